@@ -1,0 +1,129 @@
+//! Resolves names, checks shapes and unrolls loops, turning syntax into scalar equations.
+
+mod blocks;
+mod builtins;
+mod constraints;
+mod declarations;
+mod expression;
+mod linear;
+mod scope;
+mod value;
+
+use proc_macro2::{Ident, TokenStream};
+use rustc_hash::FxHashMap;
+
+use crate::diagnostics::{Checked, Diagnostics, Place, Reported};
+use crate::limits;
+use crate::symbolic::{Id, System};
+use crate::syntax::{Declaration, Role, Source};
+use value::Value;
+pub use value::indices;
+
+/// A field of one of the generated structs.
+pub struct Field {
+    pub attributes: TokenStream,
+    pub ident: Ident,
+    pub role: Role,
+    /// `None` if its type had an error.
+    pub shape: Option<Vec<usize>>,
+    /// The name of each scalar in it, such as `load[0]`.
+    pub scalars: Vec<String>,
+    place: Place,
+}
+
+/// What the generated code shares with the Rust code around it.
+#[derive(Default)]
+pub struct Interface {
+    pub states: Vec<Field>,
+    pub controls: Vec<Field>,
+    pub parameters: Vec<Field>,
+    /// Paths of the Rust constants that the model names.
+    pub externals: Vec<TokenStream>,
+}
+
+pub fn scalar_names(fields: &[Field]) -> impl Iterator<Item = &str> {
+    fields.iter().flat_map(|field| &field.scalars).map(String::as_str)
+}
+
+enum Progress {
+    Waiting,
+    Running,
+    Done(Checked<Value>),
+}
+
+struct Checker<'a> {
+    source: &'a Source,
+    diagnostics: &'a mut Diagnostics,
+    interface: Interface,
+    system: System,
+    /// Top-level names. They are evaluated on first use, so their order does not matter.
+    globals: FxHashMap<&'a str, (&'a Declaration, Progress)>,
+    locals: Vec<(&'a str, Checked<Value>)>,
+    /// The helpers being inlined, outermost first.
+    calls: Vec<&'a str>,
+    /// Inside an index or a length, where `/` rounds as it does on Rust's integers.
+    integer_arithmetic: bool,
+    depth: usize,
+    unrolled: usize,
+    exhausted: bool,
+}
+
+pub fn check(source: &Source, diagnostics: &mut Diagnostics) -> (Interface, System) {
+    let mut checker = Checker {
+        source,
+        diagnostics,
+        interface: Interface::default(),
+        system: System::default(),
+        globals: FxHashMap::default(),
+        locals: Vec::new(),
+        calls: Vec::new(),
+        integer_arithmetic: false,
+        depth: 0,
+        unrolled: 0,
+        exhausted: false,
+    };
+    checker.declarations();
+    checker.blocks();
+    (checker.interface, checker.system)
+}
+
+impl Checker<'_> {
+    fn error<T>(&mut self, place: Place, message: impl Into<String>) -> Checked<T> {
+        Err(self.diagnostics.report(place, message))
+    }
+
+    fn number(&mut self, value: f64) -> Value {
+        Value::scalar(self.system.graph.constant(value))
+    }
+
+    /// Counts work against the limits on unrolled size.
+    fn spend(&mut self, amount: usize, place: Place) -> Checked<()> {
+        if self.exhausted {
+            return Err(Reported);
+        }
+        self.unrolled = self.unrolled.saturating_add(amount);
+        let message = if self.unrolled > limits::UNROLLED_SIZE {
+            format!(
+                "this model is too large: unrolling its loops, helpers and arrays passes the limit \
+                 of {} expressions here",
+                limits::UNROLLED_SIZE
+            )
+        } else if self.system.graph.len() > limits::OPERATIONS {
+            limits::too_many_operations()
+        } else {
+            return Ok(());
+        };
+        self.exhausted = true;
+        self.error(place, message)
+    }
+
+    fn scalar(&mut self, value: &Value, place: Place, what: &str) -> Checked<Id> {
+        if value.is_scalar() {
+            return Ok(value.nodes[0]);
+        }
+        self.error(
+            place,
+            format!("{what} must be a scalar `f64`, but this is {}", value.type_name()),
+        )
+    }
+}

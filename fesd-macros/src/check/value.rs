@@ -1,0 +1,62 @@
+//! The value of an expression: an array of any rank, of graph nodes.
+
+use std::rc::Rc;
+
+use crate::symbolic::Id;
+
+#[derive(Clone)]
+pub struct Value {
+    /// Lengths, outermost first; none for a scalar.
+    pub shape: Vec<usize>,
+    /// In row-major order. Shared, so that naming a large array costs nothing.
+    pub nodes: Rc<[Id]>,
+}
+
+impl Value {
+    pub fn new(shape: Vec<usize>, nodes: impl Into<Rc<[Id]>>) -> Self {
+        Self { shape, nodes: nodes.into() }
+    }
+
+    pub fn scalar(node: Id) -> Self {
+        Self::new(Vec::new(), [node])
+    }
+
+    pub fn is_scalar(&self) -> bool {
+        self.shape.is_empty()
+    }
+
+    /// Element `i`; a scalar stands for every element.
+    pub fn broadcast(&self, i: usize) -> Id {
+        self.nodes[if self.is_scalar() { 0 } else { i }]
+    }
+
+    /// The nodes in one step of the outermost index.
+    pub fn stride(&self) -> usize {
+        self.shape.iter().skip(1).product()
+    }
+
+    pub fn type_name(&self) -> String {
+        type_name(&self.shape)
+    }
+}
+
+pub fn type_name(shape: &[usize]) -> String {
+    let inner =
+        shape.iter().rev().fold("f64".to_owned(), |inner, length| format!("[{inner}; {length}]"));
+    format!("`{inner}`")
+}
+
+/// The indices of element `flat` in an array of this shape.
+pub fn indices(shape: &[usize], mut flat: usize) -> Vec<usize> {
+    let mut indices = vec![0; shape.len()];
+    for (index, &length) in indices.iter_mut().zip(shape).rev() {
+        *index = flat % length;
+        flat /= length;
+    }
+    indices
+}
+
+/// `[i][j]` for element `flat`.
+pub fn subscript(shape: &[usize], flat: usize) -> String {
+    indices(shape, flat).iter().map(|index| format!("[{index}]")).collect()
+}

@@ -1,0 +1,218 @@
+//! Straight-line code for a list of graph nodes.
+
+use proc_macro2::{Delimiter, Group, Ident, Literal, Punct, Spacing, Span, TokenStream, TokenTree};
+use quote::{format_ident, quote};
+
+use crate::symbolic::{Binary, Graph, Id, Input, Node, Unary};
+
+/// Operations in one function. The compiler's time on a function grows faster than its length.
+const PART_LENGTH: usize = 400;
+/// Operations inside one another in a statement, which keeps the compiler's recursion shallow.
+const INLINE_DEPTH: usize = 8;
+
+/// How generated code reaches the things around it.
+pub struct Context<'a> {
+    pub root: &'a TokenStream,
+    pub model: &'a Ident,
+    pub graph: &'a Graph,
+    /// `.goal[1]` and the like, for each scalar parameter.
+    pub parameters: Vec<TokenStream>,
+}
+
+#[derive(Clone, Copy)]
+enum Home {
+    /// Written out where it is used.
+    Inline,
+    Local,
+    /// A local that later parts read from this slot of the scratch array.
+    Shared(usize),
+}
+
+struct Writer<'a> {
+    context: &'a Context<'a>,
+    homes: Vec<Home>,
+    parts: Vec<usize>,
+    current_part: usize,
+}
+
+fn word(text: &str) -> TokenTree {
+    Ident::new(text, Span::call_site()).into()
+}
+
+fn punct(symbol: char) -> TokenTree {
+    Punct::new(symbol, Spacing::Alone).into()
+}
+
+fn group(delimiter: Delimiter, tokens: Vec<TokenTree>) -> TokenTree {
+    Group::new(delimiter, tokens.into_iter().collect()).into()
+}
+
+fn element(array: &str, index: usize) -> [TokenTree; 2] {
+    [word(array), group(Delimiter::Bracket, vec![Literal::usize_suffixed(index).into()])]
+}
+
+fn local(id: Id) -> TokenTree {
+    word(&format!("__v{id}"))
+}
+
+impl Context<'_> {
+    /// A function body that gives `outputs` as an array. It reads the model as `__model`, and
+    /// passes the names in `arguments`, which `signature` declares, on to its parts.
+    pub fn body(
+        &self,
+        outputs: &[Id],
+        signature: &TokenStream,
+        arguments: &TokenStream,
+    ) -> TokenStream {
+        let graph = self.graph;
+        let mut order = graph.schedule(outputs);
+        order.retain(|&id| graph.node(id).operands().next().is_some());
+        let (mut writer, scratch) = Writer::plan(self, &order, outputs);
+        if order.len() <= PART_LENGTH && outputs.len() <= PART_LENGTH {
+            let statements = writer.statements(&order);
+            let values = outputs
+                .iter()
+                .map(|&output| writer.operand(output).into_iter().collect::<TokenStream>());
+            return quote!(#(#statements)* [#(#values),*]);
+        }
+
+        // Each output is stored by the part that computes it; the rest are spread evenly.
+        let mut stores = vec![Vec::new(); order.len().max(outputs.len()).div_ceil(PART_LENGTH)];
+        for (index, &output) in outputs.iter().enumerate() {
+            let computed = graph.node(output).operands().next().is_some();
+            stores[if computed { writer.parts[output] } else { index / PART_LENGTH }].push(index);
+        }
+        let (model, length) = (self.model, outputs.len());
+        let mut chunks = order.chunks(PART_LENGTH);
+        let parts = stores.iter().enumerate().map(|(part, stores)| {
+            writer.current_part = part;
+            let mut code = writer.statements(chunks.next().unwrap_or_default());
+            for &index in stores {
+                code.extend(element("__out", index));
+                code.push(punct('='));
+                code.extend(writer.operand(outputs[index]));
+                code.push(punct(';'));
+            }
+            let (name, code) = (format_ident!("__part{part}"), group(Delimiter::Brace, code));
+            quote! {
+                #[inline(never)]
+                fn #name(__model: &#model, __shared: &mut [f64; #scratch], __out: &mut [f64; #length], #signature) #code
+                #name(__model, &mut __shared, &mut __out, #arguments);
+            }
+        });
+        quote! {
+            let (mut __shared, mut __out) = ([0f64; #scratch], [0f64; #length]);
+            #(#parts)*
+            __out
+        }
+    }
+}
+
+impl<'a> Writer<'a> {
+    /// Decides where each operation lives, and how many scratch slots that takes.
+    fn plan(context: &'a Context, order: &[Id], outputs: &[Id]) -> (Self, usize) {
+        let graph = context.graph;
+        let size = order.iter().chain(outputs).max().map_or(0, |last| last + 1);
+        let (mut parts, mut users, mut escapes) = (vec![0; size], vec![0; size], vec![false; size]);
+        for (position, &id) in order.iter().enumerate() {
+            parts[id] = position / PART_LENGTH;
+            for operand in graph.node(id).operands() {
+                users[operand] += 1;
+                escapes[operand] |= parts[operand] != parts[id];
+            }
+        }
+        outputs.iter().for_each(|&output| users[output] += 1);
+        let (mut homes, mut depths, mut scratch) = (vec![Home::Inline; size], vec![0; size], 0);
+        for &id in order {
+            let depth =
+                1 + graph.node(id).operands().map(|operand| depths[operand]).max().unwrap_or(0);
+            if escapes[id] {
+                homes[id] = Home::Shared(scratch);
+                scratch += 1;
+            } else if users[id] > 1 || depth > INLINE_DEPTH {
+                homes[id] = Home::Local;
+            } else {
+                depths[id] = depth;
+            }
+        }
+        (Self { context, homes, parts, current_part: 0 }, scratch)
+    }
+
+    fn statements(&self, order: &[Id]) -> Vec<TokenTree> {
+        let mut code = Vec::new();
+        for &id in order.iter().filter(|&&id| !matches!(self.homes[id], Home::Inline)) {
+            code.extend([word("let"), local(id), punct('=')]);
+            code.extend(self.operation(id));
+            code.push(punct(';'));
+            if let Home::Shared(slot) = self.homes[id] {
+                code.extend(element("__shared", slot));
+                code.extend([punct('='), local(id), punct(';')]);
+            }
+        }
+        code
+    }
+
+    fn operand(&self, id: Id) -> Vec<TokenTree> {
+        match (self.homes[id], self.context.graph.node(id)) {
+            (Home::Shared(slot), _) if self.parts[id] != self.current_part => {
+                element("__shared", slot).into()
+            }
+            (Home::Shared(_) | Home::Local, _) => vec![local(id)],
+            (_, Node::Constant(bits)) => constant(f64::from_bits(bits)),
+            (_, Node::Input(input)) => self.input(input),
+            _ => vec![group(Delimiter::Parenthesis, self.operation(id))],
+        }
+    }
+
+    fn input(&self, input: Input) -> Vec<TokenTree> {
+        let model = self.context.model;
+        match input {
+            Input::State(i) => element("x", i).into(),
+            Input::Control(i) => element("u", i).into(),
+            Input::Multiplier(i) => element("lambda", i).into(),
+            Input::Weight(i) => element("weights", i).into(),
+            Input::Time => vec![word("t")],
+            Input::Parameter(i) | Input::Unknown(i) => {
+                [word("__model")].into_iter().chain(self.context.parameters[i].clone()).collect()
+            }
+            Input::External(i) => quote!(#model::__FESD_EXTERNALS[#i]).into_iter().collect(),
+        }
+    }
+
+    fn operation(&self, id: Id) -> Vec<TokenTree> {
+        let node = self.context.graph.node(id);
+        let mut operands: Vec<_> = node.operands().map(|operand| self.operand(operand)).collect();
+        let function = match node {
+            Node::Unary(Unary::Negate, _) => return [vec![punct('-')], operands.concat()].concat(),
+            Node::Binary(Binary::Add, ..) => return operands.join(&punct('+')),
+            Node::Binary(Binary::Subtract, ..) => return operands.join(&punct('-')),
+            Node::Binary(Binary::Multiply, ..) => return operands.join(&punct('*')),
+            Node::Binary(Binary::Divide, ..) => return operands.join(&punct('/')),
+            Node::Binary(Binary::Atan2, ..) => "atan2",
+            Node::Binary(Binary::Hypot, ..) => "hypot",
+            Node::Binary(Binary::Max, ..) => "max",
+            Node::Binary(Binary::Power(order), ..) => {
+                operands.push(vec![Literal::u8_suffixed(order).into()]);
+                "power_derivative"
+            }
+            Node::Unary(function, _) => function.name(),
+            Node::Constant(_) | Node::Input(_) => return self.operand(id),
+        };
+        let (root, function) = (self.context.root, word(function));
+        let arguments = group(Delimiter::Parenthesis, operands.join(&punct(',')));
+        quote!(#root::__private::math::#function #arguments).into_iter().collect()
+    }
+}
+
+fn constant(value: f64) -> Vec<TokenTree> {
+    let size = match value.abs() {
+        size if size.is_finite() => vec![Literal::f64_suffixed(size).into()],
+        f64::INFINITY => quote!(f64::INFINITY).into_iter().collect(),
+        _ => quote!(f64::NAN).into_iter().collect(),
+    };
+    if value < 0.0 {
+        vec![group(Delimiter::Parenthesis, [vec![punct('-')], size].concat())]
+    } else {
+        size
+    }
+}

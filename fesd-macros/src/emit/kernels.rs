@@ -1,0 +1,149 @@
+//! The kernels: public methods on arrays, and the slice methods that the runtime calls.
+
+use proc_macro2::TokenStream;
+use quote::{format_ident, quote};
+
+use super::body::Context;
+use crate::symbolic::{Kernel, Kernels, System};
+
+#[derive(Default)]
+pub struct Emitted {
+    pub inherent: TokenStream,
+    pub delegating: TokenStream,
+    /// Fields of the runtime's `Info`.
+    pub patterns: TokenStream,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Form {
+    Scalar,
+    Vector,
+    Sparse,
+}
+
+/// Name, outputs, array arguments after `t`, form, and documentation (none if private).
+type Entry<'a> = (&'a str, &'a Kernel, &'a [&'a str], Form, &'a str);
+
+fn table(k: &Kernels) -> [Entry<'_>; 18] {
+    use Form::{Scalar, Sparse, Vector};
+    const X: &[&str] = &["x"];
+    const XU: &[&str] = &["x", "u"];
+    const XUL: &[&str] = &["x", "u", "lambda"];
+    [
+        ("dynamics", &k.dynamics, XU, Vector, "The rate f before projection."),
+        ("gaps", &k.gaps, X, Vector, "The functions c that define the set c ≥ 0."),
+        ("gaps_jacobian", &k.gaps_jacobian, X, Sparse, "The Jacobian of `gaps`."),
+        ("rhs", &k.rhs, XUL, Vector, "The right-hand side f + W⁻¹ ∇c λ."),
+        ("rhs_jacobian", &k.rhs_jacobian, XUL, Sparse, "The Jacobian of `rhs`."),
+        ("running_cost", &k.running_cost, XU, Scalar, "The running cost."),
+        (
+            "running_cost_jacobian",
+            &k.running_cost_jacobian,
+            XU,
+            Sparse,
+            "The Jacobian of `running_cost`.",
+        ),
+        ("path", &k.path, XU, Vector, "The values that the path constraints bound."),
+        ("path_jacobian", &k.path_jacobian, XU, Sparse, "The Jacobian of `path`."),
+        (
+            "hessian",
+            &k.hessian,
+            &["x", "u", "lambda", "weights"],
+            Sparse,
+            "The lower triangle of the Hessian of `weights` · (`rhs`, `gaps`, `running_cost`, `path`).",
+        ),
+        ("terminal_cost", &k.terminal_cost, X, Scalar, "The terminal cost."),
+        (
+            "terminal_cost_jacobian",
+            &k.terminal_cost_jacobian,
+            X,
+            Sparse,
+            "The Jacobian of `terminal_cost`.",
+        ),
+        ("terminal", &k.terminal, X, Vector, "The values that the terminal constraints bound."),
+        ("terminal_jacobian", &k.terminal_jacobian, X, Sparse, "The Jacobian of `terminal`."),
+        (
+            "terminal_hessian",
+            &k.terminal_hessian,
+            &["x", "weights"],
+            Sparse,
+            "The lower triangle of the Hessian of `weights` · (`terminal_cost`, `terminal`).",
+        ),
+        ("rhs_by_parameters", &k.rhs_by_parameters, XUL, Sparse, ""),
+        ("gaps_by_parameters", &k.gaps_by_parameters, X, Sparse, ""),
+        ("constants", &k.constants, &[], Vector, ""),
+    ]
+}
+
+pub fn emit(context: &Context, system: &System, kernels: Option<&Kernels>) -> Emitted {
+    let root = context.root;
+    let empty = Kernels::default();
+    let mut emitted = Emitted::default();
+    for (name, kernel, arrays, form, documentation) in table(kernels.unwrap_or(&empty)) {
+        let length = |array: &&str| match *array {
+            "x" => system.dynamics.len(),
+            "u" => system.controls,
+            "lambda" => system.gaps.len(),
+            _ if name == "hessian" => {
+                system.dynamics.len() + system.gaps.len() + 1 + system.path.len()
+            }
+            _ => 1 + system.terminal.len(),
+        };
+        let (lengths, count) = (arrays.iter().map(length), kernel.outputs.len());
+        let arrays: Vec<_> = arrays.iter().map(|array| format_ident!("{array}")).collect();
+        let signature = quote!(t: f64, #(#arrays: &[f64; #lengths]),*);
+        let (method, header) = match documentation {
+            "" => (format_ident!("__fesd_{name}"), quote!(#[inline])),
+            _ => {
+                (format_ident!("{name}"), quote!(#[doc = #documentation] #[inline] #[must_use] pub))
+            }
+        };
+        let call = quote!(self.#method(__at.t, #(#root::__private::array(__at.#arrays)),*));
+        let (result, pick, mut store) = match form {
+            Form::Scalar => (quote!(f64), quote!([0]), quote!(__out[0] = #call;)),
+            _ => {
+                (quote!([f64; #count]), quote!(), quote!(__out[..#count].copy_from_slice(&#call);))
+            }
+        };
+        if kernels.is_some() {
+            let body = context.body(&kernel.outputs, &signature, &quote!(t, #(#arrays),*));
+            emitted.inherent.extend(quote! {
+                #header fn #method(&self, #signature) -> #result {
+                    let __model = self;
+                    let __values: [f64; #count] = { #body };
+                    __values #pick
+                }
+            });
+        } else {
+            // Sizes are not known after an error, so these accept any.
+            let result = if form == Form::Scalar {
+                quote!((&self, t: f64, #(#arrays: &[f64]),*) -> f64)
+            } else {
+                quote!(<const N: usize>(&self, t: f64, #(#arrays: &[f64]),*) -> [f64; N])
+            };
+            emitted.inherent.extend(quote!(#header fn #method #result { loop {} }));
+            store = quote!();
+        }
+        let delegate = format_ident!("write_{name}");
+        emitted.delegating.extend(quote! {
+            #[inline]
+            fn #delegate(&self, __at: #root::__private::Point<'_>, __out: &mut [f64]) { #store }
+        });
+        if form == Form::Sparse {
+            let entries = kernel.pattern.iter().map(|(row, column)| quote!((#row, #column)));
+            let (field, mut pattern) = (format_ident!("{name}"), quote!(&[#(#entries),*]));
+            if !documentation.is_empty() {
+                let (constant, model) = (format_ident!("{}", name.to_uppercase()), context.model);
+                let documentation =
+                    format!("The row and column of each number that `{name}` returns.");
+                emitted.inherent.extend(quote! {
+                    #[doc = #documentation]
+                    pub const #constant: &'static [(usize, usize)] = #pattern;
+                });
+                pattern = quote!(#model::#constant);
+            }
+            emitted.patterns.extend(quote!(#field: #pattern,));
+        }
+    }
+    emitted
+}

@@ -1,0 +1,142 @@
+//! Rust items for a checked model.
+
+mod body;
+mod kernels;
+mod types;
+
+use proc_macro2::TokenStream;
+use quote::{format_ident, quote};
+
+use crate::check::{Interface, scalar_names};
+use crate::symbolic::{Input, Kernels, Node, Row, System};
+use crate::syntax::Header;
+use body::Context;
+
+/// Without `kernels` the model had errors: its items are emitted with empty bodies.
+pub fn emit(
+    root: &TokenStream,
+    header: &Header,
+    interface: &Interface,
+    system: &System,
+    kernels: Option<&Kernels>,
+) -> TokenStream {
+    let Header { attributes, visibility, name } = header;
+    let model = &name.ident;
+    let module = format_ident!("__fesd_{}", name.text);
+    let (state, control) =
+        (format_ident!("{}State", name.text), format_ident!("{}Control", name.text));
+    let state_type =
+        types::vector(root, &state, &format!("The state of `{}`.", name.text), &interface.states);
+    let control_type = types::vector(
+        root,
+        &control,
+        &format!("The control of `{}`.", name.text),
+        &interface.controls,
+    );
+    let parameter_fields = types::declarations(&interface.parameters);
+    let externals = &interface.externals;
+    let external_count = externals.len();
+
+    let context = Context {
+        root,
+        model,
+        graph: &system.graph,
+        parameters: types::accessors(&interface.parameters),
+    };
+    let defaults = types::defaults(&context, &interface.parameters, &system.defaults);
+    let read = types::write_to_slice(&interface.parameters);
+    let write = types::from_slice(&interface.parameters);
+    let kernels::Emitted { inherent, delegating, patterns } =
+        kernels::emit(&context, system, kernels);
+    let info = info(root, &name.text, interface, system, &patterns);
+    quote! {
+        #attributes
+        #[derive(::core::clone::Clone, ::core::marker::Copy, ::core::fmt::Debug, ::core::cmp::PartialEq)]
+        #[allow(non_snake_case, dead_code)]
+        #visibility struct #model { #parameter_fields }
+
+        #[doc(hidden)]
+        #[allow(non_snake_case, non_camel_case_types, dead_code, unreachable_pub, clippy::all, clippy::pedantic)]
+        mod #module { #state_type #control_type }
+        // A glob gives way to any item of the user's that has the same name.
+        #[allow(unused_imports, unreachable_pub, clippy::wildcard_imports)]
+        #visibility use #module::*;
+
+        impl #model {
+            #[allow(dead_code)]
+            const __FESD_EXTERNALS: [::core::primitive::f64; #external_count] = [#(#externals),*];
+        }
+
+        #[allow(unused, non_snake_case, clippy::all, clippy::pedantic, clippy::nursery)]
+        const _: () = {
+            // These hide any constants of the user's, which would turn our bindings into patterns.
+            fn t() {} fn x() {} fn u() {} fn lambda() {} fn weights() {}
+            use ::core::primitive::{f64, usize};
+
+            impl #model { #inherent }
+
+            impl ::core::default::Default for #model {
+                fn default() -> Self { #defaults }
+            }
+
+            impl #root::Model for #model {
+                type State = #module::#state;
+                type Control = #module::#control;
+            }
+
+            impl #root::__private::Vector for #model {
+                fn from_slice(__values: &[f64]) -> Self { #write }
+                fn write_to(&self, __values: &mut [f64]) { #read }
+            }
+
+            impl #root::__private::Kernels for #model {
+                const INFO: &'static #root::__private::Info = &#info;
+                #delegating
+            }
+        };
+    }
+}
+
+fn info(
+    root: &TokenStream,
+    name: &str,
+    interface: &Interface,
+    system: &System,
+    patterns: &TokenStream,
+) -> TokenStream {
+    let graph = &system.graph;
+    let row = |row: &Row| {
+        let time_column = system.dynamics.len() + system.controls + system.gaps.len();
+        let column = match graph.node(row.value) {
+            Node::Input(Input::State(i)) => Some(i),
+            Node::Input(Input::Control(i)) => Some(system.dynamics.len() + i),
+            Node::Input(Input::Unknown(i)) => {
+                system.unknowns.iter().position(|&j| i == j).map(|j| time_column + 1 + j)
+            }
+            _ => None,
+        };
+        let column = column.map_or(quote!(None), |column| quote!(Some(#column)));
+        let (label, soft) = (&row.label, row.price.is_some());
+        quote!(#root::__private::Row { label: #label, variable: ::core::option::Option::#column, soft: #soft })
+    };
+    let [path, terminal] = [&system.path, &system.terminal].map(|rows| rows.iter().map(row));
+    let [states, controls, parameters] =
+        [&interface.states, &interface.controls, &interface.parameters]
+            .map(|fields| scalar_names(fields));
+    let (gaps, unknowns) = (system.gaps.iter().map(|gap| &gap.0), &system.unknowns);
+    let uses_time = system.uses_time();
+    quote! {
+        #root::__private::Info {
+            name: #name,
+            states: &[#(#states),*],
+            controls: &[#(#controls),*],
+            parameters: &[#(#parameters),*],
+            unknowns: &[#(#unknowns),*],
+            gaps: &[#(#gaps),*],
+            path: &[#(#path),*],
+            terminal: &[#(#terminal),*],
+            uses_time: #uses_time,
+            #patterns
+        }
+    }
+}

@@ -1,0 +1,137 @@
+//! The structs with named fields, and their conversions to and from flat arrays.
+
+use proc_macro2::{Ident, TokenStream};
+use quote::quote;
+
+use super::body::Context;
+use crate::check::{Field, indices, scalar_names};
+use crate::symbolic::Id;
+use crate::syntax::Role;
+
+pub fn declarations(fields: &[Field]) -> TokenStream {
+    let declare = |field: &Field| {
+        let Field { attributes, ident, role, .. } = field;
+        let lengths = field.shape.iter().flatten().rev();
+        let ty =
+            lengths.fold(quote!(::core::primitive::f64), |inner, length| quote!([#inner; #length]));
+        let kind = match role {
+            Role::State => "state",
+            Role::Control => "control",
+            Role::Parameter => "parameter",
+            Role::Unknown => "unknown constant",
+        };
+        let fallback = format!("The {kind} `{ident}`.");
+        let documented = attributes.to_string().contains("doc");
+        let fallback = (!documented).then(|| quote!(#[doc = #fallback]));
+        quote!(#attributes #fallback pub #ident: #ty,)
+    };
+    fields.iter().map(declare).collect()
+}
+
+/// `.name[i][j]` for each scalar.
+pub fn accessors(fields: &[Field]) -> Vec<TokenStream> {
+    let mut accessors = Vec::new();
+    for Field { ident, shape, scalars, .. } in fields {
+        accessors.extend((0..scalars.len()).map(|flat| {
+            let indices = indices(shape.as_deref().unwrap_or_default(), flat);
+            quote!(.#ident #([#indices])*)
+        }));
+    }
+    accessors
+}
+
+/// `Self { .. }` from the slice `__values`.
+pub fn from_slice(fields: &[Field]) -> TokenStream {
+    fn nested(shape: &[usize], next: &mut usize) -> TokenStream {
+        let Some((&length, inner)) = shape.split_first() else {
+            let index = std::mem::replace(next, *next + 1);
+            return quote!(__values[#index]);
+        };
+        let elements: Vec<_> = (0..length).map(|_| nested(inner, next)).collect();
+        quote!([#(#elements),*])
+    }
+    let mut next = 0;
+    let values = fields.iter().map(|Field { ident, shape, .. }| {
+        let value = shape.as_ref().map_or(quote!(0f64), |shape| nested(shape, &mut next));
+        quote!(#ident: #value)
+    });
+    quote!(Self { #(#values),* })
+}
+
+/// Statements that copy `self` into the slice `__values`.
+pub fn write_to_slice(fields: &[Field]) -> TokenStream {
+    let copy = |(index, accessor): (usize, TokenStream)| quote!(__values[#index] = self #accessor;);
+    accessors(fields).into_iter().enumerate().map(copy).collect()
+}
+
+/// The body of `Default::default` for the parameters.
+pub fn defaults(context: &Context, fields: &[Field], defaults: &[Id]) -> TokenStream {
+    let (root, count) = (context.root, scalar_names(fields).count());
+    let values = context.body(defaults, &quote!(), &quote!());
+    quote! {
+        let __model = &<Self as #root::__private::Vector>::from_slice(&[0f64; #count]);
+        let __values: [f64; #count] = { #values };
+        <Self as #root::__private::Vector>::from_slice(&__values)
+    }
+}
+
+/// A state or control type.
+pub fn vector(
+    root: &TokenStream,
+    name: &Ident,
+    documentation: &str,
+    fields: &[Field],
+) -> TokenStream {
+    let count = scalar_names(fields).count();
+    let (declarations, read, write) =
+        (declarations(fields), from_slice(fields), write_to_slice(fields));
+    let vector = quote!(#root::__private::Vector);
+    let conversions = if fields.iter().any(|field| field.shape.is_none()) {
+        // The length is not known, and no guess at it may cause a second error.
+        quote! {
+            impl<const N: usize> From<[f64; N]> for #name { fn from(_: [f64; N]) -> Self { loop {} } }
+            impl<const N: usize> From<#name> for [f64; N] { fn from(_: #name) -> Self { loop {} } }
+        }
+    } else {
+        let scalar = (count == 1).then(|| {
+            quote! {
+                impl From<f64> for #name {
+                    fn from(value: f64) -> Self { #vector::from_slice(&[value]) }
+                }
+            }
+        });
+        quote! {
+            #scalar
+            impl From<[f64; #count]> for #name {
+                #[inline]
+                fn from(values: [f64; #count]) -> Self { #vector::from_slice(&values) }
+            }
+            impl From<#name> for [f64; #count] {
+                #[inline]
+                fn from(named: #name) -> Self {
+                    let mut values = [0f64; #count];
+                    #vector::write_to(&named, &mut values);
+                    values
+                }
+            }
+        }
+    };
+    quote! {
+        #[doc = #documentation]
+        #[derive(Clone, Copy, Debug, PartialEq)]
+        pub struct #name { #declarations }
+
+        impl Default for #name {
+            fn default() -> Self { #vector::from_slice(&[0f64; #count]) }
+        }
+
+        impl #vector for #name {
+            #[inline]
+            fn from_slice(__values: &[f64]) -> Self { #read }
+            #[inline]
+            fn write_to(&self, __values: &mut [f64]) { #write }
+        }
+
+        #conversions
+    }
+}

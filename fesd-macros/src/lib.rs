@@ -1,0 +1,44 @@
+//! The `fesd_problem!` macro. Use it through the `fesd` crate.
+//!
+//! Data flows one way: `syntax` → `check` → `symbolic` → `emit`.
+
+mod check;
+mod diagnostics;
+mod emit;
+mod limits;
+mod symbolic;
+mod syntax;
+#[cfg(test)]
+mod tests;
+
+use proc_macro2::TokenStream;
+
+use diagnostics::Diagnostics;
+
+/// Expands a model. The first token is the path of the `fesd` crate.
+#[doc(hidden)]
+#[proc_macro]
+pub fn expand_problem(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
+    let mut tokens = TokenStream::from(input).into_iter();
+    let root = tokens.next().into_iter().collect();
+    expand(&root, tokens.collect()).into()
+}
+
+fn expand(root: &TokenStream, input: TokenStream) -> TokenStream {
+    let mut diagnostics = Diagnostics::default();
+    let source = syntax::parse(input, &mut diagnostics);
+    let (interface, mut system) = check::check(&source, &mut diagnostics);
+    let mut kernels = None;
+    if diagnostics.is_empty() {
+        kernels = symbolic::Kernels::derive(&mut system);
+        if kernels.is_none() {
+            diagnostics.report(source.place(), limits::too_many_operations());
+        }
+    }
+    // After an error the types are still emitted, so that their uses raise no further errors.
+    let mut output = diagnostics.into_compile_errors();
+    if let Some(header) = &source.header {
+        output.extend(emit::emit(root, header, &interface, &system, kernels.as_ref()));
+    }
+    output
+}

@@ -1,0 +1,25 @@
+//! Sizes past which a model is refused, so that no input hangs or crashes the compiler.
+
+/// Brackets, unary operators and method calls inside one another.
+pub const NESTING: usize = 64;
+/// Expressions inside one another once helpers and `let`s are inlined.
+pub const INLINED_NESTING: usize = 256;
+/// Numbers in one array, and scalar variables in one model.
+pub const ARRAY_LENGTH: usize = 10_000;
+/// Expressions and array elements evaluated while loops and helpers are unrolled.
+pub const UNROLLED_SIZE: usize = 500_000;
+/// Distinct operations in the model and its derivatives.
+pub const OPERATIONS: usize = 300_000;
+/// Sparse derivative entries visited while differentiating.
+pub const DERIVATIVE_WORK: usize = 2_000_000;
+
+pub fn too_deep() -> String {
+    format!("nested more than {NESTING} levels deep; name the inner parts with `let`")
+}
+
+pub fn too_many_operations() -> String {
+    format!(
+        "this model is too large: with its derivatives it passes the limit of {OPERATIONS} \
+         operations; use fewer variables or terms that couple fewer of them"
+    )
+}

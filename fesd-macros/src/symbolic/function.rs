@@ -1,0 +1,70 @@
+//! The elementary functions: their names and values.
+
+macro_rules! unary_functions {
+    ($($variant:ident $name:ident),* ; $($hidden:ident $hidden_name:ident $value:expr),*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        pub enum Unary { $($variant,)* $($hidden,)* }
+
+        impl Unary {
+            /// The functions that a model may call.
+            pub const SMOOTH: &[Self] = &[$(Self::$variant),*];
+
+            /// The name in models and in the runtime's `math` module.
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => stringify!($name),)*
+                    $(Self::$hidden => stringify!($hidden_name),)*
+                }
+            }
+
+            pub fn apply(self, x: f64) -> f64 {
+                match self {
+                    $(Self::$variant => x.$name(),)*
+                    $(Self::$hidden => $value(x),)*
+                }
+            }
+        }
+    };
+}
+
+unary_functions! {
+    Sqrt sqrt, Cbrt cbrt, Exp exp, Exp2 exp2, ExpM1 exp_m1, Ln ln, Ln1p ln_1p, Log2 log2,
+    Log10 log10, Sin sin, Cos cos, Tan tan, Asin asin, Acos acos, Atan atan, Sinh sinh, Cosh cosh,
+    Tanh tanh, Asinh asinh, Acosh acosh, Atanh atanh;
+    Negate negate |x: f64| -x,
+    Floor floor f64::floor,
+    Step step |x: f64| f64::from(x >= 0.0),
+    LnOrZero ln_or_zero |x: f64| if x == 0.0 { 0.0 } else { x.ln() }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Binary {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Atan2,
+    Hypot,
+    Max,
+    /// The derivative of this order of `a.powf(b)` by `a`. As one operation it can be zero
+    /// where the product of its factors would be 0 · ∞.
+    Power(u8),
+}
+
+impl Binary {
+    pub fn apply(self, a: f64, b: f64) -> f64 {
+        match self {
+            Self::Add => a + b,
+            Self::Subtract => a - b,
+            Self::Multiply => a * b,
+            Self::Divide => a / b,
+            Self::Atan2 => a.atan2(b),
+            Self::Hypot => a.hypot(b),
+            Self::Max => a.max(b),
+            Self::Power(order) => {
+                let factor: f64 = (0..order).map(|k| b - f64::from(k)).product();
+                if factor == 0.0 { 0.0 } else { factor * a.powf(b - f64::from(order)) }
+            }
+        }
+    }
+}

@@ -1,0 +1,160 @@
+//! A hash-consed expression graph: equal subexpressions are one node.
+
+use std::ops::BitOr;
+
+use rustc_hash::FxHashMap;
+
+use super::{Binary, Unary};
+
+/// A node's position. Operands always come before the nodes that use them.
+pub type Id = usize;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Input {
+    State(usize),
+    Control(usize),
+    Multiplier(usize),
+    Time,
+    Parameter(usize),
+    /// A parameter that the solver chooses; it shares their numbering.
+    Unknown(usize),
+    /// The factor of one output in the Lagrangian.
+    Weight(usize),
+    /// A constant of the surrounding Rust code.
+    External(usize),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Node {
+    /// The bits of an `f64`.
+    Constant(u64),
+    Input(Input),
+    Unary(Unary, Id),
+    Binary(Binary, Id, Id),
+}
+
+impl Node {
+    pub fn operands(self) -> impl DoubleEndedIterator<Item = Id> {
+        let (operands, count) = match self {
+            Self::Unary(_, a) => ([a, a], 1),
+            Self::Binary(_, a, b) => ([a, b], 2),
+            _ => ([0, 0], 0),
+        };
+        operands.into_iter().take(count)
+    }
+}
+
+/// The kinds of input that an expression depends on.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Uses(u8);
+
+impl Uses {
+    pub const NOTHING: Self = Self(0);
+    pub const STATE: Self = Self(1);
+    pub const CONTROL: Self = Self(2);
+    pub const TIME: Self = Self(4);
+    pub const UNKNOWN: Self = Self(8);
+    pub const MULTIPLIER: Self = Self(16);
+    pub const PARAMETER: Self = Self(32);
+    /// Everything that changes during a simulation or a solve.
+    pub const VARIABLE: Self = Self(31);
+
+    pub fn any(self, kinds: Self) -> bool {
+        self.0 & kinds.0 != 0
+    }
+}
+
+impl BitOr for Uses {
+    type Output = Self;
+    fn bitor(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+}
+
+pub struct Graph {
+    nodes: Vec<(Node, Uses)>,
+    ids: FxHashMap<Node, Id>,
+}
+
+impl Default for Graph {
+    fn default() -> Self {
+        let mut graph = Self { nodes: Vec::new(), ids: FxHashMap::default() };
+        graph.constant(0.0);
+        graph.constant(1.0);
+        graph
+    }
+}
+
+impl Graph {
+    pub const ZERO: Id = 0;
+    pub const ONE: Id = 1;
+
+    pub fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    pub fn node(&self, id: Id) -> Node {
+        self.nodes[id].0
+    }
+
+    pub fn uses(&self, id: Id) -> Uses {
+        self.nodes[id].1
+    }
+
+    pub fn value(&self, id: Id) -> Option<f64> {
+        match self.nodes[id].0 {
+            Node::Constant(bits) => Some(f64::from_bits(bits)),
+            _ => None,
+        }
+    }
+
+    pub fn constant(&mut self, value: f64) -> Id {
+        // Adding zero turns −0 into 0.
+        self.intern(Node::Constant((value + 0.0).to_bits()))
+    }
+
+    pub fn input(&mut self, input: Input) -> Id {
+        self.intern(Node::Input(input))
+    }
+
+    pub(super) fn intern(&mut self, node: Node) -> Id {
+        let next = self.nodes.len();
+        let id = *self.ids.entry(node).or_insert(next);
+        if id == next {
+            let uses = match node {
+                Node::Input(Input::State(_)) => Uses::STATE,
+                Node::Input(Input::Control(_)) => Uses::CONTROL,
+                Node::Input(Input::Multiplier(_)) => Uses::MULTIPLIER,
+                Node::Input(Input::Time) => Uses::TIME,
+                Node::Input(Input::Parameter(_)) => Uses::PARAMETER,
+                Node::Input(Input::Unknown(_)) => Uses::UNKNOWN,
+                Node::Input(_) | Node::Constant(_) => Uses::NOTHING,
+                Node::Unary(_, a) => self.uses(a),
+                Node::Binary(_, a, b) => self.uses(a) | self.uses(b),
+            };
+            self.nodes.push((node, uses));
+        }
+        id
+    }
+
+    /// The nodes that `roots` need, each after its operands and close to its first use.
+    pub fn schedule(&self, roots: &[Id]) -> Vec<Id> {
+        let mut order = Vec::new();
+        let mut visited = vec![false; self.len()];
+        let mut stack: Vec<_> = roots.iter().rev().map(|&root| (root, false)).collect();
+        while let Some((id, ready)) = stack.pop() {
+            if ready {
+                order.push(id);
+            } else if !visited[id] {
+                visited[id] = true;
+                stack.push((id, true));
+                match self.node(id) {
+                    Node::Unary(_, a) => stack.push((a, false)),
+                    Node::Binary(_, a, b) => stack.extend([(b, false), (a, false)]),
+                    _ => {}
+                }
+            }
+        }
+        order
+    }
+}
