@@ -1,0 +1,209 @@
+//! The embedded IPOPT behind a safe interface. All `unsafe` code and all C++ live here.
+
+#![allow(unsafe_code)]
+
+mod ffi;
+
+use std::ffi::{CStr, CString, c_int, c_void};
+use std::ptr::NonNull;
+
+// Only its native library is needed, and that is linked only if the crate is named.
+use ipopt_src as _;
+
+use crate::error::{Error, ErrorKind, Result};
+
+/// Options that would take IPOPT to code which is not built in, or away from our linear solver.
+const REFUSED_OPTIONS: [&str; 8] = [
+    "linear_solver",
+    "hessian_approximation",
+    "dependency_detector",
+    "linear_system_scaling",
+    "option_file_name",
+    "warm_start_same_structure",
+    "nlp_scaling_method",
+    "fixed_variable_treatment",
+];
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Quantity {
+    Objective,
+    Gradient,
+    Constraints,
+    Jacobian,
+}
+
+/// A nonlinear program, with the solver for its linear systems.
+pub trait Problem {
+    /// Fills `out`, which starts as zeros. False if a value is not finite.
+    fn evaluate(&mut self, quantity: Quantity, x: &[f64], out: &mut [f64]) -> bool;
+    fn hessian(&mut self, x: &[f64], objective_factor: f64, y: &[f64], out: &mut [f64]) -> bool;
+    /// False stops the solve.
+    fn report(
+        &mut self,
+        iteration: usize,
+        objective: f64,
+        infeasibility: f64,
+        restoring: bool,
+    ) -> bool;
+    /// Takes the pattern of one triangle of the KKT matrix; entries may repeat. Its unknowns are
+    /// the variables, the inequalities' slacks, the equalities, then the inequalities.
+    fn analyse(&mut self, size: usize, entries: Vec<(u32, u32)>);
+    /// The number of negative eigenvalues, or `None` if the matrix is singular.
+    fn factorise(&mut self, values: &[f64]) -> Option<usize>;
+    fn solve(&mut self, right_side: &mut [f64]) -> bool;
+    /// Makes later factorisations more accurate, if that is still possible.
+    fn improve(&mut self) -> bool;
+}
+
+/// Bounds as (lower, upper), and the sparse matrices as (rows, columns).
+#[derive(Default)]
+pub struct Shape {
+    pub variables: (Vec<f64>, Vec<f64>),
+    pub rows: (Vec<f64>, Vec<f64>),
+    pub jacobian: (Vec<c_int>, Vec<c_int>),
+    pub hessian: (Vec<c_int>, Vec<c_int>),
+}
+
+/// Variables and multipliers.
+#[derive(Clone, Default)]
+pub struct Iterate {
+    pub x: Vec<f64>,
+    pub y: Vec<f64>,
+    pub z_lower: Vec<f64>,
+    pub z_upper: Vec<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Status {
+    Solved,
+    NotFinite,
+    Failed(&'static str),
+}
+
+pub struct Ipopt(NonNull<c_void>);
+
+// SAFETY: the application owns all that it points to, and keeps nothing of a thread between
+// solves that a later solve reads.
+unsafe impl Send for Ipopt {}
+
+impl Ipopt {
+    pub fn new() -> Result<Self> {
+        let handle = NonNull::new(ffi::fesd_ipopt_new());
+        handle
+            .map(Self)
+            .ok_or_else(|| Error::new(ErrorKind::NotConverged, "IPOPT could not be started"))
+    }
+
+    /// Sets an option that the user gave, for the next solve.
+    pub fn set_checked(&mut self, name: &str, value: &str) -> Result<()> {
+        let bare = name.rsplit('.').next().unwrap_or(name);
+        if REFUSED_OPTIONS.iter().any(|refused| refused.eq_ignore_ascii_case(bare)) {
+            return Err(Error::input(format!(
+                "the IPOPT option `{name}` cannot be changed: fesd supplies that part itself"
+            )));
+        }
+        self.set(name, value)
+    }
+
+    /// Sets an option for the next solve.
+    pub fn set(&mut self, name: &str, value: &str) -> Result<()> {
+        let refuse = |reason: &str| {
+            Error::input(format!("cannot set the IPOPT option `{name}` to `{value}`: {reason}"))
+        };
+        let (Ok(c_name), Ok(c_value)) = (CString::new(name), CString::new(value)) else {
+            return Err(refuse("it holds a zero byte"));
+        };
+        let mut problem = [0_u8; 400];
+        // SAFETY: the handle is live, the strings end in zero, and the buffer has this length.
+        let accepted = unsafe {
+            ffi::fesd_ipopt_set(
+                self.0.as_ptr(),
+                c_name.as_ptr(),
+                c_value.as_ptr(),
+                problem.as_mut_ptr().cast(),
+                problem.len() as c_int,
+            )
+        };
+        if accepted {
+            Ok(())
+        } else {
+            Err(refuse(&CStr::from_bytes_until_nul(&problem).unwrap_or_default().to_string_lossy()))
+        }
+    }
+
+    /// Solves from `iterate` and leaves the last iterate there. Forgets the options afterwards.
+    pub fn solve(
+        &mut self,
+        shape: &Shape,
+        problem: &mut dyn Problem,
+        iterate: &mut Iterate,
+    ) -> Status {
+        let (n, m) = (iterate.x.len(), iterate.y.len());
+        let Shape { variables, rows, jacobian, hessian } = shape;
+        let by_variable = [&variables.0, &variables.1, &iterate.z_lower, &iterate.z_upper];
+        assert!(
+            by_variable.iter().all(|array| array.len() == n)
+                && rows.0.len() == m
+                && rows.1.len() == m
+        );
+        let sparsity = |(rows, columns): &(Vec<c_int>, Vec<c_int>), height: usize| {
+            assert!(rows.len() == columns.len());
+            assert!(
+                rows.iter().all(|&row| (row as usize) < height)
+                    && columns.iter().all(|&column| (column as usize) < n)
+            );
+            ffi::Sparsity {
+                count: rows.len() as c_int,
+                rows: rows.as_ptr(),
+                columns: columns.as_ptr(),
+            }
+        };
+        let (jacobian, hessian) = (sparsity(jacobian, m), sparsity(hessian, n));
+        let mut context = ffi::Context {
+            problem,
+            variables: n as c_int,
+            constraints: m as c_int,
+            hessian_entries: hessian.count,
+            panic: None,
+        };
+        let call = ffi::Call {
+            context: (&raw mut context).cast(),
+            variables: n as c_int,
+            constraints: m as c_int,
+            bounds: [&variables.0, &variables.1, &rows.0, &rows.1].map(|array| array.as_ptr()),
+            jacobian,
+            hessian,
+            iterate: [&mut iterate.x, &mut iterate.y, &mut iterate.z_lower, &mut iterate.z_upper]
+                .map(|array| array.as_mut_ptr()),
+            callbacks: ffi::CALLBACKS,
+        };
+        // SAFETY: the arrays have the lengths and indices checked above, and outlive the call;
+        // IPOPT calls back only during it.
+        let code = unsafe { ffi::fesd_ipopt_solve(self.0.as_ptr(), &raw const call) };
+        if let Some(panic) = context.panic {
+            std::panic::resume_unwind(panic);
+        }
+        match code {
+            0 | 1 | 6 => Status::Solved,
+            5 => Status::Failed("found no feasible point"),
+            -13 => Status::NotFinite,
+            2 => Status::Failed("ended at a point of local infeasibility"),
+            3 => Status::Failed("made steps too small to progress"),
+            4 => Status::Failed("diverged; the cost may have no minimum"),
+            -1 => Status::Failed("reached its iteration limit"),
+            -2 => Status::Failed("could not restore feasibility"),
+            -3 => Status::Failed("could not compute a step"),
+            -4 | -5 => Status::Failed("reached its time limit"),
+            -10 => Status::Failed("found more equations than variables"),
+            -12 => Status::Failed("refused its combination of options"),
+            _ => Status::Failed("met an internal error"),
+        }
+    }
+}
+
+impl Drop for Ipopt {
+    fn drop(&mut self) {
+        // SAFETY: the handle came from `fesd_ipopt_new` and is not used again.
+        unsafe { ffi::fesd_ipopt_free(self.0.as_ptr()) }
+    }
+}

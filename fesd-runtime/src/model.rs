@@ -1,0 +1,169 @@
+//! What `fesd_problem!` generates for the runtime.
+
+use alloc::format;
+use alloc::vec;
+use alloc::vec::Vec;
+use core::fmt::Debug;
+
+use crate::error::{Error, Result};
+
+/// A model written with `fesd_problem!`, which is the only supported way to implement this trait.
+///
+/// The value itself holds the parameters.
+pub trait Model: Kernels + Vector + 'static {
+    /// The states as named fields. Converts to and from an array, in the order of declaration.
+    type State: Vector;
+    /// The controls as named fields. Converts to and from an array, in the order of declaration.
+    type Control: Vector;
+}
+
+/// A struct of `f64` arrays, seen as one flat slice.
+#[doc(hidden)]
+pub trait Vector: Copy + Default + Debug + Send + Sync {
+    fn from_slice(values: &[f64]) -> Self;
+    fn write_to(&self, values: &mut [f64]);
+}
+
+pub(crate) fn to_vec(vector: &impl Vector, length: usize) -> Vec<f64> {
+    let mut values = vec![0.0; length];
+    vector.write_to(&mut values);
+    values
+}
+
+/// A kernel's arguments. Slices may be longer than the kernel needs.
+#[doc(hidden)]
+#[derive(Clone, Copy, Default)]
+pub struct Point<'a> {
+    pub t: f64,
+    pub x: &'a [f64],
+    pub u: &'a [f64],
+    pub lambda: &'a [f64],
+    pub weights: &'a [f64],
+}
+
+macro_rules! kernels {
+    ($($name:ident)*) => {
+        /// The generated kernels, on slices.
+        #[doc(hidden)]
+        pub trait Kernels {
+            const INFO: &'static Info;
+            $(fn $name(&self, at: Point<'_>, out: &mut [f64]);)*
+        }
+    };
+}
+
+kernels! {
+    write_dynamics write_gaps write_gaps_jacobian write_rhs write_rhs_jacobian
+    write_running_cost write_running_cost_jacobian write_path write_path_jacobian write_hessian
+    write_terminal_cost write_terminal_cost_jacobian write_terminal write_terminal_jacobian
+    write_terminal_hessian write_rhs_by_parameters write_gaps_by_parameters write_constants
+}
+
+/// Rows and columns of a sparse matrix, sorted.
+pub(crate) type Pattern = &'static [(usize, usize)];
+
+/// A model's names and sparsity. Columns run over states, controls, multipliers, time, unknowns.
+#[doc(hidden)]
+#[derive(Debug, PartialEq)]
+pub struct Info {
+    pub name: &'static str,
+    pub states: &'static [&'static str],
+    pub controls: &'static [&'static str],
+    pub parameters: &'static [&'static str],
+    /// Positions in `parameters`.
+    pub unknowns: &'static [usize],
+    pub gaps: &'static [&'static str],
+    pub path: &'static [Row],
+    pub terminal: &'static [Row],
+    pub uses_time: bool,
+    pub gaps_jacobian: Pattern,
+    pub rhs_jacobian: Pattern,
+    pub running_cost_jacobian: Pattern,
+    pub path_jacobian: Pattern,
+    pub hessian: Pattern,
+    pub terminal_cost_jacobian: Pattern,
+    pub terminal_jacobian: Pattern,
+    pub terminal_hessian: Pattern,
+    pub rhs_by_parameters: Pattern,
+    pub gaps_by_parameters: Pattern,
+}
+
+/// A path or terminal constraint.
+#[doc(hidden)]
+#[derive(Debug, PartialEq)]
+pub struct Row {
+    pub label: &'static str,
+    /// The column, if the constrained value is one plain variable.
+    pub variable: Option<usize>,
+    pub soft: bool,
+}
+
+impl Info {
+    /// The numbers of states, controls and set constraints.
+    #[inline]
+    pub(crate) const fn sizes(&self) -> (usize, usize, usize) {
+        (self.states.len(), self.controls.len(), self.gaps.len())
+    }
+
+    #[inline]
+    pub(crate) const fn time_column(&self) -> usize {
+        self.states.len() + self.controls.len() + self.gaps.len()
+    }
+}
+
+/// The start of a slice as an array.
+#[doc(hidden)]
+#[inline]
+pub fn array<const N: usize>(values: &[f64]) -> &[f64; N] {
+    values.first_chunk().expect("the runtime sizes its buffers from the model")
+}
+
+/// Fails on the first of `values` that is NaN or infinite.
+pub(crate) fn check_finite(what: &str, names: &[&str], values: &[f64]) -> Result<()> {
+    match names.iter().zip(values).find(|(_, value)| !value.is_finite()) {
+        Some((name, value)) => {
+            Err(Error::input(format!("{what} `{name}` is {value}; it must be finite")))
+        }
+        None => Ok(()),
+    }
+}
+
+/// Checks the parameters, and evaluates what depends on them alone: the projection's weights,
+/// then the lower bound, upper bound and price of each path and terminal constraint.
+pub(crate) fn checked_constants<M: Model>(
+    model: &M,
+    constants: &mut [f64],
+    parameters: &mut [f64],
+) -> Result<()> {
+    let info = M::INFO;
+    model.write_to(parameters);
+    // An infinite parameter is allowed: it switches a bound off.
+    if let Some((name, _)) =
+        info.parameters.iter().zip(&*parameters).find(|(_, value)| value.is_nan())
+    {
+        return Err(Error::input(format!("the parameter `{name}` is NaN")));
+    }
+    model.write_constants(Point::default(), constants);
+    match info.states.iter().zip(&*constants).find(|(_, weight)| !is_positive(**weight)) {
+        Some((name, weight)) => Err(Error::input(format!(
+            "the weight of `{name}` is {weight}; it must be positive and finite"
+        ))),
+        None => Ok(()),
+    }
+}
+
+pub(crate) const fn constant_count(info: &Info) -> usize {
+    info.states.len() + 3 * (info.path.len() + info.terminal.len())
+}
+
+pub(crate) fn is_positive(value: f64) -> bool {
+    value > 0.0 && value.is_finite()
+}
+
+pub(crate) fn check_positive(what: &str, value: f64) -> Result<()> {
+    if is_positive(value) {
+        Ok(())
+    } else {
+        Err(Error::input(format!("{what} is {value}; it must be positive and finite")))
+    }
+}

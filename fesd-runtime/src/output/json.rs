@@ -1,0 +1,88 @@
+//! Plans as JSON, in strings and files.
+
+use std::path::Path;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use super::file::replace;
+use super::stored::{Header, Stored};
+use crate::error::{Error, ErrorKind};
+use crate::model::Model;
+use crate::plan::Plan;
+
+impl<M: Model> Plan<M> {
+    /// The plan as versioned JSON that reads back exactly, to the bit.
+    pub fn to_json(&self) -> String {
+        serde_json::to_string(self).expect("a plan has only string keys") + "\n"
+    }
+
+    /// Reads what [`to_json`](Self::to_json) wrote.
+    ///
+    /// # Errors
+    /// If the text is cut off or damaged, or is from another model or a newer format version.
+    pub fn from_json(text: &str) -> Result<Self, Error> {
+        parse(text).map_err(|reason| {
+            Error::new(ErrorKind::Format, format!("cannot load the plan: {reason}"))
+        })
+    }
+
+    /// Writes the JSON beside `path` and renames it, so that a crash cannot destroy an earlier file.
+    ///
+    /// # Errors
+    /// If the file cannot be written.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
+        replace(path.as_ref(), &self.to_json())
+    }
+
+    /// Reads what [`save`](Self::save) wrote, in UTF-8 or UTF-16.
+    ///
+    /// # Errors
+    /// If the file cannot be read, and as [`from_json`](Self::from_json).
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = path.as_ref();
+        let fail = |kind, reason: String| {
+            Error::new(kind, format!("cannot load {}: {reason}", path.display()))
+        };
+        let bytes = std::fs::read(path).map_err(|error| fail(ErrorKind::Io, error.to_string()))?;
+        let text = decode(bytes).ok_or_else(|| {
+            fail(ErrorKind::Format, "it is cut off, or is not text in UTF-8 or UTF-16".into())
+        })?;
+        parse(&text).map_err(|reason| fail(ErrorKind::Format, reason))
+    }
+}
+
+/// JSON begins with an ASCII character, so a zero byte or a byte-order mark tells UTF-16.
+fn decode(bytes: Vec<u8>) -> Option<String> {
+    let unit = match bytes[..] {
+        [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => u16::from_le_bytes,
+        [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => u16::from_be_bytes,
+        _ => return String::from_utf8(bytes).ok(),
+    };
+    String::from_utf16(&bytes.as_chunks().0.iter().map(|&pair| unit(pair)).collect::<Vec<_>>()).ok()
+}
+
+fn parse<M: Model>(text: &str) -> Result<Plan<M>, String> {
+    let text = text.trim_start_matches('\u{feff}');
+    let explain = |error: serde_json::Error| match error.classify() {
+        serde_json::error::Category::Eof => format!("it is cut off: {error}"),
+        serde_json::error::Category::Syntax => format!("it is not valid JSON: {error}"),
+        _ => format!("it is damaged, or is not a plan: {error}"),
+    };
+    // The version is read first, since a newer one may differ in everything else.
+    serde_json::from_str::<Header>(text).map_err(explain)?.check()?;
+    serde_json::from_str::<Stored>(text).map_err(explain)?.into_plan()
+}
+
+impl<M: Model> Serialize for Plan<M> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        Stored::of(self).serialize(serializer)
+    }
+}
+
+impl<'de, M: Model> Deserialize<'de> for Plan<M> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Stored::deserialize(deserializer)?
+            .into_plan()
+            .map_err(|reason| serde::de::Error::custom(format!("cannot load the plan: {reason}")))
+    }
+}

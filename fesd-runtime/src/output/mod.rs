@@ -1,0 +1,12 @@
+//! Runs and plans as text, files and pictures.
+
+mod csv;
+#[cfg(any(feature = "json", feature = "plot"))]
+mod file;
+#[cfg(feature = "json")]
+mod json;
+#[cfg(feature = "plot")]
+mod plot;
+#[cfg(feature = "json")]
+mod stored;
+mod summary;

@@ -1,0 +1,268 @@
+//! Pictures of a trajectory, as SVG.
+
+use std::ops::Range;
+use std::path::Path;
+
+use plotters::coord::Shift;
+use plotters::prelude::*;
+
+use super::file::replace;
+use crate::error::{Error, ErrorKind, Result};
+use crate::model::Model;
+use crate::record::Record;
+use crate::trajectory::{Direction, Switch, Trajectory};
+
+const COLOURS: [RGBColor; 8] = [
+    RGBColor(0, 114, 178),
+    RGBColor(230, 159, 0),
+    RGBColor(0, 158, 115),
+    RGBColor(213, 94, 0),
+    RGBColor(204, 121, 167),
+    RGBColor(86, 180, 233),
+    RGBColor(90, 90, 90),
+    RGBColor(120, 70, 190),
+];
+const WIDTH: u32 = 960;
+const LEGEND_WIDTH: u32 = 220;
+const PANEL_HEIGHT: u32 = 220;
+const LEGEND_ENTRIES: usize = 10;
+/// A state's curve has about this many points, if the run has fewer.
+const SMOOTH_POINTS: usize = 600;
+
+type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
+type Drawn = std::result::Result<(), DrawingAreaErrorKind<std::io::Error>>;
+type Curve = Vec<(f64, f64)>;
+
+struct Panel {
+    title: &'static str,
+    names: &'static [&'static str],
+    curves: Vec<Curve>,
+}
+
+impl<M: Model> Trajectory<M> {
+    /// Writes an SVG of the states, controls, gaps and multipliers over time, with switches marked.
+    ///
+    /// # Errors
+    /// If the file cannot be written, or its name does not end in `.svg`.
+    pub fn plot(&self, path: impl AsRef<Path>) -> Result<()> {
+        let panels = panels(&self.record);
+        let times = span(self.times().iter().copied(), 0.0);
+        save(path.as_ref(), (WIDTH, PANEL_HEIGHT * panels.len() as u32 + 30), |root| {
+            let (top, body) = root.split_vertically(30);
+            let title =
+                format!("{} over time (dashed: a contact begins; dotted: it ends)", M::INFO.name);
+            top.draw(&Text::new(title, (70, 10), ("sans-serif", 18)))?;
+            let areas = body.split_evenly((panels.len(), 1));
+            areas.iter().zip(&panels).try_for_each(|(area, panel)| {
+                draw_panel(area, panel, times.clone(), self.switches())
+            })
+        })
+    }
+
+    /// Writes an SVG of one scalar state against another, named as in `"load[0]"`.
+    ///
+    /// # Errors
+    /// If there is no state of such a name, and as [`plot`](Self::plot).
+    pub fn plot_phase(
+        &self,
+        horizontal: &str,
+        vertical: &str,
+        path: impl AsRef<Path>,
+    ) -> Result<()> {
+        let names = M::INFO.states;
+        let find = |name: &str| {
+            let unknown = || {
+                Error::input(format!(
+                    "there is no state `{name}`; the states are {}",
+                    names.join(", ")
+                ))
+            };
+            names.iter().position(|known| *known == name).ok_or_else(unknown)
+        };
+        let (i, j, mut state) = (find(horizontal)?, find(vertical)?, vec![0.0; names.len()]);
+        let mut at = |time: f64| {
+            self.record.state_at(time, &mut state);
+            (state[i], state[j])
+        };
+        let curve = finite(sample_times(&self.record).into_iter().map(&mut at));
+        let entries = self
+            .switches()
+            .iter()
+            .map(|switch| (at(switch.time), switch.direction == Direction::Entering));
+        let marks: Vec<_> = entries.filter(|((x, y), _)| x.is_finite() && y.is_finite()).collect();
+        save(path.as_ref(), (640, 600), |root| {
+            let title = format!(
+                "{} (square: start; filled: a contact begins; open: it ends)",
+                M::INFO.name
+            );
+            let mut chart = ChartBuilder::on(root)
+                .caption(title, ("sans-serif", 17))
+                .margin(14)
+                .x_label_area_size(44)
+                .y_label_area_size(64)
+                .build_cartesian_2d(
+                    span(curve.iter().map(|point| point.0), 0.06),
+                    span(curve.iter().map(|point| point.1), 0.06),
+                )?;
+            let mut mesh = chart.configure_mesh();
+            mesh.max_light_lines(0)
+                .bold_line_style(BLACK.mix(0.08))
+                .label_style(("sans-serif", 15));
+            mesh.x_label_formatter(&tick)
+                .y_label_formatter(&tick)
+                .x_desc(horizontal)
+                .y_desc(vertical)
+                .draw()?;
+            chart
+                .draw_series(LineSeries::new(curve.iter().copied(), COLOURS[0].stroke_width(2)))?;
+            chart.draw_series(curve.first().map(|&start| {
+                EmptyElement::at(start) + Rectangle::new([(-4, -4), (4, 4)], BLACK.filled())
+            }))?;
+            let mark = |&(point, enters): &((f64, f64), bool)| {
+                Circle::new(
+                    point,
+                    5,
+                    if enters { COLOURS[3].filled() } else { COLOURS[3].stroke_width(2) },
+                )
+            };
+            chart.draw_series(marks.iter().map(mark)).map(drop)
+        })
+    }
+}
+
+fn save(path: &Path, size: (u32, u32), draw: impl FnOnce(&Area) -> Drawn) -> Result<()> {
+    if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("svg")) {
+        return Err(Error::input(format!(
+            "pictures are SVG, so {} must end in `.svg`",
+            path.display()
+        )));
+    }
+    let mut svg = String::new();
+    let root = SVGBackend::with_string(&mut svg, size).into_drawing_area();
+    let drawn = root.fill(&WHITE).and_then(|()| draw(&root)).and_then(|()| root.present());
+    drop(root);
+    drawn.map_err(|error| {
+        Error::new(ErrorKind::Io, format!("cannot draw {}: {error}", path.display()))
+    })?;
+    replace(path, &svg)
+}
+
+fn finite(points: impl Iterator<Item = (f64, f64)>) -> Curve {
+    points.filter(|(x, y)| x.abs() < 1e300 && y.abs() < 1e300).collect()
+}
+
+/// An axis that holds `values`, with this share of margin.
+fn span(values: impl Iterator<Item = f64>, margin: f64) -> Range<f64> {
+    let (low, high) = values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| {
+        (low.min(value), high.max(value))
+    });
+    let size = low.abs().max(high.abs());
+    match high - low {
+        width if width > 1e-9 * size && width > 1e-200 => {
+            low - margin * width..high + margin * width
+        }
+        _ if size > 1e-200 && size.is_finite() => low - 0.5 * size..high + 0.5 * size,
+        _ => -1.0..1.0,
+    }
+}
+
+/// A tick's label, without the noise of its last digits.
+fn tick(value: &f64) -> String {
+    let rounded: f64 = format!("{value:.9e}").parse().unwrap_or(*value);
+    if rounded == 0.0 || (1e-3..1e6).contains(&rounded.abs()) {
+        (rounded + 0.0).to_string()
+    } else {
+        format!("{rounded:e}")
+    }
+}
+
+fn sample_times(record: &Record) -> Vec<f64> {
+    let pieces = SMOOTH_POINTS.div_ceil(record.times.len());
+    let between = record.times.windows(2).flat_map(|pair| {
+        (0..pieces).map(move |i| pair[0] + (pair[1] - pair[0]) * i as f64 / pieces as f64)
+    });
+    between.chain([record.end_time()]).collect()
+}
+
+fn panels(record: &Record) -> Vec<Panel> {
+    let (info, s, times) = (record.info, record.tableau.stages, sample_times(record));
+    let sample = |&time: &f64| {
+        let mut state = vec![0.0; info.states.len()];
+        record.state_at(time, &mut state);
+        state
+    };
+    let states: Vec<_> = times.iter().map(sample).collect();
+    let panel = |title, names: &'static [&'static str], curve: &dyn Fn(usize) -> Curve| Panel {
+        title,
+        names,
+        curves: (0..names.len()).map(curve).collect(),
+    };
+    let boundary = |interval| record.element_start(record.first_element(interval));
+    let panels = [
+        panel("states", info.states, &|i| {
+            finite(times.iter().zip(&states).map(|(&time, state)| (time, state[i])))
+        }),
+        panel("controls", info.controls, &|i| {
+            finite(
+                (0..record.intervals())
+                    .flat_map(|m| [m, m + 1].map(|end| (boundary(end), record.control(m)[i]))),
+            )
+        }),
+        panel("gaps", info.gaps, &|k| {
+            finite((0..record.times.len()).map(|point| (record.times[point], record.gap(point)[k])))
+        }),
+        // A multiplier may jump at the start of an element, so its first stage is drawn from there.
+        panel("multipliers", info.gaps, &|k| {
+            let element = |n: usize| {
+                (0..=s).map(move |stage| {
+                    (record.times[n * s + stage], record.multiplier(n * s + stage.max(1))[k])
+                })
+            };
+            finite((0..record.steps.len()).flat_map(element))
+        }),
+    ];
+    panels.into_iter().filter(|panel| !panel.names.is_empty()).collect()
+}
+
+fn draw_panel(area: &Area, panel: &Panel, times: Range<f64>, switches: &[Switch]) -> Drawn {
+    let (plot, legend) = area.split_horizontally(WIDTH - LEGEND_WIDTH);
+    let values = span(panel.curves.iter().flatten().map(|point| point.1), 0.06);
+    let mut chart = ChartBuilder::on(&plot)
+        .margin(8)
+        .x_label_area_size(24)
+        .y_label_area_size(70)
+        .build_cartesian_2d(times, values.clone())?;
+    let mut mesh = chart.configure_mesh();
+    mesh.max_light_lines(0)
+        .bold_line_style(BLACK.mix(0.06))
+        .label_style(("sans-serif", 15))
+        .y_labels(6);
+    mesh.x_label_formatter(&tick).y_label_formatter(&tick).y_desc(panel.title).draw()?;
+    for switch in switches.iter().filter(|switch| switch.time.is_finite()) {
+        let dash = if switch.direction == Direction::Entering { 7 } else { 2 };
+        chart.draw_series(DashedLineSeries::new(
+            [(switch.time, values.start), (switch.time, values.end)],
+            dash,
+            4,
+            BLACK.mix(0.55).into(),
+        ))?;
+    }
+    for (index, (curve, name)) in panel.curves.iter().zip(panel.names).enumerate() {
+        let (style, height) =
+            (COLOURS[index % COLOURS.len()].stroke_width(2), 16 + 17 * index as i32);
+        chart.draw_series(LineSeries::new(curve.iter().copied(), style))?;
+        if index < LEGEND_ENTRIES {
+            let short: String =
+                name.chars().take(26).chain((name.chars().count() > 26).then_some('…')).collect();
+            legend.draw(&PathElement::new([(4, height), (22, height)], style))?;
+            legend.draw(&Text::new(short, (28, height - 5), ("sans-serif", 15)))?;
+        } else if index == LEGEND_ENTRIES {
+            legend.draw(&Text::new(
+                format!("and {} more", panel.names.len() - index),
+                (28, height - 5),
+                ("sans-serif", 15),
+            ))?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,86 @@
+//! Short summaries for people.
+
+use core::fmt::{Display, Formatter, Result};
+
+use crate::model::Model;
+use crate::plan::Plan;
+use crate::simulate::Run;
+use crate::statistics::Statistics;
+use crate::trajectory::{Direction, Switch, Trajectory};
+
+/// Longer lists are cut off here.
+const SHOWN: usize = 12;
+
+impl Display for Switch {
+    fn fmt(&self, f: &mut Formatter<'_>) -> Result {
+        let verb = if self.direction == Direction::Entering { "enters" } else { "leaves" };
+        write!(f, "t = {:.6} {verb} {}", self.time, self.label)
+    }
+}
+
+impl Display for Statistics {
+    fn fmt(&self, f: &mut Formatter<'_>) -> Result {
+        write!(f, "{} iterations", self.iterations)?;
+        if !self.total.is_zero() {
+            write!(f, " in {:.1?}", self.total)?;
+        }
+        if !self.evaluation.is_zero() {
+            write!(
+                f,
+                " (evaluation {:.1?}, factorisation {:.1?}, other {:.1?})",
+                self.evaluation,
+                self.factorisation,
+                self.other_time()
+            )?;
+        }
+        Ok(())
+    }
+}
+
+impl<M: Model> Display for Trajectory<M> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> Result {
+        let (record, info) = (&self.record, M::INFO);
+        let (intervals, elements, stages) =
+            (record.intervals(), record.steps.len(), record.tableau.stages);
+        writeln!(f, "{} from t = {} to {:.6}", info.name, record.times[0], record.end_time())?;
+        writeln!(f, "  grid       intervals {intervals}, elements {elements}, stages {stages}")?;
+        write!(f, "  final     ")?;
+        for (name, value) in
+            info.states.iter().zip(record.state(record.times.len() - 1)).take(SHOWN)
+        {
+            match value.abs() {
+                0.0 | 1e-3..1e6 => write!(f, " {name} = {value:.4}")?,
+                _ => write!(f, " {name} = {value:.2e}")?,
+            }
+        }
+        if info.states.len() > SHOWN {
+            write!(f, " and {} more", info.states.len() - SHOWN)?;
+        }
+        write!(f, "\n  switches   {}", self.switches().len())?;
+        self.switches().iter().take(SHOWN).try_for_each(|switch| write!(f, "\n    {switch}"))?;
+        if self.switches().len() > SHOWN {
+            write!(f, "\n    and {} more", self.switches().len() - SHOWN)?;
+        }
+        Ok(())
+    }
+}
+
+impl<M: Model> Display for Run<M> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> Result {
+        write!(f, "Run of {}\n  work       {}", **self, self.statistics())
+    }
+}
+
+impl<M: Model> Display for Plan<M> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> Result {
+        let residuals = self.residuals;
+        writeln!(f, "Plan for {}", **self)?;
+        writeln!(f, "  objective  {:.6e}", self.objective)?;
+        writeln!(
+            f,
+            "  residuals  dynamics {:.1e}, complementarity {:.1e}, constraints {:.1e}",
+            residuals.dynamics, residuals.complementarity, residuals.constraints
+        )?;
+        write!(f, "  defect     {:.1e}\n  work       {}", self.max_defect(), self.statistics)
+    }
+}

@@ -1,0 +1,90 @@
+//! The result of an optimal control problem.
+
+use alloc::vec::Vec;
+use core::ops::Deref;
+
+use crate::model::Model;
+use crate::statistics::Statistics;
+use crate::trajectory::Trajectory;
+
+/// The largest violations in a plan, recomputed from its own numbers, in the model's units.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Residuals {
+    pub(crate) dynamics: f64,
+    pub(crate) complementarity: f64,
+    pub(crate) constraints: f64,
+}
+
+impl Residuals {
+    /// Of the collocation equations.
+    pub fn dynamics(&self) -> f64 {
+        self.dynamics
+    }
+
+    /// Of gap times multiplier, over all pairs of points in an element.
+    pub fn complementarity(&self) -> f64 {
+        self.complementarity
+    }
+
+    /// Of the set, and of the path and terminal constraints that are not soft.
+    pub fn constraints(&self) -> f64 {
+        self.constraints
+    }
+}
+
+/// A verified solution of an optimal control problem. Dereferences to its [`Trajectory`].
+#[derive(Clone, Debug)]
+pub struct Plan<M> {
+    pub(crate) trajectory: Trajectory<M>,
+    /// One for all intervals, or one for each.
+    pub(crate) models: Vec<M>,
+    pub(crate) objective: f64,
+    pub(crate) residuals: Residuals,
+    pub(crate) defects: Vec<f64>,
+    pub(crate) statistics: Statistics,
+}
+
+impl<M: Model> Plan<M> {
+    /// The cost: running, terminal, and the price of soft constraints.
+    pub fn objective(&self) -> f64 {
+        self.objective
+    }
+
+    /// How well the plan meets its discrete equations and constraints.
+    pub fn residuals(&self) -> Residuals {
+        self.residuals
+    }
+
+    /// For each interval, the largest difference of a state at its end from an accurate simulation
+    /// of that interval alone: the grid's error. Infinite if that simulation fails.
+    pub fn defects(&self) -> &[f64] {
+        &self.defects
+    }
+
+    /// The largest of the [`defects`](Self::defects).
+    pub fn max_defect(&self) -> f64 {
+        self.defects.iter().copied().fold(0.0, f64::max)
+    }
+
+    /// The parameters of the first interval, with each `unknown` at the value that was chosen.
+    pub fn model(&self) -> M {
+        self.models[0]
+    }
+
+    /// The parameters of each interval.
+    pub fn interval_models(&self) -> impl ExactSizeIterator<Item = M> {
+        (0..self.defects.len()).map(|interval| self.models[interval.min(self.models.len() - 1)])
+    }
+
+    /// Counts and times. With several starts, all but the total time are sums over them.
+    pub fn statistics(&self) -> Statistics {
+        self.statistics
+    }
+}
+
+impl<M> Deref for Plan<M> {
+    type Target = Trajectory<M>;
+    fn deref(&self) -> &Trajectory<M> {
+        &self.trajectory
+    }
+}

@@ -1,0 +1,180 @@
+//! A piecewise polynomial trajectory in flat arrays, with no type of its model.
+
+use alloc::vec::Vec;
+
+use crate::model::Info;
+use crate::tableau::Tableau;
+use crate::trajectory::{Direction, Switch};
+
+/// Point 0 is the start; element n owns the points n·s + 1 to n·s + s.
+#[derive(Clone, Debug)]
+pub struct Record {
+    pub info: &'static Info,
+    pub tableau: &'static Tableau,
+    pub times: Vec<f64>,
+    pub states: Vec<f64>,
+    pub multipliers: Vec<f64>,
+    pub gaps: Vec<f64>,
+    pub steps: Vec<f64>,
+    /// For each element and constraint, whether they are in contact.
+    pub contacts: Vec<bool>,
+    /// The first element of each interval.
+    pub interval_starts: Vec<usize>,
+    pub controls: Vec<f64>,
+}
+
+/// Row `index` of a row-major table.
+#[inline]
+pub fn row<T>(table: &[T], width: usize, index: usize) -> &[T] {
+    &table[index * width..][..width]
+}
+
+#[inline]
+pub fn row_mut<T>(table: &mut [T], width: usize, index: usize) -> &mut [T] {
+    &mut table[index * width..][..width]
+}
+
+impl Record {
+    /// A record of the start alone.
+    pub fn new(
+        info: &'static Info,
+        tableau: &'static Tableau,
+        time: f64,
+        state: &[f64],
+        gaps: &[f64],
+    ) -> Self {
+        Self {
+            info,
+            tableau,
+            times: [time].into(),
+            states: state.into(),
+            multipliers: alloc::vec![0.0; gaps.len()],
+            gaps: gaps.into(),
+            steps: Vec::new(),
+            contacts: Vec::new(),
+            interval_starts: Vec::new(),
+            controls: Vec::new(),
+        }
+    }
+
+    pub fn reserve(&mut self, elements: usize) {
+        let ((nx, _, nc), points) = (self.info.sizes(), elements * self.tableau.stages);
+        self.times.reserve(points);
+        self.states.reserve(points * nx);
+        self.multipliers.reserve(points * nc);
+        self.gaps.reserve(points * nc);
+        self.steps.reserve(elements);
+        self.contacts.reserve(elements * nc);
+    }
+
+    pub fn truncate(&mut self, elements: usize) {
+        let ((nx, _, nc), points) = (self.info.sizes(), 1 + elements * self.tableau.stages);
+        self.times.truncate(points);
+        self.states.truncate(points * nx);
+        self.multipliers.truncate(points * nc);
+        self.gaps.truncate(points * nc);
+        self.steps.truncate(elements);
+        self.contacts.truncate(elements * nc);
+    }
+
+    pub fn begin_interval(&mut self, control: &[f64]) {
+        self.interval_starts.push(self.steps.len());
+        self.controls.extend_from_slice(control);
+    }
+
+    /// Adds the step and the times of an element that ends at `end`.
+    pub fn push_times(&mut self, step: f64, end: f64) {
+        let start = self.end_time();
+        self.times.extend(
+            self.tableau.nodes[1..self.tableau.stages].iter().map(|node| start + node * step),
+        );
+        self.times.push(end);
+        self.steps.push(step);
+    }
+
+    pub fn intervals(&self) -> usize {
+        self.interval_starts.len()
+    }
+
+    pub fn end_time(&self) -> f64 {
+        self.times[self.times.len() - 1]
+    }
+
+    pub fn state(&self, point: usize) -> &[f64] {
+        row(&self.states, self.info.states.len(), point)
+    }
+
+    pub fn multiplier(&self, point: usize) -> &[f64] {
+        row(&self.multipliers, self.info.gaps.len(), point)
+    }
+
+    pub fn gap(&self, point: usize) -> &[f64] {
+        row(&self.gaps, self.info.gaps.len(), point)
+    }
+
+    pub fn contact(&self, element: usize) -> &[bool] {
+        row(&self.contacts, self.info.gaps.len(), element)
+    }
+
+    pub fn control(&self, interval: usize) -> &[f64] {
+        row(&self.controls, self.info.controls.len(), interval)
+    }
+
+    pub fn element_start(&self, element: usize) -> f64 {
+        self.times[element * self.tableau.stages]
+    }
+
+    /// The first element of `interval`; past the last interval, the number of elements.
+    pub fn first_element(&self, interval: usize) -> usize {
+        self.interval_starts.get(interval).copied().unwrap_or(self.steps.len())
+    }
+
+    pub fn interval_of(&self, element: usize) -> usize {
+        self.interval_starts.partition_point(|&start| start <= element).saturating_sub(1)
+    }
+
+    /// The element that ends at or runs through `point`; the first one for the start.
+    pub fn element_of(&self, point: usize) -> usize {
+        point.saturating_sub(1) / self.tableau.stages
+    }
+
+    /// The element that begins at or runs through `time`; the nearest one outside the horizon.
+    pub fn element_at(&self, time: f64) -> usize {
+        let point = self.times.partition_point(|&earlier| earlier <= time).saturating_sub(1);
+        (point / self.tableau.stages).min(self.steps.len().saturating_sub(1))
+    }
+
+    /// The collocation polynomial at `time`, held at its ends outside the horizon.
+    pub fn state_at(&self, time: f64, state: &mut [f64]) {
+        let element = self.element_at(time);
+        match self.steps.get(element) {
+            Some(step) if time < self.end_time() => {
+                let theta = ((time - self.element_start(element)) / step).clamp(0.0, 1.0);
+                let rows = &self.states[element * self.tableau.stages * state.len()..];
+                self.tableau.combine(&self.tableau.basis(theta), rows, state);
+            }
+            _ => state.copy_from_slice(self.state(self.times.len() - 1)),
+        }
+    }
+
+    /// The changes of contact, by time; at one instant, entries come first.
+    pub fn switches(&self) -> Vec<Switch> {
+        let mut switches = Vec::new();
+        for element in 0..self.steps.len() {
+            let (now, before) =
+                (self.contact(element), element.checked_sub(1).map(|n| self.contact(n)));
+            for (direction, touches) in [(Direction::Entering, true), (Direction::Leaving, false)] {
+                let changed = |&k: &usize| {
+                    now[k] == touches && before.is_some_and(|before| before[k]) != touches
+                };
+                switches.extend((0..now.len()).filter(changed).map(|constraint| Switch {
+                    time: self.element_start(element),
+                    label: self.info.gaps[constraint],
+                    constraint,
+                    direction,
+                }));
+            }
+        }
+        switches
+    }
+}

@@ -1,0 +1,106 @@
+//! The unknowns of one finite element.
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+use super::system::System;
+use crate::model::Model;
+use crate::record::{row, row_mut};
+use crate::tableau::Tableau;
+
+/// Each table has a row for the left end and one for each stage.
+pub struct Element {
+    pub start: f64,
+    pub step: f64,
+    pub states: Vec<f64>,
+    pub multipliers: Vec<f64>,
+    pub gaps: Vec<f64>,
+}
+
+/// Where a simulation stands between two elements.
+pub struct Position {
+    pub time: f64,
+    pub state: Vec<f64>,
+    /// The rate and the multipliers just after `time`.
+    pub rate: Vec<f64>,
+    pub multipliers: Vec<f64>,
+    pub active: Vec<usize>,
+}
+
+impl Position {
+    pub fn new(states: usize, gaps: usize) -> Self {
+        let (state, rate) = (vec![0.0; states], vec![0.0; states]);
+        Self {
+            time: 0.0,
+            state,
+            rate,
+            multipliers: vec![0.0; gaps],
+            active: Vec::with_capacity(gaps),
+        }
+    }
+
+    pub fn copy_from(&mut self, other: &Self) {
+        self.time = other.time;
+        self.state.copy_from_slice(&other.state);
+        self.rate.copy_from_slice(&other.rate);
+        self.multipliers.copy_from_slice(&other.multipliers);
+        self.active.clone_from(&other.active);
+    }
+}
+
+impl Element {
+    pub fn new(tableau: &Tableau, states: usize, gaps: usize) -> Self {
+        let table = |width| vec![0.0; (tableau.stages + 1) * width];
+        Self {
+            start: 0.0,
+            step: 0.0,
+            states: table(states),
+            multipliers: table(gaps),
+            gaps: table(gaps),
+        }
+    }
+
+    #[inline]
+    pub fn time(&self, tableau: &Tableau, node: usize) -> f64 {
+        self.start + self.step * tableau.nodes[node]
+    }
+
+    /// Starts at `position`, with the stages guessed from `source`'s polynomials if given, else
+    /// from the rate.
+    pub fn predict<M: Model>(
+        &mut self,
+        system: &System<M>,
+        position: &Position,
+        step: f64,
+        source: Option<&Self>,
+    ) {
+        let (nx, nc, tableau) = (System::<M>::STATES, System::<M>::GAPS, system.tableau);
+        (self.start, self.step) = (position.time, step);
+        self.states[..nx].copy_from_slice(&position.state);
+        self.multipliers[..nc].copy_from_slice(&position.multipliers);
+        for node in 1..=tableau.stages {
+            let ahead = step * tableau.nodes[node];
+            let (state, multipliers) =
+                (row_mut(&mut self.states, nx, node), row_mut(&mut self.multipliers, nc, node));
+            multipliers.copy_from_slice(&position.multipliers);
+            let Some(source) = source else {
+                (0..nx).for_each(|i| state[i] = position.state[i] + ahead * position.rate[i]);
+                continue;
+            };
+            let basis = tableau.basis((self.start - source.start + ahead) / source.step);
+            tableau.combine(&basis, &source.states, state);
+            for &k in &position.active {
+                multipliers[k] =
+                    (0..=tableau.stages).map(|j| basis[j] * source.multipliers[j * nc + k]).sum();
+            }
+        }
+    }
+
+    pub fn evaluate_gaps<M: Model>(&mut self, system: &System<M>, first_node: usize) {
+        let (nx, nc) = (System::<M>::STATES, System::<M>::GAPS);
+        for node in first_node..=system.tableau.stages {
+            let time = self.time(system.tableau, node);
+            system.gaps(time, row(&self.states, nx, node), row_mut(&mut self.gaps, nc, node));
+        }
+    }
+}

@@ -1,0 +1,263 @@
+//! Finds the first switch inside a solved element, and shortens the element to end on it.
+
+use core::mem::swap;
+
+use super::engine::{Engine, Stepping};
+use super::profile::{Dip, Profile};
+use super::system::System;
+use crate::model::Model;
+use crate::record::{row, row_mut};
+use crate::tableau::PROBES;
+
+/// A gap counts as closed within this share of the size of its terms.
+pub const TOUCHING: f64 = 2e-13;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Event {
+    Enters(usize),
+    /// A gap that was closed all along, with no force, begins to be violated.
+    Sinks(usize),
+    Leaves(usize),
+}
+
+pub enum Outcome {
+    /// The element stands, and ends on this event if any.
+    Ends(Option<Event>),
+    /// The mode is wrong from the element's very start.
+    Immediately(Event),
+    Failed,
+}
+
+struct Suspect {
+    constraint: usize,
+    profile: Profile,
+    dip: Dip,
+    /// The estimated place of the switch.
+    crossing: f64,
+}
+
+impl<M: Model> Engine<M> {
+    /// Samples the gaps along the element's polynomial. Returns how far the worst of them is from
+    /// being resolved: above one, a contact could hide between the samples.
+    pub(super) fn probe(&mut self) -> f64 {
+        let (nx, nc, tableau) = (System::<M>::STATES, System::<M>::GAPS, self.system.tableau);
+        if self.position.active.len() == nc {
+            return 0.0;
+        }
+        let element = &self.element;
+        self.probes[..nc].copy_from_slice(&element.gaps[..nc]);
+        row_mut(&mut self.probes, nc, PROBES.len() - 1).copy_from_slice(row(
+            &element.gaps,
+            nc,
+            tableau.stages,
+        ));
+        for (q, theta) in PROBES.iter().enumerate().take(PROBES.len() - 1).skip(1) {
+            tableau.combine(&tableau.at_probes[q], &element.states, &mut self.scratch[..nx]);
+            self.system.gaps(
+                element.start + theta * element.step,
+                &self.scratch,
+                row_mut(&mut self.probes, nc, q),
+            );
+        }
+        let Stepping::Adaptive(tolerance) = self.settings.stepping else { return 0.0 };
+        let unresolved = |k: usize| {
+            let profile = self.gap_profile(k);
+            let enough = (0.1 * profile.lower_bound())
+                .max(1e-3 * profile.swing())
+                .max((4.0 * tolerance + TOUCHING) * self.gap_sizes[k]);
+            profile.uncertainty() / enough
+        };
+        (0..nc).filter(|&k| !self.in_contact[k]).map(unresolved).fold(0.0, f64::max)
+    }
+
+    #[inline]
+    fn gap_profile(&self, k: usize) -> Profile {
+        Profile::through(core::array::from_fn(|q| self.probes[q * System::<M>::GAPS + k]))
+    }
+
+    /// The values of column `k` of a table at the stages.
+    fn at_stages<'a>(
+        &self,
+        table: &'a [f64],
+        k: usize,
+    ) -> impl Iterator<Item = f64> + Clone + use<'a, M> {
+        (1..=self.system.tableau.stages).map(move |stage| table[stage * System::<M>::GAPS + k])
+    }
+
+    /// The gap below which constraint `k` is violated.
+    fn floor(&self, k: usize) -> f64 {
+        self.element.gaps[k].min(0.0) - TOUCHING * self.gap_sizes[k]
+    }
+
+    #[inline]
+    fn suspect(&self, k: usize) -> Option<Suspect> {
+        let (tableau, nc) = (self.system.tableau, System::<M>::GAPS);
+        let (last, from) = (tableau.stages * nc + k, self.cleared[k]);
+        let (profile, dip) = if self.in_contact[k] {
+            let multipliers = &self.element.multipliers;
+            let sample = |q: usize| {
+                (0..=tableau.stages)
+                    .map(|j| tableau.at_probes[q][j] * multipliers[j * nc + k])
+                    .sum()
+            };
+            let profile = Profile::through(core::array::from_fn(sample));
+            if profile.lower_bound() >= 0.0 {
+                return None;
+            }
+            let dip = profile.first_dip(from, 0.0, from < 1.0 && multipliers[last] < 0.0)?;
+            (profile, dip)
+        } else {
+            let (profile, touching) = (self.gap_profile(k), TOUCHING * self.gap_sizes[k]);
+            let doubt = profile.uncertainty() + self.settings.tolerance() * self.gap_sizes[k];
+            let stages = self.at_stages(&self.element.gaps, k);
+            // A gap that stays closed at every stage follows from others; only the polynomial strays.
+            if profile.lower_bound() > doubt
+                || stages.clone().all(|gap| gap >= self.floor(k) && gap <= touching)
+            {
+                return None;
+            }
+            // So does one that has just opened, before its first stage.
+            let opening =
+                self.element.gaps[k] <= touching && self.element.gaps[nc + k] >= self.floor(k);
+            let from = if opening { from.max(tableau.nodes[1]) } else { from };
+            let dip = profile.first_dip(from, doubt, self.element.gaps[last] < self.floor(k))?;
+            (profile, dip)
+        };
+        let crossing = if dip.top.1 > 0.0 && profile.at(dip.bottom) < 0.0 {
+            profile.crossing(dip, 0.0)
+        } else {
+            dip.top.0
+        };
+        Some(Suspect { constraint: k, profile, dip, crossing })
+    }
+
+    /// Checks the probed element for switches, earliest first.
+    pub(super) fn find_switch(&mut self, may_hold: bool) -> Outcome {
+        let nc = System::<M>::GAPS;
+        let mut event = None;
+        self.cleared.fill(0.0);
+        for _ in 0..50 + 10 * nc {
+            let suspects = (0..nc).filter_map(|k| self.suspect(k));
+            let Some(suspect) = suspects.min_by(|a, b| a.crossing.total_cmp(&b.crossing)) else {
+                return Outcome::Ends(event);
+            };
+            let (k, bottom) = (suspect.constraint, suspect.dip.bottom);
+            // An element's end is far more accurate than its polynomial, so end one there.
+            if bottom < 1.0 && !self.solve_trial(bottom * self.element.step) {
+                return Outcome::Failed;
+            }
+            if self.is_violated(k, bottom < 1.0) {
+                match self.locate(&suspect) {
+                    Outcome::Ends(found) => event = found,
+                    other => return other,
+                }
+            } else if !self.in_contact[k]
+                && self.at_stages(&self.element.gaps, k).any(|gap| gap < self.floor(k))
+            {
+                // Only a stage strays outside. Holding the gap shut, or a shorter element, keeps it in.
+                if may_hold && self.element.gaps[k] <= TOUCHING * self.gap_sizes[k] {
+                    return Outcome::Immediately(Event::Sinks(k));
+                }
+                swap(&mut self.element, &mut self.trial);
+                event = None;
+            } else {
+                self.cleared[k] = bottom;
+                continue;
+            }
+            self.cleared.fill(0.0);
+            if let Some(Event::Enters(k) | Event::Sinks(k) | Event::Leaves(k)) = event {
+                self.cleared[k] = 1.0;
+            }
+            self.probe();
+        }
+        Outcome::Failed
+    }
+
+    fn solve_trial(&mut self, step: f64) -> bool {
+        self.collocation.solve(
+            &mut self.system,
+            &self.position,
+            step,
+            Some(&self.element),
+            &mut self.trial,
+        )
+    }
+
+    /// Whether constraint `k` needs another mode at the end of the trial, or of the element.
+    fn is_violated(&mut self, k: usize, trial: bool) -> bool {
+        let (nx, nc, stages) = (System::<M>::STATES, System::<M>::GAPS, self.system.tableau.stages);
+        let element = if trial { &self.trial } else { &self.element };
+        if !self.in_contact[k] {
+            return element.gaps[stages * nc + k] < self.floor(k);
+        }
+        // A stage's multiplier is of low order, so the exact force at that state must agree.
+        let projection = &mut self.projection;
+        projection.evaluate(
+            &self.system,
+            element.start + element.step,
+            row(&element.states, nx, stages),
+        );
+        projection.hold(&self.position.active, &self.system.mobility);
+        let noise = projection.rate_noise(k) / projection.normals.gram(k, k, &self.system.mobility);
+        let mut forces = projection.normals.active().iter().zip(&projection.forces);
+        element.multipliers[stages * nc + k] < 0.0
+            && forces.find(|force| *force.0 == k).is_none_or(|force| *force.1 < -noise)
+    }
+
+    /// Newton's method on the step, with the stages eliminated and a bracket for safety.
+    fn locate(&mut self, suspect: &Suspect) -> Outcome {
+        let Suspect { constraint: k, profile, dip, crossing } = suspect;
+        let (k, last) = (*k, self.system.tableau.stages * System::<M>::GAPS + k);
+        let touching = TOUCHING * self.gap_sizes[k];
+        let (event, level, close) = match self.in_contact[k] {
+            true if dip.top.1 <= 0.0 => return Outcome::Immediately(Event::Leaves(k)),
+            true => (Event::Leaves(k), 0.0, 1e-13 * profile.swing()),
+            false if dip.top.1 > touching => (Event::Enters(k), 0.0, 0.005 * touching),
+            false if dip.top.0 == 0.0 && !self.mode_is_fresh => {
+                return Outcome::Immediately(Event::Enters(k));
+            }
+            false => (Event::Sinks(k), self.floor(k) + 0.2 * touching, 0.1 * touching),
+        };
+        let whole = self.element.step;
+        let (mut low, mut high) = (0.0, dip.bottom * whole);
+        let mut step = whole
+            * if level == 0.0 && *crossing > dip.top.0 {
+                *crossing
+            } else {
+                profile.crossing(*dip, level)
+            };
+        let mut slope = profile.slope(step / whole) / whole;
+        let mut previous: Option<(f64, f64)> = None;
+        for _ in 0..80 {
+            if step <= self.resolution() {
+                return Outcome::Immediately(event);
+            }
+            if !self.solve_trial(step) {
+                return Outcome::Failed;
+            }
+            swap(&mut self.element, &mut self.trial);
+            let height = if self.in_contact[k] {
+                self.element.multipliers[last]
+            } else {
+                self.element.gaps[last]
+            } - level;
+            *(if height > 0.0 { &mut low } else { &mut high }) = step;
+            if let Some((other_step, other_height)) = previous.replace((step, height)) {
+                slope = (height - other_height) / (step - other_step);
+            }
+            let change = height / slope;
+            // The state depends on a leaving time only to second order.
+            let settled =
+                if self.in_contact[k] { 1e-10 * whole } else { 0.0 }.max(0.5 * self.resolution());
+            if height.abs() <= close || change.abs() <= settled || high - low <= settled {
+                return Outcome::Ends(Some(event));
+            }
+            step = if low < step - change && step - change < high {
+                step - change
+            } else {
+                0.5 * (low + high)
+            };
+        }
+        Outcome::Ends(Some(event))
+    }
+}

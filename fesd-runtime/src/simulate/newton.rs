@@ -1,0 +1,173 @@
+//! Newton's method on an element's collocation equations, with their exact Jacobian.
+//!
+//! The unknowns are the stage states, then each stage's multipliers in contact.
+
+use alloc::vec::Vec;
+
+use super::collocation::{Convergence, Verdict};
+use super::element::Element;
+use super::lu::Lu;
+use super::system::System;
+use crate::model::Model;
+use crate::record::row;
+
+/// Past this many unknowns the dense matrix is not attempted.
+const MAX_SIZE: usize = 4000;
+const MAX_ITERATIONS: usize = 25;
+
+#[derive(Default)]
+pub struct Newton {
+    pub lu: Lu,
+    pub residual: Vec<f64>,
+    magnitudes: Vec<f64>,
+    values: Vec<f64>,
+    /// For each constraint, its unknown in the stage being assembled.
+    unknown_of: Vec<Option<usize>>,
+}
+
+impl Newton {
+    /// Allocates all that any mode can need.
+    pub fn reserve<M: Model>(&mut self, stages: usize) {
+        let (nx, _, nc) = M::INFO.sizes();
+        let size = (stages * (nx + nc.min(nx + 1))).min(MAX_SIZE);
+        self.lu.reserve(size);
+        self.residual.reserve(size);
+        self.magnitudes.reserve(size);
+        self.size_for::<M>();
+    }
+
+    fn size_for<M: Model>(&mut self) {
+        let info = M::INFO;
+        self.values.resize(
+            info.rhs_jacobian.len().max(info.gaps_jacobian.len()).max(info.states.len()),
+            0.0,
+        );
+        self.unknown_of.resize(info.gaps.len(), None);
+    }
+
+    /// Factorises the Jacobian at `element`. `active` gives the contacts of a stage.
+    pub fn factorise<'a, M: Model>(
+        &mut self,
+        system: &mut System<M>,
+        element: &Element,
+        active: &impl Fn(usize) -> &'a [usize],
+    ) -> bool {
+        let ((nx, nu, nc), tableau) = (M::INFO.sizes(), system.tableau);
+        let size = (1..=tableau.stages).map(|stage| nx + active(stage).len()).sum();
+        if size > MAX_SIZE {
+            return false;
+        }
+        let stopwatch = system.stopwatch();
+        self.size_for::<M>();
+        self.lu.clear(size);
+        self.residual.resize(size, 0.0);
+        self.magnitudes.clear();
+        (0..tableau.stages).for_each(|_| self.magnitudes.extend_from_slice(&system.scale));
+        for stage in 1..=tableau.stages {
+            let first = (stage - 1) * nx;
+            self.unknown_of.fill(None);
+            for &k in active(stage) {
+                self.unknown_of[k] = Some(self.magnitudes.len());
+                self.magnitudes.push(f64::MAX);
+            }
+            for other in 1..=tableau.stages {
+                (0..nx).for_each(|i| {
+                    self.lu.add(first + i, (other - 1) * nx + i, tableau.slope[stage][other])
+                });
+            }
+            let at = system.point(
+                element.time(tableau, stage),
+                row(&element.states, nx, stage),
+                row(&element.multipliers, nc, stage),
+            );
+            system.model.write_rhs_jacobian(at, &mut self.values);
+            for (&(i, column), &value) in M::INFO.rhs_jacobian.iter().zip(&self.values) {
+                let entry = -element.step * value;
+                if column < nx {
+                    self.lu.add(first + i, first + column, entry);
+                } else if let Some(&Some(unknown)) =
+                    self.unknown_of.get(column.wrapping_sub(nx + nu))
+                {
+                    self.lu.add(first + i, unknown, entry);
+                    self.magnitudes[unknown] =
+                        self.magnitudes[unknown].min(system.scale[i] / entry.abs());
+                }
+            }
+            system.model.write_gaps_jacobian(at, &mut self.values);
+            for (&(k, column), &value) in M::INFO.gaps_jacobian.iter().zip(&self.values) {
+                if let Some(unknown) = self.unknown_of[k].filter(|_| column < nx) {
+                    self.lu.add(unknown, first + column, value);
+                }
+            }
+        }
+        stopwatch.add_to(&mut system.statistics.evaluation);
+        let stopwatch = system.stopwatch();
+        let regular = self.lu.factorise(&self.magnitudes);
+        stopwatch.add_to(&mut system.statistics.factorisation);
+        system.statistics.factorisations += 1;
+        regular
+    }
+
+    /// Solves `element` to `accuracy`, relative to the states' scales.
+    pub fn solve<'a, M: Model>(
+        &mut self,
+        system: &mut System<M>,
+        element: &mut Element,
+        active: &impl Fn(usize) -> &'a [usize],
+        accuracy: f64,
+    ) -> bool {
+        let ((nx, _, nc), tableau) = (M::INFO.sizes(), system.tableau);
+        let contacts = || {
+            (1..=tableau.stages)
+                .flat_map(|stage| active(stage).iter().map(move |&k| stage * nc + k))
+        };
+        let mut convergence = Convergence::new(accuracy);
+        let mut stale = true;
+        for _ in 0..MAX_ITERATIONS {
+            if stale && !self.factorise(system, element, active) {
+                return false;
+            }
+            let stopwatch = system.stopwatch();
+            let (dynamics, gaps) = self.residual.split_at_mut(tableau.stages * nx);
+            for (stage, residual) in (1..).zip(dynamics.chunks_exact_mut(nx)) {
+                let (x, lambda) =
+                    (row(&element.states, nx, stage), row(&element.multipliers, nc, stage));
+                system.model.write_rhs(
+                    system.point(element.time(tableau, stage), x, lambda),
+                    &mut self.values,
+                );
+                (0..nx).for_each(|i| {
+                    residual[i] = tableau.slope_at(stage, &element.states, nx, i)
+                        - element.step * self.values[i]
+                });
+            }
+            element.evaluate_gaps(system, 1);
+            gaps.iter_mut()
+                .zip(contacts())
+                .for_each(|(residual, entry)| *residual = element.gaps[entry]);
+            stopwatch.add_to(&mut system.statistics.evaluation);
+
+            let stopwatch = system.stopwatch();
+            self.lu.solve(&mut self.residual);
+            stopwatch.add_to(&mut system.statistics.factorisation);
+            system.statistics.iterations += 1;
+            let (states, multipliers) = self.residual.split_at(tableau.stages * nx);
+            contacts()
+                .zip(multipliers)
+                .for_each(|(entry, change)| element.multipliers[entry] -= change);
+            let mut change = 0.0;
+            for ((x, step), scale) in
+                element.states[nx..].iter_mut().zip(states).zip(&self.magnitudes)
+            {
+                *x -= step;
+                change += step.abs() / scale.max(x.abs());
+            }
+            match convergence.judge(change / states.len() as f64) {
+                Verdict::Converged => return true,
+                Verdict::NotFinite => return false,
+                Verdict::Shrinking(rate) => stale = rate > 0.05,
+            }
+        }
+        false
+    }
+}

@@ -1,0 +1,150 @@
+//! The projection of the rate onto the tangent cone, which picks the constraints in contact.
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+use super::normals::Normals;
+use super::system::System;
+use crate::math::sqrt;
+use crate::model::{Info, Model};
+
+/// A gap may shrink at this share of the terms of its rate before the boundary reacts.
+const ROUNDING: f64 = 1e-13;
+/// Dependent constraints may disagree by this share before they count as contradicting.
+const CONTRADICTION: f64 = 1e-8;
+
+pub struct Projection {
+    pub normals: Normals,
+    pub velocity: Vec<f64>,
+    /// One for each constraint in contact, in the order of `normals`.
+    pub forces: Vec<f64>,
+    free_rate: Vec<f64>,
+    direction: Vec<f64>,
+    kept: Vec<usize>,
+    settled: Vec<bool>,
+}
+
+impl Projection {
+    pub fn new(info: &Info) -> Self {
+        let (states, _, gaps) = info.sizes();
+        Self {
+            normals: Normals::new(info),
+            velocity: vec![0.0; states],
+            forces: vec![0.0; gaps + 1],
+            free_rate: vec![0.0; states],
+            direction: vec![0.0; gaps],
+            kept: Vec::with_capacity(gaps),
+            settled: vec![false; gaps],
+        }
+    }
+
+    /// Moves to a point, with no constraint in contact.
+    pub fn evaluate<M: Model>(&mut self, system: &System<M>, t: f64, x: &[f64]) {
+        self.normals.evaluate(system, t, x);
+        system.model.write_dynamics(system.point(t, x, &[]), &mut self.free_rate);
+        self.velocity.copy_from_slice(&self.free_rate);
+    }
+
+    /// The velocity and forces that hold `active` in contact, whatever their sign.
+    pub fn hold(&mut self, active: &[usize], mobility: &[f64]) {
+        let normals = &mut self.normals;
+        normals.clear();
+        normals.push_all(active, mobility);
+        self.velocity.copy_from_slice(&self.free_rate);
+        normals.cancel(
+            |k, velocity| normals.rate(k, velocity),
+            mobility,
+            &mut self.velocity,
+            &mut self.forces,
+        );
+    }
+
+    /// The rounding error of gap `k`'s rate.
+    pub fn rate_noise(&self, k: usize) -> f64 {
+        ROUNDING
+            * (self.normals.reach(k, &self.free_rate, 1.0)
+                + self.normals.reach(k, &self.velocity, 0.0))
+    }
+
+    /// Projects by Goldfarb and Idnani's dual method, which keeps the contacts independent.
+    /// Fails with a constraint that no velocity can keep together with the others.
+    pub fn project(&mut self, candidates: &[usize], mobility: &[f64]) -> Result<(), usize> {
+        self.settled.fill(false);
+        for _ in 0..10 * candidates.len() {
+            let approach = |&k: &usize| {
+                let rate = self.normals.rate(k, &self.velocity);
+                (!self.settled[k] && rate < -self.rate_noise(k))
+                    .then(|| (k, rate / sqrt(self.normals.gram(k, k, mobility))))
+            };
+            let fastest = candidates
+                .iter()
+                .filter_map(approach)
+                .reduce(|best, next| if next.1 < best.1 { next } else { best });
+            let Some((k, _)) = fastest else { break };
+            self.settled[k] = true;
+            self.add(k, mobility)?;
+        }
+        Ok(())
+    }
+
+    /// Raises the force of `k` until its gap stops shrinking, releasing others on the way.
+    fn add(&mut self, k: usize, mobility: &[f64]) -> Result<(), usize> {
+        let mut force = 0.0;
+        loop {
+            self.kept.clear();
+            self.kept.extend_from_slice(self.normals.active());
+            let direction = &mut self.direction[..self.kept.len()];
+            self.kept
+                .iter()
+                .zip(&mut *direction)
+                .for_each(|(&l, entry)| *entry = self.normals.gram(k, l, mobility));
+            self.normals.solve(direction);
+            let shared: f64 = self
+                .kept
+                .iter()
+                .zip(&*direction)
+                .map(|(&l, entry)| entry * self.normals.gram(k, l, mobility))
+                .sum();
+            let rate = self.normals.rate(k, &self.velocity);
+            let independent = self.normals.push(k, mobility);
+            let full = if independent {
+                -rate / (self.normals.gram(k, k, mobility) - shared)
+            } else {
+                f64::INFINITY
+            };
+            let limits = (0..direction.len())
+                .filter(|&i| direction[i] > 0.0)
+                .map(|i| (i, self.forces[i] / direction[i]));
+            let blocking = limits.min_by(|a, b| a.1.total_cmp(&b.1)).filter(|limit| limit.1 < full);
+            let amount = blocking.map_or(full, |limit| limit.1);
+            if !independent
+                && force == 0.0
+                && -rate * ROUNDING <= CONTRADICTION * self.rate_noise(k)
+            {
+                return Ok(());
+            }
+            if !amount.is_finite() {
+                return Err(k);
+            }
+            force += amount;
+            self.normals.push_along(k, amount, mobility, &mut self.velocity);
+            for (i, &l) in self.kept.iter().enumerate() {
+                self.forces[i] -= amount * self.direction[i];
+                self.normals.push_along(
+                    l,
+                    -amount * self.direction[i],
+                    mobility,
+                    &mut self.velocity,
+                );
+            }
+            let Some((released, _)) = blocking else {
+                self.forces[self.kept.len()] = force;
+                return Ok(());
+            };
+            self.forces.copy_within(released + 1..self.kept.len(), released);
+            self.settled[self.kept.remove(released)] = false;
+            self.normals.clear();
+            self.normals.push_all(&self.kept, mobility);
+        }
+    }
+}

@@ -1,0 +1,44 @@
+//! The result of a simulation.
+
+use core::ops::Deref;
+
+use super::sensitivity::{self, Sensitivities};
+use crate::error::Error;
+use crate::model::Model;
+use crate::statistics::Statistics;
+use crate::trajectory::Trajectory;
+
+/// A finished simulation. Dereferences to its [`Trajectory`].
+#[derive(Clone, Debug)]
+pub struct Run<M> {
+    pub(super) trajectory: Trajectory<M>,
+    pub(super) statistics: Statistics,
+    pub(super) model: M,
+    pub(super) stepping: super::engine::Stepping,
+}
+
+impl<M: Model> Run<M> {
+    /// Counts and times. Newton's method splits its time only under
+    /// [`Simulator::timed`](crate::Simulator::timed).
+    pub fn statistics(&self) -> Statistics {
+        self.statistics
+    }
+
+    /// The derivatives of the final state, right across switches.
+    ///
+    /// Controls count as given, even if a feedback made them. Where the final state has a kink, as
+    /// on a start that touches the boundary, the derivative is that of this run's contacts.
+    ///
+    /// # Errors
+    /// If the run had no switch detection, or a derivative is not finite.
+    pub fn sensitivities(&self) -> Result<Sensitivities<M>, Error> {
+        sensitivity::differentiate(self.model, &self.trajectory.record, self.stepping)
+    }
+}
+
+impl<M> Deref for Run<M> {
+    type Target = Trajectory<M>;
+    fn deref(&self) -> &Trajectory<M> {
+        &self.trajectory
+    }
+}

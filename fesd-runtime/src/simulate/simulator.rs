@@ -1,0 +1,341 @@
+//! The builder for simulations.
+
+use alloc::format;
+use alloc::vec;
+use alloc::vec::Vec;
+
+use super::engine::{Engine, Settings, Stepping};
+use super::{Run, Stepper};
+use crate::error::Error;
+use crate::grid::{boundary, check_count};
+use crate::model::{Model, Vector, check_finite, check_positive, to_vec};
+use crate::record::Record;
+use crate::statistics::Stopwatch;
+use crate::tableau::{MAX_STAGES, Tableau};
+use crate::trajectory::Trajectory;
+
+const DEFAULT_TOLERANCE: f64 = 1e-8;
+const TOLERANCES: core::ops::RangeInclusive<f64> = 1e-14..=0.1;
+
+/// The control for an interval, from its index and the time and state at its start.
+type Policy<'a, C> = dyn FnMut(usize, f64, &[f64]) -> C + 'a;
+
+/// Simulates a model, and finds every switch.
+///
+/// Steps are adaptive unless [`intervals`](Self::intervals) or [`elements`](Self::elements) is set
+/// without a [`tolerance`](Self::tolerance), which gives a fixed grid.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Simulator<M: Model> {
+    model: M,
+    intervals: Option<usize>,
+    elements: Option<usize>,
+    stages: Option<usize>,
+    tolerance: Option<f64>,
+    start_time: f64,
+    max_step: Option<f64>,
+    max_steps: usize,
+    max_switches: usize,
+    switch_detection: bool,
+    timed: bool,
+    controls: Option<Vec<M::Control>>,
+    /// The horizon that `controls` were planned for.
+    planned_horizon: Option<f64>,
+    #[cfg(feature = "ipopt")]
+    ipopt: Option<crate::Formulation>,
+}
+
+impl<M: Model> Simulator<M> {
+    /// A simulator with adaptive steps and a tolerance of 1e-8.
+    pub fn new(model: M) -> Self {
+        Self {
+            model,
+            intervals: None,
+            elements: None,
+            stages: None,
+            tolerance: None,
+            start_time: 0.0,
+            max_step: None,
+            max_steps: Settings::DEFAULT_MAX_STEPS,
+            max_switches: Settings::DEFAULT_MAX_SWITCHES,
+            switch_detection: true,
+            timed: false,
+            controls: None,
+            planned_horizon: None,
+            #[cfg(feature = "ipopt")]
+            ipopt: None,
+        }
+    }
+
+    /// The number of equal intervals, over each of which the control is constant. By default, one
+    /// for each of [`controls`](Self::controls), or one in all.
+    pub fn intervals(mut self, intervals: usize) -> Self {
+        self.intervals = Some(intervals);
+        self
+    }
+
+    /// Elements in each interval of a fixed grid; 2 by default. An interval gets more if its
+    /// switches, or Newton's method, need them.
+    pub fn elements(mut self, elements: usize) -> Self {
+        self.elements = Some(elements);
+        self
+    }
+
+    /// Radau IIA stages, 1 to 5, for the order 2s − 1. By default 3 on a fixed grid, else 5.
+    pub fn stages(mut self, stages: usize) -> Self {
+        self.stages = Some(stages);
+        self
+    }
+
+    /// Adapts the steps so that the error which each adds, anywhere inside it, is about this share
+    /// of each state's size. From 1e-14 to 0.1.
+    pub fn tolerance(mut self, tolerance: f64) -> Self {
+        self.tolerance = Some(tolerance);
+        self
+    }
+
+    /// The time of the initial state; 0 by default.
+    pub fn start_time(mut self, time: f64) -> Self {
+        self.start_time = time;
+        self
+    }
+
+    /// The longest adaptive step. Set it if the model has features too narrow to be seen from afar.
+    pub fn max_step(mut self, step: f64) -> Self {
+        self.max_step = Some(step);
+        self
+    }
+
+    /// The most elements in a run; a million by default.
+    pub fn max_steps(mut self, steps: usize) -> Self {
+        self.max_steps = steps;
+        self
+    }
+
+    /// The number of switches that counts as endless; 100,000 by default.
+    pub fn max_switches(mut self, switches: usize) -> Self {
+        self.max_switches = switches;
+        self
+    }
+
+    /// With `false`, a fixed grid keeps its steps and loses its order. For comparison only.
+    pub fn switch_detection(mut self, detect: bool) -> Self {
+        self.switch_detection = detect;
+        self
+    }
+
+    /// Splits the time in [`Run::statistics`]. Off by default, since reading the clock costs about
+    /// as much as a kernel does.
+    pub fn timed(mut self, timed: bool) -> Self {
+        self.timed = timed;
+        self
+    }
+
+    /// Controls that each act over an equal share of the horizon.
+    pub fn controls(mut self, controls: impl IntoIterator<Item = impl Into<M::Control>>) -> Self {
+        self.controls = Some(controls.into_iter().map(Into::into).collect());
+        self.planned_horizon = None;
+        self
+    }
+
+    /// Replays the controls of a plan or an earlier run from its start time. The horizon given to
+    /// [`run`](Self::run) must be the plan's.
+    pub fn plan(self, plan: &Trajectory<M>) -> Self {
+        let start = plan.times()[0];
+        Self {
+            planned_horizon: Some(plan.final_time() - start),
+            ..self.controls(plan.controls()).start_time(start)
+        }
+    }
+
+    /// Solves each interval of a fixed grid as a complementarity problem with IPOPT, as the FESD
+    /// paper does. Thousands of times slower; meant as a cross-check.
+    #[cfg(feature = "ipopt")]
+    pub fn through_ipopt(mut self, formulation: crate::Formulation) -> Self {
+        self.ipopt = Some(formulation);
+        self
+    }
+
+    /// Simulates from `initial` for the time `horizon`.
+    ///
+    /// # Errors
+    /// On bad input, NaN, blow-up, endless switching or a set that becomes empty. The error has the
+    /// time, the constraint and the trajectory so far.
+    pub fn run(&self, initial: impl Into<M::State>, horizon: f64) -> Result<Run<M>, Error> {
+        let Some(controls) = &self.controls else {
+            if let Some(name) = M::INFO.controls.first() {
+                return Err(Error::input(format!(
+                    "the control `{name}` has no values; give `controls` or a `plan`, or call `run_with_feedback`"
+                )));
+            }
+            return self.integrate(
+                initial.into(),
+                horizon,
+                self.intervals.unwrap_or(1),
+                &mut |_, _, _| M::Control::default(),
+            );
+        };
+        let (count, intervals) = (controls.len(), self.intervals.unwrap_or(controls.len()));
+        if count == 0 || intervals % count != 0 {
+            return Err(Error::input(format!(
+                "{count} controls do not fit {intervals} intervals; `intervals` must be a multiple of their number"
+            )));
+        }
+        if let Some(planned) =
+            self.planned_horizon.filter(|planned| (planned - horizon).abs() > 1e-9 * planned)
+        {
+            return Err(Error::input(format!(
+                "the horizon is {horizon}, but the plan's is {planned}"
+            )));
+        }
+        self.integrate(initial.into(), horizon, intervals, &mut |interval, _, _| {
+            controls[interval / (intervals / count)]
+        })
+    }
+
+    /// Simulates under a sampled feedback: `feedback` gets the time and the state at the start of
+    /// each of the [`intervals`](Self::intervals), and its control is held until the next.
+    ///
+    /// # Errors
+    /// As [`run`](Self::run), and if `intervals` is not set.
+    pub fn run_with_feedback<C: Into<M::Control>>(
+        &self,
+        initial: impl Into<M::State>,
+        horizon: f64,
+        mut feedback: impl FnMut(f64, M::State) -> C,
+    ) -> Result<Run<M>, Error> {
+        let intervals = self.intervals.ok_or_else(|| {
+            Error::input("a feedback is sampled once in each interval; set `intervals`")
+        })?;
+        self.integrate(initial.into(), horizon, intervals, &mut |_, time, state| {
+            feedback(time, M::State::from_slice(state)).into()
+        })
+    }
+
+    /// Runs from each initial state, on rayon's threads, and returns the results in order.
+    #[cfg(feature = "parallel")]
+    pub fn run_batch(
+        &self,
+        initial: impl IntoIterator<Item = impl Into<M::State>>,
+        horizon: f64,
+    ) -> Vec<Result<Run<M>, Error>> {
+        use rayon::prelude::*;
+        let states: Vec<M::State> = initial.into_iter().map(Into::into).collect();
+        states.into_par_iter().map(|state| self.run(state, horizon)).collect()
+    }
+
+    /// A stepper with these settings, for loops that must not allocate. It always uses Newton's
+    /// method, and its limits apply to each advance.
+    ///
+    /// # Errors
+    /// If a setting, a parameter or the state is not valid.
+    pub fn stepper(&self, initial: impl Into<M::State>) -> Result<Stepper<M>, Error> {
+        Stepper::new(Engine::new(self.model, self.settings()?)?, self.start_time, initial.into())
+    }
+
+    fn settings(&self) -> Result<Settings, Error> {
+        let elements = self.elements.unwrap_or(2);
+        check_count("elements", elements)?;
+        check_finite("the setting", &["start_time"], &[self.start_time])?;
+        self.max_step.map_or(Ok(()), |step| check_positive("`max_step`", step))?;
+        let fixed =
+            self.tolerance.is_none() && (self.intervals.is_some() || self.elements.is_some());
+        let tolerance = self.tolerance.unwrap_or(DEFAULT_TOLERANCE);
+        let stepping = match (fixed, self.switch_detection) {
+            (true, true) => Stepping::Grid(elements),
+            (true, false) => Stepping::Plain(elements),
+            (false, true) if TOLERANCES.contains(&tolerance) => Stepping::Adaptive(tolerance),
+            (false, true) => {
+                return Err(Error::input(format!(
+                    "`tolerance` is {tolerance:e}; it must be 1e-14 to 0.1"
+                )));
+            }
+            (false, false) => {
+                return Err(Error::input(
+                    "`switch_detection(false)` needs a fixed grid: set `intervals`, and no `tolerance`",
+                ));
+            }
+        };
+        Ok(Settings {
+            tableau: Tableau::with_stages(self.stages.unwrap_or(if fixed {
+                3
+            } else {
+                MAX_STAGES
+            }))?,
+            stepping,
+            max_step: self.max_step.unwrap_or(f64::INFINITY),
+            max_steps: self.max_steps,
+            max_switches: self.max_switches,
+            timed: self.timed,
+        })
+    }
+
+    fn integrate(
+        &self,
+        initial: M::State,
+        horizon: f64,
+        intervals: usize,
+        control: &mut Policy<'_, M::Control>,
+    ) -> Result<Run<M>, Error> {
+        let (stopwatch, info, start) = (Stopwatch::start(true), M::INFO, self.start_time);
+        let settings = self.settings()?;
+        check_positive("the horizon", horizon)?;
+        check_count("intervals", intervals)?;
+        let elements = match settings.stepping {
+            Stepping::Adaptive(_) => intervals,
+            Stepping::Grid(elements) | Stepping::Plain(elements) => {
+                intervals.saturating_mul(elements)
+            }
+        };
+        if elements > self.max_steps {
+            return Err(Error::input(format!(
+                "the grid has {elements} elements, and `max_steps` is {}",
+                self.max_steps
+            )));
+        }
+        if horizon / elements as f64 <= 64.0 * f64::EPSILON * start.abs() {
+            return Err(Error::input(format!(
+                "the horizon is {horizon}, too short to resolve from `start_time` {start}"
+            )));
+        }
+        let mut engine = Engine::new(self.model, settings)?;
+        let state = to_vec(&initial, info.states.len());
+        let mut record =
+            Record::new(info, settings.tableau, start, &state, engine.check_state(start, &state)?);
+        record.reserve(elements.clamp(32, 4096));
+        engine.restart(start, &state, horizon);
+        #[cfg(feature = "ipopt")]
+        let mut ipopt = self
+            .ipopt
+            .map(|formulation| {
+                crate::solve::IntervalSolver::new(self.model, formulation, &settings)
+            })
+            .transpose()?;
+
+        let mut values = vec![0.0; info.controls.len()];
+        let crossed = (0..intervals).try_for_each(|interval| {
+            let (time, end) =
+                (record.end_time(), boundary(start, horizon, interval + 1, intervals));
+            control(interval, time, record.state(record.times.len() - 1)).write_to(&mut values);
+            check_finite("the control", info.controls, &values).map_err(|error| error.at(time))?;
+            record.begin_interval(&values);
+            #[cfg(feature = "ipopt")]
+            if let Some(ipopt) = &mut ipopt {
+                return ipopt.cross(end, &mut record, &mut engine.system.statistics);
+            }
+            engine.set_control(&values);
+            engine.advance(end, Some(&mut record))
+        });
+        if let Err(error) = crossed {
+            return Err(error.with_record(record));
+        }
+        let mut statistics = engine.system.statistics;
+        stopwatch.add_to(&mut statistics.total);
+        Ok(Run {
+            trajectory: Trajectory::new(record),
+            statistics,
+            model: self.model,
+            stepping: settings.stepping,
+        })
+    }
+}

@@ -1,0 +1,103 @@
+//! A simulation that the caller drives, one control at a time.
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+use super::engine::{Counts, Engine};
+use crate::error::Error;
+use crate::model::{Model, Vector, check_finite, check_positive};
+
+/// Advances a state under controls that are given one at a time, and records nothing.
+///
+/// Made by [`Simulator::stepper`](crate::Simulator::stepper). Its methods allocate only to report
+/// an error.
+pub struct Stepper<M> {
+    engine: Engine<M>,
+    buffer: Vec<f64>,
+}
+
+impl<M: Model> Stepper<M> {
+    pub(super) fn new(mut engine: Engine<M>, time: f64, state: M::State) -> Result<Self, Error> {
+        engine.collocation.newton.reserve::<M>(engine.settings.tableau.stages);
+        let (nx, nu, _) = M::INFO.sizes();
+        let mut stepper = Self { engine, buffer: vec![0.0; nx.max(nu)] };
+        stepper.reset(time, state)?;
+        Ok(stepper)
+    }
+
+    /// Holds `control` for `duration` and returns the new state. On a fixed grid, that is one
+    /// interval. A model with no controls takes `[]`.
+    ///
+    /// # Errors
+    /// As [`Simulator::run`](crate::Simulator::run). The stepper then stands where it failed.
+    pub fn advance(
+        &mut self,
+        control: impl Into<M::Control>,
+        duration: f64,
+    ) -> Result<M::State, Error> {
+        check_positive("the duration", duration)?;
+        let values = &mut self.buffer[..M::INFO.controls.len()];
+        control.into().write_to(values);
+        check_finite("the control", M::INFO.controls, values)?;
+        self.engine.set_control(values);
+        self.engine.counts = Counts::since(self.time());
+        self.engine.span = self.engine.span.max(32.0 * duration);
+        self.engine.advance(self.time() + duration, None)?;
+        Ok(self.state())
+    }
+
+    /// The present time.
+    pub fn time(&self) -> f64 {
+        self.engine.position.time
+    }
+
+    /// The present state.
+    pub fn state(&self) -> M::State {
+        M::State::from_slice(self.engine.state())
+    }
+
+    /// The multipliers λ at the end of the last advance.
+    pub fn multipliers(&self) -> impl ExactSizeIterator<Item = f64> {
+        self.engine.position.multipliers.iter().map(|force| force.max(0.0))
+    }
+
+    /// Jumps to another time and state.
+    ///
+    /// # Errors
+    /// If either is not finite or the state is outside the set; the stepper is then unchanged.
+    pub fn reset(&mut self, time: f64, state: impl Into<M::State>) -> Result<(), Error> {
+        check_finite("the setting", &["start_time"], &[time])?;
+        let values = &mut self.buffer[..M::INFO.states.len()];
+        state.into().write_to(values);
+        self.engine.check_state(time, values)?;
+        self.engine.restart(time, values, 0.0);
+        self.engine.position.multipliers.fill(0.0);
+        Ok(())
+    }
+
+    /// Changes the parameters from now on.
+    ///
+    /// # Errors
+    /// If they are not valid or put the state outside the set; the stepper is then unchanged.
+    pub fn set_model(&mut self, model: M) -> Result<(), Error> {
+        let (old, time) = (self.engine.system.model, self.time());
+        let state = &mut self.buffer[..M::INFO.states.len()];
+        state.copy_from_slice(self.engine.state());
+        self.engine.set_model(model)?;
+        if let Err(error) = self.engine.check_state(time, state) {
+            self.engine.set_model(old)?;
+            return Err(error);
+        }
+        self.engine.position.active.clear();
+        Ok(())
+    }
+}
+
+impl<M: Model> core::fmt::Debug for Stepper<M> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        f.debug_struct("Stepper")
+            .field("time", &self.time())
+            .field("state", &self.state())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,322 @@
+//! Single solves by IPOPT, and what they leave behind.
+
+use super::monitor::{Monitor, Phase};
+use super::program::Program;
+use super::verify::Verdict;
+use crate::error::{ErrorKind, Result};
+use crate::ipopt::{Ipopt, Iterate, Status};
+use crate::record::Record;
+use crate::transcribe::{Bounds, COST, Evaluator, Instance, Kind, Schedule, Source, Transcription};
+
+/// Options of every solve. The program is scaled already, and its bounds are meant exactly.
+const COMMON_OPTIONS: [(&str, &str); 7] = [
+    ("print_level", "0"),
+    ("sb", "yes"),
+    ("linear_solver", "custom"),
+    ("nlp_scaling_method", "none"),
+    ("bound_relax_factor", "0"),
+    ("min_refinement_steps", "0"),
+    ("residual_ratio_max", "1e-8"),
+];
+
+/// The weight of unequal steps in a relaxed solve, where a point's share of the cost is one.
+const STEP_PENALTY: f64 = 1.0;
+/// The cost's factor stays within this ratio of the one that its first slope gave.
+const MAX_RESCALING: f64 = 1e6;
+
+/// How one solve starts and when it ends.
+#[derive(Clone, Copy)]
+pub struct Tuning {
+    pub tolerance: f64,
+    pub feasibility: f64,
+    /// The first barrier parameter.
+    pub barrier: f64,
+    /// How far the start is moved inside its bounds.
+    pub push: f64,
+    /// How far from the central path the barrier parameter may be lowered, as a multiple of it.
+    pub centring: f64,
+    /// Whether the iterate's multipliers mean something.
+    pub has_duals: bool,
+    pub max_iterations: usize,
+    /// The iterations that may go to restoring feasibility.
+    pub patience: usize,
+}
+
+impl Tuning {
+    /// A relaxed solve from a bare guess.
+    pub const COLD: Self = Self {
+        tolerance: 1e-4,
+        feasibility: 1e-4,
+        barrier: 0.1,
+        push: 1e-2,
+        centring: 10.0,
+        has_duals: false,
+        max_iterations: 500,
+        patience: 150,
+    };
+    /// A relaxed solve from the one before it.
+    pub const WARM: Self = Self {
+        tolerance: 1e-3,
+        feasibility: 1e-3,
+        push: 1e-3,
+        has_duals: true,
+        max_iterations: 300,
+        patience: 60,
+        ..Self::COLD
+    };
+    /// A solve with fixed modes, from close by.
+    pub const FINAL: Self = Self {
+        tolerance: 1e-8,
+        feasibility: 1e-10,
+        barrier: 1e-4,
+        push: 1e-4,
+        max_iterations: 150,
+        patience: 20,
+        ..Self::WARM
+    };
+}
+
+/// The end of a solve, as a trajectory.
+pub struct Candidate {
+    pub record: Record,
+    pub unknowns: Vec<f64>,
+    pub iterate: Iterate,
+    pub status: Status,
+    pub verdict: Verdict,
+}
+
+impl Candidate {
+    pub fn source(&self) -> Source<'_> {
+        Source { record: &self.record, unknowns: &self.unknowns, shift: 0.0 }
+    }
+
+    pub fn is_solution(&self) -> bool {
+        self.status == Status::Solved && self.verdict.passes()
+    }
+}
+
+/// What the solves of one start share.
+pub struct Session<'a> {
+    ipopt: &'a mut Ipopt,
+    pub evaluator: &'a dyn Evaluator,
+    pub instance: &'a Instance,
+    options: &'a [(String, String)],
+    pub monitor: Monitor<'a>,
+    /// The factor that makes the cost comparable to the barrier terms.
+    pub cost_factor: f64,
+    /// The factor that the cost's first slope gave.
+    first_factor: f64,
+}
+
+impl Iterate {
+    pub fn without_duals(transcription: &Transcription, x: Vec<f64>) -> Self {
+        Self {
+            y: vec![0.0; transcription.rows.len()],
+            z_lower: vec![0.0; x.len()],
+            z_upper: vec![0.0; x.len()],
+            x,
+        }
+    }
+}
+
+impl<'a> Session<'a> {
+    pub fn new(
+        ipopt: &'a mut Ipopt,
+        evaluator: &'a dyn Evaluator,
+        instance: &'a Instance,
+        options: &'a [(String, String)],
+        monitor: Monitor<'a>,
+    ) -> Self {
+        Self { ipopt, evaluator, instance, options, monitor, cost_factor: 1.0, first_factor: 1.0 }
+    }
+
+    /// Solves within `bounds` from `iterate`. Fails only on a bad option.
+    fn run(
+        &mut self,
+        transcription: &mut Transcription,
+        bounds: &Bounds,
+        penalty: f64,
+        tuning: Tuning,
+        iterate: &mut Iterate,
+    ) -> Result<Status> {
+        transcription.complete(self.evaluator, bounds, &mut iterate.x);
+        let number = |value: f64| format!("{value:e}");
+        let feasibility = tuning.feasibility.min(tuning.tolerance);
+        let mut options = vec![
+            ("tol", number(tuning.tolerance)),
+            ("constr_viol_tol", number(feasibility)),
+            ("acceptable_tol", number(tuning.tolerance * 100.0)),
+            ("acceptable_constr_viol_tol", number(10.0 * feasibility)),
+            ("acceptable_iter", "4".into()),
+            ("max_iter", tuning.max_iterations.to_string()),
+            ("barrier_tol_factor", number(tuning.centring)),
+            ("mu_init", number(tuning.barrier)),
+        ];
+        let pushes: &[&str] = match tuning.has_duals {
+            true => &[
+                "warm_start_bound_push",
+                "warm_start_bound_frac",
+                "warm_start_slack_bound_push",
+                "warm_start_slack_bound_frac",
+                "warm_start_mult_bound_push",
+            ],
+            false => &["bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"],
+        };
+        options.extend(pushes.iter().map(|&name| (name, number(tuning.push))));
+        options.push(if tuning.has_duals {
+            ("warm_start_init_point", "yes".into())
+        } else {
+            (
+                "bound_mult_init_method",
+                if tuning.barrier < Tuning::COLD.barrier { "mu-based" } else { "constant" }.into(),
+            )
+        });
+        let ours = COMMON_OPTIONS
+            .into_iter()
+            .chain(options.iter().map(|(name, value)| (*name, value.as_str())));
+        let users = self.options.iter().map(|(name, value)| (name.as_str(), value.as_str()));
+        ours.chain(users).try_for_each(|(name, value)| self.ipopt.set(name, value))?;
+
+        let factors = [if self.instance.simulating { 0.0 } else { self.cost_factor }, penalty];
+        let (mut program, shape) = Program::new(
+            transcription,
+            self.evaluator,
+            &mut self.monitor,
+            self.instance,
+            bounds,
+            factors,
+        );
+        program.patience = tuning.patience;
+        let mut small = program.shrink(iterate);
+        let status = self.ipopt.solve(&shape, &mut program, &mut small);
+        program.expand(&small, bounds, iterate);
+        Ok(status)
+    }
+
+    /// Fails only when the whole solve must stop.
+    fn conclude(
+        &self,
+        transcription: &Transcription,
+        iterate: Iterate,
+        contacts: &[bool],
+        status: Status,
+    ) -> Result<Candidate> {
+        let mut record = transcription.read(self.instance, &iterate.x, contacts);
+        let unknowns = transcription.unknowns(&iterate.x).to_vec();
+        let verdict =
+            Verdict::of(&mut record, &unknowns, transcription, self.evaluator, self.instance);
+        match self
+            .monitor
+            .interruption()
+            .filter(|error| status != Status::Solved || error.kind() == ErrorKind::Cancelled)
+        {
+            Some(error) => Err(verdict.blame(error.kind(), &error.to_string(), record)),
+            None => Ok(Candidate { record, unknowns, iterate, status, verdict }),
+        }
+    }
+
+    /// Scales the cost so that its steepest slope at `x`, by a variable in its unit, is `slope`.
+    pub fn scale_by_slope(&mut self, transcription: &mut Transcription, x: &[f64], slope: f64) {
+        let bounds = Bounds::relaxed(transcription, self.evaluator, self.instance, 1.0);
+        transcription.complete(self.evaluator, &bounds, &mut x.to_vec());
+        transcription.nlp.update_jacobian(self.evaluator);
+        let (jacobian, step) =
+            (&transcription.nlp.jacobian, transcription.mean_step(self.instance));
+        let entries =
+            jacobian.pattern.iter().zip(&jacobian.values).take_while(|entry| entry.0.0 == COST);
+        let free = entries.filter(|entry| {
+            bounds.variables[entry.0.1 as usize].0 != bounds.variables[entry.0.1 as usize].1
+        });
+        let slopes = free.map(|(entry, value)| {
+            value.abs()
+                * self.instance.units.of(transcription.variables[entry.1 as usize].kind, step)
+        });
+        let steepest = slopes.fold(0.0, f64::max);
+        self.cost_factor = if steepest.is_normal() { slope / steepest } else { 1.0 };
+        self.first_factor = self.cost_factor;
+    }
+
+    /// Scales the cost so that each of `points` holds about one unit of it. Its size is taken from
+    /// the costates of `solved`, since a constant in the cost must not matter. Returns the change.
+    pub fn scale_by_costates(
+        &mut self,
+        transcription: &Transcription,
+        solved: &Candidate,
+        points: usize,
+    ) -> f64 {
+        let costates = transcription
+            .rows
+            .iter()
+            .zip(&solved.iterate.y)
+            .filter(|(row, _)| matches!(row.kind, Kind::State(_)));
+        let slope = costates.map(|(_, y)| y.abs()).sum::<f64>() / solved.record.steps.len() as f64;
+        let factor = points as f64 / (slope * self.instance.units.scene());
+        let factor =
+            factor.max(self.first_factor / MAX_RESCALING).min(self.first_factor * MAX_RESCALING);
+        factor / std::mem::replace(&mut self.cost_factor, factor)
+    }
+
+    /// One relaxed solve.
+    pub fn relax(
+        &mut self,
+        transcription: &mut Transcription,
+        sigma: f64,
+        tuning: Tuning,
+        mut iterate: Iterate,
+    ) -> Result<Candidate> {
+        self.monitor.phase = match transcription.variant {
+            variant if variant.elastic => Phase::Feasibility,
+            variant if variant.tableau.stages == 1 && !variant.detects_switches => Phase::Coarse,
+            _ => Phase::Relaxed,
+        };
+        let bounds = Bounds::relaxed(transcription, self.evaluator, self.instance, sigma);
+        let penalty = STEP_PENALTY / transcription.mean_step(self.instance).powi(2);
+        let status = self.run(transcription, &bounds, penalty, tuning, &mut iterate)?;
+        let contacts = transcription.contacts(self.instance, &iterate.x);
+        self.conclude(transcription, iterate, &contacts, status)
+    }
+
+    /// Solves with the contacts of `schedule`, starting from `source` and the multipliers in `duals`.
+    pub fn follow(
+        &mut self,
+        transcription: &mut Transcription,
+        schedule: &Schedule,
+        source: &Source,
+        (tuning, shortest_step): (Tuning, f64),
+        duals: Option<&Iterate>,
+    ) -> Result<Candidate> {
+        let (shares, contacts) = transcription.lay_out(schedule);
+        let x = transcription.place(self.instance, source, Some(&shares));
+        let iterate = match duals {
+            Some(duals) => Iterate { x, ..duals.clone() },
+            None => Iterate::without_duals(transcription, x),
+        };
+        self.fix(
+            transcription,
+            &contacts,
+            (Tuning { has_duals: duals.is_some(), ..tuning }, shortest_step),
+            iterate,
+        )
+    }
+
+    /// Solves with these contacts at each point.
+    pub fn fix(
+        &mut self,
+        transcription: &mut Transcription,
+        contacts: &[bool],
+        (tuning, shortest_step): (Tuning, f64),
+        mut iterate: Iterate,
+    ) -> Result<Candidate> {
+        self.monitor.phase =
+            if transcription.variant.elastic { Phase::Feasibility } else { Phase::FixedModes };
+        let bounds = Bounds::fixed_modes(
+            transcription,
+            self.evaluator,
+            self.instance,
+            contacts,
+            shortest_step,
+        );
+        let status = self.run(transcription, &bounds, 0.0, tuning, &mut iterate)?;
+        self.conclude(transcription, iterate, contacts, status)
+    }
+}

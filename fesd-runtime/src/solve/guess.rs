@@ -1,0 +1,172 @@
+//! Where a solve starts.
+
+use std::fmt;
+use std::sync::Arc;
+
+use crate::error::{Error, Result};
+use crate::grid::boundary;
+use crate::model::{Info, Model, check_finite, to_vec};
+use crate::plan::Plan;
+use crate::record::Record;
+use crate::simulate::Run;
+use crate::tableau::Tableau;
+use crate::trajectory::Trajectory;
+use crate::transcribe::{Evaluator, Instance};
+
+/// A first guess for [`Ocp::guess`](crate::Ocp::guess). It picks the local minimum.
+///
+/// A reference to a [`Plan`], a [`Run`] or a [`Trajectory`] converts into one. It may be on any
+/// grid and is stretched to the new horizon; its contacts are tried first.
+#[derive(Clone)]
+pub struct Guess<M: Model>(Form<M>);
+
+type Path<M> = dyn Fn(f64) -> (<M as Model>::State, <M as Model>::Control) + Send + Sync;
+
+#[derive(Clone)]
+enum Form<M: Model> {
+    Function(Arc<Path<M>>),
+    /// With the unknowns that a plan chose.
+    Trajectory(Arc<Record>, Option<Vec<f64>>),
+}
+
+impl<M: Model> Guess<M> {
+    /// One state and one control at all times.
+    pub fn constant(state: impl Into<M::State>, control: impl Into<M::Control>) -> Self {
+        let pair = (state.into(), control.into());
+        Self::function(move |_| pair)
+    }
+
+    /// The state and the control as a function of time.
+    pub fn function<S: Into<M::State>, C: Into<M::Control>>(
+        path: impl Fn(f64) -> (S, C) + Send + Sync + 'static,
+    ) -> Self {
+        Self(Form::Function(Arc::new(move |time| {
+            let (state, control) = path(time);
+            (state.into(), control.into())
+        })))
+    }
+
+    pub(super) fn has_contacts(&self) -> bool {
+        matches!(self.0, Form::Trajectory(..))
+    }
+
+    pub(super) fn unknowns(&self) -> Option<&[f64]> {
+        if let Form::Trajectory(_, unknowns) = &self.0 { unknowns.as_deref() } else { None }
+    }
+
+    pub(super) fn record(&self, instance: &Instance, intervals: usize) -> Result<Record> {
+        let info = M::INFO;
+        let record = match &self.0 {
+            Form::Trajectory(record, _) if record.steps.is_empty() => {
+                return Err(Error::input("the guess is a trajectory of no length"));
+            }
+            Form::Trajectory(record, _) => Record::clone(record),
+            Form::Function(path) => polyline(info, instance, intervals, |_, start, end| {
+                (
+                    to_vec(&path(end).0, info.states.len()),
+                    to_vec(&path(0.5 * (start + end)).1, info.controls.len()),
+                )
+            })?,
+        };
+        (0..record.times.len()).try_for_each(|point| {
+            check_finite("the guess of the state", info.states, record.state(point))
+        })?;
+        (0..record.intervals()).try_for_each(|interval| {
+            check_finite("the guess of the control", info.controls, record.control(interval))
+        })?;
+        Ok(record)
+    }
+}
+
+/// A record without contact, from each interval's final state and control.
+fn polyline(
+    info: &'static Info,
+    instance: &Instance,
+    intervals: usize,
+    mut piece: impl FnMut(usize, f64, f64) -> (Vec<f64>, Vec<f64>),
+) -> Result<Record> {
+    let ((nx, _, nc), start) = (info.sizes(), instance.point[info.time_column()]);
+    let mut record = Record::new(
+        info,
+        Tableau::with_stages(1)?,
+        start,
+        &instance.point[..nx],
+        &instance.initial_gaps,
+    );
+    for interval in 0..intervals {
+        let (from, to) =
+            (record.end_time(), boundary(start, instance.horizon, interval + 1, intervals));
+        let (state, control) = piece(interval, from, to);
+        record.begin_interval(&control);
+        record.push_times(to - from, to);
+        record.states.extend(state);
+    }
+    record.gaps.resize((intervals + 1) * nc, 0.0);
+    record.multipliers.resize((intervals + 1) * nc, 0.0);
+    record.contacts.resize(intervals * nc, false);
+    Ok(record)
+}
+
+/// The start, held for the whole horizon.
+pub(super) fn standing(info: &'static Info, instance: &Instance) -> Result<Record> {
+    let (nx, nu, _) = info.sizes();
+    polyline(info, instance, 1, |_, _, _| {
+        (instance.point[..nx].to_vec(), instance.point[nx..nx + nu].to_vec())
+    })
+}
+
+/// The motion under a few random controls.
+pub(super) fn random(
+    evaluator: &mut dyn Evaluator,
+    instance: &Instance,
+    intervals: usize,
+    random: &mut fastrand::Rng,
+) -> Result<Record> {
+    let (info, mut point) = (evaluator.info(), instance.point.clone());
+    let ((nx, nu, _), held) = (info.sizes(), intervals.div_ceil(random.usize(1..=4)));
+    polyline(info, instance, intervals, |interval, start, end| {
+        if interval % held == 0 {
+            for (column, unit) in (nx..).zip(&instance.units.controls) {
+                let rows =
+                    (0..info.path.len()).filter(|&index| info.path[index].variable == Some(column));
+                let limits = rows.map(|index| &evaluator.constants(interval)[nx + 3 * index..]);
+                point[column] = limits
+                    .fold(4.0 * unit * (2.0 * random.f64() - 1.0), |value, limit| {
+                        value.max(limit[0]).min(limit[1])
+                    });
+            }
+        }
+        point[info.time_column()] = start;
+        // Where the simulation fails, the guess stays where it was.
+        let _ = evaluator.simulate(interval, &mut point, end);
+        (point[..nx].to_vec(), point[nx..nx + nu].to_vec())
+    })
+}
+
+impl<M: Model> From<&Trajectory<M>> for Guess<M> {
+    fn from(trajectory: &Trajectory<M>) -> Self {
+        Self(Form::Trajectory(Arc::new(trajectory.record.clone()), None))
+    }
+}
+
+impl<M: Model> From<&Run<M>> for Guess<M> {
+    fn from(run: &Run<M>) -> Self {
+        Self::from(&**run)
+    }
+}
+
+impl<M: Model> From<&Plan<M>> for Guess<M> {
+    fn from(plan: &Plan<M>) -> Self {
+        let parameters = to_vec(&plan.model(), M::INFO.parameters.len());
+        Self(Form::Trajectory(
+            Arc::new(plan.record.clone()),
+            Some(M::INFO.unknowns.iter().map(|&place| parameters[place]).collect()),
+        ))
+    }
+}
+
+impl<M: Model> fmt::Debug for Guess<M> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Guess").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,166 @@
+//! Simulation through IPOPT: each interval as a complementarity problem.
+
+use std::time::Instant;
+
+use super::attempt::{Candidate, Session, Tuning};
+use super::guess::standing;
+use super::monitor::{Monitor, Watch};
+use super::routes::explain;
+use crate::error::{Error, Result};
+use crate::ipopt::{Ipopt, Iterate, Status};
+use crate::model::Model;
+use crate::record::Record;
+use crate::simulate::{Settings, Stepping};
+use crate::statistics::Statistics;
+use crate::transcribe::{
+    Evaluator, Formulation, Instance, Models, PathChecks, Schedule, Source, Transcription, Variant,
+};
+
+/// A stretch below this share of its interval is left over from the relaxation.
+const SHORTEST_STRETCH: f64 = 1e-9;
+
+pub struct IntervalSolver {
+    ipopt: Ipopt,
+    evaluator: Box<dyn Evaluator>,
+    transcription: Transcription,
+}
+
+impl IntervalSolver {
+    pub fn new<M: Model>(model: M, formulation: Formulation, settings: &Settings) -> Result<Self> {
+        let (elements, detects_switches) = match settings.stepping {
+            Stepping::Grid(elements) => (elements, true),
+            Stepping::Plain(elements) => (elements, false),
+            Stepping::Adaptive(_) => {
+                return Err(Error::input(
+                    "`through_ipopt` needs a fixed grid: set `intervals`, and no `tolerance`",
+                ));
+            }
+        };
+        let variant = Variant {
+            intervals: 1,
+            elements,
+            tableau: settings.tableau,
+            detects_switches,
+            formulation: Some(formulation),
+            path_checks: PathChecks::IntervalEnds,
+            elastic: false,
+        };
+        variant.check_size(M::INFO)?;
+        Ok(Self {
+            ipopt: Ipopt::new()?,
+            evaluator: Box::new(Models::new(&[model])?),
+            transcription: Transcription::new(M::INFO, variant),
+        })
+    }
+
+    /// Extends `record` to `end`, under the control of its last interval.
+    pub fn cross(
+        &mut self,
+        end: f64,
+        record: &mut Record,
+        statistics: &mut Statistics,
+    ) -> Result<()> {
+        let (last, start, (nx, _, nc)) =
+            (record.times.len() - 1, record.end_time(), record.info.sizes());
+        // Unless the control jumps, a contact that still pushes goes on into this interval.
+        let control = record.control(record.intervals() - 1);
+        let is_smooth = record.intervals() > 1 && control == record.control(record.intervals() - 2);
+        let carried = if is_smooth { record.multiplier(last) } else { &vec![0.0; nc] };
+        let point =
+            [record.state(last), control, carried, &[start], &self.evaluator.unknowns()].concat();
+        let length = end - start;
+        let instance = Instance {
+            simulating: true,
+            ..Instance::new(&*self.evaluator, point, length, (length, length))
+        };
+        let watch = Watch::default();
+        let mut session = Session::new(
+            &mut self.ipopt,
+            &*self.evaluator,
+            &instance,
+            &[],
+            Monitor::new(&watch, Instant::now()),
+        );
+        session.monitor.statistics = *statistics;
+        let pushing: Vec<_> =
+            (0..nc).filter(|&k| carried[k] > 1e-9 * instance.units.multipliers[k]).collect();
+        let solved = solve(&mut session, &mut self.transcription, &pushing)?;
+        *statistics = session.monitor.statistics;
+        if !solved.is_solution() {
+            return Err(explain(
+                solved,
+                &session,
+                "the interval was not crossed, and may need more elements",
+            )
+            .at(start));
+        }
+        let piece = solved.record;
+        if last == 0 {
+            record.multipliers.copy_from_slice(piece.multiplier(0));
+        }
+        record.times.extend(&piece.times[1..piece.times.len() - 1]);
+        record.times.push(end);
+        record.states.extend(&piece.states[nx..]);
+        record.multipliers.extend(piece.multipliers[nc..].iter().map(|force| force.max(0.0)));
+        record.gaps.extend(&piece.gaps[nc..]);
+        record.steps.extend(piece.steps);
+        record.contacts.extend(piece.contacts);
+        Ok(())
+    }
+}
+
+/// Tightens the relaxation until its modes give a solution.
+fn solve(
+    session: &mut Session,
+    transcription: &mut Transcription,
+    pushing: &[usize],
+) -> Result<Candidate> {
+    let (instance, variant) = (session.instance, transcription.variant);
+    let guess = standing(transcription.info, instance)?;
+    let x =
+        transcription.place(instance, &Source { record: &guess, unknowns: &[], shift: 0.0 }, None);
+    let mut relaxed = session.relax(
+        transcription,
+        1.0,
+        Tuning::COLD,
+        Iterate::without_duals(transcription, x),
+    )?;
+    let exact = (Tuning { tolerance: 1e-12, ..Tuning::FINAL }, 0.0);
+    let mut failed = None;
+    for sigma in (1..=12).map(|power| 0.1_f64.powi(power)) {
+        if relaxed.status == Status::NotFinite {
+            break;
+        }
+        let tuning = Tuning {
+            tolerance: (0.1 * sigma).clamp(1e-11, 1e-4),
+            barrier: sigma,
+            push: 0.1 * sigma,
+            ..Tuning::WARM
+        };
+        relaxed = session.relax(transcription, sigma, tuning, relaxed.iterate)?;
+        if sigma > 2e-3 {
+            continue;
+        }
+        let contacts = transcription.contacts(instance, &relaxed.iterate.x);
+        let mut follow = |from: &Candidate, pushing: &[usize]| {
+            if !variant.detects_switches {
+                return session.fix(transcription, &contacts, exact, from.iterate.clone());
+            }
+            let mut schedule = Schedule::of(&from.source(), 1);
+            pushing.iter().for_each(|&k| schedule.delay_exit(0, k, 0.5 * schedule.0[0][0].share));
+            schedule.tidy(instance, variant.elements, SHORTEST_STRETCH);
+            session.follow(transcription, &schedule, &from.source(), exact, None)
+        };
+        let mut fixed = follow(&relaxed, pushing)?;
+        if !fixed.is_solution() && !pushing.is_empty() {
+            fixed = follow(&relaxed, &[])?;
+        }
+        if fixed.is_solution() {
+            // With the switch times known, the elements may be shared out better.
+            let shared = follow(&fixed, &[])?;
+            return Ok(if shared.is_solution() { shared } else { fixed });
+        }
+        failed = Some(fixed);
+    }
+    Ok(failed.unwrap_or(relaxed))
+}

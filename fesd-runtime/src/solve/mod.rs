@@ -1,0 +1,22 @@
+//! Optimal control: from a problem to a verified plan.
+
+mod attempt;
+mod guess;
+mod interval;
+mod modes;
+mod monitor;
+mod mpc;
+mod ocp;
+mod program;
+mod routes;
+mod solver;
+#[cfg(feature = "progress")]
+mod terminal;
+mod verify;
+
+pub use guess::Guess;
+pub(crate) use interval::IntervalSolver;
+pub use monitor::{Cancellation, Phase, Progress};
+pub use mpc::{Mpc, MpcStep, StepOutcome};
+pub use ocp::Ocp;
+pub use solver::Solver;

@@ -1,0 +1,214 @@
+//! The builder for optimal control problems.
+
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::monitor::Watch;
+use super::{Cancellation, Guess, Mpc, Progress, Solver};
+use crate::error::Error;
+use crate::model::Model;
+use crate::plan::Plan;
+use crate::transcribe::{Formulation, PathChecks};
+
+/// An optimal control problem: a model, a horizon and a grid.
+///
+/// Only the [`horizon`](Self::horizon) must be set. The problem is not convex, so a plan is a local
+/// minimum; a [`guess`](Self::guess) or more [`starts`](Self::starts) may find a lower one.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Ocp<M: Model> {
+    pub(super) models: Vec<M>,
+    pub(super) horizon: Option<f64>,
+    pub(super) horizon_range: Option<RangeInclusive<f64>>,
+    pub(super) start_time: f64,
+    pub(super) intervals: usize,
+    pub(super) elements: usize,
+    pub(super) stages: usize,
+    pub(super) switch_detection: bool,
+    pub(super) formulation: Option<Formulation>,
+    pub(super) path_checks: PathChecks,
+    pub(super) guess: Option<Guess<M>>,
+    pub(super) defect_tolerance: Option<f64>,
+    pub(super) starts: usize,
+    pub(super) seed: u64,
+    pub(super) options: Vec<(String, String)>,
+    pub(super) watch: Watch,
+    #[cfg(feature = "progress")]
+    pub(super) shows_progress: bool,
+}
+
+impl<M: Model> Ocp<M> {
+    /// A problem on 20 intervals of 2 elements with 2 stages.
+    pub fn new(model: M) -> Self {
+        Self {
+            models: vec![model],
+            horizon: None,
+            horizon_range: None,
+            start_time: 0.0,
+            intervals: 20,
+            elements: 2,
+            stages: 2,
+            switch_detection: true,
+            formulation: None,
+            path_checks: PathChecks::default(),
+            guess: None,
+            defect_tolerance: None,
+            starts: 1,
+            seed: 0,
+            options: Vec::new(),
+            watch: Watch::default(),
+            #[cfg(feature = "progress")]
+            shows_progress: false,
+        }
+    }
+
+    /// The plan's duration; with [`free_horizon`](Self::free_horizon), the first guess of it.
+    pub fn horizon(mut self, horizon: f64) -> Self {
+        self.horizon = Some(horizon);
+        self
+    }
+
+    /// Lets the solver choose the duration within `range`. The cost `running = 1` minimises it.
+    pub fn free_horizon(mut self, range: RangeInclusive<f64>) -> Self {
+        self.horizon_range = Some(range);
+        self
+    }
+
+    /// The time of the initial state; 0 by default.
+    pub fn start_time(mut self, time: f64) -> Self {
+        self.start_time = time;
+        self
+    }
+
+    /// The number of equal intervals, each with one constant control.
+    pub fn intervals(mut self, intervals: usize) -> Self {
+        self.intervals = intervals;
+        self
+    }
+
+    /// Elements in each interval. An interval can hold one switch fewer than it has elements.
+    pub fn elements(mut self, elements: usize) -> Self {
+        self.elements = elements;
+        self
+    }
+
+    /// Radau IIA stages, 1 to 5, for the order 2s − 1.
+    pub fn stages(mut self, stages: usize) -> Self {
+        self.stages = stages;
+        self
+    }
+
+    /// Parameters that differ by interval, as for a moving reference: one model for each interval.
+    /// The last also serves the terminal cost and constraints.
+    pub fn interval_models(mut self, models: impl IntoIterator<Item = M>) -> Self {
+        self.models = models.into_iter().collect();
+        self
+    }
+
+    /// With `false`, steps are fixed and the order is lost at switches. For comparison only.
+    pub fn switch_detection(mut self, detect: bool) -> Self {
+        self.switch_detection = detect;
+        self
+    }
+
+    /// Always runs the relaxation on the full grid, in this formulation. By default that is done
+    /// only if the contacts found on a coarse grid do not fit.
+    pub fn formulation(mut self, formulation: Formulation) -> Self {
+        self.formulation = Some(formulation);
+        self
+    }
+
+    /// Where path constraints on states are enforced; by default at every stage.
+    pub fn path_checks(mut self, checks: PathChecks) -> Self {
+        self.path_checks = checks;
+        self
+    }
+
+    /// Starts from a [`Guess`], or from a reference to a plan or a run.
+    pub fn guess(mut self, guess: impl Into<Guess<M>>) -> Self {
+        self.guess = Some(guess.into());
+        self
+    }
+
+    /// Adds elements until no interval's [defect](Plan::defects) is above `tolerance`.
+    pub fn defect_tolerance(mut self, tolerance: f64) -> Self {
+        self.defect_tolerance = Some(tolerance);
+        self
+    }
+
+    /// Solves from this many starts and keeps the cheapest plan. The first is the usual one and the
+    /// rest are random. With the `parallel` feature they run on rayon's threads.
+    pub fn starts(mut self, starts: usize) -> Self {
+        self.starts = starts;
+        self
+    }
+
+    /// The seed of the random [`starts`](Self::starts); 0 by default.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.seed = seed;
+        self
+    }
+
+    /// Stops at the first iteration after this wall time. A verified plan in hand is still returned.
+    pub fn time_limit(mut self, limit: Duration) -> Self {
+        self.watch.time_limit = Some(limit);
+        self
+    }
+
+    /// Stops each start after this many iterations in all. A verified plan in hand is still returned.
+    pub fn iteration_limit(mut self, limit: usize) -> Self {
+        self.watch.iteration_limit = Some(limit);
+        self
+    }
+
+    /// Stops when `cancellation` is set.
+    pub fn cancellation(mut self, cancellation: &Cancellation) -> Self {
+        self.watch.cancellation = Some(cancellation.clone());
+        self
+    }
+
+    /// Calls `callback` after every iteration. A panic in it passes on to the caller of the solve.
+    pub fn on_progress(mut self, callback: impl Fn(&Progress) + Send + Sync + 'static) -> Self {
+        self.watch.callbacks.push(Arc::new(callback));
+        self
+    }
+
+    /// Shows a line of progress on standard error during a solve, if that is a terminal.
+    #[cfg(feature = "progress")]
+    pub fn show_progress(mut self, show: bool) -> Self {
+        self.shows_progress = show;
+        self
+    }
+
+    /// Sets one of IPOPT's options for each of its solves, over fesd's own choice.
+    pub fn ipopt_option(mut self, name: &str, value: impl ToString) -> Self {
+        self.options.push((name.to_owned(), value.to_string()));
+        self
+    }
+
+    /// Solves from the state `initial`.
+    ///
+    /// # Errors
+    /// Unless residuals recomputed from the plan's own numbers pass. The error names the cause and
+    /// the worst constraint, and carries the last iterate.
+    pub fn solve(&self, initial: impl Into<M::State>) -> Result<Plan<M>, Error> {
+        self.solver()?.solve(initial)
+    }
+
+    /// A solver that keeps the problem's structure, to solve it again and again.
+    ///
+    /// # Errors
+    /// If a setting, an option or a parameter is not valid, or the grid is too large.
+    pub fn solver(&self) -> Result<Solver<M>, Error> {
+        Solver::new(self.clone())
+    }
+
+    /// A predictive controller, to be stepped once in each interval.
+    ///
+    /// # Errors
+    /// As [`solver`](Self::solver); and the horizon must be fixed, with switch detection on.
+    pub fn mpc(&self) -> Result<Mpc<M>, Error> {
+        Mpc::new(self.solver()?)
+    }
+}

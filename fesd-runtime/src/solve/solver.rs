@@ -1,0 +1,359 @@
+//! A problem that is checked once and solved many times.
+
+use std::time::Instant;
+
+use super::attempt::{Candidate, Session};
+use super::guess::{random, standing};
+use super::monitor::Monitor;
+use super::routes::{CENTRAL, QUICK, Search, TIGHT, Transcriptions};
+use super::verify::defects;
+use super::{Guess, Ocp};
+use crate::error::{Error, ErrorKind, Result};
+use crate::grid::check_count;
+use crate::ipopt::Ipopt;
+use crate::model::{Model, check_finite, check_positive, is_positive, to_vec};
+use crate::plan::Plan;
+use crate::statistics::Statistics;
+use crate::tableau::Tableau;
+use crate::trajectory::Trajectory;
+use crate::transcribe::{Evaluator, Instance, Models, Source, Variant, check_bounds};
+
+const MAX_REFINEMENTS: usize = 6;
+const MAX_STARTS: usize = 100_000;
+
+/// An [`Ocp`] whose structure is built once, to be solved with new states and parameters.
+///
+/// No solve depends on an earlier one, unless it is given that plan as a guess.
+pub struct Solver<M: Model> {
+    pub(super) ocp: Ocp<M>,
+    pub(super) variant: Variant,
+    pub(super) workspace: Workspace<M>,
+}
+
+/// What one thread needs to solve.
+pub(super) struct Workspace<M> {
+    ipopt: Ipopt,
+    pub models: Models<M>,
+    pub transcriptions: Transcriptions,
+}
+
+/// A solution, with the cost's factor in its last solve.
+pub(super) type Solution = (Candidate, f64);
+
+impl<M: Model> Workspace<M> {
+    fn new(ocp: &Ocp<M>) -> Result<Self> {
+        Ok(Self {
+            models: checked_models(&ocp.models, ocp.intervals)?,
+            ipopt: Ipopt::new()?,
+            transcriptions: Transcriptions::default(),
+        })
+    }
+
+    /// Runs `work` as one search, and adds what it cost to `monitor`.
+    pub fn search(
+        &mut self,
+        ocp: &Ocp<M>,
+        instance: &Instance,
+        variant: Variant,
+        monitor: &mut Monitor,
+        work: impl FnOnce(&mut Search) -> Result<()>,
+    ) -> Result<Solution> {
+        let mut session =
+            Session::new(&mut self.ipopt, &self.models, instance, &ocp.options, monitor.clone());
+        let solution = Search::new(&mut session, &mut self.transcriptions, variant).conclude(work);
+        monitor.statistics = session.monitor.statistics;
+        solution
+    }
+}
+
+fn checked_models<M: Model>(models: &[M], intervals: usize) -> Result<Models<M>> {
+    if models.len() != 1 && models.len() != intervals {
+        return Err(Error::input(format!(
+            "{} models were given for {intervals} intervals; give one for each",
+            models.len()
+        )));
+    }
+    let checked = Models::new(models)?;
+    check_finite(
+        "the unknown",
+        &M::INFO.unknowns.iter().map(|&place| M::INFO.parameters[place]).collect::<Vec<_>>(),
+        &checked.unknowns(),
+    )?;
+    check_bounds(&checked, models.len())?;
+    Ok(checked)
+}
+
+impl<M: Model> Ocp<M> {
+    /// The horizon or its first guess, and its range.
+    pub(super) fn checked_horizon(&self) -> Result<(f64, (f64, f64))> {
+        self.horizon.map_or(Ok(()), |horizon| check_positive("the horizon", horizon))?;
+        let Some((shortest, longest)) = self.horizon_range.clone().map(|range| range.into_inner())
+        else {
+            let horizon = self.horizon.ok_or_else(|| {
+                Error::input("the horizon is not set; call `horizon` or `free_horizon`")
+            })?;
+            return Ok((horizon, (horizon, horizon)));
+        };
+        if !(shortest >= 0.0 && shortest.is_finite() && shortest <= longest && longest > 0.0) {
+            return Err(Error::input(format!(
+                "`free_horizon` is {shortest}..={longest}; it must be a range of positive times"
+            )));
+        }
+        let guess = self.horizon.unwrap_or(0.5 * (shortest + longest)).clamp(shortest, longest);
+        if !is_positive(guess) {
+            return Err(Error::input(
+                "`free_horizon` has no upper end; give a first guess with `horizon`",
+            ));
+        }
+        Ok((guess, (shortest.max(1e-9 * guess), longest)))
+    }
+}
+
+impl<M: Model> Solver<M> {
+    pub(super) fn new(ocp: Ocp<M>) -> Result<Self> {
+        ocp.checked_horizon()?;
+        check_count("intervals", ocp.intervals)?;
+        check_count("elements", ocp.elements)?;
+        if !(1..=MAX_STARTS).contains(&ocp.starts) {
+            return Err(Error::input(format!(
+                "`starts` is {}; it must be 1 to {MAX_STARTS}",
+                ocp.starts
+            )));
+        }
+        ocp.defect_tolerance
+            .map_or(Ok(()), |tolerance| check_positive("`defect_tolerance`", tolerance))?;
+        let variant = Variant {
+            intervals: ocp.intervals,
+            elements: ocp.elements,
+            tableau: Tableau::with_stages(ocp.stages)?,
+            detects_switches: ocp.switch_detection,
+            formulation: ocp.formulation.or((!ocp.switch_detection).then(Default::default)),
+            path_checks: ocp.path_checks,
+            elastic: false,
+        };
+        variant.check_size(M::INFO)?;
+        let mut workspace = Workspace::new(&ocp)?;
+        ocp.options
+            .iter()
+            .try_for_each(|(name, value)| workspace.ipopt.set_checked(name, value))?;
+        Ok(Self { ocp, variant, workspace })
+    }
+
+    /// Sets the parameters of all intervals.
+    ///
+    /// # Errors
+    /// If they are not valid; the solver is then unchanged.
+    pub fn set_model(&mut self, model: M) -> Result<()> {
+        self.set_interval_models([model])
+    }
+
+    /// Sets the parameters of each interval, as [`Ocp::interval_models`] does.
+    ///
+    /// # Errors
+    /// If they are not valid; the solver is then unchanged.
+    pub fn set_interval_models(&mut self, models: impl IntoIterator<Item = M>) -> Result<()> {
+        let models: Vec<_> = models.into_iter().collect();
+        self.workspace.models = checked_models(&models, self.ocp.intervals)?;
+        self.ocp.models = models;
+        Ok(())
+    }
+
+    /// Sets the time of the initial state.
+    pub fn set_start_time(&mut self, time: f64) {
+        self.ocp.start_time = time;
+    }
+
+    /// Solves from the state `initial`, with the problem's own guess if it has one.
+    ///
+    /// # Errors
+    /// As [`Ocp::solve`].
+    pub fn solve(&mut self, initial: impl Into<M::State>) -> Result<Plan<M>> {
+        self.solve_with(initial.into(), self.ocp.guess.clone())
+    }
+
+    /// Solves from the state `initial`, starting at `guess`: usually the last plan.
+    ///
+    /// # Errors
+    /// As [`Ocp::solve`].
+    pub fn solve_from(
+        &mut self,
+        initial: impl Into<M::State>,
+        guess: impl Into<Guess<M>>,
+    ) -> Result<Plan<M>> {
+        self.solve_with(initial.into(), Some(guess.into()))
+    }
+
+    fn solve_with(&mut self, initial: M::State, guess: Option<Guess<M>>) -> Result<Plan<M>> {
+        let started = Instant::now();
+        let instance = self.instance(initial)?;
+        #[cfg(feature = "progress")]
+        let watch = super::terminal::with_line(&self.ocp.watch, self.ocp.shows_progress);
+        #[cfg(not(feature = "progress"))]
+        let watch = self.ocp.watch.clone();
+        let mut monitor = Monitor::new(&watch, started);
+        let solution = self.best_start(&instance, guess.as_ref(), &mut monitor)?;
+        let (solution, defects) = self.refine(&instance, solution, &mut monitor)?;
+        Ok(self.plan(&solution, defects, &monitor))
+    }
+
+    pub(super) fn instance(&mut self, initial: M::State) -> Result<Instance> {
+        let ((nx, nu, nc), models, start) =
+            (M::INFO.sizes(), &mut self.workspace.models, self.ocp.start_time);
+        let (horizon, range) = self.ocp.checked_horizon()?;
+        check_finite("the setting", &["start_time"], &[start])?;
+        let state = to_vec(&initial, nx);
+        models.check_state(start, &state)?;
+        let point = [&state[..], &vec![0.0; nu + nc], &[start], &models.unknowns()].concat();
+        Ok(Instance::new(models, point, horizon, range))
+    }
+
+    pub(super) fn best_start(
+        &mut self,
+        instance: &Instance,
+        guess: Option<&Guess<M>>,
+        monitor: &mut Monitor,
+    ) -> Result<Solution> {
+        let (ocp, variant, fresh) = (&self.ocp, self.variant, monitor.clone());
+        let unknowns = guess
+            .and_then(Guess::unknowns)
+            .map_or_else(|| self.workspace.models.unknowns(), <[f64]>::to_vec);
+        let rest = standing(M::INFO, instance)?;
+        let given = guess.map(|guess| guess.record(instance, ocp.intervals)).transpose()?;
+        let source = |record| Source { record, unknowns: &unknowns, shift: 0.0 };
+        let resumes = guess.is_some_and(Guess::has_contacts);
+        let mut usual = || {
+            self.workspace.search(ocp, instance, variant, monitor, |search| {
+                match &given {
+                    Some(given) if resumes => search.resume(&source(given))?,
+                    Some(given) => search.take(TIGHT, &source(given))?,
+                    None => {}
+                }
+                if search.is_satisfied() {
+                    Ok(())
+                } else {
+                    search.explore(&source(given.as_ref().unwrap_or(&rest)))
+                }
+            })
+        };
+        let other = |start: usize| {
+            let mut monitor = fresh.clone();
+            let solution = fresh.interruption().map_or_else(|| Workspace::new(ocp), Err).and_then(
+                |mut workspace| {
+                    let mut generator = fastrand::Rng::with_seed(
+                        ocp.seed ^ (start as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15),
+                    );
+                    let record =
+                        random(&mut workspace.models, instance, ocp.intervals, &mut generator)?;
+                    let source = Source { record: &record, unknowns: &unknowns, shift: 0.0 };
+                    workspace.search(ocp, instance, variant, &mut monitor, |search| {
+                        search.take([CENTRAL, QUICK, TIGHT][start % 3], &source)
+                    })
+                },
+            );
+            (solution, monitor.statistics)
+        };
+        if ocp.starts == 1 {
+            return usual();
+        }
+        let merge = |(a, mut statistics): (Result<Solution>, Statistics), (b, more)| {
+            statistics.add(more);
+            (better(a, b), statistics)
+        };
+        #[cfg(feature = "parallel")]
+        let (first, others) = {
+            use rayon::prelude::*;
+            rayon::join(&mut usual, || {
+                (1..ocp.starts).into_par_iter().map(other).reduce_with(merge)
+            })
+        };
+        #[cfg(not(feature = "parallel"))]
+        let (first, others) = (usual(), (1..ocp.starts).map(other).reduce(merge));
+        let best;
+        (best, monitor.statistics) = others.into_iter().fold((first, monitor.statistics), merge);
+        best
+    }
+
+    /// Adds elements until the defects meet their tolerance, and returns them with the solution.
+    fn refine(
+        &mut self,
+        instance: &Instance,
+        (mut solution, _): Solution,
+        monitor: &mut Monitor,
+    ) -> Result<(Candidate, Vec<f64>)> {
+        let (mut variant, mut refinements) = (self.variant, 0);
+        loop {
+            let defects = defects(&solution.record, &solution.unknowns, &mut self.workspace.models);
+            let (interval, worst) = defects
+                .iter()
+                .copied()
+                .enumerate()
+                .max_by(|a, b| a.1.total_cmp(&b.1))
+                .unwrap_or_default();
+            let Some(tolerance) = self.ocp.defect_tolerance.filter(|&tolerance| worst > tolerance)
+            else {
+                return Ok((solution, defects));
+            };
+            let (elements, order) = (variant.elements, (2 * variant.tableau.stages - 1) as f64);
+            variant.elements = (elements as f64
+                * (1.2 * (worst / tolerance).powf(1.0 / order)).clamp(1.3, 4.0))
+            .ceil() as usize;
+            refinements += 1;
+            // Below this the defect is the reference simulation's own error.
+            let at_rounding = worst < 1e-12 * instance.units.scene();
+            if refinements > MAX_REFINEMENTS || at_rounding || variant.check_size(M::INFO).is_err()
+            {
+                let time = solution.record.element_start(solution.record.first_element(interval));
+                let message = format!(
+                    "the defect from t = {time:.6} is still {worst:.3e} with {elements} elements in each interval, \
+                     above `defect_tolerance` {tolerance:e}; use more stages or a wider tolerance"
+                );
+                return Err(Error::new(ErrorKind::NotConverged, message)
+                    .at(time)
+                    .by(worst)
+                    .with_record(solution.record));
+            }
+            solution = self
+                .workspace
+                .search(&self.ocp, instance, variant, monitor, |search| {
+                    search.resume(&solution.source())
+                })?
+                .0;
+        }
+    }
+
+    pub(super) fn plan(
+        &self,
+        solution: &Candidate,
+        defects: Vec<f64>,
+        monitor: &Monitor,
+    ) -> Plan<M> {
+        let models = &self.workspace.models;
+        Plan {
+            trajectory: Trajectory::new(solution.record.clone()),
+            models: (0..self.ocp.models.len())
+                .map(|interval| models.model(interval, &solution.unknowns))
+                .collect(),
+            objective: solution.verdict.objective,
+            residuals: solution.verdict.residuals,
+            defects,
+            statistics: Statistics { total: monitor.elapsed(), ..monitor.statistics },
+        }
+    }
+}
+
+/// The cheaper solution, or the first on a tie. A cancellation outweighs all.
+fn better(a: Result<Solution>, b: Result<Solution>) -> Result<Solution> {
+    match (&a, &b) {
+        (Err(error), _) if error.kind() == ErrorKind::Cancelled => a,
+        (_, Err(error)) if error.kind() == ErrorKind::Cancelled => b,
+        (Ok(first), Ok(second)) if second.0.verdict.objective < first.0.verdict.objective => b,
+        (Err(_), Ok(_)) => b,
+        _ => a,
+    }
+}
+
+impl<M: Model> std::fmt::Debug for Solver<M> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Solver").field("ocp", &self.ocp).finish_non_exhaustive()
+    }
+}

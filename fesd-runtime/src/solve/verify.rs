@@ -1,0 +1,319 @@
+//! Judges a trajectory from its own numbers and the model's kernels, with no help from IPOPT or
+//! from the rows that it was given.
+
+use crate::error::{Error, ErrorKind};
+use crate::plan::Residuals;
+use crate::record::{Record, row, row_mut};
+use crate::transcribe::{Evaluator, Instance, Order, Site, Transcription, limits, linearise};
+
+/// A plan passes if no residual is above this many of its units.
+const TOLERANCE: f64 = 1e-8;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Subject {
+    Dynamics(usize),
+    Steps,
+    Set(usize),
+    Complementarity(usize),
+    Constraint(usize),
+}
+
+#[derive(Clone, Copy)]
+struct Violation {
+    subject: Subject,
+    time: f64,
+    size: f64,
+    in_units: f64,
+}
+
+pub struct Verdict {
+    pub objective: f64,
+    pub residuals: Residuals,
+    worst: Option<Violation>,
+    /// The worst of the path and terminal constraints.
+    worst_constraint: Option<Violation>,
+    /// Those constraints may be missed, and their violation is the objective.
+    elastic: bool,
+}
+
+/// Each point of `record` in the kernels' layout, and its interval.
+fn points(record: &Record, unknowns: &[f64]) -> (Vec<f64>, Vec<u32>) {
+    let intervals: Vec<_> = (0..record.times.len())
+        .map(|point| record.interval_of(record.element_of(point)) as u32)
+        .collect();
+    let mut points = Vec::with_capacity(intervals.len() * record.info.point_width());
+    for (point, &interval) in intervals.iter().enumerate() {
+        let parts = [
+            record.state(point),
+            record.control(interval as usize),
+            record.multiplier(point),
+            &[record.times[point]],
+            unknowns,
+        ];
+        parts.iter().for_each(|part| points.extend_from_slice(part));
+    }
+    (points, intervals)
+}
+
+impl Verdict {
+    /// Also replaces the record's gaps by those of its states.
+    pub fn of(
+        record: &mut Record,
+        unknowns: &[f64],
+        transcription: &Transcription,
+        evaluator: &dyn Evaluator,
+        instance: &Instance,
+    ) -> Self {
+        let (info, units, tableau) = (record.info, &instance.units, record.tableau);
+        let ((nx, _, nc), s, width) = (info.sizes(), tableau.stages, info.value_count(Site::Stage));
+        let (points, intervals) = points(record, unknowns);
+        let last = intervals.len() - 1;
+        let (mut values, mut end) =
+            (vec![0.0; intervals.len() * width], vec![0.0; info.value_count(Site::End)]);
+        evaluator.evaluate(Site::Stage, Order::Values, &intervals, &points, &mut values);
+        evaluator.evaluate(
+            Site::End,
+            Order::Values,
+            &intervals[last..],
+            row(&points, info.point_width(), last),
+            &mut end,
+        );
+        let value = |point: usize, index: usize| values[point * width + index];
+        (0..=last).for_each(|point| {
+            row_mut(&mut record.gaps, nc, point)
+                .copy_from_slice(&values[point * width + nx..][..nc])
+        });
+
+        let mut verdict = Self {
+            objective: end[0],
+            residuals: Residuals::default(),
+            worst: None,
+            worst_constraint: None,
+            elastic: transcription.variant.elastic,
+        };
+        for (element, &step) in record.steps.iter().enumerate() {
+            let left = element * s;
+            let integral = |stage: usize, index: usize| {
+                step * (1..=s)
+                    .map(|j| tableau.integral[stage][j] * value(left + j, index))
+                    .sum::<f64>()
+            };
+            verdict.objective += integral(s, nx + nc);
+            verdict.note(
+                Subject::Steps,
+                record.times[left],
+                (record.times[left] + step - record.times[left + s]).abs().max(-step),
+                units.time + 1e-6 * record.times[left].abs(),
+            );
+            for point in left + 1..=left + s {
+                let (time, state) = (record.times[point], record.state(point));
+                for i in 0..nx {
+                    let miss = state[i] - record.state(left)[i] - integral(point - left, i);
+                    verdict.note(
+                        Subject::Dynamics(i),
+                        time,
+                        miss.abs(),
+                        units.length.max(1e-3 * state[i].abs()),
+                    );
+                }
+                let partners = if transcription.variant.detects_switches {
+                    left..=left + s
+                } else {
+                    point..=point
+                };
+                for (k, &force) in record.multiplier(point).iter().enumerate() {
+                    verdict.note(Subject::Set(k), time, -record.gap(point)[k], units.gaps[k]);
+                    let product = partners
+                        .clone()
+                        .map(|other| (record.gap(other)[k] * force).abs())
+                        .fold(-force * units.gaps[k], f64::max);
+                    verdict.note(
+                        Subject::Complementarity(k),
+                        time,
+                        product,
+                        units.gaps[k] * units.multipliers[k].max(force),
+                    );
+                }
+            }
+        }
+        let ends_interval =
+            |point: usize| point.is_multiple_of(transcription.variant.points_per_interval());
+        let path = (0..info.path.len()).flat_map(|index| {
+            let everywhere = transcription.variant.at_every_stage(transcription.info, index);
+            (1..=last)
+                .filter(move |&point| everywhere || ends_interval(point))
+                .map(move |point| (index, point, value(point, nx + nc + 1 + index)))
+        });
+        let terminal =
+            end[1..].iter().enumerate().map(|(i, &value)| (info.path.len() + i, last, value));
+        let mut violations = 0.0;
+        for (index, point, value) in path.chain(terminal).filter(|_| !instance.simulating) {
+            let (lower, upper) = limits(transcription, evaluator, index, point);
+            let miss =
+                if value.is_nan() { value } else { (lower - value).max(value - upper).max(0.0) };
+            if info.constraint(index).soft {
+                let price = evaluator.constants(intervals[point] as usize)[nx + 3 * index + 2];
+                verdict.objective +=
+                    price * transcription.duration_of(instance, index, point) * miss;
+            } else {
+                if transcription.variant.elastic {
+                    violations += transcription.duration_of(instance, index, point) * miss
+                        / units.constraints[index];
+                }
+                verdict.note(
+                    Subject::Constraint(index),
+                    record.times[point],
+                    miss,
+                    units.constraints[index].max(1e-3 * value.abs()),
+                );
+            }
+        }
+        if instance.simulating || transcription.variant.elastic {
+            verdict.objective = violations;
+        }
+        verdict
+    }
+
+    fn note(&mut self, subject: Subject, time: f64, size: f64, unit: f64) {
+        let size = if size.is_nan() { f64::INFINITY } else { size };
+        let residual = match subject {
+            Subject::Dynamics(_) | Subject::Steps => &mut self.residuals.dynamics,
+            Subject::Complementarity(_) => &mut self.residuals.complementarity,
+            Subject::Set(_) | Subject::Constraint(_) => &mut self.residuals.constraints,
+        };
+        *residual = residual.max(size);
+        let violation = Violation { subject, time, size, in_units: size / unit };
+        let raise = |worst: &mut Option<Violation>| {
+            if violation.in_units > worst.map_or(TOLERANCE, |worst| worst.in_units) {
+                *worst = Some(violation);
+            }
+        };
+        let is_constraint = matches!(subject, Subject::Constraint(_));
+        if is_constraint {
+            raise(&mut self.worst_constraint);
+        }
+        if !(is_constraint && self.elastic) {
+            raise(&mut self.worst);
+        }
+    }
+
+    pub fn passes(&self) -> bool {
+        self.worst.is_none() && self.objective.is_finite()
+    }
+
+    /// By how many units a path or terminal constraint is missed.
+    pub fn constraint_badness(&self) -> f64 {
+        self.worst_constraint.map_or(0.0, |worst| worst.in_units)
+    }
+
+    /// An error that gives `cause`, names the worst violation and carries the record.
+    pub fn blame(&self, kind: ErrorKind, cause: &str, record: Record) -> Error {
+        let info = record.info;
+        let worst = if kind == ErrorKind::Infeasible { self.worst_constraint } else { self.worst };
+        let Some(Violation { subject, time, size, .. }) = worst else {
+            return Error::new(
+                kind,
+                format!("{cause}; the last iterate is feasible, but not shown to be optimal"),
+            )
+            .with_record(record);
+        };
+        let (what, label) = match subject {
+            Subject::Dynamics(i) => (format!("the dynamics of `{}` are", info.states[i]), None),
+            Subject::Steps => ("the length of an interval is".to_owned(), None),
+            Subject::Set(k) => {
+                (format!("the set's constraint `{}` is", info.gaps[k]), Some(info.gaps[k]))
+            }
+            Subject::Complementarity(k) => {
+                (format!("complementarity of `{}` is", info.gaps[k]), Some(info.gaps[k]))
+            }
+            Subject::Constraint(index) => {
+                let (section, label) = (
+                    if index < info.path.len() { "path" } else { "terminal" },
+                    info.constraint(index).label,
+                );
+                (format!("the {section} constraint `{label}` is"), Some(label))
+            }
+        };
+        Error::new(kind, format!("{cause}; {what} missed by {size:.3e} at t = {time:.6}"))
+            .at(time)
+            .on(label)
+            .by(size)
+            .with_record(record)
+    }
+}
+
+/// The first of the model's functions that has no finite value or derivative along `record`.
+pub fn find_not_finite(
+    record: &Record,
+    unknowns: &[f64],
+    evaluator: &dyn Evaluator,
+) -> Option<Error> {
+    let (info, (nx, _, nc)) = (record.info, record.info.sizes());
+    let (points, intervals) = points(record, unknowns);
+    let last = intervals.len() - 1;
+    for (site, point) in (1..=last).map(|point| (Site::Stage, point)).chain([(Site::End, last)]) {
+        let (numbers, interval) = (row(&points, info.point_width(), point), intervals[point]);
+        let (values, entries) = linearise(evaluator, site, interval as usize, numbers);
+        let is_broken = |&index: &usize| {
+            !values[index].is_finite()
+                || entries.iter().any(|entry| entry.0 == index && !entry.2.is_finite())
+        };
+        // The right-hand side holds the gaps' gradients, so the gaps are asked first.
+        let first = if site == Site::Stage { nx } else { 0 };
+        let mut curvature = vec![0.0; info.hessian_pattern(site).len()];
+        evaluator.evaluate(
+            site,
+            Order::Hessian(&vec![1.0; values.len()]),
+            &[interval],
+            numbers,
+            &mut curvature,
+        );
+        let constraint = |label| (format!("the constraint `{label}`"), Some(label));
+        let (what, label) = match (site, (first..values.len()).chain(0..first).find(is_broken)) {
+            (_, None) if curvature.iter().all(|entry| entry.is_finite()) => continue,
+            (_, None) => ("a second derivative of the model".to_owned(), None),
+            (Site::End, Some(0)) => ("the terminal cost".to_owned(), None),
+            (Site::End, Some(index)) => constraint(info.terminal[index - 1].label),
+            (_, Some(index)) if index < nx => (format!("`der({})`", info.states[index]), None),
+            (_, Some(index)) if index < nx + nc => constraint(info.gaps[index - nx]),
+            (_, Some(index)) if index == nx + nc => ("the running cost".to_owned(), None),
+            (_, Some(index)) => constraint(info.path[index - nx - nc - 1].label),
+        };
+        let time = record.times[point];
+        let message = format!(
+            "{what} has no finite value or derivative at t = {time:.6}; for a `norm` of zero write `norm_sqr`, or give a guess away from there"
+        );
+        return Some(
+            Error::new(ErrorKind::NotFinite, message)
+                .at(time)
+                .on(label)
+                .with_record(record.clone()),
+        );
+    }
+    None
+}
+
+/// For each interval, the largest distance between a state at its end and an accurate simulation
+/// from its start; infinite if that simulation fails.
+pub fn defects(record: &Record, unknowns: &[f64], evaluator: &mut dyn Evaluator) -> Vec<f64> {
+    let s = record.tableau.stages;
+    let defect = |interval: usize| {
+        let [first, last] =
+            [interval, interval + 1].map(|boundary| record.first_element(boundary) * s);
+        let mut point = [
+            record.state(first),
+            record.control(interval),
+            record.multiplier(first),
+            &[record.times[first]],
+            unknowns,
+        ]
+        .concat();
+        match evaluator.simulate(interval, &mut point, record.times[last]) {
+            Ok(()) => {
+                point.iter().zip(record.state(last)).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max)
+            }
+            Err(_) => f64::INFINITY,
+        }
+    };
+    (0..record.intervals()).map(defect).collect()
+}

@@ -1,0 +1,126 @@
+//! The typed view of a trajectory, shared by runs and plans.
+
+use alloc::vec;
+use alloc::vec::Vec;
+use core::marker::PhantomData;
+
+use crate::model::{Model, Vector};
+use crate::record::Record;
+
+/// Whether a contact begins or ends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Direction {
+    /// The boundary starts to push back.
+    Entering,
+    /// The boundary stops pushing back.
+    Leaving,
+}
+
+/// A change of contact with one constraint of the set.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Switch {
+    /// When it happens. A contact at the very start enters at the start time.
+    pub time: f64,
+    /// The constraint's label, or its text if it has none.
+    pub label: &'static str,
+    /// The constraint's position in [`Trajectory::labels`].
+    pub constraint: usize,
+    /// Whether the contact begins or ends.
+    pub direction: Direction,
+}
+
+/// States, controls and contact forces over time.
+///
+/// Values are stored at *points*: the start, then the stages of every element. The last stage of
+/// an element is its end. Controls are constant over each *interval* of one or more elements.
+#[derive(Clone, Debug)]
+pub struct Trajectory<M> {
+    pub(crate) record: Record,
+    switches: Vec<Switch>,
+    model: PhantomData<M>,
+}
+
+impl<M: Model> Trajectory<M> {
+    pub(crate) fn new(record: Record) -> Self {
+        Self { switches: record.switches(), record, model: PhantomData }
+    }
+
+    /// The time of each point.
+    pub fn times(&self) -> &[f64] {
+        &self.record.times
+    }
+
+    /// The state at each point.
+    pub fn states(&self) -> impl ExactSizeIterator<Item = M::State> + DoubleEndedIterator {
+        (0..self.times().len()).map(|point| M::State::from_slice(self.record.state(point)))
+    }
+
+    /// The multipliers λ at each point, in the order of [`labels`](Self::labels). Where λ jumps,
+    /// the value is the one before the jump.
+    pub fn multipliers(&self) -> impl ExactSizeIterator<Item = &[f64]> + DoubleEndedIterator {
+        (0..self.times().len()).map(|point| self.record.multiplier(point))
+    }
+
+    /// The gaps c at each point, in the order of [`labels`](Self::labels).
+    pub fn gaps(&self) -> impl ExactSizeIterator<Item = &[f64]> + DoubleEndedIterator {
+        (0..self.times().len()).map(|point| self.record.gap(point))
+    }
+
+    /// The control of each interval.
+    pub fn controls(&self) -> impl ExactSizeIterator<Item = M::Control> + DoubleEndedIterator {
+        (0..self.record.intervals())
+            .map(|interval| M::Control::from_slice(self.record.control(interval)))
+    }
+
+    /// The time at which each interval begins, then the final time.
+    pub fn interval_times(&self) -> impl ExactSizeIterator<Item = f64> + DoubleEndedIterator {
+        let record = &self.record;
+        (0..record.intervals() + 1)
+            .map(|interval| record.element_start(record.first_element(interval)))
+    }
+
+    /// The length of each element.
+    pub fn steps(&self) -> &[f64] {
+        &self.record.steps
+    }
+
+    /// The changes of contact, by time; at one instant, entries come first.
+    pub fn switches(&self) -> &[Switch] {
+        &self.switches
+    }
+
+    /// The labels of the set's constraints.
+    pub fn labels(&self) -> &'static [&'static str] {
+        M::INFO.gaps
+    }
+
+    /// The time of the last point.
+    pub fn final_time(&self) -> f64 {
+        self.record.end_time()
+    }
+
+    /// The state at the last point.
+    pub fn final_state(&self) -> M::State {
+        M::State::from_slice(self.record.state(self.times().len() - 1))
+    }
+
+    /// The state at any time, from the collocation polynomial. Before the start and after the end
+    /// it is the first or the last state.
+    pub fn state_at(&self, time: f64) -> M::State {
+        let mut state = vec![0.0; M::INFO.states.len()];
+        self.record.state_at(time, &mut state);
+        M::State::from_slice(&state)
+    }
+
+    /// The control that acts from `time` on. Before the start and after the end it is the first
+    /// or the last control.
+    pub fn control_at(&self, time: f64) -> M::Control {
+        let interval = self.record.interval_of(self.record.element_at(time));
+        match self.record.intervals() {
+            0 => M::Control::default(),
+            _ => M::Control::from_slice(self.record.control(interval)),
+        }
+    }
+}

@@ -1,0 +1,272 @@
+//! Writes FESD's variables and equations, in the order of time.
+
+use super::formulation::{CrossComplementarity, StepEquilibration};
+use super::nlp::{COST, Factor, Nlp, ONE, PENALTY, Term, ZERO};
+use super::transcription::{Item, Kind, Layout, Transcription, Variant};
+use crate::model::Info;
+
+pub(super) struct Builder {
+    pub info: &'static Info,
+    pub variant: Variant,
+    variables: Vec<Item>,
+    rows: Vec<Item>,
+    terms: Vec<Term>,
+    pub layout: Layout,
+    /// The point that new variables and rows belong to.
+    pub point: usize,
+    time: u32,
+    stage_points: (Vec<u32>, Vec<u32>),
+}
+
+impl Transcription {
+    pub fn new(info: &'static Info, variant: Variant) -> Self {
+        let mut b = Builder {
+            info,
+            variant,
+            variables: Vec::new(),
+            rows: Vec::new(),
+            terms: Vec::new(),
+            layout: Layout::default(),
+            point: 0,
+            time: ZERO,
+            stage_points: Default::default(),
+        };
+        b.start();
+        let nc = info.gaps.len();
+        let hands_over: Vec<_> =
+            (0..nc).map(|k| (0..nc).any(|l| info.can_hand_over(k, l))).collect();
+        (0..variant.intervals).for_each(|_| b.interval(&hands_over));
+        let end = b.end();
+        let nlp = Nlp::new(info, b.variables.len(), b.rows.len(), &b.terms, [b.stage_points, end]);
+        let block = |item: &Item| variant.element_of(item.point as usize) as u32;
+        let mut variable_blocks: Vec<_> = b.variables.iter().map(block).collect();
+        for &(row, variable) in &nlp.jacobian.pattern {
+            variable_blocks[variable as usize] =
+                variable_blocks[variable as usize].max(block(&b.rows[row as usize]));
+        }
+        Self {
+            info,
+            variant,
+            nlp,
+            variables: b.variables,
+            rows: b.rows,
+            layout: b.layout,
+            variable_blocks,
+        }
+    }
+}
+
+impl Builder {
+    pub fn variable(&mut self, kind: Kind) -> u32 {
+        self.variables.push(Item { kind, point: self.point as u32 });
+        self.variables.len() as u32 - 1
+    }
+
+    fn group(&mut self, kind: fn(usize) -> Kind, count: usize) -> u32 {
+        let first = self.variables.len() as u32;
+        (0..count).for_each(|i| _ = self.variable(kind(i)));
+        first
+    }
+
+    /// A new row that starts as a sum of coefficients times variables.
+    pub fn row(&mut self, kind: Kind, linear: &[(f64, u32)]) -> u32 {
+        let row = self.rows.len() as u32;
+        self.rows.push(Item { kind, point: self.point as u32 });
+        linear
+            .iter()
+            .for_each(|&(coefficient, variable)| self.product(row, coefficient, variable, ONE));
+        row
+    }
+
+    fn term(&mut self, row: u32, coefficient: f64, variable: u32, factor: Factor) {
+        self.terms.push(Term { row, coefficient, variable, factor });
+    }
+
+    pub fn product(&mut self, row: u32, coefficient: f64, a: u32, b: u32) {
+        self.term(row, coefficient, a, Factor::Variable(b));
+    }
+
+    pub fn gap(&self, point: usize, k: usize) -> u32 {
+        self.layout.points[point] + (self.info.states.len() + k) as u32
+    }
+
+    pub fn multiplier(&self, point: usize, k: usize) -> u32 {
+        self.gap(point, k) + self.info.gaps.len() as u32
+    }
+
+    fn start(&mut self) {
+        self.group(|_| Kind::Constant, 2);
+        (0..2).for_each(|_| _ = self.row(Kind::Objective, &[]));
+        self.layout.horizon = self.variable(Kind::Horizon);
+        self.layout.unknowns = self.group(Kind::Unknown, self.info.unknowns.len());
+        self.add_point(None);
+    }
+
+    /// The variable in each column of the present point.
+    fn point_variables(&self, control: Option<u32>) -> Vec<u32> {
+        let ((nx, nu, nc), state) = (self.info.sizes(), self.layout.points[self.point]);
+        let run = |first: Option<u32>, count: usize| {
+            (0..count as u32).map(move |i| first.map_or(ZERO, |first| first + i))
+        };
+        let multipliers = control.map(|_| self.multiplier(self.point, 0));
+        let unknowns = run(Some(self.layout.unknowns), self.info.unknowns.len());
+        run(Some(state), nx)
+            .chain(run(control, nu))
+            .chain(run(multipliers, nc))
+            .chain([self.time])
+            .chain(unknowns)
+            .collect()
+    }
+
+    fn add_point(&mut self, control: Option<u32>) {
+        let (nx, _, nc) = self.info.sizes();
+        let first = self.group(Kind::State, nx);
+        self.layout.points.push(first);
+        self.group(Kind::Gap, nc);
+        self.group(Kind::Multiplier, nc);
+        if self.info.uses_time {
+            self.time = self.variable(Kind::Time);
+        }
+        let variables = self.point_variables(control);
+        self.stage_points.0.extend(variables);
+        self.stage_points.1.push(self.variant.interval_of(self.point) as u32);
+        for k in 0..nc {
+            let row = self.row(Kind::Gap(k), &[(-1.0, self.gap(self.point, k))]);
+            self.term(row, 1.0, ONE, Factor::Stage(self.point, nx + k));
+        }
+    }
+
+    fn interval(&mut self, hands_over: &[bool]) {
+        let (info, Variant { elements, intervals, formulation, detects_switches, .. }) =
+            (self.info, self.variant);
+        let left = self.point;
+        self.point += 1;
+        let control = self.group(Kind::Control, info.controls.len());
+        self.layout.controls.push(control);
+        self.point = left;
+        for n in 0..elements {
+            self.element(control, n + 1 == elements);
+            (0..info.gaps.len())
+                .for_each(|k| self.complementarity(k, (n > 0 || left == 0) && !hands_over[k]));
+            if let [.., before, step] = self.layout.steps[..]
+                && n > 0
+            {
+                self.row(Kind::EqualSteps, &[(1.0, step), (-1.0, before)]);
+                match formulation
+                    .filter(|_| detects_switches)
+                    .map(|formulation| formulation.step_equilibration)
+                {
+                    Some(StepEquilibration::LinearComplementarity) => {
+                        self.switch_indicator(before, step)
+                    }
+                    Some(StepEquilibration::Penalty) => {
+                        for (coefficient, a, b) in
+                            [(1.0, step, step), (-2.0, step, before), (1.0, before, before)]
+                        {
+                            self.product(PENALTY, coefficient, a, b);
+                        }
+                    }
+                    None => {}
+                }
+            }
+        }
+        let steps = self.layout.steps.iter().rev().take(elements).map(|&step| (1.0, step));
+        let sum: Vec<_> = steps.chain([(-1.0 / intervals as f64, self.layout.horizon)]).collect();
+        self.row(Kind::StepSum, &sum);
+    }
+
+    fn element(&mut self, control: u32, ends_interval: bool) {
+        let (info, tableau, left, left_time) =
+            (self.info, self.variant.tableau, self.point, self.time);
+        let ((nx, _, nc), s) = (info.sizes(), tableau.stages);
+        self.point += 1;
+        let step = self.variable(Kind::Step);
+        self.layout.steps.push(step);
+        for stage in 1..=s {
+            self.point = left + stage;
+            self.add_point(Some(control));
+            if info.uses_time {
+                self.row(
+                    Kind::Time,
+                    &[(1.0, self.time), (-1.0, left_time), (-tableau.nodes[stage], step)],
+                );
+            }
+        }
+        for stage in 1..=s {
+            self.point = left + stage;
+            let weight = tableau.integral[s][stage];
+            for i in 0..nx {
+                let row = self.row(Kind::State(i), &[]);
+                (0..=s).for_each(|j| {
+                    self.product(
+                        row,
+                        tableau.slope[stage][j],
+                        self.layout.points[left + j] + i as u32,
+                        ONE,
+                    )
+                });
+                self.term(row, -1.0, step, Factor::Stage(self.point, i));
+            }
+            if !self.variant.elastic {
+                self.term(COST, weight, step, Factor::Stage(self.point, nx + nc));
+            }
+            for index in 0..info.path.len() {
+                let value = Factor::Stage(self.point, nx + nc + 1 + index);
+                if self.variant.at_every_stage(info, index) || (ends_interval && stage == s) {
+                    self.constraint(index, value);
+                }
+            }
+        }
+    }
+
+    fn constraint(&mut self, index: usize, value: Factor) {
+        if self.variant.is_bound(self.info, index) {
+            return;
+        }
+        let row = self.row(Kind::Constraint(index), &[]);
+        self.term(row, 1.0, ONE, value);
+        if self.variant.is_soft(self.info, index) {
+            let price = self.variable(Kind::Price(index));
+            for (sign, kind) in [(1.0, Kind::Shortfall(index)), (-1.0, Kind::Excess(index))] {
+                let slack = self.variable(kind);
+                self.product(row, sign, slack, ONE);
+                self.product(COST, 1.0, price, slack);
+            }
+        }
+    }
+
+    /// The products of constraint `k` in the element just added. The multiplier at its left end
+    /// takes part only if it cannot jump there, as it can with the control or in a handover.
+    fn complementarity(&mut self, k: usize, continuous: bool) {
+        let (last, s) = (self.point, self.variant.tableau.stages);
+        let left = last - s;
+        let Some(formulation) = self.variant.formulation else { return };
+        if !self.variant.detects_switches {
+            for point in left + 1..=last {
+                let row = self.row(Kind::Product { gap: k, pairs: 1 }, &[]);
+                self.product(row, 1.0, self.gap(point, k), self.multiplier(point, k));
+            }
+            return;
+        }
+        let first = if continuous { left } else { left + 1 };
+        let pairs: Vec<_> = (left..=last)
+            .flat_map(|i| (first..=last).map(move |j| (i, j)))
+            .filter(|&pair| pair != (left, left))
+            .collect();
+        let summed = (formulation.cross_complementarity == CrossComplementarity::Summed)
+            .then(|| self.row(Kind::Product { gap: k, pairs: pairs.len() }, &[]));
+        for (i, j) in pairs {
+            let row = summed.unwrap_or_else(|| self.row(Kind::Product { gap: k, pairs: 1 }, &[]));
+            self.product(row, 1.0, self.gap(i, k), self.multiplier(j, k));
+        }
+    }
+
+    fn end(&mut self) -> (Vec<u32>, Vec<u32>) {
+        if !self.variant.elastic {
+            self.term(COST, 1.0, ONE, Factor::End(0));
+        }
+        (0..self.info.terminal.len())
+            .for_each(|i| self.constraint(self.info.path.len() + i, Factor::End(1 + i)));
+        (self.point_variables(None), vec![self.variant.intervals as u32 - 1])
+    }
+}

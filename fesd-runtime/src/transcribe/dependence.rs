@@ -1,0 +1,39 @@
+//! What a model's sparsity says about its constraints.
+
+use crate::model::{Info, Pattern, Row};
+
+fn columns(pattern: Pattern, row: usize) -> impl Iterator<Item = usize> + Clone {
+    pattern[pattern.partition_point(|entry| entry.0 < row)..]
+        .iter()
+        .take_while(move |entry| entry.0 == row)
+        .map(|entry| entry.1)
+}
+
+impl Info {
+    /// A path or terminal constraint, in their joint numbering.
+    pub(crate) fn constraint(&self, index: usize) -> &'static Row {
+        self.path.get(index).unwrap_or_else(|| &self.terminal[index - self.path.len()])
+    }
+
+    /// Whether a path constraint's value changes inside an interval.
+    pub(crate) fn varies_in_interval(&self, index: usize) -> bool {
+        columns(self.path_jacobian, index)
+            .any(|column| column < self.states.len() || column == self.time_column())
+    }
+
+    pub(crate) fn has_control(&self, index: usize) -> bool {
+        columns(self.path_jacobian, index)
+            .any(|column| (self.states.len()..self.time_column()).contains(&column))
+    }
+
+    pub(crate) fn gap_has_unknown(&self, k: usize) -> bool {
+        columns(self.gaps_jacobian, k).any(|column| column > self.time_column())
+    }
+
+    /// Whether contact with one constraint can take over from another: only if they share a state.
+    pub(crate) fn can_hand_over(&self, k: usize, l: usize) -> bool {
+        let states =
+            |k| columns(self.gaps_jacobian, k).filter(|&column| column < self.states.len());
+        k != l && states(k).any(|state| states(l).any(|other| other == state))
+    }
+}

@@ -1,0 +1,239 @@
+//! Loops a model's kernels over a whole grid.
+//!
+//! This is the solver's only code that is generic over the model. The rest is compiled once, and
+//! reaches it by one virtual call for each sweep of the grid.
+
+use std::cell::RefCell;
+
+use crate::error::Result;
+use crate::model::{Info, Model, Pattern, Point, checked_constants, constant_count, to_vec};
+use crate::record::{row, row_mut};
+use crate::simulate::{Engine, Settings, Stepping};
+use crate::tableau::{MAX_STAGES, Tableau};
+
+/// The tolerance of the simulations that plans are judged against.
+const REFERENCE_TOLERANCE: f64 = 1e-10;
+
+/// A stage gives the right-hand side, the gaps, the running cost and the path constraints; the
+/// end gives the terminal cost and constraints.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Site {
+    Stage,
+    End,
+}
+
+#[derive(Clone, Copy)]
+pub enum Order<'a> {
+    Values,
+    Jacobian,
+    /// With a weight for each value.
+    Hessian(&'a [f64]),
+}
+
+impl Info {
+    /// The numbers in a point: states, controls, multipliers, time and unknowns.
+    pub(crate) fn point_width(&self) -> usize {
+        self.time_column() + 1 + self.unknowns.len()
+    }
+
+    /// The number of values and the Jacobian's pattern, for each kernel of a site.
+    pub(crate) fn kernels(&self, site: Site) -> Vec<(usize, Pattern)> {
+        match site {
+            Site::Stage => vec![
+                (self.states.len(), self.rhs_jacobian),
+                (self.gaps.len(), self.gaps_jacobian),
+                (1, self.running_cost_jacobian),
+                (self.path.len(), self.path_jacobian),
+            ],
+            Site::End => vec![
+                (1, self.terminal_cost_jacobian),
+                (self.terminal.len(), self.terminal_jacobian),
+            ],
+        }
+    }
+
+    pub(crate) fn value_count(&self, site: Site) -> usize {
+        match site {
+            Site::Stage => self.states.len() + self.gaps.len() + 1 + self.path.len(),
+            Site::End => 1 + self.terminal.len(),
+        }
+    }
+
+    pub(crate) fn hessian_pattern(&self, site: Site) -> Pattern {
+        if site == Site::Stage { self.hessian } else { self.terminal_hessian }
+    }
+
+    /// The Jacobian of all of a site's values.
+    pub(crate) fn site_pattern(&self, site: Site) -> Vec<(usize, usize)> {
+        let (mut pattern, mut first) = (Vec::new(), 0);
+        for (count, entries) in self.kernels(site) {
+            pattern.extend(entries.iter().map(|&(row, column)| (first + row, column)));
+            first += count;
+        }
+        pattern
+    }
+}
+
+pub trait Evaluator: Send {
+    fn info(&self) -> &'static Info;
+    /// Evaluates at each of `points`, with the parameters of its entry in `intervals`.
+    fn evaluate(
+        &self,
+        site: Site,
+        order: Order<'_>,
+        intervals: &[u32],
+        points: &[f64],
+        out: &mut [f64],
+    );
+    /// The projection's weights, then the bounds and price of each path and terminal constraint.
+    fn constants(&self, interval: usize) -> &[f64];
+    /// The first guess of each unknown.
+    fn unknowns(&self) -> Vec<f64>;
+    /// Simulates accurately from `point` until `end`, and leaves the state there in `point`.
+    fn simulate(&mut self, interval: usize, point: &mut [f64], end: f64) -> Result<()>;
+}
+
+/// One model for all intervals, or one for each.
+pub struct Models<M> {
+    models: Vec<M>,
+    constants: Vec<f64>,
+    engine: Engine<M>,
+    /// Room to put unknowns into a model without allocating.
+    parameters: RefCell<Vec<f64>>,
+}
+
+impl<M: Model> Models<M> {
+    /// `models` must not be empty.
+    pub fn new(models: &[M]) -> Result<Self> {
+        let width = constant_count(M::INFO);
+        let (mut constants, mut parameters) =
+            (vec![0.0; models.len() * width], vec![0.0; M::INFO.parameters.len()]);
+        for (i, model) in models.iter().enumerate() {
+            checked_constants(model, row_mut(&mut constants, width, i), &mut parameters)?;
+        }
+        let settings = Settings {
+            tableau: Tableau::with_stages(MAX_STAGES)?,
+            stepping: Stepping::Adaptive(REFERENCE_TOLERANCE),
+            max_step: f64::INFINITY,
+            max_steps: 20_000,
+            max_switches: 2_000,
+            timed: false,
+        };
+        Ok(Self {
+            models: models.to_vec(),
+            constants,
+            engine: Engine::new(models[0], settings)?,
+            parameters: RefCell::new(parameters),
+        })
+    }
+
+    pub fn check_state(&mut self, time: f64, state: &[f64]) -> Result<()> {
+        self.engine.set_model(self.models[0])?;
+        self.engine.check_state(time, state).map(drop)
+    }
+
+    /// The model of an interval, with these values for its unknowns.
+    pub fn model(&self, interval: usize, unknowns: &[f64]) -> M {
+        self.with_unknowns(interval, unknowns, &mut self.parameters.borrow_mut())
+    }
+
+    #[inline]
+    fn with_unknowns(&self, interval: usize, unknowns: &[f64], parameters: &mut [f64]) -> M {
+        let model = self.models[interval.min(self.models.len() - 1)];
+        if M::INFO.unknowns.is_empty() {
+            return model;
+        }
+        model.write_to(parameters);
+        M::INFO
+            .unknowns
+            .iter()
+            .zip(unknowns)
+            .for_each(|(&place, &value)| parameters[place] = value);
+        M::from_slice(parameters)
+    }
+}
+
+impl<M: Model> Evaluator for Models<M> {
+    fn info(&self) -> &'static Info {
+        M::INFO
+    }
+
+    fn evaluate(
+        &self,
+        site: Site,
+        order: Order<'_>,
+        intervals: &[u32],
+        points: &[f64],
+        out: &mut [f64],
+    ) {
+        let (info, (nx, nu, nc)) = (M::INFO, M::INFO.sizes());
+        let parameters = &mut self.parameters.borrow_mut();
+        let width = out.len() / intervals.len().max(1);
+        for (i, (point, &interval)) in
+            points.chunks_exact(info.point_width()).zip(intervals).enumerate()
+        {
+            let model =
+                self.with_unknowns(interval as usize, &point[info.time_column() + 1..], parameters);
+            let at = Point {
+                t: point[info.time_column()],
+                x: point,
+                u: &point[nx..],
+                lambda: &point[nx + nu..],
+                weights: &[],
+            };
+            let out = row_mut(out, width, i);
+            match (site, order) {
+                (Site::Stage, Order::Values) => {
+                    model.write_rhs(at, out);
+                    model.write_gaps(at, &mut out[nx..]);
+                    model.write_running_cost(at, &mut out[nx + nc..]);
+                    model.write_path(at, &mut out[nx + nc + 1..]);
+                }
+                (Site::Stage, Order::Jacobian) => {
+                    model.write_rhs_jacobian(at, out);
+                    let out = &mut out[info.rhs_jacobian.len()..];
+                    model.write_gaps_jacobian(at, out);
+                    let out = &mut out[info.gaps_jacobian.len()..];
+                    model.write_running_cost_jacobian(at, out);
+                    model.write_path_jacobian(at, &mut out[info.running_cost_jacobian.len()..]);
+                }
+                (Site::Stage, Order::Hessian(weights)) => model.write_hessian(
+                    Point { weights: row(weights, info.value_count(site), i), ..at },
+                    out,
+                ),
+                (Site::End, Order::Values) => {
+                    model.write_terminal_cost(at, out);
+                    model.write_terminal(at, &mut out[1..]);
+                }
+                (Site::End, Order::Jacobian) => {
+                    model.write_terminal_cost_jacobian(at, out);
+                    model
+                        .write_terminal_jacobian(at, &mut out[info.terminal_cost_jacobian.len()..]);
+                }
+                (Site::End, Order::Hessian(weights)) => {
+                    model.write_terminal_hessian(Point { weights, ..at }, out)
+                }
+            }
+        }
+    }
+
+    fn constants(&self, interval: usize) -> &[f64] {
+        row(&self.constants, constant_count(M::INFO), interval.min(self.models.len() - 1))
+    }
+
+    fn unknowns(&self) -> Vec<f64> {
+        let parameters = to_vec(&self.models[0], M::INFO.parameters.len());
+        M::INFO.unknowns.iter().map(|&place| parameters[place]).collect()
+    }
+
+    fn simulate(&mut self, interval: usize, point: &mut [f64], end: f64) -> Result<()> {
+        let ((nx, nu, _), time_column) = (M::INFO.sizes(), M::INFO.time_column());
+        let start = point[time_column];
+        self.engine.set_model(self.model(interval, &point[time_column + 1..]))?;
+        self.engine.restart(start, &point[..nx], 16.0 * (end - start));
+        self.engine.set_control(&point[nx..nx + nu]);
+        self.engine.advance(end, None)?;
+        point[..nx].copy_from_slice(self.engine.state());
+        Ok(())
+    }
+}

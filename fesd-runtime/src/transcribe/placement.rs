@@ -1,0 +1,182 @@
+//! Between trajectories and a transcription's variables.
+
+use super::bounds::{Bounds, Instance};
+use super::evaluator::Evaluator;
+use super::schedule::Schedule;
+use super::transcription::{Item, Kind, Transcription};
+use crate::grid::{boundary, share_elements};
+use crate::record::{Record, row};
+
+/// A trajectory to start from, on any grid; it has at least one element.
+#[derive(Clone, Copy)]
+pub struct Source<'a> {
+    pub record: &'a Record,
+    pub unknowns: &'a [f64],
+    /// The share of its horizon that has already passed.
+    pub shift: f64,
+}
+
+impl Source<'_> {
+    pub fn horizon(&self) -> f64 {
+        self.record.end_time() - self.record.times[0]
+    }
+
+    /// The record's time for a share of the new horizon.
+    pub fn time(&self, share: f64) -> f64 {
+        self.record.times[0] + (share + self.shift) * self.horizon()
+    }
+}
+
+impl Transcription {
+    /// Each element's share of its interval, and the contacts at each point after the start.
+    pub fn lay_out(&self, schedule: &Schedule) -> (Vec<f64>, Vec<bool>) {
+        let (mut shares, mut contacts) = (Vec::new(), Vec::new());
+        for stretches in &schedule.0 {
+            let mut counts: Vec<_> = stretches.iter().map(|stretch| (stretch.share, 0)).collect();
+            share_elements(&mut counts, self.variant.elements);
+            for (stretch, (share, count)) in stretches.iter().zip(counts) {
+                shares.extend(std::iter::repeat_n(share / count as f64, count));
+                (0..count * self.variant.tableau.stages)
+                    .for_each(|_| contacts.extend(&stretch.contacts));
+            }
+        }
+        (shares, contacts)
+    }
+
+    /// Variables that follow `source`, on elements with these `shares` or on equal ones.
+    pub fn place(&self, instance: &Instance, source: &Source, shares: Option<&[f64]>) -> Vec<f64> {
+        let (info, variant, layout, record) =
+            (self.info, &self.variant, &self.layout, source.record);
+        let ((nx, nu, nc), tableau, intervals) =
+            (info.sizes(), variant.tableau, variant.intervals as f64);
+        let horizon = source.horizon().clamp(instance.horizon_range.0, instance.horizon_range.1);
+        let mut x = vec![0.0; self.variables.len()];
+        x[layout.horizon as usize] = horizon;
+        x[layout.unknowns as usize..][..source.unknowns.len()].copy_from_slice(source.unknowns);
+        for (interval, &control) in layout.controls.iter().enumerate() {
+            let middle = record.element_at(source.time((interval as f64 + 0.5) / intervals));
+            x[control as usize..][..nu].copy_from_slice(record.control(record.interval_of(middle)));
+        }
+        let mut passed = 0.0;
+        for (element, &step) in layout.steps.iter().enumerate() {
+            let share =
+                shares.map_or(1.0 / variant.elements as f64, |shares| shares[element]) / intervals;
+            x[step as usize] = share * horizon;
+            for stage in 1..=tableau.stages {
+                let (point, place) =
+                    (element * tableau.stages + stage, passed + share * tableau.nodes[stage]);
+                record.state_at(source.time(place), &mut x[self.state(point)..][..nx]);
+                let before = source.time(place - 1e-6 * share);
+                let nearest = record
+                    .times
+                    .partition_point(|&time| time < before)
+                    .clamp(1, record.times.len() - 1);
+                x[self.multiplier(point)..][..nc].copy_from_slice(record.multiplier(nearest));
+                if info.uses_time {
+                    x[self.multiplier(point) + nc] =
+                        instance.point[info.time_column()] + place * horizon;
+                }
+            }
+            passed += share;
+        }
+        x
+    }
+
+    /// Moves `x` inside its bounds, and sets the gaps and slacks that follow from the rest.
+    pub fn complete(&mut self, evaluator: &dyn Evaluator, bounds: &Bounds, x: &mut [f64]) {
+        let clamp = |x: &mut [f64]| {
+            x.iter_mut()
+                .zip(&bounds.variables)
+                .for_each(|(x, bound)| *x = x.max(bound.0).min(bound.1))
+        };
+        clamp(x);
+        self.nlp.variables_mut().copy_from_slice(x);
+        self.nlp.update_rows(evaluator);
+        let mut slacks =
+            (0..x.len()).filter(|&i| matches!(self.variables[i].kind, Kind::Shortfall(_)));
+        for ((item, &value), bound) in self.rows.iter().zip(&self.nlp.rows).zip(&bounds.rows) {
+            match item.kind {
+                Kind::Gap(k) if value.is_finite() => x[self.gap(item.point as usize) + k] += value,
+                Kind::Constraint(index) if self.variant.is_soft(self.info, index) => {
+                    let Some(slack) = slacks.next().filter(|_| value.is_finite()) else { continue };
+                    let bare = value - x[slack] + x[slack + 1];
+                    (x[slack], x[slack + 1]) =
+                        ((bound.0 - bare).max(0.0), (bare - bound.1).max(0.0));
+                }
+                _ => {}
+            }
+        }
+        self.layout.indicators.iter().for_each(|indicator| indicator.initialise(x));
+        clamp(x);
+    }
+
+    /// For each point after the start, whether its multipliers outweigh its gaps. With switch
+    /// detection, an element is judged as a whole.
+    pub fn contacts(&self, instance: &Instance, x: &[f64]) -> Vec<bool> {
+        let (units, nc) = (&instance.units, self.info.gaps.len());
+        let together = if self.variant.detects_switches { self.variant.tableau.stages } else { 1 };
+        let lead = |point: usize, k: usize| {
+            x[self.multiplier(point) + k] / units.multipliers[k]
+                - x[self.gap(point) + k] / units.gaps[k]
+        };
+        let judge = |(point, k): (usize, usize)| {
+            (1..=together).map(|stage| lead(point - point % together + stage, k)).sum::<f64>() > 0.0
+        };
+        (0..self.variant.last_point())
+            .flat_map(|point| (0..nc).map(move |k| (point, k)))
+            .map(judge)
+            .collect()
+    }
+
+    /// Moves values that belong to `items` one interval earlier; the last interval keeps its own.
+    pub fn shift(&self, items: &[Item], values: &mut [f64]) {
+        if self.variant.intervals > 1 {
+            let after = |point: usize| {
+                items.iter().position(|item| item.point as usize > point).unwrap_or(0)
+            };
+            let (first, second) = (after(0), after(self.variant.points_per_interval()));
+            values.copy_within(second..first + self.variant.intervals * (second - first), first);
+        }
+    }
+
+    pub fn unknowns<'a>(&self, x: &'a [f64]) -> &'a [f64] {
+        &x[self.layout.unknowns as usize..][..self.info.unknowns.len()]
+    }
+
+    /// The trajectory that `x` stands for.
+    pub fn read(&self, instance: &Instance, x: &[f64], contacts: &[bool]) -> Record {
+        let (info, variant, layout) = (self.info, &self.variant, &self.layout);
+        let ((nx, nu, nc), s) = (info.sizes(), variant.tableau.stages);
+        let (start, horizon) = (instance.point[info.time_column()], x[layout.horizon as usize]);
+        let mut record = Record::new(
+            info,
+            variant.tableau,
+            start,
+            &instance.point[..nx],
+            &x[self.gap(0)..][..nc],
+        );
+        record.reserve(layout.steps.len());
+        record.multipliers.copy_from_slice(&x[self.multiplier(1)..][..nc]);
+        for (element, &step) in layout.steps.iter().enumerate() {
+            let (interval, step) = (element / variant.elements, x[step as usize]);
+            if element % variant.elements == 0 {
+                record.begin_interval(&x[layout.controls[interval] as usize..][..nu]);
+            }
+            let interval_end = boundary(start, horizon, interval + 1, variant.intervals);
+            let is_last = (element + 1) % variant.elements == 0;
+            record.push_times(
+                step,
+                if is_last { interval_end } else { (record.end_time() + step).min(interval_end) },
+            );
+            for point in element * s + 1..=element * s + s {
+                record.states.extend_from_slice(&x[self.state(point)..][..nx]);
+                record.gaps.extend_from_slice(&x[self.gap(point)..][..nc]);
+                record.multipliers.extend_from_slice(&x[self.multiplier(point)..][..nc]);
+            }
+            record.contacts.extend(
+                (0..nc).map(|k| (0..s).any(|stage| row(contacts, nc, element * s + stage)[k])),
+            );
+        }
+        record
+    }
+}

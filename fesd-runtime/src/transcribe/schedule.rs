@@ -1,0 +1,167 @@
+//! Which constraints are in contact when, apart from any grid of elements.
+
+use super::bounds::Instance;
+use super::placement::Source;
+
+/// A part of an interval with no switch in it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Stretch {
+    /// Its share of the interval.
+    pub share: f64,
+    pub contacts: Vec<bool>,
+}
+
+/// The stretches of each interval.
+#[derive(Clone, Debug)]
+pub struct Schedule(pub Vec<Vec<Stretch>>);
+
+impl Schedule {
+    /// The contacts of `source`, on this many intervals.
+    pub fn of(source: &Source, intervals: usize) -> Self {
+        let record = source.record;
+        let stretches = |interval: usize| {
+            let [start, end] = [interval, interval + 1]
+                .map(|boundary| source.time(boundary as f64 / intervals as f64));
+            let margin = 1e-9 * (end - start);
+            let (first, last) =
+                (record.element_at(start + margin), record.element_at(end - margin));
+            let stretch = |element: usize| {
+                let from = if element == first { start } else { record.element_start(element) };
+                let to = if element == last { end } else { record.element_start(element + 1) };
+                Stretch {
+                    share: (to - from) / (end - start),
+                    contacts: record.contact(element).to_vec(),
+                }
+            };
+            (first..=last).map(stretch).collect()
+        };
+        Self((0..intervals).map(stretches).collect())
+    }
+
+    /// The contacts of a solution with fixed steps, which may be off by a part of an element: a
+    /// contact begins where the gap that was left has closed.
+    pub fn of_fixed_steps(source: &Source, instance: &Instance) -> Self {
+        let (record, units) = (source.record, &instance.units);
+        let (mut schedule, s) = (Self::of(source, record.intervals()), record.tableau.stages);
+        let elements = record.steps.len() / record.intervals();
+        for (n, k) in
+            (0..record.steps.len()).flat_map(|n| (0..units.gaps.len()).map(move |k| (n, k)))
+        {
+            let enters = record.contact(n)[k]
+                && n.checked_sub(1)
+                    .map_or(!instance.starts_closed(k), |before| !record.contact(before)[k]);
+            if enters {
+                let force: f64 = (1..=s)
+                    .map(|j| record.tableau.integral[s][j] * record.multiplier(n * s + j)[k])
+                    .sum();
+                let (gap, push) = (
+                    record.gap(n * s)[k].max(0.0) / units.gaps[k],
+                    force / units.multipliers[k] * record.steps[n] / units.time,
+                );
+                let within = (n % elements) as f64 + (gap / (gap + push + 1e-12)).clamp(0.02, 0.98);
+                schedule.free_between(
+                    n / elements,
+                    k,
+                    (n % elements) as f64 / elements as f64,
+                    within / elements as f64,
+                );
+            }
+        }
+        schedule
+    }
+
+    fn free_between(&mut self, interval: usize, k: usize, from: f64, to: f64) {
+        let stretches = &mut self.0[interval];
+        let mut passed = 0.0;
+        let first = stretches.iter().take_while(|stretch| {
+            passed += stretch.share;
+            passed <= from + 1e-9
+        });
+        let first = first.count();
+        let mut rest = stretches.split_off(first);
+        set_at_start(&mut rest, k, false, to - from);
+        stretches.append(&mut rest);
+    }
+
+    /// Drops the first `intervals`, and fills the end with the last contacts.
+    pub fn shifted(mut self, intervals: usize) -> Self {
+        let (length, last) = (self.0.len(), self.0.iter().flatten().next_back().cloned());
+        self.0.drain(..intervals.min(length));
+        self.0
+            .resize(length, last.map(|last| Stretch { share: 1.0, ..last }).into_iter().collect());
+        self
+    }
+
+    /// Frees constraint `k` for the first `share` of an interval.
+    pub fn delay_entry(&mut self, interval: usize, k: usize, share: f64) {
+        set_at_start(&mut self.0[interval], k, false, share);
+    }
+
+    /// Puts constraint `k` in contact for the first `share` of an interval.
+    pub fn delay_exit(&mut self, interval: usize, k: usize, share: f64) {
+        set_at_start(&mut self.0[interval], k, true, share);
+    }
+
+    /// Puts constraint `k` in contact for the last `share` of an interval.
+    pub fn advance_entry(&mut self, interval: usize, k: usize, share: f64) {
+        self.0[interval].reverse();
+        set_at_start(&mut self.0[interval], k, true, share);
+        self.0[interval].reverse();
+    }
+
+    /// Joins equal neighbours, and removes the shortest stretches until each interval has at most
+    /// `elements` and none is below `shortest`. No contact is left at a start whose gap is open.
+    pub fn tidy(&mut self, instance: &Instance, elements: usize, shortest: f64) {
+        let is_open = |k: usize| !instance.starts_closed(k);
+        for k in (0..instance.initial_gaps.len()).filter(|&k| is_open(k)) {
+            if self.0[0][0].contacts[k] {
+                let distance = instance.initial_gaps[k] / instance.units.gaps[k];
+                self.delay_entry(0, k, distance.clamp(1e-6, 0.5).min(0.5 * self.0[0][0].share));
+            }
+        }
+        for (interval, stretches) in self.0.iter_mut().enumerate() {
+            loop {
+                stretches.dedup_by(|later, earlier| {
+                    let same = later.contacts == earlier.contacts;
+                    earlier.share += if same { later.share } else { 0.0 };
+                    same
+                });
+                let opens = stretches.get(1).is_some_and(|second| {
+                    (0..second.contacts.len()).any(|k| second.contacts[k] && is_open(k))
+                });
+                let removable = usize::from(interval == 0 && opens)..stretches.len();
+                let least =
+                    removable.min_by(|&a, &b| stretches[a].share.total_cmp(&stretches[b].share));
+                let Some(least) = least.filter(|&least| {
+                    stretches.len() > elements
+                        || (stretches.len() > 1 && stretches[least].share < shortest)
+                }) else {
+                    break;
+                };
+                let removed = stretches.remove(least);
+                stretches[least.saturating_sub(1)].share += removed.share;
+            }
+        }
+    }
+
+    /// Whether both have the same order of contacts in each interval.
+    pub fn has_modes_of(&self, other: &Self) -> bool {
+        let same = |(a, b): (&Vec<Stretch>, &Vec<Stretch>)| {
+            a.iter().map(|stretch| &stretch.contacts).eq(b.iter().map(|stretch| &stretch.contacts))
+        };
+        self.0.iter().zip(&other.0).all(same)
+    }
+}
+
+fn set_at_start(stretches: &mut Vec<Stretch>, k: usize, contact: bool, mut share: f64) {
+    for place in 0..stretches.len() {
+        if stretches[place].share > share {
+            stretches[place].share -= share;
+            stretches.insert(place, Stretch { share, contacts: stretches[place].contacts.clone() });
+            stretches[place].contacts[k] = contact;
+            return;
+        }
+        stretches[place].contacts[k] = contact;
+        share -= stretches[place].share;
+    }
+}
