@@ -12,6 +12,7 @@ use crate::transcribe::{Formulation, Models, PathChecks, Transcription, Variant}
 /// The KKT matrices of one of IPOPT's solves.
 pub struct KktSequence {
     pub blocks: Vec<u32>,
+    pub constraints: usize,
     pub entries: Vec<(u32, u32)>,
     pub values: Vec<Vec<f64>>,
 }
@@ -27,11 +28,12 @@ pub fn capture_kkt(work: impl FnOnce()) -> Vec<KktSequence> {
     CAPTURED.take().unwrap_or_default()
 }
 
-pub(crate) fn note_pattern(blocks: &[u32], entries: &[(u32, u32)]) {
+pub(crate) fn note_pattern(blocks: &[u32], constraints: usize, entries: &[(u32, u32)]) {
     CAPTURED.with_borrow_mut(|captured| {
         if let Some(captured) = captured {
             captured.push(KktSequence {
                 blocks: blocks.to_vec(),
+                constraints,
                 entries: entries.to_vec(),
                 values: Vec::new(),
             });

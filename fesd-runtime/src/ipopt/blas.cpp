@@ -2,6 +2,7 @@
 //
 // With an exact Hessian it uses only the vector routines. A stride of 0 repeats one number.
 
+#include <algorithm>
 #include <cmath>
 #include <cstring>
 #include <stdexcept>
@@ -43,13 +44,18 @@ Number IpBlasAsum(Index size, const Number* x, Index incX) {
 }
 
 Index IpBlasIamax(Index size, const Number* x, Index incX) {
-    Index best = 0;
-    Number largest = -1.0;
-    for (Index i = 0; i < size; ++i) {
-        const Number magnitude = std::fabs(x[i * incX]);
-        if (magnitude > largest) largest = magnitude, best = i;
+    if (size <= 0) return 0;
+    Number lanes[8] = {};
+    Index i = 0;
+    for (; incX == 1 && i + 8 <= size; i += 8) {
+        for (Index lane = 0; lane < 8; ++lane) lanes[lane] = std::max(lanes[lane], std::fabs(x[i + lane]));
     }
-    return size > 0 ? best + 1 : 0;
+    Number largest = *std::max_element(lanes, lanes + 8);
+    for (; i < size; ++i) largest = std::max(largest, std::fabs(x[i * incX]));
+    for (i = 0; i < size; ++i) {
+        if (std::fabs(x[i * incX]) == largest) return i + 1;
+    }
+    return 1;
 }
 
 Number IpBlasNrm2(Index size, const Number* x, Index incX) {

@@ -37,7 +37,7 @@ struct Call {
     bool (*report)(void*, int iteration, double objective, double infeasibility, bool restoring);
     bool (*analyse)(void*, int size, Sparsity one_based);
     // The number of negative eigenvalues; -1 if singular; -2 on failure.
-    int (*factorise)(void*, const double* values, int count);
+    int (*factorise)(void*, const double* values, int count, bool checks_inertia);
     bool (*solve)(void*, double* right_side, int size);
     bool (*improve)(void*);
 };
@@ -122,7 +122,12 @@ public:
     Number* GetValuesArrayPtr() override { return values.data(); }
     bool ProvidesInertia() const override { return true; }
     Index NumberOfNegEVals() const override { return std::max(negative, 0); }
-    bool IncreaseQuality() override { return stale = call.improve(call.context); }
+    
+    bool IncreaseQuality() override {
+        const bool improved = call.improve(call.context);
+        stale = stale || improved;
+        return improved;
+    }
 
     ESymSolverStatus InitializeStructure(Index dimension, Index count, const Index* rows, const Index* columns) override {
         size = dimension;
@@ -132,8 +137,9 @@ public:
 
     ESymSolverStatus MultiSolve(bool is_new, const Index*, const Index*, Index sides, Number* right_sides,
                                 bool checks_inertia, Index expected) override {
-        if (is_new || stale) negative = call.factorise(call.context, values.data(), int(values.size()));
-        stale = false;
+        if (is_new || stale) negative = call.factorise(call.context, values.data(), int(values.size()), checks_inertia);
+        // The factors of a matrix that is turned down may be incomplete.
+        stale = negative < 0 || (checks_inertia && negative != expected);
         if (negative < 0) return negative == -1 ? SYMSOLVER_SINGULAR : SYMSOLVER_FATAL_ERROR;
         if (checks_inertia && negative != expected) return SYMSOLVER_WRONG_INERTIA;
         for (Index side = 0; side < sides; ++side) {

@@ -35,7 +35,7 @@ pub struct Callbacks {
         unsafe extern "C" fn(*mut c_void, *const f64, f64, *const f64, *mut f64) -> bool,
     report: unsafe extern "C" fn(*mut c_void, c_int, f64, f64, bool) -> bool,
     analyse: unsafe extern "C" fn(*mut c_void, c_int, Sparsity) -> bool,
-    factorise: unsafe extern "C" fn(*mut c_void, *const f64, c_int) -> c_int,
+    factorise: unsafe extern "C" fn(*mut c_void, *const f64, c_int, bool) -> c_int,
     solve: unsafe extern "C" fn(*mut c_void, *mut f64, c_int) -> bool,
     improve: unsafe extern "C" fn(*mut c_void) -> bool,
 }
@@ -171,10 +171,17 @@ unsafe extern "C" fn analyse(context: *mut c_void, size: c_int, one_based: Spars
     }
 }
 
-unsafe extern "C" fn factorise(context: *mut c_void, values: *const f64, count: c_int) -> c_int {
+unsafe extern "C" fn factorise(
+    context: *mut c_void,
+    values: *const f64,
+    count: c_int,
+    checks_inertia: bool,
+) -> c_int {
     unsafe {
         guarded(context, -2, |c| {
-            c.problem.factorise(slice(values, count)).map_or(-1, |negative| negative as c_int)
+            c.problem
+                .factorise(slice(values, count), checks_inertia)
+                .map_or(-1, |negative| negative as c_int)
         })
     }
 }

@@ -48,8 +48,9 @@ pub trait Problem {
     /// Takes the pattern of one triangle of the KKT matrix; entries may repeat. Its unknowns are
     /// the variables, the inequalities' slacks, the equalities, then the inequalities.
     fn analyse(&mut self, size: usize, entries: Vec<(u32, u32)>);
-    /// The number of negative eigenvalues, or `None` if the matrix is singular.
-    fn factorise(&mut self, values: &[f64]) -> Option<usize>;
+    /// The number of negative eigenvalues, or `None` if the matrix is singular. If IPOPT
+    /// `checks_inertia`, it has no use for the factors of a matrix with too many.
+    fn factorise(&mut self, values: &[f64], checks_inertia: bool) -> Option<usize>;
     fn solve(&mut self, right_side: &mut [f64]) -> bool;
     /// Makes later factorisations more accurate, if that is still possible.
     fn improve(&mut self) -> bool;

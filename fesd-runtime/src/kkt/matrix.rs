@@ -48,10 +48,10 @@ impl Matrix {
             .for_each(|(&target, value)| self.values[target as usize] += value);
     }
 
-    /// The column and value of each entry in a row, the diagonal too.
+    /// The column and the stored entry of all that is in a row, the diagonal too.
     #[inline(always)]
-    pub fn row(&self, unknown: usize) -> impl Iterator<Item = (usize, f64)> {
-        let links = &self.links[self.starts[unknown] as usize..self.starts[unknown + 1] as usize];
-        links.iter().map(|&(other, entry)| (other as usize, self.values[entry as usize]))
+    pub fn row(&self, unknown: u32) -> &[(u32, u32)] {
+        &self.links
+            [self.starts[unknown as usize] as usize..self.starts[unknown as usize + 1] as usize]
     }
 }

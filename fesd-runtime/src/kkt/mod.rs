@@ -1,16 +1,18 @@
 //! Factorises IPOPT's KKT matrices and gives their inertia.
 
 mod chain;
+mod factors;
 mod front;
 mod general;
 mod matrix;
+mod pivoting;
+mod tape;
+mod window;
 
-use chain::{Chain, Failure};
+use chain::Chain;
 use general::General;
 use matrix::Matrix;
-
-/// The pivot thresholds, tried in turn as IPOPT asks for more accuracy.
-const THRESHOLDS: [f64; 2] = [1e-8, 1e-5];
+use pivoting::Failure;
 
 enum Method {
     Chain(Box<Chain>),
@@ -24,12 +26,11 @@ pub struct Kkt {
 }
 
 impl Kkt {
-    /// `block_of` gives each unknown's place in time.
-    pub fn new(block_of: &[u32], entries: &[(u32, u32)]) -> Self {
-        Self {
-            matrix: Matrix::new(block_of.len(), entries),
-            method: Method::Chain(Box::new(Chain::new(block_of, THRESHOLDS[0]))),
-        }
+    /// `block_of` gives each unknown's place in time. The last `constraints` unknowns are the
+    /// multipliers, and no variable's block is before that of a constraint on it.
+    pub fn new(block_of: &[u32], constraints: usize, entries: &[(u32, u32)]) -> Self {
+        let matrix = Matrix::new(block_of.len(), entries);
+        Self { method: Method::Chain(Box::new(Chain::new(&matrix, block_of, constraints))), matrix }
     }
 
     /// Hands all later work to `feral`.
@@ -39,16 +40,17 @@ impl Kkt {
             .is_some()
     }
 
-    /// The number of negative eigenvalues, or `None` if the matrix is singular.
-    pub fn factorise(&mut self, values: &[f64]) -> Option<usize> {
+    /// The number of negative eigenvalues, or `None` if the matrix is singular. With
+    /// `stops_early`, any count above the number of constraints may be given, and no factors.
+    pub fn factorise(&mut self, values: &[f64], stops_early: bool) -> Option<usize> {
         self.matrix.set(values);
         match &mut self.method {
             Method::General(general) => general.factorise(&self.matrix),
-            Method::Chain(chain) => match chain.factorise(&self.matrix) {
+            Method::Chain(chain) => match chain.factorise(&self.matrix, stops_early) {
                 Ok(negative) => Some(negative),
                 Err(Failure::Singular) => None,
                 Err(Failure::TooWide) => {
-                    self.use_general_solver().then(|| self.factorise(values))?
+                    self.use_general_solver().then(|| self.factorise(values, stops_early))?
                 }
             },
         }
@@ -69,12 +71,7 @@ impl Kkt {
     pub fn improve(&mut self) -> bool {
         match &mut self.method {
             Method::General(general) => general.improve(),
-            Method::Chain(chain) => {
-                let stricter =
-                    THRESHOLDS.into_iter().find(|&threshold| threshold > chain.threshold);
-                chain.forget_plan();
-                stricter.map(|threshold| chain.threshold = threshold).is_some()
-            }
+            Method::Chain(chain) => chain.improve(),
         }
     }
 }

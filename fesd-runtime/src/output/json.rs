@@ -65,6 +65,14 @@ fn parse<M: Model>(text: &str) -> Result<Plan<M>, String> {
     let text = text.trim_start_matches('\u{feff}');
     let explain = |error: serde_json::Error| match error.classify() {
         serde_json::error::Category::Eof => format!("it is cut off: {error}"),
+        // A write that stops inside a number or a word ends in bad syntax.
+        serde_json::error::Category::Syntax
+            if text.trim_start().starts_with('{')
+                && error.line() >= text.lines().count()
+                && error.column() >= text.lines().last().map_or(0, str::len) =>
+        {
+            format!("it is cut off: {error}")
+        }
         serde_json::error::Category::Syntax => format!("it is not valid JSON: {error}"),
         _ => format!("it is damaged, or is not a plan: {error}"),
     };

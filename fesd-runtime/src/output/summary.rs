@@ -9,7 +9,8 @@ use crate::statistics::Statistics;
 use crate::trajectory::{Direction, Switch, Trajectory};
 
 /// Longer lists are cut off here.
-const SHOWN: usize = 12;
+const SHOWN_SWITCHES: usize = 12;
+const SHOWN_STATES: usize = 8;
 
 impl Display for Switch {
     fn fmt(&self, f: &mut Formatter<'_>) -> Result {
@@ -46,20 +47,23 @@ impl<M: Model> Display for Trajectory<M> {
         writeln!(f, "  grid       intervals {intervals}, elements {elements}, stages {stages}")?;
         write!(f, "  final     ")?;
         for (name, value) in
-            info.states.iter().zip(record.state(record.times.len() - 1)).take(SHOWN)
+            info.states.iter().zip(record.state(record.times.len() - 1)).take(SHOWN_STATES)
         {
             match value.abs() {
                 0.0 | 1e-3..1e6 => write!(f, " {name} = {value:.4}")?,
                 _ => write!(f, " {name} = {value:.2e}")?,
             }
         }
-        if info.states.len() > SHOWN {
-            write!(f, " and {} more", info.states.len() - SHOWN)?;
+        if info.states.len() > SHOWN_STATES {
+            write!(f, " and {} more", info.states.len() - SHOWN_STATES)?;
         }
         write!(f, "\n  switches   {}", self.switches().len())?;
-        self.switches().iter().take(SHOWN).try_for_each(|switch| write!(f, "\n    {switch}"))?;
-        if self.switches().len() > SHOWN {
-            write!(f, "\n    and {} more", self.switches().len() - SHOWN)?;
+        self.switches()
+            .iter()
+            .take(SHOWN_SWITCHES)
+            .try_for_each(|switch| write!(f, "\n    {switch}"))?;
+        if self.switches().len() > SHOWN_SWITCHES {
+            write!(f, "\n    and {} more", self.switches().len() - SHOWN_SWITCHES)?;
         }
         Ok(())
     }

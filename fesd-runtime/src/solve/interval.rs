@@ -19,6 +19,10 @@ use crate::transcribe::{
 /// A stretch below this share of its interval is left over from the relaxation.
 const SHORTEST_STRETCH: f64 = 1e-9;
 
+/// A square system has no cost to weigh, so it is solved to rounding and judged by its residuals.
+const EXACT: (Tuning, f64) =
+    (Tuning { tolerance: 1e-12, max_iterations: 30, ..Tuning::FINAL }, 0.0);
+
 pub struct IntervalSolver {
     ipopt: Ipopt,
     evaluator: Box<dyn Evaluator>,
@@ -86,7 +90,7 @@ impl IntervalSolver {
             (0..nc).filter(|&k| carried[k] > 1e-9 * instance.units.multipliers[k]).collect();
         let solved = solve(&mut session, &mut self.transcription, &pushing)?;
         *statistics = session.monitor.statistics;
-        if !solved.is_solution() {
+        if !solved.verdict.passes() {
             return Err(explain(
                 solved,
                 &session,
@@ -125,7 +129,6 @@ fn solve(
         Tuning::COLD,
         Iterate::without_duals(transcription, x),
     )?;
-    let exact = (Tuning { tolerance: 1e-12, ..Tuning::FINAL }, 0.0);
     let mut failed = None;
     for sigma in (1..=12).map(|power| 0.1_f64.powi(power)) {
         if relaxed.status == Status::NotFinite {
@@ -141,26 +144,61 @@ fn solve(
         if sigma > 2e-3 {
             continue;
         }
-        let contacts = transcription.contacts(instance, &relaxed.iterate.x);
-        let mut follow = |from: &Candidate, pushing: &[usize]| {
-            if !variant.detects_switches {
-                return session.fix(transcription, &contacts, exact, from.iterate.clone());
-            }
-            let mut schedule = Schedule::of(&from.source(), 1);
-            pushing.iter().for_each(|&k| schedule.delay_exit(0, k, 0.5 * schedule.0[0][0].share));
-            schedule.tidy(instance, variant.elements, SHORTEST_STRETCH);
-            session.follow(transcription, &schedule, &from.source(), exact, None)
+        let fixed = if variant.detects_switches {
+            finish(session, transcription, &relaxed, pushing)?
+        } else {
+            let contacts = transcription.contacts(instance, &relaxed.iterate.x);
+            session.fix(transcription, &contacts, EXACT, relaxed.iterate.clone())?
         };
-        let mut fixed = follow(&relaxed, pushing)?;
-        if !fixed.is_solution() && !pushing.is_empty() {
-            fixed = follow(&relaxed, &[])?;
-        }
-        if fixed.is_solution() {
-            // With the switch times known, the elements may be shared out better.
-            let shared = follow(&fixed, &[])?;
-            return Ok(if shared.is_solution() { shared } else { fixed });
+        if fixed.verdict.passes() {
+            return Ok(fixed);
         }
         failed = Some(fixed);
     }
     Ok(failed.unwrap_or(relaxed))
+}
+
+/// Solves with the modes of `relaxed`, in which the `pushing` contacts go on for a while.
+fn finish(
+    session: &mut Session,
+    transcription: &mut Transcription,
+    relaxed: &Candidate,
+    pushing: &[usize],
+) -> Result<Candidate> {
+    let (instance, elements) = (session.instance, transcription.variant.elements);
+    let tidied = |mut schedule: Schedule| {
+        schedule.tidy(instance, elements, SHORTEST_STRETCH);
+        schedule
+    };
+    let read = |solved: &Candidate| Schedule::of(&solved.source(), 1);
+    let mut carried = read(relaxed);
+    pushing.iter().for_each(|&k| carried.delay_exit(0, k, 0.5 * carried.0[0][0].share));
+    let carried = tidied(carried);
+    // A step of zero solves an exit's equation too, and Newton's method goes there from a step
+    // that starts too short. So each stretch also gets a try as the long one.
+    let count = carried.0[0].len();
+    let lengthened = (0..count).filter(|_| count > 1).map(|long| {
+        let mut schedule = carried.clone();
+        schedule.0[0].iter_mut().enumerate().for_each(|(i, stretch)| {
+            stretch.share = if i == long { 0.9 } else { 0.1 / (count - 1) as f64 }
+        });
+        schedule
+    });
+    let mut fixed = session.follow(transcription, &carried, &relaxed.source(), EXACT, None)?;
+    let is_sound = |fixed: &Candidate| {
+        fixed.verdict.passes()
+            && fixed.record.steps.iter().all(|step| *step > SHORTEST_STRETCH * instance.horizon)
+    };
+    for schedule in lengthened.chain([tidied(read(relaxed))]) {
+        if !is_sound(&fixed) {
+            fixed = session.follow(transcription, &schedule, &relaxed.source(), EXACT, None)?;
+        }
+    }
+    if !fixed.verdict.passes() {
+        return Ok(fixed);
+    }
+    // With the switch times known, the elements may be shared out better.
+    let shared =
+        session.follow(transcription, &tidied(read(&fixed)), &fixed.source(), EXACT, None)?;
+    Ok(if shared.verdict.passes() { shared } else { fixed })
 }

@@ -21,7 +21,8 @@ const MAX_CHANGES: usize = 12;
 /// Changes go on while each saves this much of the scaled cost for each point.
 const WORTHWHILE: f64 = 1e-4;
 /// A change of modes that does not solve at once is not worth more.
-const CHANGE: Tuning = Tuning { max_iterations: 60, patience: 3, ..Tuning::FINAL };
+const CHANGE: Tuning =
+    Tuning { barrier: 1e-6, push: 1e-6, max_iterations: 60, patience: 3, ..Tuning::FINAL };
 
 /// Replaces `current`, which solves `schedule`, by solutions with other modes while that pays.
 pub fn improve(
@@ -65,7 +66,10 @@ pub fn improve(
         if saved > 0.0 {
             *current = changed;
         }
-        if returns || saved < worthwhile {
+        if returns
+            || saved <= 0.0
+            || (saved < worthwhile && !has_held_step(session, fine, current, shortest_step))
+        {
             break;
         }
     }
@@ -77,6 +81,17 @@ pub fn improve(
     Ok(())
 }
 
+fn has_held_step(
+    session: &Session,
+    fine: &Transcription,
+    solved: &Candidate,
+    shortest_step: f64,
+) -> bool {
+    let bound = shortest_step * fine.mean_step(session.instance);
+    shortest_step > TINY_STEP
+        && solved.record.steps.iter().any(|step| (step / bound - 1.0).abs() < 0.01)
+}
+
 /// If a step of `solved` is held up by its bound, solves again without that bound.
 fn free_short_steps(
     session: &mut Session,
@@ -84,17 +99,12 @@ fn free_short_steps(
     solved: &Candidate,
     shortest_step: f64,
 ) -> Result<Option<Candidate>> {
-    let is_held =
-        |step: &f64| (step / (shortest_step * fine.mean_step(session.instance)) - 1.0).abs() < 0.01;
-    if shortest_step <= TINY_STEP
-        || !solved.is_solution()
-        || !solved.record.steps.iter().any(is_held)
-    {
+    if !solved.is_solution() || !has_held_step(session, fine, solved, shortest_step) {
         return Ok(None);
     }
     let mut schedule = Schedule::of(&solved.source(), fine.variant.intervals);
     schedule.tidy(session.instance, fine.variant.elements, 0.0);
-    let tuning = Tuning { barrier: 1e-6, push: 1e-6, max_iterations: 20, patience: 0, ..CHANGE };
+    let tuning = Tuning { max_iterations: 20, patience: 0, ..CHANGE };
     let freed = session.follow(
         fine,
         &schedule,

@@ -264,19 +264,19 @@ impl Problem for Program<'_, '_> {
         // Any blocks give the right factors, should IPOPT ever lay its matrix out differently.
         self.blocks.resize(size, 0);
         #[cfg(feature = "internals")]
-        crate::internals::note_pattern(&self.blocks, &entries);
-        self.kkt = Some(Kkt::new(&self.blocks, &entries));
+        crate::internals::note_pattern(&self.blocks, self.rows.len(), &entries);
+        self.kkt = Some(Kkt::new(&self.blocks, self.rows.len(), &entries));
         if self.monitor.wants_general_solver {
             self.kkt.as_mut().map(Kkt::use_general_solver);
         }
         stopwatch.add_to(&mut self.monitor.statistics.factorisation);
     }
 
-    fn factorise(&mut self, values: &[f64]) -> Option<usize> {
+    fn factorise(&mut self, values: &[f64], checks_inertia: bool) -> Option<usize> {
         #[cfg(feature = "internals")]
         crate::internals::note_values(values);
         let stopwatch = Stopwatch::start(true);
-        let negative = self.kkt.as_mut()?.factorise(values);
+        let negative = self.kkt.as_mut()?.factorise(values, checks_inertia);
         self.monitor.statistics.factorisations += 1;
         stopwatch.add_to(&mut self.monitor.statistics.factorisation);
         negative

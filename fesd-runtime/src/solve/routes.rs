@@ -10,7 +10,7 @@ use super::verify::find_not_finite;
 use crate::error::{Error, ErrorKind, Result};
 use crate::ipopt::{Iterate, Status};
 use crate::tableau::Tableau;
-use crate::transcribe::{Formulation, Schedule, Source, Transcription, Variant};
+use crate::transcribe::{Formulation, PortableDuals, Schedule, Source, Transcription, Variant};
 
 /// A coarse grid of few intervals gets up to this many steps in all.
 const COARSE_STEPS: usize = 30;
@@ -71,6 +71,7 @@ impl Transcriptions {
 /// A solution on the coarse grid.
 struct Sketch {
     solved: Candidate,
+    duals: PortableDuals,
     looks_trapped: bool,
     /// For the full grid.
     cost_factor: f64,
@@ -231,14 +232,25 @@ impl<'a, 's> Search<'a, 's> {
             } else {
                 sigma *= 0.1
             }
-            solved = session.relax(coarse, sigma, Tuning::WARM, solved.iterate)?;
+            solved = session.relax(
+                coarse,
+                sigma,
+                Tuning {
+                    barrier: if rescaled { Tuning::COLD.barrier } else { 1e-2 },
+                    ..Tuning::WARM
+                },
+                solved.iterate,
+            )?;
         }
         if solved.status != Status::Solved && sigma == route.first_sigma {
             self.offer(solved);
             return Ok(None);
         }
         session.scale_by_costates(coarse, &solved, self.variant.last_point());
+        let Iterate { y, z_lower, z_upper, .. } = &solved.iterate;
+        let duals = coarse.export_duals([y, z_lower, z_upper]);
         Ok(Some(Sketch {
+            duals,
             looks_trapped: looks_trapped(coarse, session.instance, &solved),
             cost_factor: session.cost_factor,
             solved,
@@ -250,8 +262,11 @@ impl<'a, 's> Search<'a, 's> {
         self.session.cost_factor = sketch.cost_factor;
         let source = sketch.solved.source();
         let schedule = Schedule::of_fixed_steps(&source, self.session.instance);
+        let [y, z_lower, z_upper] =
+            self.transcriptions.get(self.session, self.variant).import_duals(&sketch.duals);
+        let duals = Iterate { x: Vec::new(), y, z_lower, z_upper };
         let direct = self.variant.formulation.is_none() && self.variant.detects_switches;
-        Ok((direct && self.finish(schedule.clone(), &source, None, SHORT_STEP)?)
+        Ok((direct && self.finish(schedule.clone(), &source, Some(&duals), SHORT_STEP)?)
             || self.relax_fully(schedule, &source)?)
     }
 

@@ -39,10 +39,12 @@ impl Instance {
         horizon: f64,
         horizon_range: (f64, f64),
     ) -> Self {
-        let (nx, _, nc) = evaluator.info().sizes();
+        let (nx, nu, nc) = evaluator.info().sizes();
         let initial_gaps = linearise(evaluator, Site::Stage, 0, &point).0[nx..nx + nc].to_vec();
+        let mut unpushed = point.clone();
+        unpushed[nx + nu..][..nc].fill(0.0);
         Self {
-            units: Units::new(evaluator, &point, horizon),
+            units: Units::new(evaluator, &unpushed, horizon),
             point,
             horizon,
             horizon_range,

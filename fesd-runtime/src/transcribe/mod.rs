@@ -3,6 +3,7 @@
 mod bounds;
 mod build;
 mod dependence;
+mod duals;
 mod evaluator;
 mod formulation;
 mod indicator;
@@ -13,6 +14,7 @@ mod transcription;
 mod units;
 
 pub(crate) use bounds::{Bounds, FREE, Instance, check_bounds, limits};
+pub(crate) use duals::PortableDuals;
 pub(crate) use evaluator::{Evaluator, Models, Order, Site};
 pub use formulation::{CrossComplementarity, Formulation, PathChecks, StepEquilibration};
 pub(crate) use nlp::{COST, PENALTY};

@@ -7,6 +7,9 @@ use super::transcription::{Item, Kind, Transcription};
 use crate::grid::{boundary, share_elements};
 use crate::record::{Record, row};
 
+/// A multiplier that leads its gap by less than this many units does not show a mode.
+const AMBIGUOUS: f64 = 0.03;
+
 /// A trajectory to start from, on any grid; it has at least one element.
 #[derive(Clone, Copy)]
 pub struct Source<'a> {
@@ -119,9 +122,18 @@ impl Transcription {
             x[self.multiplier(point) + k] / units.multipliers[k]
                 - x[self.gap(point) + k] / units.gaps[k]
         };
-        let judge = |(point, k): (usize, usize)| {
-            (1..=together).map(|stage| lead(point - point % together + stage, k)).sum::<f64>() > 0.0
+        // An element of one stage that ends on a switch shows its mode only at its left end.
+        let left_end = |point: usize, k: usize| {
+            let jumps = point > 0 && point.is_multiple_of(self.variant.points_per_interval());
+            let counts = self.variant.detects_switches
+                && together == 1
+                && lead(point + 1, k).abs() < AMBIGUOUS;
+            if counts && !(jumps && lead(point, k) > 0.0) { lead(point, k) } else { 0.0 }
         };
+        let stages = |point: usize, k: usize| {
+            (1..=together).map(|stage| lead(point - point % together + stage, k)).sum::<f64>()
+        };
+        let judge = |(point, k): (usize, usize)| stages(point, k) + left_end(point, k) > 0.0;
         (0..self.variant.last_point())
             .flat_map(|point| (0..nc).map(move |k| (point, k)))
             .map(judge)
