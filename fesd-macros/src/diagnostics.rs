@@ -50,13 +50,13 @@ impl Diagnostics {
         self.errors.is_empty()
     }
 
-    pub fn into_compile_errors(mut self) -> TokenStream {
+    pub fn into_compile_errors(mut self) -> impl Iterator<Item = TokenStream> {
         self.errors.sort_by_key(|(place, _)| place.first.1);
         let to_error = |(place, message): (Place, String)| {
             let ends = [place.first.0, place.last.0].map(|span| Ident::new("here", span));
             syn::Error::new_spanned(quote!(#(#ends)*), message).to_compile_error()
         };
-        self.errors.into_iter().map(to_error).collect()
+        self.errors.into_iter().map(to_error)
     }
 }
 

@@ -35,10 +35,11 @@ fn expand(root: &TokenStream, input: TokenStream) -> TokenStream {
             diagnostics.report(source.place(), limits::too_many_operations());
         }
     }
+    let mut errors = diagnostics.into_compile_errors();
+    let Some(header) = &source.header else { return errors.collect() };
     // After an error the types are still emitted, so that their uses raise no further errors.
-    let mut output = diagnostics.into_compile_errors();
-    if let Some(header) = &source.header {
-        output.extend(emit::emit(root, header, &interface, &system, kernels.as_ref()));
-    }
+    let kernels = errors.next().map_or(Ok(kernels.unwrap_or_default()), Err);
+    let mut output = emit::emit(root, header, &interface, &system, &kernels);
+    output.extend(errors);
     output
 }

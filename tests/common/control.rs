@@ -137,3 +137,26 @@ pub fn push(model: Push) -> Ocp<Push> {
 pub fn shove() -> Ocp<Shove> {
     grid(Shove::default(), 1.0, [4, 2, 2])
 }
+
+fesd_problem! {
+    /// A pusher keeps a disc at its goal. The plant has a drift that the controller does not know.
+    pub struct Herd;
+
+    state pusher: [f64; 2], disc: [f64; 2];
+    control v: [f64; 2];
+    param goal: [f64; 2] = [4, 2], drift: [f64; 2] = 0;
+
+    dynamics { der(pusher) = v; der(disc) = drift; }
+    constraints { touch: norm(disc - pusher) >= 1; }
+    path { v in -3..=3; }
+    cost {
+        running = norm_sqr(disc - goal) + 0.05 * norm_sqr(v);
+        terminal = 10 * norm_sqr(disc - goal);
+    }
+}
+
+pub const HERD_START: [f64; 4] = [-2.0, 1.0, 0.0, 0.0];
+
+pub fn herd() -> Ocp<Herd> {
+    grid(Herd::default(), 4.0, [20, 2, 2])
+}

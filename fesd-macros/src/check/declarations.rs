@@ -147,8 +147,10 @@ impl<'a> Checker<'a> {
                 expr.place,
                 format!("`{text}` takes no value here; pass the initial state to `run` or `solve`"),
             ),
-            (_, None) => self
-                .error(name.place, format!("`{text}` needs a default value: `{text}: .. = 1.0`")),
+            (_, None) => self.error(
+                name.place,
+                format!("`{text}` needs a default value; add one after its type, as in `= 1.0`"),
+            ),
             (_, Some(Ok(expr))) => {
                 let value = self.evaluate(expr)?;
                 let varying = Uses::VARIABLE | Uses::PARAMETER;

@@ -116,7 +116,9 @@ impl<'a> Checker<'a> {
     ) -> Checked<Value> {
         match operator {
             Operator::Add => return self.zip(a, b, place, "add", Graph::add),
-            Operator::Subtract => return self.zip(a, b, place, "subtract", Graph::sub),
+            Operator::Subtract => {
+                return self.zip(a, b, place, "take the difference of", Graph::sub);
+            }
             Operator::Multiply => return self.multiply(a, b, place),
             _ => {}
         }

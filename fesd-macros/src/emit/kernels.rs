@@ -75,7 +75,12 @@ fn table(k: &Kernels) -> [Entry<'_>; 18] {
     ]
 }
 
-pub fn emit(context: &Context, system: &System, kernels: Option<&Kernels>) -> Emitted {
+/// After an error, `kernels` is the length that stands for every size.
+pub fn emit(
+    context: &Context,
+    system: &System,
+    kernels: Result<&Kernels, &TokenStream>,
+) -> Emitted {
     let root = context.root;
     let empty = Kernels::default();
     let mut emitted = Emitted::default();
@@ -89,7 +94,8 @@ pub fn emit(context: &Context, system: &System, kernels: Option<&Kernels>) -> Em
             }
             _ => 1 + system.terminal.len(),
         };
-        let (lengths, count) = (arrays.iter().map(length), kernel.outputs.len());
+        let size = |known: usize| kernels.map_or_else(TokenStream::clone, |_| quote!(#known));
+        let (lengths, count) = (arrays.iter().map(length).map(size), size(kernel.outputs.len()));
         let arrays: Vec<_> = arrays.iter().map(|array| format_ident!("{array}")).collect();
         let signature = quote!(t: f64, #(#arrays: &[f64; #lengths]),*);
         let (method, header) = match documentation {
@@ -99,31 +105,23 @@ pub fn emit(context: &Context, system: &System, kernels: Option<&Kernels>) -> Em
             }
         };
         let call = quote!(self.#method(__at.t, #(#root::__private::array(__at.#arrays)),*));
-        let (result, pick, mut store) = match form {
+        let (result, pick, store) = match form {
             Form::Scalar => (quote!(f64), quote!([0]), quote!(__out[0] = #call;)),
             _ => {
                 (quote!([f64; #count]), quote!(), quote!(__out[..#count].copy_from_slice(&#call);))
             }
         };
-        if kernels.is_some() {
-            let body = context.body(&kernel.outputs, &signature, &quote!(t, #(#arrays),*));
-            emitted.inherent.extend(quote! {
-                #header fn #method(&self, #signature) -> #result {
-                    let __model = self;
-                    let __values: [f64; #count] = { #body };
-                    __values #pick
-                }
-            });
-        } else {
-            // Sizes are not known after an error, so these accept any.
-            let result = if form == Form::Scalar {
-                quote!((&self, t: f64, #(#arrays: &[f64]),*) -> f64)
-            } else {
-                quote!(<const N: usize>(&self, t: f64, #(#arrays: &[f64]),*) -> [f64; N])
-            };
-            emitted.inherent.extend(quote!(#header fn #method #result { loop {} }));
-            store = quote!();
-        }
+        let body = match kernels {
+            Ok(_) => context.body(&kernel.outputs, &signature, &quote!(t, #(#arrays),*)),
+            Err(_) => quote!(loop {}),
+        };
+        emitted.inherent.extend(quote! {
+            #header fn #method(&self, #signature) -> #result {
+                let __model = self;
+                let __values: [f64; #count] = { #body };
+                __values #pick
+            }
+        });
         let delegate = format_ident!("write_{name}");
         emitted.delegating.extend(quote! {
             #[inline]

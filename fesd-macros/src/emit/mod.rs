@@ -12,13 +12,14 @@ use crate::symbolic::{Input, Kernels, Node, Row, System};
 use crate::syntax::Header;
 use body::Context;
 
-/// Without `kernels` the model had errors: its items are emitted with empty bodies.
+/// In place of `kernels`, a model with errors has the first of them. That becomes the value of
+/// every size that is not known, which makes rustc silent about all that has such a size.
 pub fn emit(
     root: &TokenStream,
     header: &Header,
     interface: &Interface,
     system: &System,
-    kernels: Option<&Kernels>,
+    kernels: &Result<Kernels, TokenStream>,
 ) -> TokenStream {
     let Header { attributes, visibility, name } = header;
     let model = &name.ident;
@@ -33,7 +34,10 @@ pub fn emit(
         &format!("The control of `{}`.", name.text),
         &interface.controls,
     );
-    let parameter_fields = types::declarations(&interface.parameters);
+    let first_error =
+        kernels.as_ref().err().map(|error| quote!(pub const __UNKNOWN: usize = #error;));
+    let unknown = quote!(#module::__UNKNOWN);
+    let parameter_fields = types::declarations(&interface.parameters, &unknown);
     let externals = &interface.externals;
     let external_count = externals.len();
 
@@ -47,23 +51,23 @@ pub fn emit(
     let read = types::write_to_slice(&interface.parameters);
     let write = types::from_slice(&interface.parameters);
     let kernels::Emitted { inherent, delegating, patterns } =
-        kernels::emit(&context, system, kernels);
+        kernels::emit(&context, system, kernels.as_ref().map_err(|_| &unknown));
     let info = info(root, &name.text, interface, system, &patterns);
     quote! {
         #attributes
         #[derive(::core::clone::Clone, ::core::marker::Copy, ::core::fmt::Debug, ::core::cmp::PartialEq)]
-        #[allow(non_snake_case, dead_code)]
+        #[allow(non_snake_case, dead_code, clippy::derive_partial_eq_without_eq)]
         #visibility struct #model { #parameter_fields }
 
         #[doc(hidden)]
-        #[allow(non_snake_case, non_camel_case_types, dead_code, unreachable_pub, clippy::all, clippy::pedantic)]
-        mod #module { #state_type #control_type }
+        #[allow(non_snake_case, non_camel_case_types, unused, unreachable_pub, clippy::all, clippy::pedantic, clippy::nursery)]
+        mod #module { #first_error #state_type #control_type }
         // A glob gives way to any item of the user's that has the same name.
         #[allow(unused_imports, unreachable_pub, clippy::wildcard_imports)]
         #visibility use #module::*;
 
         impl #model {
-            #[allow(dead_code)]
+            #[allow(dead_code, unused_qualifications)]
             const __FESD_EXTERNALS: [::core::primitive::f64; #external_count] = [#(#externals),*];
         }
 

@@ -8,12 +8,14 @@ use crate::check::{Field, indices, scalar_names};
 use crate::symbolic::Id;
 use crate::syntax::Role;
 
-pub fn declarations(fields: &[Field]) -> TokenStream {
+/// A field whose type had an error is an array of the `unknown` length.
+pub fn declarations(fields: &[Field], unknown: &TokenStream) -> TokenStream {
     let declare = |field: &Field| {
         let Field { attributes, ident, role, .. } = field;
         let lengths = field.shape.iter().flatten().rev();
         let ty =
             lengths.fold(quote!(::core::primitive::f64), |inner, length| quote!([#inner; #length]));
+        let ty = if field.shape.is_some() { ty } else { quote!([#ty; #unknown]) };
         let kind = match role {
             Role::State => "state",
             Role::Control => "control",
@@ -52,7 +54,7 @@ pub fn from_slice(fields: &[Field]) -> TokenStream {
     }
     let mut next = 0;
     let values = fields.iter().map(|Field { ident, shape, .. }| {
-        let value = shape.as_ref().map_or(quote!(0f64), |shape| nested(shape, &mut next));
+        let value = shape.as_ref().map_or(quote!(loop {}), |shape| nested(shape, &mut next));
         quote!(#ident: #value)
     });
     quote!(Self { #(#values),* })
@@ -84,38 +86,17 @@ pub fn vector(
 ) -> TokenStream {
     let count = scalar_names(fields).count();
     let (declarations, read, write) =
-        (declarations(fields), from_slice(fields), write_to_slice(fields));
+        (declarations(fields, &quote!(__UNKNOWN)), from_slice(fields), write_to_slice(fields));
     let vector = quote!(#root::__private::Vector);
-    let conversions = if fields.iter().any(|field| field.shape.is_none()) {
-        // The length is not known, and no guess at it may cause a second error.
+    let is_known = fields.iter().all(|field| field.shape.is_some());
+    let scalar = (count == 1 || !is_known).then(|| {
         quote! {
-            impl<const N: usize> From<[f64; N]> for #name { fn from(_: [f64; N]) -> Self { loop {} } }
-            impl<const N: usize> From<#name> for [f64; N] { fn from(_: #name) -> Self { loop {} } }
-        }
-    } else {
-        let scalar = (count == 1).then(|| {
-            quote! {
-                impl From<f64> for #name {
-                    fn from(value: f64) -> Self { #vector::from_slice(&[value]) }
-                }
-            }
-        });
-        quote! {
-            #scalar
-            impl From<[f64; #count]> for #name {
-                #[inline]
-                fn from(values: [f64; #count]) -> Self { #vector::from_slice(&values) }
-            }
-            impl From<#name> for [f64; #count] {
-                #[inline]
-                fn from(named: #name) -> Self {
-                    let mut values = [0f64; #count];
-                    #vector::write_to(&named, &mut values);
-                    values
-                }
+            impl From<f64> for #name {
+                fn from(value: f64) -> Self { #vector::from_slice(&[value]) }
             }
         }
-    };
+    });
+    let count = if is_known { quote!(#count) } else { quote!(__UNKNOWN) };
     quote! {
         #[doc = #documentation]
         #[derive(Clone, Copy, Debug, PartialEq)]
@@ -132,6 +113,20 @@ pub fn vector(
             fn write_to(&self, __values: &mut [f64]) { #write }
         }
 
-        #conversions
+        #scalar
+
+        impl From<[f64; #count]> for #name {
+            #[inline]
+            fn from(values: [f64; #count]) -> Self { #vector::from_slice(&values) }
+        }
+
+        impl From<#name> for [f64; #count] {
+            #[inline]
+            fn from(named: #name) -> Self {
+                let mut values = [0f64; #count];
+                #vector::write_to(&named, &mut values);
+                values
+            }
+        }
     }
 }

@@ -1,0 +1,102 @@
+//! The inner loops allocate nothing.
+
+mod common;
+
+use std::hint::black_box;
+
+use common::control::*;
+use common::simulation::*;
+use fesd::internals::{Assembled, Kkt, capture_kkt};
+use fesd::{Formulation, PathChecks, Simulator, fesd_problem};
+
+#[track_caller]
+fn assert_no_allocation(work: impl FnOnce()) {
+    assert_eq!(allocation_counter::measure(work).count_total, 0);
+}
+
+#[test]
+fn the_counter_counts() {
+    assert_eq!(allocation_counter::measure(|| _ = black_box(vec![0; 9])).count_total, 1);
+}
+
+#[test]
+fn kernels() {
+    let (model, x, u, lambda) = (Gate::default(), black_box(GATE_START), [1.0; 4], [0.5; 4]);
+    assert_no_allocation(|| {
+        black_box((
+            model.rhs(0.0, &x, &u, &lambda),
+            model.rhs_jacobian(0.0, &x, &u, &lambda),
+            model.gaps(0.0, &x),
+            model.gaps_jacobian(0.0, &x),
+        ));
+        black_box((
+            model.path(0.0, &x, &u),
+            model.hessian(0.0, &x, &u, &lambda, &[1.0; 24]),
+            model.terminal_hessian(0.0, &x, &[1.0]),
+        ));
+    });
+}
+
+#[test]
+fn evaluating_the_nonlinear_program() {
+    let mut nlp = Assembled::new(
+        Manipulation::default(),
+        3,
+        true,
+        Some(Formulation::paper()),
+        PathChecks::Stages,
+        false,
+    )
+    .unwrap();
+    let (x, y) = (vec![0.7; nlp.sizes().0], vec![0.3; nlp.sizes().1]);
+    assert_no_allocation(|| _ = black_box(nlp.evaluate(&x, &y)));
+}
+
+#[test]
+fn factorising_once_set_up() {
+    for sequence in
+        capture_kkt(|| _ = push(Push::default()).intervals(10).solve(PUSH_START).unwrap())
+    {
+        let (mut kkt, mut x) = (
+            Kkt::new(&sequence.blocks, sequence.constraints, &sequence.entries),
+            vec![1.0; sequence.blocks.len()],
+        );
+        let mut factorise_all = || {
+            for values in &sequence.values {
+                x.fill(1.0);
+                black_box(kkt.factorise(values, false).map(|_| kkt.solve(&mut x)));
+            }
+        };
+        (0..2).for_each(|_| factorise_all());
+        assert_no_allocation(factorise_all);
+    }
+}
+
+#[test]
+fn a_stepper_through_switches_and_stiffness() {
+    fesd_problem! {
+        struct Stiff;
+        state x: [f64; 2];
+        control u: f64;
+        dynamics { der(x) = [u, 1e5 * (x[0] - x[1])]; }
+        constraints { x[1] in -1..=1; }
+    }
+    let simulator = Simulator::new(Handover::default());
+    for simulator in [
+        simulator.clone(),
+        simulator.clone().elements(3),
+        simulator.elements(2).switch_detection(false),
+    ] {
+        let mut stepper = simulator.stepper([-2.0, 1.0]).unwrap();
+        assert_no_allocation(|| {
+            (0..7).for_each(|_| _ = stepper.advance([], 3.0 / 7.0).unwrap());
+            stepper.set_model(Handover::default()).unwrap();
+        });
+        common::assert_close(stepper.state().x, [0.4, 0.2], 1e-2);
+    }
+    let mut stepper = Simulator::new(Stiff::default()).stepper([0.0, 0.0]).unwrap();
+    assert_no_allocation(|| {
+        [1.5, -3.0, 2.0].into_iter().for_each(|control| _ = stepper.advance(control, 1.0).unwrap())
+    });
+    common::assert_close(stepper.state().x, [0.5, 0.5 - 2e-5], 1e-7);
+}

@@ -1,0 +1,201 @@
+//! The assembled derivatives and the factorisation, against independent methods.
+
+mod common;
+
+use common::control::*;
+use common::formulations;
+use fesd::internals::{Assembled, Kkt, KktSequence, capture_kkt};
+use fesd::{Model, PathChecks, fesd_problem};
+
+fesd_problem! {
+    /// Has every kind of term, none of them linear.
+    struct Everything;
+    state x: [f64; 2];
+    control u: [f64; 2];
+    unknown k: f64 = 1;
+    time t;
+    dynamics { der(x) = [sin(x[1]) * u[0] + t * k, x[0] * u[1] * u[1]]; }
+    weights { x[0] = 2; }
+    constraints { exp(x[0] * x[1]) * k >= sin(t); x[0].powi(4) + t * x[1] >= 0; }
+    path { u[0] * u[1] <= 1; x[0] <= 3; cos(x[0] * u[1] + t) >= 0; soft(2) { x[1] * x[1] * k <= 1; } }
+    terminal { x[0] * x[1] * t == 1; soft(3) { sin(x[0] * k) >= 0; } }
+    cost { running = exp(u[0] * x[1]) * t * k; terminal = cos(x[0] * x[1] * k) * t; }
+}
+
+/// The rows, and the gradient of `y` · rows.
+fn rows_and_gradient<M: Model>(nlp: &mut Assembled<M>, x: &[f64], y: &[f64]) -> Vec<f64> {
+    let (rows, (pattern, values), _) = nlp.evaluate(x, y);
+    let mut gradient = vec![0.0; x.len()];
+    pattern.iter().zip(values).for_each(|(&(row, column), value)| {
+        gradient[column as usize - 2] += y[row as usize] * value
+    });
+    [rows, &gradient].concat()
+}
+
+/// Compares every column, zeros included, with fourth-order central differences.
+fn check_derivatives<M: Model>(mut nlp: Assembled<M>, random: &mut fastrand::Rng) {
+    let (n, m) = nlp.sizes();
+    let [x, y] =
+        [n, m].map(|count| (0..count).map(|_| 2.0 * random.f64() - 1.0).collect::<Vec<_>>());
+    let mut columns = vec![vec![0.0; m + n]; n];
+    let (_, jacobian, hessian) = nlp.evaluate(&x, &y);
+    jacobian
+        .0
+        .iter()
+        .zip(jacobian.1)
+        .for_each(|(&(row, column), &value)| columns[column as usize - 2][row as usize] = value);
+    for (&(i, j), &value) in hessian.0.iter().zip(hessian.1) {
+        assert!(i >= j);
+        let (i, j) = (i as usize - 2, j as usize - 2);
+        (columns[i][m + j], columns[j][m + i]) = (value, value);
+    }
+    for (variable, column) in columns.iter().enumerate() {
+        const STEP: f64 = 1e-3;
+        let [far_down, down, up, far_up] = [-2.0, -1.0, 1.0, 2.0].map(|steps| {
+            let mut moved = x.clone();
+            moved[variable] += steps * STEP;
+            rows_and_gradient(&mut nlp, &moved, &y)
+        });
+        for (i, &computed) in column.iter().enumerate() {
+            let expected = (8.0 * (up[i] - down[i]) - (far_up[i] - far_down[i])) / (12.0 * STEP);
+            assert!(
+                (computed - expected).abs() < 1e-8 * (1.0 + expected.abs()),
+                "entry {i} of column {variable}: {computed}, not {expected}"
+            );
+        }
+    }
+}
+
+#[test]
+fn jacobian_and_hessian_are_right_under_every_option() {
+    let mut random = fastrand::Rng::with_seed(2);
+    for formulation in formulations().map(Some).chain([None]) {
+        for options in 0..8 {
+            let (detects, elastic) = (options & 1 == 0, options & 2 > 0);
+            let checks = [PathChecks::Stages, PathChecks::IntervalEnds][options >> 2];
+            check_derivatives(
+                Assembled::new(
+                    Everything::default(),
+                    1 + options % 3,
+                    detects,
+                    formulation,
+                    checks,
+                    elastic,
+                )
+                .unwrap(),
+                &mut random,
+            );
+        }
+        check_derivatives(
+            Assembled::new(
+                Manipulation::default(),
+                2,
+                true,
+                formulation,
+                PathChecks::Stages,
+                false,
+            )
+            .unwrap(),
+            &mut random,
+        );
+    }
+    check_derivatives(
+        Assembled::new(
+            Everything::default(),
+            5,
+            true,
+            Some(Default::default()),
+            PathChecks::Stages,
+            false,
+        )
+        .unwrap(),
+        &mut random,
+    );
+}
+
+/// The residual of a solve, relative to the terms that make it up.
+fn backward_error(
+    sequence: &KktSequence,
+    values: &[f64],
+    kkt: &mut Kkt,
+    random: &mut fastrand::Rng,
+) -> f64 {
+    let right_side: Vec<_> = sequence.blocks.iter().map(|_| random.f64() - 0.5).collect();
+    let (mut x, mut residual) = (right_side.clone(), right_side);
+    assert!(kkt.solve(&mut x));
+    for (&(i, j), value) in sequence.entries.iter().zip(values) {
+        residual[i as usize] -= value * x[j as usize];
+        residual[j as usize] -= if i == j { 0.0 } else { value * x[i as usize] };
+    }
+    let largest =
+        |values: &[f64]| values.iter().fold(0.0, |largest, value| value.abs().max(largest));
+    largest(&residual) / (largest(values) * largest(&x))
+}
+
+/// Returns how many matrices had other than one negative eigenvalue for each constraint.
+fn compare_with_feral(sequence: &KktSequence, random: &mut fastrand::Rng) -> usize {
+    let [mut ours, mut hasty, mut feral] =
+        [(); 3].map(|()| Kkt::new(&sequence.blocks, sequence.constraints, &sequence.entries));
+    assert!(feral.use_general_solver());
+    let is_wrong = |values: &&Vec<f64>| {
+        let expected = feral.factorise(values, false).unwrap();
+        assert_eq!(ours.factorise(values, false), Some(expected));
+        assert!(backward_error(sequence, values, &mut ours, random) < 1e-8);
+        assert_eq!(
+            hasty.factorise(values, true).unwrap().cmp(&sequence.constraints),
+            expected.cmp(&sequence.constraints)
+        );
+        expected != sequence.constraints
+    };
+    sequence.values.iter().filter(is_wrong).count()
+}
+
+#[test]
+fn real_kkt_matrices_get_ferals_inertia() {
+    let sequences = capture_kkt(|| {
+        _ = manipulation(Manipulation::default()).intervals(10).solve(MANIPULATION_START).unwrap()
+    });
+    let mut random = fastrand::Rng::with_seed(3);
+    assert!(
+        sequences.iter().map(|sequence| compare_with_feral(sequence, &mut random)).sum::<usize>()
+            > 20
+    );
+}
+
+/// Blocks of six variables and three constraints, with zeros that come and go.
+fn random_chain(random: &mut fastrand::Rng) -> KktSequence {
+    let length = random.u32(1..8);
+    let blocks = (0..6 * length).map(|i| i / 6).chain((0..3 * length).map(|i| i / 3)).collect();
+    let mut entries: Vec<_> =
+        (0..6 * length).flat_map(|i| [(i, i), (i, i / 6 * 6 + random.u32(..6))]).collect();
+    for row in 0..3 * length {
+        let reach = row / 3 * 6..(row / 3 * 6 + 9).min(6 * length);
+        entries.extend(reach.map(|column| (6 * length + row, column)));
+    }
+    let mut value = |&(i, j): &(u32, u32)| {
+        if i == j && random.u8(..8) == 0 && i % 6 == 0 {
+            0.0
+        } else {
+            (random.f64() - 0.3) * 10.0_f64.powi(random.i32(-1..=1))
+        }
+    };
+    let values = (0..8).map(|_| entries.iter().map(&mut value).collect()).collect();
+    KktSequence { blocks, constraints: 3 * length as usize, entries, values }
+}
+
+#[test]
+fn random_chains_get_ferals_inertia() {
+    let mut random = fastrand::Rng::with_seed(5);
+    assert!(
+        (0..200)
+            .map(|_| compare_with_feral(&random_chain(&mut random), &mut random))
+            .sum::<usize>()
+            > 200
+    );
+}
+
+#[test]
+fn a_singular_matrix_is_reported() {
+    let entries = [(0, 0), (1, 1), (2, 0), (3, 0)];
+    assert_eq!(Kkt::new(&[0; 4], 2, &entries).factorise(&[1.0; 4], false), None);
+}

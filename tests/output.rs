@@ -1,0 +1,219 @@
+//! Summaries, CSV, saved plans and pictures.
+
+mod common;
+
+use std::fs;
+
+use common::control::*;
+use common::simulation::*;
+use common::{assert_close, assert_fails};
+use fesd::{ErrorKind, Plan, Simulator, fesd_problem};
+use serde_json::{Value, json};
+
+fn plan() -> Plan<Shove> {
+    shove().solve(SHOVE_START).unwrap()
+}
+
+#[test]
+fn summaries_give_the_result_and_the_switches() {
+    let text = plan().to_string();
+    for line in [
+        "Plan for Shove from t = 0 to 1.000000",
+        "p = 2.0000 b = 3.0000",
+        "t = 0.333333 enters touch",
+        "objective  9.000000e0",
+        "residuals",
+        "factorisation",
+    ] {
+        assert!(text.contains(line), "{text}");
+    }
+    let text = Simulator::new(Play::default()).run(0.0, 100.0).unwrap().to_string();
+    assert!(
+        text.starts_with("Run of Play")
+            && text.contains("t = 1.570796 leaves stop.lower")
+            && text.contains("and 52 more"),
+        "{text}"
+    );
+}
+
+#[test]
+fn csv_has_named_columns_and_exact_numbers() {
+    let plan = plan();
+    let csv = plan.to_csv();
+    assert_eq!(csv.lines().next(), Some("time,p,b,u,gap(touch),multiplier(touch)"));
+    let rows: Vec<Vec<f64>> = csv
+        .lines()
+        .skip(1)
+        .map(|line| line.split(',').map(|cell| cell.parse().unwrap()).collect())
+        .collect();
+    assert!(
+        rows.iter().map(|row| (row[0], row[1], row[2])).eq(plan
+            .times()
+            .iter()
+            .zip(plan.states())
+            .map(|(&time, state)| (time, state.p, state.b)))
+    );
+    assert_close(rows.last().unwrap(), [1.0, 2.0, 3.0, 3.0, 0.0, 1.5], 1e-7);
+}
+
+fesd_problem! {
+    struct Awkward;
+    state time: f64, y: f64;
+    dynamics { der(time) = 1; der(y) = 0; }
+    constraints { -hypot(time, y) <= 1; time <= 2; }
+}
+
+#[test]
+fn a_label_stays_text_in_csv_and_svg() {
+    let run = Simulator::new(Awkward::default()).run([1.0, 1.0], 2.0).unwrap();
+    assert!(
+        run.to_csv().starts_with("time(),time,y,\"gap(-hypot(time, y) <= 1)\",gap(time <= 2),"),
+        "{}",
+        run.to_csv()
+    );
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("run.svg");
+    run.plot(&path).unwrap();
+    let svg = fs::read_to_string(&path).unwrap();
+    assert!(
+        svg.contains("time &lt;= 2")
+            && !svg.contains("<= 2")
+            && svg.contains("multipliers")
+            && !svg.contains("controls")
+    );
+}
+
+#[test]
+fn pictures_take_one_call_and_refuse_bad_names() {
+    let folder = tempfile::tempdir().unwrap();
+    let (plan, path) = (plan(), folder.path().join("phase.svg"));
+    plan.plot_phase("p", "b", &path).unwrap();
+    assert_eq!(
+        fs::read_to_string(&path).unwrap().matches("<circle").count(),
+        plan.switches().len()
+    );
+    assert_fails(plan.plot_phase("p", "q", &path), ErrorKind::InvalidInput, &["`q`", "p, b"]);
+    assert_fails(plan.plot(folder.path().join("plan.png")), ErrorKind::InvalidInput, &[".svg"]);
+    assert_fails(plan.plot(folder.path().join("missing/plan.svg")), ErrorKind::Io, &["missing"]);
+
+    // A failure at the very start leaves a trajectory of one point.
+    let error = Simulator::new(Wall::default()).controls([f64::NAN]).run(0.0, 1.0).unwrap_err();
+    let stub = error.trajectory::<Wall>().unwrap();
+    stub.plot(&path).and(stub.plot_phase("x", "x", &path)).unwrap();
+    assert_eq!(
+        (stub.to_csv().lines().count(), stub.state_at(3.0).x, stub.control_at(0.0).u),
+        (2, 0.0, 0.0)
+    );
+}
+
+#[test]
+fn a_saved_plan_loads_exactly() {
+    let folder = tempfile::tempdir().unwrap();
+    let (plan, path) = (plan(), folder.path().join("plan.json"));
+    fs::write(&path, "an earlier file").unwrap();
+    let earlier = fs::File::open(&path).unwrap();
+    plan.save(&path).unwrap();
+    assert_eq!(
+        std::io::read_to_string(earlier).unwrap(),
+        "an earlier file",
+        "the earlier file is replaced, never written into"
+    );
+    assert_eq!(fs::read_dir(&folder).unwrap().count(), 1);
+
+    // Debug output shows every field, and tells any two numbers apart.
+    let loaded = Plan::<Shove>::load(&path).unwrap();
+    assert_eq!(format!("{loaded:?}"), format!("{plan:?}"));
+    assert_eq!(loaded.model().limit, f64::INFINITY);
+    let through_serde: Vec<Plan<Shove>> =
+        serde_json::from_str(&serde_json::to_string(&[&plan]).unwrap()).unwrap();
+    assert_eq!(through_serde[0].to_json(), plan.to_json());
+    assert_fails(plan.save(folder.path()), ErrorKind::Io, &["regular file"]);
+    assert_fails(
+        Plan::<Shove>::load(folder.path().join("none.json")),
+        ErrorKind::Io,
+        &["none.json"],
+    );
+}
+
+#[test]
+fn format_version_one_still_loads() {
+    let text = include_str!("data/plan-v1.json");
+    let plan = Plan::<Shove>::from_json(text).unwrap();
+    assert_close(
+        [plan.objective(), plan.switches()[0].time, plan.state_at(0.2).p],
+        [9.0, 1.0 / 3.0, 0.6],
+        1e-7,
+    );
+    assert_eq!(
+        serde_json::from_str::<Value>(&plan.to_json()).unwrap(),
+        serde_json::from_str::<Value>(text).unwrap()
+    );
+}
+
+#[test]
+fn encoding_marks_and_line_ends_make_no_difference() {
+    let (folder, plan) = (tempfile::tempdir().unwrap(), plan());
+    let text =
+        format!("\u{feff}{}", serde_json::to_string_pretty(&plan).unwrap().replace('\n', "\r\n"));
+    let wide = |bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<_>>();
+    for bytes in [text.clone().into_bytes(), wide(u16::to_le_bytes), wide(u16::to_be_bytes)] {
+        let path = folder.path().join("plan.json");
+        fs::write(&path, bytes).unwrap();
+        assert_eq!(Plan::<Shove>::load(&path).unwrap().to_json(), plan.to_json());
+    }
+}
+
+#[test]
+fn a_file_that_does_not_fit_says_why() {
+    let text = plan().to_json();
+    for length in 0..text.trim_end().len() {
+        assert_fails(Plan::<Shove>::from_json(&text[..length]), ErrorKind::Format, &["cut off"]);
+    }
+    assert_fails(Plan::<Push>::from_json(&text), ErrorKind::Format, &["`Shove`", "`Push`"]);
+    assert_fails(
+        Plan::<Shove>::from_json(r#"{"format": "fesd-plan", "version": 2}"#),
+        ErrorKind::Format,
+        &["version 2", "update"],
+    );
+    assert_fails(
+        Plan::<Shove>::from_json(r#"{"name": "something else"}"#),
+        ErrorKind::Format,
+        &["not a plan"],
+    );
+    let edits = [
+        ("/model/states/1", json!("box"), "another model"),
+        ("/stages", json!(9), "stages"),
+        ("/elements", json!(0), "elements"),
+        ("/times/3", json!(7.0), "backwards"),
+        ("/states/3", json!([1.0]), "`states`"),
+        ("/states/3/0", json!(-5.0), "do not fit"),
+        ("/contacts", json!([]), "`contacts`"),
+        ("/parameters/0/0", json!("many"), "many"),
+        ("/parameters", json!([]), "`parameters`"),
+        ("/defects", json!([]), "`defects`"),
+        ("/objective", json!(null), "damaged"),
+    ];
+    for (pointer, value, complaint) in edits {
+        let mut document: Value = serde_json::from_str(&text).unwrap();
+        *document.pointer_mut(pointer).unwrap() = value;
+        assert_fails(
+            Plan::<Shove>::from_json(&document.to_string()),
+            ErrorKind::Format,
+            &[complaint],
+        );
+    }
+}
+
+#[test]
+fn a_model_of_the_same_names_but_other_equations_is_told_apart() {
+    let text = plan().to_json();
+    fesd_problem! {
+        struct Shove;
+        state p: f64, b: f64;
+        control u: f64;
+        param limit: f64 = 0, effort: f64 = 0, haste: f64 = 0;
+        dynamics { der(p) = 1.01 * u; der(b) = 0; }
+        constraints { touch: b - p - 1 >= 0; }
+    }
+    assert_fails(Plan::<Shove>::from_json(&text), ErrorKind::Format, &["der(p)", "another model"]);
+}

@@ -1,0 +1,11 @@
+fesd::fesd_problem! {
+    struct Model;
+    state x: [f64; 2];
+    control u: [f64; 2];
+    dynamics { der(x) = u; }
+    param mass: f64;
+}
+
+fn main() {
+    let _ = fesd::Simulator::new(Model::default());
+}

@@ -1,0 +1,12 @@
+fesd::fesd_problem! {
+    struct Model;
+    state x: [f64; 2];
+    control u: [f64; 2];
+    dynamics { der(x) = u; }
+    constraint { x[0] >= 0; }
+    cost { runing = norm_sqr(u); }
+}
+
+fn main() {
+    let _ = fesd::Simulator::new(Model::default());
+}

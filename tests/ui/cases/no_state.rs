@@ -1,0 +1,7 @@
+fesd::fesd_problem! {
+    struct Model;
+}
+
+fn main() {
+    let _ = fesd::Simulator::new(Model::default());
+}

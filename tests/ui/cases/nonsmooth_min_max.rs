@@ -1,0 +1,12 @@
+fesd::fesd_problem! {
+    struct Model;
+    state x: [f64; 2];
+    control u: [f64; 2];
+    dynamics { der(x) = u; }
+    constraints { min(x[0], x[1]) >= 0; }
+    cost { running = max(u[0], 0.0); }
+}
+
+fn main() {
+    let _ = fesd::Simulator::new(Model::default());
+}

@@ -1,0 +1,12 @@
+fesd::fesd_problem! {
+    struct Model;
+    state x: [f64; 2];
+    control u: [f64; 2];
+    dynamics { der(x) = u; }
+    param limit: f64 = 1.0;
+    path { limit >= 0; }
+}
+
+fn main() {
+    let _ = fesd::Simulator::new(Model::default());
+}

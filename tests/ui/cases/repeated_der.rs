@@ -1,0 +1,10 @@
+fesd::fesd_problem! {
+    struct Model;
+    state x: [f64; 2];
+    control u: [f64; 2];
+    dynamics { der(x) = u; der(x[1]) = 0; }
+}
+
+fn main() {
+    let _ = fesd::Simulator::new(Model::default());
+}
