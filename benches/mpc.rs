@@ -1,0 +1,50 @@
+//! A step of predictive control beside a cold solve, on the problem of the `mpc` example.
+
+use fesd::{Simulator, StepOutcome};
+use fesd_benches::control::*;
+use fesd_benches::{judge, median, median_seconds, timed};
+
+const STEPS: usize = 30;
+const RUNS: u64 = 10;
+
+fn main() {
+    let first_cold = median_seconds(21, || herd().solve(HERD_START).unwrap());
+    let (mut steps, mut colds, mut replans) = (Vec::new(), Vec::new(), 0);
+    for seed in 0..RUNS {
+        let (mut mpc, mut random) = (herd().mpc().unwrap(), fastrand::Rng::with_seed(seed));
+        let mut plant = Simulator::new(Herd::default()).stepper(HERD_START).unwrap();
+        let mut states = Vec::new();
+        for _ in 0..STEPS {
+            states.push(plant.state());
+            let step = mpc.step(plant.state());
+            steps.push(step.elapsed().as_secs_f64());
+            replans += usize::from(!matches!(step.outcome(), StepOutcome::Shifted));
+            plant
+                .set_model(Herd {
+                    drift: [(); 2].map(|()| 0.4 * random.f64() - 0.2),
+                    ..Herd::default()
+                })
+                .unwrap();
+            plant.advance(step.control().unwrap(), mpc.period()).unwrap();
+        }
+        colds.extend(states.into_iter().map(|state| timed(|| herd().solve(state)).1));
+    }
+    let (worst, step, cold) =
+        (steps.iter().copied().fold(0.0, f64::max), median(steps), median(colds));
+    println!(
+        "{} disturbed steps, {replans} planned afresh: median {:.2} ms, worst {:.0} ms",
+        STEPS * RUNS as usize,
+        1e3 * step,
+        1e3 * worst
+    );
+    println!("cold solve from the same states: median {:.1} ms, {:.1}×", 1e3 * cold, cold / step);
+    println!(
+        "cold solve from the first state: {:.1} ms, {:.1}×",
+        1e3 * first_cold,
+        first_cold / step
+    );
+    judge(
+        "the median step is 10 times faster than a cold solve",
+        cold.min(first_cold) >= 10.0 * step,
+    );
+}

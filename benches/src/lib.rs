@@ -1,0 +1,67 @@
+//! What the benchmarks share: the reference problems, timing, and the baseline.
+
+#![allow(missing_docs)]
+
+#[path = "../../tests/common/control.rs"]
+pub mod control;
+#[path = "../../tests/common/simulation.rs"]
+pub mod simulation;
+
+use std::hint::black_box;
+use std::process::Command;
+use std::time::Instant;
+
+use serde_json::Value;
+
+/// Runs a script in `baseline/` on one thread, and returns the JSON that it prints.
+pub fn python(script: &str, arguments: &[&str]) -> Value {
+    let mut command = Command::new(std::env::var("PYTHON").unwrap_or("python3".into()));
+    command
+        .current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/baseline"))
+        .arg(script)
+        .args(arguments);
+    let output = command
+        .envs([("OMP_NUM_THREADS", "1"), ("OPENBLAS_NUM_THREADS", "1")])
+        .output()
+        .expect("Python 3 should be installed");
+    assert!(
+        output.status.success(),
+        "{script} failed; it needs `pip install casadi`\n{}",
+        String::from_utf8_lossy(&output.stderr)
+    );
+    serde_json::from_slice(&output.stdout).expect("the script prints JSON")
+}
+
+pub fn number(report: &Value, key: &str) -> f64 {
+    report[key].as_f64().unwrap_or(f64::NAN)
+}
+
+pub fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+/// The result of `work`, and its seconds.
+pub fn timed<T>(work: impl FnOnce() -> T) -> (T, f64) {
+    let start = Instant::now();
+    let result = black_box(work());
+    (result, start.elapsed().as_secs_f64())
+}
+
+pub fn median_seconds<T>(runs: usize, mut work: impl FnMut() -> T) -> f64 {
+    median((0..runs).map(|_| timed(&mut work).1).collect())
+}
+
+/// Prints a target, and whether it is met.
+pub fn judge(target: &str, met: bool) {
+    println!("{}: {target}", if met { "met" } else { "MISSED" });
+}
+
+/// This process's peak resident memory; NaN except on Linux.
+pub fn peak_megabytes() -> f64 {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let kilobytes = status.lines().find_map(|line| {
+        line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB")?.parse::<f64>().ok()
+    });
+    kilobytes.unwrap_or(f64::NAN) / 1024.0
+}
