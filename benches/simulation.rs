@@ -85,17 +85,20 @@ fn by_hand<P: Modes>(method: &str, tolerance: f64, start: State, horizon: f64) -
     (0..3).fold((0.0, start), mode_after).1
 }
 
-/// The seconds at the loosest tolerance from which on `error` is always met.
+/// The least seconds among the loosest tolerances from which on `error` is always met.
 fn seconds_for(error: f64, exact: State, run: impl Fn(f64) -> State) -> f64 {
-    let tolerances = (4..=26).rev().map(|half_digits| 10.0_f64.powf(-0.5 * f64::from(half_digits)));
+    let tolerances = (2..=26).rev().map(|half_digits| 10.0_f64.powf(-0.5 * f64::from(half_digits)));
     let meets = |&tolerance: &f64| {
         let end = run(tolerance);
         (end[0] - exact[0]).hypot(end[1] - exact[1]) <= error
     };
-    tolerances
-        .take_while(meets)
-        .last()
-        .map_or(f64::INFINITY, |tolerance| median_seconds(301, || run(tolerance)))
+    let reliable: Vec<_> = tolerances.take_while(meets).collect();
+    reliable
+        .iter()
+        .rev()
+        .take(4)
+        .map(|&tolerance| median_seconds(301, || run(tolerance)))
+        .fold(f64::INFINITY, f64::min)
 }
 
 fn compare<P: Modes + fesd::Model>(name: &str, start: State, horizon: f64, exact: State) -> bool

@@ -151,7 +151,7 @@ impl Record {
             Some(step) if time < self.end_time() => {
                 let theta = ((time - self.element_start(element)) / step).clamp(0.0, 1.0);
                 let rows = &self.states[element * self.tableau.stages * state.len()..];
-                self.tableau.combine(&self.tableau.basis(theta), rows, state);
+                self.tableau.interpolate(theta, rows, state);
             }
             _ => state.copy_from_slice(self.state(self.times.len() - 1)),
         }

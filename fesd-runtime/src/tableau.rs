@@ -40,43 +40,59 @@ impl Tableau {
         })
     }
 
-    /// The weight of each node's value in the polynomial at `theta`.
-    #[inline]
-    pub fn basis(&self, theta: f64) -> Nodal {
+    /// The weight of each node's value in the polynomial at `theta`. `stages` is this tableau's;
+    /// hot loops pass it as a constant.
+    #[inline(always)]
+    pub fn basis_of(&self, stages: usize, theta: f64) -> Nodal {
         let mut basis = self.barycentric;
         let (mut before, mut after) = (1.0, 1.0);
-        for j in 0..=self.stages {
+        for j in 0..stages + 1 {
             basis[j] *= before;
             before *= theta - self.nodes[j];
-            basis[self.stages - j] *= after;
-            after *= theta - self.nodes[self.stages - j];
+            basis[stages - j] *= after;
+            after *= theta - self.nodes[stages - j];
         }
         basis
     }
 
-    /// Σ weightⱼ · rowⱼ over the nodes, for weights that add up to one. `rows` is row-major.
-    #[inline]
-    pub fn combine(&self, weights: &Nodal, rows: &[f64], out: &mut [f64]) {
-        // Differences from the first row keep a constant exactly constant.
-        let width = out.len();
-        let first = &rows[..width];
-        out.copy_from_slice(first);
-        for j in 1..=self.stages {
-            let row = &rows[j * width..][..width];
-            for i in 0..width {
-                out[i] += weights[j] * (row[i] - first[i]);
-            }
-        }
+    /// The polynomial through `rows`, one for each node, at `theta`.
+    pub fn interpolate(&self, theta: f64, rows: &[f64], out: &mut [f64]) {
+        combine(self.stages, &self.basis_of(self.stages, theta), rows, out);
     }
 
     /// The derivative by `theta` at `node` of column `column` of `rows`.
     #[inline]
     pub fn slope_at(&self, node: usize, rows: &[f64], width: usize, column: usize) -> f64 {
-        (1..=self.stages)
+        (1..self.stages + 1)
             .map(|j| self.slope[node][j] * (rows[j * width + column] - rows[column]))
             .sum()
     }
 }
+
+/// Σ weightⱼ · rowⱼ over the nodes, for weights that add up to one. `rows` is row-major.
+#[inline(always)]
+pub fn combine(stages: usize, weights: &Nodal, rows: &[f64], out: &mut [f64]) {
+    // Differences from the first row keep a constant exactly constant.
+    let width = out.len();
+    let rows = &rows[..(stages + 1) * width];
+    for (i, out) in out.iter_mut().enumerate() {
+        *out = (1..stages + 1)
+            .fold(rows[i], |sum, j| sum + weights[j] * (rows[j * width + i] - rows[i]));
+    }
+}
+
+/// Runs `$body` with the number of stages, as a constant for the default ones, so that its loops
+/// are unrolled.
+macro_rules! with_stage_count {
+    ($tableau:expr, |$stages:ident| $body:expr) => {
+        match $tableau.stages {
+            $stages @ 5 => $body,
+            $stages @ 3 => $body,
+            $stages => $body,
+        }
+    };
+}
+pub(crate) use with_stage_count;
 
 /// `for` is not allowed in a `const fn`.
 macro_rules! each {
@@ -206,7 +222,8 @@ mod tests {
                         "{s} {i} {degree}"
                     );
                     assert!(
-                        (apply(&tableau.basis(0.3), degree) - power(0.3, degree)).abs() < 1e-15
+                        (apply(&tableau.basis_of(s, 0.3), degree) - power(0.3, degree)).abs()
+                            < 1e-15
                     );
                 }
             }

@@ -78,6 +78,7 @@ pub struct Iterate {
 pub enum Status {
     Solved,
     NotFinite,
+    Diverged,
     Failed(&'static str),
 }
 
@@ -190,7 +191,7 @@ impl Ipopt {
             -13 => Status::NotFinite,
             2 => Status::Failed("ended at a point of local infeasibility"),
             3 => Status::Failed("made steps too small to progress"),
-            4 => Status::Failed("diverged; the cost may have no minimum"),
+            4 => Status::Diverged,
             -1 => Status::Failed("reached its iteration limit"),
             -2 => Status::Failed("could not restore feasibility"),
             -3 => Status::Failed("could not compute a step"),

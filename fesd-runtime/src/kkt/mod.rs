@@ -23,6 +23,8 @@ enum Method {
 pub struct Kkt {
     matrix: Matrix,
     method: Method,
+    /// The arguments of [`Kkt::new`].
+    given: (Vec<u32>, usize, Vec<(u32, u32)>),
 }
 
 impl Kkt {
@@ -30,7 +32,19 @@ impl Kkt {
     /// multipliers, and no variable's block is before that of a constraint on it.
     pub fn new(block_of: &[u32], constraints: usize, entries: &[(u32, u32)]) -> Self {
         let matrix = Matrix::new(block_of.len(), entries);
-        Self { method: Method::Chain(Box::new(Chain::new(&matrix, block_of, constraints))), matrix }
+        Self {
+            method: Method::Chain(Box::new(Chain::new(&matrix, block_of, constraints))),
+            matrix,
+            given: (block_of.to_vec(), constraints, entries.to_vec()),
+        }
+    }
+
+    /// Whether this can stand in for a new one: it has that pattern, and has met no trouble.
+    pub fn suits(&self, block_of: &[u32], constraints: usize, entries: &[(u32, u32)]) -> bool {
+        let is_at_ease = matches!(&self.method, Method::Chain(chain) if !chain.is_cautious());
+        is_at_ease
+            && (&self.given.0[..], self.given.1, &self.given.2[..])
+                == (block_of, constraints, entries)
     }
 
     /// Hands all later work to `feral`.
@@ -49,7 +63,7 @@ impl Kkt {
             Method::Chain(chain) => match chain.factorise(&self.matrix, stops_early) {
                 Ok(negative) => Some(negative),
                 Err(Failure::Singular) => None,
-                Err(Failure::TooWide) => {
+                Err(Failure::NoChain) => {
                     self.use_general_solver().then(|| self.factorise(values, stops_early))?
                 }
             },

@@ -13,15 +13,19 @@ use super::window::Progress;
 const CHOOSING_THRESHOLD: f64 = 1e-4;
 /// A window wider than this is no chain, and is left to the general solver.
 const MAX_WIDTH: usize = 1000;
+/// So is one in which more unknowns than this find no stable pivot near their own time.
+const MAX_OVERDUE: usize = 16;
 
 pub enum Failure {
     Singular,
-    TooWide,
+    NoChain,
 }
 
 #[derive(Clone, Copy)]
 struct Candidate {
     unknown: u32,
+    /// The block in which it began to wait.
+    since: usize,
     /// The degree of the best pivot that it may be part of; an estimate until it is looked at.
     cost: usize,
 }
@@ -90,7 +94,7 @@ impl Pivoting {
         for block in 0..self.blocks.len() {
             if planning {
                 (0..self.blocks[block].len())
-                    .for_each(|i| self.wait(matrix, self.blocks[block][i]));
+                    .for_each(|i| self.wait(matrix, self.blocks[block][i], block));
             }
             while let Some(&(pivot, _)) =
                 self.plan.get(next).filter(|planned| planned.1 as usize == block)
@@ -102,29 +106,38 @@ impl Pivoting {
                 if self.front.eliminate(pivot, threshold, &mut self.factors) {
                     self.taken.push((pivot, block as u32));
                 } else {
-                    pivot.members().for_each(|unknown| self.wait(matrix, unknown));
+                    pivot.members().for_each(|unknown| self.wait(matrix, unknown, block));
                     self.kept_plan = false;
                 }
             }
-            // What is left may find a better partner in the next block, if there is one.
-            let is_last = block + 1 == self.blocks.len();
-            for threshold in [CHOOSING_THRESHOLD.max(threshold), threshold]
-                .into_iter()
-                .take(1 + usize::from(is_last || self.waiting.len() > self.blocks[block].len()))
-            {
-                self.choose(threshold, block as u32)?;
+            // What is left may find a better partner in the next block, but must not pile up.
+            for (patience, threshold) in [
+                (0, CHOOSING_THRESHOLD.max(threshold)),
+                (1, (CHOOSING_THRESHOLD * threshold).sqrt()),
+                (3, threshold),
+            ] {
+                let is_last = block + 1 == self.blocks.len();
+                if self
+                    .waiting
+                    .iter()
+                    .any(|candidate| is_last || candidate.since + patience <= block)
+                {
+                    self.choose(threshold, block as u32)?;
+                }
             }
-            if self.front.window.stride > MAX_WIDTH {
-                return Err(Failure::TooWide);
+            let overdue =
+                self.waiting.iter().filter(|candidate| candidate.since + 3 < block).count();
+            if self.front.window.stride > MAX_WIDTH || overdue > MAX_OVERDUE {
+                return Err(Failure::NoChain);
             }
         }
         if self.waiting.is_empty() { Ok(()) } else { Err(Failure::Singular) }
     }
 
-    fn wait(&mut self, matrix: &Matrix, unknown: u32) {
+    fn wait(&mut self, matrix: &Matrix, unknown: u32, since: usize) {
         self.front.assemble(matrix, unknown);
         self.is_waiting[unknown as usize] = true;
-        self.waiting.push(Candidate { unknown, cost: 0 });
+        self.waiting.push(Candidate { unknown, since, cost: 0 });
     }
 
     /// Eliminates all of the waiting unknowns that can be, the cheapest first.
@@ -139,7 +152,7 @@ impl Pivoting {
         while let Some(place) =
             (0..self.waiting.len()).min_by_key(|&place| self.waiting[place].cost)
         {
-            let Candidate { unknown, cost } = self.waiting[place];
+            let Candidate { unknown, cost, .. } = self.waiting[place];
             if cost == STUCK {
                 if !std::mem::take(&mut progressed) {
                     break;

@@ -13,9 +13,12 @@ use super::normals::Normals;
 use super::system::System;
 use crate::model::Model;
 use crate::record::{row, row_mut};
+use crate::tableau::with_stage_count;
 
 /// Below this relative change, a lack of progress is taken for rounding.
 const STAGNATION: f64 = 1e-11;
+/// The gradients are evaluated again after the stages have moved by this much.
+const STALE_NORMALS: f64 = 1e-3;
 const MAX_ITERATIONS: usize = 30;
 
 pub enum Verdict {
@@ -56,9 +59,12 @@ pub struct Collocation {
     pub accuracy: f64,
     /// Steps from this length on go straight to the exact Jacobian.
     pub stiff_step: f64,
+    /// So many failures are first answered with a shorter step, which is cheaper if not stiff.
+    pub spare_failures: usize,
     normals: Vec<Normals>,
     rates: Vec<f64>,
     next: Vec<f64>,
+    per_scale: Vec<f64>,
     forces: Vec<f64>,
 }
 
@@ -69,9 +75,11 @@ impl Collocation {
             newton: Newton::default(),
             accuracy,
             stiff_step: f64::INFINITY,
+            spare_failures: 0,
             normals: (0..stages).map(|_| Normals::new(M::INFO)).collect(),
             rates: vec![0.0; stages * nx],
             next: vec![0.0; nx],
+            per_scale: vec![0.0; nx],
             forces: vec![0.0; nc],
         }
     }
@@ -87,10 +95,16 @@ impl Collocation {
     ) -> bool {
         let mut solved = false;
         if step < self.stiff_step {
-            element.predict(system, position, step, source);
             let stopwatch = system.stopwatch();
-            solved = self.iterate(system, &position.active, element);
+            solved = with_stage_count!(system.tableau, |stages| {
+                element.predict(stages, system, position, step, source);
+                self.iterate(stages, system, &position.active, element)
+            });
             stopwatch.add_to(&mut system.statistics.evaluation);
+            if !solved && self.spare_failures > 0 {
+                self.spare_failures -= 1;
+                return false;
+            }
             if !solved {
                 self.stiff_step = 0.5 * step;
             }
@@ -99,7 +113,7 @@ impl Collocation {
             self.stiff_step *= 1.1;
         }
         if !solved {
-            element.predict(system, position, step, source);
+            element.predict(system.tableau.stages, system, position, step, source);
             if source.is_none()
                 && !position
                     .rate
@@ -118,17 +132,27 @@ impl Collocation {
     }
 
     /// Integrates the stage rates, then projects each stage back onto its contacts.
+    #[inline(always)]
     fn iterate<M: Model>(
         &mut self,
+        stages: usize,
         system: &mut System<M>,
         active: &[usize],
         element: &mut Element,
     ) -> bool {
         let (nx, nc, tableau) = (System::<M>::STATES, System::<M>::GAPS, system.tableau);
-        let (stages, step) = (tableau.stages, element.step);
+        let step = element.step;
         let (next, rates) = (&mut self.next[..nx], &mut self.rates[..stages * nx]);
-        if !active.is_empty() {
-            for (stage, normals) in (1..).zip(&mut self.normals) {
+        let (per_scale, end) = (&mut self.per_scale[..nx], row(&element.states, nx, stages));
+        (0..nx).for_each(|i| per_scale[i] = 1.0 / system.scale[i].max(end[i].abs()));
+        let mut convergence = Convergence::new(self.accuracy);
+        let (per_step, mut moved) = (1.0 / step, f64::INFINITY);
+        for iteration in 0..MAX_ITERATIONS {
+            system.statistics.iterations += 1;
+            for (stage, normals) in (1..).zip(
+                &mut self.normals
+                    [..if active.is_empty() || moved < STALE_NORMALS { 0 } else { stages }],
+            ) {
                 normals.evaluate(
                     system,
                     element.time(tableau, stage),
@@ -138,11 +162,6 @@ impl Collocation {
                     return false;
                 }
             }
-        }
-        let mut convergence = Convergence::new(self.accuracy);
-        let per_step = 1.0 / step;
-        for iteration in 0..MAX_ITERATIONS {
-            system.statistics.iterations += 1;
             for (stage, rate) in (1..).zip(rates.chunks_exact_mut(nx)) {
                 let at = system.point(
                     element.time(tableau, stage),
@@ -156,7 +175,7 @@ impl Collocation {
                 }
             }
             let mut change = 0.0;
-            for stage in 1..=stages {
+            for stage in 1..stages + 1 {
                 next.fill(0.0);
                 for (weight, rate) in
                     tableau.integral[stage][1..].iter().zip(rates.chunks_exact(nx))
@@ -166,13 +185,12 @@ impl Collocation {
                 next.iter_mut()
                     .zip(&element.states)
                     .for_each(|(next, start)| *next = start + step * *next);
-                let scale = &system.scale[..nx];
                 if !active.is_empty() {
                     let time = element.time(tableau, stage);
                     let gaps = row_mut(&mut element.gaps, nc, stage);
                     system.gaps(time, next, gaps);
                     // The state may already be right while the multipliers are not.
-                    change += distance(next, row(&element.states, nx, stage), scale);
+                    change += distance(next, row(&element.states, nx, stage), per_scale);
                     self.normals[stage - 1].cancel(
                         |k, _| gaps[k],
                         &system.mobility,
@@ -180,17 +198,18 @@ impl Collocation {
                         &mut self.forces,
                     );
                     for (&k, force) in active.iter().zip(&self.forces) {
-                        (1..=stages).for_each(|j| {
+                        (1..stages + 1).for_each(|j| {
                             element.multipliers[j * nc + k] +=
                                 tableau.slope[j][stage] * force * per_step
                         });
                     }
                 }
                 let state = row_mut(&mut element.states, nx, stage);
-                change += distance(next, state, scale);
+                change += distance(next, state, per_scale);
                 state.copy_from_slice(next);
             }
-            match convergence.judge(change / (stages * nx) as f64) {
+            moved = change / (stages * nx) as f64;
+            match convergence.judge(moved) {
                 Verdict::Converged => return true,
                 Verdict::Shrinking(rate) if rate < 0.6 || (iteration < 3 && rate < 2.0) => {}
                 _ => return false,
@@ -201,11 +220,7 @@ impl Collocation {
 }
 
 /// A sum and not a maximum, so that NaN shows.
-#[inline]
-fn distance(a: &[f64], b: &[f64], scale: &[f64]) -> f64 {
-    a.iter()
-        .zip(b)
-        .zip(scale)
-        .map(|((a, b), scale)| (a - b).abs() / if b.abs() > *scale { b.abs() } else { *scale })
-        .sum()
+#[inline(always)]
+fn distance(a: &[f64], b: &[f64], per_scale: &[f64]) -> f64 {
+    a.iter().zip(b).zip(per_scale).map(|((a, b), per_scale)| (a - b).abs() * per_scale).sum()
 }

@@ -6,7 +6,7 @@ use alloc::vec::Vec;
 use super::system::System;
 use crate::model::Model;
 use crate::record::{row, row_mut};
-use crate::tableau::Tableau;
+use crate::tableau::{Tableau, combine};
 
 /// Each table has a row for the left end and one for each stage.
 pub struct Element {
@@ -67,8 +67,10 @@ impl Element {
 
     /// Starts at `position`, with the stages guessed from `source`'s polynomials if given, else
     /// from the rate.
+    #[inline(always)]
     pub fn predict<M: Model>(
         &mut self,
+        stages: usize,
         system: &System<M>,
         position: &Position,
         step: f64,
@@ -78,7 +80,7 @@ impl Element {
         (self.start, self.step) = (position.time, step);
         self.states[..nx].copy_from_slice(&position.state);
         self.multipliers[..nc].copy_from_slice(&position.multipliers);
-        for node in 1..=tableau.stages {
+        for node in 1..stages + 1 {
             let ahead = step * tableau.nodes[node];
             let (state, multipliers) =
                 (row_mut(&mut self.states, nx, node), row_mut(&mut self.multipliers, nc, node));
@@ -87,18 +89,18 @@ impl Element {
                 (0..nx).for_each(|i| state[i] = position.state[i] + ahead * position.rate[i]);
                 continue;
             };
-            let basis = tableau.basis((self.start - source.start + ahead) / source.step);
-            tableau.combine(&basis, &source.states, state);
+            let basis = tableau.basis_of(stages, (self.start - source.start + ahead) / source.step);
+            combine(stages, &basis, &source.states, state);
             for &k in &position.active {
                 multipliers[k] =
-                    (0..=tableau.stages).map(|j| basis[j] * source.multipliers[j * nc + k]).sum();
+                    (0..stages + 1).map(|j| basis[j] * source.multipliers[j * nc + k]).sum();
             }
         }
     }
 
     pub fn evaluate_gaps<M: Model>(&mut self, system: &System<M>, first_node: usize) {
         let (nx, nc) = (System::<M>::STATES, System::<M>::GAPS);
-        for node in first_node..=system.tableau.stages {
+        for node in first_node..system.tableau.stages + 1 {
             let time = self.time(system.tableau, node);
             system.gaps(time, row(&self.states, nx, node), row_mut(&mut self.gaps, nc, node));
         }

@@ -106,7 +106,7 @@ impl<M: Model> Engine<M> {
         let ((nx, _, nc), tableau, tolerance) =
             (M::INFO.sizes(), settings.tableau, settings.tolerance());
         // The ends of elements are far more accurate than the tolerance; iterate to keep that.
-        let accuracy = (tolerance * sqrt(tolerance).min(1e-3)).max(2.0 * f64::EPSILON);
+        let accuracy = (tolerance * sqrt(tolerance).min(1e-2)).max(2.0 * f64::EPSILON);
         Ok(Self {
             settings,
             system: System::new(model, tableau, settings.timed)?,
@@ -152,6 +152,7 @@ impl<M: Model> Engine<M> {
         (self.span, self.next_step, self.needs_mode, self.pending) = (span, 0.0, true, None);
         self.counts = Counts::since(time);
         self.collocation.stiff_step = f64::INFINITY;
+        self.collocation.spare_failures = if self.settings.tolerance() > 0.0 { 2 } else { 0 };
         self.initial_size = state.iter().fold(1.0, |size, x| x.abs().max(size));
         self.system.forget_scale();
     }
@@ -215,8 +216,11 @@ impl<M: Model> Engine<M> {
     }
 
     fn adaptive_step(&mut self, end: f64, record: Option<&mut Record>) -> Result<()> {
-        if self.next_step == 0.0 {
-            self.next_step = self.span / 32.0;
+        // What a step could be in the last mode says little about a new one.
+        if self.next_step == 0.0 || self.pending.is_some() {
+            let order = (self.system.tableau.stages + 1) as f64;
+            let first = self.span * powf(self.settings.tolerance(), 1.0 / order).min(0.2);
+            self.next_step = if self.next_step > 0.0 { first.min(self.next_step) } else { first };
         }
         let (wanted, left) = (self.next_step.min(self.settings.max_step), end - self.position.time);
         // Two even steps rather than a full one and a sliver.
@@ -432,7 +436,7 @@ impl<M: Model> Engine<M> {
         if position.time - self.counts.burst.0 > BURST * self.span {
             self.counts.burst = (position.time, 0);
         }
-        if let Some(Event::Enters(k) | Event::Sinks(k) | Event::Leaves(k)) = event {
+        if let Some(k) = event.map(Event::constraint) {
             self.counts.switches += 1;
             self.counts.burst.1 += 1;
             self.counts.last_switch = Some(k);

@@ -7,7 +7,7 @@ use super::profile::{Dip, Profile};
 use super::system::System;
 use crate::model::Model;
 use crate::record::{row, row_mut};
-use crate::tableau::PROBES;
+use crate::tableau::{PROBES, combine, with_stage_count};
 
 /// A gap counts as closed within this share of the size of its terms.
 pub const TOUCHING: f64 = 2e-13;
@@ -18,6 +18,13 @@ pub enum Event {
     /// A gap that was closed all along, with no force, begins to be violated.
     Sinks(usize),
     Leaves(usize),
+}
+
+impl Event {
+    pub fn constraint(self) -> usize {
+        let (Self::Enters(k) | Self::Sinks(k) | Self::Leaves(k)) = self;
+        k
+    }
 }
 
 pub enum Outcome {
@@ -52,7 +59,12 @@ impl<M: Model> Engine<M> {
             tableau.stages,
         ));
         for (q, theta) in PROBES.iter().enumerate().take(PROBES.len() - 1).skip(1) {
-            tableau.combine(&tableau.at_probes[q], &element.states, &mut self.scratch[..nx]);
+            with_stage_count!(tableau, |stages| combine(
+                stages,
+                &tableau.at_probes[q],
+                &element.states,
+                &mut self.scratch[..nx]
+            ));
             self.system.gaps(
                 element.start + theta * element.step,
                 &self.scratch,
@@ -81,7 +93,7 @@ impl<M: Model> Engine<M> {
         table: &'a [f64],
         k: usize,
     ) -> impl Iterator<Item = f64> + Clone + use<'a, M> {
-        (1..=self.system.tableau.stages).map(move |stage| table[stage * System::<M>::GAPS + k])
+        (1..self.system.tableau.stages + 1).map(move |stage| table[stage * System::<M>::GAPS + k])
     }
 
     /// The gap below which constraint `k` is violated.
@@ -96,7 +108,7 @@ impl<M: Model> Engine<M> {
         let (profile, dip) = if self.in_contact[k] {
             let multipliers = &self.element.multipliers;
             let sample = |q: usize| {
-                (0..=tableau.stages)
+                (0..tableau.stages + 1)
                     .map(|j| tableau.at_probes[q][j] * multipliers[j * nc + k])
                     .sum()
             };
@@ -137,7 +149,8 @@ impl<M: Model> Engine<M> {
         let mut event = None;
         self.cleared.fill(0.0);
         for _ in 0..50 + 10 * nc {
-            let suspects = (0..nc).filter_map(|k| self.suspect(k));
+            let ends_on = event.map(Event::constraint);
+            let suspects = (0..nc).filter(|&k| ends_on != Some(k)).filter_map(|k| self.suspect(k));
             let Some(suspect) = suspects.min_by(|a, b| a.crossing.total_cmp(&b.crossing)) else {
                 return Outcome::Ends(event);
             };
@@ -165,10 +178,9 @@ impl<M: Model> Engine<M> {
                 continue;
             }
             self.cleared.fill(0.0);
-            if let Some(Event::Enters(k) | Event::Sinks(k) | Event::Leaves(k)) = event {
-                self.cleared[k] = 1.0;
+            if nc > 1 || event.is_none() {
+                self.probe();
             }
-            self.probe();
         }
         Outcome::Failed
     }
@@ -212,7 +224,13 @@ impl<M: Model> Engine<M> {
         let (event, level, close) = match self.in_contact[k] {
             true if dip.top.1 <= 0.0 => return Outcome::Immediately(Event::Leaves(k)),
             true => (Event::Leaves(k), 0.0, 1e-13 * profile.swing()),
-            false if dip.top.1 > touching => (Event::Enters(k), 0.0, 0.005 * touching),
+            // The stages are not solved beyond their accuracy, so the aim is that much inside.
+            false if dip.top.1 > touching => match self.collocation.accuracy * self.gap_sizes[k] {
+                slack if slack > touching && dip.top.1 > 4.0 * slack => {
+                    (Event::Enters(k), slack, slack)
+                }
+                _ => (Event::Enters(k), 0.0, 0.005 * touching),
+            },
             false if dip.top.0 == 0.0 && !self.mode_is_fresh => {
                 return Outcome::Immediately(Event::Enters(k));
             }
@@ -248,7 +266,8 @@ impl<M: Model> Engine<M> {
             let change = height / slope;
             // The state depends on a leaving time only to second order.
             let settled =
-                if self.in_contact[k] { 1e-10 * whole } else { 0.0 }.max(0.5 * self.resolution());
+                if self.in_contact[k] { self.collocation.accuracy.max(1e-10) * whole } else { 0.0 }
+                    .max(0.5 * self.resolution());
             if height.abs() <= close || change.abs() <= settled || high - low <= settled {
                 return Outcome::Ends(Some(event));
             }

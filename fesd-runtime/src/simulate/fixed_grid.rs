@@ -158,7 +158,7 @@ impl<M: Model> Engine<M> {
         let mut last_added: Option<(usize, usize)> = None;
         for attempt in 0..200 + 20 * stages * nc {
             let element = &mut self.element;
-            element.predict(&self.system, &self.position, step, None);
+            element.predict(stages, &self.system, &self.position, step, None);
             (1..=stages).for_each(|stage| {
                 (0..nc)
                     .filter(|k| !contacts[stage].contains(k))

@@ -157,14 +157,16 @@ impl Normals {
     }
 
     /// Adds the motion W⁻¹ ∇cₖ · force to `x`.
-    #[inline]
+    #[inline(always)]
     pub fn push_along(&self, k: usize, force: f64, mobility: &[f64], x: &mut [f64]) {
-        self.gradient(k).for_each(|(i, value)| x[i] += mobility[i] * value * force);
+        for (i, value) in self.gradient(k) {
+            x[i] += mobility[i] * value * force;
+        }
     }
 
     /// Moves `x` the shortest way that cancels `excess` of each constraint in contact, and leaves
     /// the forces that do so in `forces`.
-    #[inline]
+    #[inline(always)]
     pub fn cancel(
         &self,
         excess: impl Fn(usize, &[f64]) -> f64,
@@ -172,6 +174,10 @@ impl Normals {
         x: &mut [f64],
         forces: &mut [f64],
     ) {
+        if let (&[k], &[inverse_length]) = (&self.active[..], &self.factor[..]) {
+            forces[0] = -excess(k, x) * inverse_length * inverse_length;
+            return self.push_along(k, forces[0], mobility, x);
+        }
         self.active.iter().zip(&mut *forces).for_each(|(&k, force)| *force = -excess(k, x));
         self.solve(forces);
         self.active

@@ -77,6 +77,12 @@ impl Profile {
 
     /// The first local minimum after `from` that is below `suspect`, or the end if `ends_low`.
     pub fn first_dip(&self, from: f64, suspect: f64, ends_low: bool) -> Option<Dip> {
+        let bend: f64 =
+            self.terms.iter().zip(0..).skip(2).map(|(term, k)| f64::from(k * k) * term.abs()).sum();
+        if bend < self.terms[1].abs() {
+            // It is monotonic.
+            return ends_low.then(|| Dip { bottom: 1.0, top: (0.0, self.at(0.0)) });
+        }
         let theta = |cell: usize| cell as f64 / CELLS as f64;
         let values: [f64; CELLS + 1] = core::array::from_fn(|cell| self.at(theta(cell)));
         let mut top = (0.0, values[0]);
@@ -93,9 +99,12 @@ impl Profile {
                     values[cell] <= values[cell + 1]
                 }
             {
-                let rising = |theta| self.slope(theta) > 0.0;
-                let bottom =
-                    bisect(theta(cell.saturating_sub(1)), theta((cell + 1).min(CELLS)), rising);
+                let bottom = root(
+                    theta(cell.saturating_sub(1)),
+                    theta((cell + 1).min(CELLS)),
+                    1e-7,
+                    |theta| -self.slope(theta),
+                );
                 if bottom > from && self.at(bottom) < suspect {
                     return Some(Dip { bottom, top });
                 }
@@ -106,29 +115,30 @@ impl Profile {
 
     /// Where the profile falls through `level` on its way down to the dip.
     pub fn crossing(&self, dip: Dip, level: f64) -> f64 {
-        let (mut low, mut high) = (dip.top.0, dip.bottom);
-        let mut theta = 0.5 * (low + high);
-        for _ in 0..12 {
-            let height = self.at(theta) - level;
-            *(if height > 0.0 { &mut low } else { &mut high }) = theta;
-            let step = height / self.slope(theta);
-            if step.abs() < 1e-13 {
-                break;
-            }
-            theta = if low < theta - step && theta - step < high {
-                theta - step
-            } else {
-                0.5 * (low + high)
-            };
-        }
-        theta
+        root(dip.top.0, dip.bottom, 1e-13, |theta| self.at(theta) - level)
     }
 }
 
-fn bisect(mut low: f64, mut high: f64, is_past: impl Fn(f64) -> bool) -> f64 {
-    for _ in 0..22 {
-        let middle = 0.5 * (low + high);
-        *(if is_past(middle) { &mut high } else { &mut low }) = middle;
+/// Where `falling` passes zero, or the nearer end if it does not: Anderson and Björck's secant.
+#[inline]
+fn root(low: f64, high: f64, accuracy: f64, falling: impl Fn(f64) -> f64) -> f64 {
+    let (mut kept, mut last) = ((low, falling(low)), (high, falling(high)));
+    if kept.1 <= 0.0 || last.1 >= 0.0 {
+        return if kept.1 <= 0.0 { low } else { high };
     }
-    0.5 * (low + high)
+    for _ in 0..40 {
+        let change = last.1 * (kept.0 - last.0) / (last.1 - kept.1);
+        let next = (last.0 + change, falling(last.0 + change));
+        if change.abs() <= accuracy || next.1 == 0.0 {
+            return next.0;
+        }
+        let shrink = 1.0 - next.1 / last.1;
+        kept = if (next.1 < 0.0) != (last.1 < 0.0) {
+            last
+        } else {
+            (kept.0, kept.1 * if shrink > 0.0 { shrink } else { 0.5 })
+        };
+        last = next;
+    }
+    last.0
 }

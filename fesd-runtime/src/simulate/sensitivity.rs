@@ -186,8 +186,8 @@ impl<M: Model> Differentiator<'_, M> {
             (record.element_start(n) + from * record.steps[n], (to - from) * record.steps[n]);
         for stage in 1..=s {
             let theta = from + (to - from) * tableau.nodes[stage];
-            tableau.combine(
-                &tableau.basis(theta),
+            tableau.interpolate(
+                theta,
                 &record.states[first * nx..],
                 row_mut(&mut element.states, nx, stage),
             );

@@ -1,12 +1,16 @@
 //! Single solves by IPOPT, and what they leave behind.
 
+use super::corrector::correct;
 use super::monitor::{Monitor, Phase};
 use super::program::Program;
 use super::verify::Verdict;
 use crate::error::{ErrorKind, Result};
 use crate::ipopt::{Ipopt, Iterate, Status};
+use crate::kkt::Kkt;
 use crate::record::Record;
-use crate::transcribe::{Bounds, COST, Evaluator, Instance, Kind, Schedule, Source, Transcription};
+use crate::transcribe::{
+    Bounds, COST, Evaluator, Instance, Kind, PortableDuals, Schedule, Source, Transcription,
+};
 
 /// Options of every solve. The program is scaled already, and its bounds are meant exactly.
 const COMMON_OPTIONS: [(&str, &str); 7] = [
@@ -37,6 +41,8 @@ pub struct Tuning {
     pub centring: f64,
     /// Whether the iterate's multipliers mean something.
     pub has_duals: bool,
+    /// Whether the start is so near the solution that plain Newton steps are tried first.
+    pub is_near: bool,
     pub max_iterations: usize,
     /// The iterations that may go to restoring feasibility.
     pub patience: usize,
@@ -51,6 +57,7 @@ impl Tuning {
         push: 1e-2,
         centring: 10.0,
         has_duals: false,
+        is_near: false,
         max_iterations: 500,
         patience: 150,
     };
@@ -90,6 +97,10 @@ impl Candidate {
         Source { record: &self.record, unknowns: &self.unknowns, shift: 0.0 }
     }
 
+    pub fn export_duals(&self, transcription: &Transcription) -> PortableDuals {
+        transcription.export_duals([&self.iterate.y, &self.iterate.z_lower, &self.iterate.z_upper])
+    }
+
     pub fn is_solution(&self) -> bool {
         self.status == Status::Solved && self.verdict.passes()
     }
@@ -106,9 +117,16 @@ pub struct Session<'a> {
     pub cost_factor: f64,
     /// The factor that the cost's first slope gave.
     first_factor: f64,
+    /// The last solve's linear solver, whose pivot order suits the next of the same pattern.
+    pub kept: Option<Kkt>,
 }
 
 impl Iterate {
+    pub fn with_duals(transcription: &Transcription, x: Vec<f64>, duals: &PortableDuals) -> Self {
+        let [y, z_lower, z_upper] = transcription.import_duals(duals);
+        Self { x, y, z_lower, z_upper }
+    }
+
     pub fn without_duals(transcription: &Transcription, x: Vec<f64>) -> Self {
         Self {
             y: vec![0.0; transcription.rows.len()],
@@ -127,19 +145,19 @@ impl<'a> Session<'a> {
         options: &'a [(String, String)],
         monitor: Monitor<'a>,
     ) -> Self {
-        Self { ipopt, evaluator, instance, options, monitor, cost_factor: 1.0, first_factor: 1.0 }
+        Self {
+            ipopt,
+            evaluator,
+            instance,
+            options,
+            monitor,
+            cost_factor: 1.0,
+            first_factor: 1.0,
+            kept: None,
+        }
     }
 
-    /// Solves within `bounds` from `iterate`. Fails only on a bad option.
-    fn run(
-        &mut self,
-        transcription: &mut Transcription,
-        bounds: &Bounds,
-        penalty: f64,
-        tuning: Tuning,
-        iterate: &mut Iterate,
-    ) -> Result<Status> {
-        transcription.complete(self.evaluator, bounds, &mut iterate.x);
+    fn set_options(ipopt: &mut Ipopt, tuning: Tuning, users: &[(String, String)]) -> Result<()> {
         let number = |value: f64| format!("{value:e}");
         let feasibility = tuning.feasibility.min(tuning.tolerance);
         let mut options = vec![
@@ -174,9 +192,20 @@ impl<'a> Session<'a> {
         let ours = COMMON_OPTIONS
             .into_iter()
             .chain(options.iter().map(|(name, value)| (*name, value.as_str())));
-        let users = self.options.iter().map(|(name, value)| (name.as_str(), value.as_str()));
-        ours.chain(users).try_for_each(|(name, value)| self.ipopt.set(name, value))?;
+        let users = users.iter().map(|(name, value)| (name.as_str(), value.as_str()));
+        ours.chain(users).try_for_each(|(name, value)| ipopt.set(name, value))
+    }
 
+    /// Solves within `bounds` from `iterate`. Fails only on a bad option.
+    fn run(
+        &mut self,
+        transcription: &mut Transcription,
+        bounds: &Bounds,
+        penalty: f64,
+        tuning: Tuning,
+        iterate: &mut Iterate,
+    ) -> Result<Status> {
+        transcription.complete(self.evaluator, bounds, &mut iterate.x);
         let factors = [if self.instance.simulating { 0.0 } else { self.cost_factor }, penalty];
         let (mut program, shape) = Program::new(
             transcription,
@@ -186,10 +215,19 @@ impl<'a> Session<'a> {
             bounds,
             factors,
         );
+        program.offer_kkt(self.kept.take());
         program.patience = tuning.patience;
         let mut small = program.shrink(iterate);
-        let status = self.ipopt.solve(&shape, &mut program, &mut small);
+        // A user's options are meant for IPOPT, so with any it does all the work.
+        let is_near = tuning.is_near && tuning.has_duals && self.options.is_empty();
+        let status = if is_near && correct(&shape, &mut program, tuning, &mut small) {
+            Status::Solved
+        } else {
+            Self::set_options(self.ipopt, tuning, self.options)?;
+            self.ipopt.solve(&shape, &mut program, &mut small)
+        };
         program.expand(&small, bounds, iterate);
+        self.kept = program.into_kkt();
         Ok(status)
     }
 

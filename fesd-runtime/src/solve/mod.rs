@@ -1,6 +1,7 @@
 //! Optimal control: from a problem to a verified plan.
 
 mod attempt;
+mod corrector;
 mod guess;
 mod interval;
 mod modes;
@@ -9,6 +10,7 @@ mod mpc;
 mod ocp;
 mod program;
 mod routes;
+mod sketch;
 mod solver;
 #[cfg(feature = "progress")]
 mod terminal;

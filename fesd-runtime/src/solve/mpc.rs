@@ -8,6 +8,7 @@ use super::monitor::Monitor;
 use super::solver::{Solution, Solver};
 use super::verify::defects;
 use crate::error::{Error, ErrorKind, Result};
+use crate::kkt::Kkt;
 use crate::model::Model;
 use crate::plan::Plan;
 use crate::transcribe::{Instance, Schedule, Source, Units};
@@ -17,6 +18,7 @@ const SHIFTED: Tuning = Tuning {
     tolerance: 1e-4,
     barrier: 1e-5,
     push: 1e-5,
+    is_near: true,
     max_iterations: 40,
     patience: 0,
     ..Tuning::FINAL
@@ -32,6 +34,8 @@ pub struct Mpc<M: Model> {
     first_time: f64,
     steps: usize,
     last: Option<Last<M>>,
+    /// While the modes stay the same, so does the pivot order.
+    kkt: Option<Kkt>,
 }
 
 /// The last good plan, and what the next step starts from.
@@ -104,7 +108,14 @@ impl<M: Model> Mpc<M> {
                 "a predictive controller keeps one grid with switch detection, so it cannot use {setting}"
             )));
         }
-        Ok(Self { first_time: ocp.start_time, solver, budget: None, steps: 0, last: None })
+        Ok(Self {
+            first_time: ocp.start_time,
+            solver,
+            budget: None,
+            steps: 0,
+            last: None,
+            kkt: None,
+        })
     }
 
     /// Limits each step's wall time once there is a plan to fall back on. A step ends at its first
@@ -177,7 +188,14 @@ impl<M: Model> Mpc<M> {
             if last.units.length > instance.units.length {
                 instance.units = last.units.clone();
             }
-            continue_from(&mut self.solver, last, self.steps - last.step, &instance, &mut monitor)?
+            continue_from(
+                &mut self.solver,
+                last,
+                self.steps - last.step,
+                &instance,
+                &mut monitor,
+                &mut self.kkt,
+            )?
         } else {
             monitor = Monitor::new(&watch, started);
             let guess = self.solver.ocp.guess.clone().filter(|_| self.steps == 0);
@@ -202,12 +220,13 @@ fn continue_from<M: Model>(
     age: usize,
     instance: &Instance,
     monitor: &mut Monitor,
+    kkt: &mut Option<Kkt>,
 ) -> Result<(Solution, bool)> {
     let (variant, (previous, cost_factor)) = (solver.variant, &last.solution);
     let source = Source { shift: age as f64 / variant.intervals as f64, ..previous.source() };
     let mut shifted = false;
     let solution = solver.workspace.search(&solver.ocp, instance, variant, monitor, |search| {
-        search.session.cost_factor = *cost_factor;
+        (search.session.cost_factor, search.session.kept) = (*cost_factor, kkt.take());
         let fine = search.transcriptions.get(search.session, variant);
         let mut duals = previous.iterate.clone();
         for _ in 0..age {
@@ -239,6 +258,7 @@ fn continue_from<M: Model>(
                 break;
             }
         }
+        *kkt = search.session.kept.take();
         if shifted { Ok(()) } else { search.explore(&source) }
     })?;
     Ok((solution, shifted))

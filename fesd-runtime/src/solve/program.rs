@@ -157,6 +157,15 @@ impl<'a, 'm> Program<'a, 'm> {
         }
     }
 
+    /// Offers a linear solver, which is used if its pattern turns out to fit.
+    pub fn offer_kkt(&mut self, kept: Option<Kkt>) {
+        self.kkt = kept.filter(|_| !self.monitor.wants_general_solver);
+    }
+
+    pub fn into_kkt(self) -> Option<Kkt> {
+        self.kkt
+    }
+
     fn dual_scale(&self) -> f64 {
         if self.factors[0] > 0.0 { self.factors[0] } else { 1.0 }
     }
@@ -265,9 +274,13 @@ impl Problem for Program<'_, '_> {
         self.blocks.resize(size, 0);
         #[cfg(feature = "internals")]
         crate::internals::note_pattern(&self.blocks, self.rows.len(), &entries);
-        self.kkt = Some(Kkt::new(&self.blocks, self.rows.len(), &entries));
-        if self.monitor.wants_general_solver {
-            self.kkt.as_mut().map(Kkt::use_general_solver);
+        if self.kkt.as_ref().is_none_or(|kept| !kept.suits(&self.blocks, self.rows.len(), &entries))
+        {
+            let mut kkt = Kkt::new(&self.blocks, self.rows.len(), &entries);
+            if self.monitor.wants_general_solver {
+                kkt.use_general_solver();
+            }
+            self.kkt = Some(kkt);
         }
         stopwatch.add_to(&mut self.monitor.statistics.factorisation);
     }
@@ -284,7 +297,7 @@ impl Problem for Program<'_, '_> {
 
     fn solve(&mut self, right_side: &mut [f64]) -> bool {
         let stopwatch = Stopwatch::start(true);
-        let solved = self.kkt.as_mut().is_some_and(|kkt| kkt.solve(right_side));
+        let solved = self.kkt.as_mut().is_some_and(|kept| kept.solve(right_side));
         stopwatch.add_to(&mut self.monitor.statistics.factorisation);
         solved
     }

@@ -6,53 +6,21 @@
 
 use super::attempt::{Candidate, Session, Tuning};
 use super::modes::{SHORT_STEP, TINY_STEP, VANISHED_STEP, improve, looks_trapped};
+use super::sketch::{CENTRAL, LAST_RESORT, QUICK, Route, Sketch, TIGHT};
 use super::verify::find_not_finite;
 use crate::error::{Error, ErrorKind, Result};
 use crate::ipopt::{Iterate, Status};
-use crate::tableau::Tableau;
-use crate::transcribe::{Formulation, PortableDuals, Schedule, Source, Transcription, Variant};
+use crate::transcribe::{Schedule, Source, Transcription, Variant};
 
-/// A coarse grid of few intervals gets up to this many steps in all.
-const COARSE_STEPS: usize = 30;
-/// The relaxation at which the coarse grid's contacts are read.
-const LAST_COARSE_SIGMA: f64 = 1e-3;
 /// The relaxations on the full grid. From the third on, the modes are tried after each.
 const FINE_SIGMAS: [f64; 7] = [1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8, 1e-10];
 /// A constraint that cannot be brought within this many of its units is out of reach.
 const OUT_OF_REACH: f64 = 1e-5;
 
+/// A plan may cost this share more than its sketch before other routes are tried.
+const DISAPPOINTMENT: f64 = 0.2;
+
 const NO_PLAN: &str = "no plan was found";
-
-#[derive(Clone, Copy)]
-pub struct Route {
-    first_sigma: f64,
-    first: Tuning,
-    /// The steepest slope of the scaled cost at the guess.
-    slope: f64,
-    coarse_stages: usize,
-    /// Whether `feral` factorises, in case our own factorisation is what fails.
-    general_solver: bool,
-}
-
-pub const QUICK: Route = Route {
-    first_sigma: 1.0,
-    first: Tuning::COLD,
-    slope: 100.0,
-    coarse_stages: 1,
-    general_solver: false,
-};
-/// On the central path every contact pushes a little from afar, so the cost shows the way to it.
-pub const CENTRAL: Route =
-    Route { first: Tuning { centring: 0.1, barrier: 1.0, ..Tuning::COLD }, ..QUICK };
-/// Stays near its guess, and gives the relaxation little room to pass through things.
-pub const TIGHT: Route = Route {
-    first_sigma: 1e-2,
-    first: Tuning { barrier: 1e-2, ..Tuning::COLD },
-    coarse_stages: 2,
-    ..QUICK
-};
-const LAST_RESORT: Route =
-    Route { first_sigma: 10.0, slope: 1e4, coarse_stages: 2, general_solver: true, ..CENTRAL };
 
 /// The transcriptions built so far, kept from one solve to the next.
 #[derive(Default)]
@@ -68,19 +36,12 @@ impl Transcriptions {
     }
 }
 
-/// A solution on the coarse grid.
-struct Sketch {
-    solved: Candidate,
-    duals: PortableDuals,
-    looks_trapped: bool,
-    /// For the full grid.
-    cost_factor: f64,
-}
-
-impl Sketch {
-    fn objective(&self) -> f64 {
-        self.solved.verdict.objective
-    }
+#[derive(Clone, Copy, PartialEq)]
+enum Outcome {
+    Failed,
+    /// A solution that costs far more than its sketch, which so had the wrong contacts.
+    Disappointing,
+    AsPromised,
 }
 
 pub struct Search<'a, 's> {
@@ -133,47 +94,36 @@ impl<'a, 's> Search<'a, 's> {
             .is_some_and(|best| !looks_trapped(transcription, self.session.instance, &best.0))
     }
 
-    /// Tries the quick route and then the slower routes, until one gives a plan that looks sound.
+    /// Tries the quick route and then the slower ones, until one gives a plan that looks sound.
     pub fn explore(&mut self, guess: &Source) -> Result<()> {
-        let mut sketches = Vec::new();
+        // A sketch that looks trapped waits, in case another route finds the contact.
+        let (mut waiting, mut let_down): (Vec<Sketch>, _) = (Vec::new(), false);
         for route in [QUICK, CENTRAL] {
-            let sketch = self.sketch(route, guess)?;
-            if let Some(failed) = self
-                .failed
-                .take_if(|failed| failed.status == Status::NotFinite && self.best.is_none())
+            let Some(sketch) = self.sketch(route, guess)? else { continue };
+            if sketch.looks_trapped
+                || waiting.iter().any(|other| other.objective() < sketch.objective())
             {
-                return Err(explain(failed, self.session, NO_PLAN));
-            }
-            match sketch {
-                Some(sketch) if sketch.looks_trapped => sketches.push(sketch),
-                Some(sketch)
-                    if sketches
-                        .iter()
-                        .any(|trapped: &Sketch| trapped.objective() < sketch.objective()) =>
-                {
-                    sketches.push(sketch)
-                }
-                Some(sketch) => {
-                    self.fill_in(&sketch)?;
-                    if self.is_satisfied() {
-                        return Ok(());
-                    }
-                }
-                None => {}
+                waiting.push(sketch);
+            } else if self.fill_in(&sketch)? == Outcome::AsPromised && self.is_satisfied() {
+                return Ok(());
+            } else {
+                let_down = true;
             }
         }
-        sketches.sort_by(|a, b| a.objective().total_cmp(&b.objective()));
-        for sketch in sketches {
-            if self.fill_in(&sketch)? {
+        waiting.sort_by(|a, b| a.objective().total_cmp(&b.objective()));
+        for sketch in waiting {
+            if self.fill_in(&sketch)? != Outcome::Failed {
                 break;
             }
         }
         if self.best.is_none() {
             self.restore_feasibility(guess)?;
+            let_down = true;
         }
-        for route in [TIGHT, LAST_RESORT] {
-            if self.best.is_none() {
-                self.take(route, guess)?;
+        if let_down {
+            self.take(TIGHT, guess)?;
+            if !self.is_satisfied() {
+                self.take(LAST_RESORT, guess)?;
             }
         }
         Ok(())
@@ -183,7 +133,12 @@ impl<'a, 's> Search<'a, 's> {
     pub fn offer(&mut self, candidate: Candidate) -> bool {
         let solved = candidate.is_solution();
         if !solved {
-            self.failed = Some(candidate);
+            // Divergence says more than whatever stops the routes after it.
+            self.failed = self
+                .failed
+                .take()
+                .filter(|failed| failed.status == Status::Diverged)
+                .or(Some(candidate));
         } else if self
             .best
             .as_ref()
@@ -198,76 +153,46 @@ impl<'a, 's> Search<'a, 's> {
         self.sketch(route, guess)?.map_or(Ok(()), |sketch| self.fill_in(&sketch).map(drop))
     }
 
-    /// The route's homotopy on the coarse grid; `None` if even its first solve fails.
+    /// `None` if even the route's first solve fails.
     fn sketch(&mut self, route: Route, guess: &Source) -> Result<Option<Sketch>> {
-        let session = &mut *self.session;
-        session.monitor.wants_general_solver = route.general_solver;
-        // One implicit Euler step for each interval is so inexact that it favours other contacts.
-        let tableau = Tableau::with_stages(route.coarse_stages)?;
-        let elements =
-            (COARSE_STEPS / self.variant.intervals).min(self.variant.points_per_interval()).max(2);
-        let variant = Variant {
-            elements,
-            tableau,
-            detects_switches: false,
-            formulation: Some(Formulation::default()),
-            ..self.variant
-        };
-        let coarse = self.transcriptions.get(session, variant);
-        let x = coarse.place(session.instance, guess, None);
-        session.scale_by_slope(coarse, &x, route.slope);
-        let mut sigma = route.first_sigma;
-        let mut solved =
-            session.relax(coarse, sigma, route.first, Iterate::without_duals(coarse, x))?;
-        let mut repeats = 0;
-        while solved.status == Status::Solved
-            && sigma > 1.5 * LAST_COARSE_SIGMA
-            && !coarse.info.gaps.is_empty()
-        {
-            // While the cost is still finding its scale, the relaxation stays wide.
-            let rescaled =
-                session.scale_by_costates(coarse, &solved, variant.intervals) > 30.0 && repeats < 2;
-            if rescaled {
-                repeats += 1
-            } else {
-                sigma *= 0.1
+        match route.sketch(self.session, self.transcriptions, self.variant, guess)? {
+            Ok(sketch) => return Ok(Some(sketch)),
+            // Every route would meet the same NaN at the same guess.
+            Err(failed) if failed.status == Status::NotFinite && self.best.is_none() => {
+                return Err(explain(*failed, self.session, NO_PLAN));
             }
-            solved = session.relax(
-                coarse,
-                sigma,
-                Tuning {
-                    barrier: if rescaled { Tuning::COLD.barrier } else { 1e-2 },
-                    ..Tuning::WARM
-                },
-                solved.iterate,
-            )?;
+            Err(failed) => _ = self.offer(*failed),
         }
-        if solved.status != Status::Solved && sigma == route.first_sigma {
-            self.offer(solved);
-            return Ok(None);
-        }
-        session.scale_by_costates(coarse, &solved, self.variant.last_point());
-        let Iterate { y, z_lower, z_upper, .. } = &solved.iterate;
-        let duals = coarse.export_duals([y, z_lower, z_upper]);
-        Ok(Some(Sketch {
-            duals,
-            looks_trapped: looks_trapped(coarse, session.instance, &solved),
-            cost_factor: session.cost_factor,
-            solved,
-        }))
+        Ok(None)
     }
 
-    /// From the coarse grid to the full one. False on failure.
-    fn fill_in(&mut self, sketch: &Sketch) -> Result<bool> {
+    /// From the coarse grid to the full one.
+    fn fill_in(&mut self, sketch: &Sketch) -> Result<Outcome> {
         self.session.cost_factor = sketch.cost_factor;
         let source = sketch.solved.source();
         let schedule = Schedule::of_fixed_steps(&source, self.session.instance);
-        let [y, z_lower, z_upper] =
-            self.transcriptions.get(self.session, self.variant).import_duals(&sketch.duals);
-        let duals = Iterate { x: Vec::new(), y, z_lower, z_upper };
+        let duals = Iterate::with_duals(
+            self.transcriptions.get(self.session, self.variant),
+            Vec::new(),
+            &sketch.duals,
+        );
+        let size = self.variant.last_point() as f64 / sketch.cost_factor;
+        let promised =
+            sketch.objective() + DISAPPOINTMENT * sketch.objective().abs().clamp(0.01 * size, size);
+        let is_kept = |search: &Self| {
+            search.best.as_ref().is_some_and(|best| best.0.verdict.objective <= promised)
+        };
         let direct = self.variant.formulation.is_none() && self.variant.detects_switches;
-        Ok((direct && self.finish(schedule.clone(), &source, Some(&duals), SHORT_STEP)?)
-            || self.relax_fully(schedule, &source)?)
+        let mut solved =
+            direct && self.finish(schedule.clone(), &source, Some(&duals), SHORT_STEP)?;
+        if !(solved && is_kept(self)) {
+            solved |= self.relax_fully(schedule, &source)?;
+        }
+        Ok(match solved {
+            true if is_kept(self) => Outcome::AsPromised,
+            true => Outcome::Disappointing,
+            false => Outcome::Failed,
+        })
     }
 
     /// Scholtes' homotopy on the full grid, until its modes give a solution.
@@ -332,28 +257,45 @@ impl<'a, 's> Search<'a, 's> {
     }
 
     /// Solves with the modes of `schedule`, then changes them while that pays. False on failure.
-    pub fn finish(
+    fn finish(
         &mut self,
         mut schedule: Schedule,
         guess: &Source,
         duals: Option<&Iterate>,
         shortest_step: f64,
     ) -> Result<bool> {
-        schedule.tidy(
-            self.session.instance,
-            self.variant.elements,
-            (3.0 * shortest_step).max(0.1 * VANISHED_STEP),
-        );
-        let fine = self.transcriptions.get(self.session, self.variant);
-        let mut current =
-            self.session.follow(fine, &schedule, guess, (Tuning::FINAL, shortest_step), duals)?;
-        let improved = if current.is_solution() {
-            improve(self.session, fine, &mut current, schedule, shortest_step)
-        } else {
-            Ok(())
+        let tidy = |schedule: &mut Schedule| {
+            schedule.tidy(
+                self.session.instance,
+                self.variant.elements,
+                (3.0 * shortest_step).max(0.1 * VANISHED_STEP),
+            )
         };
-        let solved = self.offer(current);
-        improved.map(|()| solved)
+        tidy(&mut schedule);
+        // Where the control ends a contact, a relaxed solution can still show an exit inside the
+        // interval. That asks a constant force to fade to zero, which leaves the program no interior.
+        let mut snapped = schedule.clone().with_exits_at_interval_ends();
+        tidy(&mut snapped);
+        let has_choice = !guess.record.info.controls.is_empty() && !snapped.has_modes_of(&schedule);
+        for schedule in has_choice.then_some(snapped).into_iter().chain([schedule]) {
+            let fine = self.transcriptions.get(self.session, self.variant);
+            let mut current = self.session.follow(
+                fine,
+                &schedule,
+                guess,
+                (Tuning::FINAL, shortest_step),
+                duals,
+            )?;
+            let improved = if current.is_solution() {
+                improve(self.session, fine, &mut current, schedule, shortest_step)
+            } else {
+                Ok(())
+            };
+            if self.offer(current) {
+                return improved.map(|()| true);
+            }
+        }
+        Ok(false)
     }
 
     /// Minimises the constraints' violation. Either some are out of reach, or that is a new guess.
@@ -421,6 +363,9 @@ pub fn explain(failed: Candidate, session: &Session, outcome: &str) -> Error {
         }
         Status::Solved => {
             format!("{outcome}: IPOPT's last answer fails the check of its residuals")
+        }
+        Status::Diverged => {
+            format!("{outcome}: the variables grow without bound, so the cost may have no minimum")
         }
         Status::Failed(reason) => format!("{outcome}: IPOPT's last solve {reason}"),
     };

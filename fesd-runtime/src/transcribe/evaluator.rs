@@ -87,6 +87,7 @@ pub trait Evaluator: Send {
     );
     /// The projection's weights, then the bounds and price of each path and terminal constraint.
     fn constants(&self, interval: usize) -> &[f64];
+    fn differs_by_interval(&self) -> bool;
     /// The first guess of each unknown.
     fn unknowns(&self) -> Vec<f64>;
     /// Simulates accurately from `point` until `end`, and leaves the state there in `point`.
@@ -219,6 +220,10 @@ impl<M: Model> Evaluator for Models<M> {
 
     fn constants(&self, interval: usize) -> &[f64] {
         row(&self.constants, constant_count(M::INFO), interval.min(self.models.len() - 1))
+    }
+
+    fn differs_by_interval(&self) -> bool {
+        self.models.len() > 1
     }
 
     fn unknowns(&self) -> Vec<f64> {

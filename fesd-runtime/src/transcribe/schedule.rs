@@ -83,6 +83,33 @@ impl Schedule {
         stretches.append(&mut rest);
     }
 
+    /// Moves each exit inside an interval to the nearer end of it, unless it is a handover.
+    pub fn with_exits_at_interval_ends(mut self) -> Self {
+        for stretches in &mut self.0 {
+            for k in 0..stretches[0].contacts.len() {
+                let held = stretches.iter().take_while(|stretch| stretch.contacts[k]).count();
+                if held == 0
+                    || held == stretches.len()
+                    || stretches[held..].iter().any(|stretch| stretch.contacts[k])
+                {
+                    continue;
+                }
+                let hands_over = stretches[held]
+                    .contacts
+                    .iter()
+                    .zip(&stretches[held - 1].contacts)
+                    .any(|(&after, &before)| after && !before);
+                let stays =
+                    stretches[..held].iter().map(|stretch| stretch.share).sum::<f64>() > 0.5 + 1e-6;
+                stretches
+                    .iter_mut()
+                    .filter(|_| !hands_over)
+                    .for_each(|stretch| stretch.contacts[k] = stays);
+            }
+        }
+        self
+    }
+
     /// Drops the first `intervals`, and fills the end with the last contacts.
     pub fn shifted(mut self, intervals: usize) -> Self {
         let (length, last) = (self.0.len(), self.0.iter().flatten().next_back().cloned());
