@@ -51,12 +51,12 @@ fn fixed_steps_stay_below_third_order() {
 
 #[test]
 fn errors_match_a_separate_computation() {
-    // The smallest figures for three stages come from the stability function, in 40 digits.
+    // The figures below 1e-10 come from the stability function, in 40 digits.
     let expected: [&[f64]; 4] = [
         &[4.0e-1, 2.6e-1, 1.5e-1, 7.6e-2, 4.4e-2, 3.1e-2, 1.6e-2],
         &[4.1e-3, 7.8e-4, 7.1e-5, 7.2e-6, 1.6e-6, 4.6e-7, 6.0e-8],
         &[1.3e-5, 9.1e-7, 1.3e-8, 2.5e-10, 2.34e-11, 2.47e-12],
-        &[2.5e-8, 6.3e-10, 1.3e-12],
+        &[2.5e-8, 6.3e-10, 1.54e-12],
     ];
     for (stages, expected) in (1..).zip(expected) {
         let errors = errors(stages, true);

@@ -351,3 +351,60 @@ fn timing_splits_the_total() {
         statistics.total_time()
     );
 }
+
+fesd_problem! {
+    /// Six discs fall between two walls.
+    struct Pack;
+    state p: [[f64; 2]; 6];
+    param half_width: f64 = 1;
+    dynamics { for i in 0..6 { der(p[i]) = [0, -1]; } }
+    constraints {
+        for i in 0..6 {
+            p[i][1] >= 0;
+            p[i][0] in -half_width..=half_width;
+            for j in i + 1..6 { norm(p[i] - p[j]) >= 1; }
+        }
+    }
+}
+
+#[test]
+fn a_jammed_pile_with_more_contacts_than_freedoms_comes_to_rest() {
+    let row = 0.75_f64.sqrt();
+    let pile = |lift: f64| {
+        [
+            -1.0,
+            lift,
+            0.0,
+            lift,
+            1.0,
+            lift,
+            -0.5,
+            row + 2.0 * lift,
+            0.5,
+            row + 2.0 * lift,
+            0.0,
+            2.0 * row + 3.0 * lift,
+        ]
+    };
+    for simulator in both(Pack::default()) {
+        let run = simulator.run(pile(0.1), 0.35).unwrap();
+        assert_close(&<[f64; 12]>::from(run.final_state())[..6], &pile(0.0)[..6], 1e-7);
+    }
+}
+
+#[test]
+fn forceless_contacts_do_not_take_turns() {
+    // Implicit Euler drifts inwards on both circles, which the exact motion never presses.
+    fesd_problem! {
+        struct Beads;
+        state a: [f64; 2], b: [f64; 2];
+        dynamics { der(a) = [a[1], -a[0]]; der(b) = [-2 * b[1], 2 * b[0]]; }
+        constraints { norm_sqr(a) >= 1; norm_sqr(b) >= 1; }
+    }
+    let run = Simulator::new(Beads::default())
+        .intervals(50)
+        .stages(1)
+        .run([1.0, 0.0, 0.0, 1.0], 1.0)
+        .unwrap();
+    assert!(run.steps().len() < 110 && run.gaps().flatten().all(|gap| gap.abs() < 1e-10), "{run}");
+}

@@ -344,13 +344,17 @@ impl<M: Model> Engine<M> {
                 position.active.clear();
                 position.active.extend_from_slice(projection.normals.active());
             }
-            // A gap that drifts shut with no force is held, or it would drift on.
-            if let Some(Event::Sinks(k)) = event
-                && !position.active.contains(&k)
-                && projection.normals.rate(k, &projection.velocity)
-                    <= 1e4 * projection.rate_noise(k)
-            {
-                position.active.push(k);
+            // A gap that drifts shut with no force is held, or it would drift on; so are those
+            // that were held before, or they would take turns.
+            if let Some(Event::Sinks(sinking)) = event {
+                for &k in self.candidates.iter().filter(|&&k| k == sinking || self.in_contact[k]) {
+                    if !position.active.contains(&k)
+                        && projection.normals.rate(k, &projection.velocity)
+                            <= 1e4 * projection.rate_noise(k)
+                    {
+                        position.active.push(k);
+                    }
+                }
             }
             projection.evaluate(system, position.time, &position.state);
         }

@@ -143,6 +143,21 @@ impl<M: Model> Engine<M> {
         Some(Suspect { constraint: k, profile, dip, crossing })
     }
 
+    /// A stage outside the set that the probes did not show, as on a step too long for them.
+    #[inline]
+    fn stray_stage(&self, k: usize) -> Option<Suspect> {
+        let floor = if self.in_contact[k] { return None } else { self.floor(k) };
+        let stage = 1 + self.at_stages(&self.element.gaps, k).position(|gap| gap < floor)?;
+        let (nodes, gap) = (&self.system.tableau.nodes, |node: usize| {
+            self.element.gaps[node * System::<M>::GAPS + k]
+        });
+        let slope = (gap(stage) - gap(stage - 1)) / (nodes[stage] - nodes[stage - 1]);
+        let profile =
+            Profile::through(PROBES.map(|theta| gap(stage) + slope * (theta - nodes[stage])));
+        let dip = Dip { bottom: nodes[stage], top: (nodes[stage - 1], gap(stage - 1)) };
+        Some(Suspect { constraint: k, crossing: profile.crossing(dip, 0.0), profile, dip })
+    }
+
     /// Checks the probed element for switches, earliest first.
     pub(super) fn find_switch(&mut self, may_hold: bool) -> Outcome {
         let nc = System::<M>::GAPS;
@@ -150,7 +165,11 @@ impl<M: Model> Engine<M> {
         self.cleared.fill(0.0);
         for _ in 0..50 + 10 * nc {
             let ends_on = event.map(Event::constraint);
-            let suspects = (0..nc).filter(|&k| ends_on != Some(k)).filter_map(|k| self.suspect(k));
+            let suspect = |k| {
+                if ends_on == Some(k) { None } else { self.suspect(k) }
+                    .or_else(|| self.stray_stage(k))
+            };
+            let suspects = (0..nc).filter_map(suspect);
             let Some(suspect) = suspects.min_by(|a, b| a.crossing.total_cmp(&b.crossing)) else {
                 return Outcome::Ends(event);
             };
@@ -236,6 +255,9 @@ impl<M: Model> Engine<M> {
             }
             false => (Event::Sinks(k), self.floor(k) + 0.2 * touching, 0.1 * touching),
         };
+        // On a step so long that the element has several solutions, a gap can jump over its root.
+        let near = level.abs() + 1e3 * (close + touching);
+        let is_near = |gap: f64| matches!(event, Event::Leaves(_)) || gap <= near;
         let whole = self.element.step;
         let (mut low, mut high) = (0.0, dip.bottom * whole);
         let mut step = whole
@@ -248,7 +270,11 @@ impl<M: Model> Engine<M> {
         let mut previous: Option<(f64, f64)> = None;
         for _ in 0..80 {
             if step <= self.resolution() {
-                return Outcome::Immediately(event);
+                return if is_near(self.element.gaps[k]) {
+                    Outcome::Immediately(event)
+                } else {
+                    Outcome::Failed
+                };
             }
             if !self.solve_trial(step) {
                 return Outcome::Failed;
@@ -269,7 +295,11 @@ impl<M: Model> Engine<M> {
                 if self.in_contact[k] { self.collocation.accuracy.max(1e-10) * whole } else { 0.0 }
                     .max(0.5 * self.resolution());
             if height.abs() <= close || change.abs() <= settled || high - low <= settled {
-                return Outcome::Ends(Some(event));
+                return if is_near(height.abs()) {
+                    Outcome::Ends(Some(event))
+                } else {
+                    Outcome::Failed
+                };
             }
             step = if low < step - change && step - change < high {
                 step - change
@@ -277,6 +307,6 @@ impl<M: Model> Engine<M> {
                 0.5 * (low + high)
             };
         }
-        Outcome::Ends(Some(event))
+        Outcome::Failed
     }
 }

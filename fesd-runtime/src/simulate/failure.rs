@@ -2,6 +2,7 @@
 
 use alloc::format;
 use alloc::string::String;
+use alloc::vec::Vec;
 
 use super::engine::Engine;
 use crate::error::{Error, ErrorKind, Result};
@@ -46,12 +47,12 @@ impl<M: Model> Engine<M> {
 
     pub(super) fn empty_set(k: usize, others: &[usize], time: f64) -> Error {
         let label = M::INFO.gaps[k];
-        let others: String = others
-            .iter()
-            .filter(|&&l| l != k)
-            .take(5)
-            .map(|&l| format!(" with `{}`", M::INFO.gaps[l]))
-            .collect();
+        let others: Vec<_> = others.iter().filter(|&&l| l != k).map(|&l| M::INFO.gaps[l]).collect();
+        let others = match others.len() {
+            0 => String::new(),
+            1..=4 => format!(" together with `{}`", others.join("`, `")),
+            count => format!(" together with {count} others in contact"),
+        };
         let message = format!(
             "the set becomes empty at t = {time}: no motion keeps the constraint `{label}`{others}"
         );

@@ -10,8 +10,9 @@ use crate::model::{Info, Model};
 
 /// A gap may shrink at this share of the terms of its rate before the boundary reacts.
 const ROUNDING: f64 = 1e-13;
-/// Dependent constraints may disagree by this share before they count as contradicting.
-const CONTRADICTION: f64 = 1e-8;
+/// Dependent constraints may disagree by this share before they count as contradicting. Gradients
+/// count as dependent up to an angle that is not much smaller.
+const CONTRADICTION: f64 = 1e-5;
 
 pub struct Projection {
     pub normals: Normals,
@@ -87,6 +88,17 @@ impl Projection {
         Ok(())
     }
 
+    /// How fast gap `k` would change at the largest speed of any state.
+    fn fastest_rate(&self, k: usize) -> f64 {
+        let speed = self
+            .free_rate
+            .iter()
+            .chain(&self.velocity)
+            .fold(0.0, |speed, rate| rate.abs().max(speed));
+        speed * self.normals.gradient(k).map(|entry| entry.1.abs()).sum::<f64>()
+            + self.normals.reach(k, &self.velocity, 1.0)
+    }
+
     /// Raises the force of `k` until its gap stops shrinking, releasing others on the way.
     fn add(&mut self, k: usize, mobility: &[f64]) -> Result<(), usize> {
         let mut force = 0.0;
@@ -118,8 +130,8 @@ impl Projection {
             let blocking = limits.min_by(|a, b| a.1.total_cmp(&b.1)).filter(|limit| limit.1 < full);
             let amount = blocking.map_or(full, |limit| limit.1);
             if !independent
-                && force == 0.0
-                && -rate * ROUNDING <= CONTRADICTION * self.rate_noise(k)
+                && (force == 0.0 || blocking.is_none())
+                && -rate <= CONTRADICTION * self.fastest_rate(k)
             {
                 return Ok(());
             }

@@ -253,23 +253,36 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// Scales the cost so that its steepest slope at `x`, by a variable in its unit, is `slope`.
+    /// Scales the cost so that its steepest slope near `x`, by a variable in its unit, is `slope`.
     pub fn scale_by_slope(&mut self, transcription: &mut Transcription, x: &[f64], slope: f64) {
         let bounds = Bounds::relaxed(transcription, self.evaluator, self.instance, 1.0);
         transcription.complete(self.evaluator, &bounds, &mut x.to_vec());
-        transcription.nlp.update_jacobian(self.evaluator);
-        let (jacobian, step) =
-            (&transcription.nlp.jacobian, transcription.mean_step(self.instance));
-        let entries =
-            jacobian.pattern.iter().zip(&jacobian.values).take_while(|entry| entry.0.0 == COST);
-        let free = entries.filter(|entry| {
-            bounds.variables[entry.0.1 as usize].0 != bounds.variables[entry.0.1 as usize].1
-        });
-        let slopes = free.map(|(entry, value)| {
-            value.abs()
-                * self.instance.units.of(transcription.variables[entry.1 as usize].kind, step)
-        });
-        let steepest = slopes.fold(0.0, f64::max);
+        let (step, nlp) = (transcription.mean_step(self.instance), &mut transcription.nlp);
+        nlp.multipliers_mut().fill(0.0);
+        nlp.multipliers_mut()[COST as usize] = 1.0;
+        nlp.update_hessian(self.evaluator);
+        let unit = |variable: u32| {
+            let ((lower, upper), item) =
+                (bounds.variables[variable as usize], transcription.variables[variable as usize]);
+            if lower < upper { self.instance.units.of(item.kind, step) } else { 0.0 }
+        };
+        let gradient = nlp
+            .jacobian
+            .pattern
+            .iter()
+            .zip(&nlp.jacobian.values)
+            .take_while(|entry| entry.0.0 == COST);
+        // A cost of effort alone is flat at the guess, but not one unit away.
+        let bends = nlp
+            .hessian
+            .pattern
+            .iter()
+            .zip(&nlp.hessian.values)
+            .map(|(&(i, j), value)| value.abs() * unit(i) * unit(j));
+        let steepest = gradient
+            .map(|(entry, value)| value.abs() * unit(entry.1))
+            .chain(bends)
+            .fold(0.0, f64::max);
         self.cost_factor = if steepest.is_normal() { slope / steepest } else { 1.0 };
         self.first_factor = self.cost_factor;
     }
