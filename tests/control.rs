@@ -448,3 +448,22 @@ fn a_solver_takes_new_states_and_parameters() {
         "{warm}\n{cold}"
     );
 }
+
+#[test]
+fn a_soft_constraint_is_paid_for_over_the_horizon_that_is_chosen() {
+    fesd_problem! {
+        struct Speeding;
+        state x: f64;
+        control u: f64;
+        dynamics { der(x) = u; }
+        path { soft(3) { u <= 1; } }
+        terminal { x == 2; }
+        cost { running = 7 + u * u; }
+    }
+    // At u = 2 / T the cost is 7 T + 4 / T + 3 (2 − T), which is least at T = 1.
+    for first_guess in [0.3, 1.0, 4.0] {
+        let ocp = Ocp::new(Speeding::default()).horizon(first_guess).free_horizon(0.1..=10.0);
+        let plan = ocp.solve(0.0).unwrap();
+        assert_close([plan.final_time(), plan.objective()], [1.0, 14.0], 1e-6);
+    }
+}

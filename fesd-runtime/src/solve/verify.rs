@@ -153,8 +153,13 @@ impl Verdict {
                 if value.is_nan() { value } else { (lower - value).max(value - upper).max(0.0) };
             if info.constraint(index).soft {
                 let price = evaluator.constants(intervals[point] as usize)[nx + 3 * index + 2];
+                let stretch = if index < info.path.len() {
+                    record.steps.iter().sum::<f64>() / instance.horizon
+                } else {
+                    1.0
+                };
                 verdict.objective +=
-                    price * transcription.duration_of(instance, index, point) * miss;
+                    price * stretch * transcription.duration_of(instance, index, point) * miss;
             } else {
                 if transcription.variant.elastic {
                     violations += transcription.duration_of(instance, index, point) * miss

@@ -127,8 +127,8 @@ impl Transcription {
         instance.horizon / (self.variant.intervals * self.variant.elements) as f64
     }
 
-    /// The time that a soft constraint's value at `point` stands for. It is the nominal one, so
-    /// that moving the steps cannot lower the price.
+    /// The time that a soft constraint's value at `point` stands for, if steps are equal and the
+    /// horizon is its first guess. Moving the steps so cannot lower the price.
     pub fn duration_of(&self, instance: &Instance, index: usize, point: usize) -> f64 {
         let (info, tableau) = (self.info, self.variant.tableau);
         match index < info.path.len() {
@@ -186,6 +186,8 @@ impl Bounds {
                 evaluator.constants(variant.interval_of(point))[nx + 3 * i + 2]
                     * transcription.duration_of(instance, i, point),
             ),
+            (Kind::Overtime(_), _) if instance.has_fixed_horizon() => ZERO,
+            (Kind::NominalHorizon, _) => fixed(instance.horizon),
             (Kind::PerStep, _) => fixed(1.0 / transcription.mean_step(instance)),
             (Kind::PerGap(k), _) => fixed(1.0 / units.gaps[k]),
             (Kind::PerMultiplier(k), _) => fixed(1.0 / units.multipliers[k]),
@@ -196,6 +198,7 @@ impl Bounds {
             (Kind::Gap(k), 0) if instance.simulating || !info.gap_has_unknown(k) => FREE,
             (Kind::State(_) | Kind::Gap(_) | Kind::Time | Kind::StepSum, _) => ZERO,
             (Kind::Constraint(i), point) => limits(i, point),
+            (Kind::OvertimeEquation(_), _) if !instance.has_fixed_horizon() => ZERO,
             _ => FREE,
         };
         let mut variables: Vec<_> = transcription.variables.iter().map(variable).collect();

@@ -227,12 +227,29 @@ impl Builder {
         self.term(row, 1.0, ONE, value);
         if self.variant.is_soft(self.info, index) {
             let price = self.variable(Kind::Price(index));
-            for (sign, kind) in [(1.0, Kind::Shortfall(index)), (-1.0, Kind::Excess(index))] {
-                let slack = self.variable(kind);
+            let slacks =
+                [Kind::Shortfall(index), Kind::Excess(index)].map(|kind| self.variable(kind));
+            for (sign, slack) in [1.0, -1.0].into_iter().zip(slacks) {
                 self.product(row, sign, slack, ONE);
                 self.product(COST, 1.0, price, slack);
             }
+            if index < self.info.path.len() && !self.variant.elastic {
+                self.overtime(index, price, slacks);
+            }
         }
+    }
+
+    /// Prices a violation over the horizon that is chosen: overtime = slack · (T / T₀ − 1).
+    fn overtime(&mut self, index: usize, price: u32, slacks: [u32; 2]) {
+        let (overtime, nominal) =
+            (self.variable(Kind::Overtime(index)), self.variable(Kind::NominalHorizon));
+        let row = self.row(Kind::OvertimeEquation(index), &[]);
+        self.product(row, 1.0, overtime, nominal);
+        for slack in slacks {
+            self.product(row, 1.0, slack, nominal);
+            self.product(row, -1.0, slack, self.layout.horizon);
+        }
+        self.product(COST, 1.0, price, overtime);
     }
 
     /// The products of constraint `k` in the element just added. The multiplier at its left end

@@ -50,6 +50,11 @@ pub enum Kind {
     Excess(usize),
     /// A fixed variable that holds a soft constraint's price times its slack's duration.
     Price(usize),
+    /// What a soft path constraint's violation gains as a free horizon outgrows its first guess,
+    /// the row that defines that, and a fixed variable that holds the first guess.
+    Overtime(usize),
+    OvertimeEquation(usize),
+    NominalHorizon,
     /// The sum of `pairs` products of a gap and its multiplier, each relaxed to σ.
     Product {
         gap: usize,

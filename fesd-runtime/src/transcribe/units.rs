@@ -193,7 +193,10 @@ impl Units {
             Kind::Gap(k) => self.gaps[k],
             Kind::Multiplier(k) => self.multipliers[k],
             Kind::Product { gap, pairs } => self.gaps[gap] * self.multipliers[gap] * pairs as f64,
-            Kind::Constraint(i) | Kind::Shortfall(i) | Kind::Excess(i) => self.constraints[i],
+            Kind::Constraint(i) | Kind::Shortfall(i) | Kind::Excess(i) | Kind::Overtime(i) => {
+                self.constraints[i]
+            }
+            Kind::OvertimeEquation(i) => self.constraints[i] * self.time,
             Kind::Unknown(i) => self.unknowns[i],
             Kind::Horizon | Kind::Time => self.time,
             Kind::Step | Kind::StepSum | Kind::EqualSteps => step,
