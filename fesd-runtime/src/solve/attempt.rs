@@ -9,7 +9,7 @@ use crate::ipopt::{Ipopt, Iterate, Status};
 use crate::kkt::Kkt;
 use crate::record::Record;
 use crate::transcribe::{
-    Bounds, COST, Evaluator, Instance, Kind, PortableDuals, Schedule, Source, Transcription,
+    Bounds, COST, Evaluator, Instance, Kind, PortableDuals, Schedule, Source, Transcription, Units,
 };
 
 /// Options of every solve. The program is scaled already, and its bounds are meant exactly.
@@ -119,6 +119,9 @@ pub struct Session<'a> {
     first_factor: f64,
     /// The last solve's linear solver, whose pivot order suits the next of the same pattern.
     pub kept: Option<Kkt>,
+    /// Whether a sketch that shows the units to be wrong ends the session, and the better ones.
+    pub may_refit: bool,
+    pub refitted: Option<Units>,
 }
 
 impl Iterate {
@@ -154,6 +157,8 @@ impl<'a> Session<'a> {
             cost_factor: 1.0,
             first_factor: 1.0,
             kept: None,
+            may_refit: false,
+            refitted: None,
         }
     }
 
@@ -295,13 +300,13 @@ impl<'a> Session<'a> {
         solved: &Candidate,
         points: usize,
     ) -> f64 {
-        let costates = transcription
-            .rows
-            .iter()
-            .zip(&solved.iterate.y)
-            .filter(|(row, _)| matches!(row.kind, Kind::State(_)));
-        let slope = costates.map(|(_, y)| y.abs()).sum::<f64>() / solved.record.steps.len() as f64;
-        let factor = points as f64 / (slope * self.instance.units.scene());
+        let costates = transcription.rows.iter().zip(&solved.iterate.y).filter_map(|(row, y)| {
+            match row.kind {
+                Kind::State(i) => Some(y.abs() * self.instance.units.scene(i)),
+                _ => None,
+            }
+        });
+        let factor = (points * solved.record.steps.len()) as f64 / costates.sum::<f64>();
         let factor =
             factor.max(self.first_factor / MAX_RESCALING).min(self.first_factor * MAX_RESCALING);
         factor / std::mem::replace(&mut self.cost_factor, factor)

@@ -117,7 +117,7 @@ pub(super) fn standing(info: &'static Info, instance: &Instance) -> Result<Recor
 
 /// The motion under a few random controls.
 pub(super) fn random(
-    evaluator: &mut dyn Evaluator,
+    evaluator: &dyn Evaluator,
     instance: &Instance,
     intervals: usize,
     random: &mut fastrand::Rng,

@@ -12,9 +12,11 @@ mod program;
 mod routes;
 mod sketch;
 mod solver;
+mod starts;
 #[cfg(feature = "progress")]
 mod terminal;
 mod verify;
+mod workspace;
 
 pub use guess::Guess;
 pub(crate) use interval::IntervalSolver;

@@ -128,12 +128,12 @@ pub fn looks_trapped(
     instance: &Instance,
     solved: &Candidate,
 ) -> bool {
-    let (record, length) = (&solved.record, instance.units.length);
+    let (record, units) = (&solved.record, &instance.units.states);
     let (info, nx) = (record.info, record.info.states.len());
     let mut pull = vec![0.0; nx];
     for (row, y) in transcription.rows.iter().zip(&solved.iterate.y) {
         if let Kind::State(i) = row.kind {
-            pull[i] += y.abs() * length / record.steps.len() as f64;
+            pull[i] += y.abs() * units[i] / record.steps.len() as f64;
         }
     }
     let is_pushable = |i: usize| info.gaps_jacobian.iter().any(|entry| entry.1 == i);
@@ -143,7 +143,7 @@ pub fn looks_trapped(
             .iter()
             .skip(i)
             .step_by(nx)
-            .all(|x| (x - record.states[i]).abs() < VANISHING * length)
+            .all(|x| (x - record.states[i]).abs() < VANISHING * units[i])
     };
     let neglected =
         |i: usize| is_pushable(i) && rests(i) && pull[i] > 0.1 * pull.iter().sum::<f64>();

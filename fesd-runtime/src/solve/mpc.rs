@@ -5,13 +5,14 @@ use std::time::{Duration, Instant};
 use super::attempt::Tuning;
 use super::modes::{SHORT_STEP, cheaper_modes, looks_trapped};
 use super::monitor::Monitor;
-use super::solver::{Solution, Solver};
+use super::solver::Solver;
 use super::verify::defects;
+use super::workspace::Solution;
 use crate::error::{Error, ErrorKind, Result};
 use crate::kkt::Kkt;
 use crate::model::Model;
 use crate::plan::Plan;
-use crate::transcribe::{Instance, Schedule, Source, Units};
+use crate::transcribe::{Instance, Schedule, Source};
 
 /// A solve from the last plan. It runs again within one interval, so optimality need not be exact.
 const SHIFTED: Tuning = Tuning {
@@ -42,7 +43,6 @@ pub struct Mpc<M: Model> {
 struct Last<M> {
     plan: Plan<M>,
     solution: Solution,
-    units: Units,
     /// The step that made it.
     step: usize,
     /// The lowest cost since modes were last searched for.
@@ -185,8 +185,9 @@ impl<M: Model> Mpc<M> {
             watch.time_limit = [watch.time_limit, self.budget].into_iter().flatten().min();
             monitor = Monitor::new(&watch, started);
             // Near the goal the state alone would suggest ever smaller units.
-            if last.units.length > instance.units.length {
-                instance.units = last.units.clone();
+            let units = &last.solution.units;
+            if units.is_fitted() || units.states[0] > instance.units.states[0] {
+                instance.units = units.clone();
             }
             continue_from(
                 &mut self.solver,
@@ -201,14 +202,16 @@ impl<M: Model> Mpc<M> {
             let guess = self.solver.ocp.guess.clone().filter(|_| self.steps == 0);
             (self.solver.best_start(&instance, guess.as_ref(), &mut monitor)?, false)
         };
-        let defects =
-            defects(&solution.0.record, &solution.0.unknowns, &mut self.solver.workspace.models);
-        let plan = self.solver.plan(&solution.0, defects, &monitor);
+        let defects = defects(
+            &solution.candidate.record,
+            &solution.candidate.unknowns,
+            &self.solver.workspace.models,
+        );
+        let plan = self.solver.plan(&solution.candidate, defects, &monitor);
         let lowest_cost = last
             .filter(|_| shifted)
             .map_or(plan.objective, |last| last.lowest_cost.min(plan.objective));
-        self.last =
-            Some(Last { plan, solution, units: instance.units, step: self.steps, lowest_cost });
+        self.last = Some(Last { plan, solution, step: self.steps, lowest_cost });
         Ok(if shifted { StepOutcome::Shifted } else { StepOutcome::Replanned })
     }
 }
@@ -222,10 +225,12 @@ fn continue_from<M: Model>(
     monitor: &mut Monitor,
     kkt: &mut Option<Kkt>,
 ) -> Result<(Solution, bool)> {
-    let (variant, (previous, cost_factor)) = (solver.variant, &last.solution);
+    let (variant, Solution { candidate: previous, cost_factor, .. }) =
+        (solver.variant, &last.solution);
     let source = Source { shift: age as f64 / variant.intervals as f64, ..previous.source() };
     let mut shifted = false;
     let solution = solver.workspace.search(&solver.ocp, instance, variant, monitor, |search| {
+        let instance = search.session.instance;
         (search.session.cost_factor, search.session.kept) = (*cost_factor, kkt.take());
         let fine = search.transcriptions.get(search.session, variant);
         let mut duals = previous.iterate.clone();

@@ -20,6 +20,11 @@ const OUT_OF_REACH: f64 = 1e-5;
 /// A plan may cost this share more than its sketch before other routes are tried.
 const DISAPPOINTMENT: f64 = 0.2;
 
+/// The most schedules that are tried for one guess.
+const MAX_SCHEDULES: usize = 4;
+/// The shortest step in a simulated schedule, as a share of the mean.
+const BRIEF_STEP: f64 = 1e-4;
+
 const NO_PLAN: &str = "no plan was found";
 
 /// The transcriptions built so far, kept from one solve to the next.
@@ -277,7 +282,13 @@ impl<'a, 's> Search<'a, 's> {
         let mut snapped = schedule.clone().with_exits_at_interval_ends();
         tidy(&mut snapped);
         let has_choice = !guess.record.info.controls.is_empty() && !snapped.has_modes_of(&schedule);
-        for schedule in has_choice.then_some(snapped).into_iter().chain([schedule]) {
+        let mut waiting: Vec<_> = [schedule]
+            .into_iter()
+            .chain(has_choice.then_some(snapped))
+            .map(|schedule| (schedule, shortest_step))
+            .collect();
+        let mut tried = Vec::new();
+        while let Some((schedule, shortest_step)) = waiting.pop() {
             let fine = self.transcriptions.get(self.session, self.variant);
             let mut current = self.session.follow(
                 fine,
@@ -286,14 +297,26 @@ impl<'a, 's> Search<'a, 's> {
                 (Tuning::FINAL, shortest_step),
                 duals,
             )?;
-            let improved = if current.is_solution() {
-                improve(self.session, fine, &mut current, schedule, shortest_step)
-            } else {
-                Ok(())
-            };
-            if self.offer(current) {
+            if current.is_solution() {
+                let improved = improve(self.session, fine, &mut current, schedule, shortest_step);
+                self.offer(current);
                 return improved.map(|()| true);
             }
+            tried.push(schedule);
+            // A relaxation hides brief stretches, without which the modes may have no solution.
+            if waiting.is_empty() && tried.len() < MAX_SCHEDULES {
+                let Session { evaluator, instance, .. } = *self.session;
+                let rehearsed = Schedule::rehearsed(&current.source(), evaluator, instance).map(
+                    |mut rehearsed| {
+                        rehearsed.tidy(instance, self.variant.elements, 3.0 * BRIEF_STEP);
+                        (rehearsed, BRIEF_STEP)
+                    },
+                );
+                waiting.extend(
+                    rehearsed.filter(|new| !tried.iter().any(|old| old.has_modes_of(&new.0))),
+                );
+            }
+            self.offer(current);
         }
         Ok(false)
     }

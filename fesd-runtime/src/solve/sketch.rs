@@ -3,7 +3,7 @@
 use super::attempt::{Candidate, Session, Tuning};
 use super::modes::looks_trapped;
 use super::routes::Transcriptions;
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::ipopt::{Iterate, Status};
 use crate::tableau::Tableau;
 use crate::transcribe::{Formulation, PortableDuals, Source, Variant};
@@ -97,6 +97,12 @@ impl Route {
             self.first,
             Iterate::without_duals(coarse, x),
         )?;
+        if std::mem::take(&mut session.may_refit) && solved.status != Status::Diverged {
+            session.refitted = session.instance.refitted_units(session.evaluator, &solved.record);
+            if session.refitted.is_some() {
+                return Err(Error::new(ErrorKind::NotConverged, "the states need other units"));
+            }
+        }
         if solved.status != Status::Solved {
             return Ok(Err(Box::new(solved)));
         }

@@ -2,22 +2,19 @@
 
 use std::time::Instant;
 
-use super::attempt::{Candidate, Session};
-use super::guess::{random, standing};
+use super::attempt::Candidate;
 use super::monitor::Monitor;
-use super::routes::{Search, Transcriptions};
-use super::sketch::{CENTRAL, QUICK, TIGHT};
 use super::verify::defects;
+use super::workspace::{Solution, Workspace, checked_models};
 use super::{Guess, Ocp};
 use crate::error::{Error, ErrorKind, Result};
 use crate::grid::check_count;
-use crate::ipopt::Ipopt;
 use crate::model::{Model, check_finite, check_positive, is_positive, to_vec};
 use crate::plan::Plan;
 use crate::statistics::Statistics;
 use crate::tableau::Tableau;
 use crate::trajectory::Trajectory;
-use crate::transcribe::{Evaluator, Instance, Models, Source, Variant, check_bounds};
+use crate::transcribe::{Evaluator, Instance, Variant};
 
 const MAX_REFINEMENTS: usize = 6;
 const MAX_STARTS: usize = 100_000;
@@ -29,59 +26,6 @@ pub struct Solver<M: Model> {
     pub(super) ocp: Ocp<M>,
     pub(super) variant: Variant,
     pub(super) workspace: Workspace<M>,
-}
-
-/// What one thread needs to solve.
-pub(super) struct Workspace<M> {
-    ipopt: Ipopt,
-    pub models: Models<M>,
-    pub transcriptions: Transcriptions,
-}
-
-/// A solution, with the cost's factor in its last solve.
-pub(super) type Solution = (Candidate, f64);
-
-impl<M: Model> Workspace<M> {
-    fn new(ocp: &Ocp<M>) -> Result<Self> {
-        Ok(Self {
-            models: checked_models(&ocp.models, ocp.intervals)?,
-            ipopt: Ipopt::new()?,
-            transcriptions: Transcriptions::default(),
-        })
-    }
-
-    /// Runs `work` as one search, and adds what it cost to `monitor`.
-    pub fn search(
-        &mut self,
-        ocp: &Ocp<M>,
-        instance: &Instance,
-        variant: Variant,
-        monitor: &mut Monitor,
-        work: impl FnOnce(&mut Search) -> Result<()>,
-    ) -> Result<Solution> {
-        let mut session =
-            Session::new(&mut self.ipopt, &self.models, instance, &ocp.options, monitor.clone());
-        let solution = Search::new(&mut session, &mut self.transcriptions, variant).conclude(work);
-        monitor.statistics = session.monitor.statistics;
-        solution
-    }
-}
-
-fn checked_models<M: Model>(models: &[M], intervals: usize) -> Result<Models<M>> {
-    if models.len() != 1 && models.len() != intervals {
-        return Err(Error::input(format!(
-            "{} models were given for {intervals} intervals; give one for each",
-            models.len()
-        )));
-    }
-    let checked = Models::new(models)?;
-    check_finite(
-        "the unknown",
-        &M::INFO.unknowns.iter().map(|&place| M::INFO.parameters[place]).collect::<Vec<_>>(),
-        &checked.unknowns(),
-    )?;
-    check_bounds(&checked, models.len())?;
-    Ok(checked)
 }
 
 impl<M: Model> Ocp<M> {
@@ -208,82 +152,17 @@ impl<M: Model> Solver<M> {
         Ok(Instance::new(models, point, horizon, range))
     }
 
-    pub(super) fn best_start(
-        &mut self,
-        instance: &Instance,
-        guess: Option<&Guess<M>>,
-        monitor: &mut Monitor,
-    ) -> Result<Solution> {
-        let (ocp, variant, fresh) = (&self.ocp, self.variant, monitor.clone());
-        let unknowns = guess
-            .and_then(Guess::unknowns)
-            .map_or_else(|| self.workspace.models.unknowns(), <[f64]>::to_vec);
-        let rest = standing(M::INFO, instance)?;
-        let given = guess.map(|guess| guess.record(instance, ocp.intervals)).transpose()?;
-        let source = |record| Source { record, unknowns: &unknowns, shift: 0.0 };
-        let resumes = guess.is_some_and(Guess::has_contacts);
-        let mut usual = || {
-            self.workspace.search(ocp, instance, variant, monitor, |search| {
-                match &given {
-                    Some(given) if resumes => search.resume(&source(given))?,
-                    Some(given) => search.take(TIGHT, &source(given))?,
-                    None => {}
-                }
-                if search.is_satisfied() {
-                    Ok(())
-                } else {
-                    search.explore(&source(given.as_ref().unwrap_or(&rest)))
-                }
-            })
-        };
-        let other = |start: usize| {
-            let mut monitor = fresh.clone();
-            let solution = fresh.interruption().map_or_else(|| Workspace::new(ocp), Err).and_then(
-                |mut workspace| {
-                    let mut generator = fastrand::Rng::with_seed(
-                        ocp.seed ^ (start as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15),
-                    );
-                    let record =
-                        random(&mut workspace.models, instance, ocp.intervals, &mut generator)?;
-                    let source = Source { record: &record, unknowns: &unknowns, shift: 0.0 };
-                    workspace.search(ocp, instance, variant, &mut monitor, |search| {
-                        search.take([CENTRAL, QUICK, TIGHT][start % 3], &source)
-                    })
-                },
-            );
-            (solution, monitor.statistics)
-        };
-        if ocp.starts == 1 {
-            return usual();
-        }
-        let merge = |(a, mut statistics): (Result<Solution>, Statistics), (b, more)| {
-            statistics.add(more);
-            (better(a, b), statistics)
-        };
-        #[cfg(feature = "parallel")]
-        let (first, others) = {
-            use rayon::prelude::*;
-            rayon::join(&mut usual, || {
-                (1..ocp.starts).into_par_iter().map(other).reduce_with(merge)
-            })
-        };
-        #[cfg(not(feature = "parallel"))]
-        let (first, others) = (usual(), (1..ocp.starts).map(other).reduce(merge));
-        let best;
-        (best, monitor.statistics) = others.into_iter().fold((first, monitor.statistics), merge);
-        best
-    }
-
     /// Adds elements until the defects meet their tolerance, and returns them with the solution.
     fn refine(
         &mut self,
         instance: &Instance,
-        (mut solution, _): Solution,
+        Solution { candidate: mut solution, units, .. }: Solution,
         monitor: &mut Monitor,
     ) -> Result<(Candidate, Vec<f64>)> {
         let (mut variant, mut refinements) = (self.variant, 0);
+        let instance = &Instance { units, ..instance.clone() };
         loop {
-            let defects = defects(&solution.record, &solution.unknowns, &mut self.workspace.models);
+            let defects = defects(&solution.record, &solution.unknowns, &self.workspace.models);
             let (interval, worst) = defects
                 .iter()
                 .copied()
@@ -300,7 +179,8 @@ impl<M: Model> Solver<M> {
             .ceil() as usize;
             refinements += 1;
             // Below this the defect is the reference simulation's own error.
-            let at_rounding = worst < 1e-12 * instance.units.scene();
+            let at_rounding =
+                worst < 1e-11 * instance.units.states.iter().copied().fold(0.0, f64::max);
             if refinements > MAX_REFINEMENTS || at_rounding || variant.check_size(M::INFO).is_err()
             {
                 let time = solution.record.element_start(solution.record.first_element(interval));
@@ -318,7 +198,7 @@ impl<M: Model> Solver<M> {
                 .search(&self.ocp, instance, variant, monitor, |search| {
                     search.resume(&solution.source())
                 })?
-                .0;
+                .candidate;
         }
     }
 
@@ -339,17 +219,6 @@ impl<M: Model> Solver<M> {
             defects,
             statistics: Statistics { total: monitor.elapsed(), ..monitor.statistics },
         }
-    }
-}
-
-/// The cheaper solution, or the first on a tie. A cancellation outweighs all.
-fn better(a: Result<Solution>, b: Result<Solution>) -> Result<Solution> {
-    match (&a, &b) {
-        (Err(error), _) if error.kind() == ErrorKind::Cancelled => a,
-        (_, Err(error)) if error.kind() == ErrorKind::Cancelled => b,
-        (Ok(first), Ok(second)) if second.0.verdict.objective < first.0.verdict.objective => b,
-        (Err(_), Ok(_)) => b,
-        _ => a,
     }
 }
 

@@ -113,7 +113,7 @@ impl Verdict {
                         Subject::Dynamics(i),
                         time,
                         miss.abs(),
-                        units.length.max(1e-3 * state[i].abs()),
+                        units.states[i].max(1e-3 * state[i].abs()),
                     );
                 }
                 let partners = if transcription.variant.detects_switches {
@@ -300,7 +300,7 @@ pub fn find_not_finite(
 
 /// For each interval, the largest distance between a state at its end and an accurate simulation
 /// from its start; infinite if that simulation fails.
-pub fn defects(record: &Record, unknowns: &[f64], evaluator: &mut dyn Evaluator) -> Vec<f64> {
+pub fn defects(record: &Record, unknowns: &[f64], evaluator: &dyn Evaluator) -> Vec<f64> {
     let s = record.tableau.stages;
     let defect = |interval: usize| {
         let [first, last] =

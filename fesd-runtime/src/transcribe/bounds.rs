@@ -6,7 +6,7 @@ use super::transcription::{Item, Kind, Transcription};
 use super::units::{Units, linearise};
 use crate::error::{Error, Result};
 use crate::model::{Row, is_positive};
-use crate::record::row;
+use crate::record::{Record, row};
 
 pub const FREE: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
 const NONNEGATIVE: (f64, f64) = (0.0, f64::INFINITY);
@@ -44,13 +44,19 @@ impl Instance {
         let mut unpushed = point.clone();
         unpushed[nx + nu..][..nc].fill(0.0);
         Self {
-            units: Units::new(evaluator, &unpushed, horizon),
+            units: Units::new(evaluator, &unpushed, horizon, None),
             point,
             horizon,
             horizon_range,
             simulating: false,
             initial_gaps,
         }
+    }
+
+    /// Units that suit `record`, if the present ones do not.
+    pub fn refitted_units(&self, evaluator: &dyn Evaluator, record: &Record) -> Option<Units> {
+        let states = self.units.refitted_states(record)?;
+        Some(Units::new(evaluator, &self.point, self.horizon, Some(states)))
     }
 
     pub fn starts_closed(&self, k: usize) -> bool {

@@ -32,8 +32,27 @@ impl Info {
 
     /// Whether contact with one constraint can take over from another: only if they share a state.
     pub(crate) fn can_hand_over(&self, k: usize, l: usize) -> bool {
-        let states =
-            |k| columns(self.gaps_jacobian, k).filter(|&column| column < self.states.len());
-        k != l && states(k).any(|state| states(l).any(|other| other == state))
+        k != l && self.gap_states(k).any(|state| self.gap_states(l).any(|other| other == state))
+    }
+
+    pub(crate) fn gap_states(&self, k: usize) -> impl Iterator<Item = usize> {
+        columns(self.gaps_jacobian, k).filter(|&column| column < self.states.len())
+    }
+
+    /// For each state, one that stands for all which the set's constraints connect it with.
+    pub(crate) fn contact_groups(&self) -> Vec<usize> {
+        let mut groups: Vec<_> = (0..self.states.len()).collect();
+        for k in 0..self.gaps.len() {
+            for (a, b) in self.gap_states(k).zip(self.gap_states(k).skip(1)) {
+                let (kept, merged) = (groups[a], groups[b]);
+                if kept != merged {
+                    groups
+                        .iter_mut()
+                        .filter(|group| **group == merged)
+                        .for_each(|group| *group = kept);
+                }
+            }
+        }
+        groups
     }
 }

@@ -7,7 +7,7 @@ use std::cell::RefCell;
 
 use crate::error::Result;
 use crate::model::{Info, Model, Pattern, Point, checked_constants, constant_count, to_vec};
-use crate::record::{row, row_mut};
+use crate::record::{Record, row, row_mut};
 use crate::simulate::{Engine, Settings, Stepping};
 use crate::tableau::{MAX_STAGES, Tableau};
 
@@ -91,14 +91,16 @@ pub trait Evaluator: Send {
     /// The first guess of each unknown.
     fn unknowns(&self) -> Vec<f64>;
     /// Simulates accurately from `point` until `end`, and leaves the state there in `point`.
-    fn simulate(&mut self, interval: usize, point: &mut [f64], end: f64) -> Result<()>;
+    fn simulate(&self, interval: usize, point: &mut [f64], end: f64) -> Result<()>;
+    /// As `simulate`, and returns the way there.
+    fn trace(&self, interval: usize, point: &mut [f64], end: f64) -> Result<Record>;
 }
 
 /// One model for all intervals, or one for each.
 pub struct Models<M> {
     models: Vec<M>,
     constants: Vec<f64>,
-    engine: Engine<M>,
+    engine: RefCell<Engine<M>>,
     /// Room to put unknowns into a model without allocating.
     parameters: RefCell<Vec<f64>>,
 }
@@ -123,14 +125,31 @@ impl<M: Model> Models<M> {
         Ok(Self {
             models: models.to_vec(),
             constants,
-            engine: Engine::new(models[0], settings)?,
+            engine: RefCell::new(Engine::new(models[0], settings)?),
             parameters: RefCell::new(parameters),
         })
     }
 
     pub fn check_state(&mut self, time: f64, state: &[f64]) -> Result<()> {
-        self.engine.set_model(self.models[0])?;
-        self.engine.check_state(time, state).map(drop)
+        self.engine.get_mut().set_model(self.models[0])?;
+        self.engine.get_mut().check_state(time, state).map(drop)
+    }
+
+    fn advance(
+        &self,
+        interval: usize,
+        point: &mut [f64],
+        end: f64,
+        record: Option<&mut Record>,
+    ) -> Result<()> {
+        let ((nx, nu, _), time_column) = (M::INFO.sizes(), M::INFO.time_column());
+        let (start, mut engine) = (point[time_column], self.engine.borrow_mut());
+        engine.set_model(self.model(interval, &point[time_column + 1..]))?;
+        engine.restart(start, &point[..nx], 16.0 * (end - start));
+        engine.set_control(&point[nx..nx + nu]);
+        engine.advance(end, record)?;
+        point[..nx].copy_from_slice(engine.state());
+        Ok(())
     }
 
     /// The model of an interval, with these values for its unknowns.
@@ -231,14 +250,20 @@ impl<M: Model> Evaluator for Models<M> {
         M::INFO.unknowns.iter().map(|&place| parameters[place]).collect()
     }
 
-    fn simulate(&mut self, interval: usize, point: &mut [f64], end: f64) -> Result<()> {
-        let ((nx, nu, _), time_column) = (M::INFO.sizes(), M::INFO.time_column());
-        let start = point[time_column];
-        self.engine.set_model(self.model(interval, &point[time_column + 1..]))?;
-        self.engine.restart(start, &point[..nx], 16.0 * (end - start));
-        self.engine.set_control(&point[nx..nx + nu]);
-        self.engine.advance(end, None)?;
-        point[..nx].copy_from_slice(self.engine.state());
-        Ok(())
+    fn simulate(&self, interval: usize, point: &mut [f64], end: f64) -> Result<()> {
+        self.advance(interval, point, end, None)
+    }
+
+    fn trace(&self, interval: usize, point: &mut [f64], end: f64) -> Result<Record> {
+        let ((nx, nu, nc), tableau) = (M::INFO.sizes(), Tableau::with_stages(MAX_STAGES)?);
+        let mut record = Record::new(
+            M::INFO,
+            tableau,
+            point[M::INFO.time_column()],
+            &point[..nx],
+            &vec![0.0; nc],
+        );
+        record.begin_interval(&point[nx..nx + nu]);
+        self.advance(interval, point, end, Some(&mut record)).map(|()| record)
     }
 }

@@ -9,6 +9,7 @@ mod formulation;
 mod indicator;
 mod nlp;
 mod placement;
+mod proportions;
 mod schedule;
 mod transcription;
 mod units;

@@ -1,7 +1,11 @@
 //! Which constraints are in contact when, apart from any grid of elements.
 
 use super::bounds::Instance;
+use super::evaluator::Evaluator;
 use super::placement::Source;
+
+/// A simulation has left its plan when a state differs by this many units.
+const OFF_TRACK: f64 = 0.1;
 
 /// A part of an interval with no switch in it.
 #[derive(Clone, Debug, PartialEq)]
@@ -68,6 +72,42 @@ impl Schedule {
             }
         }
         schedule
+    }
+
+    /// The contacts that the controls of `source` really cause, however briefly. `None` if the
+    /// simulation fails.
+    pub fn rehearsed(
+        source: &Source,
+        evaluator: &dyn Evaluator,
+        instance: &Instance,
+    ) -> Option<Self> {
+        let (record, mut state) = (source.record, source.record.state(0).to_vec());
+        let mut stretches = |interval: usize| {
+            let [first, last] = [interval, interval + 1]
+                .map(|boundary| record.first_element(boundary) * record.tableau.stages);
+            // An unstable motion is put back on its track.
+            let planned = record.state(first);
+            if (0..state.len())
+                .any(|i| (state[i] - planned[i]).abs() > OFF_TRACK * instance.units.states[i])
+            {
+                state.copy_from_slice(planned);
+            }
+            let mut point = [
+                &state,
+                record.control(interval),
+                record.multiplier(first),
+                &[record.times[first]],
+                source.unknowns,
+            ]
+            .concat();
+            let way = evaluator
+                .trace(interval, &mut point, record.times[last])
+                .ok()
+                .filter(|way| !way.steps.is_empty())?;
+            state.copy_from_slice(way.state(way.times.len() - 1));
+            Self::of(&Source { record: &way, ..*source }, 1).0.pop()
+        };
+        (0..record.intervals()).map(&mut stretches).collect::<Option<_>>().map(Self)
     }
 
     fn free_between(&mut self, interval: usize, k: usize, from: f64, to: f64) {

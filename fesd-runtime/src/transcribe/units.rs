@@ -1,20 +1,23 @@
 //! The sizes that a problem's quantities are measured in while it is solved.
 //!
 //! They come from the model at its start, so that the same problem stated in other units is
-//! solved the same way.
+//! solved the same way. All states share one unit, unless `proportions` finds that they must not.
 
 use super::evaluator::{Evaluator, Order, Site};
+use super::proportions::raise_drivers;
 use super::transcription::Kind;
 use crate::model::is_positive;
 
 /// The scene is this many units wide, and the horizon this many long. IPOPT's absolute
 /// tolerances and pushes suit numbers from one to ten.
-const SCENE: f64 = 10.0;
+pub(super) const SCENE: f64 = 10.0;
 const HORIZON: f64 = 5.0;
+/// A state's own size counts for little: the origin may lie anywhere.
+pub(super) const OFFSET: f64 = 0.05;
 
 #[derive(Clone, Debug)]
 pub struct Units {
-    pub length: f64,
+    pub states: Vec<f64>,
     pub time: f64,
     pub controls: Vec<f64>,
     pub gaps: Vec<f64>,
@@ -76,7 +79,13 @@ fn distance_to_minimum(
 }
 
 impl Units {
-    pub fn new(evaluator: &dyn Evaluator, point: &[f64], horizon: f64) -> Self {
+    /// Units for a start at `point`, with these for the states if they are known.
+    pub fn new(
+        evaluator: &dyn Evaluator,
+        point: &[f64],
+        horizon: f64,
+        states: Option<Vec<f64>>,
+    ) -> Self {
         let (info, constants) = (evaluator.info(), evaluator.constants(0));
         let (nx, nu, nc) = info.sizes();
         let (stage, stage_entries) = linearise(evaluator, Site::Stage, 0, point);
@@ -118,14 +127,13 @@ impl Units {
         let minima = costs.into_iter().map(|(site, value, entries)| {
             distance_to_minimum(evaluator, site, value, entries, point)
         });
-        // The state's own size counts for little: the origin may lie anywhere.
-        let offsets = point[..nx].iter().map(|x| 0.05 * x.abs());
+        let offsets = point[..nx].iter().map(|x| OFFSET * x.abs());
         let scene = largest(
             &mut targets.chain(drifts).chain(minima).chain(offsets).chain([nearest_boundary]),
         );
         let time = horizon / HORIZON;
-        let length = positive_or(scene, SCENE) / SCENE;
-        let speed = length / time;
+        let states = states
+            .unwrap_or_else(|| raise_drivers(evaluator, point, positive_or(scene, SCENE), time));
 
         let controls: Vec<_> = (nx..nx + nu)
             .map(|control| {
@@ -137,7 +145,9 @@ impl Units {
                 let limit = positive_or(largest(&mut limits.map(f64::abs)), f64::INFINITY);
                 positive_or(
                     positive_or(
-                        speed / largest(&mut effects.map(|entry| entry.2.abs())),
+                        1.0 / largest(
+                            &mut effects.map(|entry| entry.2.abs() * time / states[entry.0]),
+                        ),
                         limit / SCENE,
                     )
                     .min(limit),
@@ -150,7 +160,7 @@ impl Units {
             .map(|guess| positive_or(guess.abs(), 1.0))
             .collect();
         let column_unit = |column: usize| match column {
-            _ if column < nx => length,
+            _ if column < nx => states[column],
             _ if column < nx + nu => controls[column - nx],
             _ if column <= info.time_column() => 0.0,
             _ => unknowns[column - info.time_column() - 1],
@@ -164,16 +174,18 @@ impl Units {
             positive_or(reach[value_of(index)], positive_or(limit, 1.0))
         };
         // A gradient may vanish at the start, as at the centre of a ball.
-        let gaps: Vec<_> = (nx..nx + nc)
-            .map(|value| positive_or((length * slopes[value]).max(stage[value] / SCENE), 1.0))
+        let length = |k: usize| info.gap_states(k).next().map_or(1.0, |i| states[i]);
+        let gaps: Vec<_> = (0..nc)
+            .map(|k| positive_or((length(k) * slopes[nx + k]).max(stage[nx + k] / SCENE), 1.0))
             .collect();
         let multiplier = |k: usize| {
-            speed * length / gaps[k] * positive_or(slopes[nx + k].powi(2) / mobilities[nx + k], 1.0)
+            length(k).powi(2) / time / gaps[k]
+                * positive_or(slopes[nx + k].powi(2) / mobilities[nx + k], 1.0)
         };
         Self {
             multipliers: (0..nc).map(multiplier).collect(),
             constraints: (0..info.path.len() + info.terminal.len()).map(constraint).collect(),
-            length,
+            states,
             time,
             controls,
             gaps,
@@ -181,14 +193,20 @@ impl Units {
         }
     }
 
-    pub fn scene(&self) -> f64 {
-        SCENE * self.length
+    /// The width of the scene for state `i`.
+    pub fn scene(&self, i: usize) -> f64 {
+        SCENE * self.states[i]
+    }
+
+    /// Whether the states have units of their own.
+    pub fn is_fitted(&self) -> bool {
+        self.states.iter().any(|unit| *unit != self.states[0])
     }
 
     /// The unit of a variable or a row, on a grid with this mean step.
     pub fn of(&self, kind: Kind, step: f64) -> f64 {
         match kind {
-            Kind::State(_) => self.length,
+            Kind::State(i) => self.states[i],
             Kind::Control(i) => self.controls[i],
             Kind::Gap(k) => self.gaps[k],
             Kind::Multiplier(k) => self.multipliers[k],

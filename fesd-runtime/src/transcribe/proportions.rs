@@ -1,0 +1,124 @@
+//! Units for states of very different sizes, such as a pressure in pascals beside a position in
+//! metres. States that touch always share a unit.
+
+use super::evaluator::{Evaluator, Order, Site};
+use super::units::{OFFSET, SCENE, Units, linearise};
+use crate::record::Record;
+
+/// States that differ by more than this factor, each in its unit, need other units.
+const DISPROPORTION: f64 = 300.0;
+/// A state that moves by less than this share of its scene tells nothing about its size.
+const AT_REST: f64 = 1e-11;
+
+/// For each state, how far the terminal constraints or the costs would have it move by itself.
+fn wanted_moves(evaluator: &dyn Evaluator, point: &[f64]) -> Vec<f64> {
+    let (info, (nx, _, nc)) = (evaluator.info(), evaluator.info().sizes());
+    let mut moves = vec![0.0_f64; nx];
+    for (site, cost) in [(Site::Stage, nx + nc), (Site::End, 0)] {
+        let ((values, entries), pattern) =
+            (linearise(evaluator, site, 0, point), info.hessian_pattern(site));
+        let (mut weights, mut hessian) = (vec![0.0; values.len()], vec![0.0; pattern.len()]);
+        weights[cost] = 1.0;
+        evaluator.evaluate(site, Order::Hessian(&weights), &[0], point, &mut hessian);
+        for (value, i, slope) in entries.into_iter().filter(|entry| entry.1 < nx) {
+            let distance = if value == cost {
+                pattern.binary_search(&(i, i)).map_or(0.0, |entry| slope.abs() / hessian[entry])
+            } else if site == Site::End {
+                let bounds = &evaluator.constants(0)[nx + 3 * (info.path.len() + value - 1)..];
+                (bounds[0] - values[value]).max(values[value] - bounds[1]) / slope.abs()
+            } else {
+                0.0
+            };
+            moves[i] = moves[i].max(if distance.is_finite() { distance } else { 0.0 });
+        }
+    }
+    moves
+}
+
+/// Units for a `scene`: one for all states, unless a control acts through a state that must be far
+/// larger to have the effect that is wanted.
+pub(super) fn raise_drivers(
+    evaluator: &dyn Evaluator,
+    point: &[f64],
+    scene: f64,
+    time: f64,
+) -> Vec<f64> {
+    let ((nx, nu, _), groups) = (evaluator.info().sizes(), evaluator.info().contact_groups());
+    let common = vec![scene / SCENE; nx];
+    if groups.iter().all(|group| *group == groups[0]) {
+        return common;
+    }
+    // A coupling that is small only at this point, like the sine of a small angle, does not count.
+    let mut aside = point.to_vec();
+    aside[..nx].iter_mut().for_each(|x| *x += 0.01 * scene);
+    aside[evaluator.info().time_column()] += time;
+    let [here, there] = [point, &aside].map(|point| linearise(evaluator, Site::Stage, 0, point).1);
+    let couplings: Vec<_> = here
+        .into_iter()
+        .zip(there)
+        .map(|((i, j, here), there)| (i, j, here.abs().max(there.2.abs())))
+        .filter(|&(i, j, entry)| i < nx && j < nx + nu && entry > 0.0)
+        .collect();
+
+    // How many integrations lie between a control and each group.
+    let mut depths = vec![usize::MAX; nx];
+    let depth = |depths: &[usize], j: usize| if j < nx { depths[groups[j]] } else { 0 };
+    for level in 0..nx {
+        for &(i, j, _) in &couplings {
+            if depth(&depths, j) == level {
+                depths[groups[i]] = depths[groups[i]].min(level + 1);
+            }
+        }
+    }
+    let mut sizes = vec![0.0_f64; nx];
+    for (i, wanted) in wanted_moves(evaluator, point).into_iter().enumerate() {
+        sizes[groups[i]] = sizes[groups[i]].max(wanted.min(scene));
+    }
+    let mut order: Vec<_> =
+        (0..nx).filter(|&i| (2..usize::MAX).contains(&depth(&depths, i))).collect();
+    order.sort_by_key(|&i| std::cmp::Reverse(depth(&depths, i)));
+    for group in order.iter().map(|&i| groups[i]) {
+        let effects = couplings
+            .iter()
+            .filter(|&&(i, j, _)| groups[i] == group && depth(&depths, j) < depths[group]);
+        let Some(&(i, driver, effect)) = effects.max_by(|a, b| a.2.total_cmp(&b.2)) else {
+            continue;
+        };
+        let decay = couplings
+            .iter()
+            .find(|entry| (entry.0, entry.1) == (i, i))
+            .map_or(0.0, |entry| entry.2);
+        sizes[groups[driver]] =
+            sizes[groups[driver]].max(sizes[group] * decay.max(1.0 / time) / effect);
+    }
+    if sizes.iter().all(|size| size.is_finite())
+        && sizes.iter().any(|size| *size > DISPROPORTION * scene)
+    {
+        groups.iter().map(|&group| sizes[group].max(scene) / SCENE).collect()
+    } else {
+        common
+    }
+}
+
+impl Units {
+    /// Other units for the states, if `record` shows that theirs are out of proportion.
+    pub fn refitted_states(&self, record: &Record) -> Option<Vec<f64>> {
+        let (groups, nx) = (record.info.contact_groups(), self.states.len());
+        let mut sizes = vec![0.0_f64; nx];
+        for (place, x) in record.states.iter().enumerate() {
+            let (size, start) = (&mut sizes[groups[place % nx]], record.states[place % nx]);
+            *size = size.max((x - start).abs()).max(OFFSET * start.abs());
+        }
+        let share = |i: usize| {
+            Some(sizes[groups[i]] / self.scene(i))
+                .filter(|share| (AT_REST..1.0 / AT_REST).contains(share))
+        };
+        let (least, most) =
+            (0..nx).filter_map(share).fold((f64::INFINITY, 0.0_f64), |(least, most), share| {
+                (least.min(share), most.max(share))
+            });
+        // Where nothing moves much, the proportions are those of noise.
+        (most > DISPROPORTION * least && most > 1.0 / DISPROPORTION)
+            .then(|| (0..nx).map(|i| self.states[i] * share(i).unwrap_or(1.0)).collect())
+    }
+}
