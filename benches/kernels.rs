@@ -9,15 +9,26 @@ use fesd_benches::{judge, python, timed};
 /// States, controls, multipliers and weights, one after the other.
 type Input = [f64; 64];
 
+/// C's static output is aligned; a store that straddles two cache lines would cost us double.
+#[repr(align(64))]
+struct Aligned<T>(T);
+
+/// Seconds for one call, and the sum of a call's outputs.
+type Timing = (f64, f64);
+
+/// The machine's speed drifts, so the contestants take this many turns and each keeps its best.
+const TURNS: usize = 25;
+
 /// The best of many rounds of calls through a pointer, and the sum of the last call's outputs.
-fn measure<const N: usize>(kernel: fn(&Input) -> [f64; N]) -> (f64, f64) {
+fn measure<const N: usize>(kernel: fn(&Input) -> [f64; N]) -> Timing {
     const CALLS: usize = 6400;
     let inputs: Vec<Input> = (0..64)
         .map(|point| std::array::from_fn(|i| 3.0 * (1.0 + (7 * point + i * i) as f64).sin()))
         .collect();
     let kernel = black_box(kernel);
     let round = |_| {
-        timed(|| (0..CALLS).for_each(|call| _ = black_box(&kernel(&inputs[call % 64])))).1
+        timed(|| (0..CALLS).for_each(|call| _ = black_box(&Aligned(kernel(&inputs[call % 64])).0)))
+            .1
             / CALLS as f64
     };
     ((0..300).map(round).fold(f64::INFINITY, f64::min), kernel(&inputs[63]).iter().sum())
@@ -131,19 +142,35 @@ fn main() {
             ]
         };
     }
-    let written =
-        [measure(by_hand::rhs), measure(by_hand::rhs_jacobian), measure(by_hand::hessian)];
-    let problems = [
-        ("manipulation", generated!(MANIPULATION, 6, 10, 12), Some(written)),
-        ("push", generated!(PUSH, 4, 6, 7), None),
-    ];
+    const NAMES: [&str; 3] = ["rhs", "rhs_jacobian", "hessian"];
+    let in_c = |problem: &str| {
+        let report = python("kernels.py", &[problem]);
+        NAMES.map(|name| serde_json::from_value::<Timing>(report[name].clone()).unwrap())
+    };
+    let turn = |_| {
+        [
+            generated!(MANIPULATION, 6, 10, 12),
+            [measure(by_hand::rhs), measure(by_hand::rhs_jacobian), measure(by_hand::hessian)],
+            in_c("manipulation"),
+            generated!(PUSH, 4, 6, 7),
+            in_c("push"),
+        ]
+    };
+    let turns: Vec<_> = (0..TURNS).map(turn).collect();
+    let best = |contestant: usize, kernel: usize| {
+        turns
+            .iter()
+            .map(|turn| turn[contestant][kernel])
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+            .unwrap()
+    };
     let (mut beats_c, mut matches_hand) = (true, true);
     println!("| kernel | fesd | CasADi's C | hand-written |");
-    for (problem, ours, written) in problems {
-        let report = python("kernels.py", &[problem]);
-        for (i, name) in ["rhs", "rhs_jacobian", "hessian"].into_iter().enumerate() {
-            let c: (f64, f64) = serde_json::from_value(report[name].clone()).unwrap();
-            let ((seconds, sum), hand) = (ours[i], written.map(|written| written[i]));
+    for (problem, ours, written, theirs) in [("manipulation", 0, Some(1), 2), ("push", 3, None, 4)]
+    {
+        for (i, name) in NAMES.into_iter().enumerate() {
+            let ((seconds, sum), c, hand) =
+                (best(ours, i), best(theirs, i), written.map(|written| best(written, i)));
             assert!(
                 hand.iter().chain([&c]).all(|other| (other.1 - sum).abs() < 1e-9),
                 "{name} differs: {sum}, {c:?}, {hand:?}"

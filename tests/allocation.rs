@@ -6,8 +6,8 @@ use std::hint::black_box;
 
 use common::control::*;
 use common::simulation::*;
-use fesd::internals::{Assembled, Kkt, capture_kkt};
 use fesd::{Formulation, PathChecks, Simulator, fesd_problem};
+use fesd_runtime::internals::{Assembled, Kkt, capture_kkt};
 
 #[track_caller]
 fn assert_no_allocation(work: impl FnOnce()) {

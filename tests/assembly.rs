@@ -4,8 +4,8 @@ mod common;
 
 use common::control::*;
 use common::formulations;
-use fesd::internals::{Assembled, Kkt, KktSequence, capture_kkt};
 use fesd::{Model, PathChecks, fesd_problem};
+use fesd_runtime::internals::{Assembled, Kkt, KktSequence, capture_kkt};
 
 fesd_problem! {
     /// Has every kind of term, none of them linear.

@@ -207,9 +207,9 @@ mod tests {
             let apply = |row: &Nodal, degree| {
                 (0..=s).map(|j| row[j] * power(nodes[j], degree)).sum::<f64>()
             };
-            for i in 0..=s {
+            for (i, &node) in nodes[..=s].iter().enumerate() {
                 for degree in 0..if i == s { 2 * s - 1 } else { s } {
-                    let exact = power(nodes[i], degree + 1) / (degree + 1) as f64;
+                    let exact = power(node, degree + 1) / (degree + 1) as f64;
                     assert!(
                         (apply(&tableau.integral[i], degree) - exact).abs() < 1e-15,
                         "{s} {i} {degree}"

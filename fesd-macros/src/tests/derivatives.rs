@@ -8,7 +8,9 @@ use crate::symbolic::{Graph, Input, Kernel, Node};
 const VARIABLES: usize = 3;
 
 /// The same function as text for the macro and as a closure on dual numbers.
-struct Sample(String, Box<dyn Fn(&[Dual]) -> Dual>);
+struct Sample(String, Box<Closure>);
+
+type Closure = dyn Fn(&[Dual]) -> Dual;
 
 type Function<const N: usize> = (&'static str, fn([Dual; N]) -> Dual);
 

@@ -107,13 +107,13 @@ impl Verdict {
             );
             for point in left + 1..=left + s {
                 let (time, state) = (record.times[point], record.state(point));
-                for i in 0..nx {
-                    let miss = state[i] - record.state(left)[i] - integral(point - left, i);
+                for (i, x) in state.iter().enumerate() {
+                    let miss = x - record.state(left)[i] - integral(point - left, i);
                     verdict.note(
                         Subject::Dynamics(i),
                         time,
                         miss.abs(),
-                        units.states[i].max(1e-3 * state[i].abs()),
+                        units.states[i].max(1e-3 * x.abs()),
                     );
                 }
                 let partners = if transcription.variant.detects_switches {
