@@ -49,7 +49,7 @@ pub mod internals;
 /// What generated code needs. Not part of the public API.
 #[doc(hidden)]
 pub mod __generated {
-    pub use crate::model::{Info, Kernels, Point, Row, Vector, array};
+    pub use crate::model::{Info, Kernels, Numbers, Point, Row, Vector, array};
     pub mod math {
         pub use crate::math::*;
     }

@@ -48,11 +48,15 @@ pub fn emit(
         parameters: types::accessors(&interface.parameters),
     };
     let defaults = types::defaults(&context, &interface.parameters, &system.defaults);
-    let read = types::write_to_slice(&interface.parameters);
-    let write = types::from_slice(&interface.parameters);
+    let read = types::write_to_slice(root, &interface.parameters);
+    let write = types::from_slice(root, &interface.parameters);
     let kernels::Emitted { inherent, delegating, patterns } =
         kernels::emit(&context, system, kernels.as_ref().map_err(|_| &unknown));
-    let info = info(root, &name.text, interface, system, &patterns);
+    // A model that is refused for its size would spend seconds on its labels.
+    let info = match kernels {
+        Ok(_) => info(root, &name.text, interface, system, &patterns),
+        Err(_) => info(root, &name.text, &Interface::default(), &System::default(), &patterns),
+    };
     quote! {
         #attributes
         #[derive(::core::clone::Clone, ::core::marker::Copy, ::core::fmt::Debug, ::core::cmp::PartialEq)]

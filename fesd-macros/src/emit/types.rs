@@ -42,28 +42,26 @@ pub fn accessors(fields: &[Field]) -> Vec<TokenStream> {
     accessors
 }
 
+/// Each field, with the place of its first number in a flat slice.
+fn with_offsets(fields: &[Field]) -> impl Iterator<Item = (&Field, usize)> {
+    fields
+        .iter()
+        .scan(0, |next, field| Some((field, std::mem::replace(next, *next + field.scalars.len()))))
+}
+
 /// `Self { .. }` from the slice `__values`.
-pub fn from_slice(fields: &[Field]) -> TokenStream {
-    fn nested(shape: &[usize], next: &mut usize) -> TokenStream {
-        let Some((&length, inner)) = shape.split_first() else {
-            let index = std::mem::replace(next, *next + 1);
-            return quote!(__values[#index]);
-        };
-        let elements: Vec<_> = (0..length).map(|_| nested(inner, next)).collect();
-        quote!([#(#elements),*])
-    }
-    let mut next = 0;
-    let values = fields.iter().map(|Field { ident, shape, .. }| {
-        let value = shape.as_ref().map_or(quote!(loop {}), |shape| nested(shape, &mut next));
-        quote!(#ident: #value)
+pub fn from_slice(root: &TokenStream, fields: &[Field]) -> TokenStream {
+    let values = with_offsets(fields).map(|(Field { ident, shape, .. }, offset)| match shape {
+        Some(_) => quote!(#ident: #root::__private::Numbers::read(__values, #offset)),
+        None => quote!(#ident: loop {}),
     });
     quote!(Self { #(#values),* })
 }
 
 /// Statements that copy `self` into the slice `__values`.
-pub fn write_to_slice(fields: &[Field]) -> TokenStream {
-    let copy = |(index, accessor): (usize, TokenStream)| quote!(__values[#index] = self #accessor;);
-    accessors(fields).into_iter().enumerate().map(copy).collect()
+pub fn write_to_slice(root: &TokenStream, fields: &[Field]) -> TokenStream {
+    let known = with_offsets(fields).filter(|(field, _)| field.shape.is_some());
+    known.map(|(Field { ident, .. }, offset)| quote!(#root::__private::Numbers::write(&self.#ident, __values, #offset);)).collect()
 }
 
 /// The body of `Default::default` for the parameters.
@@ -85,8 +83,11 @@ pub fn vector(
     fields: &[Field],
 ) -> TokenStream {
     let count = scalar_names(fields).count();
-    let (declarations, read, write) =
-        (declarations(fields, &quote!(__UNKNOWN)), from_slice(fields), write_to_slice(fields));
+    let (declarations, read, write) = (
+        declarations(fields, &quote!(__UNKNOWN)),
+        from_slice(root, fields),
+        write_to_slice(root, fields),
+    );
     let vector = quote!(#root::__private::Vector);
     let is_known = fields.iter().all(|field| field.shape.is_some());
     let scalar = (count == 1 || !is_known).then(|| {
