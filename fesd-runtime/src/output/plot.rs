@@ -95,37 +95,35 @@ impl<M: Model> Trajectory<M> {
                 "{} (square: start; filled: a contact begins; open: it ends)",
                 M::INFO.name
             );
+            let across = span(curve.iter().map(|point| point.0), 0.06);
+            let up = span(curve.iter().map(|point| point.1), 0.06);
+            let (x_tick, y_tick) = (ticks(&across), ticks(&up));
             let mut chart = ChartBuilder::on(root)
                 .caption(title, ("sans-serif", 17))
                 .margin(14)
                 .x_label_area_size(44)
                 .y_label_area_size(64)
-                .build_cartesian_2d(
-                    span(curve.iter().map(|point| point.0), 0.06),
-                    span(curve.iter().map(|point| point.1), 0.06),
-                )?;
+                .build_cartesian_2d(across, up)?;
             let mut mesh = chart.configure_mesh();
             mesh.max_light_lines(0)
                 .bold_line_style(BLACK.mix(0.08))
                 .label_style(("sans-serif", 15));
-            mesh.x_label_formatter(&tick)
-                .y_label_formatter(&tick)
+            mesh.x_label_formatter(&x_tick)
+                .y_label_formatter(&y_tick)
                 .x_desc(horizontal)
                 .y_desc(vertical)
                 .draw()?;
             chart
                 .draw_series(LineSeries::new(curve.iter().copied(), COLOURS[0].stroke_width(2)))?;
-            chart.draw_series(curve.first().map(|&start| {
-                EmptyElement::at(start) + Rectangle::new([(-4, -4), (4, 4)], BLACK.filled())
+            // The marks nest, since a body at rest has several in one place.
+            chart.draw_series(marks.iter().map(|&(point, enters)| match enters {
+                true => Circle::new(point, 6, COLOURS[3].filled()),
+                false => Circle::new(point, 9, COLOURS[3].stroke_width(2)),
             }))?;
-            let mark = |&(point, enters): &((f64, f64), bool)| {
-                Circle::new(
-                    point,
-                    5,
-                    if enters { COLOURS[3].filled() } else { COLOURS[3].stroke_width(2) },
-                )
+            let square = |&start| {
+                EmptyElement::at(start) + Rectangle::new([(-3, -3), (3, 3)], BLACK.filled())
             };
-            chart.draw_series(marks.iter().map(mark)).map(drop)
+            chart.draw_series(curve.first().map(square)).map(drop)
         })
     }
 }
@@ -166,13 +164,17 @@ fn span(values: impl Iterator<Item = f64>, margin: f64) -> Range<f64> {
     }
 }
 
-/// A tick's label, without the noise of its last digits.
-fn tick(value: &f64) -> String {
-    let rounded: f64 = format!("{value:.9e}").parse().unwrap_or(*value);
-    if rounded == 0.0 || (1e-3..1e6).contains(&rounded.abs()) {
-        (rounded + 0.0).to_string()
-    } else {
-        format!("{rounded:e}")
+/// Labels the ticks of `axis`. They are sums of steps, so digits far below its width are noise.
+fn ticks(axis: &Range<f64>) -> impl Fn(&f64) -> String + use<> {
+    let finest = 10f64.powf((axis.end - axis.start).log10().floor() - 3.0);
+    move |value| {
+        let snapped = (value / finest).round() * finest;
+        let rounded: f64 = format!("{snapped:.12e}").parse().unwrap_or(snapped);
+        if rounded == 0.0 || (1e-3..1e6).contains(&rounded.abs()) {
+            (rounded + 0.0).to_string()
+        } else {
+            format!("{rounded:e}")
+        }
     }
 }
 
@@ -227,6 +229,7 @@ fn panels(record: &Record) -> Vec<Panel> {
 fn draw_panel(area: &Area, panel: &Panel, times: Range<f64>, switches: &[Switch]) -> Drawn {
     let (plot, legend) = area.split_horizontally(WIDTH - LEGEND_WIDTH);
     let values = span(panel.curves.iter().flatten().map(|point| point.1), 0.06);
+    let (x_tick, y_tick) = (ticks(&times), ticks(&values));
     let mut chart = ChartBuilder::on(&plot)
         .margin(8)
         .x_label_area_size(24)
@@ -237,7 +240,7 @@ fn draw_panel(area: &Area, panel: &Panel, times: Range<f64>, switches: &[Switch]
         .bold_line_style(BLACK.mix(0.06))
         .label_style(("sans-serif", 15))
         .y_labels(6);
-    mesh.x_label_formatter(&tick).y_label_formatter(&tick).y_desc(panel.title).draw()?;
+    mesh.x_label_formatter(&x_tick).y_label_formatter(&y_tick).y_desc(panel.title).draw()?;
     for switch in switches.iter().filter(|switch| switch.time.is_finite()) {
         let dash = if switch.direction == Direction::Entering { 7 } else { 2 };
         chart.draw_series(DashedLineSeries::new(
@@ -265,4 +268,17 @@ fn draw_panel(area: &Area, panel: &Panel, times: Range<f64>, switches: &[Switch]
         }
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::ticks;
+
+    #[test]
+    fn ticks_keep_their_digits_and_lose_their_noise() {
+        assert_eq!(ticks(&(-1.1..1.1))(&-f64::EPSILON), "0");
+        assert_eq!(ticks(&(-1.1..1.1))(&(0.1 + 0.2)), "0.3");
+        assert_eq!(ticks(&(0.0..1e-15))(&2e-16), "2e-16");
+        assert_eq!(ticks(&(1.0..1.000_000_002))(&1.000_000_000_2), "1.0000000002");
+    }
 }
