@@ -1,9 +1,11 @@
 //! What a model costs to compile, in a user's crate with Cargo's default profiles. Needs GNU time.
 
+mod support;
+
 use std::path::Path;
 use std::process::Command;
 
-use fesd_benches::{judge, median};
+use support::{judge, median};
 
 /// Runs a Cargo command on a program. Returns its seconds, its peak megabytes and its success.
 fn cargo(folder: &Path, command: &[&str], source: &str) -> (f64, f64, bool) {

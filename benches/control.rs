@@ -1,8 +1,10 @@
 //! The four reference problems, side by side with the baseline.
 
+mod support;
+
 use fesd::{Model, Ocp, PathChecks};
-use fesd_benches::control::*;
-use fesd_benches::{judge, median_seconds, number, python};
+use support::control::*;
+use support::{judge, median_seconds, number, python};
 
 fn compare<M: Model>(
     name: &str,

@@ -1,8 +1,10 @@
 //! Our factorisation beside `feral`'s, on every matrix of a solve of `manipulation`, in order.
 
-use fesd_benches::control::*;
-use fesd_benches::{judge, median, timed};
+mod support;
+
 use fesd_runtime::internals::{Kkt, KktSequence, capture_kkt};
+use support::control::*;
+use support::{judge, median, timed};
 
 /// The inertia of each matrix, and the seconds for all. Analysis and pivot choice count too.
 fn factorise_all(sequence: &KktSequence, feral: bool) -> (Vec<Option<usize>>, f64) {

@@ -1,10 +1,12 @@
 //! The generated kernels beside CasADi's generated C and beside hand-written Rust.
 
+mod support;
+
 use std::hint::black_box;
 
 use fesd::__private::array;
-use fesd_benches::control::{Manipulation, Push};
-use fesd_benches::{judge, python, timed};
+use support::control::{Manipulation, Push};
+use support::{judge, python, timed};
 
 /// States, controls, multipliers and weights, one after the other.
 type Input = [f64; 64];

@@ -1,8 +1,10 @@
 //! A step of predictive control beside a cold solve, on the problem of the `mpc` example.
 
+mod support;
+
 use fesd::{Simulator, StepOutcome};
-use fesd_benches::control::*;
-use fesd_benches::{judge, median, median_seconds, timed};
+use support::control::*;
+use support::{judge, median, median_seconds, timed};
 
 const STEPS: usize = 30;
 const RUNS: u64 = 10;

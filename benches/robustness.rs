@@ -2,10 +2,12 @@
 //!
 //! An argument sets the seed; a second sets how many of each are also given to the baseline.
 
+mod support;
+
 use fesd::__private::{Point, Vector};
 use fesd::{Model, Ocp, PathChecks, Plan};
-use fesd_benches::control::*;
-use fesd_benches::{judge, median, number, python, timed};
+use support::control::*;
+use support::{judge, median, number, python, timed};
 
 const EACH: usize = 25;
 /// Objectives closer than this share count as the same.

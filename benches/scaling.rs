@@ -1,11 +1,13 @@
 //! Time and memory at ten times the size. Each size runs in a process of its own.
 
+mod support;
+
 use std::process::Command;
 
 use fesd::Simulator;
-use fesd_benches::control::*;
-use fesd_benches::simulation::Play;
-use fesd_benches::{judge, median, median_seconds, peak_megabytes};
+use support::control::*;
+use support::simulation::Play;
+use support::{judge, median, median_seconds, peak_megabytes};
 
 /// Seconds, the peak memory, and the part of it that the work added.
 fn measure(task: &str, size: usize) -> [f64; 3] {

@@ -1,11 +1,13 @@
 //! The simulator beside the baseline, and beside `diffsol` with modes and events written by hand.
 
+mod support;
+
 use diffsol::{
     NalgebraLU, NalgebraMat, OdeBuilder, OdeEquations, OdeSolverMethod, OdeSolverStopReason,
 };
 use fesd::Simulator;
-use fesd_benches::simulation::*;
-use fesd_benches::{judge, median_seconds, number, python};
+use support::simulation::*;
+use support::{judge, median_seconds, number, python};
 
 type State = [f64; 2];
 const METHODS: [&str; 3] = ["tsit45", "bdf", "esdirk34"];

@@ -1,6 +1,7 @@
 //! What the benchmarks share: the reference problems, timing, and the baseline.
 
-#![allow(missing_docs)]
+// Each benchmark uses a part.
+#![allow(dead_code)]
 
 #[path = "../../tests/common/control.rs"]
 pub mod control;
