@@ -180,7 +180,10 @@ fn a_file_that_does_not_fit_says_why() {
         ErrorKind::Format,
         &["not a plan"],
     );
+    let trailing_comma = format!("{},}}", text.trim_end().strip_suffix('}').unwrap());
+    assert_fails(Plan::<Shove>::from_json(&trailing_comma), ErrorKind::Format, &["not valid JSON"]);
     let edits = [
+        ("/model/name", json!("two\nlines"), r"`two\nlines`"),
         ("/model/states/1", json!("box"), "another model"),
         ("/stages", json!(9), "stages"),
         ("/elements", json!(0), "elements"),

@@ -68,6 +68,7 @@ fn parse<M: Model>(text: &str) -> Result<Plan<M>, String> {
         // A write that stops inside a number or a word ends in bad syntax.
         serde_json::error::Category::Syntax
             if text.trim_start().starts_with('{')
+                && !text.trim_end().ends_with('}')
                 && error.line() >= text.lines().count()
                 && error.column() >= text.lines().last().map_or(0, str::len) =>
         {

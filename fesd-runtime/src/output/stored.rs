@@ -88,7 +88,11 @@ impl Names {
 
     fn check(&self, ours: &Self) -> Result<(), String> {
         if self.name != ours.name {
-            return Err(format!("it is a plan for the model `{}`, not `{}`", self.name, ours.name));
+            return Err(format!(
+                "it is a plan for the model `{}`, not `{}`",
+                self.name.escape_debug(),
+                ours.name
+            ));
         }
         let lists = [
             ("states", &self.states, &ours.states),
