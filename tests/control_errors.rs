@@ -30,6 +30,7 @@ fn bad_input_is_named_with_its_value() {
     refused(shove().stages(6), &["stages", "6"]);
     refused(shove().starts(0), &["starts", "0"]);
     refused(shove().start_time(f64::INFINITY), &["start_time", "inf"]);
+    refused(shove().start_time(1e18), &["start_time", "too short to resolve"]);
     refused(shove().defect_tolerance(-1.0), &["defect_tolerance", "-1"]);
     refused(shove().intervals(1_000_000).elements(1_000_000), &["too large", "limit is 10000000"]);
     refused(shove().interval_models([Shove::default(); 3]), &["3 models", "4 intervals"]);

@@ -29,6 +29,7 @@ fn bad_input_is_named_with_its_value() {
     refused(run(spiral().stages(6)), &["stages", "6"]);
     refused(run(spiral().tolerance(0.0)), &["tolerance", "0"]);
     refused(run(spiral().max_step(-1.0)), &["max_step", "-1"]);
+    refused(run(spiral().max_step(1e-300)), &["max_step", "1e-300"]);
     refused(run(spiral().start_time(1e20)), &["start_time"]);
     refused(run(spiral().switch_detection(false)), &["fixed grid"]);
     refused(wall().run(1.0, 1.0).map(drop), &["`u`", "controls"]);

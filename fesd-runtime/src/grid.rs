@@ -14,6 +14,16 @@ pub fn check_count(name: &str, count: usize) -> Result<()> {
     }
 }
 
+/// Fails if rounding at the time `start` would swallow steps of `horizon / elements`.
+pub fn check_resolution(start: f64, horizon: f64, elements: usize) -> Result<()> {
+    if horizon / elements as f64 <= 64.0 * f64::EPSILON * start.abs() {
+        return Err(Error::input(format!(
+            "the horizon is {horizon}, too short to resolve from `start_time` {start}"
+        )));
+    }
+    Ok(())
+}
+
 /// The time at which interval `index` of `intervals` begins.
 pub fn boundary(start: f64, horizon: f64, index: usize, intervals: usize) -> f64 {
     start + horizon * (index as f64 / intervals as f64)

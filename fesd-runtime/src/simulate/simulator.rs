@@ -7,7 +7,7 @@ use alloc::vec::Vec;
 use super::engine::{Engine, Settings, Stepping};
 use super::{Run, Stepper};
 use crate::error::Error;
-use crate::grid::{boundary, check_count};
+use crate::grid::{boundary, check_count, check_resolution};
 use crate::model::{Model, Vector, check_finite, check_positive, to_vec};
 use crate::record::Record;
 use crate::statistics::Stopwatch;
@@ -293,11 +293,15 @@ impl<M: Model> Simulator<M> {
                 self.max_steps
             )));
         }
-        if horizon / elements as f64 <= 64.0 * f64::EPSILON * start.abs() {
+        if matches!(settings.stepping, Stepping::Adaptive(_))
+            && horizon / settings.max_step > self.max_steps as f64
+        {
             return Err(Error::input(format!(
-                "the horizon is {horizon}, too short to resolve from `start_time` {start}"
+                "`max_step` is {:e}, so the horizon needs more steps than `max_steps`, {}",
+                settings.max_step, self.max_steps
             )));
         }
+        check_resolution(start, horizon, elements)?;
         let mut engine = Engine::new(self.model, settings)?;
         let state = to_vec(&initial, info.states.len());
         let mut record =

@@ -8,7 +8,7 @@ use super::verify::defects;
 use super::workspace::{Solution, Workspace, checked_models};
 use super::{Guess, Ocp};
 use crate::error::{Error, ErrorKind, Result};
-use crate::grid::check_count;
+use crate::grid::{check_count, check_resolution};
 use crate::model::{Model, check_finite, check_positive, is_positive, to_vec};
 use crate::plan::Plan;
 use crate::statistics::Statistics;
@@ -146,6 +146,7 @@ impl<M: Model> Solver<M> {
             (M::INFO.sizes(), &mut self.workspace.models, self.ocp.start_time);
         let (horizon, range) = self.ocp.checked_horizon()?;
         check_finite("the setting", &["start_time"], &[start])?;
+        check_resolution(start, horizon, self.variant.intervals * self.variant.elements)?;
         let state = to_vec(&initial, nx);
         models.check_state(start, &state)?;
         let point = [&state[..], &vec![0.0; nu + nc], &[start], &models.unknowns()].concat();
