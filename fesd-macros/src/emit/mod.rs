@@ -48,8 +48,8 @@ pub fn emit(
         parameters: types::accessors(&interface.parameters),
     };
     let defaults = types::defaults(&context, &interface.parameters, &system.defaults);
-    let read = types::write_to_slice(root, &interface.parameters);
-    let write = types::from_slice(root, &interface.parameters);
+    let read = types::from_slice(root, &interface.parameters);
+    let write = types::write_to_slice(root, &interface.parameters);
     let kernels::Emitted { inherent, delegating, patterns } =
         kernels::emit(&context, system, kernels.as_ref().map_err(|_| &unknown));
     // A model that is refused for its size would spend seconds on its labels.
@@ -93,8 +93,8 @@ pub fn emit(
             }
 
             impl #root::__private::Vector for #model {
-                fn from_slice(__values: &[f64]) -> Self { #write }
-                fn write_to(&self, __values: &mut [f64]) { #read }
+                fn from_slice(__values: &[f64]) -> Self { #read }
+                fn write_to(&self, __values: &mut [f64]) { #write }
             }
 
             impl #root::__private::Kernels for #model {
