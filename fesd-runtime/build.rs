@@ -8,7 +8,7 @@ fn main() {
 
 #[cfg(feature = "ipopt")]
 fn compile_bridge() {
-    const SOURCES: [&str; 2] = ["src/ipopt/bridge.cpp", "src/ipopt/blas.cpp"];
+    const SOURCES: [&str; 2] = ["src/nlp/ipopt/bridge.cpp", "src/nlp/ipopt/blas.cpp"];
     let headers = std::env::var_os("DEP_IPOPT_INCLUDE").expect("ipopt-src names its headers");
     SOURCES.iter().for_each(|source| println!("cargo:rerun-if-changed={source}"));
     cc::Build::new()

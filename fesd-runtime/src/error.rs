@@ -2,11 +2,9 @@
 
 use alloc::boxed::Box;
 use alloc::string::String;
+use core::any::Any;
 use core::fmt;
-
-use crate::model::Model;
-use crate::record::Record;
-use crate::trajectory::Trajectory;
+use core::panic::{RefUnwindSafe, UnwindSafe};
 
 pub(crate) type Result<T> = core::result::Result<T, Error>;
 
@@ -51,7 +49,18 @@ struct Details {
     time: Option<f64>,
     constraint: Option<&'static str>,
     violation: Option<f64>,
-    record: Option<Record>,
+    attachment: Option<Box<dyn Attachment>>,
+}
+
+/// What had been computed when an error struck. Its type belongs to a higher layer.
+pub(crate) trait Attachment: Any + Send + Sync + UnwindSafe + RefUnwindSafe {
+    fn duplicate(&self) -> Box<dyn Attachment>;
+}
+
+impl Clone for Box<dyn Attachment> {
+    fn clone(&self) -> Self {
+        self.duplicate()
+    }
 }
 
 impl Error {
@@ -75,13 +84,6 @@ impl Error {
         self.0.violation
     }
 
-    /// A simulation up to the failure, or the solver's last iterate, which is not a solution.
-    ///
-    /// `None` if nothing was computed, or if `M` is not the model that failed.
-    pub fn trajectory<M: Model>(&self) -> Option<Trajectory<M>> {
-        self.0.record.as_ref().filter(|record| record.info == M::INFO).cloned().map(Trajectory::new)
-    }
-
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         Self(Box::new(Details {
             kind,
@@ -89,7 +91,7 @@ impl Error {
             time: None,
             constraint: None,
             violation: None,
-            record: None,
+            attachment: None,
         }))
     }
 
@@ -112,9 +114,13 @@ impl Error {
         self
     }
 
-    pub(crate) fn with_record(mut self, record: Record) -> Self {
-        self.0.record = Some(record);
+    pub(crate) fn with(mut self, attachment: impl Attachment) -> Self {
+        self.0.attachment = Some(Box::new(attachment));
         self
+    }
+
+    pub(crate) fn attachment<T: Attachment>(&self) -> Option<&T> {
+        (self.0.attachment.as_deref()? as &dyn Any).downcast_ref()
     }
 }
 

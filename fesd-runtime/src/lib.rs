@@ -8,37 +8,29 @@ extern crate alloc;
 
 mod error;
 mod grid;
-#[doc(hidden)]
-mod math;
+mod linalg;
 mod model;
+#[cfg(feature = "ipopt")]
+mod mpc;
+#[cfg(feature = "ipopt")]
+mod nlp;
 mod output;
-mod plan;
-mod record;
 mod simulate;
-mod statistics;
-mod tableau;
-mod trajectory;
-
-pub use error::{Error, ErrorKind};
-pub use model::Model;
-pub use plan::{Plan, Residuals};
-pub use simulate::{Run, Sensitivities, Simulator, Stepper};
-pub use statistics::Statistics;
-pub use trajectory::{Direction, Switch, Trajectory};
-
-#[cfg(feature = "ipopt")]
-mod ipopt;
-#[cfg(feature = "ipopt")]
-mod kkt;
 #[cfg(feature = "ipopt")]
 mod solve;
-#[cfg(feature = "ipopt")]
-mod sparse;
+mod tableau;
+mod trajectory;
 #[cfg(feature = "ipopt")]
 mod transcribe;
 
+pub use error::{Error, ErrorKind};
+pub use model::Model;
 #[cfg(feature = "ipopt")]
-pub use solve::{Cancellation, Guess, Mpc, MpcStep, Ocp, Phase, Progress, Solver, StepOutcome};
+pub use mpc::{Mpc, MpcStep, StepOutcome};
+pub use simulate::{Run, Sensitivities, Simulator, Stepper};
+#[cfg(feature = "ipopt")]
+pub use solve::{Cancellation, Guess, Ocp, Phase, Progress, Solver};
+pub use trajectory::{Direction, Plan, Residuals, Statistics, Switch, Trajectory};
 #[cfg(feature = "ipopt")]
 pub use transcribe::{CrossComplementarity, Formulation, PathChecks, StepEquilibration};
 
@@ -51,6 +43,6 @@ pub mod internals;
 pub mod __generated {
     pub use crate::model::{Info, Kernels, Numbers, Point, Row, Vector, array};
     pub mod math {
-        pub use crate::math::*;
+        pub use crate::model::math::*;
     }
 }

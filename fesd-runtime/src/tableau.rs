@@ -187,7 +187,7 @@ mod tests {
 
     #[test]
     fn three_stages_match_their_closed_form() {
-        let (tableau, root) = (&TABLEAUS[2], crate::math::sqrt(6.0));
+        let (tableau, root) = (&TABLEAUS[2], crate::model::math::sqrt(6.0));
         let pairs = [
             (tableau.nodes[1], (4.0 - root) / 10.0),
             (tableau.nodes[2], (4.0 + root) / 10.0),

@@ -1,7 +1,7 @@
 //! Variables, constants, `let`s and helper functions.
 
 use super::value::{subscript, type_name};
-use super::{Checker, Field, Progress, Value, scalar_names};
+use super::{Checker, Evaluation, Field, Value, scalar_names};
 use crate::diagnostics::{Checked, Place, Reported};
 use crate::limits;
 use crate::symbolic::{Graph, Input, Uses};
@@ -17,7 +17,7 @@ impl<'a> Checker<'a> {
                     format!("the name `{}` is declared twice; rename one of them", name.text);
                 self.diagnostics.report(name.place, message);
             } else {
-                self.globals.insert(&name.text, (declaration, Progress::Waiting));
+                self.globals.insert(&name.text, (declaration, Evaluation::Waiting));
                 unique.push(declaration);
             }
         }
@@ -46,7 +46,7 @@ impl<'a> Checker<'a> {
         if let DeclarationKind::Helper(_) = declaration.kind {
             return self.error(used_at, format!("`{name}` is a function; call it: `{name}(..)`"));
         }
-        self.globals.insert(name, (declaration, Progress::Running));
+        self.globals.insert(name, (declaration, Evaluation::Running));
         let value = self.detached(Vec::new(), |this| match &declaration.kind {
             DeclarationKind::Variable { role, ty, default } => {
                 this.variable(declaration, *role, ty, default)
@@ -61,7 +61,7 @@ impl<'a> Checker<'a> {
             }
             _ => Err(Reported),
         });
-        self.globals.insert(name, (declaration, Progress::Done(value.clone())));
+        self.globals.insert(name, (declaration, Evaluation::Done(value.clone())));
         value
     }
 
@@ -275,7 +275,7 @@ impl<'a> Checker<'a> {
             // The other members of the cycle would report the same mistake.
             for member in &self.calls[start..] {
                 if let Some(global) = self.globals.get_mut(member) {
-                    global.1 = Progress::Done(Err(Reported));
+                    global.1 = Evaluation::Done(Err(Reported));
                 }
             }
             let message = format!(
@@ -283,7 +283,7 @@ impl<'a> Checker<'a> {
             );
             return self.error(name.place, message);
         }
-        if let Some((_, Progress::Done(failed))) = self.globals.get(text) {
+        if let Some((_, Evaluation::Done(failed))) = self.globals.get(text) {
             return failed.clone();
         }
         self.calls.push(text);

@@ -45,7 +45,7 @@ pub fn scalar_names(fields: &[Field]) -> impl Iterator<Item = &str> {
     fields.iter().flat_map(|field| &field.scalars).map(String::as_str)
 }
 
-enum Progress {
+enum Evaluation {
     Waiting,
     Running,
     Done(Checked<Value>),
@@ -57,7 +57,7 @@ struct Checker<'a> {
     interface: Interface,
     system: System,
     /// Top-level names. They are evaluated on first use, so their order does not matter.
-    globals: FxHashMap<&'a str, (&'a Declaration, Progress)>,
+    globals: FxHashMap<&'a str, (&'a Declaration, Evaluation)>,
     locals: Vec<(&'a str, Checked<Value>)>,
     /// The helpers being inlined, outermost first.
     calls: Vec<&'a str>,

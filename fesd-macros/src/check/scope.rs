@@ -3,7 +3,7 @@
 use proc_macro2::TokenStream;
 use quote::ToTokens;
 
-use super::{Checker, Progress, Value, scalar_names};
+use super::{Checker, Evaluation, Value, scalar_names};
 use crate::diagnostics::{Checked, Place, Reported, nearest};
 use crate::symbolic::{Input, Node, Uses};
 use crate::syntax::{DeclarationKind, Expr, ExprKind, Name};
@@ -24,11 +24,11 @@ impl<'a> Checker<'a> {
         if let Some((declaration, progress)) = self.globals.get_mut(text) {
             let declaration = *declaration;
             return match progress {
-                Progress::Done(value) => value.clone(),
-                Progress::Running => {
+                Evaluation::Done(value) => value.clone(),
+                Evaluation::Running => {
                     self.error(name.place, format!("`{text}` is defined in terms of itself"))
                 }
-                Progress::Waiting => self.define(declaration, name.place),
+                Evaluation::Waiting => self.define(declaration, name.place),
             };
         }
         if let Some(&(_, value)) = CONSTANTS.iter().find(|constant| constant.0 == text) {
@@ -143,7 +143,7 @@ impl<'a> Checker<'a> {
                 let local = self.locals.iter().rev().find(|local| local.0 == name.text);
                 let (value, variable) = match (local, self.globals.get(name.text.as_str())) {
                     (Some((_, value)), _) => (value, false),
-                    (_, Some((declaration, Progress::Done(value)))) => (
+                    (_, Some((declaration, Evaluation::Done(value)))) => (
                         value,
                         matches!(
                             declaration.kind,

@@ -8,7 +8,7 @@ use super::file::replace;
 use super::stored::{Header, Stored};
 use crate::error::{Error, ErrorKind};
 use crate::model::Model;
-use crate::plan::Plan;
+use crate::trajectory::Plan;
 
 impl<M: Model> Plan<M> {
     /// The plan as versioned JSON that reads back exactly, to the bit.

@@ -9,7 +9,7 @@ use plotters::prelude::*;
 use super::file::replace;
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::Model;
-use crate::record::Record;
+use crate::trajectory::Record;
 use crate::trajectory::{Direction, Switch, Trajectory};
 
 const COLOURS: [RGBColor; 8] = [

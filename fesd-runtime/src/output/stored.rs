@@ -5,11 +5,11 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::model::{Model, Point, to_vec};
-use crate::plan::{Plan, Residuals};
-use crate::record::{Record, row};
-use crate::statistics::Statistics;
 use crate::tableau::Tableau;
+use crate::trajectory::Statistics;
 use crate::trajectory::Trajectory;
+use crate::trajectory::{Plan, Residuals};
+use crate::trajectory::{Record, row};
 
 const FORMAT: &str = "fesd-plan";
 const VERSION: u64 = 1;

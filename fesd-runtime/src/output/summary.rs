@@ -3,9 +3,9 @@
 use core::fmt::{Display, Formatter, Result};
 
 use crate::model::Model;
-use crate::plan::Plan;
 use crate::simulate::Run;
-use crate::statistics::Statistics;
+use crate::trajectory::Plan;
+use crate::trajectory::Statistics;
 use crate::trajectory::{Direction, Switch, Trajectory};
 
 /// Longer lists are cut off here.

@@ -7,51 +7,15 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
+use super::convergence::{Contraction, Convergence};
 use super::element::{Element, Position};
 use super::newton::Newton;
 use super::normals::Normals;
+use super::settings::Settings;
 use super::system::System;
 use crate::model::Model;
-use crate::record::{row, row_mut};
 use crate::tableau::with_stage_count;
-
-/// Below this relative change, a lack of progress is taken for rounding.
-const STAGNATION: f64 = 1e-11;
-/// The gradients are evaluated again after the stages have moved by this much.
-const STALE_NORMALS: f64 = 1e-3;
-const MAX_ITERATIONS: usize = 30;
-
-pub enum Verdict {
-    Converged,
-    NotFinite,
-    /// With the ratio of the last two changes; zero after the first.
-    Shrinking(f64),
-}
-
-pub struct Convergence {
-    accuracy: f64,
-    previous: f64,
-}
-
-impl Convergence {
-    pub fn new(accuracy: f64) -> Self {
-        Self { accuracy, previous: f64::INFINITY }
-    }
-
-    #[inline]
-    pub fn judge(&mut self, change: f64) -> Verdict {
-        let rate = change / core::mem::replace(&mut self.previous, change);
-        // The rate can rise, so it is trusted only so far.
-        let remaining = if rate > 0.0 { change * (2.0 * rate).max(0.02) } else { change };
-        if !change.is_finite() {
-            Verdict::NotFinite
-        } else if remaining <= self.accuracy || (change <= STAGNATION && rate > 0.9) {
-            Verdict::Converged
-        } else {
-            Verdict::Shrinking(if change <= STAGNATION { 0.0 } else { rate })
-        }
-    }
-}
+use crate::trajectory::{row, row_mut};
 
 pub struct Collocation {
     pub newton: Newton,
@@ -118,7 +82,7 @@ impl Collocation {
                 && !position
                     .rate
                     .iter()
-                    .zip(&system.scale)
+                    .zip(&system.scaling.states)
                     .all(|(rate, scale)| rate.abs() * step < *scale)
             {
                 // On stiff dynamics the first rate overshoots by far.
@@ -144,14 +108,17 @@ impl Collocation {
         let step = element.step;
         let (next, rates) = (&mut self.next[..nx], &mut self.rates[..stages * nx]);
         let (per_scale, end) = (&mut self.per_scale[..nx], row(&element.states, nx, stages));
-        (0..nx).for_each(|i| per_scale[i] = 1.0 / system.scale[i].max(end[i].abs()));
+        (0..nx).for_each(|i| per_scale[i] = 1.0 / system.scaling.states[i].max(end[i].abs()));
         let mut convergence = Convergence::new(self.accuracy);
         let (per_step, mut moved) = (1.0 / step, f64::INFINITY);
-        for iteration in 0..MAX_ITERATIONS {
+        for iteration in 0..Settings::MAX_ITERATIONS {
             system.statistics.iterations += 1;
             for (stage, normals) in (1..).zip(
-                &mut self.normals
-                    [..if active.is_empty() || moved < STALE_NORMALS { 0 } else { stages }],
+                &mut self.normals[..if active.is_empty() || moved < Settings::STALE_NORMALS {
+                    0
+                } else {
+                    stages
+                }],
             ) {
                 normals.evaluate(
                     system,
@@ -210,8 +177,9 @@ impl Collocation {
             }
             moved = change / (stages * nx) as f64;
             match convergence.judge(moved) {
-                Verdict::Converged => return true,
-                Verdict::Shrinking(rate) if rate < 0.6 || (iteration < 3 && rate < 2.0) => {}
+                Contraction::Converged => return true,
+                Contraction::Shrinking(rate)
+                    if rate < Settings::SLOWEST_CONTRACTION || (iteration < 3 && rate < 2.0) => {}
                 _ => return false,
             }
         }

@@ -5,8 +5,8 @@ use alloc::vec::Vec;
 
 use super::system::System;
 use crate::model::Model;
-use crate::record::{row, row_mut};
 use crate::tableau::{Tableau, combine};
+use crate::trajectory::{row, row_mut};
 
 /// Each table has a row for the left end and one for each stage.
 pub struct Element {
@@ -24,7 +24,9 @@ pub struct Position {
     /// The rate and the multipliers just after `time`.
     pub rate: Vec<f64>,
     pub multipliers: Vec<f64>,
+    /// The constraints in contact, and for each constraint whether it is.
     pub active: Vec<usize>,
+    pub in_contact: Vec<bool>,
 }
 
 impl Position {
@@ -36,6 +38,7 @@ impl Position {
             rate,
             multipliers: vec![0.0; gaps],
             active: Vec::with_capacity(gaps),
+            in_contact: vec![false; gaps],
         }
     }
 
@@ -45,6 +48,7 @@ impl Position {
         self.rate.copy_from_slice(&other.rate);
         self.multipliers.copy_from_slice(&other.multipliers);
         self.active.clone_from(&other.active);
+        self.in_contact.copy_from_slice(&other.in_contact);
     }
 }
 

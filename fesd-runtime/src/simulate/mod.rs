@@ -1,25 +1,40 @@
 //! Simulation by Newton's method on one element at a time, in pure Rust.
 
 mod collocation;
+mod convergence;
 mod element;
 mod engine;
-mod events;
+mod event;
 mod failure;
 mod fixed_grid;
-mod lu;
+mod gradients;
+mod integrator;
+#[cfg(feature = "ipopt")]
+mod interval_method;
+mod limits;
+mod locator;
+mod mode;
 mod newton;
 mod normals;
+mod plain_steps;
 mod profile;
 mod projection;
 mod run;
+mod scaling;
 mod sensitivity;
+mod settings;
 mod simulator;
+mod step_control;
 mod stepper;
 mod system;
 
-#[cfg(feature = "ipopt")]
-pub(crate) use engine::{Engine, Settings, Stepping};
 pub use run::Run;
 pub use sensitivity::Sensitivities;
 pub use simulator::Simulator;
 pub use stepper::Stepper;
+#[cfg(feature = "ipopt")]
+pub(crate) use {
+    integrator::Integrator,
+    interval_method::{Cross, IntervalMethod},
+    settings::{Settings, Stepping},
+};

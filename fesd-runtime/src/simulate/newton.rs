@@ -4,16 +4,13 @@
 
 use alloc::vec::Vec;
 
-use super::collocation::{Convergence, Verdict};
+use super::convergence::{Contraction, Convergence};
 use super::element::Element;
-use super::lu::Lu;
+use super::settings::Settings;
 use super::system::System;
+use crate::linalg::Lu;
 use crate::model::Model;
-use crate::record::row;
-
-/// Past this many unknowns the dense matrix is not attempted.
-const MAX_SIZE: usize = 4000;
-const MAX_ITERATIONS: usize = 25;
+use crate::trajectory::row;
 
 #[derive(Default)]
 pub struct Newton {
@@ -29,7 +26,7 @@ impl Newton {
     /// Allocates all that any mode can need.
     pub fn reserve<M: Model>(&mut self, stages: usize) {
         let (nx, _, nc) = M::INFO.sizes();
-        let size = (stages * (nx + nc.min(nx + 1))).min(MAX_SIZE);
+        let size = (stages * (nx + nc.min(nx + 1))).min(Settings::MAX_NEWTON_SIZE);
         self.lu.reserve(size);
         self.residual.reserve(size);
         self.magnitudes.reserve(size);
@@ -54,7 +51,7 @@ impl Newton {
     ) -> bool {
         let ((nx, nu, nc), tableau) = (M::INFO.sizes(), system.tableau);
         let size = (1..=tableau.stages).map(|stage| nx + active(stage).len()).sum();
-        if size > MAX_SIZE {
+        if size > Settings::MAX_NEWTON_SIZE {
             return false;
         }
         let stopwatch = system.stopwatch();
@@ -62,7 +59,7 @@ impl Newton {
         self.lu.clear(size);
         self.residual.resize(size, 0.0);
         self.magnitudes.clear();
-        (0..tableau.stages).for_each(|_| self.magnitudes.extend_from_slice(&system.scale));
+        (0..tableau.stages).for_each(|_| self.magnitudes.extend_from_slice(&system.scaling.states));
         for stage in 1..=tableau.stages {
             let first = (stage - 1) * nx;
             self.unknown_of.fill(None);
@@ -90,7 +87,7 @@ impl Newton {
                 {
                     self.lu.add(first + i, unknown, entry);
                     self.magnitudes[unknown] =
-                        self.magnitudes[unknown].min(system.scale[i] / entry.abs());
+                        self.magnitudes[unknown].min(system.scaling.states[i] / entry.abs());
                 }
             }
             system.model.write_gaps_jacobian(at, &mut self.values);
@@ -123,7 +120,7 @@ impl Newton {
         };
         let mut convergence = Convergence::new(accuracy);
         let mut stale = true;
-        for _ in 0..MAX_ITERATIONS {
+        for _ in 0..Settings::MAX_NEWTON_ITERATIONS {
             if stale && !self.factorise(system, element, active) {
                 return false;
             }
@@ -163,9 +160,9 @@ impl Newton {
                 change += step.abs() / scale.max(x.abs());
             }
             match convergence.judge(change / states.len() as f64) {
-                Verdict::Converged => return true,
-                Verdict::NotFinite => return false,
-                Verdict::Shrinking(rate) => stale = rate > 0.05,
+                Contraction::Converged => return true,
+                Contraction::NotFinite => return false,
+                Contraction::Shrinking(rate) => stale = rate > Settings::STALE_JACOBIAN,
             }
         }
         false

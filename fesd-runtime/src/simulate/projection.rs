@@ -4,15 +4,10 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::normals::Normals;
+use super::settings::Settings;
 use super::system::System;
-use crate::math::sqrt;
+use crate::model::math::sqrt;
 use crate::model::{Info, Model};
-
-/// A gap may shrink at this share of the terms of its rate before the boundary reacts.
-const ROUNDING: f64 = 1e-13;
-/// Dependent constraints may disagree by this share before they count as contradicting. Gradients
-/// count as dependent up to an angle that is not much smaller.
-const CONTRADICTION: f64 = 1e-5;
 
 pub struct Projection {
     pub normals: Normals,
@@ -60,9 +55,15 @@ impl Projection {
         );
     }
 
+    /// Whether two constraints push the same way, as one that is stated twice does.
+    pub fn are_parallel(&self, k: usize, l: usize, mobility: &[f64]) -> bool {
+        let gram = |a, b| self.normals.gram(a, b, mobility);
+        k == l || gram(k, l) > (1.0 - 1e-12) * sqrt(gram(k, k)) * sqrt(gram(l, l))
+    }
+
     /// The rounding error of gap `k`'s rate.
     pub fn rate_noise(&self, k: usize) -> f64 {
-        ROUNDING
+        Settings::RATE_ROUNDING
             * (self.normals.reach(k, &self.free_rate, 1.0)
                 + self.normals.reach(k, &self.velocity, 0.0))
     }
@@ -131,7 +132,7 @@ impl Projection {
             let amount = blocking.map_or(full, |limit| limit.1);
             if !independent
                 && (force == 0.0 || blocking.is_none())
-                && -rate <= CONTRADICTION * self.fastest_rate(k)
+                && -rate <= Settings::CONTRADICTION * self.fastest_rate(k)
             {
                 return Ok(());
             }

@@ -5,7 +5,7 @@ use core::ops::Deref;
 use super::sensitivity::{self, Sensitivities};
 use crate::error::Error;
 use crate::model::Model;
-use crate::statistics::Statistics;
+use crate::trajectory::Statistics;
 use crate::trajectory::Trajectory;
 
 /// A finished simulation. Dereferences to its [`Trajectory`].
@@ -14,7 +14,7 @@ pub struct Run<M> {
     pub(super) trajectory: Trajectory<M>,
     pub(super) statistics: Statistics,
     pub(super) model: M,
-    pub(super) stepping: super::engine::Stepping,
+    pub(super) stepping: super::settings::Stepping,
 }
 
 impl<M: Model> Run<M> {

@@ -6,13 +6,13 @@ use alloc::vec::Vec;
 use core::marker::PhantomData;
 
 use super::element::Element;
-use super::engine::Stepping;
 use super::newton::Newton;
 use super::projection::Projection;
+use super::settings::Stepping;
 use super::system::System;
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::{Model, Vector};
-use crate::record::{Record, row, row_mut};
+use crate::trajectory::{Record, row, row_mut};
 
 /// How often an element may be halved to resolve its derivatives.
 const MAX_HALVINGS: usize = 10;
@@ -89,7 +89,7 @@ pub(super) fn differentiate<M: Model>(
         element: Element::new(record.tableau, nx, nc),
         values: vec![0.0; longest],
     };
-    record.states.chunks_exact(nx).for_each(|state| this.system.widen_scale(state, state, 0.0));
+    record.states.chunks_exact(nx).for_each(|state| this.system.scaling.widen(state, state));
 
     let mut total = identity::<M>();
     let mut by_controls = vec![Vec::new(); record.intervals()];
@@ -106,7 +106,7 @@ pub(super) fn differentiate<M: Model>(
             };
             total = chain(&across, &total, nx);
             if n == 0 || record.contact(n) != record.contact(n - 1) {
-                total = chain(&this.jump(n, &active), &total, nx);
+                total = chain(&this.saltation(n, &active), &total, nx);
             }
         }
         let responses = &mut total[nx * nx..][..nu * nx];
@@ -251,8 +251,8 @@ impl<M: Model> Differentiator<'_, M> {
         Ok(response)
     }
 
-    /// The response across the change of contacts at the start of element `n`.
-    fn jump(&mut self, n: usize, active: &[usize]) -> Response {
+    /// The saltation matrix: the response across the change of contacts at the start of element `n`.
+    fn saltation(&mut self, n: usize, active: &[usize]) -> Response {
         let (info, (nx, nu, nc), record) = (M::INFO, M::INFO.sizes(), self.record);
         let (time, state) = (record.element_start(n), record.state(n * record.tableau.stages));
         let before = if n > 0 { self.active(n - 1) } else { Vec::new() };

@@ -4,18 +4,19 @@ use alloc::format;
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::engine::{Engine, Settings, Stepping};
-use super::{Run, Stepper};
+use super::integrator::Integrator;
+#[cfg(feature = "ipopt")]
+use super::interval_method::IntervalMethod;
+use super::run::Run;
+use super::settings::{Settings, Stepping};
+use super::stepper::Stepper;
 use crate::error::Error;
 use crate::grid::{boundary, check_count, check_resolution};
 use crate::model::{Model, Vector, check_finite, check_positive, to_vec};
-use crate::record::Record;
-use crate::statistics::Stopwatch;
 use crate::tableau::{MAX_STAGES, Tableau};
+use crate::trajectory::Record;
+use crate::trajectory::Stopwatch;
 use crate::trajectory::Trajectory;
-
-const DEFAULT_TOLERANCE: f64 = 1e-8;
-const TOLERANCES: core::ops::RangeInclusive<f64> = 1e-14..=0.1;
 
 /// The control for an interval, from its index and the time and state at its start.
 type Policy<'a, C> = dyn FnMut(usize, f64, &[f64]) -> C + 'a;
@@ -42,7 +43,7 @@ pub struct Simulator<M: Model> {
     /// The horizon that `controls` were planned for.
     planned_horizon: Option<f64>,
     #[cfg(feature = "ipopt")]
-    ipopt: Option<crate::Formulation>,
+    pub(crate) method: Option<alloc::sync::Arc<dyn IntervalMethod<M>>>,
 }
 
 impl<M: Model> Simulator<M> {
@@ -63,7 +64,7 @@ impl<M: Model> Simulator<M> {
             controls: None,
             planned_horizon: None,
             #[cfg(feature = "ipopt")]
-            ipopt: None,
+            method: None,
         }
     }
 
@@ -148,14 +149,6 @@ impl<M: Model> Simulator<M> {
         }
     }
 
-    /// Solves each interval of a fixed grid as a complementarity problem with IPOPT, as the FESD
-    /// paper does. Thousands of times slower; meant as a cross-check.
-    #[cfg(feature = "ipopt")]
-    pub fn through_ipopt(mut self, formulation: crate::Formulation) -> Self {
-        self.ipopt = Some(formulation);
-        self
-    }
-
     /// Simulates from `initial` for the time `horizon`.
     ///
     /// # Errors
@@ -230,7 +223,11 @@ impl<M: Model> Simulator<M> {
     /// # Errors
     /// If a setting, a parameter or the state is not valid.
     pub fn stepper(&self, initial: impl Into<M::State>) -> Result<Stepper<M>, Error> {
-        Stepper::new(Engine::new(self.model, self.settings()?)?, self.start_time, initial.into())
+        Stepper::new(
+            Integrator::new(self.model, self.settings()?)?,
+            self.start_time,
+            initial.into(),
+        )
     }
 
     fn settings(&self) -> Result<Settings, Error> {
@@ -240,11 +237,13 @@ impl<M: Model> Simulator<M> {
         self.max_step.map_or(Ok(()), |step| check_positive("`max_step`", step))?;
         let fixed =
             self.tolerance.is_none() && (self.intervals.is_some() || self.elements.is_some());
-        let tolerance = self.tolerance.unwrap_or(DEFAULT_TOLERANCE);
+        let tolerance = self.tolerance.unwrap_or(Settings::DEFAULT_TOLERANCE);
         let stepping = match (fixed, self.switch_detection) {
             (true, true) => Stepping::Grid(elements),
             (true, false) => Stepping::Plain(elements),
-            (false, true) if TOLERANCES.contains(&tolerance) => Stepping::Adaptive(tolerance),
+            (false, true) if Settings::TOLERANCES.contains(&tolerance) => {
+                Stepping::Adaptive(tolerance)
+            }
             (false, true) => {
                 return Err(Error::input(format!(
                     "`tolerance` is {tolerance:e}; it must be 1e-14 to 0.1"
@@ -302,19 +301,20 @@ impl<M: Model> Simulator<M> {
             )));
         }
         check_resolution(start, horizon, elements)?;
-        let mut engine = Engine::new(self.model, settings)?;
+        let mut integrator = Integrator::new(self.model, settings)?;
         let state = to_vec(&initial, info.states.len());
-        let mut record =
-            Record::new(info, settings.tableau, start, &state, engine.check_state(start, &state)?);
+        let mut record = Record::new(
+            info,
+            settings.tableau,
+            start,
+            &state,
+            integrator.engine.check_state(start, &state)?,
+        );
         record.reserve(elements.clamp(32, 4096));
-        engine.restart(start, &state, horizon);
+        integrator.engine.restart(start, &state, horizon);
         #[cfg(feature = "ipopt")]
-        let mut ipopt = self
-            .ipopt
-            .map(|formulation| {
-                crate::solve::IntervalSolver::new(self.model, formulation, &settings)
-            })
-            .transpose()?;
+        let mut plugged_in =
+            self.method.as_ref().map(|method| method.start(self.model, &settings)).transpose()?;
 
         let mut values = vec![0.0; info.controls.len()];
         let crossed = (0..intervals).try_for_each(|interval| {
@@ -324,16 +324,16 @@ impl<M: Model> Simulator<M> {
             check_finite("the control", info.controls, &values).map_err(|error| error.at(time))?;
             record.begin_interval(&values);
             #[cfg(feature = "ipopt")]
-            if let Some(ipopt) = &mut ipopt {
-                return ipopt.cross(end, &mut record, &mut engine.system.statistics);
+            if let Some(cross) = &mut plugged_in {
+                return cross(end, &mut record, &mut integrator.engine.system.statistics);
             }
-            engine.set_control(&values);
-            engine.advance(end, Some(&mut record))
+            integrator.engine.set_control(&values);
+            integrator.advance(end, Some(&mut record))
         });
         if let Err(error) = crossed {
-            return Err(error.with_record(record));
+            return Err(error.with(record));
         }
-        let mut statistics = engine.system.statistics;
+        let mut statistics = integrator.engine.system.statistics;
         stopwatch.add_to(&mut statistics.total);
         Ok(Run {
             trajectory: Trajectory::new(record),

@@ -3,7 +3,8 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::engine::{Counts, Engine};
+use super::integrator::Integrator;
+use super::limits::Counts;
 use crate::error::Error;
 use crate::model::{Model, Vector, check_finite, check_positive};
 
@@ -12,15 +13,23 @@ use crate::model::{Model, Vector, check_finite, check_positive};
 /// Made by [`Simulator::stepper`](crate::Simulator::stepper). Its methods allocate only to report
 /// an error.
 pub struct Stepper<M> {
-    engine: Engine<M>,
+    integrator: Integrator<M>,
     buffer: Vec<f64>,
 }
 
 impl<M: Model> Stepper<M> {
-    pub(super) fn new(mut engine: Engine<M>, time: f64, state: M::State) -> Result<Self, Error> {
-        engine.collocation.newton.reserve::<M>(engine.settings.tableau.stages);
+    pub(super) fn new(
+        mut integrator: Integrator<M>,
+        time: f64,
+        state: M::State,
+    ) -> Result<Self, Error> {
+        integrator
+            .engine
+            .collocation
+            .newton
+            .reserve::<M>(integrator.engine.settings.tableau.stages);
         let (nx, nu, _) = M::INFO.sizes();
-        let mut stepper = Self { engine, buffer: vec![0.0; nx.max(nu)] };
+        let mut stepper = Self { integrator, buffer: vec![0.0; nx.max(nu)] };
         stepper.reset(time, state)?;
         Ok(stepper)
     }
@@ -39,26 +48,27 @@ impl<M: Model> Stepper<M> {
         let values = &mut self.buffer[..M::INFO.controls.len()];
         control.into().write_to(values);
         check_finite("the control", M::INFO.controls, values)?;
-        self.engine.set_control(values);
-        self.engine.counts = Counts::since(self.time());
-        self.engine.span = self.engine.span.max(32.0 * duration);
-        self.engine.advance(self.time() + duration, None)?;
+        self.integrator.engine.set_control(values);
+        self.integrator.engine.counts = Counts::since(self.time());
+        self.integrator.engine.system.scaling.span =
+            self.integrator.engine.system.scaling.span.max(32.0 * duration);
+        self.integrator.advance(self.time() + duration, None)?;
         Ok(self.state())
     }
 
     /// The present time.
     pub fn time(&self) -> f64 {
-        self.engine.position.time
+        self.integrator.engine.position.time
     }
 
     /// The present state.
     pub fn state(&self) -> M::State {
-        M::State::from_slice(self.engine.state())
+        M::State::from_slice(&self.integrator.engine.position.state)
     }
 
     /// The multipliers λ at the end of the last advance.
     pub fn multipliers(&self) -> impl ExactSizeIterator<Item = f64> {
-        self.engine.position.multipliers.iter().map(|force| force.max(0.0))
+        self.integrator.engine.position.multipliers.iter().map(|force| force.max(0.0))
     }
 
     /// Jumps to another time and state.
@@ -69,9 +79,9 @@ impl<M: Model> Stepper<M> {
         check_finite("the setting", &["start_time"], &[time])?;
         let values = &mut self.buffer[..M::INFO.states.len()];
         state.into().write_to(values);
-        self.engine.check_state(time, values)?;
-        self.engine.restart(time, values, 0.0);
-        self.engine.position.multipliers.fill(0.0);
+        self.integrator.engine.check_state(time, values)?;
+        self.integrator.engine.restart(time, values, 0.0);
+        self.integrator.engine.position.multipliers.fill(0.0);
         Ok(())
     }
 
@@ -80,15 +90,15 @@ impl<M: Model> Stepper<M> {
     /// # Errors
     /// If they are not valid or put the state outside the set; the stepper is then unchanged.
     pub fn set_model(&mut self, model: M) -> Result<(), Error> {
-        let (old, time) = (self.engine.system.model, self.time());
+        let (old, time) = (self.integrator.engine.system.model, self.time());
         let state = &mut self.buffer[..M::INFO.states.len()];
-        state.copy_from_slice(self.engine.state());
-        self.engine.set_model(model)?;
-        if let Err(error) = self.engine.check_state(time, state) {
-            self.engine.set_model(old)?;
+        state.copy_from_slice(&self.integrator.engine.position.state);
+        self.integrator.engine.set_model(model)?;
+        if let Err(error) = self.integrator.engine.check_state(time, state) {
+            self.integrator.engine.set_model(old)?;
             return Err(error);
         }
-        self.engine.position.active.clear();
+        self.integrator.engine.position.active.clear();
         Ok(())
     }
 }

@@ -1,12 +1,13 @@
-//! A model with its current control, and the magnitudes that tolerances are measured against.
+//! A model with its current control.
 
 use alloc::vec;
 use alloc::vec::Vec;
 
+use super::scaling::Scaling;
 use crate::error::Result;
 use crate::model::{Model, Point, checked_constants, constant_count};
-use crate::statistics::{Statistics, Stopwatch};
 use crate::tableau::Tableau;
+use crate::trajectory::{Statistics, Stopwatch};
 
 pub struct System<M> {
     pub model: M,
@@ -14,12 +15,9 @@ pub struct System<M> {
     pub control: Vec<f64>,
     /// The inverse of each state's weight in the projection.
     pub mobility: Vec<f64>,
-    /// A typical size of each state; always positive.
-    pub scale: Vec<f64>,
+    pub scaling: Scaling,
     pub statistics: Statistics,
     pub timed: bool,
-    /// The largest size seen of each state, or that its rate suggests.
-    peak: Vec<f64>,
     constants: Vec<f64>,
     parameters: Vec<f64>,
 }
@@ -34,10 +32,9 @@ impl<M: Model> System<M> {
             tableau,
             control: vec![0.0; M::INFO.controls.len()],
             mobility: vec![1.0; Self::STATES],
-            scale: vec![1.0; Self::STATES],
+            scaling: Scaling::new(Self::STATES, Self::GAPS),
             statistics: Statistics::default(),
             timed,
-            peak: vec![0.0; Self::STATES],
             constants: vec![0.0; constant_count(M::INFO)],
             parameters: vec![0.0; M::INFO.parameters.len()],
         };
@@ -68,24 +65,5 @@ impl<M: Model> System<M> {
     #[inline]
     pub fn stopwatch(&self) -> Stopwatch {
         Stopwatch::start(self.timed)
-    }
-
-    pub fn forget_scale(&mut self) {
-        self.peak.fill(0.0);
-    }
-
-    /// Widens the scales to cover `state`, and where `rate` leads within `span`, up to one.
-    #[inline]
-    pub fn widen_scale(&mut self, state: &[f64], rate: &[f64], span: f64) {
-        let mut largest = 0.0_f64;
-        for ((peak, x), rate) in self.peak[..Self::STATES].iter_mut().zip(state).zip(rate) {
-            *peak = peak.max(x.abs()).max((rate.abs() * span).min(1.0));
-            largest = largest.max(*peak);
-        }
-        // A state that has only been zero borrows a size from the others.
-        let borrowed = if largest > 0.0 { largest.min(1.0) } else { 1.0 };
-        for (scale, &peak) in self.scale[..Self::STATES].iter_mut().zip(&self.peak) {
-            *scale = if peak > 0.0 { peak.max(1e-6 * borrowed) } else { 1e-3 * borrowed };
-        }
     }
 }

@@ -1,15 +1,16 @@
 //! Single solves by IPOPT, and what they leave behind.
 
-use super::corrector::correct;
 use super::monitor::{Monitor, Phase};
 use super::program::Program;
-use super::verify::Verdict;
+use super::verify::Verification;
 use crate::error::{ErrorKind, Result};
-use crate::ipopt::{Ipopt, Iterate, Status};
-use crate::kkt::Kkt;
-use crate::record::Record;
+use crate::linalg::Kkt;
+use crate::nlp::{Ipopt, Iterate, Status};
+use crate::nlp::{Tuning, correct};
+use crate::trajectory::Record;
 use crate::transcribe::{
-    Bounds, COST, Evaluator, Instance, Kind, PortableDuals, Schedule, Source, Transcription, Units,
+    Bounds, COST, Evaluator, Instance, Kind, PortableDuals, Scaling, Schedule, Source,
+    Transcription,
 };
 
 /// Options of every solve. The program is scaled already, and its bounds are meant exactly.
@@ -28,68 +29,13 @@ const STEP_PENALTY: f64 = 1.0;
 /// The cost's factor stays within this ratio of the one that its first slope gave.
 const MAX_RESCALING: f64 = 1e6;
 
-/// How one solve starts and when it ends.
-#[derive(Clone, Copy)]
-pub struct Tuning {
-    pub tolerance: f64,
-    pub feasibility: f64,
-    /// The first barrier parameter.
-    pub barrier: f64,
-    /// How far the start is moved inside its bounds.
-    pub push: f64,
-    /// How far from the central path the barrier parameter may be lowered, as a multiple of it.
-    pub centring: f64,
-    /// Whether the iterate's multipliers mean something.
-    pub has_duals: bool,
-    /// Whether the start is so near the solution that plain Newton steps are tried first.
-    pub is_near: bool,
-    pub max_iterations: usize,
-    /// The iterations that may go to restoring feasibility.
-    pub patience: usize,
-}
-
-impl Tuning {
-    /// A relaxed solve from a bare guess.
-    pub const COLD: Self = Self {
-        tolerance: 1e-4,
-        feasibility: 1e-4,
-        barrier: 0.1,
-        push: 1e-2,
-        centring: 10.0,
-        has_duals: false,
-        is_near: false,
-        max_iterations: 500,
-        patience: 150,
-    };
-    /// A relaxed solve from the one before it.
-    pub const WARM: Self = Self {
-        tolerance: 1e-3,
-        feasibility: 1e-3,
-        push: 1e-3,
-        has_duals: true,
-        max_iterations: 300,
-        patience: 60,
-        ..Self::COLD
-    };
-    /// A solve with fixed modes, from close by.
-    pub const FINAL: Self = Self {
-        tolerance: 1e-8,
-        feasibility: 1e-10,
-        barrier: 1e-4,
-        push: 1e-4,
-        max_iterations: 150,
-        patience: 20,
-        ..Self::WARM
-    };
-}
-
 /// The end of a solve, as a trajectory.
 pub struct Candidate {
     pub record: Record,
     pub unknowns: Vec<f64>,
     pub iterate: Iterate,
     pub status: Status,
-    pub verdict: Verdict,
+    pub verification: Verification,
 }
 
 impl Candidate {
@@ -102,7 +48,7 @@ impl Candidate {
     }
 
     pub fn is_solution(&self) -> bool {
-        self.status == Status::Solved && self.verdict.passes()
+        self.status == Status::Solved && self.verification.passes()
     }
 }
 
@@ -119,9 +65,9 @@ pub struct Session<'a> {
     first_factor: f64,
     /// The last solve's linear solver, whose pivot order suits the next of the same pattern.
     pub kept: Option<Kkt>,
-    /// Whether a sketch that shows the units to be wrong ends the session, and the better ones.
+    /// Whether a coarse solution that shows the units to be wrong ends the session, and the better ones.
     pub may_refit: bool,
-    pub refitted: Option<Units>,
+    pub refitted: Option<Scaling>,
 }
 
 impl Iterate {
@@ -221,7 +167,7 @@ impl<'a> Session<'a> {
             factors,
         );
         program.offer_kkt(self.kept.take());
-        program.patience = tuning.patience;
+        program.max_restoration_iterations = tuning.max_restoration_iterations;
         let mut small = program.shrink(iterate);
         // A user's options are meant for IPOPT, so with any it does all the work.
         let is_near = tuning.is_near && tuning.has_duals && self.options.is_empty();
@@ -246,15 +192,15 @@ impl<'a> Session<'a> {
     ) -> Result<Candidate> {
         let mut record = transcription.read(self.instance, &iterate.x, contacts);
         let unknowns = transcription.unknowns(&iterate.x).to_vec();
-        let verdict =
-            Verdict::of(&mut record, &unknowns, transcription, self.evaluator, self.instance);
+        let verification =
+            Verification::of(&mut record, &unknowns, transcription, self.evaluator, self.instance);
         match self
             .monitor
             .interruption()
             .filter(|error| status != Status::Solved || error.kind() == ErrorKind::Cancelled)
         {
-            Some(error) => Err(verdict.blame(error.kind(), &error.to_string(), record)),
-            None => Ok(Candidate { record, unknowns, iterate, status, verdict }),
+            Some(error) => Err(verification.blame(error.kind(), &error.to_string(), record)),
+            None => Ok(Candidate { record, unknowns, iterate, status, verification }),
         }
     }
 
@@ -269,7 +215,7 @@ impl<'a> Session<'a> {
         let unit = |variable: u32| {
             let ((lower, upper), item) =
                 (bounds.variables[variable as usize], transcription.variables[variable as usize]);
-            if lower < upper { self.instance.units.of(item.kind, step) } else { 0.0 }
+            if lower < upper { self.instance.scaling.of(item.kind, step) } else { 0.0 }
         };
         let gradient = nlp
             .jacobian
@@ -302,7 +248,7 @@ impl<'a> Session<'a> {
     ) -> f64 {
         let costates = transcription.rows.iter().zip(&solved.iterate.y).filter_map(|(row, y)| {
             match row.kind {
-                Kind::State(i) => Some(y.abs() * self.instance.units.scene(i)),
+                Kind::State(i) => Some(y.abs() * self.instance.scaling.scene(i)),
                 _ => None,
             }
         });

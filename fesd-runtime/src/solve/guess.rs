@@ -6,10 +6,10 @@ use std::sync::Arc;
 use crate::error::{Error, Result};
 use crate::grid::boundary;
 use crate::model::{Info, Model, check_finite, to_vec};
-use crate::plan::Plan;
-use crate::record::Record;
 use crate::simulate::Run;
 use crate::tableau::Tableau;
+use crate::trajectory::Plan;
+use crate::trajectory::Record;
 use crate::trajectory::Trajectory;
 use crate::transcribe::{Evaluator, Instance};
 
@@ -46,15 +46,15 @@ impl<M: Model> Guess<M> {
         })))
     }
 
-    pub(super) fn has_contacts(&self) -> bool {
+    pub(crate) fn has_contacts(&self) -> bool {
         matches!(self.0, Form::Trajectory(..))
     }
 
-    pub(super) fn unknowns(&self) -> Option<&[f64]> {
+    pub(crate) fn unknowns(&self) -> Option<&[f64]> {
         if let Form::Trajectory(_, unknowns) = &self.0 { unknowns.as_deref() } else { None }
     }
 
-    pub(super) fn record(&self, instance: &Instance, intervals: usize) -> Result<Record> {
+    pub(crate) fn record(&self, instance: &Instance, intervals: usize) -> Result<Record> {
         let info = M::INFO;
         let record = match &self.0 {
             Form::Trajectory(record, _) if record.steps.is_empty() => {
@@ -108,7 +108,7 @@ fn polyline(
 }
 
 /// The start, held for the whole horizon.
-pub(super) fn standing(info: &'static Info, instance: &Instance) -> Result<Record> {
+pub(crate) fn standing(info: &'static Info, instance: &Instance) -> Result<Record> {
     let (nx, nu, _) = info.sizes();
     polyline(info, instance, 1, |_, _, _| {
         (instance.point[..nx].to_vec(), instance.point[nx..nx + nu].to_vec())
@@ -116,7 +116,7 @@ pub(super) fn standing(info: &'static Info, instance: &Instance) -> Result<Recor
 }
 
 /// The motion under a few random controls.
-pub(super) fn random(
+pub(crate) fn random(
     evaluator: &dyn Evaluator,
     instance: &Instance,
     intervals: usize,
@@ -126,7 +126,7 @@ pub(super) fn random(
     let ((nx, nu, _), held) = (info.sizes(), intervals.div_ceil(random.usize(1..=4)));
     polyline(info, instance, intervals, |interval, start, end| {
         if interval % held == 0 {
-            for (column, unit) in (nx..).zip(&instance.units.controls) {
+            for (column, unit) in (nx..).zip(&instance.scaling.controls) {
                 let rows =
                     (0..info.path.len()).filter(|&index| info.path[index].variable == Some(column));
                 let limits = rows.map(|index| &evaluator.constants(interval)[nx + 3 * index..]);

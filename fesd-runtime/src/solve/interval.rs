@@ -1,17 +1,19 @@
 //! Simulation through IPOPT: each interval as a complementarity problem.
 
+use std::sync::Arc;
 use std::time::Instant;
 
-use super::attempt::{Candidate, Session, Tuning};
+use super::attempt::{Candidate, Session};
 use super::guess::standing;
 use super::monitor::{Monitor, Watch};
 use super::routes::explain;
 use crate::error::{Error, Result};
-use crate::ipopt::{Ipopt, Iterate, Status};
 use crate::model::Model;
-use crate::record::Record;
-use crate::simulate::{Settings, Stepping};
-use crate::statistics::Statistics;
+use crate::nlp::Tuning;
+use crate::nlp::{Ipopt, Iterate, Status};
+use crate::simulate::{Cross, IntervalMethod, Settings, Simulator, Stepping};
+use crate::trajectory::Record;
+use crate::trajectory::Statistics;
 use crate::transcribe::{
     Evaluator, Formulation, Instance, Models, PathChecks, Schedule, Source, Transcription, Variant,
 };
@@ -23,7 +25,23 @@ const SHORTEST_STRETCH: f64 = 1e-9;
 const EXACT: (Tuning, f64) =
     (Tuning { tolerance: 1e-12, max_iterations: 30, ..Tuning::FINAL }, 0.0);
 
-pub struct IntervalSolver {
+impl<M: Model> Simulator<M> {
+    /// Solves each interval of a fixed grid as a complementarity problem with IPOPT, as the FESD
+    /// paper does. Thousands of times slower; meant as a cross-check.
+    pub fn through_ipopt(mut self, formulation: Formulation) -> Self {
+        self.method = Some(Arc::new(formulation));
+        self
+    }
+}
+
+impl<M: Model> IntervalMethod<M> for Formulation {
+    fn start(&self, model: M, settings: &Settings) -> Result<Cross> {
+        let mut solver = IntervalSolver::new(model, *self, settings)?;
+        Ok(Box::new(move |end, record, statistics| solver.cross(end, record, statistics)))
+    }
+}
+
+struct IntervalSolver {
     ipopt: Ipopt,
     evaluator: Box<dyn Evaluator>,
     transcription: Transcription,
@@ -87,10 +105,10 @@ impl IntervalSolver {
         );
         session.monitor.statistics = *statistics;
         let pushing: Vec<_> =
-            (0..nc).filter(|&k| carried[k] > 1e-9 * instance.units.multipliers[k]).collect();
+            (0..nc).filter(|&k| carried[k] > 1e-9 * instance.scaling.multipliers[k]).collect();
         let solved = solve(&mut session, &mut self.transcription, &pushing)?;
         *statistics = session.monitor.statistics;
-        if !solved.verdict.passes() {
+        if !solved.verification.passes() {
             return Err(explain(
                 solved,
                 &session,
@@ -150,7 +168,7 @@ fn solve(
             let contacts = transcription.contacts(instance, &relaxed.iterate.x);
             session.fix(transcription, &contacts, EXACT, relaxed.iterate.clone())?
         };
-        if fixed.verdict.passes() {
+        if fixed.verification.passes() {
             return Ok(fixed);
         }
         failed = Some(fixed);
@@ -186,7 +204,7 @@ fn finish(
     });
     let mut fixed = session.follow(transcription, &carried, &relaxed.source(), EXACT, None)?;
     let is_sound = |fixed: &Candidate| {
-        fixed.verdict.passes()
+        fixed.verification.passes()
             && fixed.record.steps.iter().all(|step| *step > SHORTEST_STRETCH * instance.horizon)
     };
     for schedule in lengthened.chain([tidied(read(relaxed))]) {
@@ -194,11 +212,11 @@ fn finish(
             fixed = session.follow(transcription, &schedule, &relaxed.source(), EXACT, None)?;
         }
     }
-    if !fixed.verdict.passes() {
+    if !fixed.verification.passes() {
         return Ok(fixed);
     }
     // With the switch times known, the elements may be shared out better.
     let shared =
         session.follow(transcription, &tidied(read(&fixed)), &fixed.source(), EXACT, None)?;
-    Ok(if shared.verdict.passes() { shared } else { fixed })
+    Ok(if shared.verification.passes() { shared } else { fixed })
 }

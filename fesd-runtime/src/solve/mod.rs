@@ -1,16 +1,14 @@
 //! Optimal control: from a problem to a verified plan.
 
 mod attempt;
-mod corrector;
+mod coarse;
 mod guess;
 mod interval;
 mod modes;
 mod monitor;
-mod mpc;
 mod ocp;
 mod program;
 mod routes;
-mod sketch;
 mod solver;
 mod starts;
 #[cfg(feature = "progress")]
@@ -19,8 +17,10 @@ mod verify;
 mod workspace;
 
 pub use guess::Guess;
-pub(crate) use interval::IntervalSolver;
+pub(crate) use modes::{SHORT_STEP, cheaper_modes, looks_trapped};
+pub(crate) use monitor::Monitor;
 pub use monitor::{Cancellation, Phase, Progress};
-pub use mpc::{Mpc, MpcStep, StepOutcome};
 pub use ocp::Ocp;
 pub use solver::Solver;
+pub(crate) use verify::defects;
+pub(crate) use workspace::Solution;

@@ -1,7 +1,8 @@
 //! Changes modes where a fixed-mode solution shows that others would cost less.
 
-use super::attempt::{Candidate, Session, Tuning};
+use super::attempt::{Candidate, Session};
 use crate::error::Result;
+use crate::nlp::Tuning;
 use crate::transcribe::{Instance, Kind, Schedule, Stretch, Transcription};
 
 /// A gap or multiplier counts as zero below this many of its units.
@@ -21,8 +22,13 @@ const MAX_CHANGES: usize = 12;
 /// Changes go on while each saves this much of the scaled cost for each point.
 const WORTHWHILE: f64 = 1e-4;
 /// A change of modes that does not solve at once is not worth more.
-const CHANGE: Tuning =
-    Tuning { barrier: 1e-6, push: 1e-6, max_iterations: 60, patience: 3, ..Tuning::FINAL };
+const CHANGE: Tuning = Tuning {
+    barrier: 1e-6,
+    push: 1e-6,
+    max_iterations: 60,
+    max_restoration_iterations: 3,
+    ..Tuning::FINAL
+};
 
 /// Replaces `current`, which solves `schedule`, by solutions with other modes while that pays.
 pub fn improve(
@@ -35,7 +41,11 @@ pub fn improve(
     let (instance, variant) = (session.instance, fine.variant);
     let worthwhile = WORTHWHILE * variant.last_point() as f64 / session.cost_factor;
     let saving = |current: &Candidate, other: &Candidate| {
-        if other.is_solution() { current.verdict.objective - other.verdict.objective } else { 0.0 }
+        if other.is_solution() {
+            current.verification.objective - other.verification.objective
+        } else {
+            0.0
+        }
     };
     let mut seen = vec![schedule];
     for _ in 0..MAX_CHANGES {
@@ -104,7 +114,7 @@ fn free_short_steps(
     }
     let mut schedule = Schedule::of(&solved.source(), fine.variant.intervals);
     schedule.tidy(session.instance, fine.variant.elements, 0.0);
-    let tuning = Tuning { max_iterations: 20, patience: 0, ..CHANGE };
+    let tuning = Tuning { max_iterations: 20, max_restoration_iterations: 0, ..CHANGE };
     let freed = session.follow(
         fine,
         &schedule,
@@ -128,12 +138,12 @@ pub fn looks_trapped(
     instance: &Instance,
     solved: &Candidate,
 ) -> bool {
-    let (record, units) = (&solved.record, &instance.units.states);
+    let (record, scaling) = (&solved.record, &instance.scaling.states);
     let (info, nx) = (record.info, record.info.states.len());
     let mut pull = vec![0.0; nx];
     for (row, y) in transcription.rows.iter().zip(&solved.iterate.y) {
         if let Kind::State(i) = row.kind {
-            pull[i] += y.abs() * units[i] / record.steps.len() as f64;
+            pull[i] += y.abs() * scaling[i] / record.steps.len() as f64;
         }
     }
     let is_pushable = |i: usize| info.gaps_jacobian.iter().any(|entry| entry.1 == i);
@@ -143,7 +153,7 @@ pub fn looks_trapped(
             .iter()
             .skip(i)
             .step_by(nx)
-            .all(|x| (x - record.states[i]).abs() < VANISHING * units[i])
+            .all(|x| (x - record.states[i]).abs() < VANISHING * scaling[i])
     };
     let neglected =
         |i: usize| is_pushable(i) && rests(i) && pull[i] > 0.1 * pull.iter().sum::<f64>();
@@ -157,7 +167,7 @@ pub fn cheaper_modes(
     solved: &Candidate,
     cost_factor: f64,
 ) -> Schedule {
-    let (record, units, iterate) = (&solved.record, &instance.units, &solved.iterate);
+    let (record, scaling, iterate) = (&solved.record, &instance.scaling, &solved.iterate);
     let (s, elements, nc) =
         (record.tableau.stages, transcription.variant.elements, record.info.gaps.len());
     let threshold = SIGNIFICANT / cost_factor;
@@ -165,13 +175,13 @@ pub fn cheaper_modes(
     let saving =
         |variable: usize, unit: f64| (iterate.z_upper[variable] - iterate.z_lower[variable]) * unit;
     let pushing_saves = |point: usize, k: usize| {
-        record.gap(point)[k] < VANISHING * units.gaps[k]
-            && saving(transcription.multiplier(point) + k, units.multipliers[k]) > threshold
+        record.gap(point)[k] < VANISHING * scaling.gaps[k]
+            && saving(transcription.multiplier(point) + k, scaling.multipliers[k]) > threshold
     };
     let opening_saves =
-        |point: usize, k: usize| saving(transcription.gap(point) + k, units.gaps[k]) > threshold;
+        |point: usize, k: usize| saving(transcription.gap(point) + k, scaling.gaps[k]) > threshold;
     let is_slack =
-        |point: usize, k: usize| record.multiplier(point)[k] < VANISHING * units.multipliers[k];
+        |point: usize, k: usize| record.multiplier(point)[k] < VANISHING * scaling.multipliers[k];
 
     let stretches = |interval: usize| {
         let range = interval * elements..(interval + 1) * elements;

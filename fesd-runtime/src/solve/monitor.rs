@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use crate::error::{Error, ErrorKind};
-use crate::statistics::Statistics;
+use crate::trajectory::Statistics;
 
 /// Stops a solve from another thread or from a progress callback. Clones share one flag.
 #[derive(Clone, Debug, Default)]

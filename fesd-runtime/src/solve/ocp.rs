@@ -5,10 +5,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::monitor::Watch;
-use super::{Cancellation, Guess, Mpc, Progress, Solver};
+use super::{Cancellation, Guess, Progress, Solver};
 use crate::error::Error;
 use crate::model::Model;
-use crate::plan::Plan;
+use crate::trajectory::Plan;
 use crate::transcribe::{Formulation, PathChecks};
 
 /// An optimal control problem: a model, a horizon and a grid.
@@ -18,24 +18,24 @@ use crate::transcribe::{Formulation, PathChecks};
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Ocp<M: Model> {
-    pub(super) models: Vec<M>,
-    pub(super) horizon: Option<f64>,
-    pub(super) horizon_range: Option<RangeInclusive<f64>>,
-    pub(super) start_time: f64,
-    pub(super) intervals: usize,
-    pub(super) elements: usize,
-    pub(super) stages: usize,
-    pub(super) switch_detection: bool,
-    pub(super) formulation: Option<Formulation>,
-    pub(super) path_checks: PathChecks,
-    pub(super) guess: Option<Guess<M>>,
-    pub(super) defect_tolerance: Option<f64>,
-    pub(super) starts: usize,
-    pub(super) seed: u64,
-    pub(super) options: Vec<(String, String)>,
-    pub(super) watch: Watch,
+    pub(crate) models: Vec<M>,
+    pub(crate) horizon: Option<f64>,
+    pub(crate) horizon_range: Option<RangeInclusive<f64>>,
+    pub(crate) start_time: f64,
+    pub(crate) intervals: usize,
+    pub(crate) elements: usize,
+    pub(crate) stages: usize,
+    pub(crate) switch_detection: bool,
+    pub(crate) formulation: Option<Formulation>,
+    pub(crate) path_checks: PathChecks,
+    pub(crate) guess: Option<Guess<M>>,
+    pub(crate) defect_tolerance: Option<f64>,
+    pub(crate) starts: usize,
+    pub(crate) seed: u64,
+    pub(crate) options: Vec<(String, String)>,
+    pub(crate) watch: Watch,
     #[cfg(feature = "progress")]
-    pub(super) shows_progress: bool,
+    pub(crate) shows_progress: bool,
 }
 
 impl<M: Model> Ocp<M> {
@@ -202,13 +202,5 @@ impl<M: Model> Ocp<M> {
     /// If a setting, an option or a parameter is not valid, or the grid is too large.
     pub fn solver(&self) -> Result<Solver<M>, Error> {
         Solver::new(self.clone())
-    }
-
-    /// A predictive controller, to be stepped once in each interval.
-    ///
-    /// # Errors
-    /// As [`solver`](Self::solver); and the horizon must be fixed, with switch detection on.
-    pub fn mpc(&self) -> Result<Mpc<M>, Error> {
-        Mpc::new(self.solver()?)
     }
 }

@@ -2,9 +2,9 @@
 //! unbounded rows.
 
 use super::monitor::Monitor;
-use crate::ipopt::{Iterate, Problem, Quantity, Shape};
-use crate::kkt::Kkt;
-use crate::statistics::Stopwatch;
+use crate::linalg::Kkt;
+use crate::nlp::{Iterate, Problem, Quantity, Shape};
+use crate::trajectory::Stopwatch;
 use crate::transcribe::{Bounds, COST, Evaluator, FREE, Instance, Item, PENALTY, Transcription};
 
 const DROPPED: u32 = u32::MAX;
@@ -32,7 +32,7 @@ pub struct Program<'a, 'm> {
     loaded: Vec<f64>,
     /// The iterations spent on restoring feasibility, and how many may be.
     restoring: usize,
-    pub patience: usize,
+    pub max_restoration_iterations: usize,
 }
 
 fn gather(entries: &[Entry], values: &[f64], out: &mut [f64]) {
@@ -58,7 +58,7 @@ impl<'a, 'm> Program<'a, 'm> {
         let keep = |items: &[Item], bounds: &[(f64, f64)], wanted: &dyn Fn(usize) -> bool| {
             let kept: Vec<Kept> = (0..items.len())
                 .filter(|&i| wanted(i))
-                .map(|i| (i as u32, instance.units.of(items[i].kind, step)))
+                .map(|i| (i as u32, instance.scaling.of(items[i].kind, step)))
                 .collect();
             let mut places = vec![DROPPED; items.len()];
             kept.iter().zip(0..).for_each(|(&(i, _), place)| places[i as usize] = place);
@@ -137,7 +137,7 @@ impl<'a, 'm> Program<'a, 'm> {
                 kkt: None,
                 loaded,
                 restoring: 0,
-                patience: usize::MAX,
+                max_restoration_iterations: usize::MAX,
             },
             shape,
         )
@@ -265,7 +265,7 @@ impl Problem for Program<'_, '_> {
     ) -> bool {
         self.restoring += usize::from(restoring);
         self.monitor.report(iteration, objective / self.dual_scale(), infeasibility)
-            && self.restoring <= self.patience
+            && self.restoring <= self.max_restoration_iterations
     }
 
     fn analyse(&mut self, size: usize, entries: Vec<(u32, u32)>) {
@@ -273,7 +273,7 @@ impl Problem for Program<'_, '_> {
         // Any blocks give the right factors, should IPOPT ever lay its matrix out differently.
         self.blocks.resize(size, 0);
         #[cfg(feature = "internals")]
-        crate::internals::note_pattern(&self.blocks, self.rows.len(), &entries);
+        crate::linalg::capture::note_pattern(&self.blocks, self.rows.len(), &entries);
         if self.kkt.as_ref().is_none_or(|kept| !kept.suits(&self.blocks, self.rows.len(), &entries))
         {
             let mut kkt = Kkt::new(&self.blocks, self.rows.len(), &entries);
@@ -287,7 +287,7 @@ impl Problem for Program<'_, '_> {
 
     fn factorise(&mut self, values: &[f64], checks_inertia: bool) -> Option<usize> {
         #[cfg(feature = "internals")]
-        crate::internals::note_values(values);
+        crate::linalg::capture::note_values(values);
         let stopwatch = Stopwatch::start(true);
         let negative = self.kkt.as_mut()?.factorise(values, checks_inertia);
         self.monitor.statistics.factorisations += 1;

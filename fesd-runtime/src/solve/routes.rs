@@ -4,12 +4,13 @@
 //! those modes fixed on the full one. The relaxation also runs on the full grid if the user asks
 //! for it, or if the coarse modes do not fit.
 
-use super::attempt::{Candidate, Session, Tuning};
+use super::attempt::{Candidate, Session};
+use super::coarse::{CENTRAL, CoarseSolution, LAST_RESORT, QUICK, Route, TIGHT};
 use super::modes::{SHORT_STEP, TINY_STEP, VANISHED_STEP, improve, looks_trapped};
-use super::sketch::{CENTRAL, LAST_RESORT, QUICK, Route, Sketch, TIGHT};
 use super::verify::find_not_finite;
 use crate::error::{Error, ErrorKind, Result};
-use crate::ipopt::{Iterate, Status};
+use crate::nlp::Tuning;
+use crate::nlp::{Iterate, Status};
 use crate::transcribe::{Schedule, Source, Transcription, Variant};
 
 /// The relaxations on the full grid. From the third on, the modes are tried after each.
@@ -17,7 +18,7 @@ const FINE_SIGMAS: [f64; 7] = [1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8, 1e-10];
 /// A constraint that cannot be brought within this many of its units is out of reach.
 const OUT_OF_REACH: f64 = 1e-5;
 
-/// A plan may cost this share more than its sketch before other routes are tried.
+/// A plan may cost this share more than its coarse solution before other routes are tried.
 const DISAPPOINTMENT: f64 = 0.2;
 
 /// The most schedules that are tried for one guess.
@@ -42,9 +43,9 @@ impl Transcriptions {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Outcome {
+enum FineResult {
     Failed,
-    /// A solution that costs far more than its sketch, which so had the wrong contacts.
+    /// A solution that costs far more than its coarse solution, which so had the wrong contacts.
     Disappointing,
     AsPromised,
 }
@@ -101,23 +102,23 @@ impl<'a, 's> Search<'a, 's> {
 
     /// Tries the quick route and then the slower ones, until one gives a plan that looks sound.
     pub fn explore(&mut self, guess: &Source) -> Result<()> {
-        // A sketch that looks trapped waits, in case another route finds the contact.
-        let (mut waiting, mut let_down): (Vec<Sketch>, _) = (Vec::new(), false);
+        // A coarse solution that looks trapped waits, in case another route finds the contact.
+        let (mut waiting, mut let_down): (Vec<CoarseSolution>, _) = (Vec::new(), false);
         for route in [QUICK, CENTRAL] {
-            let Some(sketch) = self.sketch(route, guess)? else { continue };
-            if sketch.looks_trapped
-                || waiting.iter().any(|other| other.objective() < sketch.objective())
+            let Some(coarse) = self.solve_coarse(route, guess)? else { continue };
+            if coarse.looks_trapped
+                || waiting.iter().any(|other| other.objective() < coarse.objective())
             {
-                waiting.push(sketch);
-            } else if self.fill_in(&sketch)? == Outcome::AsPromised && self.is_satisfied() {
+                waiting.push(coarse);
+            } else if self.fill_in(&coarse)? == FineResult::AsPromised && self.is_satisfied() {
                 return Ok(());
             } else {
                 let_down = true;
             }
         }
         waiting.sort_by(|a, b| a.objective().total_cmp(&b.objective()));
-        for sketch in waiting {
-            if self.fill_in(&sketch)? != Outcome::Failed {
+        for coarse in waiting {
+            if self.fill_in(&coarse)? != FineResult::Failed {
                 break;
             }
         }
@@ -147,7 +148,7 @@ impl<'a, 's> Search<'a, 's> {
         } else if self
             .best
             .as_ref()
-            .is_none_or(|best| candidate.verdict.objective < best.0.verdict.objective)
+            .is_none_or(|best| candidate.verification.objective < best.0.verification.objective)
         {
             self.best = Some((candidate, self.session.cost_factor));
         }
@@ -155,13 +156,13 @@ impl<'a, 's> Search<'a, 's> {
     }
 
     pub fn take(&mut self, route: Route, guess: &Source) -> Result<()> {
-        self.sketch(route, guess)?.map_or(Ok(()), |sketch| self.fill_in(&sketch).map(drop))
+        self.solve_coarse(route, guess)?.map_or(Ok(()), |coarse| self.fill_in(&coarse).map(drop))
     }
 
     /// `None` if even the route's first solve fails.
-    fn sketch(&mut self, route: Route, guess: &Source) -> Result<Option<Sketch>> {
-        match route.sketch(self.session, self.transcriptions, self.variant, guess)? {
-            Ok(sketch) => return Ok(Some(sketch)),
+    fn solve_coarse(&mut self, route: Route, guess: &Source) -> Result<Option<CoarseSolution>> {
+        match route.solve_coarse(self.session, self.transcriptions, self.variant, guess)? {
+            Ok(coarse) => return Ok(Some(coarse)),
             // Every route would meet the same NaN at the same guess.
             Err(failed) if failed.status == Status::NotFinite && self.best.is_none() => {
                 return Err(explain(*failed, self.session, NO_PLAN));
@@ -172,20 +173,20 @@ impl<'a, 's> Search<'a, 's> {
     }
 
     /// From the coarse grid to the full one.
-    fn fill_in(&mut self, sketch: &Sketch) -> Result<Outcome> {
-        self.session.cost_factor = sketch.cost_factor;
-        let source = sketch.solved.source();
+    fn fill_in(&mut self, coarse: &CoarseSolution) -> Result<FineResult> {
+        self.session.cost_factor = coarse.cost_factor;
+        let source = coarse.solved.source();
         let schedule = Schedule::of_fixed_steps(&source, self.session.instance);
         let duals = Iterate::with_duals(
             self.transcriptions.get(self.session, self.variant),
             Vec::new(),
-            &sketch.duals,
+            &coarse.duals,
         );
-        let size = self.variant.last_point() as f64 / sketch.cost_factor;
+        let size = self.variant.last_point() as f64 / coarse.cost_factor;
         let promised =
-            sketch.objective() + DISAPPOINTMENT * sketch.objective().abs().clamp(0.01 * size, size);
+            coarse.objective() + DISAPPOINTMENT * coarse.objective().abs().clamp(0.01 * size, size);
         let is_kept = |search: &Self| {
-            search.best.as_ref().is_some_and(|best| best.0.verdict.objective <= promised)
+            search.best.as_ref().is_some_and(|best| best.0.verification.objective <= promised)
         };
         let direct = self.variant.formulation.is_none() && self.variant.detects_switches;
         let mut solved =
@@ -194,9 +195,9 @@ impl<'a, 's> Search<'a, 's> {
             solved |= self.relax_fully(schedule, &source)?;
         }
         Ok(match solved {
-            true if is_kept(self) => Outcome::AsPromised,
-            true => Outcome::Disappointing,
-            false => Outcome::Failed,
+            true if is_kept(self) => FineResult::AsPromised,
+            true => FineResult::Disappointing,
+            false => FineResult::Failed,
         })
     }
 
@@ -306,14 +307,14 @@ impl<'a, 's> Search<'a, 's> {
             // A relaxation hides brief stretches, without which the modes may have no solution.
             if waiting.is_empty() && tried.len() < MAX_SCHEDULES {
                 let Session { evaluator, instance, .. } = *self.session;
-                let rehearsed = Schedule::rehearsed(&current.source(), evaluator, instance).map(
-                    |mut rehearsed| {
-                        rehearsed.tidy(instance, self.variant.elements, 3.0 * BRIEF_STEP);
-                        (rehearsed, BRIEF_STEP)
+                let simulated = Schedule::simulated(&current.source(), evaluator, instance).map(
+                    |mut simulated| {
+                        simulated.tidy(instance, self.variant.elements, 3.0 * BRIEF_STEP);
+                        (simulated, BRIEF_STEP)
                     },
                 );
                 waiting.extend(
-                    rehearsed.filter(|new| !tried.iter().any(|old| old.has_modes_of(&new.0))),
+                    simulated.filter(|new| !tried.iter().any(|old| old.has_modes_of(&new.0))),
                 );
             }
             self.offer(current);
@@ -338,14 +339,14 @@ impl<'a, 's> Search<'a, 's> {
             if elastic
                 .best
                 .as_ref()
-                .is_none_or(|best| best.0.verdict.constraint_badness() > OUT_OF_REACH)
+                .is_none_or(|best| best.0.verification.constraint_badness() > OUT_OF_REACH)
             {
                 elastic.take(route, guess)?;
             }
         }
         let Some((nearest, _)) = elastic.best else { return Ok(()) };
-        if nearest.verdict.constraint_badness() > OUT_OF_REACH {
-            return Err(nearest.verdict.blame(
+        if nearest.verification.constraint_badness() > OUT_OF_REACH {
+            return Err(nearest.verification.blame(
                 ErrorKind::Infeasible,
                 "no plan was found that meets every constraint",
                 nearest.record,
@@ -376,7 +377,7 @@ pub fn explain(failed: Candidate, session: &Session, outcome: &str) -> Error {
             match find_not_finite(&failed.record, &failed.unknowns, session.evaluator) {
                 Some(error) => return error,
                 None => {
-                    return failed.verdict.blame(
+                    return failed.verification.blame(
                         ErrorKind::NotFinite,
                         "the model gave NaN or infinity",
                         failed.record,
@@ -392,5 +393,5 @@ pub fn explain(failed: Candidate, session: &Session, outcome: &str) -> Error {
         }
         Status::Failed(reason) => format!("{outcome}: IPOPT's last solve {reason}"),
     };
-    failed.verdict.blame(ErrorKind::NotConverged, &cause, failed.record)
+    failed.verification.blame(ErrorKind::NotConverged, &cause, failed.record)
 }

@@ -10,9 +10,9 @@ use super::{Guess, Ocp};
 use crate::error::{Error, ErrorKind, Result};
 use crate::grid::{check_count, check_resolution};
 use crate::model::{Model, check_finite, check_positive, is_positive, to_vec};
-use crate::plan::Plan;
-use crate::statistics::Statistics;
 use crate::tableau::Tableau;
+use crate::trajectory::Plan;
+use crate::trajectory::Statistics;
 use crate::trajectory::Trajectory;
 use crate::transcribe::{Evaluator, Instance, Variant};
 
@@ -23,14 +23,14 @@ const MAX_STARTS: usize = 100_000;
 ///
 /// No solve depends on an earlier one, unless it is given that plan as a guess.
 pub struct Solver<M: Model> {
-    pub(super) ocp: Ocp<M>,
-    pub(super) variant: Variant,
-    pub(super) workspace: Workspace<M>,
+    pub(crate) ocp: Ocp<M>,
+    pub(crate) variant: Variant,
+    pub(crate) workspace: Workspace<M>,
 }
 
 impl<M: Model> Ocp<M> {
     /// The horizon or its first guess, and its range.
-    pub(super) fn checked_horizon(&self) -> Result<(f64, (f64, f64))> {
+    pub(crate) fn checked_horizon(&self) -> Result<(f64, (f64, f64))> {
         self.horizon.map_or(Ok(()), |horizon| check_positive("the horizon", horizon))?;
         let Some((shortest, longest)) = self.horizon_range.clone().map(|range| range.into_inner())
         else {
@@ -55,7 +55,7 @@ impl<M: Model> Ocp<M> {
 }
 
 impl<M: Model> Solver<M> {
-    pub(super) fn new(ocp: Ocp<M>) -> Result<Self> {
+    pub(crate) fn new(ocp: Ocp<M>) -> Result<Self> {
         ocp.checked_horizon()?;
         check_count("intervals", ocp.intervals)?;
         check_count("elements", ocp.elements)?;
@@ -141,7 +141,7 @@ impl<M: Model> Solver<M> {
         Ok(self.plan(&solution, defects, &monitor))
     }
 
-    pub(super) fn instance(&mut self, initial: M::State) -> Result<Instance> {
+    pub(crate) fn instance(&mut self, initial: M::State) -> Result<Instance> {
         let ((nx, nu, nc), models, start) =
             (M::INFO.sizes(), &mut self.workspace.models, self.ocp.start_time);
         let (horizon, range) = self.ocp.checked_horizon()?;
@@ -157,11 +157,11 @@ impl<M: Model> Solver<M> {
     fn refine(
         &mut self,
         instance: &Instance,
-        Solution { candidate: mut solution, units, .. }: Solution,
+        Solution { candidate: mut solution, scaling, .. }: Solution,
         monitor: &mut Monitor,
     ) -> Result<(Candidate, Vec<f64>)> {
         let (mut variant, mut refinements) = (self.variant, 0);
-        let instance = &Instance { units, ..instance.clone() };
+        let instance = &Instance { scaling, ..instance.clone() };
         loop {
             let defects = defects(&solution.record, &solution.unknowns, &self.workspace.models);
             let (interval, worst) = defects
@@ -181,7 +181,7 @@ impl<M: Model> Solver<M> {
             refinements += 1;
             // Below this the defect is the reference simulation's own error.
             let at_rounding =
-                worst < 1e-11 * instance.units.states.iter().copied().fold(0.0, f64::max);
+                worst < 1e-11 * instance.scaling.states.iter().copied().fold(0.0, f64::max);
             if refinements > MAX_REFINEMENTS || at_rounding || variant.check_size(M::INFO).is_err()
             {
                 let time = solution.record.element_start(solution.record.first_element(interval));
@@ -192,7 +192,7 @@ impl<M: Model> Solver<M> {
                 return Err(Error::new(ErrorKind::NotConverged, message)
                     .at(time)
                     .by(worst)
-                    .with_record(solution.record));
+                    .with(solution.record));
             }
             solution = self
                 .workspace
@@ -203,7 +203,7 @@ impl<M: Model> Solver<M> {
         }
     }
 
-    pub(super) fn plan(
+    pub(crate) fn plan(
         &self,
         solution: &Candidate,
         defects: Vec<f64>,
@@ -215,8 +215,8 @@ impl<M: Model> Solver<M> {
             models: (0..self.ocp.models.len())
                 .map(|interval| models.model(interval, &solution.unknowns))
                 .collect(),
-            objective: solution.verdict.objective,
-            residuals: solution.verdict.residuals,
+            objective: solution.verification.objective,
+            residuals: solution.verification.residuals,
             defects,
             statistics: Statistics { total: monitor.elapsed(), ..monitor.statistics },
         }

@@ -1,13 +1,13 @@
 //! The usual start and the random ones.
 
+use super::coarse::{CENTRAL, QUICK, TIGHT};
 use super::guess::{random, standing};
 use super::monitor::Monitor;
-use super::sketch::{CENTRAL, QUICK, TIGHT};
 use super::workspace::{Solution, Workspace};
 use super::{Guess, Ocp, Solver};
 use crate::error::{ErrorKind, Result};
 use crate::model::Model;
-use crate::statistics::Statistics;
+use crate::trajectory::Statistics;
 use crate::transcribe::{Evaluator, Instance, Source, Variant};
 
 /// Being infeasible or stuck is a local matter, so this many starts are tried before giving up.
@@ -22,7 +22,7 @@ struct Starts<'a, M: Model> {
 }
 
 impl<M: Model> Solver<M> {
-    pub(super) fn best_start(
+    pub(crate) fn best_start(
         &mut self,
         instance: &Instance,
         guess: Option<&Guess<M>>,
@@ -63,10 +63,10 @@ impl<M: Model> Starts<'_, M> {
         let source = |record| Source { record, unknowns: &self.unknowns, shift: 0.0 };
         let resumed = given.as_ref().filter(|_| guess.is_some_and(Guess::has_contacts));
         let mut instance = self.instance.clone();
-        if let Some(units) =
-            resumed.and_then(|record| instance.refitted_units(&workspace.models, record))
+        if let Some(scaling) =
+            resumed.and_then(|record| instance.rescaled(&workspace.models, record))
         {
-            instance.units = units;
+            instance.scaling = scaling;
         }
         workspace.search(self.ocp, &instance, self.variant, monitor, |search| {
             match (resumed, &given) {
@@ -143,7 +143,7 @@ fn better(a: Result<Solution>, b: Result<Solution>) -> Result<Solution> {
         (Err(error), _) if error.kind() == ErrorKind::Cancelled => a,
         (_, Err(error)) if error.kind() == ErrorKind::Cancelled => b,
         (Ok(first), Ok(second))
-            if second.candidate.verdict.objective < first.candidate.verdict.objective =>
+            if second.candidate.verification.objective < first.candidate.verification.objective =>
         {
             b
         }

@@ -2,8 +2,8 @@
 //! from the rows that it was given.
 
 use crate::error::{Error, ErrorKind};
-use crate::plan::Residuals;
-use crate::record::{Record, row, row_mut};
+use crate::trajectory::Residuals;
+use crate::trajectory::{Record, row, row_mut};
 use crate::transcribe::{Evaluator, Instance, Order, Site, Transcription, limits, linearise};
 
 /// A plan passes if no residual is above this many of its units.
@@ -26,7 +26,7 @@ struct Violation {
     in_units: f64,
 }
 
-pub struct Verdict {
+pub struct Verification {
     pub objective: f64,
     pub residuals: Residuals,
     worst: Option<Violation>,
@@ -55,7 +55,7 @@ fn points(record: &Record, unknowns: &[f64]) -> (Vec<f64>, Vec<u32>) {
     (points, intervals)
 }
 
-impl Verdict {
+impl Verification {
     /// Also replaces the record's gaps by those of its states.
     pub fn of(
         record: &mut Record,
@@ -64,7 +64,7 @@ impl Verdict {
         evaluator: &dyn Evaluator,
         instance: &Instance,
     ) -> Self {
-        let (info, units, tableau) = (record.info, &instance.units, record.tableau);
+        let (info, scaling, tableau) = (record.info, &instance.scaling, record.tableau);
         let ((nx, _, nc), s, width) = (info.sizes(), tableau.stages, info.value_count(Site::Stage));
         let (points, intervals) = points(record, unknowns);
         let last = intervals.len() - 1;
@@ -84,7 +84,7 @@ impl Verdict {
                 .copy_from_slice(&values[point * width + nx..][..nc])
         });
 
-        let mut verdict = Self {
+        let mut verification = Self {
             objective: end[0],
             residuals: Residuals::default(),
             worst: None,
@@ -98,22 +98,22 @@ impl Verdict {
                     .map(|j| tableau.integral[stage][j] * value(left + j, index))
                     .sum::<f64>()
             };
-            verdict.objective += integral(s, nx + nc);
-            verdict.note(
+            verification.objective += integral(s, nx + nc);
+            verification.note(
                 Subject::Steps,
                 record.times[left],
                 (record.times[left] + step - record.times[left + s]).abs().max(-step),
-                units.time + 1e-6 * record.times[left].abs(),
+                scaling.time + 1e-6 * record.times[left].abs(),
             );
             for point in left + 1..=left + s {
                 let (time, state) = (record.times[point], record.state(point));
                 for (i, x) in state.iter().enumerate() {
                     let miss = x - record.state(left)[i] - integral(point - left, i);
-                    verdict.note(
+                    verification.note(
                         Subject::Dynamics(i),
                         time,
                         miss.abs(),
-                        units.states[i].max(1e-3 * x.abs()),
+                        scaling.states[i].max(1e-3 * x.abs()),
                     );
                 }
                 let partners = if transcription.variant.detects_switches {
@@ -122,16 +122,21 @@ impl Verdict {
                     point..=point
                 };
                 for (k, &force) in record.multiplier(point).iter().enumerate() {
-                    verdict.note(Subject::Set(k), time, -record.gap(point)[k], units.gaps[k]);
+                    verification.note(
+                        Subject::Set(k),
+                        time,
+                        -record.gap(point)[k],
+                        scaling.gaps[k],
+                    );
                     let product = partners
                         .clone()
                         .map(|other| (record.gap(other)[k] * force).abs())
-                        .fold(-force * units.gaps[k], f64::max);
-                    verdict.note(
+                        .fold(-force * scaling.gaps[k], f64::max);
+                    verification.note(
                         Subject::Complementarity(k),
                         time,
                         product,
-                        units.gaps[k] * units.multipliers[k].max(force),
+                        scaling.gaps[k] * scaling.multipliers[k].max(force),
                     );
                 }
             }
@@ -158,25 +163,25 @@ impl Verdict {
                 } else {
                     1.0
                 };
-                verdict.objective +=
+                verification.objective +=
                     price * stretch * transcription.duration_of(instance, index, point) * miss;
             } else {
                 if transcription.variant.elastic {
                     violations += transcription.duration_of(instance, index, point) * miss
-                        / units.constraints[index];
+                        / scaling.constraints[index];
                 }
-                verdict.note(
+                verification.note(
                     Subject::Constraint(index),
                     record.times[point],
                     miss,
-                    units.constraints[index].max(1e-3 * value.abs()),
+                    scaling.constraints[index].max(1e-3 * value.abs()),
                 );
             }
         }
         if instance.simulating || transcription.variant.elastic {
-            verdict.objective = violations;
+            verification.objective = violations;
         }
-        verdict
+        verification
     }
 
     fn note(&mut self, subject: Subject, time: f64, size: f64, unit: f64) {
@@ -220,7 +225,7 @@ impl Verdict {
                 kind,
                 format!("{cause}; the last iterate is feasible, but not shown to be optimal"),
             )
-            .with_record(record);
+            .with(record);
         };
         let (what, label) = match subject {
             Subject::Dynamics(i) => (format!("the dynamics of `{}` are", info.states[i]), None),
@@ -243,7 +248,7 @@ impl Verdict {
             .at(time)
             .on(label)
             .by(size)
-            .with_record(record)
+            .with(record)
     }
 }
 
@@ -289,10 +294,7 @@ pub fn find_not_finite(
             "{what} has no finite value or derivative at t = {time:.6}; for a `norm` of zero write `norm_sqr`, or give a guess away from there"
         );
         return Some(
-            Error::new(ErrorKind::NotFinite, message)
-                .at(time)
-                .on(label)
-                .with_record(record.clone()),
+            Error::new(ErrorKind::NotFinite, message).at(time).on(label).with(record.clone()),
         );
     }
     None

@@ -5,24 +5,24 @@ use super::attempt::{Candidate, Session};
 use super::monitor::Monitor;
 use super::routes::{Search, Transcriptions};
 use crate::error::{Error, ErrorKind, Result};
-use crate::ipopt::Ipopt;
 use crate::model::{Model, check_finite};
-use crate::transcribe::{Evaluator, Instance, Models, Units, Variant, check_bounds};
+use crate::nlp::Ipopt;
+use crate::transcribe::{Evaluator, Instance, Models, Scaling, Variant, check_bounds};
 
 /// How often a search may start again in other units.
 const MAX_REFITS: usize = 3;
 
-pub(super) struct Workspace<M> {
+pub(crate) struct Workspace<M> {
     pub ipopt: Ipopt,
     pub models: Models<M>,
     pub transcriptions: Transcriptions,
 }
 
-pub(super) struct Solution {
+pub(crate) struct Solution {
     pub candidate: Candidate,
     /// The cost's factor and the units in its last solve.
     pub cost_factor: f64,
-    pub units: Units,
+    pub scaling: Scaling,
 }
 
 impl<M: Model> Workspace<M> {
@@ -35,7 +35,7 @@ impl<M: Model> Workspace<M> {
     }
 
     /// Runs `work` as one search, and adds what it cost to `monitor`. It runs again if its first
-    /// sketch shows that the states need other units, and once more if those do not help.
+    /// coarse solution shows that the states need other units, and once more if those do not help.
     pub fn search(
         &mut self,
         ocp: &Ocp<M>,
@@ -59,16 +59,16 @@ impl<M: Model> Workspace<M> {
             let solution = best.map(|(candidate, cost_factor)| Solution {
                 candidate,
                 cost_factor,
-                units: instance.units.clone(),
+                scaling: instance.scaling.clone(),
             });
             (solution, session.refitted)
         };
         let (mut solution, mut refitted) = attempt(instance, true);
         let mut refits = 0;
-        while let Some(units) = refitted {
+        while let Some(scaling) = refitted {
             refits += 1;
             (solution, refitted) =
-                attempt(&Instance { units, ..instance.clone() }, refits < MAX_REFITS);
+                attempt(&Instance { scaling, ..instance.clone() }, refits < MAX_REFITS);
         }
         match solution {
             Err(error) if refits > 0 && error.kind() == ErrorKind::NotConverged => {
@@ -79,7 +79,7 @@ impl<M: Model> Workspace<M> {
     }
 }
 
-pub(super) fn checked_models<M: Model>(models: &[M], intervals: usize) -> Result<Models<M>> {
+pub(crate) fn checked_models<M: Model>(models: &[M], intervals: usize) -> Result<Models<M>> {
     if models.len() != 1 && models.len() != intervals {
         return Err(Error::input(format!(
             "{} models were given for {intervals} intervals; give one for each",

@@ -1,12 +1,13 @@
 //! The bounds that turn a transcription into one program: relaxed, or with fixed modes.
 
-use super::evaluator::{Evaluator, Site};
-use super::nlp::ONE;
+use super::evaluator::{Evaluator, Site, linearise};
+use super::functions::ONE;
+use super::proportions::refitted_states;
+use super::scaling::Scaling;
 use super::transcription::{Item, Kind, Transcription};
-use super::units::{Units, linearise};
 use crate::error::{Error, Result};
 use crate::model::{Row, is_positive};
-use crate::record::{Record, row};
+use crate::trajectory::{Record, row};
 
 pub const FREE: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
 const NONNEGATIVE: (f64, f64) = (0.0, f64::INFINITY);
@@ -28,7 +29,7 @@ pub struct Instance {
     pub horizon_range: (f64, f64),
     /// Control and unknowns are given, and costs and constraints do not apply.
     pub simulating: bool,
-    pub units: Units,
+    pub scaling: Scaling,
     pub initial_gaps: Vec<f64>,
 }
 
@@ -44,7 +45,7 @@ impl Instance {
         let mut unpushed = point.clone();
         unpushed[nx + nu..][..nc].fill(0.0);
         Self {
-            units: Units::new(evaluator, &unpushed, horizon, None),
+            scaling: Scaling::new(evaluator, &unpushed, horizon, None),
             point,
             horizon,
             horizon_range,
@@ -53,14 +54,14 @@ impl Instance {
         }
     }
 
-    /// Units that suit `record`, if the present ones do not.
-    pub fn refitted_units(&self, evaluator: &dyn Evaluator, record: &Record) -> Option<Units> {
-        let states = self.units.refitted_states(record)?;
-        Some(Units::new(evaluator, &self.point, self.horizon, Some(states)))
+    /// Scaling that suit `record`, if the present ones do not.
+    pub fn rescaled(&self, evaluator: &dyn Evaluator, record: &Record) -> Option<Scaling> {
+        let states = refitted_states(&self.scaling.states, record)?;
+        Some(Scaling::new(evaluator, &self.point, self.horizon, Some(states)))
     }
 
     pub fn starts_closed(&self, k: usize) -> bool {
-        self.initial_gaps[k] <= CLOSED * self.units.gaps[k]
+        self.initial_gaps[k] <= CLOSED * self.scaling.gaps[k]
     }
 
     pub fn has_fixed_horizon(&self) -> bool {
@@ -155,7 +156,8 @@ impl Bounds {
         evaluator: &dyn Evaluator,
         instance: &Instance,
     ) -> Self {
-        let (info, variant, units) = (transcription.info, &transcription.variant, &instance.units);
+        let (info, variant, scaling) =
+            (transcription.info, &transcription.variant, &instance.scaling);
         let (nx, nu, _) = info.sizes();
         let fixed = |value: f64| (value, value);
         let limits = |index, point| {
@@ -186,7 +188,9 @@ impl Bounds {
             ) => NONNEGATIVE,
             (Kind::Price(i), point) if variant.elastic => {
                 let weight = if info.constraint(i).soft { 1e-6 } else { 1.0 };
-                fixed(weight * transcription.duration_of(instance, i, point) / units.constraints[i])
+                fixed(
+                    weight * transcription.duration_of(instance, i, point) / scaling.constraints[i],
+                )
             }
             (Kind::Price(i), point) => fixed(
                 evaluator.constants(variant.interval_of(point))[nx + 3 * i + 2]
@@ -195,8 +199,8 @@ impl Bounds {
             (Kind::Overtime(_), _) if instance.has_fixed_horizon() => ZERO,
             (Kind::NominalHorizon, _) => fixed(instance.horizon),
             (Kind::PerStep, _) => fixed(1.0 / transcription.mean_step(instance)),
-            (Kind::PerGap(k), _) => fixed(1.0 / units.gaps[k]),
-            (Kind::PerMultiplier(k), _) => fixed(1.0 / units.multipliers[k]),
+            (Kind::PerGap(k), _) => fixed(1.0 / scaling.gaps[k]),
+            (Kind::PerMultiplier(k), _) => fixed(1.0 / scaling.multipliers[k]),
             (Kind::Indicator, _) => ZERO,
             _ => FREE,
         };
@@ -250,7 +254,7 @@ impl Bounds {
         for (item, bound) in transcription.rows.iter().zip(&mut bounds.rows) {
             match item.kind {
                 Kind::Product { .. } | Kind::IndicatorProduct => {
-                    bound.1 = sigma * instance.units.of(item.kind, step)
+                    bound.1 = sigma * instance.scaling.of(item.kind, step)
                 }
                 Kind::Indicator => *bound = NONNEGATIVE,
                 Kind::IndicatorEquation => *bound = ZERO,

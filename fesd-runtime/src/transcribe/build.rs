@@ -1,22 +1,10 @@
 //! Writes FESD's variables and equations, in the order of time.
 
+use super::builder::Builder;
 use super::formulation::{CrossComplementarity, StepEquilibration};
-use super::nlp::{COST, Factor, Nlp, ONE, PENALTY, Term, ZERO};
+use super::functions::{COST, Factor, Functions, ONE, PENALTY, ZERO};
 use super::transcription::{Item, Kind, Layout, Transcription, Variant};
 use crate::model::Info;
-
-pub(super) struct Builder {
-    pub info: &'static Info,
-    pub variant: Variant,
-    variables: Vec<Item>,
-    rows: Vec<Item>,
-    terms: Vec<Term>,
-    pub layout: Layout,
-    /// The point that new variables and rows belong to.
-    pub point: usize,
-    time: u32,
-    stage_points: (Vec<u32>, Vec<u32>),
-}
 
 impl Transcription {
     pub fn new(info: &'static Info, variant: Variant) -> Self {
@@ -37,7 +25,8 @@ impl Transcription {
             (0..nc).map(|k| (0..nc).any(|l| info.can_hand_over(k, l))).collect();
         (0..variant.intervals).for_each(|_| b.interval(&hands_over));
         let end = b.end();
-        let nlp = Nlp::new(info, b.variables.len(), b.rows.len(), &b.terms, [b.stage_points, end]);
+        let nlp =
+            Functions::new(info, b.variables.len(), b.rows.len(), &b.terms, [b.stage_points, end]);
         let block = |item: &Item| variant.element_of(item.point as usize) as u32;
         let mut variable_blocks: Vec<_> = b.variables.iter().map(block).collect();
         for &(row, variable) in &nlp.jacobian.pattern {
@@ -57,43 +46,6 @@ impl Transcription {
 }
 
 impl Builder {
-    pub fn variable(&mut self, kind: Kind) -> u32 {
-        self.variables.push(Item { kind, point: self.point as u32 });
-        self.variables.len() as u32 - 1
-    }
-
-    fn group(&mut self, kind: fn(usize) -> Kind, count: usize) -> u32 {
-        let first = self.variables.len() as u32;
-        (0..count).for_each(|i| _ = self.variable(kind(i)));
-        first
-    }
-
-    /// A new row that starts as a sum of coefficients times variables.
-    pub fn row(&mut self, kind: Kind, linear: &[(f64, u32)]) -> u32 {
-        let row = self.rows.len() as u32;
-        self.rows.push(Item { kind, point: self.point as u32 });
-        linear
-            .iter()
-            .for_each(|&(coefficient, variable)| self.product(row, coefficient, variable, ONE));
-        row
-    }
-
-    fn term(&mut self, row: u32, coefficient: f64, variable: u32, factor: Factor) {
-        self.terms.push(Term { row, coefficient, variable, factor });
-    }
-
-    pub fn product(&mut self, row: u32, coefficient: f64, a: u32, b: u32) {
-        self.term(row, coefficient, a, Factor::Variable(b));
-    }
-
-    pub fn gap(&self, point: usize, k: usize) -> u32 {
-        self.layout.points[point] + (self.info.states.len() + k) as u32
-    }
-
-    pub fn multiplier(&self, point: usize, k: usize) -> u32 {
-        self.gap(point, k) + self.info.gaps.len() as u32
-    }
-
     fn start(&mut self) {
         self.group(|_| Kind::Constant, 2);
         (0..2).for_each(|_| _ = self.row(Kind::Objective, &[]));

@@ -7,9 +7,9 @@ use std::cell::RefCell;
 
 use crate::error::Result;
 use crate::model::{Info, Model, Pattern, Point, checked_constants, constant_count, to_vec};
-use crate::record::{Record, row, row_mut};
-use crate::simulate::{Engine, Settings, Stepping};
+use crate::simulate::{Integrator, Settings, Stepping};
 use crate::tableau::{MAX_STAGES, Tableau};
+use crate::trajectory::{Record, row, row_mut};
 
 /// The tolerance of the simulations that plans are judged against.
 const REFERENCE_TOLERANCE: f64 = 1e-10;
@@ -96,11 +96,33 @@ pub trait Evaluator: Send {
     fn trace(&self, interval: usize, point: &mut [f64], end: f64) -> Result<Record>;
 }
 
+/// A site's values, and its Jacobian as (value, column, entry), at one point.
+pub fn linearise(
+    evaluator: &dyn Evaluator,
+    site: Site,
+    interval: usize,
+    point: &[f64],
+) -> (Vec<f64>, Vec<(usize, usize, f64)>) {
+    let pattern = evaluator.info().site_pattern(site);
+    let (mut values, mut entries) =
+        (vec![0.0; evaluator.info().value_count(site)], vec![0.0; pattern.len()]);
+    evaluator.evaluate(site, Order::Values, &[interval as u32], point, &mut values);
+    evaluator.evaluate(site, Order::Jacobian, &[interval as u32], point, &mut entries);
+    (
+        values,
+        pattern
+            .into_iter()
+            .zip(entries)
+            .map(|((value, column), entry)| (value, column, entry))
+            .collect(),
+    )
+}
+
 /// One model for all intervals, or one for each.
 pub struct Models<M> {
     models: Vec<M>,
     constants: Vec<f64>,
-    engine: RefCell<Engine<M>>,
+    integrator: RefCell<Integrator<M>>,
     /// Room to put unknowns into a model without allocating.
     parameters: RefCell<Vec<f64>>,
 }
@@ -125,14 +147,15 @@ impl<M: Model> Models<M> {
         Ok(Self {
             models: models.to_vec(),
             constants,
-            engine: RefCell::new(Engine::new(models[0], settings)?),
+            integrator: RefCell::new(Integrator::new(models[0], settings)?),
             parameters: RefCell::new(parameters),
         })
     }
 
     pub fn check_state(&mut self, time: f64, state: &[f64]) -> Result<()> {
-        self.engine.get_mut().set_model(self.models[0])?;
-        self.engine.get_mut().check_state(time, state).map(drop)
+        let engine = &mut self.integrator.get_mut().engine;
+        engine.set_model(self.models[0])?;
+        engine.check_state(time, state).map(drop)
     }
 
     fn advance(
@@ -143,12 +166,13 @@ impl<M: Model> Models<M> {
         record: Option<&mut Record>,
     ) -> Result<()> {
         let ((nx, nu, _), time_column) = (M::INFO.sizes(), M::INFO.time_column());
-        let (start, mut engine) = (point[time_column], self.engine.borrow_mut());
+        let (start, mut integrator) = (point[time_column], self.integrator.borrow_mut());
+        let engine = &mut integrator.engine;
         engine.set_model(self.model(interval, &point[time_column + 1..]))?;
         engine.restart(start, &point[..nx], 16.0 * (end - start));
         engine.set_control(&point[nx..nx + nu]);
-        engine.advance(end, record)?;
-        point[..nx].copy_from_slice(engine.state());
+        integrator.advance(end, record)?;
+        point[..nx].copy_from_slice(&integrator.engine.position.state);
         Ok(())
     }
 

@@ -2,24 +2,26 @@
 
 mod bounds;
 mod build;
+mod builder;
 mod dependence;
 mod duals;
+mod equilibration;
 mod evaluator;
 mod formulation;
+mod functions;
 mod indicator;
-mod nlp;
 mod placement;
 mod proportions;
+mod scaling;
 mod schedule;
 mod transcription;
-mod units;
 
 pub(crate) use bounds::{Bounds, FREE, Instance, check_bounds, limits};
 pub(crate) use duals::PortableDuals;
-pub(crate) use evaluator::{Evaluator, Models, Order, Site};
+pub(crate) use evaluator::{Evaluator, Models, Order, Site, linearise};
 pub use formulation::{CrossComplementarity, Formulation, PathChecks, StepEquilibration};
-pub(crate) use nlp::{COST, PENALTY};
+pub(crate) use functions::{COST, PENALTY};
 pub(crate) use placement::Source;
+pub(crate) use scaling::Scaling;
 pub(crate) use schedule::{Schedule, Stretch};
 pub(crate) use transcription::{Item, Kind, Transcription, Variant};
-pub(crate) use units::{Units, linearise};

@@ -5,7 +5,7 @@ use super::evaluator::Evaluator;
 use super::schedule::Schedule;
 use super::transcription::{Item, Kind, Transcription};
 use crate::grid::{boundary, share_elements};
-use crate::record::{Record, row};
+use crate::trajectory::{Record, row};
 
 /// A multiplier that leads its gap by less than this many units does not show a mode.
 const AMBIGUOUS: f64 = 0.03;
@@ -116,11 +116,11 @@ impl Transcription {
     /// For each point after the start, whether its multipliers outweigh its gaps. With switch
     /// detection, an element is judged as a whole.
     pub fn contacts(&self, instance: &Instance, x: &[f64]) -> Vec<bool> {
-        let (units, nc) = (&instance.units, self.info.gaps.len());
+        let (scaling, nc) = (&instance.scaling, self.info.gaps.len());
         let together = if self.variant.detects_switches { self.variant.tableau.stages } else { 1 };
         let lead = |point: usize, k: usize| {
-            x[self.multiplier(point) + k] / units.multipliers[k]
-                - x[self.gap(point) + k] / units.gaps[k]
+            x[self.multiplier(point) + k] / scaling.multipliers[k]
+                - x[self.gap(point) + k] / scaling.gaps[k]
         };
         // An element of one stage that ends on a switch shows its mode only at its left end.
         let left_end = |point: usize, k: usize| {

@@ -1,10 +1,15 @@
-//! Units for states of very different sizes, such as a pressure in pascals beside a position in
+//! Scaling for states of very different sizes, such as a pressure in pascals beside a position in
 //! metres. States that touch always share a unit.
 
-use super::evaluator::{Evaluator, Order, Site};
-use super::units::{OFFSET, SCENE, Units, linearise};
-use crate::record::Record;
+use super::evaluator::{Evaluator, Order, Site, linearise};
+use crate::trajectory::Record;
 
+/// The scene is this many units wide, and the horizon this many long. IPOPT's absolute
+/// tolerances and pushes suit numbers from one to ten.
+pub(super) const SCENE: f64 = 10.0;
+pub(super) const HORIZON: f64 = 5.0;
+/// A state's own size counts for little: the origin may lie anywhere.
+pub(super) const OFFSET: f64 = 0.05;
 /// States that differ by more than this factor, each in its unit, need other units.
 const DISPROPORTION: f64 = 300.0;
 /// A state that moves by less than this share of its scene tells nothing about its size.
@@ -35,7 +40,7 @@ fn wanted_moves(evaluator: &dyn Evaluator, point: &[f64]) -> Vec<f64> {
     moves
 }
 
-/// Units for a `scene`: one for all states, unless a control acts through a state that must be far
+/// Scaling for a `scene`: one for all states, unless a control acts through a state that must be far
 /// larger to have the effect that is wanted.
 pub(super) fn raise_drivers(
     evaluator: &dyn Evaluator,
@@ -100,25 +105,22 @@ pub(super) fn raise_drivers(
     }
 }
 
-impl Units {
-    /// Other units for the states, if `record` shows that theirs are out of proportion.
-    pub fn refitted_states(&self, record: &Record) -> Option<Vec<f64>> {
-        let (groups, nx) = (record.info.contact_groups(), self.states.len());
-        let mut sizes = vec![0.0_f64; nx];
-        for (place, x) in record.states.iter().enumerate() {
-            let (size, start) = (&mut sizes[groups[place % nx]], record.states[place % nx]);
-            *size = size.max((x - start).abs()).max(OFFSET * start.abs());
-        }
-        let share = |i: usize| {
-            Some(sizes[groups[i]] / self.scene(i))
-                .filter(|share| (AT_REST..1.0 / AT_REST).contains(share))
-        };
-        let (least, most) =
-            (0..nx).filter_map(share).fold((f64::INFINITY, 0.0_f64), |(least, most), share| {
-                (least.min(share), most.max(share))
-            });
-        // Where nothing moves much, the proportions are those of noise.
-        (most > DISPROPORTION * least && most > 1.0 / DISPROPORTION)
-            .then(|| (0..nx).map(|i| self.states[i] * share(i).unwrap_or(1.0)).collect())
+/// Other units for the states, if `record` shows that theirs are out of proportion.
+pub(super) fn refitted_states(states: &[f64], record: &Record) -> Option<Vec<f64>> {
+    let (groups, nx) = (record.info.contact_groups(), states.len());
+    let mut sizes = vec![0.0_f64; nx];
+    for (place, x) in record.states.iter().enumerate() {
+        let (size, start) = (&mut sizes[groups[place % nx]], record.states[place % nx]);
+        *size = size.max((x - start).abs()).max(OFFSET * start.abs());
     }
+    let share = |i: usize| {
+        Some(sizes[groups[i]] / (SCENE * states[i]))
+            .filter(|share| (AT_REST..1.0 / AT_REST).contains(share))
+    };
+    let (least, most) = (0..nx)
+        .filter_map(share)
+        .fold((f64::INFINITY, 0.0_f64), |(least, most), share| (least.min(share), most.max(share)));
+    // Where nothing moves much, the proportions are those of noise.
+    (most > DISPROPORTION * least && most > 1.0 / DISPROPORTION)
+        .then(|| (0..nx).map(|i| states[i] * share(i).unwrap_or(1.0)).collect())
 }

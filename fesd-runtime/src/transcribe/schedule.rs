@@ -45,11 +45,11 @@ impl Schedule {
     /// The contacts of a solution with fixed steps, which may be off by a part of an element: a
     /// contact begins where the gap that was left has closed.
     pub fn of_fixed_steps(source: &Source, instance: &Instance) -> Self {
-        let (record, units) = (source.record, &instance.units);
+        let (record, scaling) = (source.record, &instance.scaling);
         let (mut schedule, s) = (Self::of(source, record.intervals()), record.tableau.stages);
         let elements = record.steps.len() / record.intervals();
         for (n, k) in
-            (0..record.steps.len()).flat_map(|n| (0..units.gaps.len()).map(move |k| (n, k)))
+            (0..record.steps.len()).flat_map(|n| (0..scaling.gaps.len()).map(move |k| (n, k)))
         {
             let enters = record.contact(n)[k]
                 && n.checked_sub(1)
@@ -59,8 +59,8 @@ impl Schedule {
                     .map(|j| record.tableau.integral[s][j] * record.multiplier(n * s + j)[k])
                     .sum();
                 let (gap, push) = (
-                    record.gap(n * s)[k].max(0.0) / units.gaps[k],
-                    force / units.multipliers[k] * record.steps[n] / units.time,
+                    record.gap(n * s)[k].max(0.0) / scaling.gaps[k],
+                    force / scaling.multipliers[k] * record.steps[n] / scaling.time,
                 );
                 let within = (n % elements) as f64 + (gap / (gap + push + 1e-12)).clamp(0.02, 0.98);
                 schedule.free_between(
@@ -76,7 +76,7 @@ impl Schedule {
 
     /// The contacts that the controls of `source` really cause, however briefly. `None` if the
     /// simulation fails.
-    pub fn rehearsed(
+    pub fn simulated(
         source: &Source,
         evaluator: &dyn Evaluator,
         instance: &Instance,
@@ -88,7 +88,7 @@ impl Schedule {
             // An unstable motion is put back on its track.
             let planned = record.state(first);
             if (0..state.len())
-                .any(|i| (state[i] - planned[i]).abs() > OFF_TRACK * instance.units.states[i])
+                .any(|i| (state[i] - planned[i]).abs() > OFF_TRACK * instance.scaling.states[i])
             {
                 state.copy_from_slice(planned);
             }
@@ -182,7 +182,7 @@ impl Schedule {
         let is_open = |k: usize| !instance.starts_closed(k);
         for k in (0..instance.initial_gaps.len()).filter(|&k| is_open(k)) {
             if self.0[0][0].contacts[k] {
-                let distance = instance.initial_gaps[k] / instance.units.gaps[k];
+                let distance = instance.initial_gaps[k] / instance.scaling.gaps[k];
                 self.delay_entry(0, k, distance.clamp(1e-6, 0.5).min(0.5 * self.0[0][0].share));
             }
         }

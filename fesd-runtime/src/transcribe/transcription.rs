@@ -4,8 +4,8 @@
 //! alone, and a row without bounds is left out of a solve.
 
 use super::formulation::{Formulation, PathChecks};
+use super::functions::Functions;
 use super::indicator::Indicator;
-use super::nlp::Nlp;
 use crate::error::{Error, Result};
 use crate::model::Info;
 use crate::tableau::Tableau;
@@ -85,7 +85,7 @@ pub struct Item {
 pub struct Transcription {
     pub info: &'static Info,
     pub variant: Variant,
-    pub nlp: Nlp,
+    pub nlp: Functions,
     pub variables: Vec<Item>,
     pub rows: Vec<Item>,
     pub layout: Layout,

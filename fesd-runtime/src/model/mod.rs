@@ -1,5 +1,8 @@
 //! What `fesd_problem!` generates for the runtime.
 
+#[doc(hidden)]
+pub mod math;
+
 use alloc::format;
 use alloc::vec;
 use alloc::vec::Vec;

@@ -9,7 +9,7 @@ use super::factors::NONE;
 pub const LANES: usize = 8;
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Progress {
+pub enum Elimination {
     Waiting,
     /// Its own entries are in the window, so its row is complete.
     Assembled,
@@ -23,7 +23,7 @@ pub struct Window<T> {
     /// Slots from here on are unused.
     pub width: usize,
     pub unknown_in: Vec<u32>,
-    pub progress: Vec<Progress>,
+    pub progress: Vec<Elimination>,
     /// One bit for each slot that is taken.
     taken: Vec<u64>,
     slot_of: Vec<u32>,
@@ -31,7 +31,7 @@ pub struct Window<T> {
 
 impl<T: Copy + Default> Window<T> {
     pub fn new(size: usize) -> Self {
-        let (slot_of, progress) = (vec![NONE; size], vec![Progress::Waiting; size]);
+        let (slot_of, progress) = (vec![NONE; size], vec![Elimination::Waiting; size]);
         let mut window = Self {
             entries: Vec::new(),
             stride: 0,
@@ -52,7 +52,7 @@ impl<T: Copy + Default> Window<T> {
         self.width = 0;
         self.taken.fill(0);
         self.slot_of.fill(NONE);
-        self.progress.fill(Progress::Waiting);
+        self.progress.fill(Elimination::Waiting);
     }
 
     #[cold]
@@ -118,7 +118,7 @@ impl<T: Copy + Default> Window<T> {
             .take(self.width)
             .for_each(|row| row[slot] = T::default());
         self.taken[slot / 64] &= !(1 << (slot % 64));
-        self.progress[unknown as usize] = Progress::Eliminated;
+        self.progress[unknown as usize] = Elimination::Eliminated;
         while self.width > 0
             && (self.taken[(self.width - 1) / 64] >> ((self.width - LANES) % 64)) as u8 == 0
         {

@@ -5,7 +5,7 @@
 
 use super::factors::{Factors, NONE, Pivot, Step, invert, larger};
 use super::matrix::Matrix;
-use super::window::{Progress, Window};
+use super::window::{Elimination, Window};
 
 /// The cell that always holds zero. The matrix's entries follow, then the fill.
 const ZERO: u32 = 0;
@@ -108,13 +108,14 @@ impl Tape {
         let window = &mut self.window;
         let own = window.admit(unknown);
         for &(other, entry) in matrix.row(unknown) {
-            if window.progress[other as usize] == Progress::Waiting && self.is_seen[entry as usize]
+            if window.progress[other as usize] == Elimination::Waiting
+                && self.is_seen[entry as usize]
             {
                 let slot = window.admit(other);
                 window.set(own, slot, 1 + entry);
             }
         }
-        window.progress[unknown as usize] = Progress::Assembled;
+        window.progress[unknown as usize] = Elimination::Assembled;
     }
 
     fn record_pivot<const N: usize>(

@@ -2,16 +2,14 @@
 
 use std::time::{Duration, Instant};
 
-use super::attempt::Tuning;
-use super::modes::{SHORT_STEP, cheaper_modes, looks_trapped};
-use super::monitor::Monitor;
-use super::solver::Solver;
-use super::verify::defects;
-use super::workspace::Solution;
 use crate::error::{Error, ErrorKind, Result};
-use crate::kkt::Kkt;
+use crate::linalg::Kkt;
 use crate::model::Model;
-use crate::plan::Plan;
+use crate::nlp::Tuning;
+use crate::solve::{
+    Monitor, Ocp, SHORT_STEP, Solution, Solver, cheaper_modes, defects, looks_trapped,
+};
+use crate::trajectory::Plan;
 use crate::transcribe::{Instance, Schedule, Source};
 
 /// A solve from the last plan. It runs again within one interval, so optimality need not be exact.
@@ -21,7 +19,7 @@ const SHIFTED: Tuning = Tuning {
     push: 1e-5,
     is_near: true,
     max_iterations: 40,
-    patience: 0,
+    max_restoration_iterations: 0,
     ..Tuning::FINAL
 };
 /// A plan that looks trapped is solved afresh once its cost has risen by this share.
@@ -95,8 +93,18 @@ impl<M: Model> MpcStep<M> {
     }
 }
 
+impl<M: Model> Ocp<M> {
+    /// A predictive controller, to be stepped once in each interval.
+    ///
+    /// # Errors
+    /// As [`solver`](Self::solver); and the horizon must be fixed, with switch detection on.
+    pub fn mpc(&self) -> Result<Mpc<M>> {
+        Mpc::new(self.solver()?)
+    }
+}
+
 impl<M: Model> Mpc<M> {
-    pub(super) fn new(solver: Solver<M>) -> Result<Self> {
+    fn new(solver: Solver<M>) -> Result<Self> {
         let ocp = &solver.ocp;
         let unfit = [
             (ocp.horizon_range.is_some(), "`free_horizon`"),
@@ -185,9 +193,9 @@ impl<M: Model> Mpc<M> {
             watch.time_limit = [watch.time_limit, self.budget].into_iter().flatten().min();
             monitor = Monitor::new(&watch, started);
             // Near the goal the state alone would suggest ever smaller units.
-            let units = &last.solution.units;
-            if units.is_fitted() || units.states[0] > instance.units.states[0] {
-                instance.units = units.clone();
+            let scaling = &last.solution.scaling;
+            if scaling.is_fitted() || scaling.states[0] > instance.scaling.states[0] {
+                instance.scaling = scaling.clone();
             }
             continue_from(
                 &mut self.solver,
@@ -255,7 +263,7 @@ fn continue_from<M: Model>(
                 (SHIFTED, SHORT_STEP),
                 Some(&duals),
             )?;
-            let risen = solved.verdict.objective - last.lowest_cost
+            let risen = solved.verification.objective - last.lowest_cost
                 > SUSPICIOUS_RISE * last.lowest_cost.abs() + 1e-3 / cost_factor;
             let doubtful = risen && looks_trapped(fine, instance, &solved);
             if search.offer(solved) {

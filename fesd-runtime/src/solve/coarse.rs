@@ -1,10 +1,11 @@
 //! Scholtes' homotopy on a coarse grid, which finds the contacts cheaply.
 
-use super::attempt::{Candidate, Session, Tuning};
+use super::attempt::{Candidate, Session};
 use super::modes::looks_trapped;
 use super::routes::Transcriptions;
 use crate::error::{Error, ErrorKind, Result};
-use crate::ipopt::{Iterate, Status};
+use crate::nlp::Tuning;
+use crate::nlp::{Iterate, Status};
 use crate::tableau::Tableau;
 use crate::transcribe::{Formulation, PortableDuals, Source, Variant};
 
@@ -50,7 +51,7 @@ pub const LAST_RESORT: Route =
     Route { first_sigma: 10.0, slope: 1e4, coarse_stages: 2, general_solver: true, ..CENTRAL };
 
 /// A solution on the coarse grid.
-pub struct Sketch {
+pub struct CoarseSolution {
     pub solved: Candidate,
     pub duals: PortableDuals,
     pub looks_trapped: bool,
@@ -58,21 +59,21 @@ pub struct Sketch {
     pub cost_factor: f64,
 }
 
-impl Sketch {
+impl CoarseSolution {
     pub fn objective(&self) -> f64 {
-        self.solved.verdict.objective
+        self.solved.verification.objective
     }
 }
 
 impl Route {
-    /// A sketch for the grid `full`, or the first solve if even that fails.
-    pub fn sketch(
+    /// A coarse solution for the grid `full`, or the first solve if even that fails.
+    pub fn solve_coarse(
         self,
         session: &mut Session,
         transcriptions: &mut Transcriptions,
         full: Variant,
         guess: &Source,
-    ) -> Result<std::result::Result<Sketch, Box<Candidate>>> {
+    ) -> Result<std::result::Result<CoarseSolution, Box<Candidate>>> {
         session.monitor.wants_general_solver = self.general_solver;
         let tableau = Tableau::with_stages(self.coarse_stages)?;
         let on = |intervals: usize| {
@@ -98,7 +99,7 @@ impl Route {
             Iterate::without_duals(coarse, x),
         )?;
         if std::mem::take(&mut session.may_refit) && solved.status != Status::Diverged {
-            session.refitted = session.instance.refitted_units(session.evaluator, &solved.record);
+            session.refitted = session.instance.rescaled(session.evaluator, &solved.record);
             if session.refitted.is_some() {
                 return Err(Error::new(ErrorKind::NotConverged, "the states need other units"));
             }
@@ -107,7 +108,7 @@ impl Route {
             return Ok(Err(Box::new(solved)));
         }
         let step = session.instance.horizon
-            / session.instance.units.time
+            / session.instance.scaling.time
             / (full.intervals * on(full.intervals).elements) as f64;
         let last_sigma = LAST_SIGMA.min(SIGMA_PER_SQUARED_STEP * step * step);
         let (mut sigma, mut repeats, mut failures) = (self.first_sigma, 0, 0);
@@ -141,6 +142,6 @@ impl Route {
         session.scale_by_costates(coarse, &solved, full.last_point());
         let (duals, looks_trapped) =
             (solved.export_duals(coarse), looks_trapped(coarse, session.instance, &solved));
-        Ok(Ok(Sketch { solved, duals, looks_trapped, cost_factor: session.cost_factor }))
+        Ok(Ok(CoarseSolution { solved, duals, looks_trapped, cost_factor: session.cost_factor }))
     }
 }

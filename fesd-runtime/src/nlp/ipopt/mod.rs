@@ -10,6 +10,7 @@ use std::ptr::NonNull;
 // Only its native library is needed, and that is linked only if the crate is named.
 use ipopt_src as _;
 
+use super::problem::{Iterate, Problem, Shape, Status};
 use crate::error::{Error, ErrorKind, Result};
 
 /// Options that would take IPOPT to code which is not built in, or away from our linear solver.
@@ -23,64 +24,6 @@ const REFUSED_OPTIONS: [&str; 8] = [
     "nlp_scaling_method",
     "fixed_variable_treatment",
 ];
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Quantity {
-    Objective,
-    Gradient,
-    Constraints,
-    Jacobian,
-}
-
-/// A nonlinear program, with the solver for its linear systems.
-pub trait Problem {
-    /// Fills `out`, which starts as zeros. False if a value is not finite.
-    fn evaluate(&mut self, quantity: Quantity, x: &[f64], out: &mut [f64]) -> bool;
-    fn hessian(&mut self, x: &[f64], objective_factor: f64, y: &[f64], out: &mut [f64]) -> bool;
-    /// False stops the solve.
-    fn report(
-        &mut self,
-        iteration: usize,
-        objective: f64,
-        infeasibility: f64,
-        restoring: bool,
-    ) -> bool;
-    /// Takes the pattern of one triangle of the KKT matrix; entries may repeat. Its unknowns are
-    /// the variables, the inequalities' slacks, the equalities, then the inequalities.
-    fn analyse(&mut self, size: usize, entries: Vec<(u32, u32)>);
-    /// The number of negative eigenvalues, or `None` if the matrix is singular. If IPOPT
-    /// `checks_inertia`, it has no use for the factors of a matrix with too many.
-    fn factorise(&mut self, values: &[f64], checks_inertia: bool) -> Option<usize>;
-    fn solve(&mut self, right_side: &mut [f64]) -> bool;
-    /// Makes later factorisations more accurate, if that is still possible.
-    fn improve(&mut self) -> bool;
-}
-
-/// Bounds as (lower, upper), and the sparse matrices as (rows, columns).
-#[derive(Default)]
-pub struct Shape {
-    pub variables: (Vec<f64>, Vec<f64>),
-    pub rows: (Vec<f64>, Vec<f64>),
-    pub jacobian: (Vec<c_int>, Vec<c_int>),
-    pub hessian: (Vec<c_int>, Vec<c_int>),
-}
-
-/// Variables and multipliers.
-#[derive(Clone, Default)]
-pub struct Iterate {
-    pub x: Vec<f64>,
-    pub y: Vec<f64>,
-    pub z_lower: Vec<f64>,
-    pub z_upper: Vec<f64>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Status {
-    Solved,
-    NotFinite,
-    Diverged,
-    Failed(&'static str),
-}
 
 pub struct Ipopt(NonNull<c_void>);
 

@@ -7,7 +7,7 @@
 use super::factors::{Factors, NONE, Pivot};
 use super::front::Front;
 use super::matrix::Matrix;
-use super::window::Progress;
+use super::window::Elimination;
 
 /// The threshold while choosing; stricter than those for keeping, so that a plan lasts.
 const CHOOSING_THRESHOLD: f64 = 1e-4;
@@ -181,7 +181,7 @@ impl Pivoting {
                 if self.front.eliminate(pivot, threshold, &mut self.factors) {
                     self.waiting.retain(|candidate| {
                         self.front.window.progress[candidate.unknown as usize]
-                            != Progress::Eliminated
+                            != Elimination::Eliminated
                     });
                     pivot.members().for_each(|member| self.is_waiting[member as usize] = false);
                     self.taken.push((pivot, block));

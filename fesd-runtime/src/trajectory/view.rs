@@ -4,32 +4,10 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::marker::PhantomData;
 
+use super::record::Record;
+use super::switch::Switch;
+use crate::error::Error;
 use crate::model::{Model, Vector};
-use crate::record::Record;
-
-/// Whether a contact begins or ends.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Direction {
-    /// The boundary starts to push back.
-    Entering,
-    /// The boundary stops pushing back.
-    Leaving,
-}
-
-/// A change of contact with one constraint of the set.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Switch {
-    /// When it happens. A contact at the very start enters at the start time.
-    pub time: f64,
-    /// The constraint's label, or its text if it has none.
-    pub label: &'static str,
-    /// The constraint's position in [`Trajectory::labels`].
-    pub constraint: usize,
-    /// Whether the contact begins or ends.
-    pub direction: Direction,
-}
 
 /// States, controls and contact forces over time.
 ///
@@ -122,5 +100,15 @@ impl<M: Model> Trajectory<M> {
             0 => M::Control::default(),
             _ => M::Control::from_slice(self.record.control(interval)),
         }
+    }
+}
+
+impl Error {
+    /// A simulation up to the failure, or the solver's last iterate, which is not a solution.
+    ///
+    /// `None` if nothing was computed, or if `M` is not the model that failed.
+    pub fn trajectory<M: Model>(&self) -> Option<Trajectory<M>> {
+        let record = self.attachment::<Record>().filter(|record| record.info == M::INFO)?;
+        Some(Trajectory::new(record.clone()))
     }
 }

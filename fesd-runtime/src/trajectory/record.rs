@@ -1,10 +1,12 @@
 //! A piecewise polynomial trajectory in flat arrays, with no type of its model.
 
+use alloc::boxed::Box;
 use alloc::vec::Vec;
 
+use super::switch::{Direction, Switch};
+use crate::error::Attachment;
 use crate::model::Info;
 use crate::tableau::Tableau;
-use crate::trajectory::{Direction, Switch};
 
 /// Point 0 is the start; element n owns the points n·s + 1 to n·s + s.
 #[derive(Clone, Debug)]
@@ -21,6 +23,12 @@ pub struct Record {
     /// The first element of each interval.
     pub interval_starts: Vec<usize>,
     pub controls: Vec<f64>,
+}
+
+impl Attachment for Record {
+    fn duplicate(&self) -> Box<dyn Attachment> {
+        Box::new(self.clone())
+    }
 }
 
 /// Row `index` of a row-major table.

@@ -4,7 +4,7 @@ use std::any::Any;
 use std::ffi::{c_char, c_int, c_void};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use super::{Problem, Quantity};
+use crate::nlp::problem::{Problem, Quantity};
 
 #[repr(C)]
 #[derive(Clone, Copy)]

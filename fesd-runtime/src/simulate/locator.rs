@@ -1,33 +1,21 @@
 //! Finds the first switch inside a solved element, and shortens the element to end on it.
 
+use alloc::vec;
+use alloc::vec::Vec;
 use core::mem::swap;
 
-use super::engine::{Engine, Stepping};
+use super::collocation::Collocation;
+use super::element::{Element, Position};
+use super::event::Event;
+use super::mode::ModeSelector;
 use super::profile::{Dip, Profile};
+use super::settings::Settings;
 use super::system::System;
 use crate::model::Model;
-use crate::record::{row, row_mut};
-use crate::tableau::{PROBES, combine, with_stage_count};
+use crate::tableau::{PROBES, Tableau, combine, with_stage_count};
+use crate::trajectory::{row, row_mut};
 
-/// A gap counts as closed within this share of the size of its terms.
-pub const TOUCHING: f64 = 2e-13;
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Event {
-    Enters(usize),
-    /// A gap that was closed all along, with no force, begins to be violated.
-    Sinks(usize),
-    Leaves(usize),
-}
-
-impl Event {
-    pub fn constraint(self) -> usize {
-        let (Self::Enters(k) | Self::Sinks(k) | Self::Leaves(k)) = self;
-        k
-    }
-}
-
-pub enum Outcome {
+pub enum Located {
     /// The element stands, and ends on this event if any.
     Ends(Option<Event>),
     /// The mode is wrong from the element's very start.
@@ -43,17 +31,50 @@ struct Suspect {
     crossing: f64,
 }
 
-impl<M: Model> Engine<M> {
+/// Room for the search.
+pub struct Locator {
+    trial: Element,
+    /// The gaps at each of the [`PROBES`].
+    probes: Vec<f64>,
+    /// For each constraint, how much of the element is known to hold no switch.
+    cleared: Vec<f64>,
+    state: Vec<f64>,
+}
+
+impl Locator {
+    pub fn new(tableau: &Tableau, states: usize, gaps: usize) -> Self {
+        Self {
+            trial: Element::new(tableau, states, gaps),
+            probes: vec![0.0; PROBES.len() * gaps],
+            cleared: vec![0.0; gaps],
+            state: vec![0.0; states],
+        }
+    }
+}
+
+/// The search in one solved element.
+pub struct SwitchSearch<'a, M> {
+    pub locator: &'a mut Locator,
+    pub system: &'a mut System<M>,
+    pub collocation: &'a mut Collocation,
+    pub modes: &'a mut ModeSelector,
+    pub position: &'a Position,
+    pub element: &'a mut Element,
+    /// Zero on a fixed grid.
+    pub tolerance: f64,
+}
+
+impl<'s, M: Model> SwitchSearch<'s, M> {
     /// Samples the gaps along the element's polynomial. Returns how far the worst of them is from
     /// being resolved: above one, a contact could hide between the samples.
-    pub(super) fn probe(&mut self) -> f64 {
+    pub fn probe(&mut self) -> f64 {
         let (nx, nc, tableau) = (System::<M>::STATES, System::<M>::GAPS, self.system.tableau);
         if self.position.active.len() == nc {
             return 0.0;
         }
         let element = &self.element;
-        self.probes[..nc].copy_from_slice(&element.gaps[..nc]);
-        row_mut(&mut self.probes, nc, PROBES.len() - 1).copy_from_slice(row(
+        self.locator.probes[..nc].copy_from_slice(&element.gaps[..nc]);
+        row_mut(&mut self.locator.probes, nc, PROBES.len() - 1).copy_from_slice(row(
             &element.gaps,
             nc,
             tableau.stages,
@@ -63,28 +84,31 @@ impl<M: Model> Engine<M> {
                 stages,
                 &tableau.at_probes[q],
                 &element.states,
-                &mut self.scratch[..nx]
+                &mut self.locator.state[..nx]
             ));
             self.system.gaps(
                 element.start + theta * element.step,
-                &self.scratch,
-                row_mut(&mut self.probes, nc, q),
+                &self.locator.state,
+                row_mut(&mut self.locator.probes, nc, q),
             );
         }
-        let Stepping::Adaptive(tolerance) = self.settings.stepping else { return 0.0 };
+        let tolerance = self.tolerance;
+        if tolerance == 0.0 {
+            return 0.0;
+        }
         let unresolved = |k: usize| {
             let profile = self.gap_profile(k);
             let enough = (0.1 * profile.lower_bound())
                 .max(1e-3 * profile.swing())
-                .max((4.0 * tolerance + TOUCHING) * self.gap_sizes[k]);
+                .max((4.0 * tolerance + Settings::TOUCHING) * self.system.scaling.gaps[k]);
             profile.uncertainty() / enough
         };
-        (0..nc).filter(|&k| !self.in_contact[k]).map(unresolved).fold(0.0, f64::max)
+        (0..nc).filter(|&k| !self.position.in_contact[k]).map(unresolved).fold(0.0, f64::max)
     }
 
     #[inline]
     fn gap_profile(&self, k: usize) -> Profile {
-        Profile::through(core::array::from_fn(|q| self.probes[q * System::<M>::GAPS + k]))
+        Profile::through(core::array::from_fn(|q| self.locator.probes[q * System::<M>::GAPS + k]))
     }
 
     /// The values of column `k` of a table at the stages.
@@ -92,20 +116,20 @@ impl<M: Model> Engine<M> {
         &self,
         table: &'a [f64],
         k: usize,
-    ) -> impl Iterator<Item = f64> + Clone + use<'a, M> {
+    ) -> impl Iterator<Item = f64> + Clone + use<'a, 's, M> {
         (1..self.system.tableau.stages + 1).map(move |stage| table[stage * System::<M>::GAPS + k])
     }
 
     /// The gap below which constraint `k` is violated.
     fn floor(&self, k: usize) -> f64 {
-        self.element.gaps[k].min(0.0) - TOUCHING * self.gap_sizes[k]
+        self.element.gaps[k].min(0.0) - Settings::TOUCHING * self.system.scaling.gaps[k]
     }
 
     #[inline]
     fn suspect(&self, k: usize) -> Option<Suspect> {
         let (tableau, nc) = (self.system.tableau, System::<M>::GAPS);
-        let (last, from) = (tableau.stages * nc + k, self.cleared[k]);
-        let (profile, dip) = if self.in_contact[k] {
+        let (last, from) = (tableau.stages * nc + k, self.locator.cleared[k]);
+        let (profile, dip) = if self.position.in_contact[k] {
             let multipliers = &self.element.multipliers;
             let sample = |q: usize| {
                 (0..tableau.stages + 1)
@@ -119,8 +143,9 @@ impl<M: Model> Engine<M> {
             let dip = profile.first_dip(from, 0.0, from < 1.0 && multipliers[last] < 0.0)?;
             (profile, dip)
         } else {
-            let (profile, touching) = (self.gap_profile(k), TOUCHING * self.gap_sizes[k]);
-            let doubt = profile.uncertainty() + self.settings.tolerance() * self.gap_sizes[k];
+            let (profile, touching) =
+                (self.gap_profile(k), Settings::TOUCHING * self.system.scaling.gaps[k]);
+            let doubt = profile.uncertainty() + self.tolerance * self.system.scaling.gaps[k];
             let stages = self.at_stages(&self.element.gaps, k);
             // A gap that stays closed at every stage follows from others; only the polynomial strays.
             if profile.lower_bound() > doubt
@@ -146,7 +171,7 @@ impl<M: Model> Engine<M> {
     /// A stage outside the set that the probes did not show, as on a step too long for them.
     #[inline]
     fn stray_stage(&self, k: usize) -> Option<Suspect> {
-        let floor = if self.in_contact[k] { return None } else { self.floor(k) };
+        let floor = if self.position.in_contact[k] { return None } else { self.floor(k) };
         let stage = 1 + self.at_stages(&self.element.gaps, k).position(|gap| gap < floor)?;
         let (nodes, gap) = (&self.system.tableau.nodes, |node: usize| {
             self.element.gaps[node * System::<M>::GAPS + k]
@@ -159,10 +184,10 @@ impl<M: Model> Engine<M> {
     }
 
     /// Checks the probed element for switches, earliest first.
-    pub(super) fn find_switch(&mut self, may_hold: bool) -> Outcome {
+    pub fn find_switch(&mut self, may_hold: bool) -> Located {
         let nc = System::<M>::GAPS;
         let mut event = None;
-        self.cleared.fill(0.0);
+        self.locator.cleared.fill(0.0);
         for _ in 0..50 + 10 * nc {
             let ends_on = event.map(Event::constraint);
             let suspect = |k| {
@@ -171,60 +196,62 @@ impl<M: Model> Engine<M> {
             };
             let suspects = (0..nc).filter_map(suspect);
             let Some(suspect) = suspects.min_by(|a, b| a.crossing.total_cmp(&b.crossing)) else {
-                return Outcome::Ends(event);
+                return Located::Ends(event);
             };
             let (k, bottom) = (suspect.constraint, suspect.dip.bottom);
             // An element's end is far more accurate than its polynomial, so end one there.
             if bottom < 1.0 && !self.solve_trial(bottom * self.element.step) {
-                return Outcome::Failed;
+                return Located::Failed;
             }
             if self.is_violated(k, bottom < 1.0) {
                 match self.locate(&suspect) {
-                    Outcome::Ends(found) => event = found,
+                    Located::Ends(found) => event = found,
                     other => return other,
                 }
-            } else if !self.in_contact[k]
+            } else if !self.position.in_contact[k]
                 && self.at_stages(&self.element.gaps, k).any(|gap| gap < self.floor(k))
             {
                 // Only a stage strays outside. Holding the gap shut, or a shorter element, keeps it in.
-                if may_hold && self.element.gaps[k] <= TOUCHING * self.gap_sizes[k] {
-                    return Outcome::Immediately(Event::Sinks(k));
+                if may_hold
+                    && self.element.gaps[k] <= Settings::TOUCHING * self.system.scaling.gaps[k]
+                {
+                    return Located::Immediately(Event::Sinks(k));
                 }
-                swap(&mut self.element, &mut self.trial);
+                swap(self.element, &mut self.locator.trial);
                 event = None;
             } else {
-                self.cleared[k] = bottom;
+                self.locator.cleared[k] = bottom;
                 continue;
             }
-            self.cleared.fill(0.0);
+            self.locator.cleared.fill(0.0);
             if nc > 1 || event.is_none() {
                 self.probe();
             }
         }
-        Outcome::Failed
+        Located::Failed
     }
 
     fn solve_trial(&mut self, step: f64) -> bool {
         self.collocation.solve(
-            &mut self.system,
-            &self.position,
+            self.system,
+            self.position,
             step,
-            Some(&self.element),
-            &mut self.trial,
+            Some(self.element),
+            &mut self.locator.trial,
         )
     }
 
     /// Whether constraint `k` needs another mode at the end of the trial, or of the element.
     fn is_violated(&mut self, k: usize, trial: bool) -> bool {
         let (nx, nc, stages) = (System::<M>::STATES, System::<M>::GAPS, self.system.tableau.stages);
-        let element = if trial { &self.trial } else { &self.element };
-        if !self.in_contact[k] {
+        let element = if trial { &self.locator.trial } else { &*self.element };
+        if !self.position.in_contact[k] {
             return element.gaps[stages * nc + k] < self.floor(k);
         }
         // A stage's multiplier is of low order, so the exact force at that state must agree.
-        let projection = &mut self.projection;
+        let projection = &mut self.modes.projection;
         projection.evaluate(
-            &self.system,
+            self.system,
             element.start + element.step,
             row(&element.states, nx, stages),
         );
@@ -236,22 +263,24 @@ impl<M: Model> Engine<M> {
     }
 
     /// Newton's method on the step, with the stages eliminated and a bracket for safety.
-    fn locate(&mut self, suspect: &Suspect) -> Outcome {
+    fn locate(&mut self, suspect: &Suspect) -> Located {
         let Suspect { constraint: k, profile, dip, crossing } = suspect;
         let (k, last) = (*k, self.system.tableau.stages * System::<M>::GAPS + k);
-        let touching = TOUCHING * self.gap_sizes[k];
-        let (event, level, close) = match self.in_contact[k] {
-            true if dip.top.1 <= 0.0 => return Outcome::Immediately(Event::Leaves(k)),
+        let touching = Settings::TOUCHING * self.system.scaling.gaps[k];
+        let (event, level, close) = match self.position.in_contact[k] {
+            true if dip.top.1 <= 0.0 => return Located::Immediately(Event::Leaves(k)),
             true => (Event::Leaves(k), 0.0, 1e-13 * profile.swing()),
             // The stages are not solved beyond their accuracy, so the aim is that much inside.
-            false if dip.top.1 > touching => match self.collocation.accuracy * self.gap_sizes[k] {
-                slack if slack > touching && dip.top.1 > 4.0 * slack => {
-                    (Event::Enters(k), slack, slack)
+            false if dip.top.1 > touching => {
+                match self.collocation.accuracy * self.system.scaling.gaps[k] {
+                    slack if slack > touching && dip.top.1 > 4.0 * slack => {
+                        (Event::Enters(k), slack, slack)
+                    }
+                    _ => (Event::Enters(k), 0.0, 0.005 * touching),
                 }
-                _ => (Event::Enters(k), 0.0, 0.005 * touching),
-            },
-            false if dip.top.0 == 0.0 && !self.mode_is_fresh => {
-                return Outcome::Immediately(Event::Enters(k));
+            }
+            false if dip.top.0 == 0.0 && !self.modes.is_fresh => {
+                return Located::Immediately(Event::Enters(k));
             }
             false => (Event::Sinks(k), self.floor(k) + 0.2 * touching, 0.1 * touching),
         };
@@ -269,18 +298,18 @@ impl<M: Model> Engine<M> {
         let mut slope = profile.slope(step / whole) / whole;
         let mut previous: Option<(f64, f64)> = None;
         for _ in 0..80 {
-            if step <= self.resolution() {
+            if step <= self.system.scaling.resolution(self.position.time) {
                 return if is_near(self.element.gaps[k]) {
-                    Outcome::Immediately(event)
+                    Located::Immediately(event)
                 } else {
-                    Outcome::Failed
+                    Located::Failed
                 };
             }
             if !self.solve_trial(step) {
-                return Outcome::Failed;
+                return Located::Failed;
             }
-            swap(&mut self.element, &mut self.trial);
-            let height = if self.in_contact[k] {
+            swap(self.element, &mut self.locator.trial);
+            let height = if self.position.in_contact[k] {
                 self.element.multipliers[last]
             } else {
                 self.element.gaps[last]
@@ -291,14 +320,17 @@ impl<M: Model> Engine<M> {
             }
             let change = height / slope;
             // The state depends on a leaving time only to second order.
-            let settled =
-                if self.in_contact[k] { self.collocation.accuracy.max(1e-10) * whole } else { 0.0 }
-                    .max(0.5 * self.resolution());
+            let settled = if self.position.in_contact[k] {
+                self.collocation.accuracy.max(1e-10) * whole
+            } else {
+                0.0
+            }
+            .max(0.5 * self.system.scaling.resolution(self.position.time));
             if height.abs() <= close || change.abs() <= settled || high - low <= settled {
                 return if is_near(height.abs()) {
-                    Outcome::Ends(Some(event))
+                    Located::Ends(Some(event))
                 } else {
-                    Outcome::Failed
+                    Located::Failed
                 };
             }
             step = if low < step - change && step - change < high {
@@ -307,6 +339,6 @@ impl<M: Model> Engine<M> {
                 0.5 * (low + high)
             };
         }
-        Outcome::Failed
+        Located::Failed
     }
 }

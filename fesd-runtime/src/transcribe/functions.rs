@@ -7,8 +7,8 @@
 use std::ops::Range;
 
 use super::evaluator::{Evaluator, Order, Site};
+use crate::linalg::merge;
 use crate::model::Info;
-use crate::sparse::merge;
 
 /// Variables that are always 0 and 1.
 pub const ZERO: u32 = 0;
@@ -61,7 +61,7 @@ struct Sites {
     hessians: Range<usize>,
 }
 
-pub struct Nlp {
+pub struct Functions {
     /// Variables, row multipliers, then the kernels' values, Jacobians and Hessians.
     pool: Vec<f64>,
     variables: usize,
@@ -112,7 +112,7 @@ impl SparseBuilder {
     }
 }
 
-impl Nlp {
+impl Functions {
     /// `points` lists, for the stages and for the end, each point's variables and its interval.
     pub fn new(
         info: &Info,

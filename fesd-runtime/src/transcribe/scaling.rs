@@ -3,20 +3,13 @@
 //! They come from the model at its start, so that the same problem stated in other units is
 //! solved the same way. All states share one unit, unless `proportions` finds that they must not.
 
-use super::evaluator::{Evaluator, Order, Site};
-use super::proportions::raise_drivers;
+use super::evaluator::{Evaluator, Order, Site, linearise};
+use super::proportions::{HORIZON, OFFSET, SCENE, raise_drivers};
 use super::transcription::Kind;
 use crate::model::is_positive;
 
-/// The scene is this many units wide, and the horizon this many long. IPOPT's absolute
-/// tolerances and pushes suit numbers from one to ten.
-pub(super) const SCENE: f64 = 10.0;
-const HORIZON: f64 = 5.0;
-/// A state's own size counts for little: the origin may lie anywhere.
-pub(super) const OFFSET: f64 = 0.05;
-
 #[derive(Clone, Debug)]
-pub struct Units {
+pub struct Scaling {
     pub states: Vec<f64>,
     pub time: f64,
     pub controls: Vec<f64>,
@@ -28,28 +21,6 @@ pub struct Units {
 
 fn positive_or(value: f64, fallback: f64) -> f64 {
     if is_positive(value) { value } else { fallback }
-}
-
-/// A site's values, and its Jacobian as (value, column, entry), at one point.
-pub fn linearise(
-    evaluator: &dyn Evaluator,
-    site: Site,
-    interval: usize,
-    point: &[f64],
-) -> (Vec<f64>, Vec<(usize, usize, f64)>) {
-    let pattern = evaluator.info().site_pattern(site);
-    let (mut values, mut entries) =
-        (vec![0.0; evaluator.info().value_count(site)], vec![0.0; pattern.len()]);
-    evaluator.evaluate(site, Order::Values, &[interval as u32], point, &mut values);
-    evaluator.evaluate(site, Order::Jacobian, &[interval as u32], point, &mut entries);
-    (
-        values,
-        pattern
-            .into_iter()
-            .zip(entries)
-            .map(|((value, column), entry)| (value, column, entry))
-            .collect(),
-    )
 }
 
 /// How far the states would move down a cost's gradient, were the cost quadratic.
@@ -78,8 +49,8 @@ fn distance_to_minimum(
     gradient.iter().map(|slope| slope * slope).sum::<f64>().powf(1.5) / curvature
 }
 
-impl Units {
-    /// Units for a start at `point`, with these for the states if they are known.
+impl Scaling {
+    /// Scaling for a start at `point`, with these for the states if they are known.
     pub fn new(
         evaluator: &dyn Evaluator,
         point: &[f64],

@@ -2,7 +2,7 @@
 
 use super::factors::{Factors, NONE, Pivot, Step, invert, larger};
 use super::matrix::Matrix;
-use super::window::{LANES, Progress, Window};
+use super::window::{Elimination, LANES, Window};
 
 pub struct Front {
     pub window: Window<f64>,
@@ -20,18 +20,18 @@ impl Front {
     #[inline(always)]
     pub fn assemble(&mut self, matrix: &Matrix, unknown: u32) {
         let window = &mut self.window;
-        if window.progress[unknown as usize] != Progress::Waiting {
+        if window.progress[unknown as usize] != Elimination::Waiting {
             return;
         }
         let own = window.admit(unknown);
         for &(other, entry) in matrix.row(unknown) {
             let value = matrix.values[entry as usize];
-            if window.progress[other as usize] == Progress::Waiting && value != 0.0 {
+            if window.progress[other as usize] == Elimination::Waiting && value != 0.0 {
                 let slot = window.admit(other);
                 window.set(own, slot, window.get(own, slot) + value);
             }
         }
-        window.progress[unknown as usize] = Progress::Assembled;
+        window.progress[unknown as usize] = Elimination::Assembled;
     }
 
     #[inline(always)]

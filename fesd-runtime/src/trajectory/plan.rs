@@ -3,9 +3,9 @@
 use alloc::vec::Vec;
 use core::ops::Deref;
 
+use super::statistics::Statistics;
+use super::view::Trajectory;
 use crate::model::Model;
-use crate::statistics::Statistics;
-use crate::trajectory::Trajectory;
 
 /// The largest violations in a plan, recomputed from its own numbers, in the model's units.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

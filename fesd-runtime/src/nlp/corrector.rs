@@ -3,8 +3,8 @@
 //! Setting IPOPT up costs as much as ten of these iterations, and a shifted plan needs about four.
 //! There is no line search: as soon as this stops converging, it gives up and IPOPT takes over.
 
-use super::attempt::Tuning;
-use crate::ipopt::{Iterate, Problem, Quantity, Shape};
+use super::problem::{Iterate, Problem, Quantity, Shape};
+use super::tuning::Tuning;
 
 const MAX_ITERATIONS: usize = 16;
 /// The error may grow to this multiple of its lowest value before the attempt is given up.

@@ -18,8 +18,10 @@ impl Matrix {
     /// `given` may be in either triangle, and may repeat.
     pub fn new(size: usize, given: &[(u32, u32)]) -> Self {
         let lower = |&(a, b): &(u32, u32)| (a.max(b), a.min(b));
-        let (entries, targets) =
-            crate::sparse::merge(given.iter().map(lower).map(|(row, column)| (column, row)), size);
+        let (entries, targets) = crate::linalg::sparse::merge(
+            given.iter().map(lower).map(|(row, column)| (column, row)),
+            size,
+        );
         let entries: Vec<_> = entries.into_iter().map(|(column, row)| (row, column)).collect();
         let both_ways = || {
             let numbered = entries.iter().zip(0..);

@@ -1,0 +1,56 @@
+//! The settings of one solve of a nonlinear program.
+
+/// How one solve starts and when it ends.
+#[derive(Clone, Copy)]
+pub struct Tuning {
+    pub tolerance: f64,
+    pub feasibility: f64,
+    /// The first barrier parameter.
+    pub barrier: f64,
+    /// How far the start is moved inside its bounds.
+    pub push: f64,
+    /// How far from the central path the barrier parameter may be lowered, as a multiple of it.
+    pub centring: f64,
+    /// Whether the iterate's multipliers mean something.
+    pub has_duals: bool,
+    /// Whether the start is so near the solution that plain Newton steps are tried first.
+    pub is_near: bool,
+    pub max_iterations: usize,
+    /// The iterations that may go to restoring feasibility.
+    pub max_restoration_iterations: usize,
+}
+
+impl Tuning {
+    /// A relaxed solve from a bare guess.
+    pub const COLD: Self = Self {
+        tolerance: 1e-4,
+        feasibility: 1e-4,
+        barrier: 0.1,
+        push: 1e-2,
+        centring: 10.0,
+        has_duals: false,
+        is_near: false,
+        max_iterations: 500,
+        max_restoration_iterations: 150,
+    };
+    /// A relaxed solve from the one before it.
+    pub const WARM: Self = Self {
+        tolerance: 1e-3,
+        feasibility: 1e-3,
+        push: 1e-3,
+        has_duals: true,
+        max_iterations: 300,
+        max_restoration_iterations: 60,
+        ..Self::COLD
+    };
+    /// A solve with fixed modes, from close by.
+    pub const FINAL: Self = Self {
+        tolerance: 1e-8,
+        feasibility: 1e-10,
+        barrier: 1e-4,
+        push: 1e-4,
+        max_iterations: 150,
+        max_restoration_iterations: 20,
+        ..Self::WARM
+    };
+}

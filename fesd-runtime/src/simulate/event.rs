@@ -1,0 +1,16 @@
+//! The reasons for a change of mode.
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Event {
+    Enters(usize),
+    /// A gap that was closed all along, with no force, begins to be violated.
+    Sinks(usize),
+    Leaves(usize),
+}
+
+impl Event {
+    pub fn constraint(self) -> usize {
+        let (Self::Enters(k) | Self::Sinks(k) | Self::Leaves(k)) = self;
+        k
+    }
+}

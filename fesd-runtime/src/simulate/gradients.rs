@@ -1,0 +1,89 @@
+//! The gradients G of the set's constraints at one point.
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+use crate::model::{Info, Pattern};
+
+pub struct Gradients {
+    pattern: Pattern,
+    pub states: usize,
+    time_column: usize,
+    row_starts: Vec<usize>,
+    /// In the order of the model's `gaps_jacobian`.
+    pub values: Vec<f64>,
+}
+
+impl Gradients {
+    pub fn new(info: &Info) -> Self {
+        let ((states, _, gaps), pattern) = (info.sizes(), info.gaps_jacobian);
+        Self {
+            pattern,
+            states,
+            time_column: info.time_column(),
+            row_starts: (0..=gaps).map(|k| pattern.partition_point(|entry| entry.0 < k)).collect(),
+            values: vec![0.0; pattern.len()],
+        }
+    }
+
+    #[inline]
+    fn entries(&self, k: usize) -> impl Iterator<Item = (usize, f64)> {
+        let range = self.row_starts[k]..self.row_starts[k + 1];
+        self.pattern[range.clone()]
+            .iter()
+            .zip(&self.values[range])
+            .map(|(entry, &value)| (entry.1, value))
+    }
+
+    /// The state and value of each entry of gradient `k`.
+    #[inline]
+    pub fn gradient(&self, k: usize) -> impl Iterator<Item = (usize, f64)> {
+        self.entries(k).take_while(|entry| entry.0 < self.states)
+    }
+
+    /// Σ term(∂c/∂xᵢ, vᵢ) + term(∂c/∂t, time).
+    #[inline]
+    fn sum(&self, k: usize, v: &[f64], time: f64, term: impl Fn(f64) -> f64) -> f64 {
+        let partner = |column| match column {
+            _ if column < self.states => v[column],
+            _ if column == self.time_column => time,
+            _ => 0.0,
+        };
+        self.entries(k).map(|(column, value)| term(value * partner(column))).sum()
+    }
+
+    /// How fast gap `k` grows when the state moves at `velocity`.
+    #[inline]
+    pub fn rate(&self, k: usize, velocity: &[f64]) -> f64 {
+        self.sum(k, velocity, 1.0, |term| term)
+    }
+
+    /// The most that gap `k` changes when the state and the time change by these sizes.
+    #[inline]
+    pub fn reach(&self, k: usize, sizes: &[f64], time: f64) -> f64 {
+        self.sum(k, sizes, time, f64::abs)
+    }
+
+    /// Entry (k, l) of G W⁻¹ Gᵀ.
+    #[inline]
+    pub fn gram(&self, k: usize, l: usize, mobility: &[f64]) -> f64 {
+        let (mut a, mut b, mut total) = (self.row_starts[k], self.row_starts[l], 0.0);
+        while a < self.row_starts[k + 1] && b < self.row_starts[l + 1] {
+            let (i, j) = (self.pattern[a].1, self.pattern[b].1);
+            if i == j && i < self.states {
+                total += self.values[a] * self.values[b] * mobility[i];
+            }
+            a += usize::from(i <= j);
+            b += usize::from(j <= i);
+        }
+        total
+    }
+
+    /// Adds the motion W⁻¹ ∇cₖ · force to `x`.
+    #[inline(always)]
+    pub fn push_along(&self, k: usize, force: f64, mobility: &[f64], x: &mut [f64]) {
+        for (i, value) in self.gradient(k) {
+            x[i] += mobility[i] * value * force;
+        }
+    }
+}

@@ -1,0 +1,69 @@
+//! Counts steps and switches, and ends a run that has too many.
+
+use alloc::format;
+
+use super::event::Event;
+use super::settings::Settings;
+use crate::error::{Error, ErrorKind, Result};
+use crate::model::Info;
+
+#[derive(Clone, Copy, Default)]
+pub struct Counts {
+    steps: usize,
+    switches: usize,
+    /// When the latest burst of switches began, and how many it has had.
+    burst: (f64, usize),
+    last_switch: Option<usize>,
+}
+
+impl Counts {
+    pub fn since(time: f64) -> Self {
+        Self { burst: (time, 0), ..Self::default() }
+    }
+
+    /// Counts a step that ends at `time`, in a run of about the length `span`.
+    #[inline]
+    pub fn add(&mut self, event: Option<Event>, time: f64, span: f64) {
+        self.steps += 1;
+        if time - self.burst.0 > Settings::BURST * span {
+            self.burst = (time, 0);
+        }
+        if let Some(k) = event.map(Event::constraint) {
+            self.switches += 1;
+            self.burst.1 += 1;
+            self.last_switch = Some(k);
+        }
+    }
+
+    /// Whether every constraint has had time to enter and leave in the latest burst.
+    pub fn is_rattling(&self, info: &Info) -> bool {
+        self.burst.1 > 4 + 2 * info.gaps.len()
+    }
+
+    pub fn check(&self, info: &Info, settings: &Settings, time: f64) -> Result<()> {
+        if self.switches >= settings.max_switches {
+            let detail =
+                format!("the limit of {} switches is reached; see `max_switches`", self.switches);
+            return Err(self.endless_switching(info, time, &detail));
+        }
+        if self.burst.1 > Settings::BURST_SWITCHES + 10 * info.gaps.len() {
+            let detail = format!("{} switches since t = {}", self.burst.1, self.burst.0);
+            return Err(self.endless_switching(info, time, &detail));
+        }
+        if self.steps >= settings.max_steps {
+            let message = format!(
+                "the limit of {} steps is reached at t = {time}; raise `max_steps`, `tolerance` or `stages`",
+                self.steps
+            );
+            return Err(Error::new(ErrorKind::IterationLimit, message).at(time));
+        }
+        Ok(())
+    }
+
+    pub fn endless_switching(&self, info: &Info, time: f64, detail: &str) -> Error {
+        let label = self.last_switch.map(|k| info.gaps[k]);
+        let which = label.map(|label| format!(" on the constraint `{label}`")).unwrap_or_default();
+        let message = format!("endless switching{which} at t = {time}: {detail}");
+        Error::new(ErrorKind::EndlessSwitching, message).at(time).on(label)
+    }
+}

@@ -1,0 +1,153 @@
+//! Chooses the mode: which constraints are in contact from the present position on.
+
+use alloc::format;
+use alloc::vec;
+use alloc::vec::Vec;
+
+use super::element::Position;
+use super::event::Event;
+use super::failure::{empty_set, not_finite_gap};
+use super::projection::Projection;
+use super::settings::Settings;
+use super::system::System;
+use crate::error::{Error, Result};
+use crate::model::{Info, Model, check_finite};
+
+pub struct ModeSelector {
+    pub projection: Projection,
+    /// The mode must be chosen before the next step.
+    pub is_stale: bool,
+    /// The mode was chosen at the present time.
+    pub is_fresh: bool,
+    /// The switch that the last element ended on.
+    pub pending: Option<Event>,
+    candidates: Vec<usize>,
+    gaps: Vec<f64>,
+    ahead: Vec<f64>,
+}
+
+impl ModeSelector {
+    pub fn new(info: &Info) -> Self {
+        let (nx, _, nc) = info.sizes();
+        Self {
+            projection: Projection::new(info),
+            is_stale: true,
+            is_fresh: false,
+            pending: None,
+            candidates: Vec::with_capacity(nc),
+            gaps: vec![0.0; nc],
+            ahead: vec![0.0; nx],
+        }
+    }
+
+    /// The gaps at `state`, unless it is not finite or lies outside the set beyond rounding.
+    pub fn check_state<M: Model>(
+        &mut self,
+        system: &System<M>,
+        time: f64,
+        state: &[f64],
+    ) -> Result<&[f64]> {
+        check_finite("the initial state", M::INFO.states, state)?;
+        system.gaps(time, state, &mut self.gaps);
+        let normals = &mut self.projection.normals;
+        normals.evaluate(system, time, state);
+        self.ahead.iter_mut().zip(state).for_each(|(size, x)| *size = x.abs().max(1e-5));
+        for (k, &label) in M::INFO.gaps.iter().enumerate() {
+            let (gap, size) = (self.gaps[k], normals.reach(k, &self.ahead, time));
+            if !(gap + size).is_finite() {
+                return Err(not_finite_gap(label, gap, time));
+            }
+            if gap < -Settings::INITIAL_SLACK * size {
+                let message = format!(
+                    "the initial state is outside the set: the constraint `{label}` has the gap {gap:e}"
+                );
+                return Err(Error::input(message).at(time).on(Some(label)).by(-gap));
+            }
+        }
+        Ok(&self.gaps)
+    }
+
+    /// Sets the rate and multipliers of the present mode, from a projection evaluated here.
+    pub fn hold(&mut self, position: &mut Position, mobility: &[f64]) {
+        let projection = &mut self.projection;
+        projection.hold(&position.active, mobility);
+        position.active.clear();
+        position.active.extend_from_slice(projection.normals.active());
+        position.rate.copy_from_slice(&projection.velocity);
+        position.multipliers.fill(0.0);
+        position.in_contact.fill(false);
+        for (&k, force) in position.active.iter().zip(&projection.forces) {
+            (position.multipliers[k], position.in_contact[k]) = (force.max(0.0), true);
+        }
+    }
+
+    /// Chooses the mode for a step of about this length, from a projection evaluated here, and
+    /// puts the state on its contacts.
+    pub fn choose<M: Model>(
+        &mut self,
+        system: &System<M>,
+        position: &mut Position,
+        step: f64,
+    ) -> Result<()> {
+        let (projection, gaps, mobility) = (&self.projection, &mut self.gaps, &system.mobility);
+        system.gaps(position.time, &position.state, gaps);
+        let event = self.pending.take();
+        let is_candidate = |&k: &usize| match event {
+            Some(Event::Enters(l) | Event::Sinks(l)) if l == k => true,
+            Some(Event::Leaves(l)) if projection.are_parallel(k, l, mobility) => false,
+            _ => {
+                gaps[k] <= Settings::TOUCHING * system.scaling.gaps[k]
+                    || position.active.contains(&k)
+            }
+        };
+        self.candidates.clear();
+        self.candidates.extend((0..gaps.len()).filter(is_candidate));
+        position.active.clear();
+        if !self.candidates.is_empty() {
+            self.project(system, position, step, event)?;
+        }
+        self.hold(position, mobility);
+        let (gaps, Projection { normals, forces, .. }) = (&self.gaps, &mut self.projection);
+        normals.cancel(|k, _| gaps[k], mobility, &mut position.state, forces);
+        (self.is_stale, self.is_fresh) = (false, true);
+        Ok(())
+    }
+
+    /// Finds which of the candidates push.
+    fn project<M: Model>(
+        &mut self,
+        system: &System<M>,
+        position: &mut Position,
+        step: f64,
+        event: Option<Event>,
+    ) -> Result<()> {
+        let (projection, mobility) = (&mut self.projection, &system.mobility);
+        if let Err(k) = projection.project(&self.candidates, mobility) {
+            return Err(empty_set(M::INFO, k, projection.normals.active(), position.time));
+        }
+        position.active.extend_from_slice(projection.normals.active());
+        // Where a gap's rate and its force both vanish, what happens next decides.
+        let ahead = (Settings::LOOK_AHEAD * step).max(4.0 * f64::EPSILON * position.time.abs());
+        for (i, x) in self.ahead.iter_mut().enumerate() {
+            *x = position.state[i] + ahead * projection.velocity[i];
+        }
+        projection.evaluate(system, position.time + ahead, &self.ahead);
+        if projection.project(&self.candidates, mobility).is_ok() {
+            position.active.clear();
+            position.active.extend_from_slice(projection.normals.active());
+        }
+        // A gap that drifts shut with no force is held, or it would drift on; so are those that
+        // were held before, or they would take turns.
+        if let Some(Event::Sinks(sinking)) = event {
+            for &k in self.candidates.iter().filter(|&&k| k == sinking || position.in_contact[k]) {
+                let opens = projection.normals.rate(k, &projection.velocity)
+                    > 1e4 * projection.rate_noise(k);
+                if !opens && !position.active.contains(&k) {
+                    position.active.push(k);
+                }
+            }
+        }
+        projection.evaluate(system, position.time, &position.state);
+        Ok(())
+    }
+}

@@ -1,0 +1,14 @@
+//! Results: trajectories, plans, and the work that they took.
+
+mod plan;
+mod record;
+mod statistics;
+mod switch;
+mod view;
+
+pub use plan::{Plan, Residuals};
+pub(crate) use record::{Record, row, row_mut};
+pub use statistics::Statistics;
+pub(crate) use statistics::Stopwatch;
+pub use switch::{Direction, Switch};
+pub use view::Trajectory;
