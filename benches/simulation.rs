@@ -1,29 +1,38 @@
-//! The simulator beside the baseline, and beside `diffsol` with modes and events written by hand.
+//! The simulator beside `diffsol`, which gets modes and events written by hand; then a crowd at
+//! several tolerances, and the baseline.
 
 mod support;
 
 use diffsol::{
-    NalgebraLU, NalgebraMat, OdeBuilder, OdeEquations, OdeSolverMethod, OdeSolverStopReason,
+    NalgebraLU, NalgebraMat, NalgebraVec, OdeBuilder, OdeEquations, OdeSolverMethod,
+    OdeSolverStopReason,
 };
-use fesd::Simulator;
+use fesd::{Model, Simulator, fesd_problem};
 use support::simulation::*;
-use support::{judge, median_seconds, number, python};
+use support::{judge, median, median_seconds, number, python, timed};
 
-type State = [f64; 2];
-const METHODS: [&str; 3] = ["tsit45", "bdf", "esdirk34"];
-
-/// The rate, its derivative along a direction, and the function whose root ends the mode.
-trait Modes {
-    fn rate(mode: usize, x: &[f64]) -> State;
-    fn along(mode: usize, x: &[f64], v: &[f64]) -> State;
+/// A problem as `diffsol` needs it. Its modes follow one another.
+trait ByHand<const N: usize>: Model<State: From<[f64; N]> + Into<[f64; N]>> {
+    const MODES: usize;
+    const METHODS: &[&str] = &["tsit45", "bdf", "esdirk34"];
+    /// The absolute tolerance of both sides, for a relative one of one.
+    const SMALLEST: f64 = 1.0;
+    fn rate(mode: usize, x: &[f64]) -> [f64; N];
+    /// The rate's derivative along `v`.
+    fn along(mode: usize, x: &[f64], v: &[f64]) -> [f64; N];
+    /// Its root ends the mode.
     fn event(mode: usize, x: &[f64]) -> f64;
+    fn error(end: [f64; N], exact: [f64; N]) -> f64 {
+        end.iter().zip(exact).fold(0.0, |sum, (end, exact)| sum.hypot(end - exact))
+    }
 }
 
-impl Modes for Spiral {
-    fn rate(mode: usize, x: &[f64]) -> State {
+impl ByHand<2> for Spiral {
+    const MODES: usize = 3;
+    fn rate(mode: usize, x: &[f64]) -> [f64; 2] {
         [x[1], if mode == 1 { 0.0 } else { -x[0] }]
     }
-    fn along(mode: usize, _: &[f64], v: &[f64]) -> State {
+    fn along(mode: usize, _: &[f64], v: &[f64]) -> [f64; 2] {
         Self::rate(mode, v)
     }
     fn event(mode: usize, x: &[f64]) -> f64 {
@@ -31,11 +40,12 @@ impl Modes for Spiral {
     }
 }
 
-impl Modes for Around {
-    fn rate(mode: usize, x: &[f64]) -> State {
+impl ByHand<2> for Around {
+    const MODES: usize = 3;
+    fn rate(mode: usize, x: &[f64]) -> [f64; 2] {
         if mode == 1 { [1.0 - x[0] * x[0], -x[0] * x[1]] } else { [1.0, 0.0] }
     }
-    fn along(mode: usize, x: &[f64], v: &[f64]) -> State {
+    fn along(mode: usize, x: &[f64], v: &[f64]) -> [f64; 2] {
         if mode == 1 { [-2.0 * x[0] * v[0], -x[1] * v[0] - x[0] * v[1]] } else { [0.0; 2] }
     }
     fn event(mode: usize, x: &[f64]) -> f64 {
@@ -44,119 +54,206 @@ impl Modes for Around {
     }
 }
 
+impl ByHand<3> for Robertson {
+    const MODES: usize = 1;
+    const METHODS: &[&str] = &["bdf", "esdirk34"];
+    const SMALLEST: f64 = 1e-8;
+    fn rate(_: usize, y: &[f64]) -> [f64; 3] {
+        let (slow, fast) = (0.04 * y[0] - 1e4 * y[1] * y[2], 3e7 * y[1] * y[1]);
+        [-slow, slow - fast, fast]
+    }
+    fn along(_: usize, y: &[f64], v: &[f64]) -> [f64; 3] {
+        let (slow, fast) = (0.04 * v[0] - 1e4 * (v[1] * y[2] + y[1] * v[2]), 6e7 * y[1] * v[1]);
+        [-slow, slow - fast, fast]
+    }
+    fn event(_: usize, _: &[f64]) -> f64 {
+        1.0
+    }
+    fn error(end: [f64; 3], exact: [f64; 3]) -> f64 {
+        (end[0] / exact[0] - 1.0).abs()
+    }
+}
+
+fesd_problem! {
+    /// Ten bodies with drag that grows as the square of their place. The first picks up the others.
+    struct Convoy;
+    state x: [f64; 10];
+    dynamics { der(x[0]) = 20; for i in 1..10 { der(x[i]) = -0.001 * x[i] * x[i]; } }
+    constraints { for i in 0..9 { x[i + 1] - x[i] >= 1; } }
+}
+
+const CONVOY_START: [f64; 10] = [0.0, 2.0, 4.0, 6.0, 8.0, 10.0, 12.0, 14.0, 16.0, 18.0];
+
+/// The first `mode` + 1 bodies share their rates.
+fn pooled(mode: usize, mut rates: [f64; 10]) -> [f64; 10] {
+    let mean = rates[..=mode].iter().sum::<f64>() / (mode + 1) as f64;
+    rates[..=mode].fill(mean);
+    rates
+}
+
+impl ByHand<10> for Convoy {
+    const MODES: usize = 10;
+    fn rate(mode: usize, x: &[f64]) -> [f64; 10] {
+        pooled(mode, std::array::from_fn(|i| if i == 0 { 20.0 } else { -0.001 * x[i] * x[i] }))
+    }
+    fn along(mode: usize, x: &[f64], v: &[f64]) -> [f64; 10] {
+        pooled(mode, std::array::from_fn(|i| if i == 0 { 0.0 } else { -0.002 * x[i] * v[i] }))
+    }
+    fn event(mode: usize, x: &[f64]) -> f64 {
+        if mode < 9 { x[mode + 1] - x[mode] - 1.0 } else { 1.0 }
+    }
+}
+
 /// Steps to the end of the mode, or to `horizon`.
 fn follow<
     'a,
-    E: OdeEquations<T = f64, M = NalgebraMat<f64>, V = diffsol::NalgebraVec<f64>> + 'a,
+    const N: usize,
+    E: OdeEquations<T = f64, M = NalgebraMat<f64>, V = NalgebraVec<f64>> + 'a,
 >(
     mut solver: impl OdeSolverMethod<'a, E>,
     horizon: f64,
-) -> (f64, State) {
-    solver.set_stop_time(horizon).unwrap();
+) -> Option<(f64, [f64; N])> {
+    solver.set_stop_time(horizon).ok()?;
     let time = loop {
-        match solver.step().unwrap() {
+        match solver.step().ok()? {
             OdeSolverStopReason::InternalTimestep => {}
             OdeSolverStopReason::RootFound(time, _) => break time,
             OdeSolverStopReason::TstopReached => break solver.state().t,
         }
     };
-    let state = solver.interpolate(time).unwrap();
-    (time, [state[0], state[1]])
+    let state = solver.interpolate(time).ok()?;
+    Some((time, std::array::from_fn(|i| state[i])))
 }
 
-/// Free, in contact, then free again.
-fn by_hand<P: Modes>(method: &str, tolerance: f64, start: State, horizon: f64) -> State {
-    let mode_after = |(time, state): (f64, State), mode: usize| {
-        let builder =
-            OdeBuilder::<NalgebraMat<f64>>::new().t0(time).rtol(tolerance).atol([tolerance]);
+fn by_hand<const N: usize, P: ByHand<N>>(
+    method: &str,
+    tolerance: f64,
+    start: [f64; N],
+    horizon: f64,
+) -> Option<[f64; N]> {
+    let mode_after = |(time, state): (f64, [f64; N]), mode: usize| {
+        let builder = OdeBuilder::<NalgebraMat<f64>>::new()
+            .t0(time)
+            .rtol(tolerance)
+            .atol([P::SMALLEST * tolerance]);
         let problem = builder
             .rhs_implicit(
                 move |x, _, _, out| out.copy_from_slice(&P::rate(mode, x)),
                 move |x, _, _, v, out| out.copy_from_slice(&P::along(mode, x, v)),
             )
-            .init(move |_, _, out| out.copy_from_slice(&state), 2)
+            .init(move |_, _, out| out.copy_from_slice(&state), N)
             .root(move |x, _, _, out| out[0] = P::event(mode, x), 1)
             .build()
-            .unwrap();
+            .ok()?;
         match method {
-            "tsit45" => follow(problem.tsit45().unwrap(), horizon),
-            "bdf" => follow(problem.bdf::<NalgebraLU<f64>>().unwrap(), horizon),
-            _ => follow(problem.esdirk34::<NalgebraLU<f64>>().unwrap(), horizon),
+            "tsit45" => follow(problem.tsit45().ok()?, horizon),
+            "bdf" => follow(problem.bdf::<NalgebraLU<f64>>().ok()?, horizon),
+            _ => follow(problem.esdirk34::<NalgebraLU<f64>>().ok()?, horizon),
         }
     };
-    (0..3).fold((0.0, start), mode_after).1
+    (0..P::MODES).try_fold((0.0, start), mode_after).map(|end| end.1)
 }
 
-/// The least seconds among the loosest tolerances from which on `error` is always met.
-fn seconds_for(error: f64, exact: State, run: impl Fn(f64) -> State) -> f64 {
+/// The four widest tolerances from which on `error` is met, down to where rounding or failure begins.
+fn reliable(error: f64, miss: impl Fn(f64) -> Option<f64>) -> Vec<f64> {
     let tolerances = (2..=26).rev().map(|half_digits| 10.0_f64.powf(-0.5 * f64::from(half_digits)));
-    let meets = |&tolerance: &f64| {
-        let end = run(tolerance);
-        (end[0] - exact[0]).hypot(end[1] - exact[1]) <= error
-    };
-    let reliable: Vec<_> = tolerances.take_while(meets).collect();
-    reliable
-        .iter()
-        .rev()
-        .take(4)
-        .map(|&tolerance| median_seconds(301, || run(tolerance)))
-        .fold(f64::INFINITY, f64::min)
+    let meets = |tolerance: &f64| miss(*tolerance).is_some_and(|miss| miss <= error);
+    let met: Vec<_> =
+        tolerances.skip_while(|tolerance| !meets(tolerance)).take_while(meets).collect();
+    met.into_iter().rev().take(4).collect()
 }
 
-fn compare<P: Modes + fesd::Model>(name: &str, start: State, horizon: f64, exact: State) -> bool
-where
-    P::State: From<State> + Into<State>,
-{
-    let is_faster = |error: &f64| {
-        let ours = seconds_for(*error, exact, |tolerance| {
-            Simulator::new(P::default())
+fn compare<const N: usize, P: ByHand<N>>(
+    name: &str,
+    start: [f64; N],
+    horizon: f64,
+    exact: [f64; N],
+) -> bool {
+    let run = |method: &str, tolerance: f64| match method {
+        "fesd" => {
+            let simulator = Simulator::new(P::default())
                 .tolerance(tolerance)
-                .run(start, horizon)
-                .unwrap()
-                .final_state()
-                .into()
-        });
-        let times = METHODS.map(|method| {
-            (
-                seconds_for(*error, exact, |tolerance| {
-                    by_hand::<P>(method, tolerance, start, horizon)
-                }),
-                method,
-            )
-        });
-        let (theirs, method) = times.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).unwrap();
+                .absolute_tolerance(P::SMALLEST * tolerance);
+            simulator.run(start, horizon).ok().map(|run| run.final_state().into())
+        }
+        _ => by_hand::<N, P>(method, tolerance, start, horizon),
+    };
+    let is_faster = |&error: &f64| {
+        let mut entries = Vec::new();
+        for &method in ["fesd"].iter().chain(P::METHODS) {
+            let tolerances =
+                reliable(error, |tolerance| Some(P::error(run(method, tolerance)?, exact)));
+            entries.extend(tolerances.into_iter().map(|tolerance| (method, tolerance, Vec::new())));
+        }
+        // They take turns, so that a drift in the machine's speed falls on all.
+        for _ in 0..15 {
+            for (method, tolerance, times) in &mut entries {
+                times.push(median_seconds(7, || run(method, *tolerance)));
+            }
+        }
+        let quickest = |ours: bool| {
+            let side = entries.iter().filter(|entry| (entry.0 == "fesd") == ours);
+            side.map(|entry| (median(entry.2.clone()), entry.0))
+                .min_by(|a, b| a.0.total_cmp(&b.0))
+                .unwrap_or((f64::INFINITY, "none"))
+        };
+        let ((ours, _), (theirs, method)) = (quickest(true), quickest(false));
         println!(
-            "| {name} | {error:e} | {:.1} µs | {:.1} µs ({method}) | {:.2}× |",
-            1e6 * ours,
+            "| {name} | {error:e} | {:.1} µs ({method}) | {:.1} µs | {:.2}× |",
             1e6 * theirs,
+            1e6 * ours,
             theirs / ours
         );
         ours <= theirs
     };
-    [1e-4, 1e-6, 1e-8, 1e-10].into_iter().filter(is_faster).count() == 4
+    [1e-4, 1e-6, 1e-8, 1e-10].iter().filter(|error| is_faster(error)).count() == 4
+}
+
+fesd_problem! {
+    /// Fifty unit discs walk to the origin.
+    struct Crowd;
+    const N: usize = 50;
+    state p: [[f64; 2]; N];
+    dynamics { for i in 0..N { der(p[i]) = -p[i] / sqrt(1 + norm_sqr(p[i])); } }
+    constraints { for i in 0..N { for j in i + 1..N { norm_sqr(p[i] - p[j]) >= 1; } } }
+}
+
+fn crowd() {
+    let tolerances = [1e-8, 1e-4, 1e-2];
+    let run = |tolerance| {
+        timed(|| {
+            Simulator::new(Crowd::default())
+                .tolerance(tolerance)
+                .run(sunflower::<100>(), 10.0)
+                .unwrap()
+        })
+        .1
+    };
+    let turns: Vec<_> = (0..7).map(|_| tolerances.map(run)).collect();
+    let seconds = [0, 1, 2].map(|i| median(turns.iter().map(|turn| turn[i]).collect()));
+    println!("50 discs at the tolerances {tolerances:?}: {seconds:.3?} s");
+    judge("the crowd is quicker at 1e-4 than at 1e-8", seconds[1] < seconds[0]);
 }
 
 fn main() {
+    println!("| problem | final error | diffsol's quickest | fesd | ratio |");
+    let convoy_end = by_hand::<10, Convoy>("tsit45", 1e-14, CONVOY_START, 8.0).unwrap();
+    let verdicts = [
+        compare::<2, Spiral>("spiral", SPIRAL_START, spiral_horizon(), SPIRAL_END),
+        compare::<2, Around>("around", AROUND_START, 4.0, AROUND_END),
+        compare::<3, Robertson>("robertson", [1.0, 0.0, 0.0], 1e11, ROBERTSON_AT_1E11),
+        compare::<10, Convoy>("convoy", CONVOY_START, 8.0, convoy_end),
+    ];
+    judge("no slower than diffsol at each final error", verdicts == [true; 4]);
+    crowd();
+
     let theirs = number(&python("baseline.py", &["spiral"]), "solve_seconds");
-    let ours = median_seconds(2001, || {
-        Simulator::new(Spiral::default())
-            .intervals(31)
-            .elements(2)
-            .stages(3)
-            .run(SPIRAL_START, spiral_horizon())
-            .unwrap()
-    });
+    let grid = Simulator::new(Spiral::default()).intervals(31).elements(2).stages(3);
+    let ours = median_seconds(2001, || grid.run(SPIRAL_START, spiral_horizon()).unwrap());
     println!(
         "spiral on 31 × 2 × 3: baseline {theirs:.2} s, fesd {:.0} µs, {:.0}×",
         1e6 * ours,
         theirs / ours
     );
     judge("5,000 times faster than the baseline", theirs >= 5000.0 * ours);
-
-    println!("| problem | final error | fesd | diffsol's quickest | ratio |");
-    let verdicts = [
-        compare::<Spiral>("spiral", SPIRAL_START, spiral_horizon(), SPIRAL_END),
-        compare::<Around>("around", AROUND_START, 4.0, AROUND_END),
-    ];
-    judge("no slower than diffsol at each final error", verdicts == [true; 2]);
 }

@@ -467,3 +467,39 @@ fn a_soft_constraint_is_paid_for_over_the_horizon_that_is_chosen() {
         assert_close([plan.final_time(), plan.objective()], [1.0, 14.0], 1e-6);
     }
 }
+
+#[test]
+fn a_replay_has_the_plans_parameters() {
+    fesd_problem! {
+        struct Windy;
+        state x: f64;
+        control u: f64;
+        param wind: f64 = 0, gain: f64 = 1;
+        unknown trim: f64 = 0;
+        dynamics { der(x) = gain * u + wind + trim; }
+        terminal { x == 9; }
+        cost { running = u * u + trim * trim; }
+    }
+    let models = [1.0, -2.0, 4.0].map(|wind| Windy { wind, gain: 2.0, trim: 0.0 });
+    let plan = Ocp::new(Windy::default())
+        .horizon(3.0)
+        .intervals(3)
+        .interval_models(models)
+        .solve(0.0)
+        .unwrap();
+    let end = |simulator: Simulator<Windy>| simulator.run(0.0, 3.0).unwrap().final_state().x;
+    let replay = Simulator::new(Windy::default()).plan(&plan);
+    let run = replay.clone().intervals(6).run(0.0, 3.0).unwrap();
+    assert_close(
+        [end(replay), run.final_state().x, end(Simulator::new(Windy::default()).plan(&run))],
+        [9.0; 3],
+        1e-7,
+    );
+    // The best u is 0.8 and the best trim 0.4; a plant with another gain keeps that gain.
+    assert_close(
+        [end(Simulator::new(Windy { gain: 3.0, ..Windy::default() }).plan(&plan))],
+        [11.4],
+        1e-6,
+    );
+    assert_close([run.sensitivities().unwrap().controls()[5][0].u], [1.0], 1e-9);
+}

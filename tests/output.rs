@@ -171,9 +171,9 @@ fn a_file_that_does_not_fit_says_why() {
     }
     assert_fails(Plan::<Push>::from_json(&text), ErrorKind::Format, &["`Shove`", "`Push`"]);
     assert_fails(
-        Plan::<Shove>::from_json(r#"{"format": "fesd-plan", "version": 2}"#),
+        Plan::<Shove>::from_json(r#"{"format": "fesd-plan", "version": 3}"#),
         ErrorKind::Format,
-        &["version 2", "update"],
+        &["version 3", "update"],
     );
     assert_fails(
         Plan::<Shove>::from_json(r#"{"name": "something else"}"#),

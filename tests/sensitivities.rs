@@ -84,3 +84,77 @@ fn fixed_steps_refuse_to_give_wrong_derivatives() {
         .unwrap();
     assert_fails(run.sensitivities(), ErrorKind::InvalidInput, &["switch detection"]);
 }
+
+#[test]
+fn simultaneous_switches_each_have_their_own_time() {
+    fesd_problem! {
+        struct Twins;
+        state x: [[f64; 2]; 2];
+        dynamics { for i in 0..2 { der(x[i]) = [1, -1]; } }
+        constraints { for i in 0..2 { x[i][1] >= 0; x[i][1] - x[i][0] / 2 >= 0; } }
+    }
+    let run =
+        Simulator::new(Twins::default()).tolerance(1e-12).run([-2.0, 1.0, -2.0, 1.0], 3.0).unwrap();
+    // A start further right reaches the ramp that much sooner, and climbs it at (0.4, 0.2).
+    let exact =
+        [[0.4, 0.0, 0.0, 0.0], [0.2, 0.0, 0.0, 0.0], [0.0, 0.0, 0.4, 0.0], [0.0, 0.0, 0.2, 0.0]];
+    for (row, exact) in run.sensitivities().unwrap().initial_state().into_iter().zip(exact) {
+        assert_close(<[f64; 4]>::from(row), exact, 1e-9);
+    }
+    let corner =
+        Simulator::new(Corner::default()).run([1.0, 1.0], 2.0).unwrap().sensitivities().unwrap();
+    assert!(corner.initial_state().iter().all(|row| row.x == [0.0; 2]));
+}
+
+#[test]
+fn an_outcome_that_depends_on_the_order_of_contacts_has_no_derivative() {
+    fesd_problem! {
+        /// Two ramps lift a point off the floor at one instant.
+        struct Valley;
+        state x: [f64; 3];
+        dynamics { der(x) = [1, 1, -0.1]; }
+        constraints { floor: x[2] >= 0; first: x[2] >= x[0]; second: x[2] >= x[1]; }
+    }
+    let run = Simulator::new(Valley::default()).run([-1.0, -1.0, 0.0], 2.0).unwrap();
+    let error = assert_fails(
+        run.sensitivities(),
+        ErrorKind::NotFinite,
+        &["no derivative", "first", "second"],
+    );
+    assert_close([error.time().unwrap()], [1.0], 1e-9);
+}
+
+#[test]
+fn derivatives_at_rest_are_followed_to_the_end_or_refused() {
+    let simulator = Simulator::new(Spiral::default());
+    let rows = simulator.run([0.0, 0.0], 1e5).unwrap().sensitivities().unwrap().initial_state();
+    assert_close(rows[0].x, [1e5_f64.cos(), 1e5_f64.sin()], 1e-4);
+    assert_fails(
+        simulator.max_steps(500).run([0.0, 0.0], 1e12).unwrap().sensitivities(),
+        ErrorKind::IterationLimit,
+        &["max_steps"],
+    );
+
+    fesd_problem! {
+        struct Dormant;
+        state returning: f64, kicked: f64, damped: f64;
+        param rate: f64 = 1e7;
+        time t;
+        dynamics {
+            der(returning) = (t - 7) * returning;
+            der(kicked) = kicked * exp(-((t - 9.3) / 0.02).powi(2)) / (0.02 * sqrt(PI));
+            der(damped) = -rate * damped;
+        }
+    }
+    let rows = Simulator::new(Dormant::default())
+        .run([0.0; 3], 14.0)
+        .unwrap()
+        .sensitivities()
+        .unwrap()
+        .initial_state();
+    assert_close(
+        [rows[0].returning, rows[1].kicked, rows[2].damped],
+        [1.0, 1.0_f64.exp(), 0.0],
+        1e-6,
+    );
+}

@@ -10,6 +10,8 @@ pub const ARRAY_LENGTH: usize = 10_000;
 pub const UNROLLED_SIZE: usize = 500_000;
 /// Distinct operations in the model and its derivatives.
 pub const OPERATIONS: usize = 300_000;
+/// About how many operations the derivatives add for each in a model.
+pub const GROWTH_BY_DERIVATIVES: usize = 30;
 /// Sparse derivative entries visited while differentiating.
 pub const DERIVATIVE_WORK: usize = 2_000_000;
 

@@ -14,14 +14,27 @@ pub fn check_count(name: &str, count: usize) -> Result<()> {
     }
 }
 
-/// Fails if rounding at the time `start` would swallow steps of `horizon / elements`.
-pub fn check_resolution(start: f64, horizon: f64, elements: usize) -> Result<()> {
-    if horizon / elements as f64 <= 64.0 * f64::EPSILON * start.abs() {
+/// Fails on a horizon whose square would overflow or vanish, or that the clock at `start` could
+/// not tell from none.
+pub fn check_horizon(start: f64, horizon: f64) -> Result<()> {
+    if !(1e-150..=1e150).contains(&horizon) {
+        return Err(Error::input(format!(
+            "the horizon is {horizon:e}; it must be 1e-150 to 1e150"
+        )));
+    }
+    if horizon <= 2.0 * f64::EPSILON * start.abs() {
         return Err(Error::input(format!(
             "the horizon is {horizon}, too short to resolve from `start_time` {start}"
         )));
     }
     Ok(())
+}
+
+/// `epoch + elapsed` as the nearest number, and the rest: Knuth's exact sum.
+pub fn move_epoch(epoch: f64, elapsed: f64) -> (f64, f64) {
+    let sum = epoch + elapsed;
+    let taken = sum - epoch;
+    (sum, (epoch - (sum - taken)) + (elapsed - taken))
 }
 
 /// The time at which interval `index` of `intervals` begins.

@@ -41,7 +41,9 @@ pub mod internals;
 /// What generated code needs. Not part of the public API.
 #[doc(hidden)]
 pub mod __generated {
-    pub use crate::model::{Info, Kernels, Numbers, Point, Row, Vector, array};
+    pub use crate::model::{
+        Function, Info, Kernels, Numbers, Point, Row, Tape, Tapes, Vector, array,
+    };
     pub mod math {
         pub use crate::model::math::*;
     }

@@ -73,3 +73,25 @@ fesd_problem! {
     dynamics { der(x) = 0; }
     constraints { stop: x - sin(t) in -0.5..=0.5; }
 }
+
+fesd_problem! {
+    /// Robertson's stiff reactions.
+    pub struct Robertson;
+    state y: [f64; 3];
+    let slow = 0.04 * y[0] - 1e4 * y[1] * y[2];
+    let fast = 3e7 * y[1] * y[1];
+    dynamics { der(y) = [-slow, slow - fast, fast]; }
+}
+
+/// From (1, 0, 0), by SciPy's Radau at a relative tolerance of 1e-13.
+pub const ROBERTSON_AT_1E11: [f64; 3] =
+    [2.083340149700e-08, 8.333360770331e-14, 9.999999791665e-01];
+
+/// The centres of unit discs on a sunflower's spiral.
+pub fn sunflower<const N: usize>() -> [f64; N] {
+    std::array::from_fn(|k| {
+        let (radius, angle) =
+            (0.9 * ((k / 2) as f64 + 0.5).sqrt(), 2.399_963_229_728_653 * (k / 2) as f64);
+        radius * if k % 2 == 0 { angle.cos() } else { angle.sin() }
+    })
+}

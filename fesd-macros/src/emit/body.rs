@@ -172,6 +172,7 @@ impl<'a> Writer<'a> {
             Input::Multiplier(i) => element("lambda", i).into(),
             Input::Weight(i) => element("weights", i).into(),
             Input::Time => vec![word("t")],
+            Input::Epoch => vec![word("__epoch")],
             Input::Parameter(i) | Input::Unknown(i) => {
                 [word("__model")].into_iter().chain(self.context.parameters[i].clone()).collect()
             }
@@ -193,7 +194,12 @@ impl<'a> Writer<'a> {
             Node::Binary(Binary::Max, ..) => "max",
             Node::Binary(Binary::Power(order), ..) => {
                 operands.push(vec![Literal::u8_suffixed(order).into()]);
+                operands.push(vec![word("__extends")]);
                 "power_derivative"
+            }
+            Node::Binary(Binary::AtLeast, ..) | Node::Unary(Unary::EdgeRecip, _) => {
+                operands.push(vec![word("__extends")]);
+                if operands.len() == 3 { "at_least" } else { Unary::EdgeRecip.name() }
             }
             Node::Unary(function, _) => function.name(),
             Node::Constant(_) | Node::Input(_) => return self.operand(id),

@@ -1,10 +1,10 @@
 //! The kernels: public methods on arrays, and the slice methods that the runtime calls.
 
-use proc_macro2::TokenStream;
+use proc_macro2::{Literal, TokenStream};
 use quote::{format_ident, quote};
 
 use super::body::Context;
-use crate::symbolic::{Kernel, Kernels, System};
+use crate::symbolic::{Kernel, Kernels, System, Tape};
 
 #[derive(Default)]
 pub struct Emitted {
@@ -24,7 +24,7 @@ enum Form {
 /// Name, outputs, array arguments after `t`, form, and documentation (none if private).
 type Entry<'a> = (&'a str, &'a Kernel, &'a [&'a str], Form, &'a str);
 
-fn table(k: &Kernels) -> [Entry<'_>; 18] {
+fn table(k: &Kernels) -> [Entry<'_>; 19] {
     use Form::{Scalar, Sparse, Vector};
     const X: &[&str] = &["x"];
     const XU: &[&str] = &["x", "u"];
@@ -71,6 +71,7 @@ fn table(k: &Kernels) -> [Entry<'_>; 18] {
         ),
         ("rhs_by_parameters", &k.rhs_by_parameters, XUL, Sparse, ""),
         ("gaps_by_parameters", &k.gaps_by_parameters, X, Sparse, ""),
+        ("tape_numbers", &k.tape_numbers, &["u"], Vector, ""),
         ("constants", &k.constants, &[], Vector, ""),
     ]
 }
@@ -97,14 +98,10 @@ pub fn emit(
         let size = |known: usize| kernels.map_or_else(TokenStream::clone, |_| quote!(#known));
         let (lengths, count) = (arrays.iter().map(length).map(size), size(kernel.outputs.len()));
         let arrays: Vec<_> = arrays.iter().map(|array| format_ident!("{array}")).collect();
-        let signature = quote!(t: f64, #(#arrays: &[f64; #lengths]),*);
-        let (method, header) = match documentation {
-            "" => (format_ident!("__fesd_{name}"), quote!(#[inline])),
-            _ => {
-                (format_ident!("{name}"), quote!(#[doc = #documentation] #[inline] #[must_use] pub))
-            }
-        };
-        let call = quote!(self.#method(__at.t, #(#root::__private::array(__at.#arrays)),*));
+        let arguments = quote!(#(#arrays: &[f64; #lengths]),*);
+        let signature = quote!(__epoch: f64, __extends: bool, t: f64, #arguments);
+        let method = format_ident!("__fesd_{name}");
+        let call = quote!(self.#method(__at.epoch, __at.extends, __at.t, #(#root::__private::array(__at.#arrays)),*));
         let (result, pick, store) = match form {
             Form::Scalar => (quote!(f64), quote!([0]), quote!(__out[0] = #call;)),
             _ => {
@@ -112,16 +109,29 @@ pub fn emit(
             }
         };
         let body = match kernels {
-            Ok(_) => context.body(&kernel.outputs, &signature, &quote!(t, #(#arrays),*)),
+            Ok(_) => context.body(
+                &kernel.outputs,
+                &signature,
+                &quote!(__epoch, __extends, t, #(#arrays),*),
+            ),
             Err(_) => quote!(loop {}),
         };
         emitted.inherent.extend(quote! {
-            #header fn #method(&self, #signature) -> #result {
+            #[inline] fn #method(&self, #signature) -> #result {
                 let __model = self;
                 let __values: [f64; #count] = { #body };
                 __values #pick
             }
         });
+        if !documentation.is_empty() {
+            let public = format_ident!("{name}");
+            emitted.inherent.extend(quote! {
+                #[doc = #documentation] #[inline] #[must_use]
+                pub fn #public(&self, t: f64, #arguments) -> #result {
+                    self.#method(t, false, -0.0, #(#arrays),*)
+                }
+            });
+        }
         let delegate = format_ident!("write_{name}");
         emitted.delegating.extend(quote! {
             #[inline]
@@ -143,5 +153,25 @@ pub fn emit(
             emitted.patterns.extend(quote!(#field: #pattern,));
         }
     }
+    let Kernels { tapes, tape_numbers, .. } = kernels.unwrap_or(&empty);
+    let ([dynamics, gaps, stage, end], count) =
+        (tapes.each_ref().map(|tape| emit_tape(root, tape)), tape_numbers.outputs.len());
+    emitted.patterns.extend(quote! {
+        tapes: #root::__private::Tapes { numbers: #count, dynamics: #dynamics, gaps: #gaps, stage: #stage, end: #end },
+    });
     emitted
+}
+
+fn emit_tape(root: &TokenStream, tape: &Tape) -> TokenStream {
+    let register = |index: usize| Literal::usize_unsuffixed(index);
+    let operations = tape.operations.iter().map(|&(name, operands)| {
+        let (function, [a, b]) = (format_ident!("{name}"), operands.map(register));
+        quote!((__F::#function, #a, #b))
+    });
+    let outputs = tape.outputs.iter().copied().map(register);
+    let (has_features, has_edges) = (tape.has_features(), tape.has_edges());
+    quote!({
+        use #root::__private::Function as __F;
+        #root::__private::Tape { operations: &[#(#operations),*], outputs: &[#(#outputs),*], has_features: #has_features, has_edges: #has_edges }
+    })
 }

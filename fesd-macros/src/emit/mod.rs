@@ -79,7 +79,7 @@ pub fn emit(
         const _: () = {
             // These hide any constants of the user's, which would turn our bindings into patterns.
             fn t() {} fn x() {} fn u() {} fn lambda() {} fn weights() {}
-            use ::core::primitive::{f64, usize};
+            use ::core::primitive::{bool, f64, usize};
 
             impl #model { #inherent }
 

@@ -67,9 +67,10 @@ pub fn write_to_slice(root: &TokenStream, fields: &[Field]) -> TokenStream {
 /// The body of `Default::default` for the parameters.
 pub fn defaults(context: &Context, fields: &[Field], defaults: &[Id]) -> TokenStream {
     let (root, count) = (context.root, scalar_names(fields).count());
-    let values = context.body(defaults, &quote!(), &quote!());
+    let values = context.body(defaults, &quote!(__extends: bool), &quote!(__extends));
     quote! {
         let __model = &<Self as #root::__private::Vector>::from_slice(&[0f64; #count]);
+        let __extends = false;
         let __values: [f64; #count] = { #values };
         <Self as #root::__private::Vector>::from_slice(&__values)
     }

@@ -14,7 +14,16 @@ impl Graph {
         let one = Self::ONE;
         let (factor, denominator) = match function {
             Unary::Negate => return self.constant(-1.0),
-            Unary::Floor | Unary::Step => return Self::ZERO,
+            Unary::Floor | Unary::Step | Unary::Excess | Unary::Growth => return Self::ZERO,
+            Unary::Wrap => return one,
+            Unary::EdgeRecip => {
+                let square = self.mul(y, y);
+                return self.neg(square);
+            }
+            Unary::Softplus => {
+                let exponent = self.sub(x, y);
+                return self.unary(Unary::Exp, exponent);
+            }
             Unary::Exp => return y,
             Unary::Exp2 => return self.scale(LN_2, y),
             Unary::ExpM1 => return self.unary(Unary::Exp, x),
@@ -39,11 +48,26 @@ impl Graph {
             Unary::Asin | Unary::Acos | Unary::Acosh => {
                 let inside = self.one_and_square(Binary::Subtract, x);
                 let inside = if function == Unary::Acosh { self.neg(inside) } else { inside };
+                let inside = self.binary(Binary::AtLeast, inside, Self::ZERO);
                 (if function == Unary::Acos { -1.0 } else { 1.0 }, self.unary(Unary::Sqrt, inside))
             }
         };
-        let reciprocal = self.div(one, denominator);
+        let ends = match function {
+            Unary::Sqrt | Unary::Asin | Unary::Acos | Unary::Acosh => {
+                self.is_edge_root(denominator)
+            }
+            _ => function == Unary::Cbrt,
+        };
+        let reciprocal = if ends {
+            self.unary(Unary::EdgeRecip, denominator)
+        } else {
+            self.div(one, denominator)
+        };
         self.scale(factor, reciprocal)
+    }
+
+    fn is_edge_root(&self, id: Id) -> bool {
+        matches!(self.node(id), Node::Unary(Unary::Sqrt, x) if matches!(self.node(x), Node::Binary(Binary::AtLeast, ..)))
     }
 
     /// 1 ± x².
@@ -58,6 +82,7 @@ impl Graph {
         let (this, other) = if first { (a, b) } else { (b, a) };
         match function {
             Binary::Add => one,
+            Binary::AtLeast => self.constant(f64::from(first)),
             Binary::Subtract => self.constant(if first { 1.0 } else { -1.0 }),
             Binary::Multiply => other,
             Binary::Divide => {
@@ -129,7 +154,7 @@ impl Graph {
                 let term = self.mul(scaled, rest);
                 adjoint[operand] = self.add(adjoint[operand], term);
             }
-            if self.len() > limits::OPERATIONS {
+            if self.len() > limits::OPERATIONS + self.allowance {
                 return None;
             }
         }
@@ -157,7 +182,7 @@ impl Graph {
                 gradient = self.accumulate(&gradient, partial, &gradients[operand]);
             }
             work += gradient.len();
-            if work > limits::DERIVATIVE_WORK || self.len() > limits::OPERATIONS {
+            if work > limits::DERIVATIVE_WORK || self.len() > limits::OPERATIONS + self.allowance {
                 return None;
             }
             gradients[id] = gradient;

@@ -17,6 +17,7 @@ macro_rules! unary_functions {
                 }
             }
 
+            /// The runtime's `math` module says what the hidden functions are for.
             pub fn apply(self, x: f64) -> f64 {
                 match self {
                     $(Self::$variant => x.$name(),)*
@@ -34,7 +35,12 @@ unary_functions! {
     Negate negate |x: f64| -x,
     Floor floor f64::floor,
     Step step |x: f64| f64::from(x >= 0.0),
-    LnOrZero ln_or_zero |x: f64| if x == 0.0 { 0.0 } else { x.ln() }
+    LnOrZero ln_or_zero |x: f64| if x == 0.0 { 0.0 } else { x.ln() },
+    Wrap wrap |x: f64| x,
+    EdgeRecip edge_recip f64::recip,
+    Excess excess |x: f64| x - x.clamp(-40.0, 40.0),
+    Growth growth f64::exp,
+    Softplus softplus |x: f64| x.max(0.0) + (-x.abs()).exp().ln_1p()
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -46,6 +52,8 @@ pub enum Binary {
     Atan2,
     Hypot,
     Max,
+    /// The first operand, which the runtime may raise to the second: the edge of a domain.
+    AtLeast,
     /// The derivative of this order of `a.powf(b)` by `a`. As one operation it can be zero
     /// where the product of its factors would be 0 · ∞.
     Power(u8),
@@ -61,6 +69,7 @@ impl Binary {
             Self::Atan2 => a.atan2(b),
             Self::Hypot => a.hypot(b),
             Self::Max => a.max(b),
+            Self::AtLeast => a,
             Self::Power(order) => {
                 let factor: f64 = (0..order).map(|k| b - f64::from(k)).product();
                 if factor == 0.0 { 0.0 } else { factor * a.powf(b - f64::from(order)) }

@@ -14,7 +14,9 @@ pub enum Input {
     State(usize),
     Control(usize),
     Multiplier(usize),
+    /// The time since the [`Input::Epoch`], once `clock` has split it off.
     Time,
+    Epoch,
     Parameter(usize),
     /// A parameter that the solver chooses; it shares their numbering.
     Unknown(usize),
@@ -74,11 +76,13 @@ impl BitOr for Uses {
 pub struct Graph {
     nodes: Vec<(Node, Uses)>,
     ids: FxHashMap<Node, Id>,
+    /// Operations that do not count against the limit, since the user did not write them.
+    pub allowance: usize,
 }
 
 impl Default for Graph {
     fn default() -> Self {
-        let mut graph = Self { nodes: Vec::new(), ids: FxHashMap::default() };
+        let mut graph = Self { nodes: Vec::new(), ids: FxHashMap::default(), allowance: 0 };
         graph.constant(0.0);
         graph.constant(1.0);
         graph
@@ -135,6 +139,21 @@ impl Graph {
             self.nodes.push((node, uses));
         }
         id
+    }
+
+    /// The operation of `id` on other operands.
+    pub fn with_operands(&mut self, id: Id, mut operand: impl FnMut(Id) -> Id) -> Id {
+        match self.node(id) {
+            Node::Unary(function, a) => match operand(a) {
+                same if same == a => id,
+                a => self.unary(function, a),
+            },
+            Node::Binary(function, a, b) => match (operand(a), operand(b)) {
+                same if same == (a, b) => id,
+                (a, b) => self.binary(function, a, b),
+            },
+            _ => id,
+        }
     }
 
     /// The nodes that `roots` need, each after its operands and close to its first use.

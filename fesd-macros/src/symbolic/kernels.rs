@@ -1,7 +1,12 @@
 //! From a model's equations to the outputs of every kernel.
 
+use super::clock::split_time;
 use super::derivative::Gradient;
+use super::domain::mark_edges;
+use super::saturation::avoid_overflow;
+use super::tape::{self, Tape};
 use super::{Graph, Id, Input, Uses};
+use crate::limits;
 
 /// A path or terminal constraint: `lower <= value <= upper`.
 pub struct Row {
@@ -97,6 +102,9 @@ pub struct Kernels {
     pub gaps_by_parameters: Kernel,
     /// The projection's weights, then lower bound, upper bound and price of each row.
     pub constants: Kernel,
+    /// The dynamics; the gaps; the running cost and path; the terminal cost and constraints.
+    pub tapes: [Tape; 4],
+    pub tape_numbers: Kernel,
 }
 
 struct Differentiator<'a> {
@@ -147,41 +155,63 @@ impl Kernels {
         let inputs = system.variables();
         let graph = &mut system.graph;
         let variables: Vec<_> = inputs.iter().map(|&input| graph.input(input)).collect();
-        let gaps: Vec<_> = system.gaps.iter().map(|gap| gap.1).collect();
+        let written = graph.len();
+        let values = |cost: Id, rows: &[Row]| {
+            [cost].into_iter().chain(rows.iter().map(|row| row.value)).collect()
+        };
+        let groups = [
+            system.dynamics.clone(),
+            system.gaps.iter().map(|gap| gap.1).collect(),
+            values(system.running_cost, &system.path),
+            values(system.terminal_cost, &system.terminal),
+        ]
+        .map(|group| split_time(graph, &group));
+        let (tapes, tape_numbers) =
+            tape::record(graph, system.dynamics.len(), groups.each_ref().map(Vec::as_slice));
+        let [dynamics, gaps, stage, end] = groups.map(|group| {
+            let marked = if system.gaps.is_empty() { group } else { mark_edges(graph, &group) };
+            avoid_overflow(graph, &marked)
+        });
+        let (running_cost, path, terminal_cost, terminal) =
+            (stage[0], &stage[1..], end[0], &end[1..]);
+        let tape_numbers = avoid_overflow(graph, &tape_numbers);
+        graph.allowance =
+            (limits::GROWTH_BY_DERIVATIVES * (graph.len() - written)).min(limits::OPERATIONS);
         let (states, rest) = variables.split_at(system.dynamics.len());
         let push = graph.weighted_gradient(&gaps, &rest[system.controls..], states)?;
-        let mut rhs = system.dynamics.clone();
+        let mut rhs = dynamics.clone();
         for ((rate, push), &weight) in rhs.iter_mut().zip(push).zip(&system.weights) {
             let yielding = graph.div(push, weight);
             *rate = graph.add(*rate, yielding);
         }
-        let values = |rows: &[Row]| rows.iter().map(|row| row.value).collect::<Vec<_>>();
-        let (path, terminal) = (values(&system.path), values(&system.terminal));
         let rows = system.path.iter().chain(&system.terminal);
         let bounds = rows.flat_map(|row| [row.lower, row.upper, row.price.unwrap_or(Graph::ZERO)]);
         let constants: Vec<_> = system.weights.iter().copied().chain(bounds).collect();
+        let constants = avoid_overflow(graph, &constants);
 
         let columns = inputs.into_iter().zip(0..).collect();
         let mut by = Differentiator { graph, variables, columns };
         Some(Self {
             gaps_jacobian: by.jacobian(&gaps)?,
             rhs_jacobian: by.jacobian(&rhs)?,
-            running_cost_jacobian: by.scalar_jacobian(system.running_cost)?,
-            path_jacobian: by.jacobian(&path)?,
-            hessian: by.hessian(&[&rhs[..], &gaps, &[system.running_cost], &path].concat())?,
-            terminal_cost_jacobian: by.scalar_jacobian(system.terminal_cost)?,
-            terminal_jacobian: by.jacobian(&terminal)?,
-            terminal_hessian: by.hessian(&[&[system.terminal_cost], &terminal[..]].concat())?,
+            running_cost_jacobian: by.scalar_jacobian(running_cost)?,
+            path_jacobian: by.jacobian(path)?,
+            hessian: by.hessian(&[&rhs[..], &gaps, &stage].concat())?,
+            terminal_cost_jacobian: by.scalar_jacobian(terminal_cost)?,
+            terminal_jacobian: by.jacobian(terminal)?,
+            terminal_hessian: by.hessian(&end)?,
             rhs_by_parameters: by.by_parameters(&rhs)?,
             gaps_by_parameters: by.by_parameters(&gaps)?,
-            dynamics: Kernel::dense(&system.dynamics),
+            dynamics: Kernel::dense(&dynamics),
             gaps: Kernel::dense(&gaps),
             rhs: Kernel::dense(&rhs),
-            running_cost: Kernel::dense(&[system.running_cost]),
-            path: Kernel::dense(&path),
-            terminal_cost: Kernel::dense(&[system.terminal_cost]),
-            terminal: Kernel::dense(&terminal),
+            running_cost: Kernel::dense(&[running_cost]),
+            path: Kernel::dense(path),
+            terminal_cost: Kernel::dense(&[terminal_cost]),
+            terminal: Kernel::dense(terminal),
             constants: Kernel::dense(&constants),
+            tapes,
+            tape_numbers: Kernel::dense(&tape_numbers),
         })
     }
 }

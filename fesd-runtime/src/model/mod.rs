@@ -1,7 +1,11 @@
 //! What `fesd_problem!` generates for the runtime.
 
+mod dependence;
+mod enclosure;
 #[doc(hidden)]
 pub mod math;
+mod rounding;
+mod tape;
 
 use alloc::format;
 use alloc::vec;
@@ -9,6 +13,9 @@ use alloc::vec::Vec;
 use core::fmt::Debug;
 
 use crate::error::{Error, Result};
+pub(crate) use enclosure::{Enclosure, Enclosures};
+pub(crate) use rounding::{Fault, Roundings};
+pub use tape::{Function, Tape, Tapes};
 
 /// A model written with `fesd_problem!`, which is the only supported way to implement this trait.
 ///
@@ -73,7 +80,11 @@ pub(crate) fn to_vec(vector: &impl Vector, length: usize) -> Vec<f64> {
 #[doc(hidden)]
 #[derive(Clone, Copy, Default)]
 pub struct Point<'a> {
+    /// The time is `epoch + t`, which one `f64` may not resolve.
+    pub epoch: f64,
     pub t: f64,
+    /// Roots and the like go on flat beyond the edge of their domain.
+    pub extends: bool,
     pub x: &'a [f64],
     pub u: &'a [f64],
     pub lambda: &'a [f64],
@@ -96,6 +107,7 @@ kernels! {
     write_running_cost write_running_cost_jacobian write_path write_path_jacobian write_hessian
     write_terminal_cost write_terminal_cost_jacobian write_terminal write_terminal_jacobian
     write_terminal_hessian write_rhs_by_parameters write_gaps_by_parameters write_constants
+    write_tape_numbers
 }
 
 /// Rows and columns of a sparse matrix, sorted.
@@ -125,6 +137,7 @@ pub struct Info {
     pub terminal_hessian: Pattern,
     pub rhs_by_parameters: Pattern,
     pub gaps_by_parameters: Pattern,
+    pub tapes: Tapes,
 }
 
 /// A path or terminal constraint.
@@ -142,6 +155,14 @@ impl Info {
     #[inline]
     pub(crate) const fn sizes(&self) -> (usize, usize, usize) {
         (self.states.len(), self.controls.len(), self.gaps.len())
+    }
+
+    /// Whether the domain of one of the model's functions may end on the boundary of its set.
+    #[inline]
+    pub(crate) const fn has_edges(&self) -> bool {
+        let Tapes { dynamics, gaps, stage, end, .. } = &self.tapes;
+        !self.gaps.is_empty()
+            && (dynamics.has_edges || gaps.has_edges || stage.has_edges || end.has_edges)
     }
 
     #[inline]
@@ -205,4 +226,10 @@ pub(crate) fn check_positive(what: &str, value: f64) -> Result<()> {
     } else {
         Err(Error::input(format!("{what} is {value}; it must be positive and finite")))
     }
+}
+
+/// The entry for `interval` of a list with one for all intervals, or one for each.
+#[inline]
+pub(crate) fn of_interval<T: Copy>(list: &[T], interval: usize) -> T {
+    list[interval.min(list.len() - 1)]
 }

@@ -30,7 +30,6 @@ const SUSPICIOUS_RISE: f64 = 1.0;
 pub struct Mpc<M: Model> {
     solver: Solver<M>,
     budget: Option<Duration>,
-    first_time: f64,
     steps: usize,
     last: Option<Last<M>>,
     /// While the modes stay the same, so does the pivot order.
@@ -116,14 +115,7 @@ impl<M: Model> Mpc<M> {
                 "a predictive controller keeps one grid with switch detection, so it cannot use {setting}"
             )));
         }
-        Ok(Self {
-            first_time: ocp.start_time,
-            solver,
-            budget: None,
-            steps: 0,
-            last: None,
-            kkt: None,
-        })
+        Ok(Self { solver, budget: None, steps: 0, last: None, kkt: None })
     }
 
     /// Limits each step's wall time once there is a plan to fall back on. A step ends at its first
@@ -141,7 +133,7 @@ impl<M: Model> Mpc<M> {
 
     /// The model time of the next step.
     pub fn time(&self) -> f64 {
-        self.first_time + self.steps as f64 * self.period()
+        self.solver.ocp.start_time + self.steps as f64 * self.period()
     }
 
     /// The last good plan.
@@ -168,7 +160,6 @@ impl<M: Model> Mpc<M> {
     /// Plans from `state` at [`time`](Self::time), which then advances by one period.
     pub fn step(&mut self, state: impl Into<M::State>) -> MpcStep<M> {
         let started = Instant::now();
-        self.solver.set_start_time(self.time());
         let outcome = match self.replan(state.into(), started) {
             Ok(outcome) => outcome,
             Err(error) if error.kind() == ErrorKind::TimeLimit => StepOutcome::Late,
@@ -184,7 +175,7 @@ impl<M: Model> Mpc<M> {
     }
 
     fn replan(&mut self, state: M::State, started: Instant) -> Result<StepOutcome> {
-        let mut instance = self.solver.instance(state)?;
+        let mut instance = self.solver.instance(state, self.steps as f64 * self.period())?;
         let mut watch = self.solver.ocp.watch.clone();
         let intervals = self.solver.ocp.intervals;
         let last = self.last.as_ref().filter(|last| self.steps - last.step < intervals);

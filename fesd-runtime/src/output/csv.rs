@@ -35,7 +35,7 @@ impl<M: Model> Trajectory<M> {
             .chain(labelled("multiplier"));
         let mut text = header.map(quoted).collect::<Vec<_>>().join(",") + "\n";
         let unknown = alloc::vec![f64::NAN; info.controls.len()];
-        for (point, time) in record.times.iter().enumerate() {
+        for (point, time) in self.times().iter().enumerate() {
             let control = if record.intervals() > 0 {
                 record.control(record.interval_of(record.element_of(point)))
             } else {

@@ -85,10 +85,9 @@ impl<M: Model> Trajectory<M> {
             (state[i], state[j])
         };
         let curve = finite(sample_times(&self.record).into_iter().map(&mut at));
-        let entries = self
-            .switches()
-            .iter()
-            .map(|switch| (at(switch.time), switch.direction == Direction::Entering));
+        let entries = self.switches().iter().map(|switch| {
+            (at(switch.time - self.record.epoch), switch.direction == Direction::Entering)
+        });
         let marks: Vec<_> = entries.filter(|((x, y), _)| x.is_finite() && y.is_finite()).collect();
         save(path.as_ref(), (640, 600), |root| {
             let title = format!(
@@ -194,10 +193,13 @@ fn panels(record: &Record) -> Vec<Panel> {
         state
     };
     let states: Vec<_> = times.iter().map(sample).collect();
+    let on_clock = |curve: Curve| {
+        curve.into_iter().map(|(time, value)| (record.epoch + time, value)).collect()
+    };
     let panel = |title, names: &'static [&'static str], curve: &dyn Fn(usize) -> Curve| Panel {
         title,
         names,
-        curves: (0..names.len()).map(curve).collect(),
+        curves: (0..names.len()).map(curve).map(on_clock).collect(),
     };
     let boundary = |interval| record.element_start(record.first_element(interval));
     let panels = [

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::{Model, Point, to_vec};
+use crate::model::{Model, Point, of_interval, to_vec};
 use crate::tableau::Tableau;
 use crate::trajectory::Statistics;
 use crate::trajectory::Trajectory;
@@ -12,7 +12,7 @@ use crate::trajectory::{Plan, Residuals};
 use crate::trajectory::{Record, row};
 
 const FORMAT: &str = "fesd-plan";
-const VERSION: u64 = 1;
+const VERSION: u64 = 2;
 /// How far the model's equations may be from the stored numbers, as a share of their size.
 const AGREEMENT: f64 = 1e-6;
 
@@ -26,12 +26,12 @@ pub struct Header {
 impl Header {
     pub fn check(&self) -> Result<(), String> {
         match (self.format.as_deref(), self.version) {
-            (Some(FORMAT), Some(VERSION)) => Ok(()),
+            (Some(FORMAT), Some(1..=VERSION)) => Ok(()),
             (Some(FORMAT), Some(version)) if version > VERSION => Err(format!(
                 "it has format version {version}, and this fesd reads up to {VERSION}; update fesd"
             )),
             _ => Err(format!(
-                "it is not a plan: `format` must be \"{FORMAT}\" and `version` {VERSION}"
+                "it is not a plan: `format` must be \"{FORMAT}\" and `version` 1 to {VERSION}"
             )),
         }
     }
@@ -141,6 +141,9 @@ pub struct Stored {
     controls: Vec<Vec<f64>>,
     steps: Vec<f64>,
     contacts: Vec<Vec<bool>>,
+    /// Since version 2. The `times` count from it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    start_time: Option<f64>,
     times: Vec<f64>,
     states: Vec<Vec<f64>>,
     gaps: Vec<Vec<f64>>,
@@ -170,7 +173,8 @@ impl Stored {
         let (points, nanoseconds) = (record.times.len(), |time: Duration| time.as_nanos() as u64);
         Self {
             format: FORMAT.to_owned(),
-            version: VERSION,
+            version: if record.epoch == 0.0 { 1 } else { VERSION },
+            start_time: (record.epoch != 0.0).then_some(record.epoch),
             model: Names::of::<M>(),
             parameters: plan
                 .models
@@ -231,6 +235,7 @@ impl Stored {
         let record = Record {
             info: M::INFO,
             tableau,
+            epoch: self.start_time.unwrap_or(0.0),
             states: flat("states", &self.states, points, nx)?,
             multipliers: flat("multipliers", &self.multipliers, points, nc)?,
             gaps: flat("gaps", &self.gaps, points, nc)?,
@@ -246,8 +251,10 @@ impl Stored {
         let (StoredResiduals { dynamics, complementarity, constraints }, statistics) =
             (self.residuals, self.statistics);
         let plan = Plan {
-            trajectory: Trajectory::new(record),
-            models: parameters.iter().map(|values| M::from_slice(values)).collect(),
+            trajectory: Trajectory::new(
+                record,
+                parameters.iter().map(|values| M::from_slice(values)).collect(),
+            ),
             objective: self.objective,
             residuals: Residuals { dynamics, complementarity, constraints },
             defects: Number::read(self.defects)?,
@@ -275,9 +282,11 @@ fn check_equations<M: Model>(plan: &Plan<M>) -> Result<(), String> {
     for point in 1..record.times.len() {
         let (element, time) = (record.element_of(point), record.times[point]);
         let (interval, step) = (record.interval_of(element), record.steps[element]);
-        let model = plan.models[interval.min(plan.models.len() - 1)];
+        let model = of_interval(&plan.models, interval);
         let at = Point {
+            epoch: record.epoch,
             t: time,
+            extends: info.has_edges(),
             x: record.state(point),
             u: record.control(interval),
             lambda: record.multiplier(point),
@@ -311,6 +320,7 @@ fn check_equations<M: Model>(plan: &Plan<M>) -> Result<(), String> {
             .map(|k| format!("the constraint `{}`", info.gaps[k]))
             .or(dynamics)
         {
+            let time = record.epoch + time;
             return Err(format!(
                 "its numbers do not fit {what} at t = {time:.6}: it is from another model `{}`, or damaged",
                 info.name

@@ -43,7 +43,7 @@ impl<M: Model> Display for Trajectory<M> {
         let (record, info) = (&self.record, M::INFO);
         let (intervals, elements, stages) =
             (record.intervals(), record.steps.len(), record.tableau.stages);
-        writeln!(f, "{} from t = {} to {:.6}", info.name, record.times[0], record.end_time())?;
+        writeln!(f, "{} from t = {} to {:.6}", info.name, self.times()[0], self.final_time())?;
         writeln!(f, "  grid       intervals {intervals}, elements {elements}, stages {stages}")?;
         write!(f, "  final     ")?;
         for (name, value) in

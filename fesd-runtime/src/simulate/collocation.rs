@@ -12,6 +12,7 @@ use super::element::{Element, Position};
 use super::newton::Newton;
 use super::normals::Normals;
 use super::settings::Settings;
+use super::stiffness::{Stiffness, price};
 use super::system::System;
 use crate::model::Model;
 use crate::tableau::with_stage_count;
@@ -19,31 +20,27 @@ use crate::trajectory::{row, row_mut};
 
 pub struct Collocation {
     pub newton: Newton,
-    /// The error to iterate down to, relative to the states' scales.
-    pub accuracy: f64,
-    /// Steps from this length on go straight to the exact Jacobian.
-    pub stiff_step: f64,
-    /// So many failures are first answered with a shorter step, which is cheaper if not stiff.
-    pub spare_failures: usize,
+    pub stiffness: Stiffness,
+    pub convergence: Convergence,
+    /// How often Newton's method has run since the last accepted step.
+    newton_solves: usize,
     normals: Vec<Normals>,
     rates: Vec<f64>,
     next: Vec<f64>,
-    per_scale: Vec<f64>,
     forces: Vec<f64>,
 }
 
 impl Collocation {
-    pub fn new<M: Model>(stages: usize, accuracy: f64) -> Self {
-        let (nx, _, nc) = M::INFO.sizes();
+    pub fn new<M: Model>(settings: &Settings) -> Self {
+        let ((nx, _, nc), stages) = (M::INFO.sizes(), settings.tableau.stages);
         Self {
             newton: Newton::default(),
-            accuracy,
-            stiff_step: f64::INFINITY,
-            spare_failures: 0,
-            normals: (0..stages).map(|_| Normals::new(M::INFO)).collect(),
+            stiffness: Stiffness::new(settings.tolerance() > 0.0),
+            convergence: Convergence::new(nx),
+            newton_solves: 0,
+            normals: (0..if nc > 0 { stages } else { 0 }).map(|_| Normals::new(M::INFO)).collect(),
             rates: vec![0.0; stages * nx],
             next: vec![0.0; nx],
-            per_scale: vec![0.0; nx],
             forces: vec![0.0; nc],
         }
     }
@@ -58,44 +55,70 @@ impl Collocation {
         element: &mut Element,
     ) -> bool {
         let mut solved = false;
-        if step < self.stiff_step {
+        if self.stiffness.tries_cheap(step) {
             let stopwatch = system.stopwatch();
-            solved = with_stage_count!(system.tableau, |stages| {
+            let result = with_stage_count!(system.tableau, |stages| {
                 element.predict(stages, system, position, step, source);
                 self.iterate(stages, system, &position.active, element)
             });
             stopwatch.add_to(&mut system.statistics.evaluation);
-            if !solved && self.spare_failures > 0 {
-                self.spare_failures -= 1;
-                return false;
+            match result {
+                Ok(iterations) => self.stiffness.cheap_succeeded(step, iterations),
+                Err(rate)
+                    if self.stiffness.cheap_failed(
+                        step,
+                        rate,
+                        price(M::INFO, system.tableau.stages, position.active.len()),
+                    ) => {}
+                Err(_) => return false,
             }
-            if !solved {
-                self.stiff_step = 0.5 * step;
-            }
-        } else {
-            // Stiffness may pass, so the cheap iteration gets another try now and then.
-            self.stiff_step *= 1.1;
+            solved = result.is_ok();
         }
         if !solved {
             element.predict(system.tableau.stages, system, position, step, source);
-            if source.is_none()
-                && !position
-                    .rate
-                    .iter()
-                    .zip(&system.scaling.states)
-                    .all(|(rate, scale)| rate.abs() * step < *scale)
-            {
+            if source.is_none() {
                 // On stiff dynamics the first rate overshoots by far.
                 let (start, stages) = element.states.split_at_mut(position.state.len());
                 stages.chunks_exact_mut(start.len()).for_each(|stage| stage.copy_from_slice(start));
             }
-            solved = self.newton.solve(system, element, &|_| &position.active[..], self.accuracy);
+            self.newton_solves += 1;
+            solved = self.newton.solve(
+                system,
+                element,
+                &|_| &position.active[..],
+                &mut self.convergence,
+            );
         }
         element.evaluate_gaps(system, 0);
         solved && element.gaps.iter().all(|gap| gap.is_finite())
     }
 
-    /// Integrates the stage rates, then projects each stage back onto its contacts.
+    /// Books the work of an accepted step.
+    #[inline]
+    pub fn book<M: Model>(&mut self, system: &System<M>, position: &Position, step: f64) {
+        if self.newton_solves > 0 {
+            self.stiffness.book(
+                step,
+                core::mem::take(&mut self.newton_solves),
+                price(M::INFO, system.tableau.stages, position.active.len()),
+            );
+        }
+    }
+
+    /// The step to take in place of `wanted`.
+    #[inline]
+    pub fn adjust<M: Model>(
+        &mut self,
+        system: &System<M>,
+        position: &Position,
+        wanted: f64,
+    ) -> f64 {
+        self.stiffness
+            .adjust(wanted, || price(M::INFO, system.tableau.stages, position.active.len()))
+    }
+
+    /// Integrates the stage rates, then projects each stage back onto its contacts. Gives the
+    /// number of iterations, or fails with the rate of contraction or NaN.
     #[inline(always)]
     fn iterate<M: Model>(
         &mut self,
@@ -103,30 +126,24 @@ impl Collocation {
         system: &mut System<M>,
         active: &[usize],
         element: &mut Element,
-    ) -> bool {
+    ) -> Result<usize, f64> {
         let (nx, nc, tableau) = (System::<M>::STATES, System::<M>::GAPS, system.tableau);
         let step = element.step;
         let (next, rates) = (&mut self.next[..nx], &mut self.rates[..stages * nx]);
-        let (per_scale, end) = (&mut self.per_scale[..nx], row(&element.states, nx, stages));
-        (0..nx).for_each(|i| per_scale[i] = 1.0 / system.scaling.states[i].max(end[i].abs()));
-        let mut convergence = Convergence::new(self.accuracy);
-        let (per_step, mut moved) = (1.0 / step, f64::INFINITY);
+        let (convergence, per_step) = (&mut self.convergence, 1.0 / step);
+        convergence.start(system, element);
         for iteration in 0..Settings::MAX_ITERATIONS {
             system.statistics.iterations += 1;
-            for (stage, normals) in (1..).zip(
-                &mut self.normals[..if active.is_empty() || moved < Settings::STALE_NORMALS {
-                    0
-                } else {
-                    stages
-                }],
-            ) {
-                normals.evaluate(
-                    system,
-                    element.time(tableau, stage),
-                    row(&element.states, nx, stage),
-                );
-                if !normals.push_all(active, &system.mobility) {
-                    return false;
+            if !active.is_empty() && convergence.relative_change >= Settings::STALE_NORMALS {
+                for (stage, normals) in (1..).zip(&mut self.normals) {
+                    normals.evaluate(
+                        system,
+                        element.time(tableau, stage),
+                        row(&element.states, nx, stage),
+                    );
+                    if !normals.push_all(active, &system.mobility) {
+                        return Err(f64::NAN);
+                    }
                 }
             }
             for (stage, rate) in (1..).zip(rates.chunks_exact_mut(nx)) {
@@ -141,7 +158,7 @@ impl Collocation {
                     system.model.write_rhs(at, rate)
                 }
             }
-            let mut change = 0.0;
+            let changes = &mut convergence.changes[..nx];
             for stage in 1..stages + 1 {
                 next.fill(0.0);
                 for (weight, rate) in
@@ -157,7 +174,7 @@ impl Collocation {
                     let gaps = row_mut(&mut element.gaps, nc, stage);
                     system.gaps(time, next, gaps);
                     // The state may already be right while the multipliers are not.
-                    change += distance(next, row(&element.states, nx, stage), per_scale);
+                    add_distance(next, row(&element.states, nx, stage), changes);
                     self.normals[stage - 1].cancel(
                         |k, _| gaps[k],
                         &system.mobility,
@@ -172,23 +189,23 @@ impl Collocation {
                     }
                 }
                 let state = row_mut(&mut element.states, nx, stage);
-                change += distance(next, state, per_scale);
+                add_distance(next, state, changes);
                 state.copy_from_slice(next);
             }
-            moved = change / (stages * nx) as f64;
-            match convergence.judge(moved) {
-                Contraction::Converged => return true,
+            match convergence.judge(stages, system, element) {
+                Contraction::Converged => return Ok(iteration + 1),
+                Contraction::NotFinite => return Err(f64::NAN),
+                // The first iterations may still be reaching states that stood still.
                 Contraction::Shrinking(rate)
                     if rate < Settings::SLOWEST_CONTRACTION || (iteration < 3 && rate < 2.0) => {}
-                _ => return false,
+                Contraction::Shrinking(rate) => return Err(rate),
             }
         }
-        false
+        Err(Settings::SLOWEST_CONTRACTION)
     }
 }
 
-/// A sum and not a maximum, so that NaN shows.
 #[inline(always)]
-fn distance(a: &[f64], b: &[f64], per_scale: &[f64]) -> f64 {
-    a.iter().zip(b).zip(per_scale).map(|((a, b), per_scale)| (a - b).abs() * per_scale).sum()
+fn add_distance(a: &[f64], b: &[f64], sums: &mut [f64]) {
+    a.iter().zip(b).zip(sums).for_each(|((a, b), sum)| *sum += (a - b).abs());
 }

@@ -1,6 +1,12 @@
 //! When an iteration on an element may stop.
 
+use alloc::vec;
+use alloc::vec::Vec;
+
+use super::element::Element;
 use super::settings::Settings;
+use super::system::System;
+use crate::model::Model;
 
 pub enum Contraction {
     Converged,
@@ -10,26 +16,78 @@ pub enum Contraction {
 }
 
 pub struct Convergence {
-    accuracy: f64,
+    /// For each state, the sum of its stages' changes in the present iteration.
+    pub changes: Vec<f64>,
+    /// For each state, the change that is allowed whatever its motion.
+    floors: Vec<f64>,
+    /// The share of its motion that is allowed too.
+    share: f64,
     previous: f64,
+    /// The last change, as a share of the motion.
+    pub relative_change: f64,
 }
 
 impl Convergence {
-    pub fn new(accuracy: f64) -> Self {
-        Self { accuracy, previous: f64::INFINITY }
+    pub fn new(states: usize) -> Self {
+        let (changes, floors) = (vec![0.0; states], vec![0.0; states]);
+        Self { changes, floors, share: 0.0, previous: 0.0, relative_change: 0.0 }
     }
 
     #[inline]
-    pub fn judge(&mut self, change: f64) -> Contraction {
+    pub fn start<M: Model>(&mut self, system: &System<M>, element: &Element) {
+        let scaling = &system.scaling;
+        let absolute =
+            scaling.absolute_tolerance * scaling.accuracy / scaling.tolerance.max(scaling.accuracy);
+        for (i, floor) in self.floors[..System::<M>::STATES].iter_mut().enumerate() {
+            let scale = &scaling.states[i];
+            *floor = scaling.accuracy
+                * scale
+                    .settled_size
+                    .min(scale.size)
+                    .max(scale.onset)
+                    .max(Settings::LENT_SHARE * scale.lent)
+                + absolute
+                + 2.0 * scaling.noise(i, element.states[i], element.step);
+        }
+        self.changes.fill(0.0);
+        self.share = scaling.accuracy * scaling.change_in_steps(element.step);
+        (self.previous, self.relative_change) = (f64::INFINITY, f64::INFINITY);
+    }
+
+    /// Judges the iteration that has just filled `changes`, and clears them.
+    #[inline(always)]
+    pub fn judge<M: Model>(
+        &mut self,
+        stages: usize,
+        system: &System<M>,
+        element: &Element,
+    ) -> Contraction {
+        let nx = System::<M>::STATES;
+        let (start, end) = (&element.states[..nx], &element.states[stages * nx..][..nx]);
+        let allowed =
+            |i: usize| stages as f64 * (self.floors[i] + self.share * (end[i] - start[i]).abs());
+        // A sum and not a maximum, so that NaN shows.
+        let change = (0..nx).map(|i| self.changes[i] / allowed(i)).sum::<f64>() / nx as f64;
         let rate = change / core::mem::replace(&mut self.previous, change);
         // The rate can rise, so it is trusted only so far.
-        let remaining = if rate > 0.0 { change * (2.0 * rate).max(0.02) } else { change };
-        if !change.is_finite() {
+        let remaining =
+            if rate > 0.0 { change * (2.0 * rate).max(Settings::BEST_CONTRACTION) } else { change };
+        let is_rounding = |i: usize| {
+            self.changes[i]
+                <= Settings::NOISE_MARGIN * allowed(i)
+                    + Settings::STAGNATION * system.scaling.states[i].contact_noise
+        };
+        let contraction = if !change.is_finite() {
             Contraction::NotFinite
-        } else if remaining <= self.accuracy || (change <= Settings::STAGNATION && rate > 0.9) {
+        } else if remaining <= 1.0
+            || (rate > Settings::SLOWEST_CONTRACTION && (0..nx).all(is_rounding))
+        {
             Contraction::Converged
         } else {
-            Contraction::Shrinking(if change <= Settings::STAGNATION { 0.0 } else { rate })
-        }
+            Contraction::Shrinking(rate)
+        };
+        self.relative_change = change * system.scaling.accuracy;
+        self.changes[..nx].fill(0.0);
+        contraction
     }
 }

@@ -3,6 +3,7 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
+use super::features::Polynomial;
 use super::system::System;
 use crate::model::Model;
 use crate::tableau::{Tableau, combine};
@@ -67,6 +68,11 @@ impl Element {
     #[inline]
     pub fn time(&self, tableau: &Tableau, node: usize) -> f64 {
         self.start + self.step * tableau.nodes[node]
+    }
+
+    pub fn polynomial(&self, tableau: &'static Tableau) -> Polynomial<'_> {
+        let states = self.states.len() / (tableau.stages + 1);
+        Polynomial { tableau, start: self.start, step: self.step, rows: &self.states, states }
     }
 
     /// Starts at `position`, with the stages guessed from `source`'s polynomials if given, else

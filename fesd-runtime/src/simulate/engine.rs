@@ -5,16 +5,18 @@ use core::mem::swap;
 use super::collocation::Collocation;
 use super::element::{Element, Position};
 use super::event::Event;
-use super::failure::DeadEnd;
+use super::failure::{DeadEnd, find_not_finite};
+use super::gauge::Gauge;
 use super::limits::Counts;
 use super::locator::{Located, Locator, SwitchSearch};
 use super::mode::ModeSelector;
 use super::settings::Settings;
-use super::step_control::StepControl;
+use super::step_control::{StepControl, local_error};
 use super::system::System;
+use super::vetting::{Vetting, stage_outside_domain};
 use crate::error::{Error, Result};
+use crate::grid::move_epoch;
 use crate::model::Model;
-use crate::model::math::sqrt;
 use crate::trajectory::{Record, row};
 
 pub struct Engine<M> {
@@ -27,6 +29,8 @@ pub struct Engine<M> {
     pub control: StepControl,
     pub element: Element,
     locator: Locator,
+    gauge: Gauge,
+    vetting: Option<Vetting>,
     /// The last accepted element, if it `continues` smoothly into the next.
     previous: Element,
     pub continues: bool,
@@ -35,21 +39,20 @@ pub struct Engine<M> {
 
 impl<M: Model> Engine<M> {
     pub fn new(model: M, settings: Settings) -> Result<Self> {
-        let ((nx, _, nc), tableau, tolerance) =
-            (M::INFO.sizes(), settings.tableau, settings.tolerance());
-        // The ends of elements are far more accurate than the tolerance; iterate to keep that.
-        let accuracy = (tolerance * sqrt(tolerance).min(1e-2)).max(2.0 * f64::EPSILON);
+        let ((nx, _, nc), tableau) = (M::INFO.sizes(), settings.tableau);
         Ok(Self {
             settings,
-            system: System::new(model, tableau, settings.timed)?,
+            system: System::new(model, &settings)?,
             position: Position::new(nx, nc),
             counts: Counts::default(),
             modes: ModeSelector::new(M::INFO),
-            collocation: Collocation::new::<M>(tableau.stages, accuracy),
-            control: StepControl::new(M::INFO, &settings),
+            collocation: Collocation::new::<M>(&settings),
+            control: StepControl::new(&settings),
             element: Element::new(tableau, nx, nc),
             locator: Locator::new(tableau, nx, nc),
             previous: Element::new(tableau, nx, nc),
+            gauge: Gauge::new(M::INFO),
+            vetting: Vetting::if_needed(M::INFO, &settings),
             continues: false,
             initial_size: 0.0,
         })
@@ -60,11 +63,20 @@ impl<M: Model> Engine<M> {
         self.system.set_model(model)
     }
 
-    pub fn set_control(&mut self, control: &[f64]) {
-        if self.system.control != control {
-            self.system.control.copy_from_slice(control);
-            self.modes.is_stale = true;
+    /// Changes the parameters in the course of a run, unless they put `state` outside the set.
+    pub fn change_model(&mut self, model: M, time: f64, state: &[f64]) -> Result<()> {
+        let old = self.system.model;
+        self.set_model(model)?;
+        if let Err(error) = self.check_state(time, state) {
+            self.set_model(old)?;
+            return Err(error);
         }
+        self.position.active.clear();
+        Ok(())
+    }
+
+    pub fn set_control(&mut self, control: &[f64]) {
+        self.modes.is_stale |= self.system.set_control(control);
     }
 
     /// The gaps at `state`, unless it is not finite or lies outside the set beyond rounding.
@@ -77,14 +89,21 @@ impl<M: Model> Engine<M> {
         self.position.time = time;
         self.position.state.copy_from_slice(state);
         self.position.active.clear();
+        self.position.rate.fill(0.0);
         (self.modes.is_stale, self.modes.pending) = (true, None);
         self.control.restart();
         self.counts = Counts::since(time);
-        self.collocation.stiff_step = f64::INFINITY;
-        self.collocation.spare_failures = if self.settings.tolerance() > 0.0 { 2 } else { 0 };
+        self.collocation.stiffness.restart();
         self.initial_size = state.iter().fold(1.0, |size, x| x.abs().max(size));
-        self.system.scaling.forget();
-        self.system.scaling.span = span;
+        self.system.scaling.restart(span);
+        self.gauge.restart(&self.system);
+    }
+
+    /// Counts the time from now on, so that steps can be as short as at a start.
+    pub fn move_epoch(&mut self) {
+        let (epoch, time) = move_epoch(self.system.epoch(), self.position.time);
+        self.system.set_epoch(epoch);
+        (self.position.time, self.modes.is_stale) = (time, true);
     }
 
     /// The shortest step that the clock resolves.
@@ -94,104 +113,150 @@ impl<M: Model> Engine<M> {
     }
 
     pub fn check_limits(&self) -> Result<()> {
-        self.counts.check(M::INFO, &self.settings, self.position.time)
+        self.counts.check(M::INFO, &self.settings, self.system.clock(self.position.time))
     }
 
     /// Takes one element of at most the length `step`. True if it ends on a switch.
     pub fn step(&mut self, mut step: f64, record: Option<&mut Record>) -> Result<bool> {
-        let (nc, mut stalls, mut shortened) = (System::<M>::GAPS, 0, false);
+        let (nc, mut stalls, mut is_retry) = (System::<M>::GAPS, 0, false);
         self.check_limits()?;
         loop {
             if step <= self.resolution() || stalls > Settings::MAX_STALLS + 4 * nc {
                 return Err(self.diagnose(stalls > 0));
             }
             self.prepare(step)?;
-            let solved = self.solve(step);
+            let solved = self.solve(step, is_retry);
             let error = if solved { self.error() } else { f64::INFINITY };
-            let factor = self.control.factor(error);
-            match if error <= 1.0 {
-                self.search().find_switch(stalls == 0)
-            } else {
-                Located::Failed
-            } {
+            let located = match error <= 1.0 {
+                true => self.locate(stalls == 0),
+                false => Located::Failed,
+            };
+            // Where a gap closes ever more slowly, no step may be able to cross it.
+            let is_stuck =
+                matches!(located, Located::Failed) && !self.modes.is_fresh && M::INFO.has_edges();
+            let closing =
+                if is_stuck { self.modes.closing(&self.system, &self.position) } else { None };
+            match closing.map_or(located, |k| Located::Immediately(Event::Enters(k))) {
                 Located::Ends(event) => {
-                    self.control.accept(step, factor, shortened);
+                    self.control.accept(step, self.element.step, error);
+                    self.collocation.book(&self.system, &self.position, step);
                     self.accept(event, record);
                     return Ok(event.is_some());
                 }
                 Located::Immediately(event) => {
                     (self.modes.pending, self.modes.is_stale) = (Some(event), true);
-                    stalls += 1;
+                    (stalls, is_retry) = (stalls + 1, false);
                     if stalls > 2 + nc {
                         step *= 0.5;
                     }
                 }
                 Located::Failed => {
-                    step *= if solved && error > 1.0 { factor } else { 0.5 };
-                    shortened = true;
+                    step = self.control.reject(step, solved.then_some(error));
+                    is_retry = error < Settings::USABLE_ERROR && step <= self.element.step;
                     self.continues &= solved;
                 }
             }
         }
     }
 
+    /// The next adaptive step, with the time `left` in the interval.
+    pub fn propose(&mut self, left: f64) -> f64 {
+        let wanted = self.control.propose(self.system.scaling.span, self.modes.pending.is_some());
+        let wanted = self.collocation.adjust(&self.system, &self.position, wanted.min(left));
+        self.control.fit(wanted, left)
+    }
+
     /// Brings the scaling, the mode and the rate up to date for a step of about this length.
     pub fn prepare(&mut self, step: f64) -> Result<()> {
         let (system, position, modes) = (&mut self.system, &mut self.position, &mut self.modes);
         modes.projection.evaluate(system, position.time, &position.state);
-        let (scaling, projection) = (&mut system.scaling, &modes.projection);
-        scaling.widen(
-            &position.state,
-            if modes.is_stale { &projection.velocity } else { &position.rate },
-        );
-        let mut total: f64 = projection.velocity.iter().sum();
-        for k in 0..System::<M>::GAPS {
-            scaling.gaps[k] = projection.normals.reach(k, &scaling.states, position.time);
-            total += scaling.gaps[k];
-        }
-        if !total.is_finite() {
+        Gauge::size_gaps(system, position, &modes.projection);
+        if !modes.projection.velocity.iter().chain(&system.scaling.gaps).sum::<f64>().is_finite() {
             return Err(self.diagnose(false));
         }
         if modes.is_stale {
             modes.choose(system, position, step)?;
-            system.scaling.widen(&position.state, &position.rate);
             self.continues = false;
         } else if self.continues && step > Settings::MAX_EXTRAPOLATION * self.previous.step {
             modes.hold(position, &system.mobility);
             self.continues = false;
         }
+        self.gauge.before(system, position, &modes.projection, step);
         Ok(())
     }
 
-    fn solve(&mut self, step: f64) -> bool {
-        let source = self.continues.then_some(&self.previous);
+    /// A retry starts from the longer element that was turned down.
+    fn solve(&mut self, step: f64, is_retry: bool) -> bool {
+        if is_retry {
+            swap(&mut self.element, &mut self.locator.trial);
+        }
+        let source = if is_retry {
+            Some(&self.locator.trial)
+        } else {
+            self.continues.then_some(&self.previous)
+        };
         self.collocation.solve(&mut self.system, &self.position, step, source, &mut self.element)
+    }
+
+    /// Takes the scaling from the solved element.
+    pub fn measure(&mut self) {
+        self.gauge.after(&mut self.system, &self.position, &self.modes.projection, &self.element);
     }
 
     /// The solved element's error, over what is allowed.
     fn error(&mut self) -> f64 {
+        self.measure();
         let unresolved = self.search().probe();
-        let normals = &self.modes.projection.normals;
-        unresolved.max(self.control.local_error(
-            &self.system,
-            &self.position,
-            normals,
-            &self.element,
-        ))
+        if self.settings.tolerance() == 0.0 {
+            return 0.0;
+        }
+        let (system, position, projection) =
+            (&self.system, &self.position, &mut self.modes.projection);
+        let mut error = local_error(system, position, &self.element, [&position.rate; 2]);
+        // The last polynomial's slope has that step's error, which no shorter step mends. The
+        // exact rate has not, but stiffness magnifies its rounding.
+        if error > 1.0 && !self.modes.is_fresh {
+            projection.hold(&position.active, &system.mobility);
+            error = local_error(
+                system,
+                position,
+                &self.element,
+                [&position.rate, &projection.velocity],
+            );
+        }
+        unresolved.max(error)
+    }
+
+    /// Ends the element on its first switch, and turns it down if anything could hide in it.
+    fn locate(&mut self, may_hold: bool) -> Located {
+        let located = self.search().find_switch(may_hold);
+        let Self { system, position, element, modes, vetting, gauge, .. } = self;
+        let hides = |vetting: &mut Vetting| match system.scaling.tolerance > 0.0 {
+            true => vetting.hides_feature(system, position, &modes.projection.normals, element),
+            false => vetting.hides_contact(system, position, element),
+        };
+        let is_unsound = matches!(located, Located::Ends(_))
+            && (vetting.as_mut().is_some_and(hides)
+                || stage_outside_domain(system, element, &mut gauge.roundings).is_some());
+        if is_unsound { Located::Failed } else { located }
+    }
+
+    /// Fails if the solved element leaves the domain of one of the model's functions.
+    pub fn check_domain(&mut self) -> Result<()> {
+        let Some(stage) =
+            stage_outside_domain(&self.system, &self.element, &mut self.gauge.roundings)
+        else {
+            return Ok(());
+        };
+        let time = self.element.time(self.system.tableau, stage);
+        find_not_finite(&self.system, time, row(&self.element.states, System::<M>::STATES, stage))
+            .map_or(Ok(()), Err)
     }
 
     #[inline]
     fn search(&mut self) -> SwitchSearch<'_, M> {
-        let Self { locator, system, collocation, modes, position, element, settings, .. } = self;
-        SwitchSearch {
-            locator,
-            system,
-            collocation,
-            modes,
-            position,
-            element,
-            tolerance: settings.tolerance(),
-        }
+        let Self { locator, system, collocation, modes, position, element, .. } = self;
+        SwitchSearch { locator, system, collocation, modes, position, element }
     }
 
     fn diagnose(&self, stalled: bool) -> Error {
@@ -224,6 +289,7 @@ impl<M: Model> Engine<M> {
         (self.modes.pending, self.modes.is_stale, self.modes.is_fresh) =
             (event, event.is_some(), false);
         self.continues = true;
+        Gauge::settle(&mut self.system, &self.previous);
         self.counts.add(event, position.time, self.system.scaling.span);
     }
 }

@@ -1,6 +1,6 @@
 //! The reasons for a change of mode.
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Event {
     Enters(usize),
     /// A gap that was closed all along, with no force, begins to be violated.

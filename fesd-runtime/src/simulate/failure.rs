@@ -6,13 +6,29 @@ use alloc::{format, vec};
 
 use super::element::{Element, Position};
 use super::limits::Counts;
-use super::projection::Projection;
+use super::projection::{Obstacle, Projection};
+use super::settings::Settings;
 use super::system::System;
 use crate::error::{Error, ErrorKind};
-use crate::model::{Info, Model};
+use crate::model::{Fault, Info, Model, Roundings, Tape};
 use crate::trajectory::row;
 
-pub fn empty_set(info: &Info, k: usize, others: &[usize], time: f64) -> Error {
+pub fn no_projection(info: &Info, obstacle: Obstacle, active: &[usize], time: f64) -> Error {
+    match obstacle {
+        Obstacle::Contradiction(k) => empty_set(info, k, active, time),
+        Obstacle::Cycling => {
+            let message = format!(
+                "the forces of {} nearly dependent contacts do not settle at t = {time}",
+                active.len()
+            );
+            Error::new(ErrorKind::NotConverged, message)
+                .at(time)
+                .on(active.last().map(|&k| info.gaps[k]))
+        }
+    }
+}
+
+fn empty_set(info: &Info, k: usize, others: &[usize], time: f64) -> Error {
     let label = info.gaps[k];
     let others: Vec<_> = others.iter().filter(|&&l| l != k).map(|&l| info.gaps[l]).collect();
     let others = match others.len() {
@@ -26,14 +42,60 @@ pub fn empty_set(info: &Info, k: usize, others: &[usize], time: f64) -> Error {
     Error::new(ErrorKind::EmptySet, message).at(time).on(Some(label))
 }
 
-pub fn not_finite_gap(label: &'static str, gap: f64, time: f64) -> Error {
-    let message = match gap.is_finite() {
-        true => format!(
-            "the constraint `{label}` has no finite gradient at t = {time}; if it holds a `norm` of zero, write it with `norm_sqr`"
-        ),
-        false => format!("the constraint `{label}` is {gap} at t = {time}"),
+/// The fault that reaches each output of `tape` at a point.
+fn faults<M: Model>(
+    system: &System<M>,
+    tape: &Tape,
+    time: f64,
+    state: &[f64],
+) -> Vec<Option<Fault>> {
+    let mut roundings = Roundings::new(&M::INFO.tapes, state.len());
+    system.load_blurred(&mut roundings, time, state);
+    roundings.faults(tape)
+}
+
+fn not_finite(what: &str, time: f64, fault: Option<Fault>) -> Error {
+    let cause = fault.map(|fault| format!(": {fault}")).unwrap_or_default();
+    Error::new(ErrorKind::NotFinite, format!("{what} at t = {time}{cause}")).at(time)
+}
+
+pub fn not_finite_gap<M: Model>(system: &System<M>, k: usize, time: f64, state: &[f64]) -> Error {
+    let (label, mut gaps) = (M::INFO.gaps[k], vec![0.0; System::<M>::GAPS]);
+    system.gaps(time, state, &mut gaps);
+    let fault = faults(system, &M::INFO.tapes.gaps, time, state)[k];
+    let what = match gaps[k] {
+        _ if is_outside(fault) => format!("the constraint `{label}` is NaN"),
+        gap if gap.is_finite() => format!("the constraint `{label}` has no finite gradient"),
+        gap => format!("the constraint `{label}` is {gap}"),
     };
-    Error::new(ErrorKind::NotFinite, message).at(time).on(Some(label))
+    not_finite(&what, system.clock(time), fault).on(Some(label))
+}
+
+fn is_outside(fault: Option<Fault>) -> bool {
+    matches!(fault, Some(Fault::OutsideDomain(..)))
+}
+
+/// The first of the gaps and rates that is not finite at a point, or only seems so beyond its domain.
+pub fn find_not_finite<M: Model>(system: &System<M>, time: f64, state: &[f64]) -> Option<Error> {
+    let (info, tapes) = (M::INFO, &M::INFO.tapes);
+    let (mut projection, mut gaps) = (Projection::new(info), vec![0.0; info.gaps.len()]);
+    projection.evaluate(system, time, state);
+    system.gaps(time, state, &mut gaps);
+    let [of_gaps, of_rates] =
+        [&tapes.gaps, &tapes.dynamics].map(|tape| faults(system, tape, time, state));
+    let is_broken = |&k: &usize| {
+        is_outside(of_gaps[k]) || !(gaps[k] + projection.normals.reach(k, state, 1.0)).is_finite()
+    };
+    if let Some(k) = (0..gaps.len()).find(is_broken) {
+        return Some(not_finite_gap(system, k, time, state));
+    }
+    let rate = |i: usize| if is_outside(of_rates[i]) { f64::NAN } else { projection.velocity[i] };
+    let i = (0..state.len()).find(|&i| !rate(i).is_finite())?;
+    Some(not_finite(
+        &format!("`der({})` is {}", info.states[i], rate(i)),
+        system.clock(time),
+        of_rates[i],
+    ))
 }
 
 /// A position from which no step succeeds.
@@ -49,7 +111,7 @@ pub struct DeadEnd<'a, M> {
 impl<M: Model> DeadEnd<'_, M> {
     /// Explains why no step succeeds from the present position.
     pub fn diagnose(&self, stalled: bool) -> Error {
-        let (info, time) = (M::INFO, self.position.time);
+        let (info, time) = (M::INFO, self.system.clock(self.position.time));
         let sizes = self.position.state.iter().map(|x| x.abs()).enumerate();
         let (largest, size) = sizes.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default();
         let blow_up = |i: usize, what: &str| {
@@ -59,9 +121,10 @@ impl<M: Model> DeadEnd<'_, M> {
             );
             Error::new(ErrorKind::BlowUp, message).at(time)
         };
-        if size > 1e3 * self.initial_size
-            && self.position.rate[largest].abs() * self.system.scaling.span > 1e6 * size
-            || size > 1e100
+        if size > Settings::RUNAWAY * self.initial_size
+            && self.position.rate[largest].abs() * self.system.scaling.span
+                > Settings::RUNAWAY * Settings::RUNAWAY * size
+            || size > Settings::HUGE
         {
             return blow_up(largest, "");
         }
@@ -77,12 +140,13 @@ impl<M: Model> DeadEnd<'_, M> {
             );
         }
         let speed = |i: usize| {
-            self.position.rate[i].abs() * self.system.scaling.span / self.system.scaling.states[i]
+            self.position.rate[i].abs() * self.system.scaling.span
+                / self.system.scaling.states[i].peak().max(self.position.state[i].abs())
         };
         let strongest = self.position.active.iter().max_by(|&&k, &&l| {
             self.position.multipliers[k].total_cmp(&self.position.multipliers[l])
         });
-        match ((0..info.states.len()).find(|&i| speed(i) > 1e3), strongest) {
+        match ((0..info.states.len()).find(|&i| speed(i) > Settings::RUNAWAY), strongest) {
             // The boundary moves ever faster as the set closes up.
             (Some(_), Some(&k)) if info.uses_time => {
                 empty_set(info, k, &self.position.active, time)
@@ -102,44 +166,15 @@ impl<M: Model> DeadEnd<'_, M> {
 
     /// Looks for NaN or infinity here, and along the element that was tried last.
     fn find_not_finite(&self) -> Option<Error> {
-        let (info, tableau, nx) = (M::INFO, self.system.tableau, System::<M>::STATES);
-        let (mut projection, mut gaps, mut further) =
-            (Projection::new(info), vec![0.0; info.gaps.len()], vec![0.0; nx]);
-        let tried = (1..=tableau.stages)
-            .map(|stage| (self.element.time(tableau, stage), row(&self.element.states, nx, stage)));
-        let ahead = 1e3 * self.system.scaling.resolution(self.position.time);
-        further
-            .iter_mut()
-            .enumerate()
-            .for_each(|(i, x)| *x = self.position.state[i] + ahead * self.position.rate[i]);
-        let here = [
-            (self.position.time, &self.position.state[..]),
-            (self.position.time + ahead, &further[..]),
-        ];
-        for (time, state) in
-            here.into_iter().chain(tried).filter(|point| point.1.iter().all(|x| x.is_finite()))
-        {
-            projection.evaluate(self.system, time, state);
-            self.system.gaps(time, state, &mut gaps);
-            let broken = |&k: &usize| {
-                !(gaps[k] + projection.normals.reach(k, &self.system.scaling.states, 1.0))
-                    .is_finite()
-            };
-            if let Some(k) = (0..info.gaps.len()).find(broken) {
-                return Some(not_finite_gap(info.gaps[k], gaps[k], time));
-            }
-            if let Some((name, rate)) =
-                info.states.iter().zip(&projection.velocity).find(|entry| !entry.1.is_finite())
-            {
-                return Some(
-                    Error::new(
-                        ErrorKind::NotFinite,
-                        format!("`der({name})` is {rate} at t = {time}"),
-                    )
-                    .at(time),
-                );
-            }
-        }
-        None
+        let (Position { time, state, rate, .. }, tableau) = (self.position, self.system.tableau);
+        let ahead = Settings::FINEST_FEATURE * self.system.scaling.resolution(*time);
+        let further: Vec<_> = state.iter().zip(rate).map(|(x, rate)| x + ahead * rate).collect();
+        let tried = (1..=tableau.stages).map(|stage| {
+            (self.element.time(tableau, stage), row(&self.element.states, state.len(), stage))
+        });
+        let points = [(*time, &state[..]), (time + ahead, &further[..])].into_iter().chain(tried);
+        points
+            .filter(|point| point.1.iter().all(|x| x.is_finite()))
+            .find_map(|(time, state)| find_not_finite(self.system, time, state))
     }
 }

@@ -64,6 +64,12 @@ impl Gradients {
         self.sum(k, sizes, time, f64::abs)
     }
 
+    /// The most that gap `k` changes when each state changes by its `size`.
+    #[inline]
+    pub fn spread(&self, k: usize, size: impl Fn(usize) -> f64) -> f64 {
+        self.gradient(k).map(|(i, slope)| slope.abs() * size(i)).sum()
+    }
+
     /// Entry (k, l) of G W⁻¹ Gᵀ.
     #[inline]
     pub fn gram(&self, k: usize, l: usize, mobility: &[f64]) -> f64 {

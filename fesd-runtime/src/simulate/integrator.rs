@@ -37,8 +37,7 @@ impl<M: Model> Integrator<M> {
         match &mut self.driver {
             Driver::Adaptive => {
                 while end - engine.position.time > engine.resolution() {
-                    let (left, span) = (end - engine.position.time, engine.system.scaling.span);
-                    let step = engine.control.propose(left, span, engine.modes.pending.is_some());
+                    let step = engine.propose(end - engine.position.time);
                     engine.step(step, record.as_deref_mut())?;
                 }
             }

@@ -8,9 +8,9 @@ use super::settings::Settings;
 use crate::error::Result;
 use crate::trajectory::{Record, Statistics};
 
-/// Extends a record to the given time, under the control of its last interval.
-pub type Cross = Box<dyn FnMut(f64, &mut Record, &mut Statistics) -> Result<()>>;
+/// Extends a record to the given time, with these parameters and the control of its last interval.
+pub type Cross<M> = Box<dyn FnMut(M, f64, &mut Record, &mut Statistics) -> Result<()>>;
 
 pub trait IntervalMethod<M>: Debug + Send + Sync + RefUnwindSafe {
-    fn start(&self, model: M, settings: &Settings) -> Result<Cross>;
+    fn start(&self, settings: &Settings) -> Result<Cross<M>>;
 }

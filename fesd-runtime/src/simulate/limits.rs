@@ -6,6 +6,7 @@ use super::event::Event;
 use super::settings::Settings;
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::Info;
+use crate::tableau::MAX_STAGES;
 
 #[derive(Clone, Copy, Default)]
 pub struct Counts {
@@ -40,6 +41,7 @@ impl Counts {
         self.burst.1 > 4 + 2 * info.gaps.len()
     }
 
+    /// `time` is on the user's clock.
     pub fn check(&self, info: &Info, settings: &Settings, time: f64) -> Result<()> {
         if self.switches >= settings.max_switches {
             let detail =
@@ -47,12 +49,17 @@ impl Counts {
             return Err(self.endless_switching(info, time, &detail));
         }
         if self.burst.1 > Settings::BURST_SWITCHES + 10 * info.gaps.len() {
-            let detail = format!("{} switches since t = {}", self.burst.1, self.burst.0);
+            let detail = format!("{} switches in a millionth of the run", self.burst.1);
             return Err(self.endless_switching(info, time, &detail));
         }
         if self.steps >= settings.max_steps {
+            let others = match (settings.tolerance() > 0.0, settings.tableau.stages < MAX_STAGES) {
+                (true, true) => ", `tolerance`, `absolute_tolerance` or `stages`",
+                (true, false) => ", `tolerance` or `absolute_tolerance`",
+                (false, _) => "",
+            };
             let message = format!(
-                "the limit of {} steps is reached at t = {time}; raise `max_steps`, `tolerance` or `stages`",
+                "the limit of {} steps is reached at t = {time}; raise `max_steps`{others}",
                 self.steps
             );
             return Err(Error::new(ErrorKind::IterationLimit, message).at(time));

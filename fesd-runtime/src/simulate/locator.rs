@@ -33,7 +33,7 @@ struct Suspect {
 
 /// Room for the search.
 pub struct Locator {
-    trial: Element,
+    pub trial: Element,
     /// The gaps at each of the [`PROBES`].
     probes: Vec<f64>,
     /// For each constraint, how much of the element is known to hold no switch.
@@ -60,8 +60,6 @@ pub struct SwitchSearch<'a, M> {
     pub modes: &'a mut ModeSelector,
     pub position: &'a Position,
     pub element: &'a mut Element,
-    /// Zero on a fixed grid.
-    pub tolerance: f64,
 }
 
 impl<'s, M: Model> SwitchSearch<'s, M> {
@@ -92,16 +90,24 @@ impl<'s, M: Model> SwitchSearch<'s, M> {
                 row_mut(&mut self.locator.probes, nc, q),
             );
         }
-        let tolerance = self.tolerance;
+        let tolerance = self.system.scaling.tolerance;
         if tolerance == 0.0 {
             return 0.0;
         }
         let unresolved = |k: usize| {
             let profile = self.gap_profile(k);
-            let enough = (0.1 * profile.lower_bound())
-                .max(1e-3 * profile.swing())
-                .max((4.0 * tolerance + Settings::TOUCHING) * self.system.scaling.gaps[k]);
-            profile.uncertainty() / enough
+            let [of_clearance, of_swing] = Settings::PROFILE_DOUBT;
+            let enough = (of_clearance * profile.lower_bound()).max(of_swing * profile.swing());
+            match profile.uncertainty() {
+                doubt if doubt <= 1e-3 * enough => 0.0,
+                doubt => {
+                    doubt
+                        / enough.max(
+                            4.0 * self.system.scaling.gap_error(k, &self.modes.projection.normals)
+                                + self.system.scaling.touching(k),
+                        )
+                }
+            }
         };
         (0..nc).filter(|&k| !self.position.in_contact[k]).map(unresolved).fold(0.0, f64::max)
     }
@@ -122,7 +128,7 @@ impl<'s, M: Model> SwitchSearch<'s, M> {
 
     /// The gap below which constraint `k` is violated.
     fn floor(&self, k: usize) -> f64 {
-        self.element.gaps[k].min(0.0) - Settings::TOUCHING * self.system.scaling.gaps[k]
+        self.element.gaps[k].min(0.0) - self.system.scaling.touching(k)
     }
 
     #[inline]
@@ -143,9 +149,9 @@ impl<'s, M: Model> SwitchSearch<'s, M> {
             let dip = profile.first_dip(from, 0.0, from < 1.0 && multipliers[last] < 0.0)?;
             (profile, dip)
         } else {
-            let (profile, touching) =
-                (self.gap_profile(k), Settings::TOUCHING * self.system.scaling.gaps[k]);
-            let doubt = profile.uncertainty() + self.tolerance * self.system.scaling.gaps[k];
+            let (profile, touching) = (self.gap_profile(k), self.system.scaling.touching(k));
+            let doubt = profile.uncertainty()
+                + self.system.scaling.gap_error(k, &self.modes.projection.normals);
             let stages = self.at_stages(&self.element.gaps, k);
             // A gap that stays closed at every stage follows from others; only the polynomial strays.
             if profile.lower_bound() > doubt
@@ -188,7 +194,7 @@ impl<'s, M: Model> SwitchSearch<'s, M> {
         let nc = System::<M>::GAPS;
         let mut event = None;
         self.locator.cleared.fill(0.0);
-        for _ in 0..50 + 10 * nc {
+        for _ in 0..Settings::MAX_SUSPECTS + 10 * nc {
             let ends_on = event.map(Event::constraint);
             let suspect = |k| {
                 if ends_on == Some(k) { None } else { self.suspect(k) }
@@ -212,9 +218,7 @@ impl<'s, M: Model> SwitchSearch<'s, M> {
                 && self.at_stages(&self.element.gaps, k).any(|gap| gap < self.floor(k))
             {
                 // Only a stage strays outside. Holding the gap shut, or a shorter element, keeps it in.
-                if may_hold
-                    && self.element.gaps[k] <= Settings::TOUCHING * self.system.scaling.gaps[k]
-                {
+                if may_hold && self.element.gaps[k] <= self.system.scaling.touching(k) {
                     return Located::Immediately(Event::Sinks(k));
                 }
                 swap(self.element, &mut self.locator.trial);
@@ -266,13 +270,17 @@ impl<'s, M: Model> SwitchSearch<'s, M> {
     fn locate(&mut self, suspect: &Suspect) -> Located {
         let Suspect { constraint: k, profile, dip, crossing } = suspect;
         let (k, last) = (*k, self.system.tableau.stages * System::<M>::GAPS + k);
-        let touching = Settings::TOUCHING * self.system.scaling.gaps[k];
+        let touching = self.system.scaling.touching(k);
         let (event, level, close) = match self.position.in_contact[k] {
             true if dip.top.1 <= 0.0 => return Located::Immediately(Event::Leaves(k)),
             true => (Event::Leaves(k), 0.0, 1e-13 * profile.swing()),
             // The stages are not solved beyond their accuracy, so the aim is that much inside.
             false if dip.top.1 > touching => {
-                match self.collocation.accuracy * self.system.scaling.gaps[k] {
+                match self.system.scaling.gap_error(k, &self.modes.projection.normals)
+                    * self.system.scaling.accuracy
+                    * crossing
+                    / self.system.scaling.tolerance
+                {
                     slack if slack > touching && dip.top.1 > 4.0 * slack => {
                         (Event::Enters(k), slack, slack)
                     }
@@ -297,7 +305,7 @@ impl<'s, M: Model> SwitchSearch<'s, M> {
             };
         let mut slope = profile.slope(step / whole) / whole;
         let mut previous: Option<(f64, f64)> = None;
-        for _ in 0..80 {
+        for _ in 0..Settings::MAX_LOCATING_STEPS {
             if step <= self.system.scaling.resolution(self.position.time) {
                 return if is_near(self.element.gaps[k]) {
                     Located::Immediately(event)
@@ -321,7 +329,7 @@ impl<'s, M: Model> SwitchSearch<'s, M> {
             let change = height / slope;
             // The state depends on a leaving time only to second order.
             let settled = if self.position.in_contact[k] {
-                self.collocation.accuracy.max(1e-10) * whole
+                self.system.scaling.accuracy.max(Settings::EXIT_ACCURACY) * whole
             } else {
                 0.0
             }

@@ -6,12 +6,12 @@ use alloc::vec::Vec;
 
 use super::element::Position;
 use super::event::Event;
-use super::failure::{empty_set, not_finite_gap};
+use super::failure::{no_projection, not_finite_gap};
 use super::projection::Projection;
 use super::settings::Settings;
 use super::system::System;
 use crate::error::{Error, Result};
-use crate::model::{Info, Model, check_finite};
+use crate::model::{Info, Model, Point, check_finite};
 
 pub struct ModeSelector {
     pub projection: Projection,
@@ -24,6 +24,7 @@ pub struct ModeSelector {
     candidates: Vec<usize>,
     gaps: Vec<f64>,
     ahead: Vec<f64>,
+    strict_slopes: Vec<f64>,
 }
 
 impl ModeSelector {
@@ -37,6 +38,10 @@ impl ModeSelector {
             candidates: Vec::with_capacity(nc),
             gaps: vec![0.0; nc],
             ahead: vec![0.0; nx],
+            strict_slopes: vec![
+                0.0;
+                if info.tapes.gaps.has_edges { info.gaps_jacobian.len() } else { 0 }
+            ],
         }
     }
 
@@ -51,20 +56,36 @@ impl ModeSelector {
         system.gaps(time, state, &mut self.gaps);
         let normals = &mut self.projection.normals;
         normals.evaluate(system, time, state);
-        self.ahead.iter_mut().zip(state).for_each(|(size, x)| *size = x.abs().max(1e-5));
+        self.ahead
+            .iter_mut()
+            .zip(state)
+            .for_each(|(slack, x)| *slack = Settings::initial_slack(x.abs()));
+        let time_slack =
+            Settings::initial_slack(time.abs()) + 2.0 * f64::EPSILON * system.epoch().abs();
         for (k, &label) in M::INFO.gaps.iter().enumerate() {
-            let (gap, size) = (self.gaps[k], normals.reach(k, &self.ahead, time));
-            if !(gap + size).is_finite() {
-                return Err(not_finite_gap(label, gap, time));
+            let (gap, slack) = (self.gaps[k], normals.reach(k, &self.ahead, time_slack));
+            if !(gap + slack).is_finite() {
+                return Err(not_finite_gap(system, k, time, state));
             }
-            if gap < -Settings::INITIAL_SLACK * size {
+            if gap < -slack {
                 let message = format!(
                     "the initial state is outside the set: the constraint `{label}` has the gap {gap:e}"
                 );
-                return Err(Error::input(message).at(time).on(Some(label)).by(-gap));
+                return Err(Error::input(message).at(system.clock(time)).on(Some(label)).by(-gap));
             }
         }
         Ok(&self.gaps)
+    }
+
+    /// A free constraint whose gap has closed while the state still approaches it.
+    pub fn closing<M: Model>(&mut self, system: &System<M>, position: &Position) -> Option<usize> {
+        system.gaps(position.time, &position.state, &mut self.gaps);
+        let is_closing = |&k: &usize| {
+            !position.in_contact[k]
+                && self.gaps[k] <= system.scaling.touching(k)
+                && self.projection.normals.rate(k, &position.rate) < -self.projection.rate_noise(k)
+        };
+        (0..System::<M>::GAPS).find(is_closing)
     }
 
     /// Sets the rate and multipliers of the present mode, from a projection evaluated here.
@@ -95,10 +116,7 @@ impl ModeSelector {
         let is_candidate = |&k: &usize| match event {
             Some(Event::Enters(l) | Event::Sinks(l)) if l == k => true,
             Some(Event::Leaves(l)) if projection.are_parallel(k, l, mobility) => false,
-            _ => {
-                gaps[k] <= Settings::TOUCHING * system.scaling.gaps[k]
-                    || position.active.contains(&k)
-            }
+            _ => gaps[k] <= system.scaling.touching(k) || position.active.contains(&k),
         };
         self.candidates.clear();
         self.candidates.extend((0..gaps.len()).filter(is_candidate));
@@ -107,8 +125,15 @@ impl ModeSelector {
             self.project(system, position, step, event)?;
         }
         self.hold(position, mobility);
-        let (gaps, Projection { normals, forces, .. }) = (&self.gaps, &mut self.projection);
-        normals.cancel(|k, _| gaps[k], mobility, &mut position.state, forces);
+        let (gaps, Projection { normals, forces, .. }) = (&mut self.gaps, &mut self.projection);
+        // An entry is only placed as well as the tolerance asks, but what is left would be a jump.
+        for _ in 0..Settings::MAX_SNAPS {
+            normals.cancel(|k, _| gaps[k], mobility, &mut position.state, forces);
+            if position.active.iter().all(|&k| gaps[k].abs() <= system.scaling.touching(k)) {
+                break;
+            }
+            system.gaps(position.time, &position.state, gaps);
+        }
         (self.is_stale, self.is_fresh) = (false, true);
         Ok(())
     }
@@ -122,8 +147,25 @@ impl ModeSelector {
         event: Option<Event>,
     ) -> Result<()> {
         let (projection, mobility) = (&mut self.projection, &system.mobility);
-        if let Err(k) = projection.project(&self.candidates, mobility) {
-            return Err(empty_set(M::INFO, k, projection.normals.active(), position.time));
+        if M::INFO.tapes.gaps.has_edges {
+            // At the edge of a root, a boundary has a normal that its flat continuation does not show.
+            let strict =
+                Point { extends: false, ..system.point(position.time, &position.state, &[]) };
+            system.model.write_gaps_jacobian(strict, &mut self.strict_slopes);
+            let mut slopes = M::INFO.gaps_jacobian.iter().zip(&self.strict_slopes);
+            if let Some((&(k, _), _)) = slopes
+                .find(|(entry, slope)| !slope.is_finite() && self.candidates.contains(&entry.0))
+            {
+                return Err(not_finite_gap(system, k, position.time, &position.state));
+            }
+        }
+        if let Err(obstacle) = projection.project(&self.candidates, mobility) {
+            return Err(no_projection(
+                M::INFO,
+                obstacle,
+                projection.normals.active(),
+                system.clock(position.time),
+            ));
         }
         position.active.extend_from_slice(projection.normals.active());
         // Where a gap's rate and its force both vanish, what happens next decides.
@@ -141,7 +183,7 @@ impl ModeSelector {
         if let Some(Event::Sinks(sinking)) = event {
             for &k in self.candidates.iter().filter(|&&k| k == sinking || position.in_contact[k]) {
                 let opens = projection.normals.rate(k, &projection.velocity)
-                    > 1e4 * projection.rate_noise(k);
+                    > Settings::OPENING * projection.rate_noise(k);
                 if !opens && !position.active.contains(&k) {
                     position.active.push(k);
                 }

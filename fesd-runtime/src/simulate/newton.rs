@@ -59,7 +59,15 @@ impl Newton {
         self.lu.clear(size);
         self.residual.resize(size, 0.0);
         self.magnitudes.clear();
-        (0..tableau.stages).for_each(|_| self.magnitudes.extend_from_slice(&system.scaling.states));
+        // Pivots go by these sizes, in which a state that has only been zero counts for little.
+        let largest = system.scaling.magnitudes.iter().copied().fold(0.0, f64::max);
+        let (least, most) = if largest > Settings::TINY {
+            (Settings::PIVOT_RANGE * largest, largest)
+        } else {
+            (1.0, 1.0)
+        };
+        let sizes = system.scaling.magnitudes.iter().map(|size| size.clamp(least, most));
+        (0..tableau.stages).for_each(|_| self.magnitudes.extend(sizes.clone()));
         for stage in 1..=tableau.stages {
             let first = (stage - 1) * nx;
             self.unknown_of.fill(None);
@@ -87,7 +95,7 @@ impl Newton {
                 {
                     self.lu.add(first + i, unknown, entry);
                     self.magnitudes[unknown] =
-                        self.magnitudes[unknown].min(system.scaling.states[i] / entry.abs());
+                        self.magnitudes[unknown].min(self.magnitudes[i] / entry.abs());
                 }
             }
             system.model.write_gaps_jacobian(at, &mut self.values);
@@ -105,21 +113,21 @@ impl Newton {
         regular
     }
 
-    /// Solves `element` to `accuracy`, relative to the states' scales.
+    /// Solves `element` from the stages that it holds.
     pub fn solve<'a, M: Model>(
         &mut self,
         system: &mut System<M>,
         element: &mut Element,
         active: &impl Fn(usize) -> &'a [usize],
-        accuracy: f64,
+        convergence: &mut Convergence,
     ) -> bool {
         let ((nx, _, nc), tableau) = (M::INFO.sizes(), system.tableau);
         let contacts = || {
             (1..=tableau.stages)
                 .flat_map(|stage| active(stage).iter().map(move |&k| stage * nc + k))
         };
-        let mut convergence = Convergence::new(accuracy);
-        let mut stale = true;
+        convergence.start(system, element);
+        let (mut stale, mut slow) = (true, 0);
         for _ in 0..Settings::MAX_NEWTON_ITERATIONS {
             if stale && !self.factorise(system, element, active) {
                 return false;
@@ -152,17 +160,27 @@ impl Newton {
             contacts()
                 .zip(multipliers)
                 .for_each(|(entry, change)| element.multipliers[entry] -= change);
-            let mut change = 0.0;
-            for ((x, step), scale) in
-                element.states[nx..].iter_mut().zip(states).zip(&self.magnitudes)
+            for (stage, steps) in
+                element.states[nx..].chunks_exact_mut(nx).zip(states.chunks_exact(nx))
             {
-                *x -= step;
-                change += step.abs() / scale.max(x.abs());
+                for ((x, step), change) in stage.iter_mut().zip(steps).zip(&mut convergence.changes)
+                {
+                    *x -= step;
+                    *change += step.abs();
+                }
             }
-            match convergence.judge(change / states.len() as f64) {
+            match convergence.judge(tableau.stages, system, element) {
                 Contraction::Converged => return true,
                 Contraction::NotFinite => return false,
-                Contraction::Shrinking(rate) => stale = rate > Settings::STALE_JACOBIAN,
+                Contraction::Shrinking(rate) => {
+                    stale = rate > Settings::STALE_JACOBIAN;
+                    slow += usize::from(
+                        rate > Settings::SLOWEST_CONTRACTION && system.scaling.tolerance > 0.0,
+                    );
+                    if slow >= Settings::MAX_SLOW_ITERATIONS {
+                        return false;
+                    }
+                }
             }
         }
         false

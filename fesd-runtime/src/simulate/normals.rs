@@ -62,6 +62,30 @@ impl Normals {
         independent
     }
 
+    /// As [`Self::new`], and able to [`Self::release`] without allocating.
+    pub fn for_projection(info: &Info) -> Self {
+        let mut normals = Self::new(info);
+        normals.factor.reserve_rotations(info.gaps.len().min(info.states.len()).saturating_sub(1));
+        normals
+    }
+
+    /// Takes the constraint at this `place` of those in contact out.
+    pub fn release(&mut self, place: usize) {
+        self.factor.remove(place);
+        self.active.remove(place);
+    }
+
+    /// Whether the gradient of `k` is a combination of those in contact.
+    pub fn depends_on_active(&self, k: usize, mobility: &[f64]) -> bool {
+        let overlaps: Vec<_> = self.active.iter().map(|&l| self.gram(k, l, mobility)).collect();
+        let mut shares = overlaps.clone();
+        self.solve(&mut shares);
+        let covered: f64 =
+            overlaps.iter().zip(shares).map(|(overlap, share)| overlap * share).sum();
+        covered
+            >= (1.0 - Settings::CONTRADICTION * Settings::CONTRADICTION) * self.gram(k, k, mobility)
+    }
+
     /// Puts all of `constraints` in contact; false if some were dependent and are left out.
     #[inline]
     pub fn push_all(&mut self, constraints: &[usize], mobility: &[f64]) -> bool {

@@ -42,6 +42,7 @@ impl PlainSteps {
             engine.position.in_contact.iter_mut().enumerate().for_each(|(k, contact)| {
                 *contact = contacts[1..].iter().any(|stage| stage.contains(&k))
             });
+            engine.check_domain()?;
             engine.accept(None, record.as_deref_mut());
             engine.position.active.clear();
         }
@@ -66,7 +67,7 @@ impl PlainSteps {
                 &mut engine.system,
                 element,
                 &|stage| &contacts[stage][..],
-                engine.collocation.accuracy,
+                &mut engine.collocation.convergence,
             ) {
                 // The new contact depends on the others of its stage, so it replaces them.
                 let Some((stage, k)) = last_added.take() else { break };
@@ -74,6 +75,8 @@ impl PlainSteps {
                 continue;
             }
             element.evaluate_gaps(&engine.system, 0);
+            engine.measure();
+            let element = &engine.element;
             let is_wrong = |&(stage, k): &(usize, usize)| match contacts[stage].contains(&k) {
                 true => element.multipliers[stage * nc + k] * step * engine.modes.projection.normals.gram(k, k, &engine.system.mobility),
                 false => element.gaps[stage * nc + k],
@@ -94,7 +97,7 @@ impl PlainSteps {
                 contacts[stage].retain(|&l| l != k)
             }
         }
-        let time = engine.position.time;
+        let time = engine.system.clock(engine.position.time);
         let message = format!(
             "the fixed step from t = {time} has no solution; use more elements, or switch detection"
         );

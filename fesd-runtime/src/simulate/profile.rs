@@ -1,9 +1,10 @@
 //! A gap or multiplier over one element, as a Chebyshev series through its values at the probes.
 
+use crate::model::Enclosure;
 use crate::tableau::PROBES;
 
 const TERMS: usize = PROBES.len();
-/// The series is searched at this many steps before a minimum is refined.
+/// The series is searched at this many steps before a minimum is refined: four for each of its turns.
 const CELLS: usize = 24;
 
 pub struct Profile {
@@ -54,6 +55,23 @@ impl Profile {
         self.terms[0] - self.swing()
     }
 
+    #[inline]
+    fn is_monotonic(&self) -> bool {
+        let bend =
+            self.terms.iter().zip(0..).skip(2).map(|(term, k)| f64::from(k * k) * term.abs());
+        bend.sum::<f64>() < self.terms[1].abs()
+    }
+
+    /// The range of a polynomial that is `offset` plus this series, and has these values at its `ends`.
+    pub fn enclosure(&self, offset: f64, ends: (f64, f64)) -> Enclosure {
+        let limits = match self.is_monotonic() {
+            true => (ends.0.min(ends.1), ends.0.max(ends.1)),
+            false => (f64::NEG_INFINITY, f64::INFINITY),
+        };
+        let radius = self.terms[2..].iter().map(|term| term.abs()).sum();
+        Enclosure::line(offset + self.terms[0], self.terms[1], radius, limits)
+    }
+
     /// An estimate of how far the series is from the function that was sampled.
     #[inline]
     pub fn uncertainty(&self) -> f64 {
@@ -77,10 +95,7 @@ impl Profile {
 
     /// The first local minimum after `from` that is below `suspect`, or the end if `ends_low`.
     pub fn first_dip(&self, from: f64, suspect: f64, ends_low: bool) -> Option<Dip> {
-        let bend: f64 =
-            self.terms.iter().zip(0..).skip(2).map(|(term, k)| f64::from(k * k) * term.abs()).sum();
-        if bend < self.terms[1].abs() {
-            // It is monotonic.
+        if self.is_monotonic() {
             return ends_low.then(|| Dip { bottom: 1.0, top: (0.0, self.at(0.0)) });
         }
         let theta = |cell: usize| cell as f64 / CELLS as f64;

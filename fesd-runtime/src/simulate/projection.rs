@@ -9,12 +9,21 @@ use super::system::System;
 use crate::model::math::sqrt;
 use crate::model::{Info, Model};
 
+/// Why there is no projection.
+pub enum Obstacle {
+    /// No velocity keeps this constraint together with those in contact.
+    Contradiction(usize),
+    /// Rounding makes contacts take turns.
+    Cycling,
+}
+
 pub struct Projection {
     pub normals: Normals,
     pub velocity: Vec<f64>,
     /// One for each constraint in contact, in the order of `normals`.
     pub forces: Vec<f64>,
-    free_rate: Vec<f64>,
+    /// The rate before projection.
+    pub free_rate: Vec<f64>,
     direction: Vec<f64>,
     kept: Vec<usize>,
     settled: Vec<bool>,
@@ -24,7 +33,7 @@ impl Projection {
     pub fn new(info: &Info) -> Self {
         let (states, _, gaps) = info.sizes();
         Self {
-            normals: Normals::new(info),
+            normals: Normals::for_projection(info),
             velocity: vec![0.0; states],
             forces: vec![0.0; gaps + 1],
             free_rate: vec![0.0; states],
@@ -69,10 +78,9 @@ impl Projection {
     }
 
     /// Projects by Goldfarb and Idnani's dual method, which keeps the contacts independent.
-    /// Fails with a constraint that no velocity can keep together with the others.
-    pub fn project(&mut self, candidates: &[usize], mobility: &[f64]) -> Result<(), usize> {
+    pub fn project(&mut self, candidates: &[usize], mobility: &[f64]) -> Result<(), Obstacle> {
         self.settled.fill(false);
-        for _ in 0..10 * candidates.len() {
+        for _ in 0..=Settings::ADDITIONS_PER_CONTACT * candidates.len() {
             let approach = |&k: &usize| {
                 let rate = self.normals.rate(k, &self.velocity);
                 (!self.settled[k] && rate < -self.rate_noise(k))
@@ -82,11 +90,11 @@ impl Projection {
                 .iter()
                 .filter_map(approach)
                 .reduce(|best, next| if next.1 < best.1 { next } else { best });
-            let Some((k, _)) = fastest else { break };
+            let Some((k, _)) = fastest else { return Ok(()) };
             self.settled[k] = true;
-            self.add(k, mobility)?;
+            self.add(k, mobility).map_err(Obstacle::Contradiction)?;
         }
-        Ok(())
+        Err(Obstacle::Cycling)
     }
 
     /// How fast gap `k` would change at the largest speed of any state.
@@ -156,8 +164,10 @@ impl Projection {
             };
             self.forces.copy_within(released + 1..self.kept.len(), released);
             self.settled[self.kept.remove(released)] = false;
-            self.normals.clear();
-            self.normals.push_all(&self.kept, mobility);
+            if independent {
+                self.normals.release(self.kept.len() + 1);
+            }
+            self.normals.release(released);
         }
     }
 }

@@ -3,6 +3,7 @@
 use core::ops::Deref;
 
 use super::sensitivity::{self, Sensitivities};
+use super::settings::Settings;
 use crate::error::Error;
 use crate::model::Model;
 use crate::trajectory::Statistics;
@@ -13,8 +14,7 @@ use crate::trajectory::Trajectory;
 pub struct Run<M> {
     pub(super) trajectory: Trajectory<M>,
     pub(super) statistics: Statistics,
-    pub(super) model: M,
-    pub(super) stepping: super::settings::Stepping,
+    pub(super) settings: Settings,
 }
 
 impl<M: Model> Run<M> {
@@ -30,9 +30,10 @@ impl<M: Model> Run<M> {
     /// on a start that touches the boundary, the derivative is that of this run's contacts.
     ///
     /// # Errors
-    /// If the run had no switch detection, or a derivative is not finite.
+    /// If the run had no switch detection, if the outcome depends on which of several
+    /// simultaneous contacts comes first, or if a derivative is not finite or not resolved.
     pub fn sensitivities(&self) -> Result<Sensitivities<M>, Error> {
-        sensitivity::differentiate(self.model, &self.trajectory.record, self.stepping)
+        sensitivity::differentiate(&self.trajectory, self.settings)
     }
 }
 

@@ -7,11 +7,12 @@ use alloc::vec::Vec;
 use super::integrator::Integrator;
 #[cfg(feature = "ipopt")]
 use super::interval_method::IntervalMethod;
+use super::replay;
 use super::run::Run;
 use super::settings::{Settings, Stepping};
 use super::stepper::Stepper;
 use crate::error::Error;
-use crate::grid::{boundary, check_count, check_resolution};
+use crate::grid::{boundary, check_count, check_horizon};
 use crate::model::{Model, Vector, check_finite, check_positive, to_vec};
 use crate::tableau::{MAX_STAGES, Tableau};
 use crate::trajectory::Record;
@@ -33,6 +34,7 @@ pub struct Simulator<M: Model> {
     elements: Option<usize>,
     stages: Option<usize>,
     tolerance: Option<f64>,
+    absolute_tolerance: Option<f64>,
     start_time: f64,
     max_step: Option<f64>,
     max_steps: usize,
@@ -42,6 +44,8 @@ pub struct Simulator<M: Model> {
     controls: Option<Vec<M::Control>>,
     /// The horizon that `controls` were planned for.
     planned_horizon: Option<f64>,
+    /// The parameters of each of the `controls`, or of all, where a plan brings its own.
+    planned_models: Option<Vec<M>>,
     #[cfg(feature = "ipopt")]
     pub(crate) method: Option<alloc::sync::Arc<dyn IntervalMethod<M>>>,
 }
@@ -55,6 +59,7 @@ impl<M: Model> Simulator<M> {
             elements: None,
             stages: None,
             tolerance: None,
+            absolute_tolerance: None,
             start_time: 0.0,
             max_step: None,
             max_steps: Settings::DEFAULT_MAX_STEPS,
@@ -63,6 +68,7 @@ impl<M: Model> Simulator<M> {
             timed: false,
             controls: None,
             planned_horizon: None,
+            planned_models: None,
             #[cfg(feature = "ipopt")]
             method: None,
         }
@@ -89,9 +95,16 @@ impl<M: Model> Simulator<M> {
     }
 
     /// Adapts the steps so that the error which each adds, anywhere inside it, is about this share
-    /// of each state's size. From 1e-14 to 0.1.
+    /// of each state's present size: how far it moves while its motion changes. From 1e-14 to 0.1.
     pub fn tolerance(mut self, tolerance: f64) -> Self {
         self.tolerance = Some(tolerance);
+        self
+    }
+
+    /// An error that each adaptive step may add to any state, whatever its size; 0 by default.
+    /// It saves the steps that follow a decay far below what matters.
+    pub fn absolute_tolerance(mut self, tolerance: f64) -> Self {
+        self.absolute_tolerance = Some(tolerance);
         self
     }
 
@@ -101,7 +114,7 @@ impl<M: Model> Simulator<M> {
         self
     }
 
-    /// The longest adaptive step. Set it if the model has features too narrow to be seen from afar.
+    /// The longest adaptive step. Narrow features are found without it.
     pub fn max_step(mut self, step: f64) -> Self {
         self.max_step = Some(step);
         self
@@ -135,17 +148,21 @@ impl<M: Model> Simulator<M> {
     /// Controls that each act over an equal share of the horizon.
     pub fn controls(mut self, controls: impl IntoIterator<Item = impl Into<M::Control>>) -> Self {
         self.controls = Some(controls.into_iter().map(Into::into).collect());
-        self.planned_horizon = None;
+        (self.planned_horizon, self.planned_models) = (None, None);
         self
     }
 
     /// Replays the controls of a plan or an earlier run from its start time. The horizon given to
     /// [`run`](Self::run) must be the plan's.
+    ///
+    /// The plan's unknowns and its [interval models](crate::Plan::interval_models) come along. Other
+    /// parameters stay this simulator's, as does one that is the same in all of those models and
+    /// that this simulator has changed from its default.
     pub fn plan(self, plan: &Trajectory<M>) -> Self {
-        let start = plan.times()[0];
         Self {
-            planned_horizon: Some(plan.final_time() - start),
-            ..self.controls(plan.controls()).start_time(start)
+            planned_horizon: Some(plan.record.horizon()),
+            planned_models: Some(replay::parameters(self.model, &plan.models)),
+            ..self.controls(plan.controls()).start_time(plan.times()[0])
         }
     }
 
@@ -174,9 +191,11 @@ impl<M: Model> Simulator<M> {
                 "{count} controls do not fit {intervals} intervals; `intervals` must be a multiple of their number"
             )));
         }
-        if let Some(planned) =
-            self.planned_horizon.filter(|planned| (planned - horizon).abs() > 1e-9 * planned)
-        {
+        // The horizon may be a difference of two times on a late clock.
+        let differs = |planned: &f64| {
+            (planned - horizon).abs() > 1e-9 * planned + 2.0 * f64::EPSILON * self.start_time.abs()
+        };
+        if let Some(planned) = self.planned_horizon.filter(differs) {
             return Err(Error::input(format!(
                 "the horizon is {horizon}, but the plan's is {planned}"
             )));
@@ -235,8 +254,14 @@ impl<M: Model> Simulator<M> {
         check_count("elements", elements)?;
         check_finite("the setting", &["start_time"], &[self.start_time])?;
         self.max_step.map_or(Ok(()), |step| check_positive("`max_step`", step))?;
-        let fixed =
-            self.tolerance.is_none() && (self.intervals.is_some() || self.elements.is_some());
+        let absolute_tolerance = self.absolute_tolerance.unwrap_or(0.0);
+        if !(0.0..f64::INFINITY).contains(&absolute_tolerance) {
+            return Err(Error::input(format!(
+                "`absolute_tolerance` is {absolute_tolerance:e}; it must be finite and not negative"
+            )));
+        }
+        let fixed = self.tolerance.or(self.absolute_tolerance).is_none()
+            && (self.intervals.is_some() || self.elements.is_some());
         let tolerance = self.tolerance.unwrap_or(Settings::DEFAULT_TOLERANCE);
         let stepping = match (fixed, self.switch_detection) {
             (true, true) => Stepping::Grid(elements),
@@ -262,6 +287,7 @@ impl<M: Model> Simulator<M> {
                 MAX_STAGES
             }))?,
             stepping,
+            absolute_tolerance,
             max_step: self.max_step.unwrap_or(f64::INFINITY),
             max_steps: self.max_steps,
             max_switches: self.max_switches,
@@ -300,34 +326,41 @@ impl<M: Model> Simulator<M> {
                 settings.max_step, self.max_steps
             )));
         }
-        check_resolution(start, horizon, elements)?;
-        let mut integrator = Integrator::new(self.model, settings)?;
+        check_horizon(start, horizon)?;
+        let planned = self.planned_models.as_deref().unwrap_or(core::slice::from_ref(&self.model));
+        let models: Vec<_> = match planned {
+            [_] => planned.into(),
+            _ => (0..intervals)
+                .map(|interval| planned[interval * planned.len() / intervals])
+                .collect(),
+        };
+        let mut integrator = Integrator::new(models[0], settings)?;
+        integrator.engine.system.set_epoch(start);
         let state = to_vec(&initial, info.states.len());
-        let mut record = Record::new(
-            info,
-            settings.tableau,
-            start,
-            &state,
-            integrator.engine.check_state(start, &state)?,
-        );
+        let gaps = integrator.engine.check_state(0.0, &state)?;
+        let mut record = Record::new(info, settings.tableau, (start, 0.0), &state, gaps);
         record.reserve(elements.clamp(32, 4096));
-        integrator.engine.restart(start, &state, horizon);
+        integrator.engine.restart(0.0, &state, horizon);
         #[cfg(feature = "ipopt")]
         let mut plugged_in =
-            self.method.as_ref().map(|method| method.start(self.model, &settings)).transpose()?;
+            self.method.as_ref().map(|method| method.start(&settings)).transpose()?;
 
         let mut values = vec![0.0; info.controls.len()];
         let crossed = (0..intervals).try_for_each(|interval| {
-            let (time, end) =
-                (record.end_time(), boundary(start, horizon, interval + 1, intervals));
-            control(interval, time, record.state(record.times.len() - 1)).write_to(&mut values);
-            check_finite("the control", info.controls, &values).map_err(|error| error.at(time))?;
+            let (time, end) = (record.end_time(), boundary(0.0, horizon, interval + 1, intervals));
+            let (engine, state) = (&mut integrator.engine, record.state(record.times.len() - 1));
+            control(interval, start + time, state).write_to(&mut values);
+            check_finite("the control", info.controls, &values)
+                .map_err(|error| error.at(start + time))?;
+            if interval > 0 && models.len() > 1 {
+                engine.change_model(models[interval], time, state)?;
+            }
             record.begin_interval(&values);
             #[cfg(feature = "ipopt")]
             if let Some(cross) = &mut plugged_in {
-                return cross(end, &mut record, &mut integrator.engine.system.statistics);
+                return cross(engine.system.model, end, &mut record, &mut engine.system.statistics);
             }
-            integrator.engine.set_control(&values);
+            engine.set_control(&values);
             integrator.advance(end, Some(&mut record))
         });
         if let Err(error) = crossed {
@@ -335,11 +368,6 @@ impl<M: Model> Simulator<M> {
         }
         let mut statistics = integrator.engine.system.statistics;
         stopwatch.add_to(&mut statistics.total);
-        Ok(Run {
-            trajectory: Trajectory::new(record),
-            statistics,
-            model: self.model,
-            stepping: settings.stepping,
-        })
+        Ok(Run { trajectory: Trajectory::new(record, models), statistics, settings })
     }
 }

@@ -5,6 +5,7 @@ use alloc::vec::Vec;
 
 use super::integrator::Integrator;
 use super::limits::Counts;
+use super::settings::Settings;
 use crate::error::Error;
 use crate::model::{Model, Vector, check_finite, check_positive};
 
@@ -48,17 +49,23 @@ impl<M: Model> Stepper<M> {
         let values = &mut self.buffer[..M::INFO.controls.len()];
         control.into().write_to(values);
         check_finite("the control", M::INFO.controls, values)?;
-        self.integrator.engine.set_control(values);
-        self.integrator.engine.counts = Counts::since(self.time());
-        self.integrator.engine.system.scaling.span =
-            self.integrator.engine.system.scaling.span.max(32.0 * duration);
-        self.integrator.advance(self.time() + duration, None)?;
+        let engine = &mut self.integrator.engine;
+        engine.set_control(values);
+        if duration < Settings::SHORTEST_ADVANCE * engine.position.time {
+            engine.move_epoch();
+            engine.system.scaling.span = 0.0;
+        }
+        let (time, span) = (engine.position.time, &mut engine.system.scaling.span);
+        *span = span.max(Settings::ADVANCES_PER_RUN * duration);
+        engine.counts = Counts::since(time);
+        self.integrator.advance(time + duration, None)?;
         Ok(self.state())
     }
 
     /// The present time.
     pub fn time(&self) -> f64 {
-        self.integrator.engine.position.time
+        let engine = &self.integrator.engine;
+        engine.system.clock(engine.position.time)
     }
 
     /// The present state.
@@ -79,9 +86,15 @@ impl<M: Model> Stepper<M> {
         check_finite("the setting", &["start_time"], &[time])?;
         let values = &mut self.buffer[..M::INFO.states.len()];
         state.into().write_to(values);
-        self.integrator.engine.check_state(time, values)?;
-        self.integrator.engine.restart(time, values, 0.0);
-        self.integrator.engine.position.multipliers.fill(0.0);
+        let engine = &mut self.integrator.engine;
+        let epoch = engine.system.epoch();
+        engine.system.set_epoch(time);
+        if let Err(error) = engine.check_state(0.0, values) {
+            engine.system.set_epoch(epoch);
+            return Err(error);
+        }
+        engine.restart(0.0, values, 0.0);
+        engine.position.multipliers.fill(0.0);
         Ok(())
     }
 
@@ -90,16 +103,10 @@ impl<M: Model> Stepper<M> {
     /// # Errors
     /// If they are not valid or put the state outside the set; the stepper is then unchanged.
     pub fn set_model(&mut self, model: M) -> Result<(), Error> {
-        let (old, time) = (self.integrator.engine.system.model, self.time());
-        let state = &mut self.buffer[..M::INFO.states.len()];
-        state.copy_from_slice(&self.integrator.engine.position.state);
-        self.integrator.engine.set_model(model)?;
-        if let Err(error) = self.integrator.engine.check_state(time, state) {
-            self.integrator.engine.set_model(old)?;
-            return Err(error);
-        }
-        self.integrator.engine.position.active.clear();
-        Ok(())
+        let (engine, state) =
+            (&mut self.integrator.engine, &mut self.buffer[..M::INFO.states.len()]);
+        state.copy_from_slice(&engine.position.state);
+        engine.change_model(model, engine.position.time, state)
     }
 }
 

@@ -1,23 +1,30 @@
-//! A model with its current control.
+//! A model with its present control and clock.
 
 use alloc::vec;
 use alloc::vec::Vec;
 
 use super::scaling::Scaling;
+use super::settings::Settings;
 use crate::error::Result;
-use crate::model::{Model, Point, checked_constants, constant_count};
+use crate::model::{Model, Point, Roundings, checked_constants, constant_count};
 use crate::tableau::Tableau;
 use crate::trajectory::{Statistics, Stopwatch};
 
 pub struct System<M> {
     pub model: M,
     pub tableau: &'static Tableau,
-    pub control: Vec<f64>,
     /// The inverse of each state's weight in the projection.
     pub mobility: Vec<f64>,
     pub scaling: Scaling,
     pub statistics: Statistics,
-    pub timed: bool,
+    /// Whether roots go on beyond the edge of their domain, as trial steps need them to.
+    pub extends: bool,
+    timed: bool,
+    /// All times count from here.
+    epoch: f64,
+    control: Vec<f64>,
+    /// The fixed numbers of the model's tapes.
+    numbers: Vec<f64>,
     constants: Vec<f64>,
     parameters: Vec<f64>,
 }
@@ -26,15 +33,18 @@ impl<M: Model> System<M> {
     pub const STATES: usize = M::INFO.states.len();
     pub const GAPS: usize = M::INFO.gaps.len();
 
-    pub fn new(model: M, tableau: &'static Tableau, timed: bool) -> Result<Self> {
+    pub fn new(model: M, settings: &Settings) -> Result<Self> {
         let mut system = Self {
             model,
-            tableau,
-            control: vec![0.0; M::INFO.controls.len()],
+            tableau: settings.tableau,
             mobility: vec![1.0; Self::STATES],
-            scaling: Scaling::new(Self::STATES, Self::GAPS),
+            scaling: Scaling::new(M::INFO, settings),
             statistics: Statistics::default(),
-            timed,
+            extends: true,
+            timed: settings.timed,
+            epoch: 0.0,
+            control: vec![0.0; M::INFO.controls.len()],
+            numbers: vec![0.0; M::INFO.tapes.numbers],
             constants: vec![0.0; constant_count(M::INFO)],
             parameters: vec![0.0; M::INFO.parameters.len()],
         };
@@ -49,17 +59,61 @@ impl<M: Model> System<M> {
             .zip(&self.constants)
             .for_each(|(mobility, weight)| *mobility = 1.0 / weight);
         self.model = model;
+        self.update_numbers();
         Ok(())
+    }
+
+    /// True if the control is another than before.
+    pub fn set_control(&mut self, control: &[f64]) -> bool {
+        let is_new = self.control != control;
+        if is_new {
+            self.control.copy_from_slice(control);
+            self.update_numbers();
+        }
+        is_new
+    }
+
+    pub fn set_epoch(&mut self, epoch: f64) {
+        self.epoch = epoch;
+        self.update_numbers();
+    }
+
+    fn update_numbers(&mut self) {
+        let at = Point { epoch: self.epoch, u: &self.control, ..Point::default() };
+        self.model.write_tape_numbers(at, &mut self.numbers);
+    }
+
+    pub fn epoch(&self) -> f64 {
+        self.epoch
+    }
+
+    /// `time` on the user's clock.
+    pub fn clock(&self, time: f64) -> f64 {
+        self.epoch + time
+    }
+
+    #[inline]
+    pub fn numbers(&self) -> &[f64] {
+        &self.numbers
     }
 
     #[inline]
     pub fn point<'a>(&'a self, t: f64, x: &'a [f64], lambda: &'a [f64]) -> Point<'a> {
-        Point { t, x, u: &self.control, lambda, weights: &[] }
+        let extends = M::INFO.has_edges() && self.extends;
+        Point { epoch: self.epoch, t, extends, x, u: &self.control, lambda, weights: &[] }
     }
 
     #[inline]
     pub fn gaps(&self, t: f64, x: &[f64], out: &mut [f64]) {
         self.model.write_gaps(self.point(t, x, &[]), out);
+    }
+
+    /// Loads a point that is known as well as a state on a boundary is.
+    pub fn load_blurred(&self, roundings: &mut Roundings, t: f64, x: &[f64]) {
+        let sizes = x.iter().zip(&self.scaling.magnitudes).map(|(&x, size)| (x, size.max(x.abs())));
+        let moving = [(t, t.abs())].into_iter().chain(sizes);
+        roundings
+            .load(&self.numbers, moving.map(|(value, size)| (value, Settings::EDGE_SLACK * size)));
     }
 
     #[inline]

@@ -63,8 +63,8 @@ impl<M: Model> Guess<M> {
             Form::Trajectory(record, _) => Record::clone(record),
             Form::Function(path) => polyline(info, instance, intervals, |_, start, end| {
                 (
-                    to_vec(&path(end).0, info.states.len()),
-                    to_vec(&path(0.5 * (start + end)).1, info.controls.len()),
+                    to_vec(&path(instance.epoch + end).0, info.states.len()),
+                    to_vec(&path(instance.epoch + 0.5 * (start + end)).1, info.controls.len()),
                 )
             })?,
         };
@@ -89,7 +89,7 @@ fn polyline(
     let mut record = Record::new(
         info,
         Tableau::with_stages(1)?,
-        start,
+        (instance.epoch, start),
         &instance.point[..nx],
         &instance.initial_gaps,
     );

@@ -8,7 +8,7 @@ use super::guess::standing;
 use super::monitor::{Monitor, Watch};
 use super::routes::explain;
 use crate::error::{Error, Result};
-use crate::model::Model;
+use crate::model::{Info, Model};
 use crate::nlp::Tuning;
 use crate::nlp::{Ipopt, Iterate, Status};
 use crate::simulate::{Cross, IntervalMethod, Settings, Simulator, Stepping};
@@ -35,20 +35,23 @@ impl<M: Model> Simulator<M> {
 }
 
 impl<M: Model> IntervalMethod<M> for Formulation {
-    fn start(&self, model: M, settings: &Settings) -> Result<Cross> {
-        let mut solver = IntervalSolver::new(model, *self, settings)?;
-        Ok(Box::new(move |end, record, statistics| solver.cross(end, record, statistics)))
+    fn start(&self, settings: &Settings) -> Result<Cross<M>> {
+        let mut solver = IntervalSolver::new(M::INFO, *self, settings)?;
+        Ok(Box::new(move |model, end, record, statistics| {
+            let mut models = Models::new(&[model])?;
+            models.epoch = record.epoch;
+            solver.cross(&models, end, record, statistics)
+        }))
     }
 }
 
 struct IntervalSolver {
     ipopt: Ipopt,
-    evaluator: Box<dyn Evaluator>,
     transcription: Transcription,
 }
 
 impl IntervalSolver {
-    pub fn new<M: Model>(model: M, formulation: Formulation, settings: &Settings) -> Result<Self> {
+    pub fn new(info: &'static Info, formulation: Formulation, settings: &Settings) -> Result<Self> {
         let (elements, detects_switches) = match settings.stepping {
             Stepping::Grid(elements) => (elements, true),
             Stepping::Plain(elements) => (elements, false),
@@ -67,17 +70,14 @@ impl IntervalSolver {
             path_checks: PathChecks::IntervalEnds,
             elastic: false,
         };
-        variant.check_size(M::INFO)?;
-        Ok(Self {
-            ipopt: Ipopt::new()?,
-            evaluator: Box::new(Models::new(&[model])?),
-            transcription: Transcription::new(M::INFO, variant),
-        })
+        variant.check_size(info)?;
+        Ok(Self { ipopt: Ipopt::new()?, transcription: Transcription::new(info, variant) })
     }
 
     /// Extends `record` to `end`, under the control of its last interval.
     pub fn cross(
         &mut self,
+        evaluator: &dyn Evaluator,
         end: f64,
         record: &mut Record,
         statistics: &mut Statistics,
@@ -89,16 +89,16 @@ impl IntervalSolver {
         let is_smooth = record.intervals() > 1 && control == record.control(record.intervals() - 2);
         let carried = if is_smooth { record.multiplier(last) } else { &vec![0.0; nc] };
         let point =
-            [record.state(last), control, carried, &[start], &self.evaluator.unknowns()].concat();
+            [record.state(last), control, carried, &[start], &evaluator.unknowns()].concat();
         let length = end - start;
         let instance = Instance {
             simulating: true,
-            ..Instance::new(&*self.evaluator, point, length, (length, length))
+            ..Instance::new(evaluator, point, length, (length, length))
         };
         let watch = Watch::default();
         let mut session = Session::new(
             &mut self.ipopt,
-            &*self.evaluator,
+            evaluator,
             &instance,
             &[],
             Monitor::new(&watch, Instant::now()),
@@ -114,7 +114,7 @@ impl IntervalSolver {
                 &session,
                 "the interval was not crossed, and may need more elements",
             )
-            .at(start));
+            .at(record.epoch + start));
         }
         let piece = solved.record;
         if last == 0 {

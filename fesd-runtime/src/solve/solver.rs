@@ -8,9 +8,9 @@ use super::verify::defects;
 use super::workspace::{Solution, Workspace, checked_models};
 use super::{Guess, Ocp};
 use crate::error::{Error, ErrorKind, Result};
-use crate::grid::{check_count, check_resolution};
+use crate::grid::{check_count, check_horizon, move_epoch};
 use crate::model::{Model, check_finite, check_positive, is_positive, to_vec};
-use crate::tableau::Tableau;
+use crate::tableau::{MAX_STAGES, Tableau};
 use crate::trajectory::Plan;
 use crate::trajectory::Statistics;
 use crate::trajectory::Trajectory;
@@ -130,7 +130,7 @@ impl<M: Model> Solver<M> {
 
     fn solve_with(&mut self, initial: M::State, guess: Option<Guess<M>>) -> Result<Plan<M>> {
         let started = Instant::now();
-        let instance = self.instance(initial)?;
+        let instance = self.instance(initial, 0.0)?;
         #[cfg(feature = "progress")]
         let watch = super::terminal::with_line(&self.ocp.watch, self.ocp.shows_progress);
         #[cfg(not(feature = "progress"))]
@@ -141,12 +141,15 @@ impl<M: Model> Solver<M> {
         Ok(self.plan(&solution, defects, &monitor))
     }
 
-    pub(crate) fn instance(&mut self, initial: M::State) -> Result<Instance> {
+    /// The problem from `initial`, at the time `elapsed` after the start time.
+    pub(crate) fn instance(&mut self, initial: M::State, elapsed: f64) -> Result<Instance> {
         let ((nx, nu, nc), models, start) =
             (M::INFO.sizes(), &mut self.workspace.models, self.ocp.start_time);
         let (horizon, range) = self.ocp.checked_horizon()?;
         check_finite("the setting", &["start_time"], &[start])?;
-        check_resolution(start, horizon, self.variant.intervals * self.variant.elements)?;
+        check_horizon(start, horizon)?;
+        let (epoch, start) = move_epoch(start, elapsed);
+        models.epoch = epoch;
         let state = to_vec(&initial, nx);
         models.check_state(start, &state)?;
         let point = [&state[..], &vec![0.0; nu + nc], &[start], &models.unknowns()].concat();
@@ -184,10 +187,16 @@ impl<M: Model> Solver<M> {
                 worst < 1e-11 * instance.scaling.states.iter().copied().fold(0.0, f64::max);
             if refinements > MAX_REFINEMENTS || at_rounding || variant.check_size(M::INFO).is_err()
             {
-                let time = solution.record.element_start(solution.record.first_element(interval));
+                let time = solution.record.epoch
+                    + solution.record.element_start(solution.record.first_element(interval));
+                let advice = if variant.tableau.stages < MAX_STAGES && !at_rounding {
+                    "more stages or "
+                } else {
+                    ""
+                };
                 let message = format!(
                     "the defect from t = {time:.6} is still {worst:.3e} with {elements} elements in each interval, \
-                     above `defect_tolerance` {tolerance:e}; use more stages or a wider tolerance"
+                     above `defect_tolerance` {tolerance:e}; use {advice}a wider tolerance"
                 );
                 return Err(Error::new(ErrorKind::NotConverged, message)
                     .at(time)
@@ -211,10 +220,12 @@ impl<M: Model> Solver<M> {
     ) -> Plan<M> {
         let models = &self.workspace.models;
         Plan {
-            trajectory: Trajectory::new(solution.record.clone()),
-            models: (0..self.ocp.models.len())
-                .map(|interval| models.model(interval, &solution.unknowns))
-                .collect(),
+            trajectory: Trajectory::new(
+                solution.record.clone(),
+                (0..self.ocp.models.len())
+                    .map(|interval| models.model(interval, &solution.unknowns))
+                    .collect(),
+            ),
             objective: solution.verification.objective,
             residuals: solution.verification.residuals,
             defects,

@@ -2,6 +2,7 @@
 //! from the rows that it was given.
 
 use crate::error::{Error, ErrorKind};
+use crate::model::Fault;
 use crate::trajectory::Residuals;
 use crate::trajectory::{Record, row, row_mut};
 use crate::transcribe::{Evaluator, Instance, Order, Site, Transcription, limits, linearise};
@@ -13,6 +14,7 @@ const TOLERANCE: f64 = 1e-8;
 enum Subject {
     Dynamics(usize),
     Steps,
+    Domain,
     Set(usize),
     Complementarity(usize),
     Constraint(usize),
@@ -53,6 +55,29 @@ fn points(record: &Record, unknowns: &[f64]) -> (Vec<f64>, Vec<u32>) {
         parts.iter().for_each(|part| points.extend_from_slice(part));
     }
     (points, intervals)
+}
+
+/// A point at which the model has values only because its roots go on beyond their domain.
+fn first_outside_domain(
+    record: &Record,
+    points: &[f64],
+    intervals: &[u32],
+    evaluator: &dyn Evaluator,
+    units: &[f64],
+) -> Option<usize> {
+    let (info, last) = (record.info, intervals.len() - 1);
+    let blur: Vec<_> = units.iter().map(|unit| TOLERANCE * unit).collect();
+    let is_outside = |&(site, point): &(Site, usize)| {
+        let faults = evaluator.faults(
+            site,
+            intervals[point] as usize,
+            row(points, info.point_width(), point),
+            &blur,
+        );
+        faults.iter().any(|fault| matches!(fault, Some(Fault::OutsideDomain(..))))
+    };
+    let sites = (1..=last).map(|point| (Site::Stage, point)).chain([(Site::End, last)]);
+    sites.filter(|_| info.has_edges()).find(is_outside).map(|site| site.1)
 }
 
 impl Verification {
@@ -103,7 +128,7 @@ impl Verification {
                 Subject::Steps,
                 record.times[left],
                 (record.times[left] + step - record.times[left + s]).abs().max(-step),
-                scaling.time + 1e-6 * record.times[left].abs(),
+                scaling.time,
             );
             for point in left + 1..=left + s {
                 let (time, state) = (record.times[point], record.state(point));
@@ -140,6 +165,11 @@ impl Verification {
                     );
                 }
             }
+        }
+        if let Some(point) =
+            first_outside_domain(record, &points, &intervals, evaluator, &scaling.states)
+        {
+            verification.note(Subject::Domain, record.times[point], f64::INFINITY, 1.0);
         }
         let ends_interval =
             |point: usize| point.is_multiple_of(transcription.variant.points_per_interval());
@@ -187,7 +217,7 @@ impl Verification {
     fn note(&mut self, subject: Subject, time: f64, size: f64, unit: f64) {
         let size = if size.is_nan() { f64::INFINITY } else { size };
         let residual = match subject {
-            Subject::Dynamics(_) | Subject::Steps => &mut self.residuals.dynamics,
+            Subject::Dynamics(_) | Subject::Steps | Subject::Domain => &mut self.residuals.dynamics,
             Subject::Complementarity(_) => &mut self.residuals.complementarity,
             Subject::Set(_) | Subject::Constraint(_) => &mut self.residuals.constraints,
         };
@@ -227,9 +257,11 @@ impl Verification {
             )
             .with(record);
         };
+        let time = record.epoch + time;
         let (what, label) = match subject {
             Subject::Dynamics(i) => (format!("the dynamics of `{}` are", info.states[i]), None),
             Subject::Steps => ("the length of an interval is".to_owned(), None),
+            Subject::Domain => ("the domain of a root or a power is".to_owned(), None),
             Subject::Set(k) => {
                 (format!("the set's constraint `{}` is", info.gaps[k]), Some(info.gaps[k]))
             }
@@ -278,8 +310,9 @@ pub fn find_not_finite(
             numbers,
             &mut curvature,
         );
+        let broken = (first..values.len()).chain(0..first).find(is_broken);
         let constraint = |label| (format!("the constraint `{label}`"), Some(label));
-        let (what, label) = match (site, (first..values.len()).chain(0..first).find(is_broken)) {
+        let (what, label) = match (site, broken) {
             (_, None) if curvature.iter().all(|entry| entry.is_finite()) => continue,
             (_, None) => ("a second derivative of the model".to_owned(), None),
             (Site::End, Some(0)) => ("the terminal cost".to_owned(), None),
@@ -289,9 +322,15 @@ pub fn find_not_finite(
             (_, Some(index)) if index == nx + nc => ("the running cost".to_owned(), None),
             (_, Some(index)) => constraint(info.path[index - nx - nc - 1].label),
         };
-        let time = record.times[point];
+        let (time, faults) = (
+            record.epoch + record.times[point],
+            evaluator.faults(site, interval as usize, numbers, &vec![0.0; nx]),
+        );
+        let fault =
+            broken.map_or_else(|| faults.iter().find_map(|fault| *fault), |index| faults[index]);
+        let cause = fault.map(|fault| format!(": {fault}")).unwrap_or_default();
         let message = format!(
-            "{what} has no finite value or derivative at t = {time:.6}; for a `norm` of zero write `norm_sqr`, or give a guess away from there"
+            "{what} has no finite value or derivative at t = {time:.6}{cause}; a guess away from there may help"
         );
         return Some(
             Error::new(ErrorKind::NotFinite, message).at(time).on(label).with(record.clone()),

@@ -5,7 +5,7 @@ use core::ops::Deref;
 
 use super::statistics::Statistics;
 use super::view::Trajectory;
-use crate::model::Model;
+use crate::model::{Model, of_interval};
 
 /// The largest violations in a plan, recomputed from its own numbers, in the model's units.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -36,8 +36,6 @@ impl Residuals {
 #[derive(Clone, Debug)]
 pub struct Plan<M> {
     pub(crate) trajectory: Trajectory<M>,
-    /// One for all intervals, or one for each.
-    pub(crate) models: Vec<M>,
     pub(crate) objective: f64,
     pub(crate) residuals: Residuals,
     pub(crate) defects: Vec<f64>,
@@ -73,7 +71,7 @@ impl<M: Model> Plan<M> {
 
     /// The parameters of each interval.
     pub fn interval_models(&self) -> impl ExactSizeIterator<Item = M> {
-        (0..self.defects.len()).map(|interval| self.models[interval.min(self.models.len() - 1)])
+        (0..self.defects.len()).map(|interval| of_interval(&self.models, interval))
     }
 
     /// Counts and times. With several starts, all but the total time are sums over them.

@@ -13,6 +13,8 @@ use crate::tableau::Tableau;
 pub struct Record {
     pub info: &'static Info,
     pub tableau: &'static Tableau,
+    /// All times count from here, so that a late clock costs no digits.
+    pub epoch: f64,
     pub times: Vec<f64>,
     pub states: Vec<f64>,
     pub multipliers: Vec<f64>,
@@ -47,13 +49,14 @@ impl Record {
     pub fn new(
         info: &'static Info,
         tableau: &'static Tableau,
-        time: f64,
+        (epoch, time): (f64, f64),
         state: &[f64],
         gaps: &[f64],
     ) -> Self {
         Self {
             info,
             tableau,
+            epoch,
             times: [time].into(),
             states: state.into(),
             multipliers: alloc::vec![0.0; gaps.len()],
@@ -108,6 +111,15 @@ impl Record {
         self.times[self.times.len() - 1]
     }
 
+    pub fn horizon(&self) -> f64 {
+        self.end_time() - self.times[0]
+    }
+
+    /// The first point of `interval`; past the last interval, the last point.
+    pub fn first_point(&self, interval: usize) -> usize {
+        self.first_element(interval) * self.tableau.stages
+    }
+
     pub fn state(&self, point: usize) -> &[f64] {
         row(&self.states, self.info.states.len(), point)
     }
@@ -122,6 +134,11 @@ impl Record {
 
     pub fn contact(&self, element: usize) -> &[bool] {
         row(&self.contacts, self.info.gaps.len(), element)
+    }
+
+    /// The constraints that are in contact in `element`.
+    pub fn active(&self, element: usize) -> Vec<usize> {
+        (0..self.info.gaps.len()).filter(|&k| self.contact(element)[k]).collect()
     }
 
     pub fn control(&self, interval: usize) -> &[f64] {
@@ -176,7 +193,7 @@ impl Record {
                     now[k] == touches && before.is_some_and(|before| before[k]) != touches
                 };
                 switches.extend((0..now.len()).filter(changed).map(|constraint| Switch {
-                    time: self.element_start(element),
+                    time: self.epoch + self.element_start(element),
                     label: self.info.gaps[constraint],
                     constraint,
                     direction,

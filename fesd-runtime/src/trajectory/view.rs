@@ -2,7 +2,6 @@
 
 use alloc::vec;
 use alloc::vec::Vec;
-use core::marker::PhantomData;
 
 use super::record::Record;
 use super::switch::Switch;
@@ -16,18 +15,34 @@ use crate::model::{Model, Vector};
 #[derive(Clone, Debug)]
 pub struct Trajectory<M> {
     pub(crate) record: Record,
+    /// The parameters: none if they are not known, one set for all intervals, or one for each.
+    pub(crate) models: Vec<M>,
     switches: Vec<Switch>,
-    model: PhantomData<M>,
+    /// The times on the user's clock, unless they are the record's.
+    clock_times: Option<Vec<f64>>,
 }
 
 impl<M: Model> Trajectory<M> {
-    pub(crate) fn new(record: Record) -> Self {
-        Self { switches: record.switches(), record, model: PhantomData }
+    pub(crate) fn new(record: Record, models: Vec<M>) -> Self {
+        let clock_times = (record.epoch != 0.0)
+            .then(|| record.times.iter().map(|time| record.epoch + time).collect());
+        Self { switches: record.switches(), clock_times, record, models }
+    }
+
+    /// The record's time for one on the user's clock. That of a point stands for the point itself,
+    /// whichever way it was rounded.
+    fn elapsed(&self, time: f64) -> f64 {
+        let point = self.times().partition_point(|&earlier| earlier <= time).saturating_sub(1);
+        if self.times()[point] == time {
+            self.record.times[point]
+        } else {
+            time - self.record.epoch
+        }
     }
 
     /// The time of each point.
     pub fn times(&self) -> &[f64] {
-        &self.record.times
+        self.clock_times.as_ref().unwrap_or(&self.record.times)
     }
 
     /// The state at each point.
@@ -55,8 +70,7 @@ impl<M: Model> Trajectory<M> {
     /// The time at which each interval begins, then the final time.
     pub fn interval_times(&self) -> impl ExactSizeIterator<Item = f64> + DoubleEndedIterator {
         let record = &self.record;
-        (0..record.intervals() + 1)
-            .map(|interval| record.element_start(record.first_element(interval)))
+        (0..record.intervals() + 1).map(|interval| self.times()[record.first_point(interval)])
     }
 
     /// The length of each element.
@@ -76,7 +90,7 @@ impl<M: Model> Trajectory<M> {
 
     /// The time of the last point.
     pub fn final_time(&self) -> f64 {
-        self.record.end_time()
+        self.record.epoch + self.record.end_time()
     }
 
     /// The state at the last point.
@@ -88,14 +102,14 @@ impl<M: Model> Trajectory<M> {
     /// it is the first or the last state.
     pub fn state_at(&self, time: f64) -> M::State {
         let mut state = vec![0.0; M::INFO.states.len()];
-        self.record.state_at(time, &mut state);
+        self.record.state_at(self.elapsed(time), &mut state);
         M::State::from_slice(&state)
     }
 
     /// The control that acts from `time` on. Before the start and after the end it is the first
     /// or the last control.
     pub fn control_at(&self, time: f64) -> M::Control {
-        let interval = self.record.interval_of(self.record.element_at(time));
+        let interval = self.record.interval_of(self.record.element_at(self.elapsed(time)));
         match self.record.intervals() {
             0 => M::Control::default(),
             _ => M::Control::from_slice(self.record.control(interval)),
@@ -109,6 +123,6 @@ impl Error {
     /// `None` if nothing was computed, or if `M` is not the model that failed.
     pub fn trajectory<M: Model>(&self) -> Option<Trajectory<M>> {
         let record = self.attachment::<Record>().filter(|record| record.info == M::INFO)?;
-        Some(Trajectory::new(record.clone()))
+        Some(Trajectory::new(record.clone(), Vec::new()))
     }
 }

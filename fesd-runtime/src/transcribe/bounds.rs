@@ -24,6 +24,8 @@ pub struct Instance {
     /// The start: state, first guess of the control, the multipliers that carry over from before
     /// it, time and unknowns.
     pub point: Vec<f64>,
+    /// The time in `point` counts from here.
+    pub epoch: f64,
     /// The horizon, or its first guess.
     pub horizon: f64,
     pub horizon_range: (f64, f64),
@@ -47,6 +49,7 @@ impl Instance {
         Self {
             scaling: Scaling::new(evaluator, &unpushed, horizon, None),
             point,
+            epoch: evaluator.epoch(),
             horizon,
             horizon_range,
             simulating: false,

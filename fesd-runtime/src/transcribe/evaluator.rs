@@ -6,7 +6,9 @@
 use std::cell::RefCell;
 
 use crate::error::Result;
-use crate::model::{Info, Model, Pattern, Point, checked_constants, constant_count, to_vec};
+use crate::model::{
+    Fault, Info, Model, Pattern, Point, Roundings, checked_constants, constant_count, to_vec,
+};
 use crate::simulate::{Integrator, Settings, Stepping};
 use crate::tableau::{MAX_STAGES, Tableau};
 use crate::trajectory::{Record, row, row_mut};
@@ -88,6 +90,16 @@ pub trait Evaluator: Send {
     /// The projection's weights, then the bounds and price of each path and terminal constraint.
     fn constants(&self, interval: usize) -> &[f64];
     fn differs_by_interval(&self) -> bool;
+    /// Where the time in points counts from.
+    fn epoch(&self) -> f64;
+    /// For each value of a site, why it may not be finite at a point whose states have this `blur`.
+    fn faults(
+        &self,
+        site: Site,
+        interval: usize,
+        point: &[f64],
+        blur: &[f64],
+    ) -> Vec<Option<Fault>>;
     /// The first guess of each unknown.
     fn unknowns(&self) -> Vec<f64>;
     /// Simulates accurately from `point` until `end`, and leaves the state there in `point`.
@@ -120,11 +132,14 @@ pub fn linearise(
 
 /// One model for all intervals, or one for each.
 pub struct Models<M> {
+    pub epoch: f64,
     models: Vec<M>,
     constants: Vec<f64>,
     integrator: RefCell<Integrator<M>>,
     /// Room to put unknowns into a model without allocating.
     parameters: RefCell<Vec<f64>>,
+    /// Room for the gaps and their gradients.
+    gaps: RefCell<Vec<f64>>,
 }
 
 impl<M: Model> Models<M> {
@@ -139,13 +154,16 @@ impl<M: Model> Models<M> {
         let settings = Settings {
             tableau: Tableau::with_stages(MAX_STAGES)?,
             stepping: Stepping::Adaptive(REFERENCE_TOLERANCE),
+            absolute_tolerance: 0.0,
             max_step: f64::INFINITY,
             max_steps: 20_000,
             max_switches: 2_000,
             timed: false,
         };
         Ok(Self {
+            epoch: 0.0,
             models: models.to_vec(),
+            gaps: RefCell::new(vec![0.0; M::INFO.gaps.len() + M::INFO.gaps_jacobian.len()]),
             constants,
             integrator: RefCell::new(Integrator::new(models[0], settings)?),
             parameters: RefCell::new(parameters),
@@ -154,6 +172,7 @@ impl<M: Model> Models<M> {
 
     pub fn check_state(&mut self, time: f64, state: &[f64]) -> Result<()> {
         let engine = &mut self.integrator.get_mut().engine;
+        engine.system.set_epoch(self.epoch);
         engine.set_model(self.models[0])?;
         engine.check_state(time, state).map(drop)
     }
@@ -168,12 +187,40 @@ impl<M: Model> Models<M> {
         let ((nx, nu, _), time_column) = (M::INFO.sizes(), M::INFO.time_column());
         let (start, mut integrator) = (point[time_column], self.integrator.borrow_mut());
         let engine = &mut integrator.engine;
+        engine.system.set_epoch(self.epoch);
         engine.set_model(self.model(interval, &point[time_column + 1..]))?;
         engine.restart(start, &point[..nx], 16.0 * (end - start));
         engine.set_control(&point[nx..nx + nu]);
         integrator.advance(end, record)?;
         point[..nx].copy_from_slice(&integrator.engine.position.state);
         Ok(())
+    }
+
+    #[inline]
+    fn point<'a>(&self, point: &'a [f64]) -> Point<'a> {
+        let ((nx, nu, _), t) = (M::INFO.sizes(), point[M::INFO.time_column()]);
+        Point {
+            epoch: self.epoch,
+            t,
+            extends: false,
+            x: point,
+            u: &point[nx..],
+            lambda: &point[nx + nu..],
+            weights: &[],
+        }
+    }
+
+    /// Whether a point is on the boundary of the set or outside. Only there do roots go on beyond
+    /// their domain; inside, their NaN must turn the solver back.
+    fn is_on_boundary(&self, model: &M, at: Point) -> bool {
+        let (at, mut room) = (Point { extends: true, ..at }, self.gaps.borrow_mut());
+        let (gaps, slopes) = room.split_at_mut(M::INFO.gaps.len());
+        model.write_gaps(at, gaps);
+        model.write_gaps_jacobian(at, slopes);
+        for (&(k, column), slope) in M::INFO.gaps_jacobian.iter().zip(&*slopes) {
+            gaps[k] -= Settings::EDGE_SLACK * (slope * at.x[column]).abs();
+        }
+        gaps.iter().any(|gap| *gap <= 0.0)
     }
 
     /// The model of an interval, with these values for its unknowns.
@@ -210,7 +257,7 @@ impl<M: Model> Evaluator for Models<M> {
         points: &[f64],
         out: &mut [f64],
     ) {
-        let (info, (nx, nu, nc)) = (M::INFO, M::INFO.sizes());
+        let (info, (nx, _, nc)) = (M::INFO, M::INFO.sizes());
         let parameters = &mut self.parameters.borrow_mut();
         let width = out.len() / intervals.len().max(1);
         for (i, (point, &interval)) in
@@ -218,13 +265,8 @@ impl<M: Model> Evaluator for Models<M> {
         {
             let model =
                 self.with_unknowns(interval as usize, &point[info.time_column() + 1..], parameters);
-            let at = Point {
-                t: point[info.time_column()],
-                x: point,
-                u: &point[nx..],
-                lambda: &point[nx + nu..],
-                weights: &[],
-            };
+            let mut at = self.point(point);
+            at.extends = info.has_edges() && self.is_on_boundary(&model, at);
             let out = row_mut(out, width, i);
             match (site, order) {
                 (Site::Stage, Order::Values) => {
@@ -269,6 +311,33 @@ impl<M: Model> Evaluator for Models<M> {
         self.models.len() > 1
     }
 
+    fn epoch(&self) -> f64 {
+        self.epoch
+    }
+
+    fn faults(
+        &self,
+        site: Site,
+        interval: usize,
+        point: &[f64],
+        blur: &[f64],
+    ) -> Vec<Option<Fault>> {
+        let (tapes, at) = (&M::INFO.tapes, self.point(point));
+        let (mut numbers, mut roundings) =
+            (vec![0.0; tapes.numbers], Roundings::new(tapes, blur.len()));
+        self.model(interval, &point[M::INFO.time_column() + 1..])
+            .write_tape_numbers(at, &mut numbers);
+        let states =
+            point.iter().zip(blur).map(|(&x, blur)| (x, blur + Settings::EDGE_SLACK * x.abs()));
+        roundings
+            .load(&numbers, [(at.t, Settings::EDGE_SLACK * at.t.abs())].into_iter().chain(states));
+        let parts = match site {
+            Site::Stage => &[&tapes.dynamics, &tapes.gaps, &tapes.stage][..],
+            Site::End => &[&tapes.end],
+        };
+        parts.iter().flat_map(|tape| roundings.faults(tape)).collect()
+    }
+
     fn unknowns(&self) -> Vec<f64> {
         let parameters = to_vec(&self.models[0], M::INFO.parameters.len());
         M::INFO.unknowns.iter().map(|&place| parameters[place]).collect()
@@ -283,7 +352,7 @@ impl<M: Model> Evaluator for Models<M> {
         let mut record = Record::new(
             M::INFO,
             tableau,
-            point[M::INFO.time_column()],
+            (self.epoch, point[M::INFO.time_column()]),
             &point[..nx],
             &vec![0.0; nc],
         );

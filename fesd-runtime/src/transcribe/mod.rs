@@ -3,7 +3,6 @@
 mod bounds;
 mod build;
 mod builder;
-mod dependence;
 mod duals;
 mod equilibration;
 mod evaluator;

@@ -21,7 +21,7 @@ pub struct Source<'a> {
 
 impl Source<'_> {
     pub fn horizon(&self) -> f64 {
-        self.record.end_time() - self.record.times[0]
+        self.record.horizon()
     }
 
     /// The record's time for a share of the new horizon.
@@ -163,7 +163,7 @@ impl Transcription {
         let mut record = Record::new(
             info,
             variant.tableau,
-            start,
+            (instance.epoch, start),
             &instance.point[..nx],
             &x[self.gap(0)..][..nc],
         );

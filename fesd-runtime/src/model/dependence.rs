@@ -1,6 +1,8 @@
 //! What a model's sparsity says about its constraints.
 
-use crate::model::{Info, Pattern, Row};
+use alloc::vec::Vec;
+
+use super::{Info, Pattern, Row};
 
 fn columns(pattern: Pattern, row: usize) -> impl Iterator<Item = usize> + Clone {
     pattern[pattern.partition_point(|entry| entry.0 < row)..]
@@ -41,8 +43,13 @@ impl Info {
 
     /// For each state, one that stands for all which the set's constraints connect it with.
     pub(crate) fn contact_groups(&self) -> Vec<usize> {
+        self.groups_of(0..self.gaps.len())
+    }
+
+    /// The same, for these `constraints` alone.
+    pub(crate) fn groups_of(&self, constraints: impl Iterator<Item = usize>) -> Vec<usize> {
         let mut groups: Vec<_> = (0..self.states.len()).collect();
-        for k in 0..self.gaps.len() {
+        for k in constraints {
             for (a, b) in self.gap_states(k).zip(self.gap_states(k).skip(1)) {
                 let (kept, merged) = (groups[a], groups[b]);
                 if kept != merged {

@@ -1,0 +1,145 @@
+//! A model's functions as data, for what a kernel cannot tell: their range over a step, their
+//! rounding, and the reason for a NaN.
+
+use super::math;
+
+/// A function of one register, or of two.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Function {
+    Add,
+    Subtract,
+    Negate,
+    Multiply,
+    Square,
+    /// A product of so many moving factors that it can form a narrow peak.
+    SteepProduct,
+    /// Division by a fixed number.
+    Shrink,
+    Divide,
+    /// The root of a sum of squares.
+    Norm,
+    Sqrt,
+    Cbrt,
+    /// With a fixed exponent.
+    Power,
+    Exp,
+    ExpM1,
+    Ln,
+    Ln1p,
+    Softplus,
+    Sin,
+    Cos,
+    Asin,
+    Atan,
+    Atan2,
+    Sinh,
+    Tanh,
+    Asinh,
+    Acosh,
+    Atanh,
+}
+
+/// Registers hold the time, the states, the fixed numbers, then the result of each operation.
+#[doc(hidden)]
+#[derive(Debug, PartialEq)]
+pub struct Tape {
+    pub operations: &'static [(Function, u32, u32)],
+    pub outputs: &'static [u32],
+    /// It has more than sums and gentle products, so that samples of it could miss something.
+    pub has_features: bool,
+    /// A function on it has a domain that ends at a finite value.
+    pub has_edges: bool,
+}
+
+#[doc(hidden)]
+#[derive(Debug, PartialEq)]
+pub struct Tapes {
+    /// How many fixed numbers `write_tape_numbers` gives.
+    pub numbers: usize,
+    pub dynamics: Tape,
+    pub gaps: Tape,
+    /// The running cost, then the path constraints.
+    pub stage: Tape,
+    /// The terminal cost, then the terminal constraints.
+    pub end: Tape,
+}
+
+impl Function {
+    /// The value and the slope at `x` of a function of one register; `exponent` is a power's.
+    #[inline]
+    pub(crate) fn with_slope(self, x: f64, exponent: f64) -> (f64, f64) {
+        let with = |value: f64, slope: fn(f64) -> f64| (value, slope(value));
+        match self {
+            Self::Norm | Self::Sqrt => with(math::sqrt(x), |y| 0.5 / y),
+            Self::Cbrt => with(math::cbrt(x), |y| 1.0 / (3.0 * y * y)),
+            Self::Exp => with(math::exp(x), |y| y),
+            Self::ExpM1 => with(math::exp_m1(x), |y| y + 1.0),
+            Self::Sinh => with(math::sinh(x), |y| math::hypot(1.0, y)),
+            Self::Tanh => with(math::tanh(x), |y| 1.0 - y * y),
+            Self::Softplus => with(math::softplus(x), |y| -math::exp_m1(-y)),
+            Self::Divide => with(1.0 / x, |y| -y * y),
+            Self::Power => (math::powf(x, exponent), math::power_derivative(x, exponent, 1, false)),
+            Self::Ln => (math::ln(x), 1.0 / x),
+            Self::Ln1p => (math::ln_1p(x), 1.0 / (1.0 + x)),
+            Self::Sin => (math::sin(x), math::cos(x)),
+            Self::Cos => (math::cos(x), -math::sin(x)),
+            Self::Asin => (math::asin(x), 1.0 / math::sqrt(1.0 - x * x)),
+            Self::Atan => (math::atan(x), 1.0 / (1.0 + x * x)),
+            Self::Asinh => (math::asinh(x), 1.0 / math::hypot(1.0, x)),
+            Self::Acosh => (math::acosh(x), 1.0 / math::sqrt(x * x - 1.0)),
+            Self::Atanh => (math::atanh(x), 1.0 / (1.0 - x * x)),
+            _ => (f64::NAN, f64::NAN),
+        }
+    }
+
+    /// The least and the greatest argument, and the function's name in a model.
+    #[inline]
+    pub(crate) fn domain(self, exponent: f64) -> (f64, f64, &'static str) {
+        match self {
+            Self::Norm | Self::Sqrt => (0.0, f64::INFINITY, "sqrt"),
+            Self::Power if exponent != math::floor(exponent) => (0.0, f64::INFINITY, "powf"),
+            Self::Ln => (0.0, f64::INFINITY, "ln"),
+            Self::Ln1p => (-1.0, f64::INFINITY, "ln_1p"),
+            Self::Asin => (-1.0, 1.0, "asin` or `acos"),
+            Self::Atanh => (-1.0, 1.0, "atanh"),
+            Self::Acosh => (1.0, f64::INFINITY, "acosh"),
+            Self::Cbrt => (f64::NEG_INFINITY, f64::INFINITY, "cbrt"),
+            _ => (f64::NEG_INFINITY, f64::INFINITY, "powf"),
+        }
+    }
+}
+
+impl Tapes {
+    /// The registers before the first operation's, for this many states.
+    pub(crate) const fn inputs(&self, states: usize) -> usize {
+        1 + states + self.numbers
+    }
+
+    /// The registers that any of the tapes needs.
+    pub(crate) fn registers(&self, states: usize) -> usize {
+        let lengths =
+            [&self.dynamics, &self.gaps, &self.stage, &self.end].map(|tape| tape.operations.len());
+        self.inputs(states) + lengths.into_iter().fold(0, usize::max)
+    }
+}
+
+impl Tape {
+    /// Marks the registers that lead into a root, whose slope is infinite at its edge.
+    pub(crate) fn mark_root_arguments(&self, states: usize, numbers: &[f64], marks: &mut [bool]) {
+        marks.fill(false);
+        let inputs = 1 + states + numbers.len();
+        for (index, &(function, a, b)) in self.operations.iter().enumerate().rev() {
+            let is_root = match function {
+                Function::Power => numbers[b as usize - 1 - states] < 1.0,
+                _ => matches!(
+                    function,
+                    Function::Sqrt | Function::Cbrt | Function::Asin | Function::Acosh
+                ),
+            };
+            if is_root || marks[inputs + index] {
+                (marks[a as usize], marks[b as usize]) = (true, true);
+            }
+        }
+    }
+}
