@@ -26,8 +26,9 @@ fn a_state_that_decays_and_returns_keeps_its_digits() {
             let simulator =
                 Simulator::new(Returning::default()).stages(stages).tolerance(tolerance);
             let run = simulator.run(start, 14.0).unwrap();
-            // Each step may add the tolerance; at the defaults its end is far better than that.
-            let steps = if (stages, tolerance) == (5, 1e-8) { 1 } else { run.steps().len() };
+            // Each step may add the tolerance times the size, which in a decay is up to five times
+            // the value. At the defaults, the end of a step is far better than that.
+            let steps = if (stages, tolerance) == (5, 1e-8) { 1 } else { 5 * run.steps().len() };
             assert_close([run.final_state().x / start], [1.0], steps as f64 * tolerance);
         }
     }

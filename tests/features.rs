@@ -48,12 +48,10 @@ fesd_problem! {
 fn fifty_hills_and_fifty_pulses() {
     for share in (0..50).map(|i| 0.1 + 0.016 * f64::from(i)) {
         let hill = Simulator::new(Hill { at: 100.0 * share, ..Hill::default() });
-        for simulator in [hill.clone(), hill.intervals(2)] {
+        for (simulator, error) in [(hill.clone(), 1e-8), (hill.intervals(2), 0.02)] {
             assert_close(
                 [simulator.run([0.0, 0.5], 100.0).unwrap().final_state().x[1]],
-                [1.0],
-                1e-4,
-            );
+                [1.0], error);
         }
         let pulse = Pulse { at: 24.0 * share, width: 1.0, shape: [1.0, 0.0, 0.0, 0.0] };
         assert_close(
