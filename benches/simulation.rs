@@ -11,9 +11,11 @@ use fesd::{Model, Simulator, fesd_problem};
 use support::simulation::*;
 use support::{judge, median, median_seconds, number, python, timed};
 
-/// A problem as `diffsol` needs it. Its modes follow one another.
+/// Each side has a choice of methods.
+const OURS: [&str; 2] = ["3 stages", "5 stages"];
+
+/// A problem as `diffsol` needs it. Its modes follow one another, up to the horizon.
 trait ByHand<const N: usize>: Model<State: From<[f64; N]> + Into<[f64; N]>> {
-    const MODES: usize;
     const METHODS: &[&str] = &["tsit45", "bdf", "esdirk34"];
     /// The absolute tolerance of both sides, for a relative one of one.
     const SMALLEST: f64 = 1.0;
@@ -22,13 +24,16 @@ trait ByHand<const N: usize>: Model<State: From<[f64; N]> + Into<[f64; N]>> {
     fn along(mode: usize, x: &[f64], v: &[f64]) -> [f64; N];
     /// Its root ends the mode.
     fn event(mode: usize, x: &[f64]) -> f64;
+    /// The state that a mode starts from, where the last ended in `x`.
+    fn restart(x: [f64; N]) -> [f64; N] {
+        x
+    }
     fn error(end: [f64; N], exact: [f64; N]) -> f64 {
         end.iter().zip(exact).fold(0.0, |sum, (end, exact)| sum.hypot(end - exact))
     }
 }
 
 impl ByHand<2> for Spiral {
-    const MODES: usize = 3;
     fn rate(mode: usize, x: &[f64]) -> [f64; 2] {
         [x[1], if mode == 1 { 0.0 } else { -x[0] }]
     }
@@ -41,7 +46,6 @@ impl ByHand<2> for Spiral {
 }
 
 impl ByHand<2> for Around {
-    const MODES: usize = 3;
     fn rate(mode: usize, x: &[f64]) -> [f64; 2] {
         if mode == 1 { [1.0 - x[0] * x[0], -x[0] * x[1]] } else { [1.0, 0.0] }
     }
@@ -55,7 +59,6 @@ impl ByHand<2> for Around {
 }
 
 impl ByHand<3> for Robertson {
-    const MODES: usize = 1;
     const METHODS: &[&str] = &["bdf", "esdirk34"];
     const SMALLEST: f64 = 1e-8;
     fn rate(_: usize, y: &[f64]) -> [f64; 3] {
@@ -71,6 +74,38 @@ impl ByHand<3> for Robertson {
     }
     fn error(end: [f64; 3], exact: [f64; 3]) -> f64 {
         (end[0] / exact[0] - 1.0).abs()
+    }
+}
+
+fesd_problem! {
+    /// Lorenz's ring of 1996, with a cap on its first state.
+    struct Ring;
+    state x: [f64; 10];
+    dynamics { for i in 0..10 { der(x[i]) = (x[(i + 1) % 10] - x[(i + 8) % 10]) * x[(i + 9) % 10] - x[i] + 8; } }
+    constraints { x[0] <= 4; }
+}
+
+const RING_START: [f64; 10] = [1.0, 2.0, 3.0, 4.0, 5.0, -1.0, -2.0, -3.0, -4.0, 0.0];
+
+impl ByHand<10> for Ring {
+    fn rate(mode: usize, x: &[f64]) -> [f64; 10] {
+        let mut rate = std::array::from_fn(|i| (x[(i + 1) % 10] - x[(i + 8) % 10]) * x[(i + 9) % 10] - x[i] + 8.0);
+        rate[0] *= (1 - mode % 2) as f64;
+        rate
+    }
+    fn along(mode: usize, x: &[f64], v: &[f64]) -> [f64; 10] {
+        let product = |a: &[f64], b: &[f64], i: usize| (a[(i + 1) % 10] - a[(i + 8) % 10]) * b[(i + 9) % 10];
+        let mut slope = std::array::from_fn(|i| product(x, v, i) + product(v, x, i) - v[i]);
+        slope[0] *= (1 - mode % 2) as f64;
+        slope
+    }
+    fn event(mode: usize, x: &[f64]) -> f64 {
+        if mode % 2 == 1 { (x[1] - x[8]) * x[9] - x[0] + 8.0 } else { 4.0 - x[0] }
+    }
+    fn restart(mut x: [f64; 10]) -> [f64; 10] {
+        // Just inside, so that leaving the cap is no event.
+        x[0] = 4.0 - 1e-14;
+        x
     }
 }
 
@@ -92,7 +127,6 @@ fn pooled(mode: usize, mut rates: [f64; 10]) -> [f64; 10] {
 }
 
 impl ByHand<10> for Convoy {
-    const MODES: usize = 10;
     fn rate(mode: usize, x: &[f64]) -> [f64; 10] {
         pooled(mode, std::array::from_fn(|i| if i == 0 { 20.0 } else { -0.001 * x[i] * x[i] }))
     }
@@ -151,7 +185,15 @@ fn by_hand<const N: usize, P: ByHand<N>>(
             _ => follow(problem.esdirk34::<NalgebraLU<f64>>().ok()?, horizon),
         }
     };
-    (0..P::MODES).try_fold((0.0, start), mode_after).map(|end| end.1)
+    let mut end = (0.0, start);
+for mode in 0..1000 {
+    end = mode_after(end, mode)?;
+    if end.0 >= horizon * (1.0 - 1e-14) {
+        return Some(end.1);
+    }
+    end.1 = P::restart(end.1);
+}
+None
 }
 
 /// The four widest tolerances from which on `error` is met, down to where rounding or failure begins.
@@ -170,8 +212,7 @@ fn compare<const N: usize, P: ByHand<N>>(
     exact: [f64; N],
 ) -> bool {
     let run = |method: &str, tolerance: f64| match method {
-        "fesd" => {
-            let simulator = Simulator::new(P::default())
+        "3 stages" | "5 stages" => { let simulator = Simulator::new(P::default()).stages(if method == OURS[0] { 3 } else { 5 })
                 .tolerance(tolerance)
                 .absolute_tolerance(P::SMALLEST * tolerance);
             simulator.run(start, horizon).ok().map(|run| run.final_state().into())
@@ -180,7 +221,7 @@ fn compare<const N: usize, P: ByHand<N>>(
     };
     let is_faster = |&error: &f64| {
         let mut entries = Vec::new();
-        for &method in ["fesd"].iter().chain(P::METHODS) {
+        for &method in OURS.iter().chain(P::METHODS) {
             let tolerances =
                 reliable(error, |tolerance| Some(P::error(run(method, tolerance)?, exact)));
             entries.extend(tolerances.into_iter().map(|tolerance| (method, tolerance, Vec::new())));
@@ -192,14 +233,14 @@ fn compare<const N: usize, P: ByHand<N>>(
             }
         }
         let quickest = |ours: bool| {
-            let side = entries.iter().filter(|entry| (entry.0 == "fesd") == ours);
+            let side = entries.iter().filter(|entry| OURS.contains(&entry.0) == ours);
             side.map(|entry| (median(entry.2.clone()), entry.0))
                 .min_by(|a, b| a.0.total_cmp(&b.0))
                 .unwrap_or((f64::INFINITY, "none"))
         };
-        let ((ours, _), (theirs, method)) = (quickest(true), quickest(false));
+        let ((ours, stages), (theirs, method)) = (quickest(true), quickest(false));
         println!(
-            "| {name} | {error:e} | {:.1} µs ({method}) | {:.1} µs | {:.2}× |",
+            "| {name} | {error:e} | {:.1} µs ({method}) | {:.1} µs ({stages}) | {:.2}× |",
             1e6 * theirs,
             1e6 * ours,
             theirs / ours
@@ -237,14 +278,16 @@ fn crowd() {
 
 fn main() {
     println!("| problem | final error | diffsol's quickest | fesd | ratio |");
-    let convoy_end = by_hand::<10, Convoy>("tsit45", 1e-14, CONVOY_START, 8.0).unwrap();
+    let ring_end = by_hand::<10, Ring>("tsit45", 1e-15, RING_START, 2.0).unwrap();
+let convoy_end = by_hand::<10, Convoy>("tsit45", 1e-14, CONVOY_START, 8.0).unwrap();
     let verdicts = [
         compare::<2, Spiral>("spiral", SPIRAL_START, spiral_horizon(), SPIRAL_END),
         compare::<2, Around>("around", AROUND_START, 4.0, AROUND_END),
         compare::<3, Robertson>("robertson", [1.0, 0.0, 0.0], 1e11, ROBERTSON_AT_1E11),
-        compare::<10, Convoy>("convoy", CONVOY_START, 8.0, convoy_end),
-    ];
+        compare::<10, Ring>("ring", RING_START, 2.0, ring_end), ];
     judge("no slower than diffsol at each final error", verdicts == [true; 4]);
+let convoy = compare::<10, Convoy>("convoy", CONVOY_START, 8.0, convoy_end);
+judge("also where nearly all work is finding forces, which diffsol is given", convoy);
     crowd();
 
     let theirs = number(&python("baseline.py", &["spiral"]), "solve_seconds");

@@ -51,7 +51,9 @@ fn fifty_hills_and_fifty_pulses() {
         for (simulator, error) in [(hill.clone(), 1e-8), (hill.intervals(2), 0.02)] {
             assert_close(
                 [simulator.run([0.0, 0.5], 100.0).unwrap().final_state().x[1]],
-                [1.0], error);
+                [1.0],
+                error,
+            );
         }
         let pulse = Pulse { at: 24.0 * share, width: 1.0, shape: [1.0, 0.0, 0.0, 0.0] };
         assert_close(
