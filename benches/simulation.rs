@@ -89,12 +89,15 @@ const RING_START: [f64; 10] = [1.0, 2.0, 3.0, 4.0, 5.0, -1.0, -2.0, -3.0, -4.0, 
 
 impl ByHand<10> for Ring {
     fn rate(mode: usize, x: &[f64]) -> [f64; 10] {
-        let mut rate = std::array::from_fn(|i| (x[(i + 1) % 10] - x[(i + 8) % 10]) * x[(i + 9) % 10] - x[i] + 8.0);
+        let mut rate = std::array::from_fn(|i| {
+            (x[(i + 1) % 10] - x[(i + 8) % 10]) * x[(i + 9) % 10] - x[i] + 8.0
+        });
         rate[0] *= (1 - mode % 2) as f64;
         rate
     }
     fn along(mode: usize, x: &[f64], v: &[f64]) -> [f64; 10] {
-        let product = |a: &[f64], b: &[f64], i: usize| (a[(i + 1) % 10] - a[(i + 8) % 10]) * b[(i + 9) % 10];
+        let product =
+            |a: &[f64], b: &[f64], i: usize| (a[(i + 1) % 10] - a[(i + 8) % 10]) * b[(i + 9) % 10];
         let mut slope = std::array::from_fn(|i| product(x, v, i) + product(v, x, i) - v[i]);
         slope[0] *= (1 - mode % 2) as f64;
         slope
@@ -186,14 +189,14 @@ fn by_hand<const N: usize, P: ByHand<N>>(
         }
     };
     let mut end = (0.0, start);
-for mode in 0..1000 {
-    end = mode_after(end, mode)?;
-    if end.0 >= horizon * (1.0 - 1e-14) {
-        return Some(end.1);
+    for mode in 0..1000 {
+        end = mode_after(end, mode)?;
+        if end.0 >= horizon * (1.0 - 1e-14) {
+            return Some(end.1);
+        }
+        end.1 = P::restart(end.1);
     }
-    end.1 = P::restart(end.1);
-}
-None
+    None
 }
 
 /// The four widest tolerances from which on `error` is met, down to where rounding or failure begins.
@@ -212,7 +215,9 @@ fn compare<const N: usize, P: ByHand<N>>(
     exact: [f64; N],
 ) -> bool {
     let run = |method: &str, tolerance: f64| match method {
-        "3 stages" | "5 stages" => { let simulator = Simulator::new(P::default()).stages(if method == OURS[0] { 3 } else { 5 })
+        "3 stages" | "5 stages" => {
+            let simulator = Simulator::new(P::default())
+                .stages(if method == OURS[0] { 3 } else { 5 })
                 .tolerance(tolerance)
                 .absolute_tolerance(P::SMALLEST * tolerance);
             simulator.run(start, horizon).ok().map(|run| run.final_state().into())
@@ -279,15 +284,16 @@ fn crowd() {
 fn main() {
     println!("| problem | final error | diffsol's quickest | fesd | ratio |");
     let ring_end = by_hand::<10, Ring>("tsit45", 1e-15, RING_START, 2.0).unwrap();
-let convoy_end = by_hand::<10, Convoy>("tsit45", 1e-14, CONVOY_START, 8.0).unwrap();
+    let convoy_end = by_hand::<10, Convoy>("tsit45", 1e-14, CONVOY_START, 8.0).unwrap();
     let verdicts = [
         compare::<2, Spiral>("spiral", SPIRAL_START, spiral_horizon(), SPIRAL_END),
         compare::<2, Around>("around", AROUND_START, 4.0, AROUND_END),
         compare::<3, Robertson>("robertson", [1.0, 0.0, 0.0], 1e11, ROBERTSON_AT_1E11),
-        compare::<10, Ring>("ring", RING_START, 2.0, ring_end), ];
+        compare::<10, Ring>("ring", RING_START, 2.0, ring_end),
+    ];
     judge("no slower than diffsol at each final error", verdicts == [true; 4]);
-let convoy = compare::<10, Convoy>("convoy", CONVOY_START, 8.0, convoy_end);
-judge("also where nearly all work is finding forces, which diffsol is given", convoy);
+    let convoy = compare::<10, Convoy>("convoy", CONVOY_START, 8.0, convoy_end);
+    judge("also where nearly all work is finding forces, which diffsol is given", convoy);
     crowd();
 
     let theirs = number(&python("baseline.py", &["spiral"]), "solve_seconds");

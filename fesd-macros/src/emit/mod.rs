@@ -54,8 +54,10 @@ pub fn emit(
         kernels::emit(&context, system, kernels.as_ref().map_err(|_| &unknown));
     // A model that is refused for its size would spend seconds on its labels.
     let info = match kernels {
-        Ok(_) => info(root, &name.text, interface, system, &patterns),
-        Err(_) => info(root, &name.text, &Interface::default(), &System::default(), &patterns),
+        Ok(kernels) => {
+            info(root, &name.text, interface, system, &kernels.gaps_jacobian.pattern, &patterns)
+        }
+        Err(_) => info(root, &name.text, &Interface::default(), &System::default(), &[], &patterns),
     };
     quote! {
         #attributes
@@ -110,6 +112,7 @@ fn info(
     name: &str,
     interface: &Interface,
     system: &System,
+    gap_pattern: &[(usize, usize)],
     patterns: &TokenStream,
 ) -> TokenStream {
     let graph = &system.graph;
@@ -133,6 +136,8 @@ fn info(
             .map(|fields| scalar_names(fields));
     let (gaps, unknowns) = (system.gaps.iter().map(|gap| &gap.0), &system.unknowns);
     let uses_time = system.uses_time();
+    let gap_rows =
+        (0..=system.gaps.len()).map(|k| gap_pattern.partition_point(|entry| entry.0 < k));
     quote! {
         #root::__private::Info {
             name: #name,
@@ -144,6 +149,7 @@ fn info(
             path: &[#(#path),*],
             terminal: &[#(#terminal),*],
             uses_time: #uses_time,
+            gap_rows: &[#(#gap_rows),*],
             #patterns
         }
     }

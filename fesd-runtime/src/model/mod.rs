@@ -128,6 +128,8 @@ pub struct Info {
     pub terminal: &'static [Row],
     pub uses_time: bool,
     pub gaps_jacobian: Pattern,
+    /// Where each of its rows begins, and then its length.
+    pub gap_rows: &'static [usize],
     pub rhs_jacobian: Pattern,
     pub running_cost_jacobian: Pattern,
     pub path_jacobian: Pattern,

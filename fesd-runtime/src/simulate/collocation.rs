@@ -15,7 +15,7 @@ use super::settings::Settings;
 use super::stiffness::{Stiffness, price};
 use super::system::System;
 use crate::model::Model;
-use crate::tableau::with_stage_count;
+use crate::tableau::{Nodal, with_stage_count};
 use crate::trajectory::{row, row_mut};
 
 pub struct Collocation {
@@ -41,7 +41,7 @@ impl Collocation {
             normals: (0..if nc > 0 { stages } else { 0 }).map(|_| Normals::new(M::INFO)).collect(),
             rates: vec![0.0; stages * nx],
             next: vec![0.0; nx],
-            forces: vec![0.0; nc],
+            forces: vec![0.0; stages * nc],
         }
     }
 
@@ -117,8 +117,9 @@ impl Collocation {
             .adjust(wanted, || price(M::INFO, system.tableau.stages, position.active.len()))
     }
 
-    /// Integrates the stage rates, then projects each stage back onto its contacts. Gives the
-    /// number of iterations, or fails with the rate of contraction or NaN.
+    /// Sweeps over the stages: integrates the latest rates up to one, projects it back onto its
+    /// contacts, and updates its rate at once. That converges twice as fast as updating all rates
+    /// together. Gives the number of sweeps, or fails with the rate of contraction or NaN.
     #[inline(always)]
     fn iterate<M: Model>(
         &mut self,
@@ -128,10 +129,14 @@ impl Collocation {
         element: &mut Element,
     ) -> Result<usize, f64> {
         let (nx, nc, tableau) = (System::<M>::STATES, System::<M>::GAPS, system.tableau);
-        let step = element.step;
+        let (step, per_step) = (element.step, 1.0 / element.step);
         let (next, rates) = (&mut self.next[..nx], &mut self.rates[..stages * nx]);
-        let (convergence, per_step) = (&mut self.convergence, 1.0 / step);
+
+        let convergence = &mut self.convergence;
         convergence.start(system, element);
+        for stage in 1..stages + 1 {
+            write_rate(system, element, stage, active, row_mut(rates, nx, stage - 1));
+        }
         for iteration in 0..Settings::MAX_ITERATIONS {
             system.statistics.iterations += 1;
             if !active.is_empty() && convergence.relative_change >= Settings::STALE_NORMALS {
@@ -146,51 +151,48 @@ impl Collocation {
                     }
                 }
             }
-            for (stage, rate) in (1..).zip(rates.chunks_exact_mut(nx)) {
-                let at = system.point(
-                    element.time(tableau, stage),
-                    row(&element.states, nx, stage),
-                    row(&element.multipliers, nc, stage),
-                );
-                if active.is_empty() {
-                    system.model.write_dynamics(at, rate)
-                } else {
-                    system.model.write_rhs(at, rate)
-                }
-            }
             let changes = &mut convergence.changes[..nx];
             for stage in 1..stages + 1 {
-                next.fill(0.0);
-                for (weight, rate) in
-                    tableau.integral[stage][1..].iter().zip(rates.chunks_exact(nx))
-                {
-                    (0..nx).for_each(|i| next[i] += weight * rate[i]);
-                }
-                next.iter_mut()
-                    .zip(&element.states)
-                    .for_each(|(next, start)| *next = start + step * *next);
+                integrate(
+                    stages,
+                    &tableau.integral[stage],
+                    step,
+                    &element.states[..nx],
+                    rates,
+                    next,
+                );
                 if !active.is_empty() {
                     let time = element.time(tableau, stage);
-                    let gaps = row_mut(&mut element.gaps, nc, stage);
+                    let (gaps, forces) = (
+                        row_mut(&mut element.gaps, nc, stage),
+                        row_mut(&mut self.forces, nc, stage - 1),
+                    );
                     system.gaps(time, next, gaps);
                     // The state may already be right while the multipliers are not.
                     add_distance(next, row(&element.states, nx, stage), changes);
-                    self.normals[stage - 1].cancel(
-                        |k, _| gaps[k],
-                        &system.mobility,
-                        next,
-                        &mut self.forces,
-                    );
-                    for (&k, force) in active.iter().zip(&self.forces) {
-                        (1..stages + 1).for_each(|j| {
-                            element.multipliers[j * nc + k] +=
-                                tableau.slope[j][stage] * force * per_step
-                        });
-                    }
+                    self.normals[stage - 1].cancel(|k, _| gaps[k], &system.mobility, next, forces);
                 }
                 let state = row_mut(&mut element.states, nx, stage);
                 add_distance(next, state, changes);
                 state.copy_from_slice(next);
+                write_rate(system, element, stage, active, row_mut(rates, nx, stage - 1));
+            }
+            // The multipliers that make those projections, each of which moves its own stage alone.
+            for (place, &k) in active.iter().enumerate() {
+                for stage in 1..stages + 1 {
+                    let slopes = &tableau.slope[stage];
+                    let change = per_step
+                        * (0..stages)
+                            .map(|j| slopes[j + 1] * self.forces[j * nc + place])
+                            .sum::<f64>();
+                    element.multipliers[stage * nc + k] += change;
+                    self.normals[stage - 1].push_along(
+                        k,
+                        change,
+                        &system.mobility,
+                        row_mut(rates, nx, stage - 1),
+                    );
+                }
             }
             match convergence.judge(stages, system, element) {
                 Contraction::Converged => return Ok(iteration + 1),
@@ -206,6 +208,49 @@ impl Collocation {
 }
 
 #[inline(always)]
+fn write_rate<M: Model>(
+    system: &System<M>,
+    element: &Element,
+    stage: usize,
+    active: &[usize],
+    rate: &mut [f64],
+) {
+    let (state, multipliers) = (
+        row(&element.states, System::<M>::STATES, stage),
+        row(&element.multipliers, System::<M>::GAPS, stage),
+    );
+    let at = system.point(element.time(system.tableau, stage), state, multipliers);
+    if active.is_empty() {
+        system.model.write_dynamics(at, rate)
+    } else {
+        system.model.write_rhs(at, rate)
+    }
+}
+
+// Plain loops over known lengths are unrolled, where iterators are not always inlined.
+
+#[inline(always)]
+fn integrate(
+    stages: usize,
+    weights: &Nodal,
+    step: f64,
+    start: &[f64],
+    rates: &[f64],
+    out: &mut [f64],
+) {
+    let (width, weights) = (out.len(), weights.map(|weight| step * weight));
+    for i in 0..width {
+        let mut sum = weights[1] * rates[i];
+        for j in 1..stages {
+            sum += weights[j + 1] * rates[j * width + i];
+        }
+        out[i] = start[i] + sum;
+    }
+}
+
+#[inline(always)]
 fn add_distance(a: &[f64], b: &[f64], sums: &mut [f64]) {
-    a.iter().zip(b).zip(sums).for_each(|((a, b), sum)| *sum += (a - b).abs());
+    for i in 0..sums.len() {
+        sums[i] += (a[i] - b[i]).abs();
+    }
 }

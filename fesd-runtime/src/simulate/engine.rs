@@ -181,7 +181,8 @@ impl<M: Model> Engine<M> {
             modes.hold(position, &system.mobility);
             self.continues = false;
         }
-        self.gauge.before(system, position, &modes.projection, step);
+        let is_new = !self.continues || self.control.has_rejected;
+        self.gauge.before(system, position, &modes.projection, step, is_new);
         Ok(())
     }
 

@@ -92,7 +92,8 @@ impl Gauge {
         }
     }
 
-    /// Finds the rounding in a step of this length from `position`.
+    /// Finds the rounding in a step of this length from `position`, which `is_new` unless the last
+    /// try was accepted and its mode goes on.
     #[inline]
     pub fn before<M: Model>(
         &mut self,
@@ -100,8 +101,9 @@ impl Gauge {
         position: &Position,
         projection: &Projection,
         step: f64,
+        is_new: bool,
     ) {
-        let (nx, tape) = (System::<M>::STATES, &M::INFO.tapes.dynamics);
+        let nx = System::<M>::STATES;
         if has_roots(M::INFO) {
             self.floor_roots(system, position, step);
         }
@@ -114,21 +116,12 @@ impl Gauge {
                 scales[i].decay = *coupling;
             }
         }
-        let rounded =
-            |value: f64, change: f64| (value, f64::EPSILON * (value.abs() + change.abs()));
-        let states = (0..nx).map(|i| {
-            rounded(position.state[i], system.scaling.states[i].memory(step) * position.rate[i])
-        });
-        self.roundings
-            .load(system.numbers(), [rounded(position.time, step)].into_iter().chain(states));
-        self.roundings.evaluate(tape);
+        if is_new || !self.rounding_is_negligible(system, step) {
+            self.round_rates(system, position, projection, step);
+        }
         let scaling = &mut system.scaling;
         scaling.fit_accuracy(position.active.len());
-        for (i, scale) in scaling.states[..nx].iter_mut().enumerate() {
-            scale.rate_noise =
-                self.roundings.error(tape, i) + f64::EPSILON * projection.free_rate[i].abs();
-            scale.contact_noise = 0.0;
-        }
+        scaling.states[..nx].iter_mut().for_each(|scale| scale.contact_noise = 0.0);
         for &k in &position.active {
             let (normals, mobility) = (&projection.normals, &system.mobility);
             let force = Settings::TOUCHING * scaling.gaps[k] / normals.gram(k, k, mobility)
@@ -139,6 +132,39 @@ impl Gauge {
         }
         if scaling.states[..nx].iter().any(|scale| !scale.has_started) {
             self.lend_sizes(system, position, step);
+        }
+    }
+
+    /// Whether the last estimate of the rates' rounding is too small to be worth renewing.
+    #[inline]
+    fn rounding_is_negligible<M: Model>(&self, system: &System<M>, step: f64) -> bool {
+        let scaling = &system.scaling;
+        let share = Settings::NEGLIGIBLE_ROUNDING * scaling.accuracy;
+        scaling.states[..System::<M>::STATES]
+            .iter()
+            .all(|scale| scale.rate_noise * step < share * scale.settled_size)
+    }
+
+    fn round_rates<M: Model>(
+        &mut self,
+        system: &mut System<M>,
+        position: &Position,
+        projection: &Projection,
+        step: f64,
+    ) {
+        let (nx, tape) = (System::<M>::STATES, &M::INFO.tapes.dynamics);
+        let rounded =
+            |value: f64, change: f64| (value, f64::EPSILON * (value.abs() + change.abs()));
+        let states = (0..nx).map(|i| {
+            rounded(position.state[i], system.scaling.states[i].memory(step) * position.rate[i])
+        });
+        self.roundings
+            .load(system.numbers(), [rounded(position.time, step)].into_iter().chain(states));
+        self.roundings.evaluate(tape);
+        let scaling = &mut system.scaling;
+        for (i, scale) in scaling.states[..nx].iter_mut().enumerate() {
+            scale.rate_noise =
+                self.roundings.error(tape, i) + f64::EPSILON * projection.free_rate[i].abs();
         }
     }
 

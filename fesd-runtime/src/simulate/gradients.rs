@@ -9,19 +9,19 @@ pub struct Gradients {
     pattern: Pattern,
     pub states: usize,
     time_column: usize,
-    row_starts: Vec<usize>,
+    row_starts: &'static [usize],
     /// In the order of the model's `gaps_jacobian`.
     pub values: Vec<f64>,
 }
 
 impl Gradients {
     pub fn new(info: &Info) -> Self {
-        let ((states, _, gaps), pattern) = (info.sizes(), info.gaps_jacobian);
+        let (states, pattern) = (info.states.len(), info.gaps_jacobian);
         Self {
             pattern,
             states,
             time_column: info.time_column(),
-            row_starts: (0..=gaps).map(|k| pattern.partition_point(|entry| entry.0 < k)).collect(),
+            row_starts: info.gap_rows,
             values: vec![0.0; pattern.len()],
         }
     }

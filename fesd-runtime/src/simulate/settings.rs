@@ -201,6 +201,9 @@ impl Settings {
     pub const NOISE_MARGIN: f64 = 16.0;
     /// Nor is the motion in this many of the shortest steps.
     pub const TIME_BLUR: f64 = 4.0;
+    /// Rounding below this share of the iteration's accuracy is not estimated anew. Should it have
+    /// grown so much in one step, that step fails and it is.
+    pub const NEGLIGIBLE_ROUNDING: f64 = 1e-3;
     /// Sizes count as at least this: far enough above underflow that their shares keep all digits.
     pub const TINY: f64 = 1e-290;
     /// Nothing is looked for inside this many of the shortest steps, which lets a run pass a

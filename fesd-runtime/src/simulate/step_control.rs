@@ -16,7 +16,7 @@ pub struct StepControl {
     /// Zero before the first step.
     next_step: f64,
     /// Of the present step: whether a try has failed, and how many had no solution.
-    has_rejected: bool,
+    pub has_rejected: bool,
     failures: u32,
     /// How many steps in a row were cut far short.
     cuts: usize,
