@@ -63,10 +63,18 @@ impl Tableau {
     /// The derivative by `theta` at `node` of column `column` of `rows`.
     #[inline]
     pub fn slope_at(&self, node: usize, rows: &[f64], width: usize, column: usize) -> f64 {
-        (1..self.stages + 1)
-            .map(|j| self.slope[node][j] * (rows[j * width + column] - rows[column]))
-            .sum()
+        slope(self.stages, &self.slope[node], rows, width, column)
     }
+}
+
+/// Σ weightⱼ · rowⱼ in one column, for weights that add up to zero.
+#[inline(always)]
+pub fn slope(stages: usize, weights: &Nodal, rows: &[f64], width: usize, column: usize) -> f64 {
+    let mut sum = 0.0;
+    for j in 1..stages + 1 {
+        sum += weights[j] * (rows[j * width + column] - rows[column]);
+    }
+    sum
 }
 
 /// Σ weightⱼ · rowⱼ over the nodes, for weights that add up to one. `rows` is row-major.

@@ -9,6 +9,7 @@ use alloc::vec::Vec;
 
 use super::convergence::{Contraction, Convergence};
 use super::element::{Element, Position};
+use super::lone_contact::LoneContact;
 use super::newton::Newton;
 use super::normals::Normals;
 use super::settings::Settings;
@@ -24,6 +25,8 @@ pub struct Collocation {
     pub convergence: Convergence,
     /// How often Newton's method has run since the last accepted step.
     newton_solves: usize,
+    lone: LoneContact,
+    /// For each stage, if there can be several contacts.
     normals: Vec<Normals>,
     rates: Vec<f64>,
     next: Vec<f64>,
@@ -38,7 +41,8 @@ impl Collocation {
             stiffness: Stiffness::new(settings.tolerance() > 0.0),
             convergence: Convergence::new(nx),
             newton_solves: 0,
-            normals: (0..if nc > 0 { stages } else { 0 }).map(|_| Normals::new(M::INFO)).collect(),
+            lone: LoneContact::new(M::INFO, stages),
+            normals: (0..if nc > 1 { stages } else { 0 }).map(|_| Normals::new(M::INFO)).collect(),
             rates: vec![0.0; stages * nx],
             next: vec![0.0; nx],
             forces: vec![0.0; stages * nc],
@@ -132,7 +136,7 @@ impl Collocation {
         let (step, per_step) = (element.step, 1.0 / element.step);
         let (next, rates) = (&mut self.next[..nx], &mut self.rates[..stages * nx]);
 
-        let convergence = &mut self.convergence;
+        let (convergence, is_lone) = (&mut self.convergence, nc == 1 || active.len() == 1);
         convergence.start(system, element);
         for stage in 1..stages + 1 {
             write_rate(system, element, stage, active, row_mut(rates, nx, stage - 1));
@@ -140,13 +144,16 @@ impl Collocation {
         for iteration in 0..Settings::MAX_ITERATIONS {
             system.statistics.iterations += 1;
             if !active.is_empty() && convergence.relative_change >= Settings::STALE_NORMALS {
-                for (stage, normals) in (1..).zip(&mut self.normals) {
-                    normals.evaluate(
-                        system,
-                        element.time(tableau, stage),
-                        row(&element.states, nx, stage),
-                    );
-                    if !normals.push_all(active, &system.mobility) {
+                for stage in 1..stages + 1 {
+                    let (time, state) =
+                        (element.time(tableau, stage), row(&element.states, nx, stage));
+                    let is_regular = if is_lone {
+                        self.lone.evaluate(system, active[0], stage, time, state)
+                    } else {
+                        self.normals[stage - 1].evaluate(system, time, state);
+                        self.normals[stage - 1].push_all(active, &system.mobility)
+                    };
+                    if !is_regular {
                         return Err(f64::NAN);
                     }
                 }
@@ -170,7 +177,17 @@ impl Collocation {
                     system.gaps(time, next, gaps);
                     // The state may already be right while the multipliers are not.
                     add_distance(next, row(&element.states, nx, stage), changes);
-                    self.normals[stage - 1].cancel(|k, _| gaps[k], &system.mobility, next, forces);
+                    if is_lone {
+                        forces[0] = self.lone.closing_force::<M>(stage, gaps[active[0]]);
+                        self.lone.apply::<M>(stage, forces[0], next);
+                    } else {
+                        self.normals[stage - 1].cancel(
+                            |k, _| gaps[k],
+                            &system.mobility,
+                            next,
+                            forces,
+                        );
+                    }
                 }
                 let state = row_mut(&mut element.states, nx, stage);
                 add_distance(next, state, changes);
@@ -186,12 +203,12 @@ impl Collocation {
                             .map(|j| slopes[j + 1] * self.forces[j * nc + place])
                             .sum::<f64>();
                     element.multipliers[stage * nc + k] += change;
-                    self.normals[stage - 1].push_along(
-                        k,
-                        change,
-                        &system.mobility,
-                        row_mut(rates, nx, stage - 1),
-                    );
+                    let rate = row_mut(rates, nx, stage - 1);
+                    if is_lone {
+                        self.lone.apply::<M>(stage, change, rate);
+                    } else {
+                        self.normals[stage - 1].push_along(k, change, &system.mobility, rate);
+                    }
                 }
             }
             match convergence.judge(stages, system, element) {

@@ -64,10 +64,15 @@ impl Convergence {
     ) -> Contraction {
         let nx = System::<M>::STATES;
         let (start, end) = (&element.states[..nx], &element.states[stages * nx..][..nx]);
+        let floors = &self.floors[..nx];
         let allowed =
-            |i: usize| stages as f64 * (self.floors[i] + self.share * (end[i] - start[i]).abs());
+            |i: usize| stages as f64 * (floors[i] + self.share * (end[i] - start[i]).abs());
         // A sum and not a maximum, so that NaN shows.
-        let change = (0..nx).map(|i| self.changes[i] / allowed(i)).sum::<f64>() / nx as f64;
+        let (changes, mut sums) = (&self.changes[..nx], [0.0; 2]);
+        for i in 0..nx {
+            sums[i % 2] += changes[i] / allowed(i);
+        }
+        let change = (sums[0] + sums[1]) * (1.0 / nx as f64);
         let rate = change / core::mem::replace(&mut self.previous, change);
         // The rate can rise, so it is trusted only so far.
         let remaining =

@@ -17,6 +17,7 @@ use super::vetting::{Vetting, stage_outside_domain};
 use crate::error::{Error, Result};
 use crate::grid::move_epoch;
 use crate::model::Model;
+use crate::tableau::{slope, with_stage_count};
 use crate::trajectory::{Record, row};
 
 pub struct Engine<M> {
@@ -201,7 +202,14 @@ impl<M: Model> Engine<M> {
 
     /// Takes the scaling from the solved element.
     pub fn measure(&mut self) {
-        self.gauge.after(&mut self.system, &self.position, &self.modes.projection, &self.element);
+        let Self { gauge, system, position, modes, element, .. } = self;
+        with_stage_count!(system.tableau, |stages| gauge.after(
+            stages,
+            system,
+            position,
+            &modes.projection,
+            element
+        ));
     }
 
     /// The solved element's error, over what is allowed.
@@ -272,9 +280,10 @@ impl<M: Model> Engine<M> {
         position.time = element.start + element.step;
         position.state[..nx].copy_from_slice(row(&element.states, nx, tableau.stages));
         position.multipliers[..nc].copy_from_slice(row(&element.multipliers, nc, tableau.stages));
-        (0..nx).for_each(|i| {
+        let per_step = 1.0 / element.step;
+        with_stage_count!(tableau, |stages| for i in 0..nx {
             position.rate[i] =
-                tableau.slope_at(tableau.stages, &element.states, nx, i) / element.step
+                per_step * slope(stages, &tableau.slope[stages], &element.states, nx, i)
         });
         if let Some(record) = record {
             if record.steps.is_empty() {

@@ -15,7 +15,8 @@ pub struct Gauge {
     pub roundings: Roundings,
     /// The Jacobian of the right-hand side at the start of the step.
     couplings: Vec<f64>,
-    borrowed: Vec<f64>,
+    /// Room for a number for each state.
+    scratch: Vec<f64>,
     /// For each register of the dynamics' tape, whether it leads into a root.
     under_root: Vec<bool>,
 }
@@ -29,7 +30,7 @@ impl Gauge {
         Self {
             roundings: Roundings::new(&info.tapes, info.states.len()),
             couplings: vec![0.0; info.rhs_jacobian.len()],
-            borrowed: vec![0.0; info.states.len()],
+            scratch: vec![0.0; info.states.len()],
             under_root: vec![
                 false;
                 if has_roots(info) {
@@ -57,7 +58,7 @@ impl Gauge {
     fn floor_roots<M: Model>(&mut self, system: &mut System<M>, position: &Position, step: f64) {
         system.model.write_dynamics(
             system.point(position.time + step, &position.state, &[]),
-            &mut self.borrowed,
+            &mut self.scratch,
         );
         let scaling = &mut system.scaling;
         for &(_, i) in M::INFO
@@ -65,7 +66,7 @@ impl Gauge {
             .iter()
             .filter(|entry| entry.1 < System::<M>::STATES && self.under_root[1 + entry.1])
         {
-            let (scale, reach) = (&mut scaling.states[i], scaling.span * self.borrowed[i].abs());
+            let (scale, reach) = (&mut scaling.states[i], scaling.span * self.scratch[i].abs());
             scale.floor = scale.floor.max(scale.peak()).max(position.state[i].abs());
             if scale.floor == 0.0 && reach.is_finite() {
                 scale.floor = reach;
@@ -172,7 +173,7 @@ impl Gauge {
     fn lend_sizes<M: Model>(&mut self, system: &mut System<M>, position: &Position, step: f64) {
         let (nx, pattern, span) = (System::<M>::STATES, M::INFO.rhs_jacobian, system.scaling.span);
         let time = step * system.scaling.change_in_steps(step);
-        let (scales, sizes) = (&mut system.scaling.states[..nx], &mut self.borrowed[..nx]);
+        let (scales, sizes) = (&mut system.scaling.states[..nx], &mut self.scratch[..nx]);
         for ((size, scale), rate) in sizes.iter_mut().zip(&mut *scales).zip(&position.rate) {
             // One that moves at once, as after an impact, has no slow start.
             scale.has_started |= scale.memory(time) * rate.abs() > scale.lent;
@@ -220,9 +221,10 @@ impl Gauge {
     }
 
     /// Takes the sizes and magnitudes from a solved element.
-    #[inline]
+    #[inline(always)]
     pub fn after<M: Model>(
-        &self,
+        &mut self,
+        stages: usize,
         system: &mut System<M>,
         position: &Position,
         projection: &Projection,
@@ -233,12 +235,10 @@ impl Gauge {
             (scaling.change_in_steps(element.step), &tableau.at_probes[PROBES.len() / 2]);
         for (i, scale) in scaling.states[..nx].iter_mut().enumerate() {
             let moved = |node: usize| element.states[node * nx + i] - element.states[i];
-            let (whole, half) = (
-                moved(tableau.stages),
-                (1..=tableau.stages).map(|j| middle[j] * moved(j)).sum::<f64>(),
-            );
+            let (whole, half) =
+                (moved(stages), (1..stages + 1).map(|j| middle[j] * moved(j)).sum::<f64>());
             // The first two terms of Taylor's series. One stage shows no second, so its value stands in.
-            let second = if tableau.stages > 1 {
+            let second = if stages > 1 {
                 2.0 * steps * steps * (whole - 2.0 * half)
             } else {
                 element.states[i]
@@ -261,9 +261,9 @@ impl Gauge {
             } else {
                 element.step * (projection.free_rate[i] - position.rate[i]).abs()
             };
-            let noise = scale.rate_noise
-                * scale.memory(element.step)
-                * (Settings::NOISE_MARGIN / Settings::TOUCHING);
+            self.scratch[i] = scale.memory(element.step);
+            let noise =
+                scale.rate_noise * self.scratch[i] * (Settings::NOISE_MARGIN / Settings::TOUCHING);
             let rounded = if scale.peak() > 0.0 { push.min(scale.peak()) } else { push };
             scaling.magnitudes[i] =
                 motion.max(scale.floor).max(rounded).max(noise).max(Settings::TINY);
@@ -271,8 +271,10 @@ impl Gauge {
         // No step is asked to beat the error that other states leave in one.
         for (&(i, j), coupling) in M::INFO.rhs_jacobian.iter().zip(&self.couplings) {
             if j < nx && j != i {
-                let (driver, scale) = (scaling.states[j].own_size, &mut scaling.states[i]);
-                scale.size = scale.size.max(coupling * scale.memory(element.step) * driver);
+                let left = coupling * self.scratch[i] * scaling.states[j].own_size;
+                if left > scaling.states[i].size {
+                    scaling.states[i].size = left;
+                }
             }
         }
         Self::size_gaps(system, position, projection);

@@ -15,6 +15,7 @@ mod integrator;
 mod interval_method;
 mod limits;
 mod locator;
+mod lone_contact;
 mod mode;
 mod newton;
 mod normals;

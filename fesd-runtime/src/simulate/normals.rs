@@ -108,11 +108,6 @@ impl Normals {
         x: &mut [f64],
         forces: &mut [f64],
     ) {
-        if let [k] = self.active[..] {
-            forces[0] = -excess(k, x);
-            self.factor.solve(forces);
-            return self.push_along(k, forces[0], mobility, x);
-        }
         self.active.iter().zip(&mut *forces).for_each(|(&k, force)| *force = -excess(k, x));
         self.solve(forces);
         self.active

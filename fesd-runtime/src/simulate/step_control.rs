@@ -7,6 +7,7 @@ use super::settings::Settings;
 use super::system::System;
 use crate::model::Model;
 use crate::model::math::powf;
+use crate::tableau::{slope, with_stage_count};
 
 pub struct StepControl {
     tolerance: f64,
@@ -130,12 +131,16 @@ pub fn local_error<M: Model>(
     rates: [&[f64]; 2],
 ) -> f64 {
     let (nx, tableau) = (System::<M>::STATES, system.tableau);
-    let error = |i: usize| {
-        let slope = tableau.slope_at(0, &element.states, nx, i);
+    let error = |stages: usize, i: usize| {
+        let slope = slope(stages, &tableau.slope[0], &element.states, nx, i);
         let [first, second] = rates.map(|rate| (slope - element.step * rate[i]).abs());
         let rounding = Settings::NOISE_MARGIN * element.step * system.scaling.states[i].rate_noise;
         tableau.error_per_slope * (first.min(second) - rounding)
             / allowed_error(system, position, element, i)
     };
-    (0..nx).map(error).fold(0.0, f64::max)
+    let mut worst = 0.0_f64;
+    with_stage_count!(tableau, |stages| for i in 0..nx {
+        worst = worst.max(error(stages, i))
+    });
+    worst
 }
