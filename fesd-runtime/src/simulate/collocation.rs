@@ -160,23 +160,24 @@ impl Collocation {
             }
             let changes = &mut convergence.changes[..nx];
             for stage in 1..stages + 1 {
-                integrate(
-                    stages,
-                    &tableau.integral[stage],
-                    step,
-                    &element.states[..nx],
-                    rates,
-                    next,
+                let (time, weights) = (
+                    element.time(tableau, stage),
+                    tableau.integral[stage].map(|weight| step * weight),
                 );
-                if !active.is_empty() {
-                    let time = element.time(tableau, stage);
+                let (start, later) = element.states.split_at_mut(nx);
+                let state = row_mut(later, nx, stage - 1);
+                if active.is_empty() {
+                    integrate(stages, &weights, start, rates, state, changes);
+                } else {
+                    // The state may already be right while the multipliers are not, so both moves count.
+                    next.copy_from_slice(state);
+                    integrate(stages, &weights, start, rates, next, changes);
                     let (gaps, forces) = (
                         row_mut(&mut element.gaps, nc, stage),
                         row_mut(&mut self.forces, nc, stage - 1),
                     );
                     system.gaps(time, next, gaps);
-                    // The state may already be right while the multipliers are not.
-                    add_distance(next, row(&element.states, nx, stage), changes);
+
                     if is_lone {
                         forces[0] = self.lone.closing_force::<M>(stage, gaps[active[0]]);
                         self.lone.apply::<M>(stage, forces[0], next);
@@ -188,10 +189,11 @@ impl Collocation {
                             forces,
                         );
                     }
+                    for i in 0..nx {
+                        changes[i] += (next[i] - state[i]).abs();
+                    }
+                    state.copy_from_slice(next);
                 }
-                let state = row_mut(&mut element.states, nx, stage);
-                add_distance(next, state, changes);
-                state.copy_from_slice(next);
                 write_rate(system, element, stage, active, row_mut(rates, nx, stage - 1));
             }
             // The multipliers that make those projections, each of which moves its own stage alone.
@@ -244,30 +246,24 @@ fn write_rate<M: Model>(
     }
 }
 
-// Plain loops over known lengths are unrolled, where iterators are not always inlined.
-
+/// Sets `state` to `start` plus the weighted rates, and adds how far that moves it to `changes`.
+/// Plain loops over known lengths are unrolled, where iterators are not always inlined.
 #[inline(always)]
 fn integrate(
     stages: usize,
     weights: &Nodal,
-    step: f64,
     start: &[f64],
     rates: &[f64],
-    out: &mut [f64],
+    state: &mut [f64],
+    changes: &mut [f64],
 ) {
-    let (width, weights) = (out.len(), weights.map(|weight| step * weight));
+    let width = state.len();
     for i in 0..width {
         let mut sum = weights[1] * rates[i];
         for j in 1..stages {
             sum += weights[j + 1] * rates[j * width + i];
         }
-        out[i] = start[i] + sum;
-    }
-}
-
-#[inline(always)]
-fn add_distance(a: &[f64], b: &[f64], sums: &mut [f64]) {
-    for i in 0..sums.len() {
-        sums[i] += (a[i] - b[i]).abs();
+        changes[i] += (start[i] + sum - state[i]).abs();
+        state[i] = start[i] + sum;
     }
 }
