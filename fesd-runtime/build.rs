@@ -17,6 +17,12 @@ fn compile_bridge() {
         .opt_level(3)
         .warnings(false)
         .define("NDEBUG", None)
+        // Without it, MSVC runs no destructors while an exception passes.
+        .flags(
+            std::env::var("CARGO_CFG_TARGET_ENV")
+                .is_ok_and(|target| target == "msvc")
+                .then_some("/EHsc"),
+        )
         .includes(std::env::split_paths(&headers))
         .files(SOURCES)
         // Linked whole, so that our BLAS is found before IPOPT's calls to a Fortran one.

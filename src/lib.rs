@@ -41,16 +41,16 @@
 
 #![no_std]
 
+#[doc(inline)]
+pub use fesd_runtime::{
+    Attempt, Curvature, Direction, Error, ErrorKind, Evidence, Model, Plan, Reason, Residuals, Run,
+    Sensitivities, Simulator, Statistics, Stepper, Strategy, Switch, Trajectory,
+};
 #[cfg(feature = "ipopt")]
 #[doc(inline)]
 pub use fesd_runtime::{
     Cancellation, CrossComplementarity, Formulation, Guess, Mpc, MpcStep, Ocp, PathChecks, Phase,
     Progress, Solver, StepEquilibration, StepOutcome,
-};
-#[doc(inline)]
-pub use fesd_runtime::{
-    Direction, Error, ErrorKind, Model, Plan, Residuals, Run, Sensitivities, Simulator, Statistics,
-    Stepper, Switch, Trajectory,
 };
 
 /// Defines a model, and generates its types and kernels.

@@ -3,6 +3,8 @@
 // Each benchmark uses a part.
 #![allow(dead_code)]
 
+#[path = "../../tests/common/check.rs"]
+pub mod check;
 #[path = "../../tests/common/control.rs"]
 pub mod control;
 #[path = "../../tests/common/simulation.rs"]

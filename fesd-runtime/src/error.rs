@@ -99,6 +99,11 @@ impl Error {
         Self::new(ErrorKind::InvalidInput, message)
     }
 
+    /// Whether a limit on time or work has struck, after which a result in hand still counts.
+    pub(crate) fn is_limit(&self) -> bool {
+        matches!(self.kind(), ErrorKind::TimeLimit | ErrorKind::IterationLimit)
+    }
+
     pub(crate) fn at(mut self, time: f64) -> Self {
         self.0.time = Some(time);
         self

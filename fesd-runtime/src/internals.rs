@@ -6,9 +6,9 @@ pub use crate::linalg::Kkt;
 pub use crate::linalg::capture::{KktSequence, capture_kkt};
 use crate::model::Model;
 use crate::tableau::Tableau;
-use crate::transcribe::{Formulation, Models, PathChecks, Transcription, Variant};
+use crate::transcribe::{Formulation, Grid, Models, PathChecks, Transcription, Variant};
 
-/// A model's nonlinear program on two intervals of three elements, without bounds.
+/// A model's nonlinear program on two intervals, of three and two elements, without bounds.
 pub struct Assembled<M> {
     transcription: Transcription,
     models: Models<M>,
@@ -26,8 +26,7 @@ impl<M: Model> Assembled<M> {
         elastic: bool,
     ) -> Result<Self, crate::Error> {
         let variant = Variant {
-            intervals: 2,
-            elements: 3,
+            grid: Grid::uniform(2, 2).with_counts(|interval| 3 - interval),
             tableau: Tableau::with_stages(stages)?,
             detects_switches,
             formulation,

@@ -30,7 +30,10 @@ pub use mpc::{Mpc, MpcStep, StepOutcome};
 pub use simulate::{Run, Sensitivities, Simulator, Stepper};
 #[cfg(feature = "ipopt")]
 pub use solve::{Cancellation, Guess, Ocp, Phase, Progress, Solver};
-pub use trajectory::{Direction, Plan, Residuals, Statistics, Switch, Trajectory};
+pub use trajectory::{
+    Attempt, Curvature, Direction, Evidence, Plan, Reason, Residuals, Statistics, Strategy, Switch,
+    Trajectory,
+};
 #[cfg(feature = "ipopt")]
 pub use transcribe::{CrossComplementarity, Formulation, PathChecks, StepEquilibration};
 

@@ -40,6 +40,10 @@ impl Tableau {
         })
     }
 
+    pub fn order(&self) -> f64 {
+        (2 * self.stages - 1) as f64
+    }
+
     /// The weight of each node's value in the polynomial at `theta`. `stages` is this tableau's;
     /// hot loops pass it as a constant.
     #[inline(always)]

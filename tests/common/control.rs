@@ -160,3 +160,32 @@ pub const HERD_START: [f64; 4] = [-2.0, 1.0, 0.0, 0.0];
 pub fn herd() -> Ocp<Herd> {
     grid(Herd::default(), 4.0, [20, 2, 2])
 }
+
+fesd_problem! {
+    /// Push-T in open loop, with distances smoothed by hand.
+    pub struct Tee;
+    state q: [f64; 2], c: [f64; 2], th: f64;
+    control v: [f64; 2];
+    param goal: [f64; 3] = [2.2418, 2.8782, PI / 4];
+    fn plus(z: f64) -> f64 { 0.5 * (z + sqrt(z * z + 1e-4)) }
+    fn away(x: f64, y: f64, a: f64, b: f64) -> f64 { norm([plus(x - a), plus(-x - a), plus(y - b), plus(-y - b)]) }
+    let x = dot([cos(th), sin(th)], q - c);
+    let y = dot([-sin(th), cos(th)], q - c);
+    dynamics { der(q) = v; der(c) = 0; der(th) = 0; }
+    weights { q = 1e3; th = 0.3; }
+    constraints { away(x, y + 0.3, 0.6, 0.15) >= 0.15; away(x, y - 0.3, 0.15, 0.45) >= 0.15; }
+    path { v in -2..=2; }
+    cost { running = 0.01 * norm_sqr(v); terminal = 100 * (norm_sqr(c - goal[0..2]) + 0.6 * (1 - cos(th - goal[2]))); }
+}
+
+fesd_problem! {
+    /// The README's model.
+    pub struct Disc;
+    state pusher: [f64; 2], disc: [f64; 2];
+    control v: [f64; 2];
+    param goal: [f64; 2] = [2, 1];
+    dynamics { der(pusher) = v; der(disc) = 0; }
+    constraints { touch: norm(disc - pusher) >= 1; }
+    path { v in -3..=3; }
+    cost { running = 0.1 * norm_sqr(v); terminal = 100 * norm_sqr(disc - goal); }
+}

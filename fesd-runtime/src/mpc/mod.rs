@@ -1,29 +1,21 @@
 //! Model predictive control.
 
+mod backoff;
+mod step;
+
 use std::time::{Duration, Instant};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::linalg::Kkt;
-use crate::model::Model;
-use crate::nlp::Tuning;
+use crate::model::{Model, to_vec};
 use crate::solve::{
-    Monitor, Ocp, SHORT_STEP, Solution, Solver, cheaper_modes, defects, looks_trapped,
+    Found, Geometry, Monitor, Ocp, Opening, OpeningKind, Search, Session, Settings, Solver,
+    rolled_out,
 };
-use crate::trajectory::Plan;
-use crate::transcribe::{Instance, Schedule, Source};
-
-/// A solve from the last plan. It runs again within one interval, so optimality need not be exact.
-const SHIFTED: Tuning = Tuning {
-    tolerance: 1e-4,
-    barrier: 1e-5,
-    push: 1e-5,
-    is_near: true,
-    max_iterations: 40,
-    max_restoration_iterations: 0,
-    ..Tuning::FINAL
-};
-/// A plan that looks trapped is solved afresh once its cost has risen by this share.
-const SUSPICIOUS_RISE: f64 = 1.0;
+use crate::trajectory::{Plan, Reason, Strategy};
+use crate::transcribe::{Evaluator, Instance, Source};
+use backoff::Backoff;
+pub use step::{MpcStep, StepOutcome};
 
 /// A predictive controller: each [`step`](Self::step) plans from the present state and gives the
 /// control for one interval. Made by [`Ocp::mpc`](crate::Ocp::mpc).
@@ -34,62 +26,17 @@ pub struct Mpc<M: Model> {
     last: Option<Last<M>>,
     /// While the modes stay the same, so does the pivot order.
     kkt: Option<Kkt>,
+    backoff: Backoff,
+    /// The last step in which a search without a budget failed.
+    hopeless_step: Option<usize>,
 }
 
 /// The last good plan, and what the next step starts from.
 struct Last<M> {
     plan: Plan<M>,
-    solution: Solution,
+    found: Found,
     /// The step that made it.
     step: usize,
-    /// The lowest cost since modes were last searched for.
-    lowest_cost: f64,
-}
-
-/// How a step of an [`Mpc`] went.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub enum StepOutcome {
-    /// The last plan's modes still fit.
-    Shifted,
-    /// The modes were found anew: in the first step, or since the last ones no longer fit.
-    Replanned,
-    /// The time budget ran out before a plan was found.
-    Late,
-    /// No plan was found, or the state was not valid.
-    Failed(Error),
-}
-
-/// The result of one step of an [`Mpc`].
-#[derive(Clone, Debug)]
-#[must_use]
-pub struct MpcStep<M: Model> {
-    outcome: StepOutcome,
-    controls: Vec<M::Control>,
-    elapsed: Duration,
-}
-
-impl<M: Model> MpcStep<M> {
-    /// The control to apply now. After a late or failed step it is from the last good plan, and it
-    /// is `None` if that has run out or there is none.
-    pub fn control(&self) -> Option<M::Control> {
-        self.controls.first().copied()
-    }
-
-    /// The controls from now on: the new plan's, or the rest of the last good one.
-    pub fn controls(&self) -> &[M::Control] {
-        &self.controls
-    }
-
-    /// Whether there is a new plan, and if not, why.
-    pub fn outcome(&self) -> &StepOutcome {
-        &self.outcome
-    }
-
-    /// The step's wall time.
-    pub fn elapsed(&self) -> Duration {
-        self.elapsed
-    }
 }
 
 impl<M: Model> Ocp<M> {
@@ -103,7 +50,7 @@ impl<M: Model> Ocp<M> {
 }
 
 impl<M: Model> Mpc<M> {
-    fn new(solver: Solver<M>) -> Result<Self> {
+    fn new(mut solver: Solver<M>) -> Result<Self> {
         let ocp = &solver.ocp;
         let unfit = [
             (ocp.horizon_range.is_some(), "`free_horizon`"),
@@ -115,7 +62,17 @@ impl<M: Model> Mpc<M> {
                 "a predictive controller keeps one grid with switch detection, so it cannot use {setting}"
             )));
         }
-        Ok(Self { solver, budget: None, steps: 0, last: None, kkt: None })
+        // Feedback corrects what a grid misses, so only a plan that does not work is refined.
+        solver.settings.refines_for_accuracy = false;
+        Ok(Self {
+            solver,
+            budget: None,
+            steps: 0,
+            last: None,
+            kkt: None,
+            backoff: Backoff::default(),
+            hopeless_step: None,
+        })
     }
 
     /// Limits each step's wall time once there is a plan to fall back on. A step ends at its first
@@ -157,7 +114,8 @@ impl<M: Model> Mpc<M> {
         self.solver.set_interval_models(models)
     }
 
-    /// Plans from `state` at [`time`](Self::time), which then advances by one period.
+    /// Plans from `state` at [`time`](Self::time), which then advances by one period. A state that
+    /// lies a little outside the set is first [projected](crate::Simulator::project) onto it.
     pub fn step(&mut self, state: impl Into<M::State>) -> MpcStep<M> {
         let started = Instant::now();
         let outcome = match self.replan(state.into(), started) {
@@ -174,98 +132,127 @@ impl<M: Model> Mpc<M> {
         MpcStep { outcome, controls, elapsed: started.elapsed() }
     }
 
-    fn replan(&mut self, state: M::State, started: Instant) -> Result<StepOutcome> {
-        let mut instance = self.solver.instance(state, self.steps as f64 * self.period())?;
-        let mut watch = self.solver.ocp.watch.clone();
-        let intervals = self.solver.ocp.intervals;
-        let last = self.last.as_ref().filter(|last| self.steps - last.step < intervals);
-        let mut monitor;
-        let (solution, shifted) = if let Some(last) = last {
-            watch.time_limit = [watch.time_limit, self.budget].into_iter().flatten().min();
-            monitor = Monitor::new(&watch, started);
+    /// The problem from `state`, or from the nearest one in the set if that is within a
+    /// measurement's error.
+    fn instance(&mut self, state: M::State) -> Result<Instance> {
+        let (measured, elapsed) =
+            (to_vec(&state, M::INFO.states.len()), self.steps as f64 * self.period());
+        let (mut state, time) = (measured.clone(), self.solver.set_clock(elapsed));
+        // Without a projection, the state's own error follows.
+        _ = self.solver.workspace.models.project(time, &mut state);
+        let mut instance = self.solver.instance(&state, elapsed)?;
+        if let Some(last) = &self.last {
             // Near the goal the state alone would suggest ever smaller units.
-            let scaling = &last.solution.scaling;
-            if scaling.is_fitted() || scaling.states[0] > instance.scaling.states[0] {
-                instance.scaling = scaling.clone();
+            let known = &last.found.candidate.scaling;
+            if known.is_fitted() || known.states[0] > instance.scaling.states[0] {
+                instance.scaling = known.clone();
             }
-            continue_from(
-                &mut self.solver,
-                last,
-                self.steps - last.step,
-                &instance,
-                &mut monitor,
-                &mut self.kkt,
-            )?
-        } else {
-            monitor = Monitor::new(&watch, started);
-            let guess = self.solver.ocp.guess.clone().filter(|_| self.steps == 0);
-            (self.solver.best_start(&instance, guess.as_ref(), &mut monitor)?, false)
+            instance.scaling.cost = known.cost;
+        }
+        let scaling = &instance.scaling;
+        let is_noise = |i: usize| {
+            (state[i] - measured[i]).abs()
+                <= Settings::MEASUREMENT_ERROR
+                    * scaling.scene(i).max(scaling.reach * scaling.states[i])
         };
-        let defects = defects(
-            &solution.candidate.record,
-            &solution.candidate.unknowns,
-            &self.solver.workspace.models,
+        if (0..state.len()).all(is_noise) {
+            Ok(instance)
+        } else {
+            self.solver.instance(&measured, elapsed)
+        }
+    }
+
+    /// Whether a search is likely to fail however long it takes.
+    fn is_hopeless(&self, instance: &Instance) -> bool {
+        let models = &self.solver.workspace.models;
+        let mut geometry = Geometry::new(models, &instance.point, &models.unknowns());
+        geometry.evaluate();
+        let mut path = M::INFO.gaps.len()..geometry.barriers.len();
+        path.any(|barrier| !geometry.has_control(barrier) && geometry.margin(barrier) < 0.0)
+            || self.hopeless_step.is_some_and(|step| self.steps - step < self.solver.ocp.intervals)
+    }
+
+    fn replan(&mut self, state: M::State, started: Instant) -> Result<StepOutcome> {
+        let (instance, mut watch) = (self.instance(state)?, self.solver.ocp.watch.clone());
+        let last =
+            self.last.as_ref().filter(|last| self.steps - last.step < self.solver.ocp.intervals);
+        // With no plan to fall back on, one is worth waiting for.
+        let has_budget = last.is_some() || (self.last.is_some() && self.is_hopeless(&instance));
+        if has_budget {
+            watch.time_limit = [watch.time_limit, self.budget].into_iter().flatten().min();
+        }
+        let mut monitor = Monitor::new(&watch, started);
+        let found = match last {
+            Some(last) => {
+                let Solver { settings, workspace, .. } = &mut self.solver;
+                let mut session = Session::new(
+                    &mut workspace.tools,
+                    &workspace.models,
+                    instance,
+                    &settings.ipopt_options,
+                    monitor.clone(),
+                );
+                session.kkt = self.kkt.take();
+                let found =
+                    last.go_on(&mut session, settings, self.steps - last.step, &mut self.backoff);
+                (self.kkt, monitor.statistics) = (session.kkt, session.monitor.statistics);
+                found
+            }
+            None => {
+                let guess = self.solver.ocp.guess.clone().filter(|_| self.steps == 0);
+                self.solver.search(&instance, guess.as_ref(), &mut monitor)
+            }
+        };
+        let found = found.inspect_err(|_| {
+            self.hopeless_step =
+                self.hopeless_step.filter(|_| has_budget).or((!has_budget).then_some(self.steps))
+        })?;
+        let outcome = if found.winner == Strategy::Shifted {
+            StepOutcome::Shifted
+        } else {
+            StepOutcome::Replanned
+        };
+        (self.last, self.hopeless_step) = (
+            Some(Last { plan: self.solver.plan(&found, &monitor), found, step: self.steps }),
+            None,
         );
-        let plan = self.solver.plan(&solution.candidate, defects, &monitor);
-        let lowest_cost = last
-            .filter(|_| shifted)
-            .map_or(plan.objective, |last| last.lowest_cost.min(plan.objective));
-        self.last = Some(Last { plan, solution, step: self.steps, lowest_cost });
-        Ok(if shifted { StepOutcome::Shifted } else { StepOutcome::Replanned })
+        Ok(outcome)
     }
 }
 
-/// Solves from a plan that is `age` intervals old. True if its modes were enough.
-fn continue_from<M: Model>(
-    solver: &mut Solver<M>,
-    last: &Last<M>,
-    age: usize,
-    instance: &Instance,
-    monitor: &mut Monitor,
-    kkt: &mut Option<Kkt>,
-) -> Result<(Solution, bool)> {
-    let (variant, Solution { candidate: previous, cost_factor, .. }) =
-        (solver.variant, &last.solution);
-    let source = Source { shift: age as f64 / variant.intervals as f64, ..previous.source() };
-    let mut shifted = false;
-    let solution = solver.workspace.search(&solver.ocp, instance, variant, monitor, |search| {
-        let instance = search.session.instance;
-        (search.session.cost_factor, search.session.kept) = (*cost_factor, kkt.take());
-        let fine = search.transcriptions.get(search.session, variant);
-        let mut duals = previous.iterate.clone();
-        for _ in 0..age {
-            fine.shift(&fine.rows, &mut duals.y);
-            fine.shift(&fine.variables, &mut duals.z_lower);
-            fine.shift(&fine.variables, &mut duals.z_upper);
-        }
-        // Each step tries the change of modes that the one before found promising.
-        let plain = Schedule::of(&previous.source(), variant.intervals);
-        let mut schedules = [cheaper_modes(fine, instance, previous, *cost_factor), plain]
-            .map(|schedule| schedule.shifted(age));
-        schedules.iter_mut().for_each(|schedule| {
-            schedule.tidy(instance, variant.elements, 1.5 * SHORT_STEP / variant.elements as f64)
+impl<M> Last<M> {
+    /// Searches from this plan, which is `age` intervals old.
+    fn go_on(
+        &self,
+        session: &mut Session,
+        settings: &Settings,
+        age: usize,
+        backoff: &mut Backoff,
+    ) -> Result<Found> {
+        let (last, instance) = (&self.found.candidate, &session.instance);
+        let shifted =
+            Source { shift: age as f64 / last.record.intervals() as f64, ..last.source() };
+        let expected = last.record.state(last.record.first_point(age));
+        let has_jumped = (0..expected.len()).any(|i| {
+            (instance.point[i] - expected[i]).abs()
+                > Settings::STATE_JUMP * instance.scaling.scene(i)
         });
-        for schedule in &schedules[usize::from(schedules[0].has_modes_of(&schedules[1]))..] {
-            let fine = search.transcriptions.get(search.session, variant);
-            let solved = search.session.follow(
-                fine,
-                schedule,
-                &source,
-                (SHIFTED, SHORT_STEP),
-                Some(&duals),
-            )?;
-            let risen = solved.verification.objective - last.lowest_cost
-                > SUSPICIOUS_RISE * last.lowest_cost.abs() + 1e-3 / cost_factor;
-            let doubtful = risen && looks_trapped(fine, instance, &solved);
-            if search.offer(solved) {
-                shifted = !doubtful;
-                break;
-            }
-        }
-        *kkt = search.session.kept.take();
-        if shifted { Ok(()) } else { search.explore(&source) }
-    })?;
-    Ok((solution, shifted))
+        // The plan's states would pull a state that has jumped back to where it was.
+        let rolled =
+            has_jumped.then(|| rolled_out(session.evaluator, instance, &shifted).ok()).flatten();
+        let opening = match &rolled {
+            Some(record) => Opening {
+                kind: OpeningKind::Guess { has_contacts: true, reason: Reason::StateJump },
+                guess: Source { record, ..last.source() },
+            },
+            None => Opening { kind: OpeningKind::Shifted(last, age), guess: shifted },
+        };
+        let mut search = Search::new(session, settings, opening);
+        search.seeding.least_gain = if has_jumped { 0.0 } else { backoff.least_gain() };
+        let found = search.run();
+        backoff.note(search.seeding.unmet_gain());
+        found
+    }
 }
 
 impl<M: Model> std::fmt::Debug for Mpc<M> {

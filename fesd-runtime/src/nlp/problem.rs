@@ -1,5 +1,7 @@
 //! A nonlinear program as its solvers see it.
 
+use crate::trajectory::Curvature;
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Quantity {
     Objective,
@@ -21,6 +23,8 @@ pub trait Problem {
         infeasibility: f64,
         restoring: bool,
     ) -> bool;
+    /// Asked at each trial point of a line search. False abandons the solve, and its last iterate.
+    fn proceeds(&mut self) -> bool;
     /// Takes the pattern of one triangle of the KKT matrix; entries may repeat. Its unknowns are
     /// the variables, the inequalities' slacks, the equalities, then the inequalities.
     fn analyse(&mut self, size: usize, entries: Vec<(u32, u32)>);
@@ -56,4 +60,14 @@ pub enum Status {
     NotFinite,
     Diverged,
     Failed(&'static str),
+}
+
+/// What the derivatives at a solution show.
+#[derive(Clone)]
+pub struct Optimality {
+    /// The largest error in the first-order conditions.
+    pub residual: f64,
+    pub curvature: Curvature,
+    /// If that is negative, a direction of the variables in which it is; its largest entry is one.
+    pub descent: Vec<f64>,
 }

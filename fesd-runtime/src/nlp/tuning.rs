@@ -21,6 +21,15 @@ pub struct Tuning {
 }
 
 impl Tuning {
+    /// These settings, where values are no sharper than `noise`. Slopes are then ten times less so.
+    pub fn above(self, noise: f64) -> Self {
+        Self {
+            tolerance: self.tolerance.max(10.0 * noise),
+            feasibility: self.feasibility.max(noise),
+            ..self
+        }
+    }
+
     /// A relaxed solve from a bare guess.
     pub const COLD: Self = Self {
         tolerance: 1e-4,

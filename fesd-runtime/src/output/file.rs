@@ -1,10 +1,14 @@
 //! Writes a file so that a crash leaves either the old contents or the new.
 
 use std::fs;
+use std::io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::error::{Error, ErrorKind, Result};
+
+/// As many as Linux follows.
+const MAX_LINKS: usize = 40;
 
 pub fn replace(path: &Path, contents: &str) -> Result<()> {
     write_and_rename(path, contents).map_err(|error| {
@@ -13,8 +17,7 @@ pub fn replace(path: &Path, contents: &str) -> Result<()> {
 }
 
 fn write_and_rename(path: &Path, contents: &str) -> io::Result<()> {
-    // A link keeps pointing at the file that it names.
-    let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+    let path = follow_links(path)?;
     let folder =
         path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     let earlier = fs::metadata(&path).ok();
@@ -31,5 +34,21 @@ fn write_and_rename(path: &Path, contents: &str) -> io::Result<()> {
     file.write_all(contents.as_bytes())?;
     file.as_file().sync_all()?;
     file.persist(&path)?;
-    Ok(())
+    // The new name lasts only once its folder is synced. Not every system can do that.
+    match fs::File::open(folder).and_then(|folder| folder.sync_all()) {
+        Err(error) if !matches!(error.kind(), PermissionDenied | Unsupported | InvalidInput) => {
+            Err(error)
+        }
+        _ => Ok(()),
+    }
+}
+
+/// The file that a link names, whether or not it exists yet, so that the link stays.
+fn follow_links(path: &Path) -> io::Result<PathBuf> {
+    let mut path = path.to_owned();
+    for _ in 0..MAX_LINKS {
+        let Ok(target) = fs::read_link(&path) else { return Ok(path) };
+        path = path.parent().unwrap_or(Path::new("")).join(target);
+    }
+    Err(io::Error::other("its links form a loop"))
 }

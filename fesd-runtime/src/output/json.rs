@@ -1,5 +1,7 @@
 //! Plans as JSON, in strings and files.
 
+use std::fs::File;
+use std::io::{self, Read};
 use std::path::Path;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -9,6 +11,10 @@ use super::stored::{Header, Stored};
 use crate::error::{Error, ErrorKind};
 use crate::model::Model;
 use crate::trajectory::Plan;
+
+/// A gibibyte. The largest grid has ten million entries, and a stored number takes under 30 bytes.
+const MAX_BYTES: u64 = 1 << 30;
+const TOO_LARGE: &str = "it is larger than the limit of 1 GiB";
 
 impl<M: Model> Plan<M> {
     /// The plan as versioned JSON that reads back exactly, to the bit.
@@ -31,24 +37,42 @@ impl<M: Model> Plan<M> {
     /// # Errors
     /// If the file cannot be written.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
-        replace(path.as_ref(), &self.to_json())
+        let (path, text) = (path.as_ref(), self.to_json());
+        if text.len() as u64 > MAX_BYTES {
+            return Err(Error::new(
+                ErrorKind::Io,
+                format!("cannot write {}: {TOO_LARGE}", path.display()),
+            ));
+        }
+        replace(path, &text)
     }
 
     /// Reads what [`save`](Self::save) wrote, in UTF-8 or UTF-16.
     ///
     /// # Errors
-    /// If the file cannot be read, and as [`from_json`](Self::from_json).
+    /// If the file cannot be read or is larger than 1 GiB, and as [`from_json`](Self::from_json).
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
         let fail = |kind, reason: String| {
             Error::new(kind, format!("cannot load {}: {reason}", path.display()))
         };
-        let bytes = std::fs::read(path).map_err(|error| fail(ErrorKind::Io, error.to_string()))?;
+        let bytes = read(path).map_err(|error| fail(ErrorKind::Io, error.to_string()))?;
+        let bytes = bytes.ok_or_else(|| fail(ErrorKind::Format, TOO_LARGE.into()))?;
         let text = decode(bytes).ok_or_else(|| {
             fail(ErrorKind::Format, "it is cut off, or is not text in UTF-8 or UTF-16".into())
         })?;
         parse(&text).map_err(|reason| fail(ErrorKind::Format, reason))
     }
+}
+
+/// `None` if the file is too large. A pipe or a device has no size to ask for.
+fn read(path: &Path) -> io::Result<Option<Vec<u8>>> {
+    let (file, mut bytes) = (File::open(path)?, Vec::new());
+    if file.metadata()?.len() > MAX_BYTES {
+        return Ok(None);
+    }
+    let length = file.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
+    Ok((length as u64 <= MAX_BYTES).then_some(bytes))
 }
 
 /// JSON begins with an ASCII character, so a zero byte or a byte-order mark tells UTF-16.

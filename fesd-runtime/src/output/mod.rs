@@ -1,5 +1,7 @@
 //! Runs and plans as text, files and pictures.
 
+#[cfg(feature = "json")]
+mod agreement;
 mod csv;
 #[cfg(any(feature = "json", feature = "plot"))]
 mod file;

@@ -4,17 +4,15 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::{Model, Point, of_interval, to_vec};
+use super::agreement::check_equations;
+use crate::model::{Model, to_vec};
 use crate::tableau::Tableau;
-use crate::trajectory::Statistics;
-use crate::trajectory::Trajectory;
-use crate::trajectory::{Plan, Residuals};
-use crate::trajectory::{Record, row};
+use crate::trajectory::{
+    Attempt, Curvature, Evidence, Plan, Record, Residuals, Statistics, Trajectory, row,
+};
 
 const FORMAT: &str = "fesd-plan";
 const VERSION: u64 = 2;
-/// How far the model's equations may be from the stored numbers, as a share of their size.
-const AGREEMENT: f64 = 1e-6;
 
 /// What every version begins with.
 #[derive(Deserialize)]
@@ -46,25 +44,27 @@ enum Number {
 }
 
 impl Number {
-    fn write(values: &[f64]) -> Vec<Self> {
-        values
-            .iter()
-            .map(|&value| {
-                if value.is_finite() { Self::Finite(value) } else { Self::Other(value.to_string()) }
-            })
-            .collect()
+    fn of(value: f64) -> Self {
+        if value.is_finite() { Self::Finite(value) } else { Self::Other(value.to_string()) }
     }
 
-    fn read(numbers: Vec<Self>) -> Result<Vec<f64>, String> {
-        let read = |number| match number {
+    fn value(self) -> Result<f64, String> {
+        match self {
             Self::Finite(value) => Ok(value),
             Self::Other(text) => text
                 .parse()
                 .ok()
                 .filter(|value: &f64| value.is_infinite())
                 .ok_or(format!("{text:?} is not a number")),
-        };
-        numbers.into_iter().map(read).collect()
+        }
+    }
+
+    fn write(values: &[f64]) -> Vec<Self> {
+        values.iter().copied().map(Self::of).collect()
+    }
+
+    fn read(numbers: Vec<Self>) -> Result<Vec<f64>, String> {
+        numbers.into_iter().map(Self::value).collect()
     }
 }
 
@@ -127,6 +127,72 @@ struct StoredStatistics {
 }
 
 #[derive(Serialize, Deserialize)]
+struct StoredEvidence {
+    first_order_residual: Number,
+    curvature: Curvature,
+    is_b_stationary: bool,
+    motion_error: Number,
+}
+
+impl StoredEvidence {
+    fn write(evidence: Evidence) -> Self {
+        let Evidence { first_order_residual, curvature, is_b_stationary, motion_error } = evidence;
+        Self {
+            first_order_residual: Number::of(first_order_residual),
+            curvature,
+            is_b_stationary,
+            motion_error: Number::of(motion_error),
+        }
+    }
+
+    fn read(self) -> Result<Evidence, String> {
+        let Self { first_order_residual, curvature, is_b_stationary, motion_error } = self;
+        Ok(Evidence {
+            first_order_residual: first_order_residual.value()?,
+            curvature,
+            is_b_stationary,
+            motion_error: motion_error.value()?,
+        })
+    }
+}
+
+/// The number of elements in an interval.
+#[derive(Serialize, Deserialize)]
+#[serde(untagged)]
+enum Elements {
+    All(usize),
+    /// Since version 2.
+    Each(Vec<usize>),
+}
+
+impl Elements {
+    fn of(record: &Record) -> Self {
+        let counts: Vec<_> = (0..record.intervals())
+            .map(|interval| record.first_element(interval + 1) - record.first_element(interval))
+            .collect();
+        if counts.iter().all(|count| *count == counts[0]) {
+            Self::All(counts[0])
+        } else {
+            Self::Each(counts)
+        }
+    }
+
+    /// Each interval's first element, if the counts fit.
+    fn starts(self, intervals: usize, elements: usize) -> Option<Vec<usize>> {
+        let counts = match self {
+            Self::All(count) => vec![count; intervals],
+            Self::Each(counts) => counts,
+        };
+        let mut starts = Vec::new();
+        let total = counts.iter().try_fold(0_usize, |start, &count| {
+            starts.push(start);
+            start.checked_add(count).filter(|_| count > 0)
+        });
+        (elements > 0 && total == Some(elements) && starts.len() == intervals).then_some(starts)
+    }
+}
+
+#[derive(Serialize, Deserialize)]
 pub struct Stored {
     format: String,
     version: u64,
@@ -136,8 +202,13 @@ pub struct Stored {
     residuals: StoredResiduals,
     defects: Vec<Number>,
     statistics: StoredStatistics,
+    /// Since version 2, as are the `attempts`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    evidence: Option<StoredEvidence>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    attempts: Vec<Attempt>,
     stages: usize,
-    elements: usize,
+    elements: Elements,
     controls: Vec<Vec<f64>>,
     steps: Vec<f64>,
     contacts: Vec<Vec<bool>>,
@@ -173,7 +244,10 @@ impl Stored {
         let (points, nanoseconds) = (record.times.len(), |time: Duration| time.as_nanos() as u64);
         Self {
             format: FORMAT.to_owned(),
-            version: if record.epoch == 0.0 { 1 } else { VERSION },
+            // A plan that was read from version 1 is written as that.
+            version: if plan.evidence.is_none() { 1 } else { VERSION },
+            evidence: plan.evidence.map(StoredEvidence::write),
+            attempts: plan.attempts.clone(),
             start_time: (record.epoch != 0.0).then_some(record.epoch),
             model: Names::of::<M>(),
             parameters: plan
@@ -192,7 +266,7 @@ impl Stored {
                 factorisation_nanoseconds: nanoseconds(statistics.factorisation),
             },
             stages: record.tableau.stages,
-            elements: record.steps.len() / record.intervals(),
+            elements: Elements::of(record),
             controls: rows(&record.controls, record.intervals()),
             steps: record.steps.clone(),
             contacts: rows(&record.contacts, record.steps.len()),
@@ -210,11 +284,10 @@ impl Stored {
             (M::INFO.sizes(), self.controls.len(), self.steps.len(), self.times.len());
         let tableau =
             Tableau::with_stages(self.stages).map_err(|error| format!("it is damaged: {error}"))?;
+        let interval_starts = self.elements.starts(intervals, elements).ok_or(
+            "it is damaged: `steps` must have `elements` entries for each row of `controls`",
+        )?;
         let conditions = [
-            (
-                elements > 0 && intervals.checked_mul(self.elements) == Some(elements),
-                "`steps` must have `elements` entries for each row of `controls`",
-            ),
             (
                 points == 1 + elements * self.stages,
                 "`times` must have the start and `stages` entries for each step",
@@ -241,7 +314,7 @@ impl Stored {
             gaps: flat("gaps", &self.gaps, points, nc)?,
             contacts: flat("contacts", &self.contacts, elements, nc)?,
             controls: flat("controls", &self.controls, intervals, nu)?,
-            interval_starts: (0..elements).step_by(self.elements).collect(),
+            interval_starts,
             times: self.times,
             steps: self.steps,
         };
@@ -258,6 +331,8 @@ impl Stored {
             objective: self.objective,
             residuals: Residuals { dynamics, complementarity, constraints },
             defects: Number::read(self.defects)?,
+            evidence: self.evidence.map(StoredEvidence::read).transpose()?,
+            attempts: self.attempts,
             statistics: Statistics {
                 iterations: statistics.iterations,
                 factorisations: statistics.factorisations,
@@ -269,63 +344,4 @@ impl Stored {
         check_equations(&plan)?;
         Ok(plan)
     }
-}
-
-/// Tells a model of the same names but other equations, without a fingerprint that a later
-/// version of the macro could compute differently.
-fn check_equations<M: Model>(plan: &Plan<M>) -> Result<(), String> {
-    let (record, info, (nx, _, nc)) = (&plan.record, M::INFO, M::INFO.sizes());
-    let (s, size) =
-        (record.tableau.stages, record.states.iter().fold(0.0, |size, x| x.abs().max(size)));
-    let (mut rate, mut gaps, mut slopes) =
-        (vec![0.0; nx], vec![0.0; nc], vec![0.0; info.gaps_jacobian.len()]);
-    for point in 1..record.times.len() {
-        let (element, time) = (record.element_of(point), record.times[point]);
-        let (interval, step) = (record.interval_of(element), record.steps[element]);
-        let model = of_interval(&plan.models, interval);
-        let at = Point {
-            epoch: record.epoch,
-            t: time,
-            extends: info.has_edges(),
-            x: record.state(point),
-            u: record.control(interval),
-            lambda: record.multiplier(point),
-            weights: &[],
-        };
-        model.write_rhs(at, &mut rate);
-        model.write_gaps(at, &mut gaps);
-        model.write_gaps_jacobian(at, &mut slopes);
-        let slope = |i| {
-            record.tableau.slope_at(point - element * s, &record.states[element * s * nx..], nx, i)
-        };
-        let follows = |&i: &usize| {
-            (slope(i) - step * rate[i]).abs() <= AGREEMENT * size + 100.0 * plan.residuals.dynamics
-        };
-        let steepness = |k| {
-            info.gaps_jacobian
-                .iter()
-                .zip(&slopes)
-                .filter(|entry| entry.0.0 == k)
-                .map(|entry| entry.1.abs())
-                .sum::<f64>()
-        };
-        let matches = |&k: &usize| {
-            gaps[k] == record.gap(point)[k]
-                || (gaps[k] - record.gap(point)[k]).abs()
-                    <= AGREEMENT * (gaps[k].abs() + size * steepness(k))
-        };
-        let dynamics = (0..nx).find(|i| !follows(i)).map(|i| format!("`der({})`", info.states[i]));
-        if let Some(what) = (0..nc)
-            .find(|k| !matches(k))
-            .map(|k| format!("the constraint `{}`", info.gaps[k]))
-            .or(dynamics)
-        {
-            let time = record.epoch + time;
-            return Err(format!(
-                "its numbers do not fit {what} at t = {time:.6}: it is from another model `{}`, or damaged",
-                info.name
-            ));
-        }
-    }
-    Ok(())
 }

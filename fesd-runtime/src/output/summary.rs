@@ -4,9 +4,9 @@ use core::fmt::{Display, Formatter, Result};
 
 use crate::model::Model;
 use crate::simulate::Run;
-use crate::trajectory::Plan;
-use crate::trajectory::Statistics;
-use crate::trajectory::{Direction, Switch, Trajectory};
+use crate::trajectory::{
+    Attempt, Curvature, Direction, Evidence, Plan, Reason, Statistics, Strategy, Switch, Trajectory,
+};
 
 /// Longer lists are cut off here.
 const SHOWN_SWITCHES: usize = 12;
@@ -16,6 +16,65 @@ impl Display for Switch {
     fn fmt(&self, f: &mut Formatter<'_>) -> Result {
         let verb = if self.direction == Direction::Entering { "enters" } else { "leaves" };
         write!(f, "t = {:.6} {verb} {}", self.time, self.label)
+    }
+}
+
+impl Display for Strategy {
+    fn fmt(&self, f: &mut Formatter<'_>) -> Result {
+        f.pad(match self {
+            Self::Guess => "guess",
+            Self::Shifted => "shifted plan",
+            Self::CoarseToFine => "coarse to fine",
+            Self::ContactSeed => "contact seed",
+            Self::Detour => "detour",
+            Self::Refinement => "refinement",
+            Self::NegativeCurvature => "negative curvature",
+            Self::ElasticConstraints => "elastic constraints",
+            Self::CentralPath => "central path",
+            Self::TightRelaxation => "tight relaxation",
+            Self::WideRelaxation => "wide relaxation",
+            Self::RandomStart => "random start",
+        })
+    }
+}
+
+impl Display for Reason {
+    fn fmt(&self, f: &mut Formatter<'_>) -> Result {
+        f.pad(match self {
+            Self::FirstChoice => "the first choice",
+            Self::Requested => "as asked",
+            Self::StateJump => "the state has jumped",
+            Self::UnpushedBody => "nothing pushes a body the right way",
+            Self::PassesThrough => "a solution passed through something",
+            Self::FalseMotion => "a solution's motion was false",
+            Self::Inaccurate => "a solution was not accurate enough",
+            Self::Saddle => "a solution was no minimum",
+            Self::Doubtful => "the plan cost more than expected",
+            Self::NoPlan => "no plan yet",
+        })
+    }
+}
+
+impl Display for Attempt {
+    fn fmt(&self, f: &mut Formatter<'_>) -> Result {
+        write!(f, "{} ({}): ", self.strategy, self.reason)?;
+        match self.objective {
+            Some(objective) => write!(f, "{objective:.6e}"),
+            None => f.write_str("no plan"),
+        }
+    }
+}
+
+impl Display for Evidence {
+    fn fmt(&self, f: &mut Formatter<'_>) -> Result {
+        let curvature = match self.curvature {
+            Curvature::NotNegative => "no negative curvature",
+            Curvature::Negative => "negative curvature",
+            Curvature::Unknown => "curvature unknown",
+        };
+        let contacts =
+            if self.is_b_stationary { "B-stationary" } else { "a change of contact may descend" };
+        write!(f, "residual {:.1e}, {curvature}, {contacts}", self.first_order_residual)
     }
 }
 
@@ -85,6 +144,21 @@ impl<M: Model> Display for Plan<M> {
             "  residuals  dynamics {:.1e}, complementarity {:.1e}, constraints {:.1e}",
             residuals.dynamics, residuals.complementarity, residuals.constraints
         )?;
-        write!(f, "  defect     {:.1e}\n  work       {}", self.max_defect(), self.statistics)
+        writeln!(f, "  defect     {:.1e}", self.max_defect())?;
+        if let Some(evidence) = self.evidence {
+            writeln!(f, "  optimality {evidence}")?;
+            if evidence.motion_error > Evidence::ACCURATE {
+                writeln!(
+                    f,
+                    "  warning    the grid is coarse: the motion is off by {:.1}% of its range; add `elements` or `stages`",
+                    100.0 * evidence.motion_error
+                )?;
+            }
+        }
+        if self.attempts.len() > 1 {
+            writeln!(f, "  search     {} attempts", self.attempts.len())?;
+            self.attempts.iter().try_for_each(|attempt| writeln!(f, "    {attempt}"))?;
+        }
+        write!(f, "  work       {}", self.statistics)
     }
 }

@@ -10,6 +10,7 @@ use super::gauge::Gauge;
 use super::limits::Counts;
 use super::locator::{Located, Locator, SwitchSearch};
 use super::mode::ModeSelector;
+use super::nearest::move_into_set;
 use super::settings::Settings;
 use super::step_control::{StepControl, local_error};
 use super::system::System;
@@ -83,6 +84,11 @@ impl<M: Model> Engine<M> {
     /// The gaps at `state`, unless it is not finite or lies outside the set beyond rounding.
     pub fn check_state(&mut self, time: f64, state: &[f64]) -> Result<&[f64]> {
         self.modes.check_state(&self.system, time, state)
+    }
+
+    /// Moves `state` to the nearest one in the set.
+    pub fn project(&mut self, time: f64, state: &mut [f64]) -> Result<()> {
+        move_into_set(&self.system, &mut self.modes, time, state)
     }
 
     /// Starts afresh, for a run of about the length `span`.

@@ -58,6 +58,11 @@ impl Gradients {
         self.sum(k, velocity, 1.0, |term| term)
     }
 
+    /// How much gap `k` grows when the state moves by `step`.
+    pub fn change(&self, k: usize, step: &[f64]) -> f64 {
+        self.sum(k, step, 0.0, |term| term)
+    }
+
     /// The most that gap `k` changes when the state and the time change by these sizes.
     #[inline]
     pub fn reach(&self, k: usize, sizes: &[f64], time: f64) -> f64 {

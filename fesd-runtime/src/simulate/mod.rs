@@ -17,6 +17,7 @@ mod limits;
 mod locator;
 mod lone_contact;
 mod mode;
+mod nearest;
 mod newton;
 mod normals;
 mod plain_steps;
@@ -43,7 +44,9 @@ pub use simulator::Simulator;
 pub use stepper::Stepper;
 #[cfg(feature = "ipopt")]
 pub(crate) use {
+    features::{Polynomial, Scanner},
     integrator::Integrator,
     interval_method::{Cross, IntervalMethod},
+    profile::Profile,
     settings::{Settings, Stepping},
 };

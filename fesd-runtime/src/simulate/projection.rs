@@ -3,6 +3,7 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
+use super::gradients::Gradients;
 use super::normals::Normals;
 use super::settings::Settings;
 use super::system::System;
@@ -77,12 +78,23 @@ impl Projection {
                 + self.normals.reach(k, &self.velocity, 0.0))
     }
 
-    /// Projects by Goldfarb and Idnani's dual method, which keeps the contacts independent.
+    /// Projects the velocity so that none of the `candidates` shrinks.
     pub fn project(&mut self, candidates: &[usize], mobility: &[f64]) -> Result<(), Obstacle> {
+        self.project_by(candidates, mobility, Gradients::rate)
+    }
+
+    /// Keeps each candidate's affine `rate` from being negative, by Goldfarb and Idnani's dual
+    /// method, which keeps the contacts independent.
+    pub fn project_by(
+        &mut self,
+        candidates: &[usize],
+        mobility: &[f64],
+        rate: impl Fn(&Gradients, usize, &[f64]) -> f64,
+    ) -> Result<(), Obstacle> {
         self.settled.fill(false);
         for _ in 0..=Settings::ADDITIONS_PER_CONTACT * candidates.len() {
             let approach = |&k: &usize| {
-                let rate = self.normals.rate(k, &self.velocity);
+                let rate = rate(&self.normals, k, &self.velocity);
                 (!self.settled[k] && rate < -self.rate_noise(k))
                     .then(|| (k, rate / sqrt(self.normals.gram(k, k, mobility))))
             };
@@ -92,7 +104,7 @@ impl Projection {
                 .reduce(|best, next| if next.1 < best.1 { next } else { best });
             let Some((k, _)) = fastest else { return Ok(()) };
             self.settled[k] = true;
-            self.add(k, mobility).map_err(Obstacle::Contradiction)?;
+            self.add(k, mobility, &rate).map_err(Obstacle::Contradiction)?;
         }
         Err(Obstacle::Cycling)
     }
@@ -109,7 +121,12 @@ impl Projection {
     }
 
     /// Raises the force of `k` until its gap stops shrinking, releasing others on the way.
-    fn add(&mut self, k: usize, mobility: &[f64]) -> Result<(), usize> {
+    fn add(
+        &mut self,
+        k: usize,
+        mobility: &[f64],
+        rate: &impl Fn(&Gradients, usize, &[f64]) -> f64,
+    ) -> Result<(), usize> {
         let mut force = 0.0;
         loop {
             self.kept.clear();
@@ -126,7 +143,7 @@ impl Projection {
                 .zip(&*direction)
                 .map(|(&l, entry)| entry * self.normals.gram(k, l, mobility))
                 .sum();
-            let rate = self.normals.rate(k, &self.velocity);
+            let rate = rate(&self.normals, k, &self.velocity);
             let independent = self.normals.push(k, mobility);
             let full = if independent {
                 -rate / (self.normals.gram(k, k, mobility) - shared)

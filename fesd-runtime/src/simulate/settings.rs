@@ -109,6 +109,9 @@ impl Settings {
     /// A gap may shrink at this share of the terms of its rate before the boundary reacts: half of
     /// [`Self::TOUCHING`], so that it stays closed over a step.
     pub const RATE_ROUNDING: f64 = 1e-13;
+    /// The nearest state is sought this long, which gains all digits at a rate of a half. As many
+    /// iterations again may go to reaching the set alone.
+    pub const NEAREST_STATE_ITERATIONS: usize = 50;
     /// A gradient depends on others if less than this share of its squared length is left by them.
     /// A Cholesky pivot below it is mostly rounding.
     pub const INDEPENDENCE: f64 = 1e-13;

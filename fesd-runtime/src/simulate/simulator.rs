@@ -249,6 +249,20 @@ impl<M: Model> Simulator<M> {
         )
     }
 
+    /// The state in the set at [`start_time`](Self::start_time) that is nearest to `state`, in the
+    /// norm of the model's weights. One that is in the set comes back as it is. Where the set is not
+    /// convex and `state` is far outside, the result may be nearest only among its neighbours.
+    ///
+    /// # Errors
+    /// If the state or a parameter is not valid, or the constraints show no way into the set.
+    pub fn project(&self, state: impl Into<M::State>) -> Result<M::State, Error> {
+        let mut engine = Integrator::new(self.model, self.settings()?)?.engine;
+        let mut state = to_vec(&state.into(), M::INFO.states.len());
+        engine.system.set_epoch(self.start_time);
+        engine.project(0.0, &mut state)?;
+        Ok(M::State::from_slice(&state))
+    }
+
     fn settings(&self) -> Result<Settings, Error> {
         let elements = self.elements.unwrap_or(2);
         check_count("elements", elements)?;

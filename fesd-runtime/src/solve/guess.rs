@@ -7,11 +7,11 @@ use crate::error::{Error, Result};
 use crate::grid::boundary;
 use crate::model::{Info, Model, check_finite, to_vec};
 use crate::simulate::Run;
-use crate::tableau::Tableau;
+use crate::tableau::{MAX_STAGES, Tableau};
 use crate::trajectory::Plan;
 use crate::trajectory::Record;
 use crate::trajectory::Trajectory;
-use crate::transcribe::{Evaluator, Instance};
+use crate::transcribe::{Evaluator, Instance, Source};
 
 /// A first guess for [`Ocp::guess`](crate::Ocp::guess). It picks the local minimum.
 ///
@@ -141,6 +141,40 @@ pub(crate) fn random(
         let _ = evaluator.simulate(interval, &mut point, end);
         (point[..nx].to_vec(), point[nx..nx + nu].to_vec())
     })
+}
+
+/// The motion from the start under the controls of `source`.
+pub(crate) fn rolled_out(
+    evaluator: &dyn Evaluator,
+    instance: &Instance,
+    source: &Source,
+) -> Result<Record> {
+    let (info, old, mut point) = (evaluator.info(), source.record, instance.point.clone());
+    let ((nx, nu, _), intervals, start) =
+        (info.sizes(), old.intervals(), instance.point[info.time_column()]);
+    point[info.time_column() + 1..].copy_from_slice(source.unknowns);
+    let mut whole = Record::new(
+        info,
+        Tableau::with_stages(MAX_STAGES)?,
+        (instance.epoch, start),
+        &point[..nx],
+        &instance.initial_gaps,
+    );
+    for interval in 0..intervals {
+        let control =
+            old.control(old.interval_of(
+                old.element_at(source.time((interval as f64 + 0.5) / intervals as f64)),
+            ));
+        point[nx..nx + nu].copy_from_slice(control);
+        point[info.time_column()] = whole.end_time();
+        whole.begin_interval(control);
+        whole.append(&evaluator.trace(
+            interval,
+            &mut point,
+            boundary(start, instance.horizon, interval + 1, intervals),
+        )?);
+    }
+    Ok(whole)
 }
 
 impl<M: Model> From<&Trajectory<M>> for Guess<M> {

@@ -3,19 +3,30 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::attempt::{Candidate, Session};
+use super::candidate::Candidate;
 use super::guess::standing;
+use super::homotopy::Homotopy;
 use super::monitor::{Monitor, Watch};
-use super::routes::explain;
+use super::session::{Session, Tools};
+use super::settings::Settings as SearchSettings;
 use crate::error::{Error, Result};
 use crate::model::{Info, Model};
-use crate::nlp::Tuning;
-use crate::nlp::{Ipopt, Iterate, Status};
+use crate::nlp::{Status, Tuning};
 use crate::simulate::{Cross, IntervalMethod, Settings, Simulator, Stepping};
-use crate::trajectory::Record;
-use crate::trajectory::Statistics;
+use crate::trajectory::{Record, Statistics};
 use crate::transcribe::{
-    Evaluator, Formulation, Instance, Models, PathChecks, Schedule, Source, Transcription, Variant,
+    Evaluator, Formulation, Grid, Instance, Models, PathChecks, Schedule, Source, Variant,
+};
+
+/// Each solve is ten times as accurate as its relaxation is wide, down to rounding, since the modes
+/// of a switch beside a grid node show only then.
+const HOMOTOPY: Homotopy = Homotopy {
+    sigmas: (1.0, 1e-12),
+    first: Tuning::COLD,
+    accuracy: 0.1,
+    barrier: 10.0,
+    fits_cost: false,
+    failures: usize::MAX,
 };
 
 /// A stretch below this share of its interval is left over from the relaxation.
@@ -46,8 +57,8 @@ impl<M: Model> IntervalMethod<M> for Formulation {
 }
 
 struct IntervalSolver {
-    ipopt: Ipopt,
-    transcription: Transcription,
+    tools: Tools,
+    variant: Variant,
 }
 
 impl IntervalSolver {
@@ -62,8 +73,7 @@ impl IntervalSolver {
             }
         };
         let variant = Variant {
-            intervals: 1,
-            elements,
+            grid: Grid::uniform(1, elements),
             tableau: settings.tableau,
             detects_switches,
             formulation: Some(formulation),
@@ -71,7 +81,7 @@ impl IntervalSolver {
             elastic: false,
         };
         variant.check_size(info)?;
-        Ok(Self { ipopt: Ipopt::new()?, transcription: Transcription::new(info, variant) })
+        Ok(Self { tools: Tools::new()?, variant })
     }
 
     /// Extends `record` to `end`, under the control of its last interval.
@@ -82,7 +92,7 @@ impl IntervalSolver {
         record: &mut Record,
         statistics: &mut Statistics,
     ) -> Result<()> {
-        let (last, start, (nx, _, nc)) =
+        let (last, start, (_, _, nc)) =
             (record.times.len() - 1, record.end_time(), record.info.sizes());
         // Unless the control jumps, a contact that still pushes goes on into this interval.
         let control = record.control(record.intervals() - 1);
@@ -97,95 +107,55 @@ impl IntervalSolver {
         };
         let watch = Watch::default();
         let mut session = Session::new(
-            &mut self.ipopt,
+            &mut self.tools,
             evaluator,
-            &instance,
+            instance,
             &[],
             Monitor::new(&watch, Instant::now()),
         );
         session.monitor.statistics = *statistics;
-        let pushing: Vec<_> =
-            (0..nc).filter(|&k| carried[k] > 1e-9 * instance.scaling.multipliers[k]).collect();
-        let solved = solve(&mut session, &mut self.transcription, &pushing)?;
+        let pushing: Vec<_> = (0..nc)
+            .filter(|&k| carried[k] > 1e-9 * session.instance.scaling.multipliers[k])
+            .collect();
+        let solved = solve(&mut session, &self.variant, &pushing)?;
         *statistics = session.monitor.statistics;
         if !solved.verification.passes() {
-            return Err(explain(
-                solved,
-                &session,
-                "the interval was not crossed, and may need more elements",
-            )
-            .at(record.epoch + start));
+            return Err(solved
+                .explain(evaluator, "the interval was not crossed, and may need more elements")
+                .at(record.epoch + start));
         }
-        let piece = solved.record;
-        if last == 0 {
-            record.multipliers.copy_from_slice(piece.multiplier(0));
-        }
-        record.times.extend(&piece.times[1..piece.times.len() - 1]);
-        record.times.push(end);
-        record.states.extend(&piece.states[nx..]);
-        record.multipliers.extend(piece.multipliers[nc..].iter().map(|force| force.max(0.0)));
-        record.gaps.extend(&piece.gaps[nc..]);
-        record.steps.extend(piece.steps);
-        record.contacts.extend(piece.contacts);
+        record.append(&solved.record);
+        record.times.last_mut().into_iter().for_each(|last| *last = end);
         Ok(())
     }
 }
 
 /// Tightens the relaxation until its modes give a solution.
-fn solve(
-    session: &mut Session,
-    transcription: &mut Transcription,
-    pushing: &[usize],
-) -> Result<Candidate> {
-    let (instance, variant) = (session.instance, transcription.variant);
-    let guess = standing(transcription.info, instance)?;
-    let x =
-        transcription.place(instance, &Source { record: &guess, unknowns: &[], shift: 0.0 }, None);
-    let mut relaxed = session.relax(
-        transcription,
-        1.0,
-        Tuning::COLD,
-        Iterate::without_duals(transcription, x),
-    )?;
-    let mut failed = None;
-    for sigma in (1..=12).map(|power| 0.1_f64.powi(power)) {
-        if relaxed.status == Status::NotFinite {
-            break;
+fn solve(session: &mut Session, variant: &Variant, pushing: &[usize]) -> Result<Candidate> {
+    let guess = standing(session.evaluator.info(), &session.instance)?;
+    let start =
+        session.place(variant, &Source { record: &guess, unknowns: &[], shift: 0.0 }, None, None);
+    let mut fixed = None;
+    let relaxed = HOMOTOPY.run(session, variant, start, |session, relaxed, sigma| {
+        if sigma > 1.5 * SearchSettings::COARSE_SIGMA || relaxed.status == Status::NotFinite {
+            return Ok(false);
         }
-        let tuning = Tuning {
-            tolerance: (0.1 * sigma).clamp(1e-11, 1e-4),
-            barrier: sigma,
-            push: 0.1 * sigma,
-            ..Tuning::WARM
-        };
-        relaxed = session.relax(transcription, sigma, tuning, relaxed.iterate)?;
-        if sigma > 2e-3 {
-            continue;
-        }
-        let fixed = if variant.detects_switches {
-            finish(session, transcription, &relaxed, pushing)?
+        let solved = if variant.detects_switches {
+            finish(session, relaxed, pushing)?
         } else {
-            let contacts = transcription.contacts(instance, &relaxed.iterate.x);
-            session.fix(transcription, &contacts, EXACT, relaxed.iterate.clone())?
+            let contacts = session.contacts(relaxed);
+            session.fix(variant, contacts, EXACT, relaxed.iterate.clone())?
         };
-        if fixed.verification.passes() {
-            return Ok(fixed);
-        }
-        failed = Some(fixed);
-    }
-    Ok(failed.unwrap_or(relaxed))
+        Ok(fixed.insert(solved).verification.passes())
+    })?;
+    Ok(fixed.unwrap_or(relaxed))
 }
 
 /// Solves with the modes of `relaxed`, in which the `pushing` contacts go on for a while.
-fn finish(
-    session: &mut Session,
-    transcription: &mut Transcription,
-    relaxed: &Candidate,
-    pushing: &[usize],
-) -> Result<Candidate> {
-    let (instance, elements) = (session.instance, transcription.variant.elements);
+fn finish(session: &mut Session, relaxed: &Candidate, pushing: &[usize]) -> Result<Candidate> {
+    let (instance, variant) = (&session.instance.clone(), &relaxed.variant);
     let tidied = |mut schedule: Schedule| {
-        schedule.tidy(instance, elements, SHORTEST_STRETCH);
+        schedule.tidy(instance, &variant.grid, SHORTEST_STRETCH * variant.grid.usual as f64);
         schedule
     };
     let read = |solved: &Candidate| Schedule::of(&solved.source(), 1);
@@ -202,21 +172,20 @@ fn finish(
         });
         schedule
     });
-    let mut fixed = session.follow(transcription, &carried, &relaxed.source(), EXACT, None)?;
+    let mut fixed = session.follow(variant, &carried, &relaxed.source(), EXACT, None)?;
     let is_sound = |fixed: &Candidate| {
         fixed.verification.passes()
             && fixed.record.steps.iter().all(|step| *step > SHORTEST_STRETCH * instance.horizon)
     };
     for schedule in lengthened.chain([tidied(read(relaxed))]) {
         if !is_sound(&fixed) {
-            fixed = session.follow(transcription, &schedule, &relaxed.source(), EXACT, None)?;
+            fixed = session.follow(variant, &schedule, &relaxed.source(), EXACT, None)?;
         }
     }
     if !fixed.verification.passes() {
         return Ok(fixed);
     }
     // With the switch times known, the elements may be shared out better.
-    let shared =
-        session.follow(transcription, &tidied(read(&fixed)), &fixed.source(), EXACT, None)?;
+    let shared = session.follow(variant, &tidied(read(&fixed)), &fixed.source(), EXACT, None)?;
     Ok(if shared.verification.passes() { shared } else { fixed })
 }

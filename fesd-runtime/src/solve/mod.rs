@@ -1,26 +1,46 @@
-//! Optimal control: from a problem to a verified plan.
+//! Optimal control: from a problem to a plan that works.
+//!
+//! Read `search` first. It runs the `strategies` in the order of the `rules`, and gives each result
+//! to the `judge`. A strategy makes a guess, and `descent` takes that through the `homotopy` and
+//! the `modes` to a solution. Every constant is in `settings`, or beside the geometry that it serves.
 
-mod attempt;
-mod coarse;
+mod candidate;
+mod cost;
+mod descent;
+mod excursion;
+mod geometry;
 mod guess;
+mod homotopy;
 mod interval;
+mod judge;
 mod modes;
 mod monitor;
+mod not_finite;
 mod ocp;
 mod program;
-mod routes;
+mod rules;
+mod search;
+mod seed;
+mod seeding;
+mod session;
+mod settings;
 mod solver;
 mod starts;
+mod strategies;
 #[cfg(feature = "progress")]
 mod terminal;
 mod verify;
-mod workspace;
 
 pub use guess::Guess;
-pub(crate) use modes::{SHORT_STEP, cheaper_modes, looks_trapped};
-pub(crate) use monitor::Monitor;
 pub use monitor::{Cancellation, Phase, Progress};
 pub use ocp::Ocp;
 pub use solver::Solver;
-pub(crate) use verify::defects;
-pub(crate) use workspace::Solution;
+pub(crate) use {
+    geometry::Geometry,
+    guess::rolled_out,
+    monitor::Monitor,
+    search::{Found, Search},
+    session::Session,
+    settings::Settings,
+    strategies::{Opening, OpeningKind},
+};

@@ -1,190 +1,191 @@
-//! Changes modes where a fixed-mode solution shows that others would cost less.
+//! Solves with fixed modes, and changes them where the solution shows that others would cost less.
 
-use super::attempt::{Candidate, Session};
+use super::candidate::Candidate;
+use super::session::Session;
+use super::settings::Settings;
 use crate::error::Result;
-use crate::nlp::Tuning;
-use crate::transcribe::{Instance, Kind, Schedule, Stretch, Transcription};
+use crate::nlp::{Iterate, Tuning};
+use crate::transcribe::{Schedule, Source, Stretch, Variant};
 
-/// A gap or multiplier counts as zero below this many of its units.
-const VANISHING: f64 = 1e-5;
-/// A reduced cost counts above this much of the scaled cost, for a change of one unit.
-const SIGNIFICANT: f64 = 1e-5;
-/// The share of an interval that a new stretch starts with.
-const OPENING_SHARE: f64 = 0.1;
-
-/// While modes are in doubt, no step falls below this share of the mean; one that reaches it
-/// shows a stretch that is not wanted.
-pub const SHORT_STEP: f64 = 1e-2;
-pub const TINY_STEP: f64 = 1e-9;
-/// A step that ends below this is held open by the barrier alone.
-pub const VANISHED_STEP: f64 = 1e-5;
-const MAX_CHANGES: usize = 12;
-/// Changes go on while each saves this much of the scaled cost for each point.
-const WORTHWHILE: f64 = 1e-4;
-/// A change of modes that does not solve at once is not worth more.
-const CHANGE: Tuning = Tuning {
-    barrier: 1e-6,
-    push: 1e-6,
-    max_iterations: 60,
-    max_restoration_iterations: 3,
-    ..Tuning::FINAL
-};
+/// Solves with the modes of `schedule` or ones near them, then changes them while that pays.
+pub fn solve_schedule(
+    session: &mut Session,
+    variant: &Variant,
+    mut schedule: Schedule,
+    guess: &Source,
+    duals: Option<&Iterate>,
+    shortest_step: f64,
+) -> Result<Candidate> {
+    // A stretch needs room to shrink before it reaches its bound.
+    let tidy = |session: &Session, schedule: &mut Schedule, shortest: f64| {
+        schedule.tidy(
+            &session.instance,
+            &variant.grid,
+            (3.0 * shortest).max(0.1 * Settings::VANISHED_STEP) * variant.grid.usual as f64,
+        )
+    };
+    tidy(session, &mut schedule, shortest_step);
+    // Where the control ends a contact, a relaxed solution can still show an exit inside the
+    // interval. That asks a constant force to fade to zero, which leaves the program no interior.
+    let mut snapped = schedule.clone().with_exits_at_interval_ends();
+    tidy(session, &mut snapped, shortest_step);
+    let has_choice = !guess.record.info.controls.is_empty() && !snapped.has_modes_of(&schedule);
+    let (mut next, mut waiting) = if has_choice {
+        ((snapped, shortest_step), Some(schedule))
+    } else {
+        ((schedule, shortest_step), None)
+    };
+    let mut tried = Vec::new();
+    loop {
+        let (schedule, shortest) = next;
+        let mut solved =
+            session.follow(variant, &schedule, guess, (Tuning::FINAL, shortest), duals)?;
+        if solved.is_solution() {
+            return match improve(session, &mut solved, schedule, shortest) {
+                // The search stops at its next solve, with this solution in hand.
+                Err(error) if !error.is_limit() => Err(error),
+                _ => Ok(solved),
+            };
+        }
+        tried.push(schedule);
+        // A relaxation hides brief stretches, without which the modes may have no solution.
+        let simulated = || {
+            let mut simulated =
+                Schedule::simulated(&solved.source(), session.evaluator, &session.instance)?;
+            tidy(session, &mut simulated, Settings::BRIEF_STEP);
+            (!tried.iter().any(|old| old.has_modes_of(&simulated)))
+                .then_some((simulated, Settings::BRIEF_STEP))
+        };
+        match waiting.take().map(|schedule| (schedule, shortest_step)).or_else(simulated) {
+            Some(other) if tried.len() < Settings::MAX_SCHEDULES => next = other,
+            _ => return Ok(solved),
+        }
+    }
+}
 
 /// Replaces `current`, which solves `schedule`, by solutions with other modes while that pays.
-pub fn improve(
+fn improve(
     session: &mut Session,
-    fine: &mut Transcription,
     current: &mut Candidate,
     schedule: Schedule,
     shortest_step: f64,
 ) -> Result<()> {
-    let (instance, variant) = (session.instance, fine.variant);
-    let worthwhile = WORTHWHILE * variant.last_point() as f64 / session.cost_factor;
-    let saving = |current: &Candidate, other: &Candidate| {
-        if other.is_solution() {
-            current.verification.objective - other.verification.objective
-        } else {
-            0.0
-        }
-    };
+    let variant = current.variant.clone();
+    let worthwhile =
+        Settings::WORTHWHILE_CHANGE * variant.last_point() as f64 / current.scaling.cost.factor;
     let mut seen = vec![schedule];
-    for _ in 0..MAX_CHANGES {
-        let mut next = cheaper_modes(fine, instance, current, session.cost_factor);
+    for _ in 0..Settings::MAX_MODE_CHANGES {
+        let mut next = cheaper_modes(session, current);
         next.tidy(
-            instance,
-            variant.elements,
-            1.5 * shortest_step.max(VANISHED_STEP) / variant.elements as f64,
+            &session.instance,
+            &variant.grid,
+            1.5 * shortest_step.max(Settings::VANISHED_STEP),
         );
         if seen.last().is_some_and(|last| last.has_modes_of(&next)) {
             break;
         }
         // Going back and forth shows a switch that lies very near the end of an interval.
         let returns = seen.iter().any(|earlier| earlier.has_modes_of(&next));
-        let shortest = if returns { TINY_STEP } else { shortest_step };
+        let shortest = if returns { Settings::TINY_STEP } else { shortest_step };
         let mut changed = session.follow(
-            fine,
+            &variant,
             &next,
             &current.source(),
-            (CHANGE, shortest),
+            (Settings::MODE_CHANGE, shortest),
             Some(&current.iterate),
         )?;
-        if saving(current, &changed) <= 0.0 {
-            changed = free_short_steps(session, fine, &changed, shortest)?.unwrap_or(changed);
+        if changed.merit() >= current.merit() {
+            changed = free_short_steps(session, &changed)?.unwrap_or(changed);
         }
         seen.push(next);
-        let saved = saving(current, &changed);
+        let saved = current.merit() - changed.merit();
         if saved > 0.0 {
             *current = changed;
         }
-        if returns
-            || saved <= 0.0
-            || (saved < worthwhile && !has_held_step(session, fine, current, shortest_step))
-        {
+        if returns || saved <= 0.0 || (saved < worthwhile && !has_held_step(session, current)) {
             break;
         }
     }
-    if let Some(freed) = free_short_steps(session, fine, current, shortest_step)?
-        .filter(|freed| saving(current, freed) > 0.0)
+    if let Some(freed) =
+        free_short_steps(session, current)?.filter(|freed| freed.merit() < current.merit())
     {
         *current = freed;
     }
     Ok(())
 }
 
-fn has_held_step(
-    session: &Session,
-    fine: &Transcription,
-    solved: &Candidate,
-    shortest_step: f64,
-) -> bool {
-    let bound = shortest_step * fine.mean_step(session.instance);
-    shortest_step > TINY_STEP
-        && solved.record.steps.iter().any(|step| (step / bound - 1.0).abs() < 0.01)
+/// Whether a step rests on a bound that is there only while modes are in doubt.
+fn has_held_step(session: &mut Session, solved: &Candidate) -> bool {
+    let (transcription, instance) = session.transcription(&solved.variant);
+    transcription.layout.steps.iter().map(|&step| step as usize).any(|step| {
+        let ((lower, upper), mean) = (
+            solved.bounds.variables[step],
+            transcription.unit(instance, transcription.variables[step]),
+        );
+        lower < upper
+            && lower > Settings::VANISHED_STEP * mean
+            && solved.iterate.x[step] < 1.01 * lower
+    })
 }
 
 /// If a step of `solved` is held up by its bound, solves again without that bound.
-fn free_short_steps(
-    session: &mut Session,
-    fine: &mut Transcription,
-    solved: &Candidate,
-    shortest_step: f64,
-) -> Result<Option<Candidate>> {
-    if !solved.is_solution() || !has_held_step(session, fine, solved, shortest_step) {
+fn free_short_steps(session: &mut Session, solved: &Candidate) -> Result<Option<Candidate>> {
+    if !solved.is_solution() || !has_held_step(session, solved) {
         return Ok(None);
     }
-    let mut schedule = Schedule::of(&solved.source(), fine.variant.intervals);
-    schedule.tidy(session.instance, fine.variant.elements, 0.0);
-    let tuning = Tuning { max_iterations: 20, max_restoration_iterations: 0, ..CHANGE };
+    let grid = &solved.variant.grid;
+    let mut schedule = Schedule::of(&solved.source(), grid.intervals);
+    schedule.tidy(&session.instance, grid, 0.0);
+    let tuning =
+        Tuning { max_iterations: 20, max_restoration_iterations: 0, ..Settings::MODE_CHANGE };
     let freed = session.follow(
-        fine,
+        &solved.variant,
         &schedule,
         &solved.source(),
-        (tuning, TINY_STEP),
+        (tuning, Settings::TINY_STEP),
         Some(&solved.iterate),
     )?;
     // A step that shrinks to nothing adds only a meaningless pair of points.
-    let vanishes = freed
-        .record
-        .steps
-        .iter()
-        .any(|step| *step < VANISHED_STEP * fine.mean_step(session.instance));
+    let shortest = |element| {
+        Settings::VANISHED_STEP
+            * session.instance.horizon
+            * grid.step_share(grid.interval_of(element))
+    };
+    let vanishes =
+        freed.record.steps.iter().enumerate().any(|(element, step)| *step < shortest(element));
     Ok((!vanishes).then_some(freed))
 }
 
-/// Whether a plan may be a poor local minimum that never makes a contact which it needs: it has
-/// none at all, or a state which only contact moves stays put although moving it would pay.
-pub fn looks_trapped(
-    transcription: &Transcription,
-    instance: &Instance,
-    solved: &Candidate,
-) -> bool {
-    let (record, scaling) = (&solved.record, &instance.scaling.states);
-    let (info, nx) = (record.info, record.info.states.len());
-    let mut pull = vec![0.0; nx];
-    for (row, y) in transcription.rows.iter().zip(&solved.iterate.y) {
-        if let Kind::State(i) = row.kind {
-            pull[i] += y.abs() * scaling[i] / record.steps.len() as f64;
-        }
-    }
-    let is_pushable = |i: usize| info.gaps_jacobian.iter().any(|entry| entry.1 == i);
-    let rests = |i: usize| {
-        record
-            .states
-            .iter()
-            .skip(i)
-            .step_by(nx)
-            .all(|x| (x - record.states[i]).abs() < VANISHING * scaling[i])
-    };
-    let neglected =
-        |i: usize| is_pushable(i) && rests(i) && pull[i] > 0.1 * pull.iter().sum::<f64>();
-    !info.gaps.is_empty() && (!record.contacts.contains(&true) || (0..nx).any(neglected))
+/// Whether the multipliers show that no change of contact lowers the cost to first order. That is
+/// strong stationarity, which implies B-stationarity.
+pub fn is_stationary(session: &mut Session, solved: &Candidate) -> bool {
+    let grid = &solved.variant.grid;
+    let mut both = [Schedule::of(&solved.source(), grid.intervals), cheaper_modes(session, solved)];
+    both.iter_mut().for_each(Schedule::join_equal_stretches);
+    both[0].has_modes_of(&both[1]) && !has_held_step(session, solved)
 }
 
 /// Modes that `solved` is also feasible for, or nearly, and in which the cost can fall.
-pub fn cheaper_modes(
-    transcription: &Transcription,
-    instance: &Instance,
-    solved: &Candidate,
-    cost_factor: f64,
-) -> Schedule {
-    let (record, scaling, iterate) = (&solved.record, &instance.scaling, &solved.iterate);
-    let (s, elements, nc) =
-        (record.tableau.stages, transcription.variant.elements, record.info.gaps.len());
-    let threshold = SIGNIFICANT / cost_factor;
+pub fn cheaper_modes(session: &mut Session, solved: &Candidate) -> Schedule {
+    let (transcription, grid) = (&*session.transcription(&solved.variant).0, &solved.variant.grid);
+    let (record, scaling, iterate) = (&solved.record, &solved.scaling, &solved.iterate);
+    let (s, nc) = (record.tableau.stages, record.info.gaps.len());
+    let threshold = Settings::SIGNIFICANT_DUAL / scaling.cost.factor;
     // What raising a variable from zero by one unit would save.
     let saving =
         |variable: usize, unit: f64| (iterate.z_upper[variable] - iterate.z_lower[variable]) * unit;
     let pushing_saves = |point: usize, k: usize| {
-        record.gap(point)[k] < VANISHING * scaling.gaps[k]
+        record.gap(point)[k] < Settings::VANISHING * scaling.gaps[k]
             && saving(transcription.multiplier(point) + k, scaling.multipliers[k]) > threshold
     };
     let opening_saves =
         |point: usize, k: usize| saving(transcription.gap(point) + k, scaling.gaps[k]) > threshold;
-    let is_slack =
-        |point: usize, k: usize| record.multiplier(point)[k] < VANISHING * scaling.multipliers[k];
+    let is_slack = |point: usize, k: usize| {
+        record.multiplier(point)[k] < Settings::VANISHING * scaling.multipliers[k]
+    };
 
     let stretches = |interval: usize| {
-        let range = interval * elements..(interval + 1) * elements;
+        let range = grid.elements_of(interval);
         let length: f64 = record.steps[range.clone()].iter().sum();
         let stretch = |n: usize| {
             let contact = |k: usize| {
@@ -205,12 +206,12 @@ pub fn cheaper_modes(
     };
     let mut schedule = Schedule((0..record.intervals()).map(stretches).collect());
     for interval in 1..record.intervals() {
-        let first = interval * elements;
+        let first = grid.first_element(interval);
         for k in (0..nc).filter(|&k| record.contact(first)[k] && !record.contact(first - 1)[k]) {
             if opening_saves(first * s, k) {
-                schedule.delay_entry(interval, k, OPENING_SHARE);
+                schedule.delay_entry(interval, k, Settings::OPENING_SHARE);
             } else if pushing_saves(first * s, k) {
-                schedule.advance_entry(interval - 1, k, OPENING_SHARE);
+                schedule.advance_entry(interval - 1, k, Settings::OPENING_SHARE);
             }
         }
     }

@@ -96,18 +96,11 @@ pub struct Monitor<'a> {
     started: Instant,
     pub phase: Phase,
     pub statistics: Statistics,
-    pub wants_general_solver: bool,
 }
 
 impl<'a> Monitor<'a> {
     pub fn new(watch: &'a Watch, started: Instant) -> Self {
-        Self {
-            watch,
-            started,
-            phase: Phase::Coarse,
-            statistics: Statistics::default(),
-            wants_general_solver: false,
-        }
+        Self { watch, started, phase: Phase::Coarse, statistics: Statistics::default() }
     }
 
     pub fn elapsed(&self) -> Duration {

@@ -4,11 +4,9 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::monitor::Watch;
-use super::{Cancellation, Guess, Progress, Solver};
-use crate::error::Error;
+use super::guess::Guess;
+use super::monitor::{Cancellation, Progress, Watch};
 use crate::model::Model;
-use crate::trajectory::Plan;
 use crate::transcribe::{Formulation, PathChecks};
 
 /// An optimal control problem: a model, a horizon and a grid.
@@ -23,8 +21,8 @@ pub struct Ocp<M: Model> {
     pub(crate) horizon_range: Option<RangeInclusive<f64>>,
     pub(crate) start_time: f64,
     pub(crate) intervals: usize,
-    pub(crate) elements: usize,
-    pub(crate) stages: usize,
+    pub(crate) elements: Option<usize>,
+    pub(crate) stages: Option<usize>,
     pub(crate) switch_detection: bool,
     pub(crate) formulation: Option<Formulation>,
     pub(crate) path_checks: PathChecks,
@@ -39,7 +37,8 @@ pub struct Ocp<M: Model> {
 }
 
 impl<M: Model> Ocp<M> {
-    /// A problem on 20 intervals of 2 elements with 2 stages.
+    /// A problem on 20 intervals of 2 elements with 2 stages. Unless you set those two, an interval
+    /// gets more elements where its motion is off by more than 0.5%.
     pub fn new(model: M) -> Self {
         Self {
             models: vec![model],
@@ -47,8 +46,8 @@ impl<M: Model> Ocp<M> {
             horizon_range: None,
             start_time: 0.0,
             intervals: 20,
-            elements: 2,
-            stages: 2,
+            elements: None,
+            stages: None,
             switch_detection: true,
             formulation: None,
             path_checks: PathChecks::default(),
@@ -88,14 +87,15 @@ impl<M: Model> Ocp<M> {
     }
 
     /// Elements in each interval. An interval can hold one switch fewer than it has elements.
+    /// It gets more if the plan would not work without.
     pub fn elements(mut self, elements: usize) -> Self {
-        self.elements = elements;
+        self.elements = Some(elements);
         self
     }
 
     /// Radau IIA stages, 1 to 5, for the order 2s − 1.
     pub fn stages(mut self, stages: usize) -> Self {
-        self.stages = stages;
+        self.stages = Some(stages);
         self
     }
 
@@ -131,7 +131,7 @@ impl<M: Model> Ocp<M> {
         self
     }
 
-    /// Adds elements until no interval's [defect](Plan::defects) is above `tolerance`.
+    /// Adds elements until no interval's [defect](crate::Plan::defects) is above `tolerance`.
     pub fn defect_tolerance(mut self, tolerance: f64) -> Self {
         self.defect_tolerance = Some(tolerance);
         self
@@ -185,22 +185,5 @@ impl<M: Model> Ocp<M> {
     pub fn ipopt_option(mut self, name: &str, value: impl ToString) -> Self {
         self.options.push((name.to_owned(), value.to_string()));
         self
-    }
-
-    /// Solves from the state `initial`.
-    ///
-    /// # Errors
-    /// Unless residuals recomputed from the plan's own numbers pass. The error names the cause and
-    /// the worst constraint, and carries the last iterate.
-    pub fn solve(&self, initial: impl Into<M::State>) -> Result<Plan<M>, Error> {
-        self.solver()?.solve(initial)
-    }
-
-    /// A solver that keeps the problem's structure, to solve it again and again.
-    ///
-    /// # Errors
-    /// If a setting, an option or a parameter is not valid, or the grid is too large.
-    pub fn solver(&self) -> Result<Solver<M>, Error> {
-        Solver::new(self.clone())
     }
 }

@@ -5,12 +5,17 @@ use super::monitor::Monitor;
 use crate::linalg::Kkt;
 use crate::nlp::{Iterate, Problem, Quantity, Shape};
 use crate::trajectory::Stopwatch;
-use crate::transcribe::{Bounds, COST, Evaluator, FREE, Instance, Item, PENALTY, Transcription};
+use crate::transcribe::{
+    Bounds, COST, Evaluator, FREE, Instance, Item, Kind, PENALTY, Transcription,
+};
 
 const DROPPED: u32 = u32::MAX;
 
-/// A kept variable or row: its index in the transcription, and its unit.
-type Kept = (u32, f64);
+/// A line search that has tried this many points is asked to mind the limits.
+const LONG_SEARCH: usize = 200;
+
+/// A kept variable or row: its index in the transcription, its unit, and where it counts from.
+type Kept = (u32, f64, f64);
 /// An entry of the transcription's sparse matrix, and the factor that scales it.
 type Entry = (u32, f64);
 
@@ -27,7 +32,11 @@ pub struct Program<'a, 'm> {
     jacobian: Vec<Entry>,
     hessian: Vec<Entry>,
     blocks: Vec<u32>,
-    kkt: Option<Kkt>,
+    /// A linear solver, which is used if its pattern turns out to fit.
+    pub kkt: Option<Kkt>,
+    pub uses_general_solver: bool,
+    /// Since the last iteration.
+    evaluations: usize,
     /// The scaled variables that the transcription holds now.
     loaded: Vec<f64>,
     /// The iterations spent on restoring feasibility, and how many may be.
@@ -54,41 +63,63 @@ impl<'a, 'm> Program<'a, 'm> {
         bounds: &Bounds,
         factors: [f64; 2],
     ) -> (Self, Shape) {
-        let (nlp, step) = (&transcription.nlp, transcription.mean_step(instance));
-        let keep = |items: &[Item], bounds: &[(f64, f64)], wanted: &dyn Fn(usize) -> bool| {
+        let nlp = &transcription.nlp;
+        // IPOPT measures some margins against the size of a bound, so no bound may be far from zero
+        // for the sake of the user's origin alone.
+        let origin = |kind: Kind, (lower, upper): (f64, f64), is_row: bool| match kind {
+            Kind::State(i) if !is_row => instance.point[i],
+            Kind::Time if !is_row => instance.point[transcription.info.time_column()],
+            Kind::Constraint(_) => {
+                [lower, upper].into_iter().find(|bound| bound.is_finite()).unwrap_or(0.0)
+            }
+            _ => 0.0,
+        };
+        let keep = |items: &[Item],
+                    bounds: &[(f64, f64)],
+                    is_row: bool,
+                    wanted: &dyn Fn(usize) -> bool| {
             let kept: Vec<Kept> = (0..items.len())
                 .filter(|&i| wanted(i))
-                .map(|i| (i as u32, instance.scaling.of(items[i].kind, step)))
+                .map(|i| {
+                    (
+                        i as u32,
+                        transcription.unit(instance, items[i]),
+                        origin(items[i].kind, bounds[i], is_row),
+                    )
+                })
                 .collect();
             let mut places = vec![DROPPED; items.len()];
-            kept.iter().zip(0..).for_each(|(&(i, _), place)| places[i as usize] = place);
+            kept.iter().zip(0..).for_each(|(&(i, ..), place)| places[i as usize] = place);
             let scaled = kept
                 .iter()
-                .map(|&(i, unit)| (bounds[i as usize].0 / unit, bounds[i as usize].1 / unit))
+                .map(|&(i, unit, origin)| {
+                    ((bounds[i as usize].0 - origin) / unit, (bounds[i as usize].1 - origin) / unit)
+                })
                 .unzip();
             (kept, places, scaled)
         };
         let mut shape = Shape::default();
         let (variables, columns, rows, row_places);
         (variables, columns, shape.variables) =
-            keep(&transcription.variables, &bounds.variables, &|i| {
+            keep(&transcription.variables, &bounds.variables, false, &|i| {
                 bounds.variables[i].0 != bounds.variables[i].1
             });
         let mut has_variable = vec![false; bounds.rows.len()];
         nlp.jacobian.pattern.iter().for_each(|&(row, column)| {
             has_variable[row as usize] |= columns[column as usize] != DROPPED
         });
-        (rows, row_places, shape.rows) =
-            keep(&transcription.rows, &bounds.rows, &|i| bounds.rows[i] != FREE && has_variable[i]);
+        (rows, row_places, shape.rows) = keep(&transcription.rows, &bounds.rows, true, &|i| {
+            bounds.rows[i] != FREE && has_variable[i]
+        });
 
         let (mut gradient, mut jacobian, mut hessian) =
             (Vec::new(), Vec::with_capacity(nlp.jacobian.pattern.len()), Vec::new());
         for (entry, &(row, column)) in (0..).zip(&nlp.jacobian.pattern) {
             let (place, column) = (row_places[row as usize], columns[column as usize]);
-            let Some(&(_, unit)) = variables.get(column as usize) else { continue };
+            let Some(&(_, unit, _)) = variables.get(column as usize) else { continue };
             if row <= PENALTY && factors[row as usize] != 0.0 {
                 gradient.push((column, (entry, factors[row as usize] * unit)));
-            } else if let Some(&(_, row_unit)) = rows.get(place as usize) {
+            } else if let Some(&(_, row_unit, _)) = rows.get(place as usize) {
                 jacobian.push((entry, unit / row_unit));
                 shape.jacobian.0.push(place as i32);
                 shape.jacobian.1.push(column as i32);
@@ -135,6 +166,8 @@ impl<'a, 'm> Program<'a, 'm> {
                 hessian,
                 blocks,
                 kkt: None,
+                uses_general_solver: false,
+                evaluations: 0,
                 loaded,
                 restoring: 0,
                 max_restoration_iterations: usize::MAX,
@@ -147,23 +180,29 @@ impl<'a, 'm> Program<'a, 'm> {
     pub fn shrink(&mut self, full: &Iterate) -> Iterate {
         self.transcription.nlp.variables_mut().copy_from_slice(&full.x);
         let dual = |kept: &[Kept], values: &[f64]| {
-            kept.iter().map(|&(i, unit)| values[i as usize] * unit * self.dual_scale()).collect()
+            kept.iter().map(|&(i, unit, _)| values[i as usize] * unit * self.dual_scale()).collect()
         };
         Iterate {
-            x: self.variables.iter().map(|&(i, unit)| full.x[i as usize] / unit).collect(),
+            x: self
+                .variables
+                .iter()
+                .map(|&(i, unit, origin)| (full.x[i as usize] - origin) / unit)
+                .collect(),
             y: dual(&self.rows, &full.y),
             z_lower: dual(&self.variables, &full.z_lower),
             z_upper: dual(&self.variables, &full.z_upper),
         }
     }
 
-    /// Offers a linear solver, which is used if its pattern turns out to fit.
-    pub fn offer_kkt(&mut self, kept: Option<Kkt>) {
-        self.kkt = kept.filter(|_| !self.monitor.wants_general_solver);
-    }
-
-    pub fn into_kkt(self) -> Option<Kkt> {
-        self.kkt
+    /// A direction of the scaled variables, in the transcription's. An empty one stays empty.
+    pub fn expand_direction(&self, small: &[f64]) -> Vec<f64> {
+        let mut full =
+            vec![0.0; if small.is_empty() { 0 } else { self.transcription.variables.len() }];
+        self.variables
+            .iter()
+            .zip(small)
+            .for_each(|(&(i, unit, _), entry)| full[i as usize] = entry * unit);
+        full
     }
 
     fn dual_scale(&self) -> f64 {
@@ -177,7 +216,7 @@ impl<'a, 'm> Program<'a, 'm> {
         self.rows
             .iter()
             .zip(&small.y)
-            .for_each(|(&(i, unit), y)| full.y[i as usize] = y / (unit * scale));
+            .for_each(|(&(i, unit, _), y)| full.y[i as usize] = y / (unit * scale));
         self.load(&small.x);
         let nlp = &mut self.transcription.nlp;
         nlp.update_jacobian(self.evaluator);
@@ -190,10 +229,11 @@ impl<'a, 'm> Program<'a, 'm> {
             .iter_mut()
             .zip(&mut full.z_upper)
             .for_each(|(lower, upper)| (*lower, *upper) = (lower.max(0.0), (-*lower).max(0.0)));
-        for (place, &(i, unit)) in self.variables.iter().enumerate() {
+        for (place, &(i, unit, origin)) in self.variables.iter().enumerate() {
             let i = i as usize;
-            full.x[i] =
-                (small.x[place] * unit).max(bounds.variables[i].0).min(bounds.variables[i].1);
+            full.x[i] = (origin + small.x[place] * unit)
+                .max(bounds.variables[i].0)
+                .min(bounds.variables[i].1);
             (full.z_lower[i], full.z_upper[i]) =
                 (small.z_lower[place] / (unit * scale), small.z_upper[place] / (unit * scale));
         }
@@ -203,7 +243,10 @@ impl<'a, 'm> Program<'a, 'm> {
         if self.loaded != x {
             self.loaded.copy_from_slice(x);
             let full = self.transcription.nlp.variables_mut();
-            self.variables.iter().zip(x).for_each(|(&(i, unit), x)| full[i as usize] = x * unit);
+            self.variables
+                .iter()
+                .zip(x)
+                .for_each(|(&(i, unit, origin), x)| full[i as usize] = origin + x * unit);
         }
     }
 }
@@ -227,10 +270,11 @@ impl Problem for Program<'_, '_> {
                     .map(|(factor, row)| factor * row)
                     .sum()
             }
-            Quantity::Constraints => out
-                .iter_mut()
-                .zip(&self.rows)
-                .for_each(|(out, &(i, unit))| *out = nlp.rows[i as usize] / unit),
+            Quantity::Constraints => {
+                out.iter_mut().zip(&self.rows).for_each(|(out, &(i, unit, origin))| {
+                    *out = (nlp.rows[i as usize] - origin) / unit
+                })
+            }
             Quantity::Jacobian => gather(&self.jacobian, &nlp.jacobian.values, out),
             Quantity::Gradient => {
                 self.gradient.iter().for_each(|&(column, (entry, factor))| {
@@ -249,7 +293,7 @@ impl Problem for Program<'_, '_> {
         let multipliers = nlp.multipliers_mut();
         multipliers.fill(0.0);
         multipliers[..2].copy_from_slice(&self.factors.map(|factor| factor * objective_factor));
-        self.rows.iter().zip(y).for_each(|(&(i, unit), y)| multipliers[i as usize] = y / unit);
+        self.rows.iter().zip(y).for_each(|(&(i, unit, _), y)| multipliers[i as usize] = y / unit);
         nlp.update_hessian(self.evaluator);
         gather(&self.hessian, &nlp.hessian.values, out);
         stopwatch.add_to(&mut self.monitor.statistics.evaluation);
@@ -263,9 +307,14 @@ impl Problem for Program<'_, '_> {
         infeasibility: f64,
         restoring: bool,
     ) -> bool {
-        self.restoring += usize::from(restoring);
+        (self.restoring, self.evaluations) = (self.restoring + usize::from(restoring), 0);
         self.monitor.report(iteration, objective / self.dual_scale(), infeasibility)
             && self.restoring <= self.max_restoration_iterations
+    }
+
+    fn proceeds(&mut self) -> bool {
+        self.evaluations += 1;
+        self.evaluations < LONG_SEARCH || self.monitor.interruption().is_none()
     }
 
     fn analyse(&mut self, size: usize, entries: Vec<(u32, u32)>) {
@@ -277,7 +326,7 @@ impl Problem for Program<'_, '_> {
         if self.kkt.as_ref().is_none_or(|kept| !kept.suits(&self.blocks, self.rows.len(), &entries))
         {
             let mut kkt = Kkt::new(&self.blocks, self.rows.len(), &entries);
-            if self.monitor.wants_general_solver {
+            if self.uses_general_solver {
                 kkt.use_general_solver();
             }
             self.kkt = Some(kkt);

@@ -2,33 +2,53 @@
 
 use std::time::Instant;
 
-use super::attempt::Candidate;
+use super::guess::{Guess, standing};
 use super::monitor::Monitor;
-use super::verify::defects;
-use super::workspace::{Solution, Workspace, checked_models};
-use super::{Guess, Ocp};
-use crate::error::{Error, ErrorKind, Result};
+use super::ocp::Ocp;
+use super::search::Found;
+use super::session::Tools;
+use super::settings::Settings;
+use super::starts::{Starts, Workspace};
+use super::strategies::{Opening, OpeningKind};
+use crate::error::{Error, Result};
 use crate::grid::{check_count, check_horizon, move_epoch};
 use crate::model::{Model, check_finite, check_positive, is_positive, to_vec};
-use crate::tableau::{MAX_STAGES, Tableau};
-use crate::trajectory::Plan;
-use crate::trajectory::Statistics;
-use crate::trajectory::Trajectory;
-use crate::transcribe::{Evaluator, Instance, Variant};
+use crate::tableau::Tableau;
+use crate::trajectory::{Plan, Reason, Statistics, Trajectory};
+use crate::transcribe::{Evaluator, Grid, Instance, Models, Source, Variant, check_bounds};
 
-const MAX_REFINEMENTS: usize = 6;
-const MAX_STARTS: usize = 100_000;
+/// The scheme where the user chose none: order 3, and one switch in an interval.
+const DEFAULT_ELEMENTS: usize = 2;
+const DEFAULT_STAGES: usize = 2;
 
 /// An [`Ocp`] whose structure is built once, to be solved with new states and parameters.
 ///
 /// No solve depends on an earlier one, unless it is given that plan as a guess.
 pub struct Solver<M: Model> {
     pub(crate) ocp: Ocp<M>,
-    pub(crate) variant: Variant,
+    pub(crate) settings: Settings,
     pub(crate) workspace: Workspace<M>,
 }
 
 impl<M: Model> Ocp<M> {
+    /// Solves from the state `initial`.
+    ///
+    /// # Errors
+    /// Unless a plan is found whose residuals pass, and whose motion agrees with the simulator and
+    /// keeps the constraints between stages. The error names the cause and the worst constraint, and
+    /// carries the last iterate.
+    pub fn solve(&self, initial: impl Into<M::State>) -> Result<Plan<M>> {
+        self.solver()?.solve(initial)
+    }
+
+    /// A solver that keeps the problem's structure, to solve it again and again.
+    ///
+    /// # Errors
+    /// If a setting, an option or a parameter is not valid, or the grid is too large.
+    pub fn solver(&self) -> Result<Solver<M>> {
+        Solver::new(self.clone())
+    }
+
     /// The horizon or its first guess, and its range.
     pub(crate) fn checked_horizon(&self) -> Result<(f64, (f64, f64))> {
         self.horizon.map_or(Ok(()), |horizon| check_positive("the horizon", horizon))?;
@@ -58,30 +78,39 @@ impl<M: Model> Solver<M> {
     pub(crate) fn new(ocp: Ocp<M>) -> Result<Self> {
         ocp.checked_horizon()?;
         check_count("intervals", ocp.intervals)?;
-        check_count("elements", ocp.elements)?;
-        if !(1..=MAX_STARTS).contains(&ocp.starts) {
+        let elements = ocp.elements.unwrap_or(DEFAULT_ELEMENTS);
+        check_count("elements", elements)?;
+        if !(1..=Settings::MAX_STARTS).contains(&ocp.starts) {
             return Err(Error::input(format!(
-                "`starts` is {}; it must be 1 to {MAX_STARTS}",
-                ocp.starts
+                "`starts` is {}; it must be 1 to {}",
+                ocp.starts,
+                Settings::MAX_STARTS
             )));
         }
         ocp.defect_tolerance
             .map_or(Ok(()), |tolerance| check_positive("`defect_tolerance`", tolerance))?;
         let variant = Variant {
-            intervals: ocp.intervals,
-            elements: ocp.elements,
-            tableau: Tableau::with_stages(ocp.stages)?,
+            grid: Grid::uniform(ocp.intervals, elements),
+            tableau: Tableau::with_stages(ocp.stages.unwrap_or(DEFAULT_STAGES))?,
             detects_switches: ocp.switch_detection,
-            formulation: ocp.formulation.or((!ocp.switch_detection).then(Default::default)),
+            formulation: None,
             path_checks: ocp.path_checks,
             elastic: false,
         };
         variant.check_size(M::INFO)?;
-        let mut workspace = Workspace::new(&ocp)?;
-        ocp.options
-            .iter()
-            .try_for_each(|(name, value)| workspace.ipopt.set_checked(name, value))?;
-        Ok(Self { ocp, variant, workspace })
+        let mut workspace =
+            Workspace { models: checked_models(&ocp.models, ocp.intervals)?, tools: Tools::new()? };
+        workspace.tools.ipopt.check_options(&ocp.options)?;
+        let settings = Settings {
+            variant,
+            formulation: ocp.formulation,
+            refines_for_accuracy: ocp.elements.or(ocp.stages).is_none() && ocp.switch_detection,
+            defect_tolerance: ocp.defect_tolerance,
+            seed: ocp.seed,
+            spare_starts: ocp.starts..Settings::STARTS_BEFORE_FAILURE,
+            ipopt_options: ocp.options.clone(),
+        };
+        Ok(Self { ocp, settings, workspace })
     }
 
     /// Sets the parameters of all intervals.
@@ -130,108 +159,96 @@ impl<M: Model> Solver<M> {
 
     fn solve_with(&mut self, initial: M::State, guess: Option<Guess<M>>) -> Result<Plan<M>> {
         let started = Instant::now();
-        let instance = self.instance(initial, 0.0)?;
+        let instance = self.instance(&to_vec(&initial, M::INFO.states.len()), 0.0)?;
         #[cfg(feature = "progress")]
         let watch = super::terminal::with_line(&self.ocp.watch, self.ocp.shows_progress);
         #[cfg(not(feature = "progress"))]
         let watch = self.ocp.watch.clone();
         let mut monitor = Monitor::new(&watch, started);
-        let solution = self.best_start(&instance, guess.as_ref(), &mut monitor)?;
-        let (solution, defects) = self.refine(&instance, solution, &mut monitor)?;
-        Ok(self.plan(&solution, defects, &monitor))
+        let found = self.search(&instance, guess.as_ref(), &mut monitor)?;
+        Ok(self.plan(&found, &monitor))
     }
 
-    /// The problem from `initial`, at the time `elapsed` after the start time.
-    pub(crate) fn instance(&mut self, initial: M::State, elapsed: f64) -> Result<Instance> {
-        let ((nx, nu, nc), models, start) =
-            (M::INFO.sizes(), &mut self.workspace.models, self.ocp.start_time);
+    /// Sets the clock to the time `elapsed` after the start time, and returns that time on it.
+    pub(crate) fn set_clock(&mut self, elapsed: f64) -> f64 {
+        let time;
+        (self.workspace.models.epoch, time) = move_epoch(self.ocp.start_time, elapsed);
+        time
+    }
+
+    /// The problem from `state`, at the time `elapsed` after the start time.
+    pub(crate) fn instance(&mut self, state: &[f64], elapsed: f64) -> Result<Instance> {
+        let ((_, nu, nc), start) = (M::INFO.sizes(), self.ocp.start_time);
         let (horizon, range) = self.ocp.checked_horizon()?;
         check_finite("the setting", &["start_time"], &[start])?;
         check_horizon(start, horizon)?;
-        let (epoch, start) = move_epoch(start, elapsed);
-        models.epoch = epoch;
-        let state = to_vec(&initial, nx);
-        models.check_state(start, &state)?;
-        let point = [&state[..], &vec![0.0; nu + nc], &[start], &models.unknowns()].concat();
+        let (start, models) = (self.set_clock(elapsed), &mut self.workspace.models);
+        models.check_state(start, state)?;
+        let point = [state, &vec![0.0; nu + nc], &[start], &models.unknowns()].concat();
         Ok(Instance::new(models, point, horizon, range))
     }
 
-    /// Adds elements until the defects meet their tolerance, and returns them with the solution.
-    fn refine(
+    /// The best plan of all starts.
+    pub(crate) fn search(
         &mut self,
         instance: &Instance,
-        Solution { candidate: mut solution, scaling, .. }: Solution,
+        guess: Option<&Guess<M>>,
         monitor: &mut Monitor,
-    ) -> Result<(Candidate, Vec<f64>)> {
-        let (mut variant, mut refinements) = (self.variant, 0);
-        let instance = &Instance { scaling, ..instance.clone() };
-        loop {
-            let defects = defects(&solution.record, &solution.unknowns, &self.workspace.models);
-            let (interval, worst) = defects
-                .iter()
-                .copied()
-                .enumerate()
-                .max_by(|a, b| a.1.total_cmp(&b.1))
-                .unwrap_or_default();
-            let Some(tolerance) = self.ocp.defect_tolerance.filter(|&tolerance| worst > tolerance)
-            else {
-                return Ok((solution, defects));
-            };
-            let (elements, order) = (variant.elements, (2 * variant.tableau.stages - 1) as f64);
-            variant.elements = (elements as f64
-                * (1.2 * (worst / tolerance).powf(1.0 / order)).clamp(1.3, 4.0))
-            .ceil() as usize;
-            refinements += 1;
-            // Below this the defect is the reference simulation's own error.
-            let at_rounding =
-                worst < 1e-11 * instance.scaling.states.iter().copied().fold(0.0, f64::max);
-            if refinements > MAX_REFINEMENTS || at_rounding || variant.check_size(M::INFO).is_err()
-            {
-                let time = solution.record.epoch
-                    + solution.record.element_start(solution.record.first_element(interval));
-                let advice = if variant.tableau.stages < MAX_STAGES && !at_rounding {
-                    "more stages or "
-                } else {
-                    ""
-                };
-                let message = format!(
-                    "the defect from t = {time:.6} is still {worst:.3e} with {elements} elements in each interval, \
-                     above `defect_tolerance` {tolerance:e}; use {advice}a wider tolerance"
-                );
-                return Err(Error::new(ErrorKind::NotConverged, message)
-                    .at(time)
-                    .by(worst)
-                    .with(solution.record));
-            }
-            solution = self
-                .workspace
-                .search(&self.ocp, instance, variant, monitor, |search| {
-                    search.resume(&solution.source())
-                })?
-                .candidate;
-        }
+    ) -> Result<Found> {
+        let unknowns = guess
+            .and_then(Guess::unknowns)
+            .map_or_else(|| self.workspace.models.unknowns(), <[f64]>::to_vec);
+        let (record, kind) = match guess {
+            Some(guess) => (
+                guess.record(instance, self.ocp.intervals)?,
+                OpeningKind::Guess {
+                    has_contacts: guess.has_contacts(),
+                    reason: Reason::Requested,
+                },
+            ),
+            None => (standing(M::INFO, instance)?, OpeningKind::Cold),
+        };
+        let opening =
+            Opening { kind, guess: Source { record: &record, unknowns: &unknowns, shift: 0.0 } };
+        Starts { settings: &self.settings, instance, opening }.best(
+            self.ocp.starts,
+            &mut self.workspace,
+            &self.ocp.models,
+            monitor,
+        )
     }
 
-    pub(crate) fn plan(
-        &self,
-        solution: &Candidate,
-        defects: Vec<f64>,
-        monitor: &Monitor,
-    ) -> Plan<M> {
-        let models = &self.workspace.models;
+    pub(crate) fn plan(&self, found: &Found, monitor: &Monitor) -> Plan<M> {
+        let Found { candidate, defects, evidence, attempts, .. } = found;
+        let models = (0..self.ocp.models.len())
+            .map(|interval| self.workspace.models.model(interval, &candidate.unknowns));
         Plan {
-            trajectory: Trajectory::new(
-                solution.record.clone(),
-                (0..self.ocp.models.len())
-                    .map(|interval| models.model(interval, &solution.unknowns))
-                    .collect(),
-            ),
-            objective: solution.verification.objective,
-            residuals: solution.verification.residuals,
-            defects,
+            trajectory: Trajectory::new(candidate.record.clone(), models.collect()),
+            objective: candidate.verification.objective,
+            residuals: candidate.verification.residuals,
+            defects: defects.clone(),
             statistics: Statistics { total: monitor.elapsed(), ..monitor.statistics },
+            attempts: attempts.clone(),
+            evidence: Some(*evidence),
         }
     }
+}
+
+fn checked_models<M: Model>(models: &[M], intervals: usize) -> Result<Models<M>> {
+    if models.len() != 1 && models.len() != intervals {
+        return Err(Error::input(format!(
+            "{} models were given for {intervals} intervals; give one for each",
+            models.len()
+        )));
+    }
+    let checked = Models::new(models)?;
+    check_finite(
+        "the unknown",
+        &M::INFO.unknowns.iter().map(|&place| M::INFO.parameters[place]).collect::<Vec<_>>(),
+        &checked.unknowns(),
+    )?;
+    check_bounds(&checked, models.len())?;
+    Ok(checked)
 }
 
 impl<M: Model> std::fmt::Debug for Solver<M> {

@@ -1,153 +1,98 @@
-//! The usual start and the random ones.
+//! The usual start and the random ones, of which the cheapest plan wins.
 
-use super::coarse::{CENTRAL, QUICK, TIGHT};
-use super::guess::{random, standing};
 use super::monitor::Monitor;
-use super::workspace::{Solution, Workspace};
-use super::{Guess, Ocp, Solver};
+use super::search::{Found, Search};
+use super::session::{Session, Tools};
+use super::settings::Settings;
+use super::strategies::{Opening, OpeningKind};
 use crate::error::{ErrorKind, Result};
 use crate::model::Model;
 use crate::trajectory::Statistics;
-use crate::transcribe::{Evaluator, Instance, Source, Variant};
+use crate::transcribe::{Instance, Models};
 
-/// Being infeasible or stuck is a local matter, so this many starts are tried before giving up.
-const STARTS_BEFORE_FAILURE: usize = 10;
+/// What one thread needs to solve.
+pub struct Workspace<M> {
+    pub tools: Tools,
+    pub models: Models<M>,
+}
 
 /// What all starts of one solve share.
-struct Starts<'a, M: Model> {
-    ocp: &'a Ocp<M>,
-    variant: Variant,
-    instance: &'a Instance,
-    unknowns: Vec<f64>,
+pub struct Starts<'a> {
+    pub settings: &'a Settings,
+    pub instance: &'a Instance,
+    pub opening: Opening<'a>,
 }
 
-impl<M: Model> Solver<M> {
-    pub(crate) fn best_start(
-        &mut self,
-        instance: &Instance,
-        guess: Option<&Guess<M>>,
-        monitor: &mut Monitor,
-    ) -> Result<Solution> {
-        let (ocp, workspace) = (&self.ocp, &mut self.workspace);
-        let unknowns = guess
-            .and_then(Guess::unknowns)
-            .map_or_else(|| workspace.models.unknowns(), <[f64]>::to_vec);
-        let starts = Starts { ocp, variant: self.variant, instance, unknowns };
-        let mut best = match ocp.starts {
-            1 => starts.usual(workspace, guess, monitor),
-            _ => starts.all(workspace, guess, monitor),
-        };
-        for start in (ocp.starts..STARTS_BEFORE_FAILURE).filter(|_| !M::INFO.controls.is_empty()) {
-            if !best.as_ref().is_err_and(|error| {
-                matches!(error.kind(), ErrorKind::Infeasible | ErrorKind::NotConverged)
-            }) {
-                break;
-            }
-            best = better(best, starts.random(workspace, start, monitor));
-        }
-        best
-    }
-}
-
-impl<M: Model> Starts<'_, M> {
-    /// From the guess, and failing that or without one, by every route.
-    fn usual(
+impl Starts<'_> {
+    fn search<M: Model>(
         &self,
         workspace: &mut Workspace<M>,
-        guess: Option<&Guess<M>>,
-        monitor: &mut Monitor,
-    ) -> Result<Solution> {
-        let rest = standing(M::INFO, self.instance)?;
-        let given =
-            guess.map(|guess| guess.record(self.instance, self.ocp.intervals)).transpose()?;
-        let source = |record| Source { record, unknowns: &self.unknowns, shift: 0.0 };
-        let resumed = given.as_ref().filter(|_| guess.is_some_and(Guess::has_contacts));
-        let mut instance = self.instance.clone();
-        if let Some(scaling) =
-            resumed.and_then(|record| instance.rescaled(&workspace.models, record))
-        {
-            instance.scaling = scaling;
-        }
-        workspace.search(self.ocp, &instance, self.variant, monitor, |search| {
-            match (resumed, &given) {
-                (Some(resumed), _) => search.resume(&source(resumed))?,
-                (None, Some(given)) => search.take(TIGHT, &source(given))?,
-                (None, None) => {}
-            }
-            if search.is_satisfied() {
-                Ok(())
-            } else {
-                search.explore(&source(given.as_ref().unwrap_or(&rest)))
-            }
-        })
-    }
-
-    /// From the motion under random controls, by one route.
-    fn random(
-        &self,
-        workspace: &mut Workspace<M>,
-        start: usize,
-        monitor: &mut Monitor,
-    ) -> Result<Solution> {
-        monitor.interruption().map_or(Ok(()), Err)?;
-        let seed = self.ocp.seed ^ (start as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-        let record = random(
+        opening: Opening,
+        monitor: &Monitor,
+    ) -> (Result<Found>, Statistics) {
+        let mut session = Session::new(
+            &mut workspace.tools,
             &workspace.models,
-            self.instance,
-            self.ocp.intervals,
-            &mut fastrand::Rng::with_seed(seed),
-        )?;
-        let source = Source { record: &record, unknowns: &self.unknowns, shift: 0.0 };
-        workspace.search(self.ocp, self.instance, self.variant, monitor, |search| {
-            search.take([CENTRAL, QUICK, TIGHT][start % 3], &source)
-        })
+            self.instance.clone(),
+            &self.settings.ipopt_options,
+            monitor.clone(),
+        );
+        let found = Search::new(&mut session, self.settings, opening).run();
+        (found, session.monitor.statistics)
     }
 
-    /// The best of the starts that the user asked for.
-    fn all(
+    /// The best of the usual start in `workspace`, and `count` − 1 random ones with these `models`.
+    pub fn best<M: Model>(
         &self,
+        count: usize,
         workspace: &mut Workspace<M>,
-        guess: Option<&Guess<M>>,
+        models: &[M],
         monitor: &mut Monitor,
-    ) -> Result<Solution> {
-        let (fresh, others) = (monitor.clone(), 1..self.ocp.starts);
-        let mut usual = || self.usual(workspace, guess, monitor);
+    ) -> Result<Found> {
+        let fresh = &*monitor;
+        let mut usual = || self.search(workspace, self.opening, fresh);
         let other = |start: usize| {
-            let mut monitor = fresh.clone();
-            let solution = fresh
-                .interruption()
-                .map_or_else(|| Workspace::new(self.ocp), Err)
-                .and_then(|mut workspace| self.random(&mut workspace, start, &mut monitor));
-            (solution, monitor.statistics)
+            let new = || Ok(Workspace { tools: Tools::new()?, models: Models::new(models)? });
+            match fresh.interruption().map_or_else(new, Err) {
+                Ok(mut workspace) => {
+                    workspace.models.epoch = self.instance.epoch;
+                    self.search(
+                        &mut workspace,
+                        Opening { kind: OpeningKind::Random(start), ..self.opening },
+                        fresh,
+                    )
+                }
+                Err(error) => (Err(error), Statistics::default()),
+            }
         };
-        let merge = |(a, mut statistics): (Result<Solution>, Statistics), (b, more)| {
+        let merge = |(a, mut statistics): (Result<Found>, Statistics), (b, more)| {
             statistics.add(more);
             (better(a, b), statistics)
         };
         #[cfg(feature = "parallel")]
         let (first, others) = {
             use rayon::prelude::*;
-            rayon::join(&mut usual, || others.into_par_iter().map(other).reduce_with(merge))
+            if count > 1 {
+                rayon::join(&mut usual, || (1..count).into_par_iter().map(other).reduce_with(merge))
+            } else {
+                (usual(), None)
+            }
         };
         #[cfg(not(feature = "parallel"))]
-        let (first, others) = (usual(), others.map(other).reduce(merge));
+        let (first, others) = (usual(), (1..count).map(other).reduce(merge));
         let best;
-        (best, monitor.statistics) = others.into_iter().fold((first, monitor.statistics), merge);
+        (best, monitor.statistics) = others.into_iter().fold(first, merge);
         best
     }
 }
 
-/// The cheaper solution, or the first on a tie. A cancellation outweighs all.
-fn better(a: Result<Solution>, b: Result<Solution>) -> Result<Solution> {
-    match (&a, &b) {
-        (Err(error), _) if error.kind() == ErrorKind::Cancelled => a,
-        (_, Err(error)) if error.kind() == ErrorKind::Cancelled => b,
-        (Ok(first), Ok(second))
-            if second.candidate.verification.objective < first.candidate.verification.objective =>
-        {
-            b
-        }
-        (Err(_), Ok(_)) => b,
-        _ => a,
-    }
+/// The cheaper plan, or the first on a tie. A cancellation outweighs all. A limit outweighs other
+/// errors, since the start that it stopped might have found a plan.
+fn better(a: Result<Found>, b: Result<Found>) -> Result<Found> {
+    let rank = |result: &Result<Found>| match result {
+        Err(error) if error.kind() == ErrorKind::Cancelled => (0, 0.0),
+        Ok(found) => (1, found.candidate.verification.objective),
+        Err(error) => (if error.is_limit() { 2 } else { 3 }, 0.0),
+    };
+    if rank(&b) < rank(&a) { b } else { a }
 }

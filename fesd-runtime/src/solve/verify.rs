@@ -1,14 +1,12 @@
 //! Judges a trajectory from its own numbers and the model's kernels, with no help from IPOPT or
 //! from the rows that it was given.
 
+use super::settings::Settings;
 use crate::error::{Error, ErrorKind};
 use crate::model::Fault;
 use crate::trajectory::Residuals;
 use crate::trajectory::{Record, row, row_mut};
-use crate::transcribe::{Evaluator, Instance, Order, Site, Transcription, limits, linearise};
-
-/// A plan passes if no residual is above this many of its units.
-const TOLERANCE: f64 = 1e-8;
+use crate::transcribe::{Evaluator, Instance, Order, Site, Transcription, limits};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Subject {
@@ -28,18 +26,23 @@ struct Violation {
     in_units: f64,
 }
 
+#[derive(Clone)]
 pub struct Verification {
     pub objective: f64,
+    /// What an elastic program charges for the constraints that are missed.
+    pub penalty: f64,
+    /// In units.
+    tolerance: f64,
     pub residuals: Residuals,
     worst: Option<Violation>,
     /// The worst of the path and terminal constraints.
     worst_constraint: Option<Violation>,
-    /// Those constraints may be missed, and their violation is the objective.
+    /// Those constraints may be missed.
     elastic: bool,
 }
 
 /// Each point of `record` in the kernels' layout, and its interval.
-fn points(record: &Record, unknowns: &[f64]) -> (Vec<f64>, Vec<u32>) {
+pub fn points(record: &Record, unknowns: &[f64]) -> (Vec<f64>, Vec<u32>) {
     let intervals: Vec<_> = (0..record.times.len())
         .map(|point| record.interval_of(record.element_of(point)) as u32)
         .collect();
@@ -66,7 +69,7 @@ fn first_outside_domain(
     units: &[f64],
 ) -> Option<usize> {
     let (info, last) = (record.info, intervals.len() - 1);
-    let blur: Vec<_> = units.iter().map(|unit| TOLERANCE * unit).collect();
+    let blur: Vec<_> = units.iter().map(|unit| Settings::RESIDUAL * unit).collect();
     let is_outside = |&(site, point): &(Site, usize)| {
         let faults = evaluator.faults(
             site,
@@ -111,6 +114,8 @@ impl Verification {
 
         let mut verification = Self {
             objective: end[0],
+            penalty: 0.0,
+            tolerance: Settings::RESIDUAL.max(10.0 * Settings::NOISE_MARGIN * scaling.noise),
             residuals: Residuals::default(),
             worst: None,
             worst_constraint: None,
@@ -138,7 +143,7 @@ impl Verification {
                         Subject::Dynamics(i),
                         time,
                         miss.abs(),
-                        scaling.states[i].max(1e-3 * x.abs()),
+                        scaling.states[i].max(1e-3 * (x - record.states[i]).abs()),
                     );
                 }
                 let partners = if transcription.variant.detects_switches {
@@ -171,17 +176,18 @@ impl Verification {
         {
             verification.note(Subject::Domain, record.times[point], f64::INFINITY, 1.0);
         }
-        let ends_interval =
-            |point: usize| point.is_multiple_of(transcription.variant.points_per_interval());
+        let (variant, intervals) = (&transcription.variant, &intervals);
         let path = (0..info.path.len()).flat_map(|index| {
-            let everywhere = transcription.variant.at_every_stage(transcription.info, index);
             (1..=last)
-                .filter(move |&point| everywhere || ends_interval(point))
+                .filter(move |&point| {
+                    variant.at_every_stage(info, index, intervals[point] as usize)
+                        || variant.is_boundary(point)
+                })
                 .map(move |point| (index, point, value(point, nx + nc + 1 + index)))
         });
         let terminal =
             end[1..].iter().enumerate().map(|(i, &value)| (info.path.len() + i, last, value));
-        let mut violations = 0.0;
+
         for (index, point, value) in path.chain(terminal).filter(|_| !instance.simulating) {
             let (lower, upper) = limits(transcription, evaluator, index, point);
             let miss =
@@ -197,19 +203,18 @@ impl Verification {
                     price * stretch * transcription.duration_of(instance, index, point) * miss;
             } else {
                 if transcription.variant.elastic {
-                    violations += transcription.duration_of(instance, index, point) * miss
-                        / scaling.constraints[index];
+                    verification.penalty += transcription.penalty(instance, index, point) * miss;
                 }
                 verification.note(
                     Subject::Constraint(index),
                     record.times[point],
                     miss,
-                    scaling.constraints[index].max(1e-3 * value.abs()),
+                    scaling.constraints[index].max(1e-5 * value.abs()),
                 );
             }
         }
-        if instance.simulating || transcription.variant.elastic {
-            verification.objective = violations;
+        if instance.simulating {
+            verification.objective = 0.0;
         }
         verification
     }
@@ -224,7 +229,7 @@ impl Verification {
         *residual = residual.max(size);
         let violation = Violation { subject, time, size, in_units: size / unit };
         let raise = |worst: &mut Option<Violation>| {
-            if violation.in_units > worst.map_or(TOLERANCE, |worst| worst.in_units) {
+            if violation.in_units > worst.map_or(self.tolerance, |worst| worst.in_units) {
                 *worst = Some(violation);
             }
         };
@@ -282,84 +287,4 @@ impl Verification {
             .by(size)
             .with(record)
     }
-}
-
-/// The first of the model's functions that has no finite value or derivative along `record`.
-pub fn find_not_finite(
-    record: &Record,
-    unknowns: &[f64],
-    evaluator: &dyn Evaluator,
-) -> Option<Error> {
-    let (info, (nx, _, nc)) = (record.info, record.info.sizes());
-    let (points, intervals) = points(record, unknowns);
-    let last = intervals.len() - 1;
-    for (site, point) in (1..=last).map(|point| (Site::Stage, point)).chain([(Site::End, last)]) {
-        let (numbers, interval) = (row(&points, info.point_width(), point), intervals[point]);
-        let (values, entries) = linearise(evaluator, site, interval as usize, numbers);
-        let is_broken = |&index: &usize| {
-            !values[index].is_finite()
-                || entries.iter().any(|entry| entry.0 == index && !entry.2.is_finite())
-        };
-        // The right-hand side holds the gaps' gradients, so the gaps are asked first.
-        let first = if site == Site::Stage { nx } else { 0 };
-        let mut curvature = vec![0.0; info.hessian_pattern(site).len()];
-        evaluator.evaluate(
-            site,
-            Order::Hessian(&vec![1.0; values.len()]),
-            &[interval],
-            numbers,
-            &mut curvature,
-        );
-        let broken = (first..values.len()).chain(0..first).find(is_broken);
-        let constraint = |label| (format!("the constraint `{label}`"), Some(label));
-        let (what, label) = match (site, broken) {
-            (_, None) if curvature.iter().all(|entry| entry.is_finite()) => continue,
-            (_, None) => ("a second derivative of the model".to_owned(), None),
-            (Site::End, Some(0)) => ("the terminal cost".to_owned(), None),
-            (Site::End, Some(index)) => constraint(info.terminal[index - 1].label),
-            (_, Some(index)) if index < nx => (format!("`der({})`", info.states[index]), None),
-            (_, Some(index)) if index < nx + nc => constraint(info.gaps[index - nx]),
-            (_, Some(index)) if index == nx + nc => ("the running cost".to_owned(), None),
-            (_, Some(index)) => constraint(info.path[index - nx - nc - 1].label),
-        };
-        let (time, faults) = (
-            record.epoch + record.times[point],
-            evaluator.faults(site, interval as usize, numbers, &vec![0.0; nx]),
-        );
-        let fault =
-            broken.map_or_else(|| faults.iter().find_map(|fault| *fault), |index| faults[index]);
-        let cause = fault.map(|fault| format!(": {fault}")).unwrap_or_default();
-        let message = format!(
-            "{what} has no finite value or derivative at t = {time:.6}{cause}; a guess away from there may help"
-        );
-        return Some(
-            Error::new(ErrorKind::NotFinite, message).at(time).on(label).with(record.clone()),
-        );
-    }
-    None
-}
-
-/// For each interval, the largest distance between a state at its end and an accurate simulation
-/// from its start; infinite if that simulation fails.
-pub fn defects(record: &Record, unknowns: &[f64], evaluator: &dyn Evaluator) -> Vec<f64> {
-    let s = record.tableau.stages;
-    let defect = |interval: usize| {
-        let [first, last] =
-            [interval, interval + 1].map(|boundary| record.first_element(boundary) * s);
-        let mut point = [
-            record.state(first),
-            record.control(interval),
-            record.multiplier(first),
-            &[record.times[first]],
-            unknowns,
-        ]
-        .concat();
-        match evaluator.simulate(interval, &mut point, record.times[last]) {
-            Ok(()) => {
-                point.iter().zip(record.state(last)).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max)
-            }
-            Err(_) => f64::INFINITY,
-        }
-    };
-    (0..record.intervals()).map(defect).collect()
 }

@@ -2,12 +2,14 @@
 
 mod plan;
 mod record;
+mod report;
 mod statistics;
 mod switch;
 mod view;
 
 pub use plan::{Plan, Residuals};
 pub(crate) use record::{Record, row, row_mut};
+pub use report::{Attempt, Curvature, Evidence, Reason, Strategy};
 pub use statistics::Statistics;
 pub(crate) use statistics::Stopwatch;
 pub use switch::{Direction, Switch};

@@ -3,6 +3,7 @@
 use alloc::vec::Vec;
 use core::ops::Deref;
 
+use super::report::{Attempt, Evidence};
 use super::statistics::Statistics;
 use super::view::Trajectory;
 use crate::model::{Model, of_interval};
@@ -40,6 +41,8 @@ pub struct Plan<M> {
     pub(crate) residuals: Residuals,
     pub(crate) defects: Vec<f64>,
     pub(crate) statistics: Statistics,
+    pub(crate) attempts: Vec<Attempt>,
+    pub(crate) evidence: Option<Evidence>,
 }
 
 impl<M: Model> Plan<M> {
@@ -62,6 +65,16 @@ impl<M: Model> Plan<M> {
     /// The largest of the [`defects`](Self::defects).
     pub fn max_defect(&self) -> f64 {
         self.defects.iter().copied().fold(0.0, f64::max)
+    }
+
+    /// What else was shown about the plan; `None` if it was loaded from a file of format 1.
+    pub fn evidence(&self) -> Option<Evidence> {
+        self.evidence
+    }
+
+    /// The strategies that ran, in order. Of several starts, those of the one that won.
+    pub fn attempts(&self) -> &[Attempt] {
+        &self.attempts
     }
 
     /// The parameters of the first interval, with each `unknown` at the value that was chosen.

@@ -103,6 +103,20 @@ impl Record {
         self.steps.push(step);
     }
 
+    /// Adds the elements of `piece`, which starts where this ends, to the last interval.
+    pub fn append(&mut self, piece: &Self) {
+        let (nx, _, nc) = self.info.sizes();
+        if self.steps.is_empty() {
+            self.multipliers.copy_from_slice(piece.multiplier(0));
+        }
+        self.times.extend(&piece.times[1..]);
+        self.states.extend(&piece.states[nx..]);
+        self.multipliers.extend(piece.multipliers[nc..].iter().map(|force| force.max(0.0)));
+        self.gaps.extend(&piece.gaps[nc..]);
+        self.steps.extend(&piece.steps);
+        self.contacts.extend(&piece.contacts);
+    }
+
     pub fn intervals(&self) -> usize {
         self.interval_starts.len()
     }

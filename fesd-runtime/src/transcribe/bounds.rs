@@ -1,13 +1,12 @@
 //! The bounds that turn a transcription into one program: relaxed, or with fixed modes.
 
-use super::evaluator::{Evaluator, Site, linearise};
+use super::evaluator::Evaluator;
 use super::functions::ONE;
-use super::proportions::refitted_states;
-use super::scaling::Scaling;
+use super::instance::Instance;
 use super::transcription::{Item, Kind, Transcription};
 use crate::error::{Error, Result};
 use crate::model::{Row, is_positive};
-use crate::trajectory::{Record, row};
+use crate::trajectory::row;
 
 pub const FREE: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
 const NONNEGATIVE: (f64, f64) = (0.0, f64::INFINITY);
@@ -15,62 +14,6 @@ const ZERO: (f64, f64) = (0.0, 0.0);
 
 /// A relaxed step stays above this share of the mean, where its element still says something.
 const SHORTEST_RELAXED_STEP: f64 = 0.05;
-/// A gap at the start counts as closed below this many of its units.
-const CLOSED: f64 = 1e-9;
-
-/// The numbers that change from one solve to the next.
-#[derive(Clone)]
-pub struct Instance {
-    /// The start: state, first guess of the control, the multipliers that carry over from before
-    /// it, time and unknowns.
-    pub point: Vec<f64>,
-    /// The time in `point` counts from here.
-    pub epoch: f64,
-    /// The horizon, or its first guess.
-    pub horizon: f64,
-    pub horizon_range: (f64, f64),
-    /// Control and unknowns are given, and costs and constraints do not apply.
-    pub simulating: bool,
-    pub scaling: Scaling,
-    pub initial_gaps: Vec<f64>,
-}
-
-impl Instance {
-    pub fn new(
-        evaluator: &dyn Evaluator,
-        point: Vec<f64>,
-        horizon: f64,
-        horizon_range: (f64, f64),
-    ) -> Self {
-        let (nx, nu, nc) = evaluator.info().sizes();
-        let initial_gaps = linearise(evaluator, Site::Stage, 0, &point).0[nx..nx + nc].to_vec();
-        let mut unpushed = point.clone();
-        unpushed[nx + nu..][..nc].fill(0.0);
-        Self {
-            scaling: Scaling::new(evaluator, &unpushed, horizon, None),
-            point,
-            epoch: evaluator.epoch(),
-            horizon,
-            horizon_range,
-            simulating: false,
-            initial_gaps,
-        }
-    }
-
-    /// Scaling that suit `record`, if the present ones do not.
-    pub fn rescaled(&self, evaluator: &dyn Evaluator, record: &Record) -> Option<Scaling> {
-        let states = refitted_states(&self.scaling.states, record)?;
-        Some(Scaling::new(evaluator, &self.point, self.horizon, Some(states)))
-    }
-
-    pub fn starts_closed(&self, k: usize) -> bool {
-        self.initial_gaps[k] <= CLOSED * self.scaling.gaps[k]
-    }
-
-    pub fn has_fixed_horizon(&self) -> bool {
-        self.horizon_range.0 == self.horizon_range.1
-    }
-}
 
 /// Lower and upper bounds.
 #[derive(Clone)]
@@ -94,7 +37,7 @@ pub fn limits(
         && constants[0] == constants[1]
         && !info.path[index].soft
         && match info.varies_in_interval(index) {
-            true => !point.is_multiple_of(variant.points_per_interval()),
+            true => !variant.is_boundary(point),
             false => !info.has_control(index) && variant.interval_of(point) > 0,
         };
     if repeats { FREE } else { (constants[0], constants[1]) }
@@ -133,8 +76,22 @@ pub fn check_bounds(evaluator: &dyn Evaluator, models: usize) -> Result<()> {
 }
 
 impl Transcription {
-    pub fn mean_step(&self, instance: &Instance) -> f64 {
-        instance.horizon / (self.variant.intervals * self.variant.elements) as f64
+    /// The mean step in the interval of `point`.
+    pub fn mean_step(&self, instance: &Instance, point: usize) -> f64 {
+        instance.horizon * self.variant.grid.step_share(self.variant.interval_of(point))
+    }
+
+    /// The unit of a variable or a row.
+    pub fn unit(&self, instance: &Instance, item: Item) -> f64 {
+        instance.scaling.of(item.kind, || self.mean_step(instance, item.point as usize))
+    }
+
+    /// What an elastic program charges for missing a hard constraint by one at `point`.
+    pub fn penalty(&self, instance: &Instance, index: usize, point: usize) -> f64 {
+        let time = if index < self.info.path.len() { instance.scaling.time } else { 1.0 };
+        instance.scaling.cost.penalty * self.duration_of(instance, index, point)
+            / time
+            / instance.scaling.constraints[index]
     }
 
     /// The time that a soft constraint's value at `point` stands for, if steps are equal and the
@@ -143,11 +100,16 @@ impl Transcription {
         let (info, tableau) = (self.info, self.variant.tableau);
         match index < info.path.len() {
             false => 1.0,
-            true if self.variant.at_every_stage(self.info, index) => {
-                self.mean_step(instance)
+            true if self.variant.at_every_stage(
+                self.info,
+                index,
+                self.variant.interval_of(point),
+            ) =>
+            {
+                self.mean_step(instance, point)
                     * tableau.integral[tableau.stages][(point - 1) % tableau.stages + 1]
             }
-            true => instance.horizon / self.variant.intervals as f64,
+            true => instance.horizon * self.variant.grid.share(self.variant.interval_of(point)),
         }
     }
 }
@@ -189,11 +151,8 @@ impl Bounds {
                 | Kind::Excess(_),
                 _,
             ) => NONNEGATIVE,
-            (Kind::Price(i), point) if variant.elastic => {
-                let weight = if info.constraint(i).soft { 1e-6 } else { 1.0 };
-                fixed(
-                    weight * transcription.duration_of(instance, i, point) / scaling.constraints[i],
-                )
+            (Kind::Price(i), point) if !info.constraint(i).soft => {
+                fixed(transcription.penalty(instance, i, point))
             }
             (Kind::Price(i), point) => fixed(
                 evaluator.constants(variant.interval_of(point))[nx + 3 * i + 2]
@@ -201,7 +160,7 @@ impl Bounds {
             ),
             (Kind::Overtime(_), _) if instance.has_fixed_horizon() => ZERO,
             (Kind::NominalHorizon, _) => fixed(instance.horizon),
-            (Kind::PerStep, _) => fixed(1.0 / transcription.mean_step(instance)),
+            (Kind::PerStep, point) => fixed(1.0 / transcription.mean_step(instance, point)),
             (Kind::PerGap(k), _) => fixed(1.0 / scaling.gaps[k]),
             (Kind::PerMultiplier(k), _) => fixed(1.0 / scaling.multipliers[k]),
             (Kind::Indicator, _) => ZERO,
@@ -244,12 +203,12 @@ impl Bounds {
         sigma: f64,
     ) -> Self {
         let mut bounds = Self::common(transcription, evaluator, instance);
-        let (variant, step) = (&transcription.variant, transcription.mean_step(instance));
+        let variant = &transcription.variant;
         for (item, bound) in transcription.variables.iter().zip(&mut bounds.variables) {
             match item.kind {
                 Kind::Indicator => *bound = NONNEGATIVE,
                 Kind::Step if !instance.simulating && instance.has_fixed_horizon() => {
-                    bound.0 = SHORTEST_RELAXED_STEP * step
+                    bound.0 = SHORTEST_RELAXED_STEP * transcription.unit(instance, *item)
                 }
                 _ => {}
             }
@@ -257,7 +216,7 @@ impl Bounds {
         for (item, bound) in transcription.rows.iter().zip(&mut bounds.rows) {
             match item.kind {
                 Kind::Product { .. } | Kind::IndicatorProduct => {
-                    bound.1 = sigma * instance.scaling.of(item.kind, step)
+                    bound.1 = sigma * transcription.unit(instance, *item)
                 }
                 Kind::Indicator => *bound = NONNEGATIVE,
                 Kind::IndicatorEquation => *bound = ZERO,
@@ -295,8 +254,7 @@ impl Bounds {
             let next = at(point + 1);
             let enters = |k: usize| next[k] && !now[k];
             let may_jump = |k| {
-                point % variant.points_per_interval() == 0
-                    || (0..nc).any(|l| enters(l) && info.can_hand_over(k, l))
+                variant.is_boundary(point) || (0..nc).any(|l| enters(l) && info.can_hand_over(k, l))
             };
             let entries = (0..nc).filter(|&k| enters(k)).map(|k| gaps + k);
             let exits =
@@ -311,14 +269,11 @@ impl Bounds {
             bounds.variables[transcription.gap(0) + k] = ZERO;
         }
         if instance.has_fixed_horizon() {
-            let shortest = shortest_step * transcription.mean_step(instance);
             // The first step may have to close a gap of any size.
-            transcription
-                .layout
-                .steps
-                .iter()
-                .skip(1)
-                .for_each(|&step| bounds.variables[step as usize].0 = shortest);
+            transcription.layout.steps.iter().skip(1).for_each(|&step| {
+                bounds.variables[step as usize].0 = shortest_step
+                    * transcription.unit(instance, transcription.variables[step as usize])
+            });
         }
         if instance.simulating {
             // What is left is a square system; signs are checked on its solution.
@@ -342,18 +297,14 @@ impl Bounds {
         instance: &Instance,
         is_free: impl Fn(usize) -> bool,
     ) {
-        let (variant, step) = (&transcription.variant, transcription.mean_step(instance));
-        let elements =
-            |interval: usize| interval * variant.elements..(interval + 1) * variant.elements;
-        let is_known: Vec<_> = (0..variant.intervals)
-            .map(|interval| {
-                instance.has_fixed_horizon() && !elements(interval).skip(1).any(&is_free)
-            })
-            .collect();
-        for element in
-            (0..variant.intervals).filter(|&interval| is_known[interval]).flat_map(elements)
-        {
-            self.variables[transcription.layout.steps[element] as usize] = (step, step);
+        let (variant, grid) = (&transcription.variant, &transcription.variant.grid);
+        for interval in (0..grid.intervals).filter(|_| instance.has_fixed_horizon()) {
+            if !grid.elements_of(interval).skip(1).any(&is_free) {
+                let step = instance.horizon / grid.intervals as f64 / grid.count(interval) as f64;
+                transcription.layout.steps[grid.elements_of(interval)]
+                    .iter()
+                    .for_each(|&variable| self.variables[variable as usize] = (step, step));
+            }
         }
         for (item, bound) in transcription.rows.iter().zip(&mut self.rows) {
             if item.kind == Kind::EqualSteps && !is_free(variant.element_of(item.point as usize)) {

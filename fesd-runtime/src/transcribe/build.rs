@@ -3,14 +3,15 @@
 use super::builder::Builder;
 use super::formulation::{CrossComplementarity, StepEquilibration};
 use super::functions::{COST, Factor, Functions, ONE, PENALTY, ZERO};
-use super::transcription::{Item, Kind, Layout, Transcription, Variant};
+use super::transcription::{Item, Kind, Layout, Transcription};
+use super::variant::Variant;
 use crate::model::Info;
 
 impl Transcription {
     pub fn new(info: &'static Info, variant: Variant) -> Self {
         let mut b = Builder {
             info,
-            variant,
+            variant: variant.clone(),
             variables: Vec::new(),
             rows: Vec::new(),
             terms: Vec::new(),
@@ -23,7 +24,7 @@ impl Transcription {
         let nc = info.gaps.len();
         let hands_over: Vec<_> =
             (0..nc).map(|k| (0..nc).any(|l| info.can_hand_over(k, l))).collect();
-        (0..variant.intervals).for_each(|_| b.interval(&hands_over));
+        (0..variant.grid.intervals).for_each(|interval| b.interval(interval, &hands_over));
         let end = b.end();
         let nlp =
             Functions::new(info, b.variables.len(), b.rows.len(), &b.terms, [b.stage_points, end]);
@@ -88,9 +89,10 @@ impl Builder {
         }
     }
 
-    fn interval(&mut self, hands_over: &[bool]) {
-        let (info, Variant { elements, intervals, formulation, detects_switches, .. }) =
-            (self.info, self.variant);
+    fn interval(&mut self, interval: usize, hands_over: &[bool]) {
+        let (info, Variant { grid, formulation, detects_switches, .. }) =
+            (self.info, self.variant.clone());
+        let elements = grid.count(interval);
         let left = self.point;
         self.point += 1;
         let control = self.group(Kind::Control, info.controls.len());
@@ -115,7 +117,12 @@ impl Builder {
                         for (coefficient, a, b) in
                             [(1.0, step, step), (-2.0, step, before), (1.0, before, before)]
                         {
-                            self.product(PENALTY, coefficient, a, b);
+                            self.product(
+                                PENALTY,
+                                coefficient / grid.step_share(interval).powi(2),
+                                a,
+                                b,
+                            );
                         }
                     }
                     None => {}
@@ -123,7 +130,7 @@ impl Builder {
             }
         }
         let steps = self.layout.steps.iter().rev().take(elements).map(|&step| (1.0, step));
-        let sum: Vec<_> = steps.chain([(-1.0 / intervals as f64, self.layout.horizon)]).collect();
+        let sum: Vec<_> = steps.chain([(-grid.share(interval), self.layout.horizon)]).collect();
         self.row(Kind::StepSum, &sum);
     }
 
@@ -159,12 +166,12 @@ impl Builder {
                 });
                 self.term(row, -1.0, step, Factor::Stage(self.point, i));
             }
-            if !self.variant.elastic {
-                self.term(COST, weight, step, Factor::Stage(self.point, nx + nc));
-            }
+            self.term(COST, weight, step, Factor::Stage(self.point, nx + nc));
             for index in 0..info.path.len() {
                 let value = Factor::Stage(self.point, nx + nc + 1 + index);
-                if self.variant.at_every_stage(info, index) || (ends_interval && stage == s) {
+                if self.variant.at_every_stage(info, index, self.variant.interval_of(self.point))
+                    || (ends_interval && stage == s)
+                {
                     self.constraint(index, value);
                 }
             }
@@ -185,7 +192,7 @@ impl Builder {
                 self.product(row, sign, slack, ONE);
                 self.product(COST, 1.0, price, slack);
             }
-            if index < self.info.path.len() && !self.variant.elastic {
+            if index < self.info.path.len() && self.info.path[index].soft {
                 self.overtime(index, price, slacks);
             }
         }
@@ -231,11 +238,9 @@ impl Builder {
     }
 
     fn end(&mut self) -> (Vec<u32>, Vec<u32>) {
-        if !self.variant.elastic {
-            self.term(COST, 1.0, ONE, Factor::End(0));
-        }
+        self.term(COST, 1.0, ONE, Factor::End(0));
         (0..self.info.terminal.len())
             .for_each(|i| self.constraint(self.info.path.len() + i, Factor::End(1 + i)));
-        (self.point_variables(None), vec![self.variant.intervals as u32 - 1])
+        (self.point_variables(None), vec![self.variant.grid.intervals as u32 - 1])
     }
 }

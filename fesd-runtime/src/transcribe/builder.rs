@@ -1,7 +1,8 @@
 //! Collects the variables, rows and terms of a transcription.
 
 use super::functions::{Factor, ONE, Term};
-use super::transcription::{Item, Kind, Layout, Variant};
+use super::transcription::{Item, Kind, Layout};
+use super::variant::Variant;
 use crate::model::Info;
 
 pub(super) struct Builder {

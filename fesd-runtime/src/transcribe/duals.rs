@@ -1,101 +1,139 @@
-//! Carries multipliers from one grid to another.
+//! Carries multipliers from one grid to another, or along one.
 
 use std::collections::HashMap;
 
 use super::transcription::{Item, Kind, Transcription};
+use super::variant::Variant;
+use crate::nlp::Iterate;
 
-/// Multipliers without the quadrature weights of the grid that they came from: for each kind of
-/// row or bound, its density in each of that grid's elements.
-struct Densities {
-    by_kind: HashMap<Kind, Vec<f64>>,
-    elements: usize,
+/// What a multiplier stands for.
+enum Reach {
+    /// A stage with this weight in its element, whose multipliers add up to a density times this.
+    Stage(f64, f64),
+    /// A whole interval; it is a density times this.
+    Interval(f64),
 }
 
-/// The multipliers of a transcription's rows, lower bounds and upper bounds, apart from its grid.
-pub struct PortableDuals([Densities; 3]);
+impl Variant {
+    /// The element at a `share` of the horizon if steps are equal, or the last.
+    fn element_at(&self, share: f64) -> usize {
+        let place = share * self.grid.intervals as f64;
+        let interval = (place as usize).min(self.grid.intervals - 1);
+        let elements = self.grid.elements_of(interval);
+        (elements.start + ((place - interval as f64) * elements.len() as f64) as usize)
+            .min(elements.end - 1)
+    }
+
+    /// The share of the horizon just before `point`, if steps are equal.
+    fn share_before(&self, point: usize) -> f64 {
+        let (interval, stage) = (self.interval_of(point), (point - 1) % self.tableau.stages + 1);
+        let passed = (self.element_of(point) - self.grid.first_element(interval)) as f64
+            + self.tableau.nodes[stage]
+            - 1e-6;
+        interval as f64 / self.grid.intervals as f64 + passed * self.grid.step_share(interval)
+    }
+}
+
+/// Multipliers without the quadrature weights of their grid: for the rows, lower bounds and upper
+/// bounds, the density of each kind in each element.
+pub struct Densities {
+    variant: Variant,
+    by_kind: [HashMap<Kind, Vec<f64>>; 3],
+}
 
 impl Transcription {
-    pub fn export_duals(&self, [y, z_lower, z_upper]: [&[f64]; 3]) -> PortableDuals {
-        PortableDuals([
-            self.densities(&self.rows, y, true),
-            self.densities(&self.variables, z_lower, false),
-            self.densities(&self.variables, z_upper, false),
-        ])
-    }
-
-    pub fn import_duals(
-        &self,
-        PortableDuals([y, z_lower, z_upper]): &PortableDuals,
-    ) -> [Vec<f64>; 3] {
-        [
-            self.spread(&self.rows, y, true),
-            self.spread(&self.variables, z_lower, false),
-            self.spread(&self.variables, z_upper, false),
-        ]
-    }
-
-    /// What a multiplier of `item` is its density times; one if it stands for a whole interval.
-    fn weight(&self, item: &Item) -> Option<f64> {
-        let (variant, tableau, info) = (&self.variant, self.variant.tableau, self.info);
-        let stage = tableau.integral[tableau.stages]
-            [(item.point as usize).checked_sub(1)? % tableau.stages + 1];
+    fn reach(&self, item: &Item, is_row: bool) -> Option<Reach> {
+        let (variant, tableau, info, point) =
+            (&self.variant, self.variant.tableau, self.info, item.point as usize);
+        let (weight, interval) = (
+            tableau.integral[tableau.stages][point.checked_sub(1)? % tableau.stages + 1],
+            variant.interval_of(point),
+        );
         Some(match item.kind {
-            Kind::Constraint(index)
-                if index >= info.path.len() || !variant.at_every_stage(info, index) =>
+            Kind::Constraint(index) | Kind::Shortfall(index) | Kind::Excess(index)
+                if index >= info.path.len() =>
             {
-                1.0
+                Reach::Interval(1.0)
             }
-            Kind::Control(_) => 1.0,
-            Kind::Gap(_) | Kind::Multiplier(_) | Kind::Constraint(_) | Kind::State(_) => {
-                stage / variant.elements as f64
+            Kind::Constraint(index) | Kind::Shortfall(index) | Kind::Excess(index)
+                if !variant.at_every_stage(info, index, interval) =>
+            {
+                Reach::Interval(variant.grid.share(interval))
             }
+            Kind::Control(_) => Reach::Interval(variant.grid.share(interval)),
+            // A costate does not shrink with the step.
+            Kind::State(_) if is_row => Reach::Stage(weight, 1.0),
+            Kind::Gap(_)
+            | Kind::Multiplier(_)
+            | Kind::Constraint(_)
+            | Kind::State(_)
+            | Kind::Shortfall(_)
+            | Kind::Excess(_) => Reach::Stage(weight, variant.grid.step_share(interval)),
             _ => return None,
         })
     }
 
-    /// The densities of `values`, which belong to `items`. A collocation row's multiplier is a
-    /// costate, which does not shrink with the step.
-    fn densities(&self, items: &[Item], values: &[f64], are_rows: bool) -> Densities {
-        let (elements, mut by_kind) = (self.layout.steps.len(), HashMap::new());
-        for (item, value) in items.iter().zip(values) {
-            let Some(weight) = self.weight(item) else { continue };
-            let density = by_kind.entry(item.kind).or_insert_with(|| vec![0.0; elements]);
-            let (element, each) =
-                (self.variant.element_of(item.point as usize), self.variant.elements);
-            if weight == 1.0 {
-                density[element - element % each..][..each].fill(*value);
-            } else {
-                density[element] += value
-                    * if are_rows && matches!(item.kind, Kind::State(_)) {
-                        1.0
-                    } else {
-                        each as f64
-                    };
+    pub fn export_duals(&self, iterate: &Iterate) -> Densities {
+        let (variant, grid) = (&self.variant, &self.variant.grid);
+        let densities = |items: &[Item], values: &[f64], is_row: bool| {
+            let mut by_kind = HashMap::new();
+            for (item, value) in items.iter().zip(values) {
+                let Some(reach) = self.reach(item, is_row) else { continue };
+                let density =
+                    by_kind.entry(item.kind).or_insert_with(|| vec![0.0; grid.elements()]);
+                let element = variant.element_of(item.point as usize);
+                match reach {
+                    Reach::Stage(_, length) => density[element] += value / length,
+                    Reach::Interval(length) => {
+                        density[grid.elements_of(grid.interval_of(element))].fill(value / length)
+                    }
+                }
             }
-        }
-        Densities { by_kind, elements }
+            by_kind
+        };
+        let by_kind = [
+            densities(&self.rows, &iterate.y, true),
+            densities(&self.variables, &iterate.z_lower, false),
+            densities(&self.variables, &iterate.z_upper, false),
+        ];
+        Densities { variant: variant.clone(), by_kind }
     }
 
-    fn spread(&self, items: &[Item], densities: &Densities, are_rows: bool) -> Vec<f64> {
-        let (variant, tableau) = (&self.variant, self.variant.tableau);
-        let value = |item: &Item| {
-            let (weight, point) = (self.weight(item)?, item.point as usize - 1);
-            let passed = ((point / tableau.stages) as f64
-                + tableau.nodes[point % tableau.stages + 1]
-                - 1e-6)
-                / self.layout.steps.len() as f64;
-            let density =
-                densities.by_kind.get(&item.kind)?[(passed * densities.elements as f64) as usize];
-            Some(
-                density
-                    * weight
-                    * if are_rows && matches!(item.kind, Kind::State(_)) {
-                        variant.elements as f64
-                    } else {
-                        1.0
-                    },
-            )
+    /// An iterate with no variables yet, and the multipliers from `shift` of the horizon on.
+    pub fn import_duals(&self, densities: &Densities, shift: f64) -> Iterate {
+        let spread = |items: &[Item], part: usize| {
+            let value = |item: &Item| {
+                let weight = match self.reach(item, part == 0)? {
+                    Reach::Stage(weight, length) => weight * length,
+                    Reach::Interval(length) => length,
+                };
+                let element = densities
+                    .variant
+                    .element_at(self.variant.share_before(item.point as usize) + shift);
+                Some(weight * densities.by_kind[part].get(&item.kind)?[element])
+            };
+            items.iter().map(|item| value(item).unwrap_or(0.0)).collect()
         };
-        items.iter().map(|item| value(item).unwrap_or(0.0)).collect()
+        Iterate {
+            x: Vec::new(),
+            y: spread(&self.rows, 0),
+            z_lower: spread(&self.variables, 1),
+            z_upper: spread(&self.variables, 2),
+        }
+    }
+
+    /// Moves multipliers one interval earlier, exactly; the last interval keeps its own. All
+    /// intervals must have the same items, as on a uniform grid with no formulation.
+    pub fn shift_duals(&self, iterate: &mut Iterate) {
+        let (intervals, Iterate { y, z_lower, z_upper, .. }) =
+            (self.variant.grid.intervals, iterate);
+        for (items, values) in
+            [(&self.rows, y), (&self.variables, z_lower), (&self.variables, z_upper)]
+        {
+            let after = |point: usize| items.iter().position(|item| item.point as usize > point);
+            if let (Some(first), Some(second)) = (after(0), after(self.variant.first_point(1))) {
+                values.copy_within(second..first + intervals * (second - first), first);
+            }
+        }
     }
 }

@@ -22,7 +22,7 @@ impl Builder {
         // With one stage, only the left point shows the old mode; its multiplier counts unless the
         // control has just jumped.
         let (middle, left) = (last - s, last - 2 * s);
-        let earliest = left + usize::from(left.is_multiple_of(self.variant.points_per_interval()));
+        let earliest = left + usize::from(self.variant.is_boundary(left));
         for k in 0..self.info.gaps.len() {
             let gaps = [left..=middle, middle..=last]
                 .map(|points| points.map(|point| self.gap(point, k)).collect());

@@ -7,14 +7,17 @@ use std::cell::RefCell;
 
 use crate::error::Result;
 use crate::model::{
-    Fault, Info, Model, Pattern, Point, Roundings, checked_constants, constant_count, to_vec,
+    Enclosure, Fault, Info, Model, Pattern, Point, Roundings, checked_constants, constant_count,
+    to_vec,
 };
-use crate::simulate::{Integrator, Settings, Stepping};
+use crate::simulate::{Integrator, Polynomial, Scanner, Settings, Stepping};
 use crate::tableau::{MAX_STAGES, Tableau};
 use crate::trajectory::{Record, row, row_mut};
 
 /// The tolerance of the simulations that plans are judged against.
 const REFERENCE_TOLERANCE: f64 = 1e-10;
+/// Halving stops at this share of an element, which lets it pass the kink of a `norm` at zero.
+const FINEST_PIECE: f64 = 1e-7;
 
 /// A stage gives the right-hand side, the gaps, the running cost and the path constraints; the
 /// end gives the terminal cost and constraints.
@@ -89,7 +92,8 @@ pub trait Evaluator: Send {
     );
     /// The projection's weights, then the bounds and price of each path and terminal constraint.
     fn constants(&self, interval: usize) -> &[f64];
-    fn differs_by_interval(&self) -> bool;
+    /// One, or the number of intervals.
+    fn model_count(&self) -> usize;
     /// Where the time in points counts from.
     fn epoch(&self) -> f64;
     /// For each value of a site, why it may not be finite at a point whose states have this `blur`.
@@ -104,6 +108,16 @@ pub trait Evaluator: Send {
     fn unknowns(&self) -> Vec<f64>;
     /// Simulates accurately from `point` until `end`, and leaves the state there in `point`.
     fn simulate(&self, interval: usize, point: &mut [f64], end: f64) -> Result<()>;
+    /// Splits an element of `record` into pieces on which samples show all that the gaps and the
+    /// path constraints do near their bounds, and appends the share at which each ends. False if
+    /// it has too many features for that.
+    fn resolve(
+        &self,
+        record: &Record,
+        unknowns: &[f64],
+        element: usize,
+        ends: &mut Vec<f64>,
+    ) -> bool;
     /// As `simulate`, and returns the way there.
     fn trace(&self, interval: usize, point: &mut [f64], end: f64) -> Result<Record>;
 }
@@ -140,6 +154,8 @@ pub struct Models<M> {
     parameters: RefCell<Vec<f64>>,
     /// Room for the gaps and their gradients.
     gaps: RefCell<Vec<f64>>,
+    /// With room for the fixed numbers of the tapes.
+    scanner: RefCell<(Scanner, Vec<f64>)>,
 }
 
 impl<M: Model> Models<M> {
@@ -165,6 +181,10 @@ impl<M: Model> Models<M> {
             models: models.to_vec(),
             gaps: RefCell::new(vec![0.0; M::INFO.gaps.len() + M::INFO.gaps_jacobian.len()]),
             constants,
+            scanner: RefCell::new((
+                Scanner::new(M::INFO, MAX_STAGES),
+                vec![0.0; M::INFO.tapes.numbers],
+            )),
             integrator: RefCell::new(Integrator::new(models[0], settings)?),
             parameters: RefCell::new(parameters),
         })
@@ -175,6 +195,14 @@ impl<M: Model> Models<M> {
         engine.system.set_epoch(self.epoch);
         engine.set_model(self.models[0])?;
         engine.check_state(time, state).map(drop)
+    }
+
+    /// Moves `state` to the nearest one in the set.
+    pub fn project(&mut self, time: f64, state: &mut [f64]) -> Result<()> {
+        let engine = &mut self.integrator.get_mut().engine;
+        engine.system.set_epoch(self.epoch);
+        engine.set_model(self.models[0])?;
+        engine.project(time, state)
     }
 
     fn advance(
@@ -307,8 +335,8 @@ impl<M: Model> Evaluator for Models<M> {
         row(&self.constants, constant_count(M::INFO), interval.min(self.models.len() - 1))
     }
 
-    fn differs_by_interval(&self) -> bool {
-        self.models.len() > 1
+    fn model_count(&self) -> usize {
+        self.models.len()
     }
 
     fn epoch(&self) -> f64 {
@@ -345,6 +373,42 @@ impl<M: Model> Evaluator for Models<M> {
 
     fn simulate(&self, interval: usize, point: &mut [f64], end: f64) -> Result<()> {
         self.advance(interval, point, end, None)
+    }
+
+    fn resolve(
+        &self,
+        record: &Record,
+        unknowns: &[f64],
+        element: usize,
+        ends: &mut Vec<f64>,
+    ) -> bool {
+        let (info, tapes, interval) = (M::INFO, &M::INFO.tapes, record.interval_of(element));
+        let has_path = tapes.stage.has_features && !info.path.is_empty();
+        if !(tapes.gaps.has_features || has_path) {
+            ends.push(1.0);
+            return true;
+        }
+        let (scanner, numbers) = &mut *self.scanner.borrow_mut();
+        let at = Point { epoch: self.epoch, u: record.control(interval), ..Point::default() };
+        self.model(interval, unknowns).write_tape_numbers(at, numbers);
+        let bounds = self.constants(interval)[info.states.len()..].as_chunks::<3>().0;
+        let shows = |value: Enclosure, [lower, upper, _]: [f64; 3]| {
+            value.hidden <= 0.0 || (lower <= value.low && value.high <= upper)
+        };
+        scanner.subdivide(numbers, Polynomial::of(record, element), |enclosures, (from, to)| {
+            let is_shown = to - from < FINEST_PIECE
+                || (enclosures
+                    .evaluate(&tapes.gaps)
+                    .all(|gap| shows(gap, [0.0, f64::INFINITY, 0.0]))
+                    && (!has_path
+                        || enclosures
+                            .evaluate(&tapes.stage)
+                            .skip(1)
+                            .zip(bounds)
+                            .all(|(value, bounds)| shows(value, *bounds))));
+            ends.extend(is_shown.then_some(to));
+            Some(is_shown)
+        })
     }
 
     fn trace(&self, interval: usize, point: &mut [f64], end: f64) -> Result<Record> {

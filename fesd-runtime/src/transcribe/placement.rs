@@ -1,10 +1,10 @@
 //! Between trajectories and a transcription's variables.
 
-use super::bounds::{Bounds, Instance};
+use super::bounds::Bounds;
 use super::evaluator::Evaluator;
-use super::schedule::Schedule;
-use super::transcription::{Item, Kind, Transcription};
-use crate::grid::{boundary, share_elements};
+use super::instance::Instance;
+use super::transcription::{Kind, Transcription};
+use crate::grid::boundary;
 use crate::trajectory::{Record, row};
 
 /// A multiplier that leads its gap by less than this many units does not show a mode.
@@ -31,27 +31,12 @@ impl Source<'_> {
 }
 
 impl Transcription {
-    /// Each element's share of its interval, and the contacts at each point after the start.
-    pub fn lay_out(&self, schedule: &Schedule) -> (Vec<f64>, Vec<bool>) {
-        let (mut shares, mut contacts) = (Vec::new(), Vec::new());
-        for stretches in &schedule.0 {
-            let mut counts: Vec<_> = stretches.iter().map(|stretch| (stretch.share, 0)).collect();
-            share_elements(&mut counts, self.variant.elements);
-            for (stretch, (share, count)) in stretches.iter().zip(counts) {
-                shares.extend(std::iter::repeat_n(share / count as f64, count));
-                (0..count * self.variant.tableau.stages)
-                    .for_each(|_| contacts.extend(&stretch.contacts));
-            }
-        }
-        (shares, contacts)
-    }
-
     /// Variables that follow `source`, on elements with these `shares` or on equal ones.
     pub fn place(&self, instance: &Instance, source: &Source, shares: Option<&[f64]>) -> Vec<f64> {
         let (info, variant, layout, record) =
             (self.info, &self.variant, &self.layout, source.record);
         let ((nx, nu, nc), tableau, intervals) =
-            (info.sizes(), variant.tableau, variant.intervals as f64);
+            (info.sizes(), variant.tableau, variant.grid.intervals as f64);
         let horizon = source.horizon().clamp(instance.horizon_range.0, instance.horizon_range.1);
         let mut x = vec![0.0; self.variables.len()];
         x[layout.horizon as usize] = horizon;
@@ -62,8 +47,10 @@ impl Transcription {
         }
         let mut passed = 0.0;
         for (element, &step) in layout.steps.iter().enumerate() {
-            let share =
-                shares.map_or(1.0 / variant.elements as f64, |shares| shares[element]) / intervals;
+            let interval = variant.grid.interval_of(element);
+            let share = shares.map_or(variant.grid.step_share(interval), |shares| {
+                shares[element] * variant.grid.share(interval)
+            });
             x[step as usize] = share * horizon;
             for stage in 1..=tableau.stages {
                 let (point, place) =
@@ -124,7 +111,7 @@ impl Transcription {
         };
         // An element of one stage that ends on a switch shows its mode only at its left end.
         let left_end = |point: usize, k: usize| {
-            let jumps = point > 0 && point.is_multiple_of(self.variant.points_per_interval());
+            let jumps = point > 0 && self.variant.is_boundary(point);
             let counts = self.variant.detects_switches
                 && together == 1
                 && lead(point + 1, k).abs() < AMBIGUOUS;
@@ -138,17 +125,6 @@ impl Transcription {
             .flat_map(|point| (0..nc).map(move |k| (point, k)))
             .map(judge)
             .collect()
-    }
-
-    /// Moves values that belong to `items` one interval earlier; the last interval keeps its own.
-    pub fn shift(&self, items: &[Item], values: &mut [f64]) {
-        if self.variant.intervals > 1 {
-            let after = |point: usize| {
-                items.iter().position(|item| item.point as usize > point).unwrap_or(0)
-            };
-            let (first, second) = (after(0), after(self.variant.points_per_interval()));
-            values.copy_within(second..first + self.variant.intervals * (second - first), first);
-        }
     }
 
     pub fn unknowns<'a>(&self, x: &'a [f64]) -> &'a [f64] {
@@ -170,12 +146,12 @@ impl Transcription {
         record.reserve(layout.steps.len());
         record.multipliers.copy_from_slice(&x[self.multiplier(1)..][..nc]);
         for (element, &step) in layout.steps.iter().enumerate() {
-            let (interval, step) = (element / variant.elements, x[step as usize]);
-            if element % variant.elements == 0 {
+            let (interval, step) = (variant.grid.interval_of(element), x[step as usize]);
+            if element == variant.grid.first_element(interval) {
                 record.begin_interval(&x[layout.controls[interval] as usize..][..nu]);
             }
-            let interval_end = boundary(start, horizon, interval + 1, variant.intervals);
-            let is_last = (element + 1) % variant.elements == 0;
+            let interval_end = boundary(start, horizon, interval + 1, variant.grid.intervals);
+            let is_last = element + 1 == variant.grid.first_element(interval + 1);
             record.push_times(
                 step,
                 if is_last { interval_end } else { (record.end_time() + step).min(interval_end) },

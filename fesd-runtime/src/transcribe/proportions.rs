@@ -8,8 +8,10 @@ use crate::trajectory::Record;
 /// tolerances and pushes suit numbers from one to ten.
 pub(super) const SCENE: f64 = 10.0;
 pub(super) const HORIZON: f64 = 5.0;
-/// A state's own size counts for little: the origin may lie anywhere.
-pub(super) const OFFSET: f64 = 0.05;
+/// A motion below this share of a state's size has too few digits to be resolved by itself.
+pub(super) const RESOLVED_MOTION: f64 = 1e-8;
+/// A scene that the states outgrow by this factor was misjudged.
+const OUTGROWN: f64 = 10.0;
 /// States that differ by more than this factor, each in its unit, need other units.
 const DISPROPORTION: f64 = 300.0;
 /// A state that moves by less than this share of its scene tells nothing about its size.
@@ -111,7 +113,9 @@ pub(super) fn refitted_states(states: &[f64], record: &Record) -> Option<Vec<f64
     let mut sizes = vec![0.0_f64; nx];
     for (place, x) in record.states.iter().enumerate() {
         let (size, start) = (&mut sizes[groups[place % nx]], record.states[place % nx]);
-        *size = size.max((x - start).abs()).max(OFFSET * start.abs());
+        if (x - start).abs() > RESOLVED_MOTION * start.abs() {
+            *size = size.max((x - start).abs());
+        }
     }
     let share = |i: usize| {
         Some(sizes[groups[i]] / (SCENE * states[i]))
@@ -121,6 +125,8 @@ pub(super) fn refitted_states(states: &[f64], record: &Record) -> Option<Vec<f64
         .filter_map(share)
         .fold((f64::INFINITY, 0.0_f64), |(least, most), share| (least.min(share), most.max(share)));
     // Where nothing moves much, the proportions are those of noise.
-    (most > DISPROPORTION * least && most > 1.0 / DISPROPORTION)
-        .then(|| (0..nx).map(|i| states[i] * share(i).unwrap_or(1.0)).collect())
+    if most > DISPROPORTION * least && most > 1.0 / DISPROPORTION {
+        return Some((0..nx).map(|i| states[i] * share(i).unwrap_or(1.0)).collect());
+    }
+    (most > OUTGROWN).then(|| states.iter().map(|unit| unit * most).collect())
 }

@@ -1,22 +1,37 @@
 //! The sizes that a problem's quantities are measured in while it is solved.
 //!
-//! They come from the model at its start, so that the same problem stated in other units is
-//! solved the same way. All states share one unit, unless `proportions` finds that they must not.
+//! They come from the motion that the model suggests at its start, so that the same problem in
+//! other units, or from another origin, is solved the same way. All states share one unit, unless `proportions` finds that they must not.
 
 use super::evaluator::{Evaluator, Order, Site, linearise};
-use super::proportions::{HORIZON, OFFSET, SCENE, raise_drivers};
+use super::proportions::{HORIZON, RESOLVED_MOTION, SCENE, raise_drivers};
 use super::transcription::Kind;
 use crate::model::is_positive;
 
+#[derive(Clone, Copy, Debug)]
+pub struct CostScaling {
+    /// The factor that makes the cost comparable to the barrier terms.
+    pub factor: f64,
+    /// The factor that the cost's slope at the guess gave.
+    pub by_slope: f64,
+    /// What an elastic program charges for missing a constraint by one unit.
+    pub penalty: f64,
+}
+
 #[derive(Clone, Debug)]
 pub struct Scaling {
+    pub cost: CostScaling,
+    /// The rounding of the states at the start, in their units.
+    pub noise: f64,
+    /// How far bounded controls could move a state over the horizon, in its unit.
+    pub reach: f64,
     pub states: Vec<f64>,
     pub time: f64,
     pub controls: Vec<f64>,
     pub gaps: Vec<f64>,
     pub multipliers: Vec<f64>,
     pub constraints: Vec<f64>,
-    unknowns: Vec<f64>,
+    pub unknowns: Vec<f64>,
 }
 
 fn positive_or(value: f64, fallback: f64) -> f64 {
@@ -26,7 +41,7 @@ fn positive_or(value: f64, fallback: f64) -> f64 {
 /// How far the states would move down a cost's gradient, were the cost quadratic.
 fn distance_to_minimum(
     evaluator: &dyn Evaluator,
-    site: Site,
+    (site, interval): (Site, usize),
     value: usize,
     entries: &[(usize, usize, f64)],
     point: &[f64],
@@ -40,7 +55,7 @@ fn distance_to_minimum(
     weights[value] = 1.0;
     let pattern = info.hessian_pattern(site);
     let mut hessian = vec![0.0; pattern.len()];
-    evaluator.evaluate(site, Order::Hessian(&weights), &[0], point, &mut hessian);
+    evaluator.evaluate(site, Order::Hessian(&weights), &[interval as u32], point, &mut hessian);
     let curvature: f64 = pattern
         .iter()
         .zip(hessian)
@@ -60,7 +75,8 @@ impl Scaling {
         let (info, constants) = (evaluator.info(), evaluator.constants(0));
         let (nx, nu, nc) = info.sizes();
         let (stage, stage_entries) = linearise(evaluator, Site::Stage, 0, point);
-        let (end, end_entries) = linearise(evaluator, Site::End, 0, point);
+        let last_if_end = |site| if site == Site::End { evaluator.model_count() - 1 } else { 0 };
+        let (end, end_entries) = linearise(evaluator, Site::End, last_if_end(Site::End), point);
         // The length of each value's gradient by the states, and weighted by their mobility.
         let (mut slopes, mut mobilities) =
             (vec![0.0; stage.len() + end.len()], vec![0.0; stage.len() + end.len()]);
@@ -96,24 +112,53 @@ impl Scaling {
         });
         let costs = [(Site::Stage, nx + nc, &stage_entries), (Site::End, 0, &end_entries)];
         let minima = costs.into_iter().map(|(site, value, entries)| {
-            distance_to_minimum(evaluator, site, value, entries, point)
+            distance_to_minimum(evaluator, (site, last_if_end(site)), value, entries, point)
         });
-        let offsets = point[..nx].iter().map(|x| OFFSET * x.abs());
+        // A reference or a wall may start where the state is, and move away.
+        let later = [0.5, 1.0].into_iter().flat_map(|share| {
+            let mut later = point.to_vec();
+            later[info.time_column()] += share * horizon;
+            let interval = (share * (evaluator.model_count() - 1) as f64) as usize;
+            let (values, entries) = linearise(evaluator, Site::Stage, interval, &later);
+            let swept =
+                (nx..nx + nc).map(|value| -values[value] / slopes[value]).fold(0.0, f64::max);
+            [
+                swept,
+                distance_to_minimum(evaluator, (Site::Stage, interval), nx + nc, &entries, &later),
+            ]
+        });
+        let limit = |control: usize| {
+            let rows =
+                (0..info.path.len()).filter(|&index| info.path[index].variable == Some(control));
+            largest(&mut rows.flat_map(bounds).map(f64::abs))
+        };
+        let speeds = || {
+            stage_entries
+                .iter()
+                .filter(|entry| entry.0 < nx && (nx..nx + nu).contains(&entry.1))
+                .map(|&(i, control, effect)| (i, effect.abs() * limit(control)))
+        };
         let scene = largest(
-            &mut targets.chain(drifts).chain(minima).chain(offsets).chain([nearest_boundary]),
+            &mut targets.chain(drifts).chain(minima).chain(later).chain([nearest_boundary]),
         );
+        let resolved = |x: &f64| RESOLVED_MOTION * x.abs();
+        // Where the model asks for no motion that could be told from rounding, its bounds suggest one.
+        let is_still = point[..nx].iter().all(|x| scene <= resolved(x));
+        let scene =
+            if is_still { horizon * largest(&mut speeds().map(|speed| speed.1)) } else { scene };
         let time = horizon / HORIZON;
-        let states = states
+        let mut states = states
             .unwrap_or_else(|| raise_drivers(evaluator, point, positive_or(scene, SCENE), time));
+        let (groups, mut floors) = (info.contact_groups(), vec![0.0_f64; nx]);
+        (0..nx)
+            .for_each(|i| floors[groups[i]] = floors[groups[i]].max(resolved(&point[i]) / SCENE));
+        (0..nx).for_each(|i| states[i] = states[i].max(floors[groups[i]]));
 
         let controls: Vec<_> = (nx..nx + nu)
             .map(|control| {
                 let effects =
                     stage_entries.iter().filter(|entry| entry.0 < nx && entry.1 == control);
-                let limits = (0..info.path.len())
-                    .filter(|&index| info.path[index].variable == Some(control))
-                    .flat_map(bounds);
-                let limit = positive_or(largest(&mut limits.map(f64::abs)), f64::INFINITY);
+                let limit = positive_or(limit(control), f64::INFINITY);
                 positive_or(
                     positive_or(
                         1.0 / largest(
@@ -154,6 +199,9 @@ impl Scaling {
                 * positive_or(slopes[nx + k].powi(2) / mobilities[nx + k], 1.0)
         };
         Self {
+            cost: CostScaling { factor: 1.0, by_slope: 1.0, penalty: 0.0 },
+            noise: largest(&mut (0..nx).map(|i| f64::EPSILON * point[i].abs() / states[i])),
+            reach: horizon * largest(&mut speeds().map(|(i, speed)| speed / states[i])),
             multipliers: (0..nc).map(multiplier).collect(),
             constraints: (0..info.path.len() + info.terminal.len()).map(constraint).collect(),
             states,
@@ -175,7 +223,7 @@ impl Scaling {
     }
 
     /// The unit of a variable or a row, on a grid with this mean step.
-    pub fn of(&self, kind: Kind, step: f64) -> f64 {
+    pub fn of(&self, kind: Kind, step: impl FnOnce() -> f64) -> f64 {
         match kind {
             Kind::State(i) => self.states[i],
             Kind::Control(i) => self.controls[i],
@@ -188,7 +236,7 @@ impl Scaling {
             Kind::OvertimeEquation(i) => self.constraints[i] * self.time,
             Kind::Unknown(i) => self.unknowns[i],
             Kind::Horizon | Kind::Time => self.time,
-            Kind::Step | Kind::StepSum | Kind::EqualSteps => step,
+            Kind::Step | Kind::StepSum | Kind::EqualSteps => step(),
             _ => 1.0,
         }
     }

@@ -1,8 +1,10 @@
 //! Which constraints are in contact when, apart from any grid of elements.
 
-use super::bounds::Instance;
 use super::evaluator::Evaluator;
+use super::instance::Instance;
 use super::placement::Source;
+use super::variant::{Grid, Variant};
+use crate::grid::share_elements;
 
 /// A simulation has left its plan when a state differs by this many units.
 const OFF_TRACK: f64 = 0.1;
@@ -47,7 +49,7 @@ impl Schedule {
     pub fn of_fixed_steps(source: &Source, instance: &Instance) -> Self {
         let (record, scaling) = (source.record, &instance.scaling);
         let (mut schedule, s) = (Self::of(source, record.intervals()), record.tableau.stages);
-        let elements = record.steps.len() / record.intervals();
+
         for (n, k) in
             (0..record.steps.len()).flat_map(|n| (0..scaling.gaps.len()).map(move |k| (n, k)))
         {
@@ -62,11 +64,16 @@ impl Schedule {
                     record.gap(n * s)[k].max(0.0) / scaling.gaps[k],
                     force / scaling.multipliers[k] * record.steps[n] / scaling.time,
                 );
-                let within = (n % elements) as f64 + (gap / (gap + push + 1e-12)).clamp(0.02, 0.98);
+                let interval = record.interval_of(n);
+                let (place, elements) = (
+                    n - record.first_element(interval),
+                    record.first_element(interval + 1) - record.first_element(interval),
+                );
+                let within = place as f64 + (gap / (gap + push + 1e-12)).clamp(0.02, 0.98);
                 schedule.free_between(
-                    n / elements,
+                    interval,
                     k,
-                    (n % elements) as f64 / elements as f64,
+                    place as f64 / elements as f64,
                     within / elements as f64,
                 );
             }
@@ -176,9 +183,14 @@ impl Schedule {
         self.0[interval].reverse();
     }
 
-    /// Joins equal neighbours, and removes the shortest stretches until each interval has at most
-    /// `elements` and none is below `shortest`. No contact is left at a start whose gap is open.
-    pub fn tidy(&mut self, instance: &Instance, elements: usize, shortest: f64) {
+    pub fn join_equal_stretches(&mut self) {
+        self.0.iter_mut().for_each(join_equal);
+    }
+
+    /// Joins equal neighbours, and removes the shortest stretches until each interval has elements
+    /// for its own, and none is below `shortest` of a mean step. No contact is left at a start whose
+    /// gap is open.
+    pub fn tidy(&mut self, instance: &Instance, grid: &Grid, shortest: f64) {
         let is_open = |k: usize| !instance.starts_closed(k);
         for k in (0..instance.initial_gaps.len()).filter(|&k| is_open(k)) {
             if self.0[0][0].contacts[k] {
@@ -187,12 +199,10 @@ impl Schedule {
             }
         }
         for (interval, stretches) in self.0.iter_mut().enumerate() {
+            let (elements, shortest) =
+                (grid.count(interval), shortest / grid.count(interval) as f64);
             loop {
-                stretches.dedup_by(|later, earlier| {
-                    let same = later.contacts == earlier.contacts;
-                    earlier.share += if same { later.share } else { 0.0 };
-                    same
-                });
+                join_equal(stretches);
                 let opens = stretches.get(1).is_some_and(|second| {
                     (0..second.contacts.len()).any(|k| second.contacts[k] && is_open(k))
                 });
@@ -211,6 +221,21 @@ impl Schedule {
         }
     }
 
+    /// Each element's share of its interval, and the contacts at each point after the start.
+    pub fn lay_out(&self, variant: &Variant) -> (Vec<f64>, Vec<bool>) {
+        let (mut shares, mut contacts) = (Vec::new(), Vec::new());
+        for (interval, stretches) in self.0.iter().enumerate() {
+            let mut counts: Vec<_> = stretches.iter().map(|stretch| (stretch.share, 0)).collect();
+            share_elements(&mut counts, variant.grid.count(interval));
+            for (stretch, (share, count)) in stretches.iter().zip(counts) {
+                shares.extend(std::iter::repeat_n(share / count as f64, count));
+                (0..count * variant.tableau.stages)
+                    .for_each(|_| contacts.extend(&stretch.contacts));
+            }
+        }
+        (shares, contacts)
+    }
+
     /// Whether both have the same order of contacts in each interval.
     pub fn has_modes_of(&self, other: &Self) -> bool {
         let same = |(a, b): (&Vec<Stretch>, &Vec<Stretch>)| {
@@ -218,6 +243,14 @@ impl Schedule {
         };
         self.0.iter().zip(&other.0).all(same)
     }
+}
+
+fn join_equal(stretches: &mut Vec<Stretch>) {
+    stretches.dedup_by(|later, earlier| {
+        let same = later.contacts == earlier.contacts;
+        earlier.share += if same { later.share } else { 0.0 };
+        same
+    });
 }
 
 fn set_at_start(stretches: &mut Vec<Stretch>, k: usize, contact: bool, mut share: f64) {

@@ -3,30 +3,10 @@
 //! One transcription serves every relaxation and every choice of modes: they differ in bounds
 //! alone, and a row without bounds is left out of a solve.
 
-use super::formulation::{Formulation, PathChecks};
 use super::functions::Functions;
 use super::indicator::Indicator;
-use crate::error::{Error, Result};
+use super::variant::Variant;
 use crate::model::Info;
-use crate::tableau::Tableau;
-
-/// Derivative entries in one program. At this size a solve takes a few gigabytes.
-const MAX_SIZE: usize = 10_000_000;
-
-/// What decides a transcription's structure.
-#[derive(Clone, Copy, PartialEq)]
-pub struct Variant {
-    pub intervals: usize,
-    pub elements: usize,
-    pub tableau: &'static Tableau,
-    /// Without it the steps are fixed, and complementarity holds at each stage alone.
-    pub detects_switches: bool,
-    /// `None` leaves out the rows that only a relaxed solve needs.
-    pub formulation: Option<Formulation>,
-    pub path_checks: PathChecks,
-    /// Every constraint on states is soft, and their violation is the whole cost.
-    pub elastic: bool,
-}
 
 /// What a variable or a row stands for. It decides the unit and the bounds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -103,61 +83,6 @@ pub struct Layout {
     /// For each point: states, then gaps, then multipliers.
     pub points: Vec<u32>,
     pub indicators: Vec<Indicator>,
-}
-
-impl Variant {
-    pub fn points_per_interval(&self) -> usize {
-        self.elements * self.tableau.stages
-    }
-
-    pub fn last_point(&self) -> usize {
-        self.intervals * self.points_per_interval()
-    }
-
-    pub fn interval_of(&self, point: usize) -> usize {
-        point.saturating_sub(1) / self.points_per_interval()
-    }
-
-    pub fn element_of(&self, point: usize) -> usize {
-        point.saturating_sub(1) / self.tableau.stages
-    }
-
-    /// Whether a path constraint is enforced at every stage, and not only at the ends of intervals.
-    pub fn at_every_stage(&self, info: &Info, index: usize) -> bool {
-        (self.path_checks == PathChecks::Stages || info.path[index].variable.is_some())
-            && info.varies_in_interval(index)
-    }
-
-    pub fn is_soft(&self, info: &Info, index: usize) -> bool {
-        info.constraint(index).soft
-            || (self.elastic && (index >= info.path.len() || info.varies_in_interval(index)))
-    }
-
-    /// Whether a constraint is a bound on a variable and has no row.
-    pub fn is_bound(&self, info: &Info, index: usize) -> bool {
-        index < info.path.len() && info.path[index].variable.is_some() && !self.is_soft(info, index)
-    }
-
-    /// Refuses a grid whose derivatives would hold too many numbers.
-    pub fn check_size(&self, info: &Info) -> Result<()> {
-        let ((nx, _, nc), s) = (info.sizes(), self.tableau.stages);
-        let kernels = 2 * info.rhs_jacobian.len()
-            + info.gaps_jacobian.len()
-            + info.path_jacobian.len()
-            + info.hessian.len();
-        let per_point = kernels + (s + 3) * (nx + 4 * nc) + 3 * info.path.len();
-        let Self { intervals, elements, .. } = *self;
-        let size = [intervals, elements, s]
-            .iter()
-            .fold(per_point, |size, &count| size.saturating_mul(count));
-        if size <= MAX_SIZE {
-            return Ok(());
-        }
-        Err(Error::input(format!(
-            "the grid is too large: {intervals} intervals of {elements} elements with {s} stages need about \
-             {size} derivative entries, and the limit is {MAX_SIZE}"
-        )))
-    }
 }
 
 impl Transcription {

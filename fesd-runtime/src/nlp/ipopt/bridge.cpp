@@ -2,8 +2,10 @@
 // The structs and constants mirror those of ffi.rs.
 
 #include <algorithm>
+#include <cstdarg>
 #include <cstdio>
 #include <sstream>
+#include <stdexcept>
 #include <string>
 #include <vector>
 
@@ -35,6 +37,7 @@ struct Call {
     bool (*evaluate)(void*, int quantity, const double* x, double* out, int length);
     bool (*evaluate_hessian)(void*, const double* x, double factor, const double* y, double* out);
     bool (*report)(void*, int iteration, double objective, double infeasibility, bool restoring);
+    bool (*proceeds)(void*);
     bool (*analyse)(void*, int size, Sparsity one_based);
     // The number of negative eigenvalues; -1 if singular; -2 on failure.
     int (*factorise)(void*, const double* values, int count, bool checks_inertia);
@@ -70,6 +73,8 @@ public:
     }
 
     bool eval_f(Index, const Number* x, bool, Number& value) override {
+        // IPOPT has no other way out of a line search.
+        if (!call.proceeds(call.context)) throw std::runtime_error("stopped");
         return call.evaluate(call.context, OBJECTIVE, x, &value, 1);
     }
 
@@ -155,7 +160,50 @@ private:
     bool stale = false;
 };
 
+// As built by ipopt-src, IPOPT reads one list of arguments once for each journal, and so crashes
+// with two. This formats a message first, and keeps the last complaint about the options.
+class Printer : public Journalist {
+public:
+    void VPrintf(EJournalLevel level, EJournalCategory category, const char* format, va_list arguments) const override {
+        VPrintfIndented(level, category, 0, format, arguments);
+    }
+
+    void VPrintfIndented(EJournalLevel level, EJournalCategory category, Index indent, const char* format,
+                         va_list arguments) const override {
+        if (level > J_ERROR && !ProduceOutput(level, category)) return;
+        va_list copy;
+        va_copy(copy, arguments);
+        std::vector<char> text(std::max(std::vsnprintf(nullptr, 0, format, copy), 0) + 1);
+        va_end(copy);
+        std::vsnprintf(text.data(), text.size(), format, arguments);
+        std::string literal;
+        for (const char* next = text.data(); *next; ++next) literal.append(*next == '%' ? 2 : 1, *next);
+        if (level <= J_ERROR) note(text.data());
+        print(level, category, indent, literal.c_str());
+    }
+
+    mutable std::string complaint;
+
+private:
+    void print(EJournalLevel level, EJournalCategory category, Index indent, const char* literal, ...) const {
+        va_list none;
+        va_start(none, literal);
+        Journalist::VPrintfIndented(level, category, indent, literal, none);
+        va_end(none);
+    }
+
+    // An exception's report names a source file and a condition before its reason.
+    void note(const std::string& text) const {
+        for (const std::string mark : {"evaluated false: ", "Exception message: ", "Error "}) {
+            const size_t place = text.find(mark);
+            if (place != std::string::npos) return void(complaint = text.substr(place + (mark == "Error " ? 0 : mark.size())));
+        }
+    }
+};
+
 using Application = SmartPtr<IpoptApplication>;
+
+Printer& printer(IpoptApplication& application) { return static_cast<Printer&>(*application.Jnlst()); }
 
 // Reads the whole of `text`, whatever the process's locale is.
 template <typename T>
@@ -163,6 +211,14 @@ bool parse(const std::string& text, T& value) {
     std::istringstream stream(text);
     stream.imbue(std::locale::classic());
     return (stream >> value) && stream.eof();
+}
+
+// IPOPT keeps a number as text of six digits, unless it does not know that the option is one.
+bool set_exactly(IpoptApplication& application, const std::string& name, const std::string& text) {
+    application.Options()->SetRegisteredOptions(nullptr);
+    const bool is_set = application.Options()->SetStringValue(name, text);
+    application.Options()->SetRegisteredOptions(application.RegOptions());
+    return is_set;
 }
 
 // Sets an option, or says what it takes. It is checked first, since IPOPT would print a complaint.
@@ -183,7 +239,7 @@ std::string set_option(IpoptApplication& application, const std::string& name, c
         if (option->HasUpper()) wanted << " up to " << option->UpperInteger();
     } else {
         Number value;
-        if (parse(text, value) && option->IsValidNumberSetting(value) && options->SetNumericValue(name, value)) return "";
+        if (parse(text, value) && option->IsValidNumberSetting(value) && set_exactly(application, name, text)) return "";
         wanted << "it takes a number";
         if (option->HasLower()) wanted << (option->LowerStrict() ? " above " : " from ") << option->LowerNumber();
         if (option->HasUpper()) wanted << (option->UpperStrict() ? " below " : " up to ") << option->UpperNumber();
@@ -196,8 +252,14 @@ std::string set_option(IpoptApplication& application, const std::string& name, c
 extern "C" {
 
 void* fesd_ipopt_new() noexcept try {
-    Application application = new IpoptApplication();
-    return new Application(application);
+    SmartPtr<Journalist> journalist = new Printer();
+    journalist->AddFileJournal("console", "stdout", J_NONE);
+    SmartPtr<RegisteredOptions> known = new RegisteredOptions();
+    IpoptApplication::RegisterAllIpoptOptions(known);
+    SmartPtr<OptionsList> options = new OptionsList();
+    options->SetJournalist(journalist);
+    options->SetRegisteredOptions(known);
+    return new Application(new IpoptApplication(known, options, journalist));
 } catch (...) {
     return nullptr;
 }
@@ -210,6 +272,10 @@ bool fesd_ipopt_set(void* handle, const char* name, const char* value, char* pro
     return complaint.empty();
 } catch (...) {
     return false;
+}
+
+void fesd_ipopt_complaint(void* handle, char* text, int capacity) noexcept {
+    std::snprintf(text, capacity, "%s", printer(**static_cast<Application*>(handle)).complaint.c_str());
 }
 
 // Solves with the options set since the last solve, and returns IPOPT's status.

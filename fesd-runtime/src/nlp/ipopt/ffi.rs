@@ -34,6 +34,7 @@ pub struct Callbacks {
     evaluate_hessian:
         unsafe extern "C" fn(*mut c_void, *const f64, f64, *const f64, *mut f64) -> bool,
     report: unsafe extern "C" fn(*mut c_void, c_int, f64, f64, bool) -> bool,
+    proceeds: unsafe extern "C" fn(*mut c_void) -> bool,
     analyse: unsafe extern "C" fn(*mut c_void, c_int, Sparsity) -> bool,
     factorise: unsafe extern "C" fn(*mut c_void, *const f64, c_int, bool) -> c_int,
     solve: unsafe extern "C" fn(*mut c_void, *mut f64, c_int) -> bool,
@@ -41,7 +42,7 @@ pub struct Callbacks {
 }
 
 pub const CALLBACKS: Callbacks =
-    Callbacks { evaluate, evaluate_hessian, report, analyse, factorise, solve, improve };
+    Callbacks { evaluate, evaluate_hessian, report, proceeds, analyse, factorise, solve, improve };
 
 unsafe extern "C" {
     pub safe fn fesd_ipopt_new() -> *mut c_void;
@@ -53,6 +54,7 @@ unsafe extern "C" {
         problem: *mut c_char,
         capacity: c_int,
     ) -> bool;
+    pub fn fesd_ipopt_complaint(handle: *mut c_void, text: *mut c_char, capacity: c_int);
     pub fn fesd_ipopt_solve(handle: *mut c_void, call: *const Call) -> c_int;
 }
 
@@ -154,6 +156,10 @@ unsafe extern "C" fn report(
             c.problem.report(iteration as usize, objective, infeasibility, restoring)
         })
     }
+}
+
+unsafe extern "C" fn proceeds(context: *mut c_void) -> bool {
+    unsafe { guarded(context, true, |c| c.problem.proceeds()) }
 }
 
 unsafe extern "C" fn analyse(context: *mut c_void, size: c_int, one_based: Sparsity) -> bool {

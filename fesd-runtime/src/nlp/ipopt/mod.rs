@@ -3,6 +3,8 @@
 #![allow(unsafe_code)]
 
 mod ffi;
+mod options;
+mod trial;
 
 use std::ffi::{CStr, CString, c_int, c_void};
 use std::ptr::NonNull;
@@ -11,19 +13,12 @@ use std::ptr::NonNull;
 use ipopt_src as _;
 
 use super::problem::{Iterate, Problem, Shape, Status};
+use super::tuning::Tuning;
 use crate::error::{Error, ErrorKind, Result};
+use trial::Trial;
 
-/// Options that would take IPOPT to code which is not built in, or away from our linear solver.
-const REFUSED_OPTIONS: [&str; 8] = [
-    "linear_solver",
-    "hessian_approximation",
-    "dependency_detector",
-    "linear_system_scaling",
-    "option_file_name",
-    "warm_start_same_structure",
-    "nlp_scaling_method",
-    "fixed_variable_treatment",
-];
+/// What IPOPT returns if it will not take its options.
+const INVALID_OPTION: c_int = -12;
 
 pub struct Ipopt(NonNull<c_void>);
 
@@ -39,22 +34,47 @@ impl Ipopt {
             .ok_or_else(|| Error::new(ErrorKind::NotConverged, "IPOPT could not be started"))
     }
 
-    /// Sets an option that the user gave, for the next solve.
-    pub fn set_checked(&mut self, name: &str, value: &str) -> Result<()> {
-        let bare = name.rsplit('.').next().unwrap_or(name);
-        if REFUSED_OPTIONS.iter().any(|refused| refused.eq_ignore_ascii_case(bare)) {
-            return Err(Error::input(format!(
-                "the IPOPT option `{name}` cannot be changed: fesd supplies that part itself"
-            )));
+    /// Fails on an option, or a combination of them, that would not work.
+    pub fn check_options(&mut self, users: &[(String, String)]) -> Result<()> {
+        for (name, value) in users {
+            options::objection(name, value, users)
+                .map_or(Ok(()), |reason| Err(refusal(name, value, reason)))?;
         }
-        self.set(name, value)
+        for tuning in [Tuning::COLD, Tuning::WARM].into_iter().filter(|_| !users.is_empty()) {
+            self.set_all(tuning, users)?;
+            self.set("print_level", "0")?;
+            self.set("print_options_documentation", "no")?;
+            let (shape, mut iterate) = Trial::start();
+            if self.run(&shape, &mut Trial, &mut iterate) == INVALID_OPTION {
+                let mut text = [0_u8; 600];
+                // SAFETY: the handle is live, and the buffer has this length.
+                unsafe {
+                    ffi::fesd_ipopt_complaint(
+                        self.0.as_ptr(),
+                        text.as_mut_ptr().cast(),
+                        text.len() as c_int,
+                    )
+                };
+                let text = CStr::from_bytes_until_nul(&text).unwrap_or_default().to_string_lossy();
+                let names: Vec<_> = users.iter().map(|option| &option.0[..]).collect();
+                return Err(Error::input(format!(
+                    "IPOPT refuses the options `{}`: {}",
+                    names.join("`, `"),
+                    text.trim()
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    fn set_all(&mut self, tuning: Tuning, users: &[(String, String)]) -> Result<()> {
+        options::ours(tuning, users).iter().try_for_each(|(name, value)| self.set(name, value))?;
+        users.iter().try_for_each(|(name, value)| self.set(name, value))
     }
 
     /// Sets an option for the next solve.
-    pub fn set(&mut self, name: &str, value: &str) -> Result<()> {
-        let refuse = |reason: &str| {
-            Error::input(format!("cannot set the IPOPT option `{name}` to `{value}`: {reason}"))
-        };
+    fn set(&mut self, name: &str, value: &str) -> Result<()> {
+        let refuse = |reason: &str| refusal(name, value, reason);
         let (Ok(c_name), Ok(c_value)) = (CString::new(name), CString::new(value)) else {
             return Err(refuse("it holds a zero byte"));
         };
@@ -76,13 +96,34 @@ impl Ipopt {
         }
     }
 
-    /// Solves from `iterate` and leaves the last iterate there. Forgets the options afterwards.
+    /// Solves from `iterate` and leaves the last iterate there. Fails only on a bad option.
     pub fn solve(
         &mut self,
         shape: &Shape,
         problem: &mut dyn Problem,
+        (tuning, users): (Tuning, &[(String, String)]),
         iterate: &mut Iterate,
-    ) -> Status {
+    ) -> Result<Status> {
+        self.set_all(tuning, users)?;
+        Ok(match self.run(shape, problem, iterate) {
+            0 | 1 | 6 => Status::Solved,
+            5 => Status::Failed("found no feasible point"),
+            -13 => Status::NotFinite,
+            2 => Status::Failed("ended at a point of local infeasibility"),
+            3 => Status::Failed("made steps too small to progress"),
+            4 => Status::Diverged,
+            -1 => Status::Failed("reached its iteration limit"),
+            -2 => Status::Failed("could not restore feasibility"),
+            -3 => Status::Failed("could not compute a step"),
+            -4 | -5 => Status::Failed("reached its time limit"),
+            -10 => Status::Failed("found more equations than variables"),
+            INVALID_OPTION => Status::Failed("refused its combination of options"),
+            _ => Status::Failed("met an internal error"),
+        })
+    }
+
+    /// Returns IPOPT's code, and forgets the options.
+    fn run(&mut self, shape: &Shape, problem: &mut dyn Problem, iterate: &mut Iterate) -> c_int {
         let (n, m) = (iterate.x.len(), iterate.y.len());
         let Shape { variables, rows, jacobian, hessian } = shape;
         let by_variable = [&variables.0, &variables.1, &iterate.z_lower, &iterate.z_upper];
@@ -128,22 +169,12 @@ impl Ipopt {
         if let Some(panic) = context.panic {
             std::panic::resume_unwind(panic);
         }
-        match code {
-            0 | 1 | 6 => Status::Solved,
-            5 => Status::Failed("found no feasible point"),
-            -13 => Status::NotFinite,
-            2 => Status::Failed("ended at a point of local infeasibility"),
-            3 => Status::Failed("made steps too small to progress"),
-            4 => Status::Diverged,
-            -1 => Status::Failed("reached its iteration limit"),
-            -2 => Status::Failed("could not restore feasibility"),
-            -3 => Status::Failed("could not compute a step"),
-            -4 | -5 => Status::Failed("reached its time limit"),
-            -10 => Status::Failed("found more equations than variables"),
-            -12 => Status::Failed("refused its combination of options"),
-            _ => Status::Failed("met an internal error"),
-        }
+        code
     }
+}
+
+fn refusal(name: &str, value: &str, reason: &str) -> Error {
+    Error::input(format!("cannot set the IPOPT option `{name}` to `{value}`: {reason}"))
 }
 
 impl Drop for Ipopt {

@@ -4,8 +4,8 @@
 
 mod support;
 
-use fesd::__private::{Point, Vector};
-use fesd::{Model, Ocp, PathChecks, Plan};
+use fesd::{Model, Ocp, PathChecks};
+use support::check::refute;
 use support::control::*;
 use support::{judge, median, number, python, timed};
 
@@ -20,59 +20,6 @@ struct Tally {
     refuted: usize,
     /// Our objective over the baseline's; `None` where the baseline found no feasible point.
     ratios: Vec<Option<f64>>,
-}
-
-fn flat(vector: &impl Vector, length: usize) -> Vec<f64> {
-    let mut values = vec![0.0; length];
-    vector.write_to(&mut values);
-    values
-}
-
-/// Follows each interval by projected Euler steps, which share only the kernels with the solver,
-/// and checks the end state, the bounds and the objective.
-fn holds_up<M: Model>(plan: &Plan<M>) -> bool {
-    const STEPS: usize = 4000;
-    let (info, model, times) = (M::INFO, plan.model(), plan.interval_times().collect::<Vec<_>>());
-    let (nx, rows) = (info.states.len(), info.path.len() + info.terminal.len());
-    let (mut rate, mut gaps, mut slopes) =
-        (vec![0.0; nx], vec![0.0; info.gaps.len()], vec![0.0; info.gaps_jacobian.len()]);
-    let (mut constants, mut values, mut cost, mut objective) =
-        (vec![0.0; nx + 3 * rows], vec![0.0; rows], [0.0], 0.0);
-    model.write_constants(Point::default(), &mut constants);
-    let within = |values: &[f64], first: usize| {
-        (first..).zip(values).all(|(row, value)| {
-            (constants[nx + 3 * row] - 1e-7..=constants[nx + 3 * row + 1] + 1e-7).contains(value)
-        })
-    };
-    let mut sound = true;
-    for (span, control) in times.windows(2).zip(plan.controls()) {
-        let (u, step) = (flat(&control, info.controls.len()), (span[1] - span[0]) / STEPS as f64);
-        let (mut x, end) = (flat(&plan.state_at(span[0]), nx), flat(&plan.state_at(span[1]), nx));
-        for _ in 0..STEPS {
-            model.write_dynamics(Point { x: &x, u: &u, ..Point::default() }, &mut rate);
-            model.write_running_cost(Point { x: &x, u: &u, ..Point::default() }, &mut cost);
-            objective += step * cost[0];
-            x.iter_mut().zip(&rate).for_each(|(x, rate)| *x += step * rate);
-            for k in (0..gaps.len()).cycle().take(3 * gaps.len()) {
-                model.write_gaps(Point { x: &x, ..Point::default() }, &mut gaps);
-                model.write_gaps_jacobian(Point { x: &x, ..Point::default() }, &mut slopes);
-                let normal =
-                    || info.gaps_jacobian.iter().zip(&slopes).filter(|entry| entry.0.0 == k);
-                let push =
-                    (-gaps[k]).max(0.0) / normal().map(|entry| entry.1 * entry.1).sum::<f64>();
-                normal().for_each(|(place, slope)| x[place.1] += push * slope);
-            }
-        }
-        model.write_path(Point { x: &end, u: &u, ..Point::default() }, &mut values);
-        sound &= within(&values[..info.path.len()], 0)
-            && x.iter().zip(&end).all(|(a, b)| (a - b).abs() < 1e-2);
-    }
-    let end = flat(&plan.final_state(), nx);
-    model.write_terminal(Point { x: &end, ..Point::default() }, &mut values);
-    model.write_terminal_cost(Point { x: &end, ..Point::default() }, &mut cost);
-    sound
-        && within(&values[..info.terminal.len()], info.path.len())
-        && ((objective + cost[0]) / plan.objective() - 1.0).abs() < 1e-3
 }
 
 struct Trial {
@@ -110,7 +57,7 @@ impl Trial {
             tally.solved += usize::from(plan.is_some());
             tally.refuted += plan
                 .iter()
-                .filter(|plan| !holds_up(plan))
+                .filter(|plan| refute(plan, 0.05).is_some())
                 .inspect(|plan| println!("{name} {instance} is refuted: {plan}"))
                 .count();
             if instance < self.compared {

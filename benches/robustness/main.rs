@@ -1,0 +1,99 @@
+//! Seeded tasks from many families, each solved with defaults and no guess.
+//!
+//! Arguments: a number sets the seed, `quick` leaves out the comparison with 16 starts, `verbose`
+//! prints each plan that falls short, and any other word chooses families by name.
+
+mod obstacles;
+mod pushing;
+mod smooth;
+#[path = "../support/mod.rs"]
+mod support;
+mod task;
+
+use support::{judge, median};
+use task::{Draw, Family, Score};
+
+const EACH: usize = 25;
+/// So many of each family are also solved from 16 starts.
+const COMPARED: usize = 4;
+
+fn main() {
+    let mut words: Vec<_> =
+        std::env::args().skip(1).filter(|word| !word.starts_with("--")).collect();
+    let mut has = |flag: &str| words.extract_if(.., |word| word == flag).count() > 0;
+    let (is_quick, is_verbose) = (has("quick"), has("verbose"));
+    let seed = words
+        .extract_if(.., |word| word.parse::<u64>().is_ok())
+        .last()
+        .map_or(2026, |word| word.parse().unwrap());
+    let families: Vec<Family> = [pushing::FAMILIES, obstacles::FAMILIES, smooth::FAMILIES].concat();
+
+    println!("| family | work | refuted | errors | median | slowest | within 10% of 16 starts |");
+    let mut all = Vec::new();
+    for (name, draw) in families
+        .into_iter()
+        .filter(|family| words.is_empty() || words.iter().any(|word| word == family.0))
+    {
+        let solve = |task: usize| {
+            let seed = name.bytes().fold(seed * 1000 + task as u64, |seed, byte| {
+                seed.wrapping_mul(131) + u64::from(byte)
+            });
+            let score = draw(&mut Draw::new(seed))(!is_quick && task < COMPARED);
+            if let Some(complaint) = &score.complaint {
+                println!(
+                    "{name} {task}: {}",
+                    if is_verbose {
+                        complaint
+                    } else {
+                        complaint.lines().next().unwrap_or_default()
+                    }
+                );
+            }
+            score
+        };
+        // Two threads, each with every other task.
+        let scores: Vec<Score> = std::thread::scope(|scope| {
+            [0, 1]
+                .map(|first| {
+                    scope.spawn(move || (first..EACH).step_by(2).map(solve).collect::<Vec<_>>())
+                })
+                .into_iter()
+                .flat_map(|thread| thread.join().unwrap())
+                .collect()
+        });
+        print_row(name, &scores);
+        all.extend(scores);
+    }
+    print_row("all", &all);
+    let (near, compared) = near_best(&all);
+    judge(
+        "at least 97% reach their goal and pass the check",
+        100 * count(&all, |score| score.works) >= 97 * all.len(),
+    );
+    judge("no plan fails the check", count(&all, |score| score.is_refuted) == 0);
+    judge("at least 90% cost within 10% of the best of 16 starts", 10 * near >= 9 * compared);
+}
+
+fn count(scores: &[Score], test: impl Fn(&Score) -> bool) -> usize {
+    scores.iter().filter(|score| test(score)).count()
+}
+
+fn near_best(scores: &[Score]) -> (usize, usize) {
+    (
+        count(scores, |score| score.is_near_best == Some(true)),
+        count(scores, |score| score.is_near_best.is_some()),
+    )
+}
+
+fn print_row(name: &str, scores: &[Score]) {
+    let (seconds, (near, compared)) = (scores.iter().map(|score| score.seconds), near_best(scores));
+    println!(
+        "| {name} | {} of {} | {} | {} | {:.0} ms | {:.0} ms | {near} of {compared} |",
+        count(scores, |score| score.works),
+        scores.len(),
+        count(scores, |score| score.is_refuted),
+        count(scores, |score| score.is_error),
+        1e3 * median(seconds.clone().collect()),
+        1e3 * seconds.fold(0.0, f64::max),
+    );
+}

@@ -1,0 +1,73 @@
+//! What one solve of a nonlinear program leaves behind.
+
+use super::not_finite::find_not_finite;
+use super::verify::Verification;
+use crate::error::{Error, ErrorKind};
+use crate::nlp::{Iterate, Optimality, Status};
+use crate::trajectory::Record;
+use crate::transcribe::{Bounds, Evaluator, Scaling, Source, Variant};
+
+#[derive(Clone)]
+pub struct Candidate {
+    pub record: Record,
+    pub unknowns: Vec<f64>,
+    pub status: Status,
+    pub verification: Verification,
+    /// The program that was solved, and its last iterate.
+    pub variant: Variant,
+    pub bounds: Bounds,
+    pub scaling: Scaling,
+    pub iterate: Iterate,
+    /// If the solve has shown it on the way.
+    pub optimality: Option<Optimality>,
+}
+
+impl Candidate {
+    pub fn source(&self) -> Source<'_> {
+        Source { record: &self.record, unknowns: &self.unknowns, shift: 0.0 }
+    }
+
+    /// Whether it solves its discrete problem. The judge decides whether that makes it a plan.
+    pub fn is_solution(&self) -> bool {
+        self.status == Status::Solved && self.verification.passes()
+    }
+
+    /// What its program minimised; infinite unless it is a solution.
+    pub fn merit(&self) -> f64 {
+        if self.is_solution() {
+            self.verification.objective + self.verification.penalty
+        } else {
+            f64::INFINITY
+        }
+    }
+
+    /// The one of lower merit, or `other` if neither is a solution.
+    pub fn better(self, other: Self) -> Self {
+        if self.is_solution() && self.merit() <= other.merit() { self } else { other }
+    }
+
+    /// The error for a solve that failed, which begins with `outcome`.
+    pub fn explain(self, evaluator: &dyn Evaluator, outcome: &str) -> Error {
+        let cause = match self.status {
+            Status::NotFinite => {
+                return find_not_finite(&self.record, &self.unknowns, evaluator).unwrap_or_else(
+                    || {
+                        self.verification.blame(
+                            ErrorKind::NotFinite,
+                            "the model gave NaN or infinity",
+                            self.record,
+                        )
+                    },
+                );
+            }
+            Status::Solved => {
+                format!("{outcome}: IPOPT's last answer fails the check of its residuals")
+            }
+            Status::Diverged => format!(
+                "{outcome}: the variables grow without bound, so the cost may have no minimum"
+            ),
+            Status::Failed(reason) => format!("{outcome}: IPOPT's last solve {reason}"),
+        };
+        self.verification.blame(ErrorKind::NotConverged, &cause, self.record)
+    }
+}

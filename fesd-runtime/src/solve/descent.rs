@@ -1,0 +1,265 @@
+//! From a guess to a solution of the discrete problem.
+//!
+//! A relaxation on a coarse grid finds the contacts, and the full grid is solved with those modes
+//! fixed. The relaxation also runs on the full grid if the user asks for it, or if the coarse modes
+//! do not fit.
+
+use super::candidate::Candidate;
+use super::cost::{scale_by_costates, scale_by_slope};
+use super::homotopy::Homotopy;
+use super::modes::solve_schedule;
+use super::session::Session;
+use super::settings::{Route, Settings};
+use crate::error::Result;
+use crate::nlp::{Status, Tuning};
+use crate::tableau::Tableau;
+use crate::transcribe::{Formulation, Grid, Schedule, Source, Variant};
+
+/// The way to a solution on one grid.
+#[derive(Clone, Copy)]
+pub struct Descent<'a> {
+    pub variant: &'a Variant,
+    pub formulation: Option<Formulation>,
+    /// If the variant is elastic, the price of a miss in slopes of the cost.
+    pub penalty: f64,
+}
+
+/// A solution, or the solve that failed.
+pub struct Outcome {
+    pub candidate: Candidate,
+    /// It costs far more than its coarse solution, which so had the wrong contacts.
+    pub disappoints: bool,
+}
+
+impl From<Candidate> for Outcome {
+    fn from(candidate: Candidate) -> Self {
+        Self { candidate, disappoints: false }
+    }
+}
+
+impl Descent<'_> {
+    pub fn coarse_to_fine(
+        self,
+        session: &mut Session,
+        route: Route,
+        guess: &Source,
+    ) -> Result<Outcome> {
+        let (coarse, has_started) = self.solve_coarse(session, route, guess)?;
+        if !has_started {
+            return Ok(coarse.into());
+        }
+        let (variant, source) = (self.variant, coarse.source());
+        scale_by_costates(session, &coarse, variant.last_point());
+        let allowance = Settings::DISAPPOINTMENT * variant.last_point() as f64
+            / session.instance.scaling.cost.factor;
+        let promised = coarse.verification.objective + coarse.verification.penalty + allowance;
+        let schedule = Schedule::of_fixed_steps(&source, &session.instance);
+        let mut direct = None;
+        if self.formulation.is_none() && variant.detects_switches {
+            let duals = session.carry_duals(&coarse, variant, 0.0);
+            let solved = solve_schedule(
+                session,
+                variant,
+                schedule.clone(),
+                &source,
+                Some(&duals),
+                Settings::SHORT_STEP,
+            )?;
+            if solved.merit() <= promised {
+                return Ok(solved.into());
+            }
+            direct = Some(solved);
+        }
+        let candidate = match (self.relax_fully(session, schedule, &source), direct) {
+            (Ok(relaxed), direct) => {
+                direct.into_iter().fold(relaxed, |relaxed, direct| direct.better(relaxed))
+            }
+            (Err(limit), Some(direct)) if direct.is_solution() && limit.is_limit() => direct,
+            (Err(error), _) => return Err(error),
+        };
+        Ok(Outcome { disappoints: candidate.merit() > promised, candidate })
+    }
+
+    /// Starts with the contacts of `schedule`, and failing that from near `guess`. The cost must
+    /// be scaled already.
+    pub fn resume(
+        self,
+        session: &mut Session,
+        schedule: Schedule,
+        guess: &Source,
+        duals: Option<&Candidate>,
+    ) -> Result<Outcome> {
+        if self.variant.detects_switches {
+            let duals = duals.map(|solved| session.carry_duals(solved, self.variant, guess.shift));
+            let solved = solve_schedule(
+                session,
+                self.variant,
+                schedule,
+                guess,
+                duals.as_ref(),
+                Settings::SHORT_STEP,
+            )?;
+            if solved.is_solution() {
+                return Ok(solved.into());
+            }
+        }
+        self.coarse_to_fine(session, Settings::TIGHT, guess)
+    }
+
+    /// The coarse grids, from the one with the fewest intervals.
+    fn coarse_variants(self, session: &Session, route: Route) -> Result<Vec<Variant>> {
+        let (full, grid) = (self.variant, &self.variant.grid);
+        let tableau = Tableau::with_stages(route.coarse_stages)?;
+        let on = |grid: Grid| Variant {
+            grid,
+            tableau,
+            detects_switches: false,
+            formulation: Some(Formulation::default()),
+            ..full.clone()
+        };
+        let uniform = |intervals: usize| {
+            Grid::uniform(intervals, Settings::LEAST_COARSE_STEPS.div_ceil(intervals).max(2))
+        };
+        // Where the full grid is refined, the coarse one needs as many points.
+        let last = uniform(grid.intervals);
+        let last = last.with_counts(|interval| match grid.count(interval) {
+            count if count > grid.usual => {
+                (count * full.tableau.stages).div_ceil(tableau.stages).max(last.usual + 1)
+            }
+            _ => last.usual,
+        });
+        let is_thinned = grid.intervals > Settings::MANY_INTERVALS
+            && session.evaluator.model_count() == 1
+            && last == uniform(grid.intervals);
+        let sizes = std::iter::successors(Some(Settings::MANY_INTERVALS / 2), |size| {
+            Some(size * Settings::GRID_GROWTH)
+        });
+        let thinned = sizes.take_while(|size| is_thinned && 2 * size < grid.intervals);
+        Ok(thinned.map(uniform).chain([last]).map(on).collect())
+    }
+
+    /// The last coarse solve, and whether the first succeeded.
+    fn solve_coarse(
+        self,
+        session: &mut Session,
+        route: Route,
+        guess: &Source,
+    ) -> Result<(Candidate, bool)> {
+        let variants = self.coarse_variants(session, route)?;
+        let has_gaps = !session.evaluator.info().gaps.is_empty();
+        let last_sigma = |session: &Session, variant: &Variant| {
+            let step = session.instance.horizon
+                / session.instance.scaling.time
+                / (variant.grid.intervals * variant.grid.usual) as f64;
+            if has_gaps {
+                Settings::COARSE_SIGMA.min(Settings::SIGMA_PER_SQUARED_STEP * step * step)
+            } else {
+                route.first_sigma
+            }
+        };
+        let mut homotopy = Homotopy {
+            sigmas: (route.first_sigma, last_sigma(session, &variants[0])),
+            first: route.first,
+            accuracy: 1e3,
+            barrier: 10.0,
+            fits_cost: true,
+            failures: 2,
+        };
+        session.rescale(guess);
+        // The first solve shows how far the states move. If their units were wrong, it runs again.
+        let mut solved = loop {
+            let (mut is_first, mut is_rescaled, mut has_failed) = (true, false, false);
+            let start = session.place(&variants[0], guess, None, None);
+            scale_by_slope(session, &variants[0], &start.x, route.slope, self.penalty);
+            let solved = homotopy.run(session, &variants[0], start, |session, solved, _| {
+                if std::mem::take(&mut is_first) {
+                    is_rescaled =
+                        solved.status != Status::Diverged && session.rescale(&solved.source());
+                    has_failed = solved.status != Status::Solved;
+                }
+                Ok(is_rescaled || has_failed)
+            })?;
+            match (is_rescaled, has_failed) {
+                (true, _) => {}
+                (false, true) => return Ok((solved, false)),
+                (false, false) => break solved,
+            }
+        };
+        for variant in &variants[1..] {
+            scale_by_costates(session, &solved, variant.grid.intervals);
+            let duals = session.carry_duals(&solved, variant, 0.0);
+            let start = session.place(variant, &solved.source(), None, Some(duals));
+            homotopy.sigmas = (homotopy.sigmas.1, last_sigma(session, variant));
+            homotopy.first =
+                Tuning { barrier: Tuning::WARM.tolerance, ..homotopy.tuning(homotopy.sigmas.0) };
+            solved = homotopy.run(session, variant, start, |_, _, _| Ok(false))?;
+        }
+        Ok((solved, true))
+    }
+
+    /// The homotopy on the full grid, until its modes give a solution.
+    fn relax_fully(
+        self,
+        session: &mut Session,
+        mut schedule: Schedule,
+        guess: &Source,
+    ) -> Result<Candidate> {
+        let (fixed, [first, readable, last]) = (self.variant, Settings::FINE_SIGMAS);
+        let variant =
+            Variant { formulation: Some(self.formulation.unwrap_or_default()), ..fixed.clone() };
+        schedule.tidy(&session.instance, &variant.grid, 2.0 * Settings::OPENING_SHARE);
+        let shares = variant.detects_switches.then(|| schedule.lay_out(&variant).0);
+        let start = session.place(&variant, guess, shares.as_deref(), None);
+        let mut homotopy = Homotopy {
+            sigmas: (first, last),
+            first: Tuning::WARM,
+            accuracy: 10.0,
+            barrier: 0.1,
+            fits_cost: false,
+            failures: 1,
+        };
+        homotopy.first = Tuning { has_duals: false, ..homotopy.tuning(first) };
+        let (mut tried, mut found) = (None, None);
+        let relaxed = homotopy.run(session, &variant, start, |session, relaxed, sigma| {
+            let contacts = session.contacts(relaxed);
+            let is_stuck = relaxed.status != Status::Solved && sigma < first;
+            if !(sigma < 1.5 * readable || is_stuck)
+                || tried.replace(contacts.clone()).is_some_and(|earlier| earlier == contacts)
+            {
+                return Ok(false);
+            }
+            let (source, duals) = (relaxed.source(), session.carry_duals(relaxed, fixed, 0.0));
+            let solved = if fixed.detects_switches {
+                // So tight a relaxation shows no stretch that is not there.
+                let shortest = if sigma < 0.05 * readable {
+                    Settings::TINY_STEP
+                } else {
+                    Settings::SHORT_STEP
+                };
+                solve_schedule(
+                    session,
+                    fixed,
+                    Schedule::of(&source, fixed.grid.intervals),
+                    &source,
+                    Some(&duals),
+                    shortest,
+                )?
+            } else {
+                let start = session.place(fixed, &source, None, Some(duals));
+                session.fix(fixed, contacts, (Tuning::FINAL, 0.0), start)?
+            };
+            Ok(found.insert(solved).is_solution())
+        })?;
+        Ok(match found {
+            Some(solved) if solved.is_solution() || relaxed.status == Status::Solved => solved,
+            _ => Candidate {
+                status: if relaxed.status == Status::Solved {
+                    Status::Failed("was not tight enough")
+                } else {
+                    relaxed.status
+                },
+                ..relaxed
+            },
+        })
+    }
+}

@@ -1,0 +1,173 @@
+//! The set and the path constraints as barriers in the space of states.
+
+use crate::model::Info;
+use crate::transcribe::{Evaluator, Order, Site};
+
+/// A gap, or one side of a hard path constraint that changes within an interval.
+#[derive(Clone, Copy)]
+pub struct Barrier {
+    /// Its place among a stage's values.
+    pub value: usize,
+    /// The path constraint, and 0 for its lower bound or 1 for its upper.
+    pub side: Option<(usize, usize)>,
+    pub label: &'static str,
+}
+
+impl Barrier {
+    fn sign(&self) -> f64 {
+        if matches!(self.side, Some((_, 1))) { -1.0 } else { 1.0 }
+    }
+}
+
+/// The model at one point, which can be moved.
+pub struct Geometry<'a> {
+    pub evaluator: &'a dyn Evaluator,
+    pub info: &'static Info,
+    /// The gaps come first, under their own numbers.
+    pub barriers: Vec<Barrier>,
+    pub interval: usize,
+    /// In the kernels' layout.
+    pub point: Vec<f64>,
+    pub values: Vec<f64>,
+    slopes: Vec<f64>,
+    pattern: Vec<(usize, usize)>,
+    row_starts: Vec<usize>,
+}
+
+impl<'a> Geometry<'a> {
+    pub fn new(evaluator: &'a dyn Evaluator, point: &[f64], unknowns: &[f64]) -> Self {
+        let (info, (nx, _, nc)) = (evaluator.info(), evaluator.info().sizes());
+        let gaps = (0..nc).map(|k| Barrier { value: nx + k, side: None, label: info.gaps[k] });
+        let applies = |&(index, side): &(usize, usize)| {
+            let limits = |interval: usize| &evaluator.constants(interval)[nx + 3 * index..];
+            let is_bounded = (0..evaluator.model_count())
+                .map(limits)
+                .any(|limits| limits[side].is_finite() && limits[0] < limits[1]);
+            is_bounded && !info.path[index].soft && info.varies_in_interval(index)
+        };
+        let sides = (0..info.path.len()).flat_map(|index| [(index, 0), (index, 1)]).filter(applies);
+        let sides = sides.map(|(index, side)| Barrier {
+            value: nx + nc + 1 + index,
+            side: Some((index, side)),
+            label: info.path[index].label,
+        });
+        let (pattern, count) = (info.site_pattern(Site::Stage), info.value_count(Site::Stage));
+        Self {
+            evaluator,
+            info,
+            barriers: gaps.chain(sides).collect(),
+            interval: 0,
+            point: [&point[..=info.time_column()], unknowns].concat(),
+            values: vec![0.0; count],
+            slopes: vec![0.0; pattern.len()],
+            row_starts: (0..=count)
+                .map(|value| pattern.partition_point(|entry| entry.0 < value))
+                .collect(),
+            pattern,
+        }
+    }
+
+    pub fn state_mut(&mut self) -> &mut [f64] {
+        &mut self.point[..self.info.states.len()]
+    }
+
+    pub fn control_mut(&mut self) -> &mut [f64] {
+        &mut self.point[self.info.states.len()..][..self.info.controls.len()]
+    }
+
+    pub fn set_time(&mut self, interval: usize, time: f64) {
+        (self.interval, self.point[self.info.time_column()]) = (interval, time);
+    }
+
+    pub fn evaluate(&mut self) {
+        self.evaluator.evaluate(
+            Site::Stage,
+            Order::Values,
+            &[self.interval as u32],
+            &self.point,
+            &mut self.values,
+        );
+    }
+
+    /// Evaluates, with derivatives.
+    pub fn linearise(&mut self) {
+        self.evaluate();
+        self.evaluator.evaluate(
+            Site::Stage,
+            Order::Jacobian,
+            &[self.interval as u32],
+            &self.point,
+            &mut self.slopes,
+        );
+    }
+
+    /// By how much these `values` keep a barrier. An equality holds only at the ends of intervals,
+    /// and so is none.
+    pub fn margin_in(&self, barrier: usize, values: &[f64]) -> f64 {
+        let barrier = &self.barriers[barrier];
+        let Some((index, side)) = barrier.side else { return values[barrier.value] };
+        let limits = &self.evaluator.constants(self.interval)[self.info.states.len() + 3 * index..];
+        if limits[0] < limits[1] {
+            barrier.sign() * (values[barrier.value] - limits[side])
+        } else {
+            f64::INFINITY
+        }
+    }
+
+    pub fn margin(&self, barrier: usize) -> f64 {
+        self.margin_in(barrier, &self.values)
+    }
+
+    /// The columns and entries of the derivative of one of a stage's values.
+    pub fn derivative(&self, value: usize) -> impl Iterator<Item = (usize, f64)> + Clone {
+        let entries = self.row_starts[value]..self.row_starts[value + 1];
+        self.pattern[entries.clone()]
+            .iter()
+            .map(|entry| entry.1)
+            .zip(self.slopes[entries].iter().copied())
+    }
+
+    /// The same for a barrier's margin.
+    pub fn gradient(&self, barrier: usize) -> impl Iterator<Item = (usize, f64)> + Clone {
+        let sign = self.barriers[barrier].sign();
+        self.derivative(self.barriers[barrier].value)
+            .map(move |(column, slope)| (column, sign * slope))
+    }
+
+    /// The part of that by the states.
+    pub fn normal(&self, barrier: usize) -> impl Iterator<Item = (usize, f64)> + Clone {
+        self.gradient(barrier).take_while(|entry| entry.0 < self.info.states.len())
+    }
+
+    pub fn has_control(&self, barrier: usize) -> bool {
+        self.barriers[barrier].side.is_some_and(|(index, _)| self.info.has_control(index))
+    }
+
+    /// How far a unit of force moves state `i`.
+    pub fn mobility(&self, i: usize) -> f64 {
+        1.0 / self.evaluator.constants(self.interval)[i]
+    }
+}
+
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+pub fn length(a: &[f64]) -> f64 {
+    dot(a, a).sqrt()
+}
+
+pub fn distance(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum::<f64>().sqrt()
+}
+
+/// `a + factor · b`
+pub fn moved(a: &[f64], factor: f64, b: &[f64]) -> Vec<f64> {
+    a.iter().zip(b).map(|(a, b)| a + factor * b).collect()
+}
+
+pub fn normalised(mut a: Vec<f64>) -> Option<Vec<f64>> {
+    let length = length(&a);
+    a.iter_mut().for_each(|entry| *entry /= length);
+    length.is_normal().then_some(a)
+}

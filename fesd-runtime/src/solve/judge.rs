@@ -1,0 +1,336 @@
+//! Decides whether a solution of the discrete problem is a plan that works.
+//!
+//! Each interval is simulated from the solution's own state, and the barriers are searched between
+//! the stages. Every measure is an angle, or a share of the range that the states cover.
+
+use super::candidate::Candidate;
+use super::excursion::{Excursion, Scan};
+use super::geometry::Geometry;
+use super::settings::Settings;
+use crate::error::{Error, ErrorKind};
+use crate::tableau::MAX_STAGES;
+use crate::trajectory::{Evidence, Record};
+use crate::transcribe::{Evaluator, PathChecks};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Severity {
+    /// Plain discretisation error. The solution is a plan, but more elements would improve it.
+    Inaccurate,
+    /// It is no plan.
+    FalseMotion,
+    PassesThrough,
+}
+
+#[derive(Clone)]
+pub enum Cause {
+    Excursion(Excursion, &'static str),
+    /// The simulation ends this far away.
+    Defect(f64),
+    NoSimulation(Error),
+    /// The barriers have too many features for the steps.
+    Unresolved,
+    /// An elastic solution misses a constraint by no more than the grid's error.
+    Drift,
+}
+
+#[derive(Clone)]
+pub struct Flaw {
+    pub interval: usize,
+    pub severity: Severity,
+    pub cause: Cause,
+    /// The multiple of the interval's elements that should mend it.
+    pub factor: f64,
+}
+
+#[derive(Clone, Default)]
+pub struct Verdict {
+    /// Those that are to be repaired.
+    pub flaws: Vec<Flaw>,
+    /// For each interval, in the model's units.
+    pub defects: Vec<f64>,
+    pub motion_error: f64,
+    /// An elastic solution misses a constraint by more than the grid explains.
+    pub is_infeasible: bool,
+}
+
+/// The range of each column of a point, against which errors in it are measured.
+pub fn ranges(solved: &Candidate) -> Vec<f64> {
+    let (record, info, (nx, nu, _)) =
+        (&solved.record, solved.record.info, solved.record.info.sizes());
+    let range = |table: &[f64], width: usize, column: usize| {
+        let values = || table.iter().skip(column).step_by(width).copied();
+        values().fold(f64::NEG_INFINITY, f64::max) - values().fold(f64::INFINITY, f64::min)
+    };
+    let (groups, mut widest, mut ranges) =
+        (info.contact_groups(), vec![0.0_f64; nx], vec![0.0; info.point_width()]);
+    for i in 0..nx {
+        ranges[i] = range(&record.states, nx, i);
+        widest[groups[i]] = widest[groups[i]].max(ranges[i] / solved.scaling.states[i]);
+    }
+    let [of_scene, of_group] = Settings::LEAST_RANGE;
+    (0..nx).for_each(|i| {
+        ranges[i] = ranges[i]
+            .max(of_scene * solved.scaling.scene(i))
+            .max(of_group * widest[groups[i]] * solved.scaling.states[i])
+    });
+    (0..nu).for_each(|i| {
+        ranges[nx + i] = range(&record.controls, nu, i).max(solved.scaling.controls[i])
+    });
+    ranges[info.time_column()] = record.horizon();
+    ranges
+}
+
+/// The multiple of elements that brings an error of this `order` down from `excess` times its limit.
+fn factor(excess: f64, order: f64) -> f64 {
+    let (least, most) = Settings::REFINEMENT;
+    (excess / Settings::REFINEMENT_AIM).powf(1.0 / order).max(least).min(most)
+}
+
+impl Verdict {
+    pub fn of(solved: &Candidate, evaluator: &dyn Evaluator, settings: &Settings) -> Self {
+        let (mut verdict, ranges) = (Self::default(), ranges(solved));
+        let drift = verdict.compare_with_simulator(solved, evaluator, settings, &ranges);
+        verdict.search_between_stages(solved, evaluator, settings, &ranges);
+        let miss = solved.verification.constraint_badness();
+        verdict.is_infeasible = miss > Settings::DRIFT * drift;
+        if miss > 0.0 {
+            let factor = factor(miss / Settings::RESIDUAL, solved.variant.tableau.order());
+            let flaw = |interval| Flaw {
+                interval,
+                severity: Severity::FalseMotion,
+                cause: Cause::Drift,
+                factor,
+            };
+            verdict.flaws.extend((0..solved.record.intervals()).map(flaw));
+        }
+        verdict
+    }
+
+    pub fn severity(&self) -> Option<Severity> {
+        self.flaws.iter().map(|flaw| flaw.severity).max()
+    }
+
+    pub fn is_plan(&self) -> bool {
+        self.severity() <= Some(Severity::Inaccurate)
+    }
+
+    /// Returns the sum of the defects, in units.
+    fn compare_with_simulator(
+        &mut self,
+        solved: &Candidate,
+        evaluator: &dyn Evaluator,
+        settings: &Settings,
+        ranges: &[f64],
+    ) -> f64 {
+        let (record, order, mut sum) = (&solved.record, solved.variant.tableau.order(), 0.0);
+        for interval in 0..record.intervals() {
+            let (first, last) = (record.first_point(interval), record.first_point(interval + 1));
+            let mut point = [
+                record.state(first),
+                record.control(interval),
+                record.multiplier(first),
+                &[record.times[first]],
+                &solved.unknowns,
+            ]
+            .concat();
+            let simulated = evaluator.simulate(interval, &mut point, record.times[last]);
+            let apart = |from: &[f64], unit: &dyn Fn(usize) -> f64| {
+                let differences = from
+                    .iter()
+                    .zip(record.state(last))
+                    .enumerate()
+                    .map(|(i, (a, b))| (a - b).abs() / unit(i));
+                differences.fold(0.0, f64::max)
+            };
+            let [defect, share, in_units] =
+                [&(|_| 1.0) as &dyn Fn(usize) -> f64, &|i| ranges[i], &|i| {
+                    solved.scaling.states[i]
+                }]
+                .map(|unit| if simulated.is_ok() { apart(&point, unit) } else { f64::INFINITY });
+            self.defects.push(defect);
+            self.motion_error = self.motion_error.max(share);
+            sum += if simulated.is_ok() { in_units } else { 0.0 };
+
+            let is_false = match &simulated {
+                // A run past its limits shows a coarse grid, and no more.
+                Err(error)
+                    if matches!(
+                        error.kind(),
+                        ErrorKind::IterationLimit | ErrorKind::EndlessSwitching
+                    ) =>
+                {
+                    settings.refines_for_accuracy
+                }
+                Err(_) => true,
+                Ok(()) if share <= Settings::GROSS_ERROR => false,
+                Ok(()) => {
+                    settings.refines_for_accuracy
+                        || (touches(record, interval)
+                            && share
+                                > Settings::FALSE_SHARE
+                                    * apart(record.state(first), &|i| ranges[i]))
+                }
+            };
+            let by_share = if settings.refines_for_accuracy || is_false {
+                share / Evidence::ACCURATE
+            } else {
+                0.0
+            };
+            let by_tolerance = settings
+                .defect_tolerance
+                .filter(|_| in_units > Settings::FINEST_DEFECT)
+                .map_or(0.0, |tolerance| defect / tolerance);
+            if by_share.max(by_tolerance) > 1.0 {
+                // So large an error does not fall by the order of the method.
+                let factor =
+                    factor(by_share.min(1.0 / Settings::GROSS_ERROR).max(by_tolerance), order);
+                let cause = simulated.map_or_else(Cause::NoSimulation, |()| Cause::Defect(defect));
+                self.flaws.push(Flaw {
+                    interval,
+                    severity: if is_false { Severity::FalseMotion } else { Severity::Inaccurate },
+                    cause,
+                    factor,
+                });
+            }
+        }
+        sum
+    }
+
+    fn search_between_stages(
+        &mut self,
+        solved: &Candidate,
+        evaluator: &dyn Evaluator,
+        settings: &Settings,
+        ranges: &[f64],
+    ) {
+        let (record, unknowns) = (&solved.record, &solved.unknowns);
+        let mut geometry = Geometry::new(evaluator, &vec![0.0; ranges.len()], unknowns);
+        let (excursions, unresolved) =
+            Scan { geometry: &mut geometry, record, unknowns, ranges }.excursions();
+        let flaw = |interval| Flaw {
+            interval,
+            severity: Severity::FalseMotion,
+            cause: Cause::Unresolved,
+            factor: Settings::REFINEMENT.1,
+        };
+        self.flaws.extend(unresolved.into_iter().map(flaw));
+        for excursion @ Excursion { barrier, interval, depth, turn, .. } in excursions {
+            let barrier = geometry.barriers[barrier];
+            // The user has allowed corners to be cut, or a constant control cannot follow its bound.
+            let is_lenient = barrier.side.is_some()
+                && (solved.variant.path_checks == PathChecks::IntervalEnds
+                    || geometry.has_control(excursion.barrier));
+            let severity = match turn {
+                _ if turn > Settings::THROUGH_TURN && !geometry.has_control(excursion.barrier) => {
+                    Severity::PassesThrough
+                }
+                _ if !is_lenient
+                    && (turn > Settings::MAX_TURN || depth > Settings::GROSS_ERROR) =>
+                {
+                    Severity::FalseMotion
+                }
+                _ => Severity::Inaccurate,
+            };
+            self.motion_error = self.motion_error.max(depth);
+            if severity > Severity::Inaccurate
+                || (settings.refines_for_accuracy && !is_lenient && depth > Evidence::ACCURATE)
+            {
+                // Depth goes with the square of a chord, and the turn with the chord.
+                let factor = factor(
+                    (depth.min(Settings::GROSS_ERROR) / Evidence::ACCURATE)
+                        .max((turn / Settings::MAX_TURN).powi(2)),
+                    2.0,
+                );
+                self.flaws.push(Flaw {
+                    interval,
+                    severity,
+                    cause: Cause::Excursion(excursion, barrier.label),
+                    factor,
+                });
+            }
+        }
+    }
+
+    /// The error for a plan with a defect above the user's tolerance.
+    pub fn missed_tolerance(&self, solved: &Candidate, settings: &Settings) -> Option<Error> {
+        let (interval, &worst) =
+            self.defects.iter().enumerate().max_by(|a, b| a.1.total_cmp(b.1))?;
+        let (record, tolerance) =
+            (&solved.record, settings.defect_tolerance.filter(|tolerance| worst > *tolerance)?);
+        let (time, elements) = (
+            record.epoch + record.times[record.first_point(interval)],
+            solved.variant.grid.count(interval),
+        );
+        let advice = if record.tableau.stages < MAX_STAGES && !self.flaws.is_empty() {
+            "more stages or "
+        } else {
+            ""
+        };
+        let message = format!(
+            "the defect from t = {time:.6} is still {worst:.3e} with {elements} elements in that interval, \
+             above `defect_tolerance` {tolerance:e}; use {advice}a wider tolerance"
+        );
+        Some(Error::new(ErrorKind::NotConverged, message).at(time).by(worst).with(record.clone()))
+    }
+
+    /// The error for a solution that is no plan, and could not be repaired.
+    pub fn blame(&self, solved: Candidate) -> Error {
+        let record = solved.record;
+        let worst = self
+            .flaws
+            .iter()
+            .max_by_key(|flaw| flaw.severity)
+            .filter(|_| solved.verification.constraint_badness() == 0.0);
+        let Some(Flaw { interval, cause, severity, .. }) = worst else {
+            return solved.verification.blame(
+                ErrorKind::Infeasible,
+                "no plan was found that meets every constraint",
+                record,
+            );
+        };
+        let mut time = record.epoch + record.times[record.first_point(*interval)];
+        let (what, label, miss) = match cause {
+            Cause::Excursion(excursion, label) => {
+                time = record.epoch + excursion.time;
+                let verb = if *severity == Severity::PassesThrough {
+                    "passes through"
+                } else {
+                    "cuts across"
+                };
+                (
+                    format!("{verb} the constraint `{label}` between two stages, at t = {time:.6}"),
+                    Some(*label),
+                    Some(excursion.miss),
+                )
+            }
+            Cause::Defect(defect) => (
+                format!(
+                    "differs from the simulator by {defect:.3e} in the interval from t = {time:.6}"
+                ),
+                None,
+                Some(*defect),
+            ),
+            Cause::NoSimulation(error) => {
+                (format!("cannot be simulated from t = {time:.6}: {error}"), None, None)
+            }
+            Cause::Unresolved | Cause::Drift => (
+                format!("has steps too long to check its constraints, from t = {time:.6}"),
+                None,
+                None,
+            ),
+        };
+        let message = format!(
+            "no plan was found that works: the best solution {what}; more elements did not mend that"
+        );
+        miss.into_iter()
+            .fold(Error::new(ErrorKind::NotConverged, message), Error::by)
+            .at(time)
+            .on(label)
+            .with(record)
+    }
+}
+
+fn touches(record: &Record, interval: usize) -> bool {
+    (record.first_element(interval)..record.first_element(interval + 1))
+        .any(|element| record.contact(element).contains(&true))
+}

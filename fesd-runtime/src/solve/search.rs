@@ -1,0 +1,253 @@
+//! The search from one start: run the next strategy, judge what it gives, until none applies.
+
+use super::candidate::Candidate;
+use super::descent::Outcome;
+use super::judge::Verdict;
+use super::modes::is_stationary;
+use super::rules::Findings;
+use super::seeding::Seeding;
+use super::session::Session;
+use super::settings::Settings;
+use super::strategies::{Judged, Opening, Strategies};
+use crate::error::{Error, ErrorKind, Result};
+use crate::nlp::Status;
+use crate::trajectory::{Attempt, Curvature, Evidence, Reason, Strategy};
+
+/// A plan that works, and how it was found.
+pub struct Found {
+    pub candidate: Candidate,
+    pub defects: Vec<f64>,
+    pub evidence: Evidence,
+    pub attempts: Vec<Attempt>,
+    /// The attempt that gave it.
+    pub winner: Strategy,
+}
+
+pub struct Search<'a, 's> {
+    session: &'a mut Session<'s>,
+    strategies: Strategies<'a>,
+    pub seeding: Seeding<'s>,
+    attempts: Vec<Attempt>,
+    /// The cheapest plan so far.
+    best: Option<Judged>,
+    /// A cheaper solution that is no plan yet.
+    flawed: Option<Judged>,
+    /// What to report if no plan is found, and how much it says.
+    failure: Option<(Telling, Error)>,
+}
+
+/// Of several failures, the one that says most is reported, or the last of those.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Telling {
+    NotConverged,
+    Infeasible,
+    Flawed,
+    Diverged,
+}
+
+impl<'a, 's> Search<'a, 's> {
+    pub fn new(session: &'a mut Session<'s>, settings: &'a Settings, opening: Opening<'a>) -> Self {
+        let seeding = Seeding::new(session, &opening.guess, settings.variant.grid.intervals);
+        Self {
+            strategies: Strategies::new(settings, opening, session),
+            session,
+            seeding,
+            attempts: Vec::new(),
+            best: None,
+            flawed: None,
+            failure: None,
+        }
+    }
+
+    pub fn run(&mut self) -> Result<Found> {
+        loop {
+            self.survey()?;
+            let Some((strategy, reason)) = self.findings().next() else {
+                return self.conclude(None);
+            };
+            self.attempts.push(Attempt { strategy, reason, objective: None });
+            match self.attempt(strategy, reason) {
+                Err(limit) if limit.is_limit() => return self.conclude(Some(limit)),
+                result => result?,
+            }
+        }
+    }
+
+    /// Brings what is known of the best plan up to date, unless a repair comes first.
+    fn survey(&mut self) -> Result<()> {
+        if self.flawed.is_some()
+            || (self.attempts.is_empty() && self.strategies.opening.strategy().is_some())
+        {
+            return Ok(());
+        }
+        if let Some(best) = &mut self.best {
+            best.examine(self.session);
+        }
+        self.seeding.prepare(self.session, self.best.as_ref().map(|best| &best.candidate))
+    }
+
+    fn findings(&self) -> Findings<'_> {
+        let (info, best) = (self.session.evaluator.info(), self.best.as_ref());
+        let is_hard = |index: &usize| {
+            !info.constraint(*index).soft
+                && (*index >= info.path.len() || info.varies_in_interval(*index))
+        };
+        Findings {
+            attempts: &self.attempts,
+            opening: self.strategies.opening.strategy(),
+            is_brief: self.strategies.opening.is_brief(),
+            has_plan: best.is_some(),
+            flaw: self.flawed.as_ref().and_then(|flawed| flawed.verdict.severity()),
+            is_saddle: best.is_some_and(|best| {
+                best.curvature() == Curvature::Negative && !best.has_tried_escape
+            }),
+            is_inaccurate: best.is_some_and(|best| {
+                !best.verdict.flaws.is_empty() && best.repairs < Settings::MAX_REPAIRS
+            }),
+            disappoints: best.is_some_and(|best| best.disappoints),
+            is_unpushed: self.seeding.is_needed(),
+            has_seed: self.seeding.has_seed(),
+            doubts_seed: best.is_some_and(|best| {
+                best.origin == Strategy::ContactSeed && self.seeding.doubts(&best.candidate)
+            }),
+            has_hard_constraints: (0..info.path.len() + info.terminal.len())
+                .any(|index| is_hard(&index)),
+            looks_infeasible: self
+                .failure
+                .as_ref()
+                .is_some_and(|failure| failure.0 == Telling::Infeasible),
+            has_spare_start: self.strategies.has_spare_start() && !info.controls.is_empty(),
+        }
+    }
+
+    /// Runs a strategy, and judges what it gives.
+    fn attempt(&mut self, strategy: Strategy, reason: Reason) -> Result<()> {
+        let (session, strategies) = (&mut *self.session, &mut self.strategies);
+        let (mut origin, mut repairs) = (strategy, 0);
+        let outcome = match (strategy, self.flawed.take(), &mut self.best) {
+            (Strategy::Detour | Strategy::Refinement, Some(flawed), _) => {
+                (origin, repairs) = (flawed.origin, flawed.repairs + 1);
+                let outcome = if repairs <= Settings::MAX_REPAIRS {
+                    strategies.repair(session, &flawed)?
+                } else {
+                    None
+                };
+                let telling = if flawed.candidate.variant.elastic {
+                    Telling::Infeasible
+                } else {
+                    Telling::Flawed
+                };
+                self.fail(telling, flawed.verdict.blame(flawed.candidate));
+                outcome
+            }
+            (Strategy::Refinement, _, Some(best)) => {
+                (origin, repairs) =
+                    (best.origin, std::mem::replace(&mut best.repairs, Settings::MAX_REPAIRS) + 1);
+                strategies.repair(session, best)?
+            }
+            (Strategy::NegativeCurvature, _, Some(best)) => {
+                best.has_tried_escape = true;
+                strategies.escape(session, &best.candidate)?
+            }
+            (Strategy::ContactSeed, ..) => self
+                .seeding
+                .take()
+                .map(|seed| strategies.follow_seed(session, &seed))
+                .transpose()?,
+            _ => Some(strategies.start(session, strategy)?),
+        };
+        outcome.map_or(Ok(()), |outcome| {
+            self.judge(outcome, origin, repairs, reason == Reason::Inaccurate)
+        })
+    }
+
+    /// Keeps a solution as the best plan, or to be repaired, or notes why it is neither. One that
+    /// `supersedes` the best plan is the same on a finer grid, and so wins even if it costs more.
+    fn judge(
+        &mut self,
+        Outcome { candidate, disappoints }: Outcome,
+        origin: Strategy,
+        repairs: usize,
+        supersedes: bool,
+    ) -> Result<()> {
+        if !candidate.is_solution() {
+            let status = candidate.status;
+            let error = candidate.explain(self.session.evaluator, "no plan was found");
+            // Every strategy would meet the same NaN at the same guess.
+            if status == Status::NotFinite
+                && self.attempts.len() == 1
+                && origin != Strategy::Shifted
+                && origin != Strategy::ContactSeed
+            {
+                return Err(error);
+            }
+            self.fail(
+                if status == Status::Diverged { Telling::Diverged } else { Telling::NotConverged },
+                error,
+            );
+            return Ok(());
+        }
+        let (verdict, objective) = (
+            Verdict::of(&candidate, self.session.evaluator, self.strategies.settings),
+            candidate.verification.objective,
+        );
+        let is_cheaper = self.best.as_ref().is_none_or(|best| {
+            objective < best.candidate.verification.objective - best.resolution()
+        });
+        let judged =
+            Judged { candidate, verdict, origin, repairs, disappoints, has_tried_escape: false };
+        if judged.verdict.is_infeasible {
+            self.fail(Telling::Infeasible, judged.verdict.blame(judged.candidate));
+        } else if judged.verdict.is_plan() {
+            self.attempts
+                .last_mut()
+                .into_iter()
+                .for_each(|attempt| attempt.objective = Some(objective));
+            if is_cheaper || supersedes {
+                self.seeding.note_progress(!supersedes);
+                self.best = Some(judged);
+            }
+        } else if is_cheaper {
+            self.flawed = Some(judged);
+        }
+        Ok(())
+    }
+
+    fn fail(&mut self, telling: Telling, error: Error) {
+        if self.failure.as_ref().is_none_or(|failure| failure.0 <= telling) {
+            self.failure = Some((telling, error));
+        }
+    }
+
+    /// A `limit` that strikes while a plan is being improved leaves that plan.
+    fn conclude(&mut self, limit: Option<Error>) -> Result<Found> {
+        let Some(mut best) = self.best.take() else {
+            let failure = limit.or(self.failure.take().map(|failure| failure.1));
+            return Err(failure
+                .unwrap_or_else(|| Error::new(ErrorKind::NotConverged, "no solve was started")));
+        };
+        if let Some(error) =
+            best.verdict.missed_tolerance(&best.candidate, self.strategies.settings)
+        {
+            return Err(limit.unwrap_or(error));
+        }
+        best.examine(self.session);
+        let evidence = Evidence {
+            first_order_residual: best
+                .candidate
+                .optimality
+                .as_ref()
+                .map_or(f64::INFINITY, |optimality| optimality.residual),
+            curvature: best.curvature(),
+            is_b_stationary: is_stationary(self.session, &best.candidate),
+            motion_error: best.verdict.motion_error,
+        };
+        Ok(Found {
+            candidate: best.candidate,
+            defects: best.verdict.defects,
+            evidence,
+            attempts: std::mem::take(&mut self.attempts),
+            winner: best.origin,
+        })
+    }
+}

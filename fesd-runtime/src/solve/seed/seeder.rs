@@ -1,0 +1,332 @@
+//! Notices a body that nothing pushes the right way, and makes guesses in which something does.
+
+use super::aim::Aim;
+use super::bodies::Bodies;
+use super::guess::{Steering, polyline};
+use super::push::{Push, Scout};
+use super::sequence::Sequence;
+use crate::error::Result;
+use crate::solve::geometry::Geometry;
+use crate::solve::settings::Settings;
+use crate::trajectory::Record;
+use crate::transcribe::{Evaluator, Grid, Instance};
+
+/// Straight pieces in an interval of a seed, so that it does not cut the corners of its walks.
+const PIECES: usize = 4;
+/// Where the running cost wants haste and nothing bounds the speed, a seed takes this share of the horizon.
+const HASTY_SHARE: f64 = 0.5;
+
+/// What moving the loads that are not pushed the right way could save.
+#[derive(Clone)]
+pub struct Need {
+    pub gain: f64,
+    /// The least gain that is worth a seed.
+    threshold: f64,
+    costates: Option<Vec<f64>>,
+}
+
+pub struct Seeder<'e> {
+    geometry: Geometry<'e>,
+    instance: Instance,
+    bodies: Bodies,
+    intervals: usize,
+}
+
+/// A guess, and what it is expected to cost beyond a constant.
+struct Seed {
+    record: Record,
+    gain: f64,
+    effort: f64,
+}
+
+impl<'e> Seeder<'e> {
+    /// `None` unless the model has something that pushes and something to be pushed.
+    pub fn new(
+        evaluator: &'e dyn Evaluator,
+        instance: &Instance,
+        unknowns: &[f64],
+        intervals: usize,
+    ) -> Option<Self> {
+        let mut geometry = Geometry::new(evaluator, &instance.point, unknowns);
+        let bodies = Bodies::new(&mut geometry, &instance.scaling);
+        (!bodies.pushers.is_empty()).then(|| Self {
+            geometry,
+            instance: instance.clone(),
+            bodies,
+            intervals,
+        })
+    }
+
+    fn start(&self) -> Vec<f64> {
+        self.instance.point[..self.geometry.info.states.len()].to_vec()
+    }
+
+    fn stand_at(&mut self, state: &[f64]) {
+        let time = self.geometry.info.time_column();
+        self.geometry.point[..=time].copy_from_slice(&self.instance.point[..=time]);
+        self.geometry.interval = 0;
+        self.geometry.state_mut().copy_from_slice(state);
+        self.geometry.linearise();
+    }
+
+    fn aim(&mut self, state: &[f64], costates: Option<&[f64]>) -> Aim<'e> {
+        self.stand_at(state);
+        Aim::new(&self.geometry, &self.instance, &self.bodies, state, costates)
+    }
+
+    /// Whether the loads move by themselves, which a seed does not foresee.
+    pub fn loads_drift(&mut self) -> bool {
+        self.stand_at(&self.start());
+        self.bodies.loads.iter().flatten().any(|&i| self.geometry.values[i] != 0.0)
+    }
+
+    /// The cost of leaving the loads where they are.
+    pub fn cost_of_rest(&mut self) -> f64 {
+        let start = self.start();
+        self.aim(&start, None).cost_at_rest(&start)
+    }
+
+    /// Whether these `forces`, at the present point, move `load` down the `gradient`.
+    fn serves(
+        &self,
+        load: &[usize],
+        forces: impl Iterator<Item = (usize, f64)>,
+        gradient: &[f64],
+    ) -> bool {
+        let mut push = vec![0.0; gradient.len()];
+        forces.for_each(|(k, force)| {
+            self.geometry.normal(k).for_each(|(i, slope)| push[i] += force * slope)
+        });
+        let product = |a: &[f64], b: &[f64]| {
+            load.iter().map(|&i| a[i] * b[i] * self.geometry.mobility(i)).sum::<f64>()
+        };
+        -product(&push, gradient)
+            > Settings::RIGHT_WAY * (product(&push, &push) * product(gradient, gradient)).sqrt()
+    }
+
+    /// The need before any solve. One load with a pusher behind it has none, since a relaxation
+    /// finds that contact by itself.
+    pub fn need_at_start(&mut self) -> Option<Need> {
+        let start = self.start();
+        let mut aim = self.aim(&start, None);
+        let gains: Vec<_> =
+            self.bodies.loads.iter().map(|load| aim.settle(load, &mut start.clone())).collect();
+        let (gain, gradient) = (gains.iter().sum::<f64>(), aim.gradient(&start));
+        let threshold = Settings::NEGLIGIBLE_GAIN * gain;
+        let is_served = |load: usize| {
+            let mut gaps = self
+                .bodies
+                .pushers
+                .iter()
+                .flat_map(|pusher| &pusher.gaps)
+                .filter(|gap| gap.1 == load);
+            gaps.any(|gap| {
+                self.serves(&self.bodies.loads[load], [(gap.0, 1.0)].into_iter(), &gradient)
+            })
+        };
+        let wanted: Vec<_> = (0..gains.len()).filter(|&load| gains[load] > threshold).collect();
+        (wanted.len() > 1 || wanted.iter().any(|&load| !is_served(load))).then_some(Need {
+            gain,
+            threshold,
+            costates: None,
+        })
+    }
+
+    /// The need at the end of a plan of this `objective`, with these mean `costates`.
+    pub fn need_after(
+        &mut self,
+        record: &Record,
+        objective: f64,
+        costates: Vec<f64>,
+    ) -> Option<Need> {
+        let end = record.state(record.times.len() - 1);
+        let mut aim = self.aim(end, Some(&costates));
+        let (gradient, mut floor, mut gain) = (aim.gradient(end), end.to_vec(), 0.0);
+        for load in self.bodies.loads.clone() {
+            let saving = aim.settle(&load, &mut floor);
+            // Its last push shows whether more of the same would help.
+            let moved = |point: usize| {
+                load.iter().any(|&i| {
+                    (record.state(point)[i] - end[i]).abs()
+                        > Settings::VANISHING.sqrt() * self.instance.scaling.states[i]
+                })
+            };
+            let touches = |point: usize| {
+                (0..record.info.gaps.len()).any(|k| {
+                    record.multiplier(point)[k] > 0.0
+                        && record.info.gap_states(k).any(|i| load.contains(&i))
+                })
+            };
+            let last = (1..record.times.len()).rfind(|&point| moved(point - 1) && touches(point));
+            let is_served = last.is_some_and(|point| {
+                self.stand_at(record.state(point));
+                self.serves(&load, record.multiplier(point).iter().copied().enumerate(), &gradient)
+            });
+            gain += if is_served { 0.0 } else { saving };
+        }
+        let saved = aim.cost_at_rest(record.state(0)) - objective;
+        let threshold = (Settings::WORTH_A_SEED * (objective - aim.cost_at_rest(&floor)))
+            .max(Settings::NEGLIGIBLE_GAIN * saved.abs().max(gain));
+        (gain > threshold).then_some(Need { gain, threshold, costates: Some(costates) })
+    }
+
+    /// Guesses that start at rest, the most promising last.
+    pub fn fresh_seeds(&mut self, need: &Need) -> Result<Vec<Record>> {
+        let sequence = Sequence::new(&self.start(), self.geometry.info.gaps.len());
+        Ok(self
+            .seeds(&sequence, need, Settings::SEED_VARIANTS)?
+            .into_iter()
+            .map(|seed| seed.record)
+            .collect())
+    }
+
+    /// A guess that hurries through `plan` and then pushes on, if that may pay.
+    pub fn continuation(&mut self, plan: &Record, need: &Need) -> Result<Option<Record>> {
+        self.stand_at(plan.state(0));
+        let sequence = Sequence::retimed(
+            plan,
+            &mut self.geometry,
+            &self.bodies.pushers,
+            &self.instance.scaling.states,
+        );
+        let effort = self.seed(&sequence, 0.0)?.effort;
+        let best = self.seeds(&sequence, need, Settings::SEED_VARIANTS)?.pop();
+        Ok(best
+            .filter(|seed| {
+                seed.gain > need.threshold + Settings::EFFORT_KEPT * (seed.effort - effort)
+            })
+            .map(|seed| seed.record))
+    }
+
+    /// Greedy continuations of `sequence` that differ in their first push, the most promising last.
+    fn seeds(&mut self, sequence: &Sequence, need: &Need, variants: usize) -> Result<Vec<Seed>> {
+        let mut aim = self.aim(&sequence.state, need.costates.as_deref());
+        let (units, first_cost) = (self.instance.scaling.states.clone(), aim.cost(&sequence.state));
+        let unpushed = vec![0.0; self.bodies.loads.len()];
+        let mut seeds = Vec::new();
+        for first in
+            self.next_pushes(&mut aim, sequence, &unpushed, need).into_iter().take(variants)
+        {
+            let (mut sequence, mut gained, mut next) =
+                (sequence.clone(), unpushed.clone(), Some(first));
+            for _ in 0..Settings::PUSHES_PER_STATE * self.bodies.loads.concat().len() {
+                let Some(push) = next.take().or_else(|| {
+                    self.next_pushes(&mut aim, &sequence, &gained, need).into_iter().next()
+                }) else {
+                    break;
+                };
+                let pusher = &self.bodies.pushers[push.pusher];
+                gained[push.load] += push.gain;
+                if sequence.add(&push, pusher, &units) > Settings::SQUEEZE * self.instance.horizon
+                    && pusher.is_bounded
+                    && self.bodies.pushers.len() == 1
+                {
+                    break;
+                }
+            }
+            let end = sequence.at(self.span(&sequence));
+            seeds.push(self.seed(&sequence, first_cost - aim.cost(&end))?);
+        }
+        // The optimiser mends most of what a seed leaves undone, as it saves most of its effort.
+        let promise = |seed: &Seed| Settings::EFFORT_KEPT * seed.gain - seed.effort;
+        seeds.retain(|seed| seed.gain > Settings::EFFORT_KEPT * seed.effort);
+        seeds.sort_by(|a, b| promise(a).total_cmp(&promise(b)));
+        Ok(seeds)
+    }
+
+    /// The pushes that are worth adding, when each load's have `gained` this much. First come each
+    /// pusher's best for each load, by when they end; then the others, by their worth.
+    fn next_pushes(
+        &mut self,
+        aim: &mut Aim<'e>,
+        sequence: &Sequence,
+        gained: &[f64],
+        need: &Need,
+    ) -> Vec<Push> {
+        let least = |load: usize| {
+            (Settings::WORTH_A_PUSH * gained[load]).max(Settings::WORTH_A_PUSH * need.threshold)
+        };
+        let possible: Vec<_> = self
+            .bodies
+            .loads
+            .iter()
+            .map(|load| aim.settle(load, &mut sequence.state.clone()))
+            .collect();
+        let mut wanted: Vec<_> =
+            (0..gained.len()).map(|load| possible[load] > least(load)).collect();
+        // A load that no pusher touches is moved through the others.
+        if (0..wanted.len()).any(|load| {
+            wanted[load]
+                && !self
+                    .bodies
+                    .pushers
+                    .iter()
+                    .any(|pusher| pusher.gaps.iter().any(|gap| gap.1 == load))
+        }) {
+            wanted.fill(true);
+        }
+        self.stand_at(&sequence.state);
+        let (bodies, units) = (&self.bodies, &self.instance.scaling.states);
+        let mut scout = Scout { geometry: &mut self.geometry, aim, bodies, units };
+        let mut pushes: Vec<_> = (0..bodies.pushers.len())
+            .flat_map(|pusher| scout.pushes(pusher, &sequence.state, &wanted))
+            .filter(|push| push.gain > least(push.load))
+            .collect();
+        pushes.sort_by(|a, b| b.worth().total_cmp(&a.worth()));
+        let rank = |(place, push): (usize, &Push)| {
+            let mut earlier = pushes[..place].iter().filter(|other| other.load == push.load);
+            let is_best =
+                !earlier.any(|other| other.pusher == push.pusher || 0.5 * other.gain > push.gain);
+            if is_best {
+                sequence.clone().add(push, &bodies.pushers[push.pusher], units)
+            } else {
+                f64::INFINITY
+            }
+        };
+        let mut ranked: Vec<_> =
+            pushes.iter().enumerate().map(rank).zip(pushes.iter().cloned()).collect();
+        ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+        ranked.into_iter().map(|entry| entry.1).collect()
+    }
+
+    /// The time in `sequence` that the horizon stands for.
+    fn span(&self, sequence: &Sequence) -> f64 {
+        let (info, duration, horizon) =
+            (self.geometry.info, sequence.duration(), self.instance.horizon);
+        let is_hasty = info
+            .running_cost_jacobian
+            .iter()
+            .any(|entry| self.bodies.loads.iter().any(|load| load.contains(&entry.1)));
+        match (self.bodies.pushers.iter().all(|pusher| pusher.is_bounded), is_hasty) {
+            (true, _) if duration > Settings::SQUEEZE * horizon && info.terminal.is_empty() => {
+                Settings::SQUEEZE * horizon
+            }
+            (true, true) => duration.max(horizon.min(duration / HASTY_SHARE)),
+            (false, true) => duration / HASTY_SHARE,
+            (_, false) => duration,
+        }
+    }
+
+    fn seed(&mut self, sequence: &Sequence, gain: f64) -> Result<Seed> {
+        let (nx, span, horizon) =
+            (sequence.state.len(), self.span(sequence), self.instance.horizon);
+        let grid = Grid::uniform(self.intervals, PIECES);
+        let mut record = polyline(&self.geometry, &self.instance, horizon, &grid, |from, to| {
+            let (before, mut row) = (sequence.at(from * span), sequence.at(to * span));
+            (nx..row.len()).for_each(|k| row[k] = (row[k] - before[k]) / ((to - from) * horizon));
+            row
+        })?;
+        let led: Vec<_> =
+            self.bodies.pushers.iter().flat_map(|pusher| pusher.states.clone()).collect();
+        let inner = self.bodies.inner_states(&self.geometry, &led);
+        let mut steering = Steering {
+            geometry: &mut self.geometry,
+            instance: &self.instance,
+            led: &led,
+            inner: &inner,
+        };
+        let effort =
+            (0..self.intervals).map(|interval| steering.steer(&mut record, interval)).sum();
+        Ok(Seed { record, gain, effort })
+    }
+}

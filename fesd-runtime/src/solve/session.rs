@@ -1,0 +1,263 @@
+//! Single solves of one problem: relaxed, or with fixed modes.
+
+use super::candidate::Candidate;
+use super::monitor::{Monitor, Phase};
+use super::program::Program;
+use super::settings::Settings;
+use super::verify::Verification;
+use crate::error::{ErrorKind, Result};
+use crate::linalg::Kkt;
+use crate::model::Info;
+use crate::nlp::{Ipopt, Iterate, Optimality, Status, Tuning, correct, examine};
+use crate::transcribe::{Bounds, Evaluator, Instance, Schedule, Source, Transcription, Variant};
+
+/// A search uses a coarse, a full and an elastic grid, and each refinement two more.
+const KEPT_TRANSCRIPTIONS: usize = 6;
+
+/// The transcriptions that were used last, kept from one solve to the next.
+#[derive(Default)]
+pub struct Transcriptions(Vec<Transcription>);
+
+impl Transcriptions {
+    fn get(&mut self, info: &'static Info, variant: &Variant) -> &mut Transcription {
+        let place =
+            self.0.iter().position(|known| known.variant == *variant).unwrap_or_else(|| {
+                self.0.truncate(KEPT_TRANSCRIPTIONS - 1);
+                self.0.push(Transcription::new(info, variant.clone()));
+                self.0.len() - 1
+            });
+        self.0[..=place].rotate_right(1);
+        &mut self.0[0]
+    }
+}
+
+/// What is dear to set up, and serves one thread's solves.
+pub struct Tools {
+    pub ipopt: Ipopt,
+    transcriptions: Transcriptions,
+}
+
+impl Tools {
+    pub fn new() -> Result<Self> {
+        Ok(Self { ipopt: Ipopt::new()?, transcriptions: Transcriptions::default() })
+    }
+}
+
+/// What the solves of one start share.
+pub struct Session<'a> {
+    tools: &'a mut Tools,
+    pub evaluator: &'a dyn Evaluator,
+    pub instance: Instance,
+    options: &'a [(String, String)],
+    pub monitor: Monitor<'a>,
+    /// The last solve's linear solver, whose pivot order suits the next of the same pattern.
+    pub kkt: Option<Kkt>,
+    /// Whether `feral` factorises, in case our own factorisation is what fails.
+    pub uses_general_solver: bool,
+    /// How often the states may still be scaled anew.
+    pub rescalings_left: usize,
+}
+
+impl<'a> Session<'a> {
+    pub fn new(
+        tools: &'a mut Tools,
+        evaluator: &'a dyn Evaluator,
+        instance: Instance,
+        options: &'a [(String, String)],
+        monitor: Monitor<'a>,
+    ) -> Self {
+        Self {
+            tools,
+            evaluator,
+            instance,
+            options,
+            monitor,
+            kkt: None,
+            uses_general_solver: false,
+            rescalings_left: Settings::MAX_RESCALINGS,
+        }
+    }
+
+    pub fn transcription(&mut self, variant: &Variant) -> (&mut Transcription, &Instance) {
+        (self.tools.transcriptions.get(self.evaluator.info(), variant), &self.instance)
+    }
+
+    /// The multipliers of `solved` for `variant`, from `shift` of the horizon on.
+    pub fn carry_duals(&mut self, solved: &Candidate, variant: &Variant, shift: f64) -> Iterate {
+        if solved.variant == *variant && shift == 0.0 {
+            return solved.iterate.clone();
+        }
+        let densities = self.transcription(&solved.variant).0.export_duals(&solved.iterate);
+        self.transcription(variant).0.import_duals(&densities, shift)
+    }
+
+    /// An iterate that follows `source`, on elements with these `shares` or on equal ones.
+    pub fn place(
+        &mut self,
+        variant: &Variant,
+        source: &Source,
+        shares: Option<&[f64]>,
+        duals: Option<Iterate>,
+    ) -> Iterate {
+        let (transcription, instance) = self.transcription(variant);
+        let x = transcription.place(instance, source, shares);
+        let zeros = || Iterate {
+            x: Vec::new(),
+            y: vec![0.0; transcription.rows.len()],
+            z_lower: vec![0.0; x.len()],
+            z_upper: vec![0.0; x.len()],
+        };
+        let duals = duals.unwrap_or_else(zeros);
+        Iterate { x, ..duals }
+    }
+
+    /// Scales the states anew if `source` shows that their units are wrong. True if it did.
+    pub fn rescale(&mut self, source: &Source) -> bool {
+        let fitted = self
+            .instance
+            .rescaled(self.evaluator, source.record)
+            .filter(|_| self.rescalings_left > 0);
+        self.rescalings_left -= usize::from(fitted.is_some());
+        fitted.map(|scaling| self.instance.scaling = scaling).is_some()
+    }
+
+    /// One relaxed solve.
+    pub fn relax(
+        &mut self,
+        variant: &Variant,
+        sigma: f64,
+        tuning: Tuning,
+        iterate: Iterate,
+    ) -> Result<Candidate> {
+        let is_coarse = variant.tableau.stages == 1 && !variant.detects_switches;
+        self.enter(variant, if is_coarse { Phase::Coarse } else { Phase::Relaxed });
+        let evaluator = self.evaluator;
+        let (transcription, instance) = self.transcription(variant);
+        let bounds = Bounds::relaxed(transcription, evaluator, instance, sigma);
+        let penalty = Settings::STEP_PENALTY / instance.horizon.powi(2);
+        self.solve(variant, bounds, penalty, tuning, iterate, None)
+    }
+
+    /// Solves with the contacts of `schedule`, starting from `source` and the multipliers in `duals`.
+    pub fn follow(
+        &mut self,
+        variant: &Variant,
+        schedule: &Schedule,
+        source: &Source,
+        (tuning, shortest_step): (Tuning, f64),
+        duals: Option<&Iterate>,
+    ) -> Result<Candidate> {
+        let (shares, contacts) = schedule.lay_out(variant);
+        let iterate = self.place(variant, source, Some(&shares), duals.cloned());
+        self.fix(
+            variant,
+            contacts,
+            (Tuning { has_duals: duals.is_some(), ..tuning }, shortest_step),
+            iterate,
+        )
+    }
+
+    /// Solves with these contacts at each point.
+    pub fn fix(
+        &mut self,
+        variant: &Variant,
+        contacts: Vec<bool>,
+        (tuning, shortest_step): (Tuning, f64),
+        iterate: Iterate,
+    ) -> Result<Candidate> {
+        self.enter(variant, Phase::FixedModes);
+        let evaluator = self.evaluator;
+        let (transcription, instance) = self.transcription(variant);
+        let bounds =
+            Bounds::fixed_modes(transcription, evaluator, instance, &contacts, shortest_step);
+        self.solve(variant, bounds, 0.0, tuning, iterate, Some(contacts))
+    }
+
+    /// Whether each point of a relaxed solution is in contact.
+    pub fn contacts(&mut self, relaxed: &Candidate) -> Vec<bool> {
+        let (transcription, instance) = self.transcription(&relaxed.variant);
+        transcription.contacts(instance, &relaxed.iterate.x)
+    }
+
+    /// The residual and the curvature of a solution with fixed modes. A direction of descent is in
+    /// the transcription's variables.
+    pub fn examine(&mut self, solved: &Candidate) -> Optimality {
+        let transcription = self.tools.transcriptions.get(self.evaluator.info(), &solved.variant);
+        let factors = [self.instance.scaling.cost.factor, 0.0];
+        let (mut program, shape) = Program::new(
+            transcription,
+            self.evaluator,
+            &mut self.monitor,
+            &self.instance,
+            &solved.bounds,
+            factors,
+        );
+        let small = program.shrink(&solved.iterate);
+        let optimality = examine(&shape, &mut program, &small);
+        Optimality { descent: program.expand_direction(&optimality.descent), ..optimality }
+    }
+
+    fn enter(&mut self, variant: &Variant, phase: Phase) {
+        self.monitor.phase = if variant.elastic { Phase::Feasibility } else { phase };
+    }
+
+    /// Fails only when the whole search must stop.
+    fn solve(
+        &mut self,
+        variant: &Variant,
+        bounds: Bounds,
+        step_penalty: f64,
+        tuning: Tuning,
+        mut iterate: Iterate,
+        contacts: Option<Vec<bool>>,
+    ) -> Result<Candidate> {
+        let (evaluator, instance) = (self.evaluator, &self.instance);
+        let transcription = self.tools.transcriptions.get(evaluator.info(), variant);
+        transcription.complete(evaluator, &bounds, &mut iterate.x);
+        let factors =
+            [if instance.simulating { 0.0 } else { instance.scaling.cost.factor }, step_penalty];
+        let (mut program, shape) =
+            Program::new(transcription, evaluator, &mut self.monitor, instance, &bounds, factors);
+        program.uses_general_solver = self.uses_general_solver;
+        program.kkt = self.kkt.take().filter(|_| !self.uses_general_solver);
+        program.max_restoration_iterations = tuning.max_restoration_iterations;
+        let (mut small, tuning) = (
+            program.shrink(&iterate),
+            tuning.above(Settings::NOISE_MARGIN * instance.scaling.noise),
+        );
+        // A user's options are meant for IPOPT, so with any it does all the work.
+        let is_near = tuning.is_near && tuning.has_duals && self.options.is_empty();
+        let optimality =
+            is_near.then(|| correct(&shape, &mut program, tuning, &mut small)).flatten();
+        let status = match optimality {
+            Some(_) => Status::Solved,
+            None => {
+                self.tools.ipopt.solve(&shape, &mut program, (tuning, self.options), &mut small)?
+            }
+        };
+        program.expand(&small, &bounds, &mut iterate);
+        self.kkt = program.kkt;
+
+        let contacts = contacts.unwrap_or_else(|| transcription.contacts(instance, &iterate.x));
+        let mut record = transcription.read(instance, &iterate.x, &contacts);
+        let unknowns = transcription.unknowns(&iterate.x).to_vec();
+        let verification =
+            Verification::of(&mut record, &unknowns, transcription, evaluator, instance);
+        let stops =
+            |error: &crate::Error| status != Status::Solved || error.kind() == ErrorKind::Cancelled;
+        if let Some(error) = self.monitor.interruption().filter(stops) {
+            return Err(verification.blame(error.kind(), &error.to_string(), record));
+        }
+        Ok(Candidate {
+            record,
+            unknowns,
+            status,
+            verification,
+            variant: variant.clone(),
+            bounds,
+            scaling: instance.scaling.clone(),
+            iterate,
+            optimality,
+        })
+    }
+}

@@ -1,0 +1,217 @@
+//! All that steers the search: what the user sets, and the constants.
+//!
+//! A *unit* is a tenth of the scene for a state, and a fifth of the horizon for time. The *scaled
+//! cost* is about one for each point of the grid.
+
+use std::ops::Range;
+
+use crate::nlp::Tuning;
+use crate::transcribe::{Formulation, Variant};
+
+#[derive(Clone)]
+pub struct Settings {
+    /// The grid and scheme that were asked for, with no formulation.
+    pub variant: Variant,
+    /// Set if the relaxation must run on the full grid.
+    pub formulation: Option<Formulation>,
+    /// Whether elements are added for plain discretisation error, as the scheme was left to us.
+    pub refines_for_accuracy: bool,
+    pub defect_tolerance: Option<f64>,
+    pub seed: u64,
+    /// The numbers of the random starts to try if nothing else gives a plan.
+    pub spare_starts: Range<usize>,
+    pub ipopt_options: Vec<(String, String)>,
+}
+
+/// How a homotopy begins on the coarse grid.
+#[derive(Clone, Copy)]
+pub struct Route {
+    pub first_sigma: f64,
+    pub first: Tuning,
+    /// The steepest slope of the scaled cost at the guess.
+    pub slope: f64,
+    pub coarse_stages: usize,
+}
+
+/// The strategies' budgets.
+impl Settings {
+    /// Being infeasible or stuck is a local matter, so this many starts are tried before giving up.
+    pub const STARTS_BEFORE_FAILURE: usize = 10;
+    /// Each start takes milliseconds at least, so more would take hours.
+    pub const MAX_STARTS: usize = 100_000;
+    /// Each round at least doubles the elements where they are needed, to a thousandfold in all.
+    pub const MAX_REPAIRS: usize = 10;
+    /// Enough for a fresh seed, two that go on from its plan, and two others.
+    pub const MAX_SEEDS: usize = 5;
+    /// A saddle's way down can end on another, once for each symmetry of the plane and of time.
+    pub const MAX_ESCAPES: usize = 3;
+    /// The price of a missed constraint, in slopes of the cost. The first exceeds a typical
+    /// multiplier and keeps the cost in view; beside the second, the cost hardly counts.
+    pub const PENALTIES: [f64; 2] = [1e2, 1e6];
+}
+
+/// The homotopy.
+impl Settings {
+    /// A relaxation of one unit lets contacts act from a tenth of the scene away. IPOPT's own
+    /// scaling also aims at a slope of 100.
+    pub const QUICK: Route =
+        Route { first_sigma: 1.0, first: Tuning::COLD, slope: 100.0, coarse_stages: 1 };
+    /// On the central path every contact pushes a little from afar, so the cost shows the way to it.
+    pub const CENTRAL: Route =
+        Route { first: Tuning { centring: 0.1, barrier: 1.0, ..Tuning::COLD }, ..Self::QUICK };
+    /// Stays near its guess, and gives the relaxation little room to pass through things.
+    pub const TIGHT: Route = Route {
+        first_sigma: 1e-2,
+        first: Tuning { barrier: 1e-2, ..Tuning::COLD },
+        coarse_stages: 2,
+        ..Self::QUICK
+    };
+    /// A seed has the right contacts, and needs room only to change their times.
+    pub const SEEDED: Route = Route { first_sigma: 0.1, coarse_stages: 1, ..Self::TIGHT };
+    /// As far from the others as still converges.
+    pub const WIDE: Route =
+        Route { first_sigma: 10.0, slope: 1e4, coarse_stages: 2, ..Self::CENTRAL };
+    /// With fewer steps, implicit Euler throws things further than any real push does.
+    pub const LEAST_COARSE_STEPS: usize = 60;
+    /// On more intervals than this, the wide relaxations are solved on half as many.
+    pub const MANY_INTERVALS: usize = 80;
+    /// From there the grid grows by at most this factor at a time, so that a switch has to move by
+    /// only a few steps on each.
+    pub const GRID_GROWTH: usize = 8;
+    /// The relaxation at which the coarse contacts are read: a gap and a force of 3% of their units.
+    pub const COARSE_SIGMA: f64 = 1e-3;
+    /// On short steps it must be tighter, or a contact is smeared over several of them.
+    pub const SIGMA_PER_SQUARED_STEP: f64 = 0.3;
+    /// On the full grid: where it starts, from where on its modes are tried, and where it ends,
+    /// which is near the tolerance.
+    pub const FINE_SIGMAS: [f64; 3] = [1e-2, 1e-4, 1e-10];
+    /// While the cost's factor changes by more than this, the relaxation stays as wide, twice at most.
+    pub const UNSETTLED_COST: (f64, usize) = (30.0, 2);
+    /// The cost's factor stays within this ratio of the one that its first slope gave.
+    pub const MAX_COST_RESCALING: f64 = 1e6;
+    /// The states are scaled anew at most this often. Each time gains a factor of hundreds or more.
+    pub const MAX_RESCALINGS: usize = 3;
+    /// The weight of unequal steps in a relaxed solve, in the scaled cost of a point.
+    pub const STEP_PENALTY: f64 = 1.0;
+    /// A plan may cost this share of the scaled cost more than its coarse solution. More than that
+    /// is no discretisation error, but the wrong contacts.
+    pub const DISAPPOINTMENT: f64 = 0.1;
+}
+
+/// Fixed modes.
+impl Settings {
+    /// A gap or multiplier counts as zero below this many units: the root of the final barrier.
+    pub const VANISHING: f64 = 1e-5;
+    /// A reduced cost counts above this much of the scaled cost, for a change of one unit.
+    pub const SIGNIFICANT_DUAL: f64 = 1e-5;
+    /// The share of an interval that a new stretch starts with: short, yet far from its bound.
+    pub const OPENING_SHARE: f64 = 0.1;
+    /// While modes are in doubt, no step falls below this share of the mean; one that reaches it
+    /// shows a stretch that is not wanted.
+    pub const SHORT_STEP: f64 = 1e-2;
+    /// The same in a simulated schedule, whose brief stretches are real.
+    pub const BRIEF_STEP: f64 = 1e-4;
+    /// A step that ends below this is held open by the barrier alone.
+    pub const VANISHED_STEP: f64 = 1e-5;
+    /// The bound that only keeps a step positive.
+    pub const TINY_STEP: f64 = 1e-9;
+    /// Two schedules that are read from a relaxation, and two that are simulated.
+    pub const MAX_SCHEDULES: usize = 4;
+    /// Each change moves a switch by one interval, and the coarse grid is seldom off by more than a few.
+    pub const MAX_MODE_CHANGES: usize = 12;
+    /// Changes go on while each saves this share of the scaled cost.
+    pub const WORTHWHILE_CHANGE: f64 = 1e-4;
+    /// A change of modes that does not solve at once is not worth more.
+    pub const MODE_CHANGE: Tuning = Tuning {
+        barrier: 1e-6,
+        push: 1e-6,
+        max_iterations: 60,
+        max_restoration_iterations: 3,
+        ..Tuning::FINAL
+    };
+    /// A solve from the last plan. It runs again within one interval, so optimality need not be exact.
+    pub const SHIFTED: Tuning = Tuning {
+        tolerance: 1e-4,
+        barrier: 1e-5,
+        push: 1e-5,
+        is_near: true,
+        max_iterations: 40,
+        max_restoration_iterations: 0,
+        ..Tuning::FINAL
+    };
+    /// A saddle is left by this many units: enough for the slope there to outweigh the barrier.
+    pub const ESCAPE: f64 = 2.0;
+}
+
+/// The judge. Lengths are shares of the range that the states cover in the plan.
+impl Settings {
+    /// A solution's residuals are at most this many units: a hundred times what solves aim at.
+    pub const RESIDUAL: f64 = 1e-8;
+    /// Far from the origin, solves aim at this many times the states' rounding, which a collocation
+    /// equation magnifies about tenfold. Residuals may be ten times that.
+    pub const NOISE_MARGIN: f64 = 30.0;
+    /// A state's range counts as at least these shares of the scene, and of the range of the states
+    /// that it can touch. Else one that all but rests would be judged by its noise.
+    pub const LEAST_RANGE: [f64; 2] = [1e-3, 0.25];
+    /// A miss between stages below this depth is rounding of a corner, whatever its shape.
+    pub const GRAZE: f64 = 1e-4;
+    /// Between where it enters and leaves, a plan may pass this angle of a boundary. On a disc,
+    /// that cuts 3% of the radius.
+    pub const MAX_TURN: f64 = 0.5;
+    /// Beyond a right angle, it leaves on another side than it entered.
+    pub const THROUGH_TURN: f64 = std::f64::consts::FRAC_PI_2;
+    /// A miss or a defect above this is plain to see in a picture.
+    pub const GROSS_ERROR: f64 = 0.02;
+    /// In contact, such a defect is false motion if it is also this share of the interval's own motion.
+    pub const FALSE_SHARE: f64 = 0.25;
+    /// A round of refinement multiplies elements by a factor in this range. Less would gain too
+    /// little; for more, the order of the method cannot be trusted.
+    pub const REFINEMENT: (f64, f64) = (2.0, 16.0);
+    /// It aims at this share of the error that is allowed, as the solution will move.
+    pub const REFINEMENT_AIM: f64 = 0.4;
+    /// An elastic solution that misses by less than this many times its defects may do so only
+    /// because the grid does not keep an invariant.
+    pub const DRIFT: f64 = 3.0;
+    /// A defect below this many units is the reference simulation's own error.
+    pub const FINEST_DEFECT: f64 = 1e-10;
+}
+
+/// Contact seeds and detours.
+impl Settings {
+    /// A push serves a body if its cosine with the way that the body should go is above this.
+    /// Within 60°, a pusher slides to the right place by itself.
+    pub const RIGHT_WAY: f64 = 0.5;
+    /// A body is worth a seed if moving it could save this share of the plan's cost above its floor.
+    pub const WORTH_A_SEED: f64 = 0.03;
+    /// And this share of what the plan has saved already, which ends the search where effort is free.
+    pub const NEGLIGIBLE_GAIN: f64 = 1e-6;
+    /// A seed's effort counts by this share, since the optimiser will shorten its walks.
+    pub const EFFORT_KEPT: f64 = 0.3;
+    /// A further push on a body must gain this share of those before it: a tenth of the distance.
+    /// The optimiser mends less than that by itself.
+    pub const WORTH_A_PUSH: f64 = 0.01;
+    /// Pushes in one seed, for each state that only contact moves.
+    pub const PUSHES_PER_STATE: usize = 2;
+    /// Seeds that differ in their first push. In the plane, a body has about four ways to be approached.
+    pub const SEED_VARIANTS: usize = 4;
+    /// A seed that needs up to this many horizons is squeezed into one, since its walks are wide.
+    /// A longer one is cut off.
+    pub const SQUEEZE: f64 = 1.5;
+    /// Points on an outline. On a disc they are 9° apart.
+    pub const OUTLINE_POINTS: f64 = 40.0;
+    /// And closer where the normal would turn by more than this angle between two.
+    pub const OUTLINE_TURN: f64 = 0.3;
+    /// A detour leaves the plan so early that it is at most this much longer than the straight way.
+    pub const DETOUR_SLACK: f64 = 1.1;
+    /// Beside what was passed through, this many points lie on a way as long as it is thick.
+    pub const POINTS_ACROSS: f64 = 3.0;
+}
+
+/// Predictive control.
+impl Settings {
+    /// A state this share of the scene from where it was expected has jumped.
+    pub const STATE_JUMP: f64 = 0.2;
+    /// One that is outside the set by at most this share of the scene, or of the controls' reach,
+    /// is taken for a noisy measurement.
+    pub const MEASUREMENT_ERROR: f64 = 0.02;
+}

@@ -1,0 +1,139 @@
+//! How a plan was found, and what was shown about it.
+
+/// A way to look for a plan.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "json", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "json", serde(rename_all = "snake_case"))]
+#[non_exhaustive]
+pub enum Strategy {
+    /// From the guess that was given, or the motion under the last plan's controls.
+    Guess,
+    /// From the last plan of a predictive controller, with its contacts.
+    Shifted,
+    /// Finds contacts by a relaxation on a coarse grid, and fixes them on the full one.
+    CoarseToFine,
+    /// From a guess in which pushers walk to where a push pays, and push there.
+    ContactSeed,
+    /// From a guess that goes round what an earlier solution passed through.
+    Detour,
+    /// With more elements where an earlier solution needed them.
+    Refinement,
+    /// From an earlier solution, moved along a direction in which the cost curves down.
+    NegativeCurvature,
+    /// With a price on missing the constraints, in place of the constraints.
+    ElasticConstraints,
+    /// With a relaxation in which every contact pushes a little from afar.
+    CentralPath,
+    /// With a relaxation that leaves little room to pass through things.
+    TightRelaxation,
+    /// With a wide relaxation, the first scaling and a general linear solver.
+    WideRelaxation,
+    /// From the motion under random controls.
+    RandomStart,
+}
+
+/// Why a [`Strategy`] ran.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "json", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "json", serde(rename_all = "snake_case"))]
+#[non_exhaustive]
+pub enum Reason {
+    /// It is the usual way to begin.
+    FirstChoice,
+    /// A guess or several starts were asked for.
+    Requested,
+    /// The state is far from where the last plan expected it.
+    StateJump,
+    /// Moving a body would pay, and nothing pushes it the right way.
+    UnpushedBody,
+    /// A solution passed through a body or a zone between its stages.
+    PassesThrough,
+    /// A solution cut a corner, or moved in a way that its controls do not cause.
+    FalseMotion,
+    /// A solution was further from the simulator than is allowed.
+    Inaccurate,
+    /// A solution was a saddle or a maximum.
+    Saddle,
+    /// The best plan cost much more than its start had promised.
+    Doubtful,
+    /// There was no plan yet.
+    NoPlan,
+}
+
+/// What the second derivatives show, along the constraints and contacts that hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "json", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "json", serde(rename_all = "snake_case"))]
+#[non_exhaustive]
+pub enum Curvature {
+    /// The cost curves down in no direction.
+    NotNegative,
+    /// It curves down in some direction, but no lower plan was found there.
+    Negative,
+    /// The constraints are too degenerate to tell.
+    Unknown,
+}
+
+/// One run of a strategy.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "json", derive(serde::Serialize, serde::Deserialize))]
+pub struct Attempt {
+    pub(crate) strategy: Strategy,
+    pub(crate) reason: Reason,
+    pub(crate) objective: Option<f64>,
+}
+
+impl Attempt {
+    /// What ran.
+    pub fn strategy(&self) -> Strategy {
+        self.strategy
+    }
+
+    /// Why it ran.
+    pub fn reason(&self) -> Reason {
+        self.reason
+    }
+
+    /// The cost of the plan that it gave; `None` if it gave none that works.
+    pub fn objective(&self) -> Option<f64> {
+        self.objective
+    }
+}
+
+/// What was shown about a plan beyond its [residuals](crate::Plan::residuals). No figure has a unit.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Evidence {
+    pub(crate) first_order_residual: f64,
+    pub(crate) curvature: Curvature,
+    pub(crate) is_b_stationary: bool,
+    pub(crate) motion_error: f64,
+}
+
+impl Evidence {
+    /// Above this [`motion_error`](Self::motion_error), a grid is refined or warned of. It is
+    /// about the width of a line in a plot.
+    pub(crate) const ACCURATE: f64 = 5e-3;
+
+    /// The largest error in the first-order conditions for the plan's contacts, in the solver's
+    /// scaling.
+    pub fn first_order_residual(&self) -> f64 {
+        self.first_order_residual
+    }
+
+    /// Whether the cost curves down in some direction.
+    pub fn curvature(&self) -> Curvature {
+        self.curvature
+    }
+
+    /// Whether the multipliers show that no change of contact lowers the cost to first order.
+    /// `false` means that this was not shown.
+    pub fn is_b_stationary(&self) -> bool {
+        self.is_b_stationary
+    }
+
+    /// The largest [defect](crate::Plan::defects), or miss of a constraint between stages, as a share
+    /// of the range that the states cover.
+    pub fn motion_error(&self) -> f64 {
+        self.motion_error
+    }
+}
