@@ -2,6 +2,8 @@
 
 mod support;
 
+use std::time::Duration;
+
 use fesd::{Simulator, StepOutcome};
 use support::control::*;
 use support::{judge, median, median_seconds, timed};
@@ -9,7 +11,25 @@ use support::{judge, median, median_seconds, timed};
 const STEPS: usize = 30;
 const RUNS: u64 = 10;
 
+/// The slowest of 20 steps with a budget of 2 ms, from a state that breaks a hard bound.
+fn hopeless_step() -> f64 {
+    let mut mpc = manipulation(Manipulation::default())
+        .intervals(10)
+        .mpc()
+        .unwrap()
+        .time_budget(Duration::from_millis(2));
+    assert!(mpc.step(MANIPULATION_START).control().is_some());
+    (0..20)
+        .map(|_| mpc.step([10.0, 10.0, 5.0, -5.0, 0.0, 0.0]).elapsed().as_secs_f64())
+        .fold(0.0, f64::max)
+}
+
 fn main() {
+    let late = hopeless_step();
+    judge(
+        &format!("a hopeless step ends near its budget of 2 ms, after {:.1} ms", 1e3 * late),
+        late < 5e-3,
+    );
     let first_cold = median_seconds(21, || herd().solve(HERD_START).unwrap());
     let (mut steps, mut colds, mut replans) = (Vec::new(), Vec::new(), 0);
     for seed in 0..RUNS {

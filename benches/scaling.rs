@@ -22,6 +22,8 @@ fn measure(task: &str, size: usize) -> [f64; 3] {
             statistics.total_time().as_secs_f64() / statistics.iterations() as f64
         };
         median((0..3).map(solve).collect())
+    } else if task == "shove" {
+        median_seconds(3, || shove().intervals(size).solve(SHOVE_START).unwrap())
     } else {
         let simulator = Simulator::new(Play::default()).tolerance(1e-10);
         median_seconds(3, || simulator.run(0.0, size as f64).unwrap())
@@ -46,6 +48,7 @@ fn main() {
     println!("| task | size | time | peak memory | added memory |");
     for (task, what, sizes) in [
         ("solve", "an iteration on manipulation, by intervals", [30, 300]),
+        ("shove", "a solve of shove, by intervals", [2_000, 20_000]),
         ("simulate", "a run of play, by horizon", [5_000, 50_000]),
     ] {
         let [small, large] = sizes.map(|size| {

@@ -101,3 +101,177 @@ fn a_moving_reference_and_the_time_are_followed() {
         );
     }
 }
+
+/// Runs the loop, and gives the last state. Every step must find a plan.
+fn drive<M: fesd::Model>(
+    mpc: &mut fesd::Mpc<M>,
+    plant: &mut fesd::Stepper<M>,
+    steps: usize,
+    mut measure: impl FnMut(M::State) -> M::State,
+) -> M::State {
+    for _ in 0..steps {
+        let step = mpc.step(measure(plant.state()));
+        assert!(
+            matches!(step.outcome(), StepOutcome::Shifted | StepOutcome::Replanned),
+            "{step:?}"
+        );
+        plant.advance(step.control().unwrap(), mpc.period()).unwrap();
+    }
+    plant.state()
+}
+
+#[test]
+fn a_new_goal_is_noticed_while_the_old_contacts_still_fit() {
+    fesd_problem! {
+        struct Boxed;
+        state pusher: [f64; 2], load: [f64; 2];
+        control v: [f64; 2];
+        param goal: [f64; 2] = [0, 4];
+        dynamics { der(pusher) = v; der(load) = 0; }
+        constraints { norm_sqr(load - pusher) >= 9; }
+        path { v in -3..=3; pusher in -20..=20; load in -20..=20; }
+        cost {
+            running = 1e-4 * norm_sqr(v) + 0.1 * norm_sqr(load - goal);
+            terminal = 1e-5 * norm_sqr(pusher - [-5, 5]) + 10 * norm_sqr(load - goal);
+        }
+    }
+    let mut mpc = Ocp::new(Boxed::default()).horizon(4.0).intervals(30).mpc().unwrap();
+    let mut plant = Simulator::new(Boxed::default()).stepper(PUSH_START).unwrap();
+    drive(&mut mpc, &mut plant, 40, |state| state);
+    mpc.set_model(Boxed { goal: [4.0, 4.0] }).unwrap();
+    drive(&mut mpc, &mut plant, 1, |state| state);
+    assert!(mpc.plan().unwrap().objective() < 6.0, "{}", mpc.plan().unwrap());
+    assert_close(drive(&mut mpc, &mut plant, 40, |state| state).load, [4.0, 4.0], 0.05);
+}
+
+#[test]
+fn a_bound_is_reached_far_from_the_origin() {
+    fesd_problem! {
+        struct Far;
+        state x: f64;
+        control u: f64;
+        const O: f64 = 5e6;
+        dynamics { der(x) = u; }
+        path { u in -1..=1; x <= O + 1; }
+        cost { running = (x - O - 2).powi(2) + 0.01 * u * u; }
+    }
+    let mut mpc = Ocp::new(Far::default()).horizon(4.0).mpc().unwrap();
+    let mut plant = Simulator::new(Far::default()).stepper(5e6).unwrap();
+    assert_close([drive(&mut mpc, &mut plant, 30, |state| state).x - 5e6], [1.0], 1e-3);
+}
+
+#[test]
+fn a_unicycle_at_rest_drives_to_its_side() {
+    fesd_problem! {
+        struct Unicycle;
+        state p: [f64; 2], heading: f64;
+        control speed: f64, turn: f64;
+        param goal: [f64; 2] = 0;
+        dynamics { der(p) = speed * [cos(heading), sin(heading)]; der(heading) = turn; }
+        cost { running = norm_sqr(p - goal) + 0.1 * (speed * speed + turn * turn); }
+    }
+    // With the goal there from the first step, and given later.
+    for idle in [0, 3] {
+        let mut mpc = Ocp::new(Unicycle::default()).horizon(4.0).mpc().unwrap();
+        let mut plant = Simulator::new(Unicycle::default()).stepper([0.0; 3]).unwrap();
+        drive(&mut mpc, &mut plant, idle, |state| state);
+        mpc.set_model(Unicycle { goal: [0.0, 2.0] }).unwrap();
+        assert_close(drive(&mut mpc, &mut plant, 40, |state| state).p, [0.0, 2.0], 0.15);
+    }
+}
+
+#[test]
+fn a_measured_angle_may_wrap() {
+    use std::f64::consts::{PI, TAU};
+    fesd_problem! {
+        struct Spin;
+        state a: f64;
+        control w: f64;
+        time t;
+        dynamics { der(a) = w; }
+        cost { running = 1 - cos(a - t) + 0.1 * (w - 1).powi(2); }
+    }
+    let (mut mpc, mut angle) = (Ocp::new(Spin::default()).horizon(8.0).mpc().unwrap(), 0.0);
+    for _ in 0..40 {
+        let w = mpc.step((angle + PI).rem_euclid(TAU) - PI).control().unwrap().w;
+        assert_close([w], [1.0], 1e-3);
+        angle += w * mpc.period();
+    }
+}
+
+#[test]
+fn a_noisy_state_in_contact_is_projected() {
+    fesd_problem! {
+        struct Follow;
+        state pusher: f64, parcel: f64;
+        control speed: f64;
+        time t;
+        dynamics { der(pusher) = speed; der(parcel) = 0; }
+        constraints { parcel - pusher >= 1; }
+        path { speed in -2..=2; }
+        cost { running = (parcel - 2 - 0.3 * t).powi(2) + 1e-3 * speed * speed; }
+    }
+    for noise in [1e-7, 1e-3] {
+        let (mut mpc, mut random) = (
+            Ocp::new(Follow::default()).horizon(2.0).intervals(10).mpc().unwrap(),
+            fastrand::Rng::with_seed(1),
+        );
+        let mut plant = Simulator::new(Follow::default()).stepper([1.0, 2.0]).unwrap();
+        let end = drive(&mut mpc, &mut plant, 40, |state| FollowState {
+            pusher: state.pusher + noise * (2.0 * random.f64() - 1.0),
+            ..state
+        });
+        assert_close([end.parcel], [2.0 + 0.3 * 8.0], 0.01);
+    }
+}
+
+#[test]
+fn every_formulation_can_be_shifted() {
+    for formulation in common::formulations() {
+        let mut mpc = Ocp::new(Disc::default())
+            .horizon(4.0)
+            .intervals(8)
+            .formulation(formulation)
+            .mpc()
+            .unwrap();
+        let mut plant = Simulator::new(Disc::default()).stepper([-2.0, 0.0, 0.0, 0.0]).unwrap();
+        assert!(drive(&mut mpc, &mut plant, 6, |state| state).disc[0] > 0.5);
+    }
+}
+
+#[test]
+fn the_budget_holds_while_the_state_breaks_a_bound() {
+    fesd_problem! {
+        struct Capped;
+        state x: f64;
+        control u: f64;
+        dynamics { der(x) = u; }
+        path { u in -1..=1; x <= 1; }
+        cost { running = x * x + u * u; }
+    }
+    let mut mpc = Ocp::new(Capped::default())
+        .horizon(1.0)
+        .intervals(5)
+        .mpc()
+        .unwrap()
+        .time_budget(Duration::ZERO);
+    assert!(mpc.step(0.5).control().is_some());
+    assert!((0..20).all(|_| matches!(mpc.step(9.0).outcome(), StepOutcome::Late)));
+    assert!(matches!(mpc.step(0.5).outcome(), StepOutcome::Replanned));
+}
+
+#[test]
+fn a_refined_grid_moves_along_with_its_obstacle() {
+    fesd_problem! {
+        struct Post;
+        state x: [f64; 2];
+        control u: [f64; 2];
+        dynamics { der(x) = u; }
+        constraints { norm_sqr(x) >= 0.01; }
+        path { u in -2..=2; }
+        cost { running = norm_sqr(x - [6, 0]) + norm_sqr(u); }
+    }
+    let mut mpc = Ocp::new(Post::default()).horizon(8.0).intervals(10).mpc().unwrap();
+    let mut plant = Simulator::new(Post::default()).stepper([-6.0, 0.0]).unwrap();
+    assert_close(drive(&mut mpc, &mut plant, 16, |state| state).x, [6.0, 0.0], 0.01);
+}

@@ -220,3 +220,47 @@ fn a_model_of_the_same_names_but_other_equations_is_told_apart() {
     }
     assert_fails(Plan::<Shove>::from_json(&text), ErrorKind::Format, &["der(p)", "another model"]);
 }
+
+#[test]
+fn format_version_two_still_loads() {
+    let text = include_str!("data/plan-v2.json");
+    let plan = Plan::<Ellipse>::from_json(text).unwrap();
+    assert_eq!(
+        (plan.times()[0], plan.attempts()[1].strategy()),
+        (1.8e9, fesd::Strategy::Refinement)
+    );
+    assert!(
+        plan.evidence().unwrap().motion_error() < 1e-3
+            && plan.steps().len() % plan.controls().len() != 0
+    );
+    assert_eq!(
+        serde_json::from_str::<Value>(&plan.to_json()).unwrap(),
+        serde_json::from_str::<Value>(text).unwrap()
+    );
+    let mut damaged: Value = serde_json::from_str(text).unwrap();
+    damaged["elements"][0] = json!(u64::MAX);
+    assert_fails(
+        Plan::<Ellipse>::from_json(&damaged.to_string()),
+        ErrorKind::Format,
+        &["elements"],
+    );
+}
+
+#[test]
+fn a_huge_file_is_refused_unread() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    file.as_file().set_len((1 << 30) + 1).unwrap();
+    assert_fails(Plan::<Shove>::load(file.path()), ErrorKind::Format, &["1 GiB"]);
+}
+
+#[cfg(unix)]
+#[test]
+fn saving_through_a_dangling_link_keeps_the_link() {
+    let (folder, plan) = (tempfile::tempdir().unwrap(), shove().solve(SHOVE_START).unwrap());
+    let [link, target, looped] = ["link", "target", "loop"].map(|name| folder.path().join(name));
+    std::os::unix::fs::symlink("target", &link).unwrap();
+    plan.save(&link).unwrap();
+    assert!(link.is_symlink() && Plan::<Shove>::load(target).unwrap().times() == plan.times());
+    std::os::unix::fs::symlink("loop", &looped).unwrap();
+    assert_fails(plan.save(looped), ErrorKind::Io, &["loop"]);
+}

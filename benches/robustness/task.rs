@@ -29,6 +29,9 @@ pub fn task<M: Model>(
     arrives: impl Fn(&Plan<M>) -> bool + 'static,
 ) -> Task {
     let start = start.into();
+    let ocp = ocp.time_limit(std::time::Duration::from_secs(
+        std::env::var("LIM").map_or(4, |s| s.parse().unwrap()),
+    )); // TRACE
     Box::new(move |compares| {
         let (result, seconds) = timed(|| ocp.solve(start));
         let refutation = result.as_ref().ok().and_then(|plan| refute(plan, slack));

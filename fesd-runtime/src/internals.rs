@@ -32,6 +32,7 @@ impl<M: Model> Assembled<M> {
             formulation,
             path_checks,
             elastic,
+            limits_strides: false,
         };
         Ok(Self {
             transcription: Transcription::new(M::INFO, variant),

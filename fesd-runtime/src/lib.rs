@@ -51,3 +51,11 @@ pub mod __generated {
         pub use crate::model::math::*;
     }
 }
+#[cfg(feature = "ipopt")]
+#[macro_export]
+#[doc(hidden)]
+macro_rules! trace { ($l:literal, $($t:tt)*) => { if std::env::var("TRACE").is_ok_and(|v| v.len() >= $l) { eprintln!($($t)*) } } } // TRACE
+
+/// Lets unit tests write models.
+#[cfg(test)]
+use __generated as __private;

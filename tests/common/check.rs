@@ -3,8 +3,8 @@
 use fesd::__private::{Point, Vector};
 use fesd::{Model, Plan};
 
-/// Projected Euler steps in each interval.
-const STEPS: usize = 2000;
+/// Projected Euler steps in each interval: at first, and to be sure of a refutation.
+const STEPS: [usize; 2] = [1000, 50_000];
 /// An interval may end this share of the states' widest range from where those steps do.
 const DEFECT: f64 = 0.01;
 
@@ -17,6 +17,10 @@ fn flat(vector: &impl Vector, length: usize) -> Vec<f64> {
 /// Why `plan` does not work, if it does not. At each step, both its own state and the one that its
 /// control causes must keep the set and the path constraints to within `slack`.
 pub fn refute<M: Model>(plan: &Plan<M>, slack: f64) -> Option<String> {
+    follow(plan, slack, STEPS[0]).and_then(|_| follow(plan, slack, STEPS[1]))
+}
+
+fn follow<M: Model>(plan: &Plan<M>, slack: f64, steps: usize) -> Option<String> {
     let (info, model, times) = (M::INFO, plan.model(), plan.interval_times().collect::<Vec<_>>());
     let (nx, rows) = (info.states.len(), info.path.len() + info.terminal.len());
     let (mut rate, mut gaps, mut slopes) =
@@ -39,9 +43,9 @@ pub fn refute<M: Model>(plan: &Plan<M>, slack: f64) -> Option<String> {
             .map(|(row, value)| format!("constraint {row} is {value}"))
     };
     for (span, control) in times.windows(2).zip(plan.controls()) {
-        let (u, step) = (flat(&control, info.controls.len()), (span[1] - span[0]) / STEPS as f64);
+        let (u, step) = (flat(&control, info.controls.len()), (span[1] - span[0]) / steps as f64);
         let mut x = flat(&plan.state_at(span[0]), nx);
-        for t in (1..=STEPS).map(|count| span[0] + count as f64 * step) {
+        for t in (1..=steps).map(|count| span[0] + count as f64 * step) {
             model.write_dynamics(
                 Point { t: t - 0.5 * step, x: &x, u: &u, ..Point::default() },
                 &mut rate,

@@ -28,6 +28,19 @@ impl Info {
             .any(|column| (self.states.len()..self.time_column()).contains(&column))
     }
 
+    /// Whether state `i` enters a gap, or a path constraint that is no plain bound.
+    pub(crate) fn is_constrained(&self, i: usize) -> bool {
+        self.gaps_jacobian.iter().any(|entry| entry.1 == i)
+            || self
+                .path_jacobian
+                .iter()
+                .any(|entry| entry.1 == i && self.path[entry.0].variable.is_none())
+    }
+
+    pub(crate) fn gap_has_time(&self, k: usize) -> bool {
+        columns(self.gaps_jacobian, k).any(|column| column == self.time_column())
+    }
+
     pub(crate) fn gap_has_unknown(&self, k: usize) -> bool {
         columns(self.gaps_jacobian, k).any(|column| column > self.time_column())
     }

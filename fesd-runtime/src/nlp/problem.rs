@@ -59,6 +59,7 @@ pub enum Status {
     Solved,
     NotFinite,
     Diverged,
+    OutOfIterations,
     Failed(&'static str),
 }
 

@@ -67,12 +67,14 @@ impl<M: Model> Plan<M> {
 
 /// `None` if the file is too large. A pipe or a device has no size to ask for.
 fn read(path: &Path) -> io::Result<Option<Vec<u8>>> {
-    let (file, mut bytes) = (File::open(path)?, Vec::new());
-    if file.metadata()?.len() > MAX_BYTES {
-        return Ok(None);
-    }
-    let length = file.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
-    Ok((length as u64 <= MAX_BYTES).then_some(bytes))
+    let file = File::open(path)?;
+    if file.metadata()?.len() > MAX_BYTES { Ok(None) } else { read_at_most(file, MAX_BYTES) }
+}
+
+fn read_at_most(source: impl Read, limit: u64) -> io::Result<Option<Vec<u8>>> {
+    let mut bytes = Vec::new();
+    let length = source.take(limit + 1).read_to_end(&mut bytes)?;
+    Ok((length as u64 <= limit).then_some(bytes))
 }
 
 /// JSON begins with an ASCII character, so a zero byte or a byte-order mark tells UTF-16.
@@ -117,5 +119,16 @@ impl<'de, M: Model> Deserialize<'de> for Plan<M> {
         Stored::deserialize(deserializer)?
             .into_plan()
             .map_err(|reason| serde::de::Error::custom(format!("cannot load the plan: {reason}")))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_endless_source_is_not_read_to_its_end() {
+        assert_eq!(read_at_most(io::repeat(b' '), 1000).unwrap(), None);
+        assert_eq!(read_at_most(&b"{}"[..], 2).unwrap(), Some(b"{}".to_vec()));
     }
 }

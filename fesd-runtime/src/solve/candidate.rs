@@ -66,6 +66,9 @@ impl Candidate {
             Status::Diverged => format!(
                 "{outcome}: the variables grow without bound, so the cost may have no minimum"
             ),
+            Status::OutOfIterations => {
+                format!("{outcome}: IPOPT's last solve reached its iteration limit")
+            }
             Status::Failed(reason) => format!("{outcome}: IPOPT's last solve {reason}"),
         };
         self.verification.blame(ErrorKind::NotConverged, &cause, self.record)

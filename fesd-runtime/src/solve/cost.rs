@@ -69,3 +69,21 @@ pub fn scale_by_costates(session: &mut Session, solved: &Candidate, points: usiz
         .min(cost.by_slope * Settings::MAX_COST_RESCALING);
     factor / std::mem::replace(&mut cost.factor, factor)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::solve::fixture::*;
+
+    #[test]
+    fn a_price_changes_the_factor_and_a_fee_does_not() {
+        let [plain, priced, charged] = [(1.0, 0.0), (64.0, 0.0), (1.0, 1e9)].map(|(price, fee)| {
+            with_session(shove(Shove { price, fee }), &[0.0, 2.0], |session, settings, guess| {
+                let start = session.place(&settings.variant, guess, None, None);
+                scale_by_slope(session, &settings.variant, &start.x, 100.0, 0.0);
+                session.instance.scaling.cost.factor
+            })
+        });
+        assert_eq!([priced * 64.0, charged], [plain; 2]);
+    }
+}

@@ -10,9 +10,11 @@ use super::homotopy::Homotopy;
 use super::modes::solve_schedule;
 use super::session::Session;
 use super::settings::{Route, Settings};
+use super::strides::limit_to;
 use crate::error::Result;
 use crate::nlp::{Status, Tuning};
 use crate::tableau::Tableau;
+use crate::trajectory::Record;
 use crate::transcribe::{Formulation, Grid, Schedule, Source, Variant};
 
 /// The way to a solution on one grid.
@@ -50,25 +52,50 @@ impl Descent<'_> {
         }
         let (variant, source) = (self.variant, coarse.source());
         scale_by_costates(session, &coarse, variant.last_point());
+        if variant.limits_strides {
+            limit_to(session, &coarse.record, |_| true);
+        }
+        crate::trace!(2, "limits {:.2?}", session.instance.scaling.speed_limits); // TRACE
+        crate::trace!(
+            4,
+            "{:.3?}",
+            (1..coarse.record.times.len())
+                .map(|p| (
+                    coarse.record.gap(p)[..2].to_vec(),
+                    coarse.record.multiplier(p)[..2].to_vec()
+                ))
+                .collect::<Vec<_>>()
+        ); // TRACE
         let allowance = Settings::DISAPPOINTMENT * variant.last_point() as f64
             / session.instance.scaling.cost.factor;
-        let promised = coarse.verification.objective + coarse.verification.penalty + allowance;
+        let expected = coarse.verification.objective + coarse.verification.penalty + allowance;
+        // A guess whose strides are kept has chosen the contacts, so no others are looked for.
+        let promised = if variant.limits_strides { f64::MAX } else { expected };
         let schedule = Schedule::of_fixed_steps(&source, &session.instance);
-        let mut direct = None;
+        let mut direct: Option<Candidate> = None;
         if self.formulation.is_none() && variant.detects_switches {
             let duals = session.carry_duals(&coarse, variant, 0.0);
-            let solved = solve_schedule(
-                session,
-                variant,
-                schedule.clone(),
-                &source,
-                Some(&duals),
-                Settings::SHORT_STEP,
-            )?;
-            if solved.merit() <= promised {
+            let firm = without_brushes(&coarse.record).map(|record| {
+                Schedule::of_fixed_steps(&Source { record: &record, ..source }, &session.instance)
+            });
+            for schedule in firm.into_iter().chain([schedule.clone()]) {
+                if direct.as_ref().is_none_or(|solved| solved.merit() > expected) {
+                    let solved = solve_schedule(
+                        session,
+                        variant,
+                        schedule,
+                        &source,
+                        Some(&duals),
+                        Settings::SHORT_STEP,
+                    )?;
+                    direct = Some(
+                        direct.into_iter().fold(solved, |solved, earlier| earlier.better(solved)),
+                    );
+                }
+            }
+            if let Some(solved) = direct.take_if(|solved| solved.merit() <= promised) {
                 return Ok(solved.into());
             }
-            direct = Some(solved);
         }
         let candidate = match (self.relax_fully(session, schedule, &source), direct) {
             (Ok(relaxed), direct) => {
@@ -115,6 +142,7 @@ impl Descent<'_> {
             tableau,
             detects_switches: false,
             formulation: Some(Formulation::default()),
+
             ..full.clone()
         };
         let uniform = |intervals: usize| {
@@ -160,23 +188,21 @@ impl Descent<'_> {
         let mut homotopy = Homotopy {
             sigmas: (route.first_sigma, last_sigma(session, &variants[0])),
             first: route.first,
-            accuracy: 1e3,
-            barrier: 10.0,
+            later: Settings::searching,
             fits_cost: true,
             failures: 2,
         };
         session.rescale(guess);
-        // The first solve shows how far the states move. If their units were wrong, it runs again.
+
+        // The solves show how far the states move. If their units were wrong, all starts again.
         let mut solved = loop {
             let (mut is_first, mut is_rescaled, mut has_failed) = (true, false, false);
             let start = session.place(&variants[0], guess, None, None);
             scale_by_slope(session, &variants[0], &start.x, route.slope, self.penalty);
             let solved = homotopy.run(session, &variants[0], start, |session, solved, _| {
-                if std::mem::take(&mut is_first) {
-                    is_rescaled =
-                        solved.status != Status::Diverged && session.rescale(&solved.source());
-                    has_failed = solved.status != Status::Solved;
-                }
+                is_rescaled =
+                    solved.status != Status::Diverged && session.rescale(&solved.source());
+                has_failed = std::mem::take(&mut is_first) && solved.status != Status::Solved;
                 Ok(is_rescaled || has_failed)
             })?;
             match (is_rescaled, has_failed) {
@@ -190,8 +216,9 @@ impl Descent<'_> {
             let duals = session.carry_duals(&solved, variant, 0.0);
             let start = session.place(variant, &solved.source(), None, Some(duals));
             homotopy.sigmas = (homotopy.sigmas.1, last_sigma(session, variant));
-            homotopy.first =
-                Tuning { barrier: Tuning::WARM.tolerance, ..homotopy.tuning(homotopy.sigmas.0) };
+
+            (homotopy.first, homotopy.later) =
+                (Settings::sharpening(homotopy.sigmas.0), Settings::sharpening);
             solved = homotopy.run(session, variant, start, |_, _, _| Ok(false))?;
         }
         Ok((solved, true))
@@ -210,15 +237,14 @@ impl Descent<'_> {
         schedule.tidy(&session.instance, &variant.grid, 2.0 * Settings::OPENING_SHARE);
         let shares = variant.detects_switches.then(|| schedule.lay_out(&variant).0);
         let start = session.place(&variant, guess, shares.as_deref(), None);
-        let mut homotopy = Homotopy {
+        let homotopy = Homotopy {
             sigmas: (first, last),
-            first: Tuning::WARM,
-            accuracy: 10.0,
-            barrier: 0.1,
+            first: Tuning { has_duals: false, ..Settings::sharpening(first) },
+            later: Settings::sharpening,
             fits_cost: false,
             failures: 1,
         };
-        homotopy.first = Tuning { has_duals: false, ..homotopy.tuning(first) };
+
         let (mut tried, mut found) = (None, None);
         let relaxed = homotopy.run(session, &variant, start, |session, relaxed, sigma| {
             let contacts = session.contacts(relaxed);
@@ -261,5 +287,46 @@ impl Descent<'_> {
                 ..relaxed
             },
         })
+    }
+}
+
+/// `record` without the contacts in which one body only brushes past another, if it has any. A
+/// constant control can keep such a contact for an instant, but not for an element.
+fn without_brushes(record: &Record) -> Option<Record> {
+    let (elements, nc, mut firm) =
+        ((0..record.steps.len()).collect::<Vec<_>>(), record.info.gaps.len(), None);
+    for k in 0..nc {
+        let runs = || {
+            elements
+                .chunk_by(|&a, &b| record.contact(a)[k] == record.contact(b)[k])
+                .filter(|run| record.contact(run[0])[k])
+        };
+        let impulse =
+            |run: &[usize]| run.iter().map(|&element| record.impulse(element, k)).sum::<f64>();
+        let strongest = runs().map(impulse).fold(0.0, f64::max);
+        for element in runs().filter(|run| impulse(run) < Settings::BRUSH * strongest).flatten() {
+            firm.get_or_insert_with(|| record.clone()).contacts[element * nc + k] = false;
+        }
+    }
+    firm
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::solve::fixture::*;
+
+    #[test]
+    fn every_route_reaches_the_one_minimum() {
+        for route in
+            [Settings::QUICK, Settings::CENTRAL, Settings::TIGHT, Settings::SEEDED, Settings::WIDE]
+        {
+            with_session(shove(Shove::default()), &[0.0, 2.0], |session, settings, guess| {
+                let descent =
+                    Descent { variant: &settings.variant, formulation: None, penalty: 0.0 };
+                let outcome = descent.coarse_to_fine(session, route, guess).unwrap();
+                assert!((outcome.candidate.merit() - 9.0).abs() < 1e-6 && !outcome.disappoints);
+            });
+        }
     }
 }

@@ -9,6 +9,8 @@ use crate::transcribe::{Order, Site};
 
 /// Halvings that place where an excursion begins and ends, to a billionth of a step.
 const BISECTIONS: usize = 30;
+/// Steps towards the inside of a barrier. A wedge takes two, and its curved sides a few more.
+const MAX_DESCENTS: usize = 12;
 /// The trajectory's direction is taken over this share of a step.
 const NUDGE: f64 = 1e-6;
 
@@ -25,6 +27,8 @@ pub struct Excursion {
     pub depth: f64,
     /// The angle between the barrier's normals at both ends.
     pub turn: f64,
+    /// Whether the body or zone is far deeper than this.
+    pub is_shallow: bool,
 }
 
 pub struct Scan<'a, 'e> {
@@ -140,6 +144,7 @@ impl Scan<'_, '_> {
         if depth.is_nan() || depth <= Settings::GRAZE {
             return None;
         }
+        let is_shallow = self.reaches(barrier, -Settings::CORNER * miss);
         // Points are outside by a residual at most, which is far less.
         let level = -1e-3 * miss;
         let (first, last) = (record.first_point(interval), record.first_point(interval + 1));
@@ -157,7 +162,36 @@ impl Scan<'_, '_> {
             normalised(self.gradient(barrier))
         });
         let turn = entering.zip(leaving).map_or(0.0, |(a, b)| dot(&a, &b).clamp(-1.0, 1.0).acos());
-        Some(Excursion { barrier, interval, time, span, miss, depth, turn })
+        Some(Excursion { barrier, interval, time, span, miss, depth, turn, is_shallow })
+    }
+
+    /// Whether the margin falls to `level` anywhere near the present point. Each step aims beyond
+    /// that, across the last gradient if this one opposes it, which follows a narrow valley.
+    fn reaches(&mut self, barrier: usize, level: f64) -> bool {
+        let mut last: Option<Vec<f64>> = None;
+        for _ in 0..MAX_DESCENTS {
+            let gradient = self.gradient(barrier);
+            let margin = self.geometry.margin(barrier);
+            if margin <= level {
+                return true;
+            }
+            let way = last.map_or_else(
+                || gradient.clone(),
+                |last| moved(&gradient, -dot(&gradient, &last).min(0.0), &last),
+            );
+            let step = (1.5 * level - margin) / dot(&way, &gradient);
+            if !step.is_finite() {
+                return false;
+            }
+            self.geometry
+                .point
+                .iter_mut()
+                .zip(&way)
+                .zip(self.ranges)
+                .for_each(|((x, way), range)| *x += step * way * range);
+            last = normalised(way);
+        }
+        false
     }
 
     /// Where the margin comes back up to `level`, on the way from the time `inside` along `points`.

@@ -11,7 +11,7 @@ use crate::tableau::{MAX_STAGES, Tableau};
 use crate::trajectory::Plan;
 use crate::trajectory::Record;
 use crate::trajectory::Trajectory;
-use crate::transcribe::{Evaluator, Instance, Source};
+use crate::transcribe::{Evaluator, Instance, Order, Site, Source, linearise};
 
 /// A first guess for [`Ocp::guess`](crate::Ocp::guess). It picks the local minimum.
 ///
@@ -115,31 +115,83 @@ pub(crate) fn standing(info: &'static Info, instance: &Instance) -> Result<Recor
     })
 }
 
-/// The motion under a few random controls.
+/// The motion under the control that `choose` writes into the point at the start of each interval.
+fn steered(
+    evaluator: &dyn Evaluator,
+    instance: &Instance,
+    intervals: usize,
+    mut choose: impl FnMut(usize, &mut [f64]),
+) -> Result<Record> {
+    let (info, (nx, nu, _), mut point) =
+        (evaluator.info(), evaluator.info().sizes(), instance.point.clone());
+    polyline(info, instance, intervals, |interval, start, end| {
+        point[info.time_column()] = start;
+        choose(interval, &mut point);
+        for (index, row) in info.path.iter().enumerate() {
+            let limits = &evaluator.constants(interval)[nx + 3 * index..];
+            let column = row.variable.filter(|column| (nx..nx + nu).contains(column));
+            column.inspect(|&column| point[column] = point[column].max(limits[0]).min(limits[1]));
+        }
+        // Where the simulation fails, the guess stays where it was.
+        let _ = evaluator.simulate(interval, &mut point, end);
+        (point[..nx].to_vec(), point[nx..nx + nu].to_vec())
+    })
+}
+
+/// The guess where there is none: rest, or the motion under the controls that the running cost prefers.
+pub(crate) fn effortless(
+    evaluator: &dyn Evaluator,
+    instance: &Instance,
+    intervals: usize,
+) -> Result<Record> {
+    let (info, (nx, nu, nc)) = (evaluator.info(), evaluator.info().sizes());
+    // One step of Newton's method from zero, for each control alone.
+    let prefer = |interval: usize, point: &mut [f64]| {
+        point[nx..nx + nu].fill(0.0);
+        let (values, slopes) = linearise(evaluator, Site::Stage, interval, point);
+        let (mut weights, mut hessian) = (vec![0.0; values.len()], vec![0.0; info.hessian.len()]);
+        weights[nx + nc] = 1.0;
+        evaluator.evaluate(
+            Site::Stage,
+            Order::Hessian(&weights),
+            &[interval as u32],
+            point,
+            &mut hessian,
+        );
+        // A start at which the model is not finite is reported, not left behind.
+        let is_finite = slopes.iter().all(|entry| entry.2.is_finite());
+        for (_, column, slope) in slopes
+            .into_iter()
+            .filter(|entry| entry.0 == nx + nc && (nx..nx + nu).contains(&entry.1))
+        {
+            let bend =
+                info.hessian.binary_search(&(column, column)).map_or(0.0, |entry| hessian[entry]);
+            point[column] = if is_finite && bend > 0.0 { -slope / bend } else { 0.0 };
+        }
+    };
+    let mut point = instance.point.clone();
+    prefer(0, &mut point);
+    if point == instance.point {
+        standing(info, instance)
+    } else {
+        steered(evaluator, instance, intervals, prefer)
+    }
+}
+
+/// The motion under a few random controls, of up to four units.
 pub(crate) fn random(
     evaluator: &dyn Evaluator,
     instance: &Instance,
     intervals: usize,
     random: &mut fastrand::Rng,
 ) -> Result<Record> {
-    let (info, mut point) = (evaluator.info(), instance.point.clone());
-    let ((nx, nu, _), held) = (info.sizes(), intervals.div_ceil(random.usize(1..=4)));
-    polyline(info, instance, intervals, |interval, start, end| {
-        if interval % held == 0 {
-            for (column, unit) in (nx..).zip(&instance.scaling.controls) {
-                let rows =
-                    (0..info.path.len()).filter(|&index| info.path[index].variable == Some(column));
-                let limits = rows.map(|index| &evaluator.constants(interval)[nx + 3 * index..]);
-                point[column] = limits
-                    .fold(4.0 * unit * (2.0 * random.f64() - 1.0), |value, limit| {
-                        value.max(limit[0]).min(limit[1])
-                    });
-            }
+    let (nx, held) = (evaluator.info().states.len(), intervals.div_ceil(random.usize(1..=4)));
+    steered(evaluator, instance, intervals, |interval, point| {
+        for (control, unit) in
+            point[nx..].iter_mut().zip(&instance.scaling.controls).filter(|_| interval % held == 0)
+        {
+            *control = 4.0 * unit * (2.0 * random.f64() - 1.0);
         }
-        point[info.time_column()] = start;
-        // Where the simulation fails, the guess stays where it was.
-        let _ = evaluator.simulate(interval, &mut point, end);
-        (point[..nx].to_vec(), point[nx..nx + nu].to_vec())
     })
 }
 

@@ -13,10 +13,8 @@ pub struct Homotopy {
     /// The first relaxation and the last.
     pub sigmas: (f64, f64),
     pub first: Tuning,
-    /// The tolerance of a later solve, as a multiple of σ.
-    pub accuracy: f64,
-    /// Its first barrier parameter, as a multiple of its tolerance.
-    pub barrier: f64,
+    /// The settings of a later solve, for its σ.
+    pub later: fn(f64) -> Tuning,
     /// Whether the cost is scaled anew between solves.
     pub fits_cost: bool,
     /// It ends after this many solves have failed.
@@ -24,13 +22,6 @@ pub struct Homotopy {
 }
 
 impl Homotopy {
-    /// The settings of a solve that starts from the one before.
-    pub fn tuning(&self, sigma: f64) -> Tuning {
-        let near =
-            (self.accuracy * sigma).clamp(0.1 * Tuning::FINAL.feasibility, Tuning::WARM.tolerance);
-        Tuning { tolerance: near, barrier: self.barrier * near, push: near, ..Tuning::WARM }
-    }
-
     /// Tightens the relaxation until it `suffices` or is at its end, and returns the last solve.
     pub fn run(
         &self,
@@ -61,9 +52,41 @@ impl Homotopy {
                 Tuning::WARM
             } else {
                 sigma *= 0.1;
-                self.tuning(sigma)
+                (self.later)(sigma)
             };
             solved = session.relax(variant, sigma, tuning, solved.iterate)?;
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::solve::cost::scale_by_slope;
+    use crate::solve::fixture::*;
+
+    #[test]
+    fn each_solve_is_ten_times_tighter_until_one_suffices() {
+        with_session(shove(Shove::default()), &[0.0, 2.0], |session, settings, guess| {
+            let variant =
+                Variant { formulation: Some(Default::default()), ..settings.variant.clone() };
+            let start = session.place(&variant, guess, None, None);
+            scale_by_slope(session, &variant, &start.x, 10.0, 0.0);
+            let homotopy = Homotopy {
+                sigmas: (1.0, 1e-9),
+                first: Tuning::COLD,
+                later: Settings::sharpening,
+                fits_cost: false,
+                failures: 1,
+            };
+            let mut seen = Vec::new();
+            let last = homotopy.run(session, &variant, start, |_, solved, sigma| {
+                seen.push((sigma, solved.verification.residuals.complementarity()));
+                Ok(sigma < 2e-5)
+            });
+            assert_eq!(seen.len(), 6);
+            assert!(seen.iter().all(|(sigma, product)| product <= sigma), "{seen:?}");
+            assert!((last.unwrap().verification.objective - 9.0).abs() < 1e-2);
+        });
     }
 }

@@ -18,13 +18,10 @@ use crate::transcribe::{
     Evaluator, Formulation, Grid, Instance, Models, PathChecks, Schedule, Source, Variant,
 };
 
-/// Each solve is ten times as accurate as its relaxation is wide, down to rounding, since the modes
-/// of a switch beside a grid node show only then.
 const HOMOTOPY: Homotopy = Homotopy {
     sigmas: (1.0, 1e-12),
     first: Tuning::COLD,
-    accuracy: 0.1,
-    barrier: 10.0,
+    later: SearchSettings::simulating,
     fits_cost: false,
     failures: usize::MAX,
 };
@@ -79,6 +76,7 @@ impl IntervalSolver {
             formulation: Some(formulation),
             path_checks: PathChecks::IntervalEnds,
             elastic: false,
+            limits_strides: false,
         };
         variant.check_size(info)?;
         Ok(Self { tools: Tools::new()?, variant })
@@ -181,6 +179,18 @@ fn finish(session: &mut Session, relaxed: &Candidate, pushing: &[usize]) -> Resu
         if !is_sound(&fixed) {
             fixed = session.follow(variant, &schedule, &relaxed.source(), EXACT, None)?;
         }
+    }
+    // A relaxation may hold on to a contact that another has taken over from. That one then pulls.
+    if !fixed.verification.passes() {
+        let (mut released, record) = (read(&fixed), &fixed.record);
+        for (element, stretch) in released.0[0].iter_mut().enumerate() {
+            let stages =
+                element * record.tableau.stages + 1..=(element + 1) * record.tableau.stages;
+            stretch.contacts.iter_mut().enumerate().for_each(|(k, contact)| {
+                *contact &= !stages.clone().all(|point| record.multiplier(point)[k] < 0.0)
+            });
+        }
+        fixed = session.follow(variant, &tidied(released), &fixed.source(), EXACT, None)?;
     }
     if !fixed.verification.passes() {
         return Ok(fixed);

@@ -7,6 +7,7 @@ use super::candidate::Candidate;
 use super::excursion::{Excursion, Scan};
 use super::geometry::Geometry;
 use super::settings::Settings;
+use super::strides::restrained_intervals;
 use crate::error::{Error, ErrorKind};
 use crate::tableau::MAX_STAGES;
 use crate::trajectory::{Evidence, Record};
@@ -31,6 +32,8 @@ pub enum Cause {
     Unresolved,
     /// An elastic solution misses a constraint by no more than the grid's error.
     Drift,
+    /// A limit on strides holds the solution back.
+    Restrained,
 }
 
 #[derive(Clone)]
@@ -91,6 +94,13 @@ impl Verdict {
         let (mut verdict, ranges) = (Self::default(), ranges(solved));
         let drift = verdict.compare_with_simulator(solved, evaluator, settings, &ranges);
         verdict.search_between_stages(solved, evaluator, settings, &ranges);
+        let flaw = |interval| Flaw {
+            interval,
+            severity: Severity::Inaccurate,
+            cause: Cause::Restrained,
+            factor: Settings::REFINEMENT.0,
+        };
+        verdict.flaws.extend(restrained_intervals(solved).map(flaw));
         let miss = solved.verification.constraint_badness();
         verdict.is_infeasible = miss > Settings::DRIFT * drift;
         if miss > 0.0 {
@@ -214,31 +224,31 @@ impl Verdict {
             factor: Settings::REFINEMENT.1,
         };
         self.flaws.extend(unresolved.into_iter().map(flaw));
-        for excursion @ Excursion { barrier, interval, depth, turn, .. } in excursions {
+        for excursion @ Excursion { barrier, interval, depth, turn, is_shallow, .. } in excursions {
             let barrier = geometry.barriers[barrier];
             // The user has allowed corners to be cut, or a constant control cannot follow its bound.
             let is_lenient = barrier.side.is_some()
                 && (solved.variant.path_checks == PathChecks::IntervalEnds
                     || geometry.has_control(excursion.barrier));
             let severity = match turn {
+                _ if is_shallow && depth <= Settings::GROSS_ERROR => Severity::Inaccurate,
                 _ if turn > Settings::THROUGH_TURN && !geometry.has_control(excursion.barrier) => {
                     Severity::PassesThrough
                 }
-                _ if !is_lenient
-                    && (turn > Settings::MAX_TURN || depth > Settings::GROSS_ERROR) =>
-                {
-                    Severity::FalseMotion
-                }
+                _ if !is_lenient => Severity::FalseMotion,
                 _ => Severity::Inaccurate,
             };
             self.motion_error = self.motion_error.max(depth);
             if severity > Severity::Inaccurate
                 || (settings.refines_for_accuracy && !is_lenient && depth > Evidence::ACCURATE)
             {
-                // Depth goes with the square of a chord, and the turn with the chord.
+                // Depth goes with the square of a chord.
                 let factor = factor(
-                    (depth.min(Settings::GROSS_ERROR) / Evidence::ACCURATE)
-                        .max((turn / Settings::MAX_TURN).powi(2)),
+                    (depth.min(Settings::GROSS_ERROR) / Evidence::ACCURATE).max(if is_shallow {
+                        1.0
+                    } else {
+                        Settings::CORNER * (0.5 * turn).sin().powi(2)
+                    }),
                     2.0,
                 );
                 self.flaws.push(Flaw {
@@ -313,7 +323,7 @@ impl Verdict {
             Cause::NoSimulation(error) => {
                 (format!("cannot be simulated from t = {time:.6}: {error}"), None, None)
             }
-            Cause::Unresolved | Cause::Drift => (
+            Cause::Unresolved | Cause::Drift | Cause::Restrained => (
                 format!("has steps too long to check its constraints, from t = {time:.6}"),
                 None,
                 None,
@@ -333,4 +343,42 @@ impl Verdict {
 fn touches(record: &Record, interval: usize) -> bool {
     (record.first_element(interval)..record.first_element(interval + 1))
         .any(|element| record.contact(element).contains(&true))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::nlp::Tuning;
+    use crate::solve::fixture::*;
+    use crate::solve::ocp::Ocp;
+    use crate::transcribe::Schedule;
+
+    /// Of the straight motion whose stages lie at 0, 1 and 3.
+    fn severity(centre: [f64; 2], radius: f64) -> Option<Severity> {
+        let ocp = Ocp::new(Zone { centre, radius }).horizon(3.0).intervals(1).elements(1);
+        with_session(ocp, &[0.0, 0.0], |session, settings, _| {
+            let line =
+                crate::solve::guess::effortless(session.evaluator, &session.instance, 1).unwrap();
+            let source = crate::transcribe::Source { record: &line, unknowns: &[], shift: 0.0 };
+            let solved = session
+                .follow(
+                    &settings.variant,
+                    &Schedule::of(&source, 1),
+                    &source,
+                    (Tuning::FINAL, 0.0),
+                    None,
+                )
+                .unwrap();
+            assert!(solved.merit() < 1e-6);
+            Verdict::of(&solved, session.evaluator, settings).severity()
+        })
+    }
+
+    #[test]
+    fn a_zone_between_two_stages_is_passed_through_cut_or_missed() {
+        assert_eq!(severity([2.0, 0.1], 0.5), Some(Severity::PassesThrough));
+        assert_eq!(severity([2.0, 1e-5], 1e-4), Some(Severity::PassesThrough));
+        assert!(severity([2.0, 0.45], 0.5) > Some(Severity::Inaccurate));
+        assert_eq!(severity([2.0, 0.50001], 0.5), None);
+    }
 }

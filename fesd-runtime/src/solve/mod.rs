@@ -8,6 +8,8 @@ mod candidate;
 mod cost;
 mod descent;
 mod excursion;
+#[cfg(test)]
+mod fixture;
 mod geometry;
 mod guess;
 mod homotopy;
@@ -27,6 +29,7 @@ mod settings;
 mod solver;
 mod starts;
 mod strategies;
+mod strides;
 #[cfg(feature = "progress")]
 mod terminal;
 mod verify;

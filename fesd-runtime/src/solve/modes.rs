@@ -4,7 +4,7 @@ use super::candidate::Candidate;
 use super::session::Session;
 use super::settings::Settings;
 use crate::error::Result;
-use crate::nlp::{Iterate, Tuning};
+use crate::nlp::{Iterate, Status, Tuning};
 use crate::transcribe::{Schedule, Source, Stretch, Variant};
 
 /// Solves with the modes of `schedule` or ones near them, then changes them while that pays.
@@ -48,6 +48,11 @@ pub fn solve_schedule(
             };
         }
         tried.push(schedule);
+        // A solve that ran out of iterations often crawls along a contact that would rather open.
+        let mut promising = cheaper_modes(session, &solved);
+        tidy(session, &mut promising, shortest);
+        let is_new = solved.status == Status::OutOfIterations
+            && !tried.iter().any(|old| old.has_modes_of(&promising));
         // A relaxation hides brief stretches, without which the modes may have no solution.
         let simulated = || {
             let mut simulated =
@@ -56,7 +61,12 @@ pub fn solve_schedule(
             (!tried.iter().any(|old| old.has_modes_of(&simulated)))
                 .then_some((simulated, Settings::BRIEF_STEP))
         };
-        match waiting.take().map(|schedule| (schedule, shortest_step)).or_else(simulated) {
+        match waiting
+            .take()
+            .map(|schedule| (schedule, shortest_step))
+            .or(is_new.then_some((promising, shortest)))
+            .or_else(simulated)
+        {
             Some(other) if tried.len() < Settings::MAX_SCHEDULES => next = other,
             _ => return Ok(solved),
         }
@@ -161,7 +171,7 @@ fn free_short_steps(session: &mut Session, solved: &Candidate) -> Result<Option<
 pub fn is_stationary(session: &mut Session, solved: &Candidate) -> bool {
     let grid = &solved.variant.grid;
     let mut both = [Schedule::of(&solved.source(), grid.intervals), cheaper_modes(session, solved)];
-    both.iter_mut().for_each(Schedule::join_equal_stretches);
+    both.iter_mut().for_each(|schedule| schedule.join_equal_stretches(&session.instance));
     both[0].has_modes_of(&both[1]) && !has_held_step(session, solved)
 }
 
@@ -216,4 +226,32 @@ pub fn cheaper_modes(session: &mut Session, solved: &Candidate) -> Schedule {
         }
     }
     schedule
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::solve::fixture::*;
+
+    #[test]
+    fn a_contact_that_begins_too_late_moves_to_its_time() {
+        with_session(shove(Shove::default()), &[0.0, 2.0], |session, settings, guess| {
+            let stretch = |contact| vec![Stretch { share: 1.0, contacts: vec![contact] }];
+            let late = Schedule([false, false, false, true].map(stretch).into());
+            let held = session
+                .follow(&settings.variant, &late, guess, (Tuning::FINAL, 0.0), None)
+                .unwrap();
+            assert!(held.is_solution() && !is_stationary(session, &held));
+            let moved = solve_schedule(
+                session,
+                &settings.variant,
+                late,
+                &held.source(),
+                Some(&held.iterate),
+                Settings::SHORT_STEP,
+            )
+            .unwrap();
+            assert!((moved.merit() - 9.0).abs() < 1e-6 && is_stationary(session, &moved));
+        });
+    }
 }

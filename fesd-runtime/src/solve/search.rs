@@ -66,6 +66,7 @@ impl<'a, 's> Search<'a, 's> {
                 return self.conclude(None);
             };
             self.attempts.push(Attempt { strategy, reason, objective: None });
+            crate::trace!(1, "{strategy:?} {reason:?} t {:.0?}", self.session.monitor.elapsed()); // TRACE
             match self.attempt(strategy, reason) {
                 Err(limit) if limit.is_limit() => return self.conclude(Some(limit)),
                 result => result?,
@@ -123,10 +124,11 @@ impl<'a, 's> Search<'a, 's> {
     /// Runs a strategy, and judges what it gives.
     fn attempt(&mut self, strategy: Strategy, reason: Reason) -> Result<()> {
         let (session, strategies) = (&mut *self.session, &mut self.strategies);
-        let (mut origin, mut repairs) = (strategy, 0);
+        let (mut origin, mut repairs, mut supersedes) = (strategy, 0, reason == Reason::Inaccurate);
         let outcome = match (strategy, self.flawed.take(), &mut self.best) {
             (Strategy::Detour | Strategy::Refinement, Some(flawed), _) => {
-                (origin, repairs) = (flawed.origin, flawed.repairs + 1);
+                (origin, repairs, supersedes) =
+                    (flawed.origin, flawed.repairs + 1, flawed.supersedes);
                 let outcome = if repairs <= Settings::MAX_REPAIRS {
                     strategies.repair(session, &flawed)?
                 } else {
@@ -156,9 +158,7 @@ impl<'a, 's> Search<'a, 's> {
                 .transpose()?,
             _ => Some(strategies.start(session, strategy)?),
         };
-        outcome.map_or(Ok(()), |outcome| {
-            self.judge(outcome, origin, repairs, reason == Reason::Inaccurate)
-        })
+        outcome.map_or(Ok(()), |outcome| self.judge(outcome, origin, repairs, supersedes))
     }
 
     /// Keeps a solution as the best plan, or to be repaired, or notes why it is neither. One that
@@ -191,11 +191,41 @@ impl<'a, 's> Search<'a, 's> {
             Verdict::of(&candidate, self.session.evaluator, self.strategies.settings),
             candidate.verification.objective,
         );
+        crate::trace!(
+            1,
+            "  -> {objective:.6} e{} {:?} flaws {:?} t {:.0?}",
+            candidate.variant.grid.elements(),
+            verdict.severity(),
+            verdict
+                .flaws
+                .iter()
+                .take(6)
+                .map(|f| format!(
+                    "{}:{}:{}",
+                    f.interval,
+                    candidate.variant.grid.count(f.interval),
+                    match &f.cause {
+                        super::judge::Cause::Excursion(e, _) =>
+                            format!("x d{:.1e} t{:.2}", e.depth, e.turn),
+                        super::judge::Cause::Defect(d) => format!("def {d:.1e}"),
+                        _ => "other".into(),
+                    }
+                ))
+                .collect::<Vec<_>>(),
+            self.session.monitor.elapsed()
+        ); // TRACE
         let is_cheaper = self.best.as_ref().is_none_or(|best| {
             objective < best.candidate.verification.objective - best.resolution()
         });
-        let judged =
-            Judged { candidate, verdict, origin, repairs, disappoints, has_tried_escape: false };
+        let judged = Judged {
+            candidate,
+            verdict,
+            origin,
+            repairs,
+            supersedes,
+            disappoints,
+            has_tried_escape: false,
+        };
         if judged.verdict.is_infeasible {
             self.fail(Telling::Infeasible, judged.verdict.blame(judged.candidate));
         } else if judged.verdict.is_plan() {
@@ -203,11 +233,16 @@ impl<'a, 's> Search<'a, 's> {
                 .last_mut()
                 .into_iter()
                 .for_each(|attempt| attempt.objective = Some(objective));
+            if let Some(best) = &mut self.best {
+                // A plan that is found twice is no accident of one start.
+                best.disappoints &=
+                    (objective - best.candidate.verification.objective).abs() > best.resolution();
+            }
             if is_cheaper || supersedes {
                 self.seeding.note_progress(!supersedes);
                 self.best = Some(judged);
             }
-        } else if is_cheaper {
+        } else if is_cheaper || supersedes {
             self.flawed = Some(judged);
         }
         Ok(())

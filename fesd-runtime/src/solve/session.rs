@@ -9,7 +9,9 @@ use crate::error::{ErrorKind, Result};
 use crate::linalg::Kkt;
 use crate::model::Info;
 use crate::nlp::{Ipopt, Iterate, Optimality, Status, Tuning, correct, examine};
-use crate::transcribe::{Bounds, Evaluator, Instance, Schedule, Source, Transcription, Variant};
+use crate::transcribe::{
+    Bounds, Evaluator, FREE, Instance, Kind, Schedule, Source, Transcription, Variant,
+};
 
 /// A search uses a coarse, a full and an elastic grid, and each refinement two more.
 const KEPT_TRANSCRIPTIONS: usize = 6;
@@ -33,7 +35,7 @@ impl Transcriptions {
 
 /// What is dear to set up, and serves one thread's solves.
 pub struct Tools {
-    pub ipopt: Ipopt,
+    ipopt: Ipopt,
     transcriptions: Transcriptions,
 }
 
@@ -117,6 +119,12 @@ impl<'a> Session<'a> {
             .instance
             .rescaled(self.evaluator, source.record)
             .filter(|_| self.rescalings_left > 0);
+        crate::trace!(
+            2,
+            "    units {:?} -> {:?}",
+            self.instance.scaling.states,
+            fitted.as_ref().map(|s| &s.states)
+        ); // TRACE
         self.rescalings_left -= usize::from(fitted.is_some());
         fitted.map(|scaling| self.instance.scaling = scaling).is_some()
     }
@@ -147,6 +155,32 @@ impl<'a> Session<'a> {
         (tuning, shortest_step): (Tuning, f64),
         duals: Option<&Iterate>,
     ) -> Result<Candidate> {
+        crate::trace!(
+            3,
+            "      {}",
+            schedule
+                .0
+                .iter()
+                .map(|s| s
+                    .iter()
+                    .map(|x| {
+                        let c: String = x
+                            .contacts
+                            .iter()
+                            .enumerate()
+                            .filter(|c| *c.1)
+                            .map(|c| c.0.to_string())
+                            .collect();
+                        format!(
+                            "{}{}",
+                            if c.is_empty() { "." } else { &c },
+                            if s.len() > 1 { format!("({:.2})", x.share) } else { String::new() }
+                        )
+                    })
+                    .collect::<String>())
+                .collect::<Vec<_>>()
+                .join(" ")
+        ); // TRACE
         let (shares, contacts) = schedule.lay_out(variant);
         let iterate = self.place(variant, source, Some(&shares), duals.cloned());
         self.fix(
@@ -184,12 +218,20 @@ impl<'a> Session<'a> {
     pub fn examine(&mut self, solved: &Candidate) -> Optimality {
         let transcription = self.tools.transcriptions.get(self.evaluator.info(), &solved.variant);
         let factors = [self.instance.scaling.cost.factor, 0.0];
+        // Limits on strides are no part of the user's problem.
+        let mut bounds = solved.bounds.clone();
+        transcription
+            .rows
+            .iter()
+            .zip(&mut bounds.rows)
+            .filter(|entry| matches!(entry.0.kind, Kind::Stride(_)))
+            .for_each(|entry| *entry.1 = FREE);
         let (mut program, shape) = Program::new(
             transcription,
             self.evaluator,
             &mut self.monitor,
             &self.instance,
-            &solved.bounds,
+            &bounds,
             factors,
         );
         let small = program.shrink(&solved.iterate);
@@ -243,6 +285,19 @@ impl<'a> Session<'a> {
         let unknowns = transcription.unknowns(&iterate.x).to_vec();
         let verification =
             Verification::of(&mut record, &unknowns, transcription, evaluator, instance);
+        crate::trace!(
+            2,
+            "    {:?} n{} e{} {:?} it {} obj {:.6} pass {} f {:.1e} t {:.0?}",
+            self.monitor.phase,
+            variant.grid.intervals,
+            variant.grid.elements(),
+            status,
+            self.monitor.statistics.iterations,
+            verification.objective,
+            verification.passes(),
+            instance.scaling.cost.factor,
+            self.monitor.elapsed()
+        ); // TRACE
         let stops =
             |error: &crate::Error| status != Status::Solved || error.kind() == ErrorKind::Cancelled;
         if let Some(error) = self.monitor.interruption().filter(stops) {

@@ -95,7 +95,37 @@ impl Settings {
     pub const STEP_PENALTY: f64 = 1.0;
     /// A plan may cost this share of the scaled cost more than its coarse solution. More than that
     /// is no discretisation error, but the wrong contacts.
-    pub const DISAPPOINTMENT: f64 = 0.1;
+    pub const DISAPPOINTMENT: f64 = 0.2;
+}
+
+/// The later solves of a homotopy, for their σ.
+impl Settings {
+    /// While contacts are being found, a wide barrier lets each solve change them.
+    pub fn searching(_sigma: f64) -> Tuning {
+        Tuning { barrier: 1e-2, ..Tuning::WARM }
+    }
+
+    /// Once they are known, it would only blur them again.
+    pub fn sharpening(sigma: f64) -> Tuning {
+        let near = (10.0 * sigma).clamp(Tuning::FINAL.tolerance, Tuning::WARM.tolerance);
+        Tuning {
+            tolerance: near,
+            barrier: (0.1 * near).max(Tuning::FINAL.tolerance),
+            push: near,
+            ..Tuning::WARM
+        }
+    }
+
+    /// A simulation is ten times as accurate as its relaxation is wide, down to rounding, since the
+    /// modes of a switch beside a grid node show only then.
+    pub fn simulating(sigma: f64) -> Tuning {
+        Tuning {
+            tolerance: (0.1 * sigma).clamp(1e-11, Tuning::COLD.tolerance),
+            barrier: sigma,
+            push: 0.1 * sigma,
+            ..Tuning::WARM
+        }
+    }
 }
 
 /// Fixed modes.
@@ -115,6 +145,8 @@ impl Settings {
     pub const VANISHED_STEP: f64 = 1e-5;
     /// The bound that only keeps a step positive.
     pub const TINY_STEP: f64 = 1e-9;
+    /// A contact with less than this share of the impulse of its gap's strongest only brushes past.
+    pub const BRUSH: f64 = 0.1;
     /// Two schedules that are read from a relaxation, and two that are simulated.
     pub const MAX_SCHEDULES: usize = 4;
     /// Each change moves a switch by one interval, and the coarse grid is seldom off by more than a few.
@@ -139,6 +171,11 @@ impl Settings {
         max_restoration_iterations: 0,
         ..Tuning::FINAL
     };
+    /// Where strides are limited, a state may be this many times as fast as in the guess, which
+    /// covers a step that a switch has doubled. It counts as at least this share of the fastest.
+    pub const SPEED_LIMIT: (f64, f64) = (2.0, 0.5);
+    /// A mean speed above this share of its limit is held back by it.
+    pub const RESTRAINED: f64 = 0.9;
     /// A saddle is left by this many units: enough for the slope there to outweigh the barrier.
     pub const ESCAPE: f64 = 2.0;
 }
@@ -153,11 +190,11 @@ impl Settings {
     /// A state's range counts as at least these shares of the scene, and of the range of the states
     /// that it can touch. Else one that all but rests would be judged by its noise.
     pub const LEAST_RANGE: [f64; 2] = [1e-3, 0.25];
-    /// A miss between stages below this depth is rounding of a corner, whatever its shape.
-    pub const GRAZE: f64 = 1e-4;
-    /// Between where it enters and leaves, a plan may pass this angle of a boundary. On a disc,
-    /// that cuts 3% of the radius.
-    pub const MAX_TURN: f64 = 0.5;
+    /// A miss between stages below this depth is within the residuals, magnified by interpolation.
+    pub const GRAZE: f64 = 1e-6;
+    /// A miss only cuts a corner if the barrier can be missed by this many times more. On a disc,
+    /// that is 3% of the radius at most.
+    pub const CORNER: f64 = 30.0;
     /// Beyond a right angle, it leaves on another side than it entered.
     pub const THROUGH_TURN: f64 = std::f64::consts::FRAC_PI_2;
     /// A miss or a defect above this is plain to see in a picture.

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::guess::{Guess, standing};
+use super::guess::{Guess, effortless};
 use super::monitor::Monitor;
 use super::ocp::Ocp;
 use super::search::Found;
@@ -13,6 +13,7 @@ use super::strategies::{Opening, OpeningKind};
 use crate::error::{Error, Result};
 use crate::grid::{check_count, check_horizon, move_epoch};
 use crate::model::{Model, check_finite, check_positive, is_positive, to_vec};
+use crate::nlp::Ipopt;
 use crate::tableau::Tableau;
 use crate::trajectory::{Plan, Reason, Statistics, Trajectory};
 use crate::transcribe::{Evaluator, Grid, Instance, Models, Source, Variant, check_bounds};
@@ -96,11 +97,12 @@ impl<M: Model> Solver<M> {
             formulation: None,
             path_checks: ocp.path_checks,
             elastic: false,
+            limits_strides: false,
         };
         variant.check_size(M::INFO)?;
-        let mut workspace =
+        let workspace =
             Workspace { models: checked_models(&ocp.models, ocp.intervals)?, tools: Tools::new()? };
-        workspace.tools.ipopt.check_options(&ocp.options)?;
+        Ipopt::check_options(&ocp.options)?;
         let settings = Settings {
             variant,
             formulation: ocp.formulation,
@@ -206,7 +208,10 @@ impl<M: Model> Solver<M> {
                     reason: Reason::Requested,
                 },
             ),
-            None => (standing(M::INFO, instance)?, OpeningKind::Cold),
+            None => (
+                effortless(&self.workspace.models, instance, self.ocp.intervals)?,
+                OpeningKind::Cold,
+            ),
         };
         let opening =
             Opening { kind, guess: Source { record: &record, unknowns: &unknowns, shift: 0.0 } };

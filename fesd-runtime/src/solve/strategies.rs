@@ -6,11 +6,12 @@ use super::candidate::Candidate;
 use super::cost::scale_by_slope;
 use super::descent::{Descent, Outcome};
 use super::guess::random;
-use super::judge::{Cause, Severity, Verdict};
+use super::judge::{Cause, Flaw, Severity, Verdict};
 use super::modes::cheaper_modes;
 use super::seed::detour;
 use super::session::Session;
 use super::settings::{Route, Settings};
+use super::strides::limit_to;
 use crate::error::Result;
 use crate::trajectory::{Curvature, Reason, Record, Strategy};
 use crate::transcribe::{Kind, Scaling, Schedule, Source, Variant};
@@ -22,6 +23,8 @@ pub struct Judged {
     /// The strategy that found it, and the repairs since.
     pub origin: Strategy,
     pub repairs: usize,
+    /// It is the best plan on a finer grid.
+    pub supersedes: bool,
     pub disappoints: bool,
     pub has_tried_escape: bool,
 }
@@ -151,11 +154,13 @@ impl<'a> Strategies<'a> {
     pub fn follow_seed(&self, session: &mut Session, seed: &Record) -> Result<Outcome> {
         (session.instance.scaling, session.rescalings_left) =
             (self.first_scaling.clone(), Settings::MAX_RESCALINGS);
-        self.take(
-            session,
-            Settings::SEEDED,
-            &Source { record: seed, shift: 0.0, ..self.opening.guess },
-        )
+        let (variant, guess) = (
+            Variant { limits_strides: true, ..self.settings.variant.clone() },
+            Source { record: seed, shift: 0.0, ..self.opening.guess },
+        );
+        session.rescale(&guess);
+        limit_to(session, seed, |_| true);
+        self.descent(&variant).coarse_to_fine(session, Settings::SEEDED, &guess)
     }
 
     fn resume(&self, session: &mut Session) -> Result<Outcome> {
@@ -177,7 +182,7 @@ impl<'a> Strategies<'a> {
         let count = |interval: usize| {
             if interval + age < grid.intervals { grid.count(interval + age) } else { grid.usual }
         };
-        let variant = last.variant.on(grid.with_counts(count));
+        let variant = Variant { limits_strides: false, ..last.variant.on(grid.with_counts(count)) };
         let is_uniform = variant == last.variant && grid.elements() == grid.intervals * grid.usual;
         let mut duals =
             session.carry_duals(last, &variant, if is_uniform { 0.0 } else { guess.shift });
@@ -309,10 +314,14 @@ impl<'a> Strategies<'a> {
         };
         let old = &solved.variant.grid;
         let mut factors = vec![1.0_f64; old.intervals];
-        for flaw in &verdict.flaws {
+        // A way round meets its obstacle at another time, and brings its own elements.
+        let is_left = |flaw: &&Flaw| {
+            way_round.is_some() && passages.iter().any(|passage| passage.interval == flaw.interval)
+        };
+        for flaw in verdict.flaws.iter().filter(|flaw| !is_left(flaw)) {
             factors[flaw.interval] = factors[flaw.interval].max(flaw.factor);
         }
-        let variant = solved.variant.on(old.with_counts(|interval| {
+        let mut variant = solved.variant.on(old.with_counts(|interval| {
             let count = (old.count(interval) as f64 * factors[interval]).ceil() as usize;
             way_round.as_ref().map_or(count, |way| count.max(way.1.count(interval)))
         }));
@@ -322,6 +331,27 @@ impl<'a> Strategies<'a> {
         {
             return Ok(None);
         }
+        let cheats = |flaw: &Flaw| {
+            flaw.severity > Severity::Inaccurate && !matches!(flaw.cause, Cause::Drift)
+        };
+        let is_restrained =
+            verdict.flaws.iter().any(|flaw| matches!(flaw.cause, Cause::Restrained));
+        match &way_round {
+            Some(way) => limit_to(session, &way.0, |_| true),
+            None if !variant.limits_strides || !passages.is_empty() => {
+                limit_to(session, &solved.record, |interval| {
+                    !verdict.flaws.iter().any(|flaw| flaw.interval == interval && cheats(flaw))
+                })
+            }
+            None if is_restrained => session
+                .instance
+                .scaling
+                .speed_limits
+                .iter_mut()
+                .for_each(|limit| *limit *= Settings::REFINEMENT.0.sqrt()),
+            None => {}
+        }
+        variant.limits_strides |= verdict.flaws.iter().any(cheats);
         let (descent, source) = (self.descent(&variant), solved.source());
         match way_round {
             Some((record, _)) => descent.coarse_to_fine(
@@ -329,6 +359,9 @@ impl<'a> Strategies<'a> {
                 Settings::TIGHT,
                 &Source { record: &record, ..source },
             ),
+            None if !passages.is_empty() => {
+                descent.coarse_to_fine(session, Settings::TIGHT, &source)
+            }
             None => {
                 descent.resume(session, Schedule::of(&source, old.intervals), &source, Some(solved))
             }

@@ -160,7 +160,15 @@ impl Verification {
                     );
                     let product = partners
                         .clone()
-                        .map(|other| (record.gap(other)[k] * force).abs())
+                        // The start is given, and may be outside by rounding.
+                        .map(|other| {
+                            if other == 0 {
+                                record.gap(0)[k].max(0.0)
+                            } else {
+                                record.gap(other)[k]
+                            }
+                        })
+                        .map(|gap| (gap * force).abs())
                         .fold(-force * scaling.gaps[k], f64::max);
                     verification.note(
                         Subject::Complementarity(k),

@@ -155,6 +155,15 @@ impl Record {
         (0..self.info.gaps.len()).filter(|&k| self.contact(element)[k]).collect()
     }
 
+    /// The integral of multiplier `k` over `element`.
+    pub fn impulse(&self, element: usize, k: usize) -> f64 {
+        let (stages, weights) = (self.tableau.stages, &self.tableau.integral[self.tableau.stages]);
+        self.steps[element]
+            * (1..=stages)
+                .map(|j| weights[j] * self.multiplier(element * stages + j)[k])
+                .sum::<f64>()
+    }
+
     pub fn control(&self, interval: usize) -> &[f64] {
         row(&self.controls, self.info.controls.len(), interval)
     }

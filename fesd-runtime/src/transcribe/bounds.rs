@@ -170,6 +170,13 @@ impl Bounds {
             (Kind::Gap(k), 0) if instance.simulating || !info.gap_has_unknown(k) => FREE,
             (Kind::State(_) | Kind::Gap(_) | Kind::Time | Kind::StepSum, _) => ZERO,
             (Kind::Constraint(i), point) => limits(i, point),
+            (Kind::Stride(i), point) => {
+                let (nodes, stage) = (&variant.tableau.nodes, (point - 1) % variant.tableau.stages);
+                let longest = scaling.speed_limits[i]
+                    * transcription.mean_step(instance, point)
+                    * (nodes[stage + 1] - nodes[stage]);
+                (-longest, longest)
+            }
             (Kind::OvertimeEquation(_), _) if !instance.has_fixed_horizon() => ZERO,
             _ => FREE,
         };
@@ -243,11 +250,20 @@ impl Bounds {
         let (info, variant) = (transcription.info, &transcription.variant);
         let (nc, s, detects) = (info.gaps.len(), variant.tableau.stages, variant.detects_switches);
         let at = |point: usize| row(contacts, nc, point - 1);
+        let mut resting = Vec::new();
         for point in 1..=variant.last_point() {
             let (now, (gaps, multipliers)) =
                 (at(point), (transcription.gap(point), transcription.multiplier(point)));
             (0..nc)
                 .for_each(|k| bounds.variables[if now[k] { gaps } else { multipliers } + k] = ZERO);
+            if point == 1 || now != at(point - 1) {
+                resting = instance.resting_gaps(now);
+            }
+            for k in (0..nc).filter(|&k| {
+                resting[k] && !now[k] && !info.gap_has_unknown(k) && evaluator.model_count() == 1
+            }) {
+                bounds.variables[gaps + k] = FREE;
+            }
             if !detects || point % s != 0 || point == variant.last_point() {
                 continue;
             }

@@ -166,6 +166,14 @@ impl Builder {
                 });
                 self.term(row, -1.0, step, Factor::Stage(self.point, i));
             }
+            for i in (0..nx)
+                .filter(|&i| self.variant.limits_strides && info.is_constrained(i))
+                .collect::<Vec<_>>()
+            {
+                let [before, now] =
+                    [self.point - 1, self.point].map(|point| self.layout.points[point] + i as u32);
+                self.row(Kind::Stride(i), &[(1.0, now), (-1.0, before)]);
+            }
             self.term(COST, weight, step, Factor::Stage(self.point, nx + nc));
             for index in 0..info.path.len() {
                 let value = Factor::Stage(self.point, nx + nc + 1 + index);

@@ -10,7 +10,9 @@ pub(super) const SCENE: f64 = 10.0;
 pub(super) const HORIZON: f64 = 5.0;
 /// A motion below this share of a state's size has too few digits to be resolved by itself.
 pub(super) const RESOLVED_MOTION: f64 = 1e-8;
-/// A scene that the states outgrow by this factor was misjudged.
+/// A state that moves far less than others may yet move more, so its scene is this many times its motion.
+const ROOM: f64 = 30.0;
+/// A unit that is off by less than this factor does no harm.
 const OUTGROWN: f64 = 10.0;
 /// States that differ by more than this factor, each in its unit, need other units.
 const DISPROPORTION: f64 = 300.0;
@@ -121,12 +123,22 @@ pub(super) fn refitted_states(states: &[f64], record: &Record) -> Option<Vec<f64
         Some(sizes[groups[i]] / (SCENE * states[i]))
             .filter(|share| (AT_REST..1.0 / AT_REST).contains(share))
     };
-    let (least, most) = (0..nx)
-        .filter_map(share)
-        .fold((f64::INFINITY, 0.0_f64), |(least, most), share| (least.min(share), most.max(share)));
-    // Where nothing moves much, the proportions are those of noise.
-    if most > DISPROPORTION * least && most > 1.0 / DISPROPORTION {
-        return Some((0..nx).map(|i| states[i] * share(i).unwrap_or(1.0)).collect());
-    }
-    (most > OUTGROWN).then(|| states.iter().map(|unit| unit * most).collect())
+    let most = (0..nx).filter_map(share).fold(0.0, f64::max);
+    let factor = |i: usize| {
+        // A gap must be told from zero, so a state in one needs a unit that fits more closely.
+        let room =
+            if record.info.gaps_jacobian.iter().any(|entry| entry.1 == i) { 1.0 } else { ROOM };
+        match share(i) {
+            // Where nothing moves much, the proportions are those of noise.
+            Some(share)
+                if most > OUTGROWN * room * share && most > 1.0 / DISPROPORTION && share < 1.0 =>
+            {
+                (room * share).min(1.0)
+            }
+            share => share.unwrap_or(1.0).max(1.0),
+        }
+    };
+    let refitted: Vec<_> = (0..nx).map(|i| states[i] * factor(i)).collect();
+    let differs = |(new, old): (&f64, &f64)| (new / old).max(old / new) > OUTGROWN;
+    refitted.iter().zip(states).any(differs).then_some(refitted)
 }

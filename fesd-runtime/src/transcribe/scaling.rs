@@ -26,6 +26,8 @@ pub struct Scaling {
     /// How far bounded controls could move a state over the horizon, in its unit.
     pub reach: f64,
     pub states: Vec<f64>,
+    /// For each state, in a program that limits strides.
+    pub speed_limits: Vec<f64>,
     pub time: f64,
     pub controls: Vec<f64>,
     pub gaps: Vec<f64>,
@@ -61,7 +63,23 @@ fn distance_to_minimum(
         .zip(hessian)
         .map(|(&(i, j), entry)| entry * gradient[i] * gradient[j] * if i == j { 1.0 } else { 2.0 })
         .sum();
-    gradient.iter().map(|slope| slope * slope).sum::<f64>().powf(1.5) / curvature
+    let squared: f64 = gradient.iter().map(|slope| slope * slope).sum();
+    let cost = |step: f64| {
+        let (moved, mut values): (Vec<_>, _) = (
+            point.iter().zip(&gradient).map(|(x, slope)| x - step * slope).collect(),
+            vec![0.0; weights.len()],
+        );
+        evaluator.evaluate(site, Order::Values, &[interval as u32], &moved, &mut values);
+        values[value]
+    };
+    // Near an inflection the parabola reaches far too far. A fifth of the slope's promise must be kept.
+    let (here, longest) = (cost(0.0), squared / curvature);
+    let mut steps = (0..f64::MANTISSA_DIGITS as i32)
+        .map(|halvings| longest * 0.5_f64.powi(halvings))
+        .take_while(|step| is_positive(*step));
+    steps
+        .find(|&step| cost(step) <= here - 0.2 * step * squared)
+        .map_or(0.0, |step| step * squared.sqrt())
 }
 
 impl Scaling {
@@ -200,6 +218,7 @@ impl Scaling {
         };
         Self {
             cost: CostScaling { factor: 1.0, by_slope: 1.0, penalty: 0.0 },
+            speed_limits: vec![f64::INFINITY; nx],
             noise: largest(&mut (0..nx).map(|i| f64::EPSILON * point[i].abs() / states[i])),
             reach: horizon * largest(&mut speeds().map(|(i, speed)| speed / states[i])),
             multipliers: (0..nc).map(multiplier).collect(),
@@ -225,7 +244,7 @@ impl Scaling {
     /// The unit of a variable or a row, on a grid with this mean step.
     pub fn of(&self, kind: Kind, step: impl FnOnce() -> f64) -> f64 {
         match kind {
-            Kind::State(i) => self.states[i],
+            Kind::State(i) | Kind::Stride(i) => self.states[i],
             Kind::Control(i) => self.controls[i],
             Kind::Gap(k) => self.gaps[k],
             Kind::Multiplier(k) => self.multipliers[k],

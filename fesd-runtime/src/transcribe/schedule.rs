@@ -57,12 +57,9 @@ impl Schedule {
                 && n.checked_sub(1)
                     .map_or(!instance.starts_closed(k), |before| !record.contact(before)[k]);
             if enters {
-                let force: f64 = (1..=s)
-                    .map(|j| record.tableau.integral[s][j] * record.multiplier(n * s + j)[k])
-                    .sum();
                 let (gap, push) = (
                     record.gap(n * s)[k].max(0.0) / scaling.gaps[k],
-                    force / scaling.multipliers[k] * record.steps[n] / scaling.time,
+                    record.impulse(n, k) / scaling.multipliers[k] / scaling.time,
                 );
                 let interval = record.interval_of(n);
                 let (place, elements) = (
@@ -183,7 +180,22 @@ impl Schedule {
         self.0[interval].reverse();
     }
 
-    pub fn join_equal_stretches(&mut self) {
+    /// A contact between bodies at rest has no force, and so is none.
+    fn release_resting_contacts(&mut self, instance: &Instance) {
+        for stretch in
+            self.0.iter_mut().flatten().filter(|stretch| stretch.contacts.contains(&true))
+        {
+            let resting = instance.resting_gaps(&stretch.contacts);
+            stretch
+                .contacts
+                .iter_mut()
+                .zip(resting)
+                .for_each(|(contact, rests)| *contact &= !rests);
+        }
+    }
+
+    pub fn join_equal_stretches(&mut self, instance: &Instance) {
+        self.release_resting_contacts(instance);
         self.0.iter_mut().for_each(join_equal);
     }
 
@@ -191,6 +203,7 @@ impl Schedule {
     /// for its own, and none is below `shortest` of a mean step. No contact is left at a start whose
     /// gap is open.
     pub fn tidy(&mut self, instance: &Instance, grid: &Grid, shortest: f64) {
+        self.release_resting_contacts(instance);
         let is_open = |k: usize| !instance.starts_closed(k);
         for k in (0..instance.initial_gaps.len()).filter(|&k| is_open(k)) {
             if self.0[0][0].contacts[k] {

@@ -40,6 +40,8 @@ pub enum Kind {
         gap: usize,
         pairs: usize,
     },
+    /// The row of how far a state has moved since the point before.
+    Stride(usize),
     /// The row that makes the steps fill their interval.
     StepSum,
     /// The row that makes a step equal to the one before.

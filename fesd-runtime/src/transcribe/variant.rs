@@ -79,6 +79,9 @@ pub struct Variant {
     pub path_checks: PathChecks,
     /// Every constraint on states may be missed, at a price.
     pub elastic: bool,
+    /// The states in constraints move only so far from point to point. That keeps a solver from
+    /// jumping over things, or using a long step to throw them.
+    pub limits_strides: bool,
 }
 
 impl Variant {

@@ -35,22 +35,23 @@ impl Ipopt {
     }
 
     /// Fails on an option, or a combination of them, that would not work.
-    pub fn check_options(&mut self, users: &[(String, String)]) -> Result<()> {
+    pub fn check_options(users: &[(String, String)]) -> Result<()> {
         for (name, value) in users {
             options::objection(name, value, users)
                 .map_or(Ok(()), |reason| Err(refusal(name, value, reason)))?;
         }
         for tuning in [Tuning::COLD, Tuning::WARM].into_iter().filter(|_| !users.is_empty()) {
-            self.set_all(tuning, users)?;
-            self.set("print_level", "0")?;
-            self.set("print_options_documentation", "no")?;
+            let mut ipopt = Self::new()?;
+            ipopt.set_all(tuning, users)?;
+            ipopt.set("print_level", "0")?;
+            ipopt.set("print_options_documentation", "no")?;
             let (shape, mut iterate) = Trial::start();
-            if self.run(&shape, &mut Trial, &mut iterate) == INVALID_OPTION {
+            if ipopt.run(&shape, &mut Trial, &mut iterate) == INVALID_OPTION {
                 let mut text = [0_u8; 600];
                 // SAFETY: the handle is live, and the buffer has this length.
                 unsafe {
                     ffi::fesd_ipopt_complaint(
-                        self.0.as_ptr(),
+                        ipopt.0.as_ptr(),
                         text.as_mut_ptr().cast(),
                         text.len() as c_int,
                     )
@@ -69,6 +70,10 @@ impl Ipopt {
 
     fn set_all(&mut self, tuning: Tuning, users: &[(String, String)]) -> Result<()> {
         options::ours(tuning, users).iter().try_for_each(|(name, value)| self.set(name, value))?;
+        if std::env::var("IPLOG").is_ok() {
+            self.set("print_level", "5")?;
+            self.set("print_info_string", "yes")?;
+        } // TRACE
         users.iter().try_for_each(|(name, value)| self.set(name, value))
     }
 
@@ -112,7 +117,7 @@ impl Ipopt {
             2 => Status::Failed("ended at a point of local infeasibility"),
             3 => Status::Failed("made steps too small to progress"),
             4 => Status::Diverged,
-            -1 => Status::Failed("reached its iteration limit"),
+            -1 => Status::OutOfIterations,
             -2 => Status::Failed("could not restore feasibility"),
             -3 => Status::Failed("could not compute a step"),
             -4 | -5 => Status::Failed("reached its time limit"),

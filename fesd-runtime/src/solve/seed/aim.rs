@@ -6,7 +6,7 @@ use crate::transcribe::{Evaluator, Instance, Order, Site};
 
 /// The running cost of a place counts over this share of the horizon: a load gets there halfway.
 const DWELL: f64 = 0.5;
-/// A terminal constraint that is missed by the scene weighs this many times the cost's slope over it.
+/// A terminal constraint that is missed by the scene weighs this many times the cost of crossing it.
 const CONSTRAINT_WEIGHT: f64 = 100.0;
 /// A costate is trusted over this share of the scene.
 const COSTATE_REACH: f64 = 0.25;
@@ -60,6 +60,14 @@ impl<'a> Aim<'a> {
         let slopes = aim.gradient(state);
         let steepest =
             aim.passive.iter().map(|&i| slopes[i].abs() * scaling.scene(i)).fold(0.0, f64::max);
+        // The effort of crossing the scene, which is ten units.
+        let idle = aim.cost_at_rest(state);
+        aim.point[state.len()..]
+            .iter_mut()
+            .zip(&scaling.controls)
+            .for_each(|(u, unit)| *u = 10.0 * unit);
+        let steepest = steepest.max((aim.cost_at_rest(state) - idle).abs());
+        aim.point[state.len()..][..scaling.controls.len()].fill(0.0);
         let weight = if steepest.is_normal() { CONSTRAINT_WEIGHT * steepest } else { 1.0 };
         for &(row, i) in
             info.terminal_jacobian.iter().filter(|entry| aim.passive.contains(&entry.1))

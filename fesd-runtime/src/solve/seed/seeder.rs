@@ -105,7 +105,7 @@ impl<'e> Seeder<'e> {
     }
 
     /// The need before any solve. One load with a pusher behind it has none, since a relaxation
-    /// finds that contact by itself.
+    /// finds that contact by itself; unless it has more states than that pusher, and so needs several pushes.
     pub fn need_at_start(&mut self) -> Option<Need> {
         let start = self.start();
         let mut aim = self.aim(&start, None);
@@ -114,12 +114,12 @@ impl<'e> Seeder<'e> {
         let (gain, gradient) = (gains.iter().sum::<f64>(), aim.gradient(&start));
         let threshold = Settings::NEGLIGIBLE_GAIN * gain;
         let is_served = |load: usize| {
-            let mut gaps = self
+            let able = self
                 .bodies
                 .pushers
                 .iter()
-                .flat_map(|pusher| &pusher.gaps)
-                .filter(|gap| gap.1 == load);
+                .filter(|pusher| pusher.states.len() >= self.bodies.loads[load].len());
+            let mut gaps = able.flat_map(|pusher| &pusher.gaps).filter(|gap| gap.1 == load);
             gaps.any(|gap| {
                 self.serves(&self.bodies.loads[load], [(gap.0, 1.0)].into_iter(), &gradient)
             })
@@ -227,6 +227,11 @@ impl<'e> Seeder<'e> {
             let end = sequence.at(self.span(&sequence));
             seeds.push(self.seed(&sequence, first_cost - aim.cost(&end))?);
         }
+        crate::trace!(
+            1,
+            "  seeds from {first_cost:.3} {:.3?}",
+            seeds.iter().map(|s| (s.gain, s.effort)).collect::<Vec<_>>()
+        ); // TRACE
         // The optimiser mends most of what a seed leaves undone, as it saves most of its effort.
         let promise = |seed: &Seed| Settings::EFFORT_KEPT * seed.gain - seed.effort;
         seeds.retain(|seed| seed.gain > Settings::EFFORT_KEPT * seed.effort);
@@ -328,5 +333,37 @@ impl<'e> Seeder<'e> {
         let effort =
             (0..self.intervals).map(|interval| steering.steer(&mut record, interval)).sum();
         Ok(Seed { record, gain, effort })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::solve::fixture::*;
+    use crate::solve::geometry::distance;
+    use crate::solve::ocp::Ocp;
+
+    #[test]
+    fn a_seed_goes_round_the_disc_and_brings_it_home() {
+        for (goal, is_needed) in
+            [([2.0, 0.5], false), ([0.0, 0.0], false), ([-2.0, 0.0], true), ([0.0, -3.0], true)]
+        {
+            with_session(
+                Ocp::new(Disc { goal }).horizon(4.0),
+                &[-2.0, 0.0, 0.0, 0.0],
+                |session, _, _| {
+                    let mut seeder =
+                        Seeder::new(session.evaluator, &session.instance, &[], 20).unwrap();
+                    let need = seeder.need_at_start();
+                    assert_eq!(need.is_some(), is_needed);
+                    if let Some(need) = need {
+                        let seed = seeder.fresh_seeds(&need).unwrap().pop().unwrap();
+                        let states = || (0..seed.times.len()).map(|point| seed.state(point));
+                        assert!(states().all(|state| distance(&state[..2], &state[2..]) > 0.99));
+                        assert!(distance(&states().next_back().unwrap()[2..], &goal) < 0.15);
+                    }
+                },
+            );
+        }
     }
 }
