@@ -3,6 +3,7 @@
 //! Arguments: a number sets the seed, `quick` leaves out the comparison with 16 starts, `verbose`
 //! prints each plan that falls short, and any other word chooses families by name.
 
+mod held_out;
 mod obstacles;
 mod pushing;
 mod smooth;
@@ -26,7 +27,8 @@ fn main() {
         .extract_if(.., |word| word.parse::<u64>().is_ok())
         .last()
         .map_or(2026, |word| word.parse().unwrap());
-    let families: Vec<Family> = [pushing::FAMILIES, obstacles::FAMILIES, smooth::FAMILIES].concat();
+    let families: Vec<Family> =
+        [pushing::FAMILIES, obstacles::FAMILIES, smooth::FAMILIES, held_out::FAMILIES].concat();
 
     println!("| family | work | refuted | errors | median | slowest | within 10% of 16 starts |");
     let mut all = Vec::new();

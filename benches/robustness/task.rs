@@ -34,6 +34,9 @@ pub fn task<M: Model>(
     )); // TRACE
     Box::new(move |compares| {
         let (result, seconds) = timed(|| ocp.solve(start));
+        if std::env::var("OBJ").is_ok() {
+            println!("OBJ {}", result.as_ref().map_or(1e3, |p| p.objective()));
+        } // TRACE
         let refutation = result.as_ref().ok().and_then(|plan| refute(plan, slack));
         let works = refutation.is_none() && result.as_ref().is_ok_and(&arrives);
         let best = compares.then(|| {

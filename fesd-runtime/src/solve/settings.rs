@@ -231,6 +231,10 @@ impl Settings {
     pub const PUSHES_PER_STATE: usize = 2;
     /// Seeds that differ in their first push. In the plane, a body has about four ways to be approached.
     pub const SEED_VARIANTS: usize = 4;
+    /// A seed must gain this share of the best one's. The optimiser mends the third of the way that is left.
+    pub const NEARLY_DONE: f64 = 0.9;
+    /// The way that is left counts this many times, since it needs another direction.
+    pub const UNDONE_WEIGHT: f64 = 2.0;
     /// A seed that needs up to this many horizons is squeezed into one, since its walks are wide.
     /// A longer one is cut off.
     pub const SQUEEZE: f64 = 1.5;
@@ -240,6 +244,8 @@ impl Settings {
     pub const OUTLINE_TURN: f64 = 0.3;
     /// A detour leaves the plan so early that it is at most this much longer than the straight way.
     pub const DETOUR_SLACK: f64 = 1.1;
+    /// And so early that it is at most this many times as fast as the plan on average.
+    pub const DETOUR_HASTE: f64 = 1.5;
     /// Beside what was passed through, this many points lie on a way as long as it is thick.
     pub const POINTS_ACROSS: f64 = 3.0;
 }

@@ -314,12 +314,15 @@ impl<'a> Strategies<'a> {
         };
         let old = &solved.variant.grid;
         let mut factors = vec![1.0_f64; old.intervals];
-        // A way round meets its obstacle at another time, and brings its own elements.
-        let is_left = |flaw: &&Flaw| {
-            way_round.is_some() && passages.iter().any(|passage| passage.interval == flaw.interval)
-        };
-        for flaw in verdict.flaws.iter().filter(|flaw| !is_left(flaw)) {
-            factors[flaw.interval] = factors[flaw.interval].max(flaw.factor);
+        for flaw in &verdict.flaws {
+            // A way round meets its obstacle at another time, and brings its own elements.
+            let is_left = way_round.is_some()
+                && passages.iter().any(|passage| passage.interval == flaw.interval);
+            factors[flaw.interval] = factors[flaw.interval].max(if is_left {
+                Settings::REFINEMENT.0
+            } else {
+                flaw.factor
+            });
         }
         let mut variant = solved.variant.on(old.with_counts(|interval| {
             let count = (old.count(interval) as f64 * factors[interval]).ceil() as usize;

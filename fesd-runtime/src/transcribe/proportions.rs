@@ -11,7 +11,7 @@ pub(super) const HORIZON: f64 = 5.0;
 /// A motion below this share of a state's size has too few digits to be resolved by itself.
 pub(super) const RESOLVED_MOTION: f64 = 1e-8;
 /// A state that moves far less than others may yet move more, so its scene is this many times its motion.
-const ROOM: f64 = 30.0;
+const ROOM: f64 = DISPROPORTION;
 /// A unit that is off by less than this factor does no harm.
 const OUTGROWN: f64 = 10.0;
 /// States that differ by more than this factor, each in its unit, need other units.

@@ -85,6 +85,11 @@ fn bypass(
         .into_iter()
         .filter_map(|barrier| space.outline(barrier, &entry))
         .collect();
+    let position = |boundary: usize| space.position_in(record.state(record.first_point(boundary)));
+    let pace = (first..end)
+        .map(|interval| distance(&position(interval), &position(interval + 1)))
+        .sum::<f64>()
+        / (end - first) as f64;
     let mut found = None;
     for reach in std::iter::successors(Some(1_usize), |reach| Some(2 * reach)) {
         let intervals = passage.interval.saturating_sub(reach).max(first)
@@ -97,9 +102,11 @@ fn bypass(
                 .filter(|way| way.len() > 2),
             intervals == (first..end),
         );
-        let is_gentle = way
-            .as_ref()
-            .is_some_and(|way| way_length(way) <= Settings::DETOUR_SLACK * distance(&from, &to));
+        let is_gentle = way.as_ref().is_some_and(|way| {
+            way_length(way)
+                <= (Settings::DETOUR_SLACK * distance(&from, &to))
+                    .min(Settings::DETOUR_HASTE * pace * intervals.len() as f64)
+        });
         found = way.map(|way| (intervals, way)).or(found);
         if is_gentle || is_widest {
             break;

@@ -203,6 +203,12 @@ impl<'e> Seeder<'e> {
         let mut aim = self.aim(&sequence.state, need.costates.as_deref());
         let (units, first_cost) = (self.instance.scaling.states.clone(), aim.cost(&sequence.state));
         let unpushed = vec![0.0; self.bodies.loads.len()];
+        let wanted = self
+            .bodies
+            .loads
+            .iter()
+            .filter(|load| aim.settle(load, &mut sequence.state.clone()) > need.threshold)
+            .count();
         let mut seeds = Vec::new();
         for first in
             self.next_pushes(&mut aim, sequence, &unpushed, need).into_iter().take(variants)
@@ -215,6 +221,15 @@ impl<'e> Seeder<'e> {
                 }) else {
                     break;
                 };
+                // The optimiser may do without a further push on the same load.
+                if gained[push.load] > 0.0
+                    && gained.iter().filter(|gained| **gained > 0.0).count() >= wanted
+                {
+                    seeds.push(self.seed(
+                        &sequence,
+                        first_cost - aim.cost(&sequence.at(self.span(&sequence))),
+                    )?);
+                }
                 let pusher = &self.bodies.pushers[push.pusher];
                 gained[push.load] += push.gain;
                 if sequence.add(&push, pusher, &units) > Settings::SQUEEZE * self.instance.horizon
@@ -232,8 +247,13 @@ impl<'e> Seeder<'e> {
             "  seeds from {first_cost:.3} {:.3?}",
             seeds.iter().map(|s| (s.gain, s.effort)).collect::<Vec<_>>()
         ); // TRACE
-        // The optimiser mends most of what a seed leaves undone, as it saves most of its effort.
-        let promise = |seed: &Seed| Settings::EFFORT_KEPT * seed.gain - seed.effort;
+        // What a seed leaves undone takes effort too, and more than its share of the way.
+        let most = seeds.iter().map(|seed| seed.gain).fold(0.0, f64::max);
+        let promise = |seed: &Seed| {
+            -seed.effort.max(f64::MIN_POSITIVE)
+                * (1.0 + Settings::UNDONE_WEIGHT * (1.0 - seed.gain / most).sqrt()).powi(2)
+        };
+        seeds.retain(|seed| seed.gain >= Settings::NEARLY_DONE * most);
         seeds.retain(|seed| seed.gain > Settings::EFFORT_KEPT * seed.effort);
         seeds.sort_by(|a, b| promise(a).total_cmp(&promise(b)));
         Ok(seeds)

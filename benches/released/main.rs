@@ -1,0 +1,100 @@
+//! This version beside the first release, which is built from the git history under `target`.
+
+#[path = "../support/mod.rs"]
+mod support;
+mod timer;
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use support::{control, judge, median, simulation};
+
+const RELEASE: &str = "e1fd410";
+const TURNS: usize = 9;
+
+const MANIFEST: &str = r#"
+[package]
+name = "timer"
+edition = "2024"
+[dependencies]
+fastrand = "2"
+fesd = { path = "checkout" }
+[workspace]
+exclude = ["checkout"]
+"#;
+
+const MAIN: &str = r#"
+#![allow(dead_code)]
+#[path = "../checkout/tests/common/control.rs"] mod control;
+#[path = "../checkout/tests/common/simulation.rs"] mod simulation;
+mod timer;
+fn main() {
+    let task = std::env::args().nth(1).unwrap();
+    timer::measure(&task);
+    let (seconds, figure) = timer::measure(&task);
+    println!("{seconds} {figure}");
+}
+"#;
+
+fn run(command: &mut Command) -> String {
+    let output = command.output().unwrap();
+    assert!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}
+
+fn build_release() -> PathBuf {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
+    let (target, folder) = (root.join("target"), root.join("target/released"));
+    if !folder.join("checkout/src").exists() {
+        std::fs::create_dir_all(folder.join("src")).unwrap();
+        run(Command::new("git").arg("clone").arg(root).arg(folder.join("checkout")));
+        run(Command::new("git").args(["checkout", RELEASE]).current_dir(folder.join("checkout")));
+    }
+    std::fs::copy(root.join("Cargo.lock"), folder.join("Cargo.lock")).unwrap();
+    for (name, text) in [
+        ("Cargo.toml", MANIFEST),
+        ("src/main.rs", MAIN),
+        ("src/timer.rs", include_str!("timer.rs")),
+    ] {
+        if std::fs::read_to_string(folder.join(name)).ok().as_deref() != Some(text) {
+            std::fs::write(folder.join(name), text).unwrap();
+        }
+    }
+    // One target folder, so that IPOPT is compiled once.
+    run(Command::new(env!("CARGO"))
+        .args(["build", "--release", "--target-dir"])
+        .arg(&target)
+        .current_dir(&folder));
+    target.join("release/timer")
+}
+
+/// Each task has the least ratio that it should reach.
+const TARGETS: [f64; timer::TASKS.len()] = [0.8, 0.8, 0.8, 0.8, 2.0, 1.0, 1.0];
+
+fn main() {
+    let released = build_release();
+    println!("| task | {RELEASE} | now | ratio | figures |");
+    let mut verdicts = Vec::new();
+    for (task, target) in timer::TASKS.into_iter().zip(TARGETS) {
+        let turn = |_| {
+            let theirs: Vec<f64> = run(Command::new(&released).arg(task))
+                .split_whitespace()
+                .map(|word| word.parse().unwrap())
+                .collect();
+            timer::measure(task);
+            let ours = timer::measure(task);
+            [theirs[0], ours.0, theirs[1], ours.1]
+        };
+        let turns: Vec<_> = (0..TURNS).map(turn).collect();
+        let [theirs, ours, their_figure, our_figure] =
+            [0, 1, 2, 3].map(|i| median(turns.iter().map(|turn| turn[i]).collect()));
+        println!(
+            "| {task} | {:.3} ms | {:.3} ms | {:.2}× | {their_figure:.6}, {our_figure:.6} |",
+            1e3 * theirs,
+            1e3 * ours,
+            theirs / ours
+        );
+        verdicts.push((format!("{task} is {target} times as fast"), theirs >= target * ours));
+    }
+    verdicts.iter().for_each(|(target, met)| judge(target, *met));
+}
