@@ -6,6 +6,10 @@ pub const NESTING: usize = 64;
 pub const INLINED_NESTING: usize = 256;
 /// Numbers in one array, and scalar variables in one model.
 pub const ARRAY_LENGTH: usize = 10_000;
+/// Of one polygon; the runtime has room for as many.
+pub const VERTICES: usize = 32;
+/// Rows of one matrix of weights, whose inverse is written out.
+pub const WEIGHT_ROWS: usize = 32;
 /// Expressions and array elements evaluated while loops and helpers are unrolled.
 pub const UNROLLED_SIZE: usize = 500_000;
 /// Distinct operations in the model and its derivatives.

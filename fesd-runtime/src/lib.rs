@@ -45,7 +45,7 @@ pub mod internals;
 #[doc(hidden)]
 pub mod __generated {
     pub use crate::model::{
-        Function, Info, Kernels, Numbers, Point, Row, Tape, Tapes, Vector, array,
+        Core, Function, Info, Kernels, Numbers, Part, Point, Role, Row, Tape, Tapes, Vector, array,
     };
     pub mod math {
         pub use crate::model::math::*;

@@ -16,6 +16,7 @@ pub(super) struct Walk<'a> {
     pub price: Option<Id>,
     /// The line that took each label.
     pub labels: FxHashMap<&'a str, &'a Line>,
+    pub gap_places: Vec<Place>,
     rates: Vec<Option<Id>>,
     weights: Vec<Option<Id>>,
     costs: [Option<Id>; 2],
@@ -31,21 +32,21 @@ impl<'a> Checker<'a> {
             loops: Vec::new(),
             price: None,
             labels: FxHashMap::default(),
+            gap_places: Vec::new(),
             rates: vec![None; states],
             weights: vec![None; states],
             costs: [None; 2],
             rates_in_doubt: !self.source.unreadable.is_empty(),
         };
         for block in &self.source.blocks {
-            walk.section = block.section;
+            (walk.section, self.is_in_path) = (block.section, block.section == Section::Path);
             self.statements(&block.statements, &mut walk);
         }
         if !walk.rates_in_doubt && !self.exhausted {
             self.report_missing_rates(&walk.rates);
         }
         self.system.dynamics = walk.rates.iter().map(|rate| rate.unwrap_or(Graph::ZERO)).collect();
-        self.system.weights =
-            walk.weights.iter().map(|weight| weight.unwrap_or(Graph::ONE)).collect();
+        self.require_yielding(&walk.gap_places);
         [self.system.running_cost, self.system.terminal_cost] =
             walk.costs.map(|cost| cost.unwrap_or(Graph::ZERO));
     }
@@ -168,7 +169,7 @@ impl<'a> Checker<'a> {
 
     fn weight(&mut self, line: &'a Line, walk: &mut Walk<'a>) -> Checked<()> {
         let (_, expr) = self.assignment(line, &[Link::Assign], "`state = weight;`")?;
-        let value = self.positive(expr, "a weight");
+        let value = self.weigh(&line.left, expr);
         self.assign(&line.left, (value, expr.place), &mut walk.weights, "weight")
     }
 

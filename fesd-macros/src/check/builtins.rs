@@ -2,6 +2,7 @@
 
 use std::f64::consts::PI;
 
+use super::shapes::SHAPE_FUNCTIONS;
 use super::{Checker, Value};
 use crate::diagnostics::{Checked, Place, Reported, nearest};
 use crate::symbolic::{Binary, Graph, Id, Unary};
@@ -73,6 +74,10 @@ impl<'a> Checker<'a> {
             self.globals.get(text).map(|global| &global.0.kind)
         {
             return self.call_helper(name, helper.as_ref().map_err(|_| Reported)?, arguments);
+        }
+        if let Some(&(_, count)) = SHAPE_FUNCTIONS.iter().find(|function| function.0 == text) {
+            count.map_or(Ok(()), |count| self.check_count(name, count, arguments.len()))?;
+            return self.shape_function(text, arguments, place);
         }
         let values = self.evaluate_all(arguments);
         if let Some(&function) = Unary::SMOOTH.iter().find(|function| function.name() == text) {
@@ -195,7 +200,8 @@ impl<'a> Checker<'a> {
         let builtin = Unary::SMOOTH
             .iter()
             .map(|function| function.name())
-            .chain(SMOOTH.map(|function| function.0));
+            .chain(SMOOTH.map(|function| function.0))
+            .chain(SHAPE_FUNCTIONS.map(|function| function.0));
         let foreign = FOREIGN.iter().find(|pair| pair.0 == text).map(|pair| pair.1);
         let hint = match foreign
             .or_else(|| nearest(text, builtin.chain(helpers.map(|helper| *helper.0))))

@@ -1,7 +1,7 @@
 //! The statements of `constraints`, `path` and `terminal`.
 
 use super::blocks::Walk;
-use super::value::subscript;
+use super::value::{Kind, subscript};
 use super::{Checker, Value};
 use crate::diagnostics::{Checked, Place, Reported};
 use crate::symbolic::{Graph, Row, Uses};
@@ -25,6 +25,13 @@ impl<'a> Checker<'a> {
             );
         }
         let Relation { value, lower, upper } = self.relation(line, walk.section)?;
+        if matches!(value.kind, Kind::Least) && upper.is_some() {
+            return self.numbers(value, line.place).map(drop);
+        }
+        for bound in lower.iter().chain(&upper) {
+            self.numbers(bound.clone(), line.place)?;
+        }
+
         let mut wide = value.clone();
         for side in lower.iter().chain(&upper) {
             wide = self.zip(&wide, side, line.place, "compare", |_, value, _| value)?;
@@ -80,6 +87,7 @@ impl<'a> Checker<'a> {
                 )?;
             }
         }
+        walk.gap_places.resize(self.system.gaps.len(), line.place);
         Ok(())
     }
 
@@ -123,7 +131,10 @@ impl<'a> Checker<'a> {
     }
 
     fn side(&mut self, expr: &'a Expr, section: Section) -> Checked<Value> {
-        let value = self.evaluate(expr)?;
+        let value = match self.evaluate_any(expr)? {
+            value if matches!(value.kind, Kind::Least) => value,
+            value => self.numbers(value, expr.place)?,
+        };
         let (what, hint) = match section {
             Section::Constraints => ("the set", "limits on controls belong in `path { .. }`"),
             Section::Terminal => (
@@ -205,6 +216,8 @@ impl<'a> Checker<'a> {
                 let difference = self.zip(a, b, place, "compare", Graph::sub)?;
                 let (value, bound, flipped) =
                     match (self.depends(a, Uses::VARIABLE), self.depends(b, Uses::VARIABLE)) {
+                        _ if matches!(b.kind, Kind::Least) => (b.clone(), a.clone(), true),
+                        _ if matches!(a.kind, Kind::Least) => (a.clone(), b.clone(), false),
                         (_, false) => (a.clone(), b.clone(), false),
                         (false, true) => (b.clone(), a.clone(), true),
                         (true, true) => (difference, Value::scalar(Graph::ZERO), false),

@@ -29,7 +29,7 @@ impl<'a> Checker<'a> {
             let _ = match &declaration.kind {
                 DeclarationKind::Helper(Ok(helper)) => self.try_helper(&declaration.name, helper),
                 DeclarationKind::Helper(Err(_)) => continue,
-                _ => self.lookup(&declaration.name),
+                _ => self.resolve(&declaration.name),
             };
         }
         if self.interface.states.is_empty() && self.diagnostics.is_empty() {
@@ -203,7 +203,7 @@ impl<'a> Checker<'a> {
 
     /// Evaluates `expr` and holds it to `ty`.
     fn typed(&mut self, ty: Option<&'a Type>, expr: &'a Expr, what: &str) -> Checked<Value> {
-        let Some(ty) = ty else { return self.evaluate(expr) };
+        let Some(ty) = ty else { return self.evaluate_any(expr) };
         // A helper's sizes are top-level constants, whatever the caller's locals are.
         let shape = self.detached(Vec::new(), |this| this.shape(ty));
         let value = if ty.integer { self.integers(expr) } else { self.reals(expr) }?;

@@ -12,7 +12,14 @@ pub(super) const INSTEAD_OF_IF: &str = "blend the branches with `0.5 + 0.5 * tan
     or make the boundary part of the set in `constraints { .. }`";
 
 impl<'a> Checker<'a> {
+    /// Numbers.
     pub(super) fn evaluate(&mut self, expr: &'a Expr) -> Checked<Value> {
+        let value = self.evaluate_any(expr)?;
+        self.numbers(value, expr.place)
+    }
+
+    /// Numbers, a shape or a distance.
+    pub(super) fn evaluate_any(&mut self, expr: &'a Expr) -> Checked<Value> {
         self.spend(1, expr.place)?;
         if self.depth >= limits::INLINED_NESTING {
             self.exhausted = true;
@@ -86,7 +93,7 @@ impl<'a> Checker<'a> {
                     let value = this.definition(definition);
                     this.locals.push((&name.text, value));
                 }
-                this.evaluate(result)
+                this.evaluate_any(result)
             }),
             ExprKind::If { keyword, condition, then, otherwise } => {
                 self.choose(*keyword, condition, then, otherwise)
@@ -365,7 +372,7 @@ impl<'a> Checker<'a> {
         // Without the condition, either branch may be one that is never meant to be evaluated.
         let holds = self.condition(condition)?;
         if holds == Graph::ONE || holds == Graph::ZERO {
-            return self.evaluate(if holds == Graph::ONE { then } else { otherwise });
+            return self.evaluate_any(if holds == Graph::ONE { then } else { otherwise });
         }
         let smooth = self.require_smooth(&Value::scalar(holds), keyword, "if", INSTEAD_OF_IF);
         let (a, b) = (self.evaluate(then), self.evaluate(otherwise));

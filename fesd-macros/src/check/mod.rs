@@ -2,19 +2,23 @@
 
 mod blocks;
 mod builtins;
+mod conditions;
 mod constraints;
 mod declarations;
 mod expression;
 mod linear;
+mod picture;
 mod scope;
+mod shapes;
 mod value;
+mod weights;
 
 use proc_macro2::{Ident, TokenStream};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::diagnostics::{Checked, Diagnostics, Place, Reported};
 use crate::limits;
-use crate::symbolic::{Id, System};
+use crate::symbolic::{Id, Part, System};
 use crate::syntax::{Declaration, Role, Source};
 use value::Value;
 pub use value::indices;
@@ -61,6 +65,11 @@ struct Checker<'a> {
     locals: Vec<(&'a str, Checked<Value>)>,
     /// The helpers being inlined, outermost first.
     calls: Vec<&'a str>,
+    /// The names that expressions have used.
+    mentioned: FxHashSet<&'a str>,
+    /// The parts that distances were taken of, in order, and whether only in `path`.
+    measured: Vec<(Part, bool)>,
+    is_in_path: bool,
     /// Inside an index or a length, where `/` rounds as it does on Rust's integers.
     integer_arithmetic: bool,
     depth: usize,
@@ -77,6 +86,9 @@ pub fn check(source: &Source, diagnostics: &mut Diagnostics) -> (Interface, Syst
         globals: FxHashMap::default(),
         locals: Vec::new(),
         calls: Vec::new(),
+        mentioned: FxHashSet::default(),
+        measured: Vec::new(),
+        is_in_path: false,
         integer_arithmetic: false,
         depth: 0,
         unrolled: 0,
@@ -84,6 +96,8 @@ pub fn check(source: &Source, diagnostics: &mut Diagnostics) -> (Interface, Syst
     };
     checker.declarations();
     checker.blocks();
+    checker.keep_real_conditions();
+    checker.collect_picture();
     (checker.interface, checker.system)
 }
 

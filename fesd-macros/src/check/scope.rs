@@ -16,7 +16,12 @@ const CONSTANTS: [(&str, f64); 4] = [
 ];
 
 impl<'a> Checker<'a> {
-    pub(super) fn lookup(&mut self, name: &Name) -> Checked<Value> {
+    pub(super) fn lookup(&mut self, name: &'a Name) -> Checked<Value> {
+        self.mentioned.insert(&name.text);
+        self.resolve(name)
+    }
+
+    pub(super) fn resolve(&mut self, name: &Name) -> Checked<Value> {
         let text = name.text.as_str();
         if let Some((_, value)) = self.locals.iter().rev().find(|local| local.0 == text) {
             return value.clone();

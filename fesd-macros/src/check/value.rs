@@ -2,7 +2,16 @@
 
 use std::rc::Rc;
 
-use crate::symbolic::Id;
+use crate::symbolic::{Id, Part};
+
+#[derive(Clone)]
+pub enum Kind {
+    Numbers,
+    /// The distance between two shapes, which is the least of the nodes.
+    Least,
+    /// The nodes are all that its parts depend on.
+    Shape(Rc<[Part]>),
+}
 
 #[derive(Clone)]
 pub struct Value {
@@ -10,11 +19,12 @@ pub struct Value {
     pub shape: Vec<usize>,
     /// In row-major order. Shared, so that naming a large array costs nothing.
     pub nodes: Rc<[Id]>,
+    pub kind: Kind,
 }
 
 impl Value {
     pub fn new(shape: Vec<usize>, nodes: impl Into<Rc<[Id]>>) -> Self {
-        Self { shape, nodes: nodes.into() }
+        Self { shape, nodes: nodes.into(), kind: Kind::Numbers }
     }
 
     pub fn scalar(node: Id) -> Self {

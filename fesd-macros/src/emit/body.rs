@@ -3,7 +3,7 @@
 use proc_macro2::{Delimiter, Group, Ident, Literal, Punct, Spacing, Span, TokenStream, TokenTree};
 use quote::{format_ident, quote};
 
-use crate::symbolic::{Binary, Graph, Id, Input, Node, Unary};
+use crate::symbolic::{Binary, CLOSEST_FIELDS, Graph, Id, Input, Node, Unary};
 
 /// Operations in one function. The compiler's time on a function grows faster than its length.
 const PART_LENGTH: usize = 400;
@@ -51,6 +51,10 @@ fn element(array: &str, index: usize) -> [TokenTree; 2] {
     [word(array), group(Delimiter::Bracket, vec![Literal::usize_suffixed(index).into()])]
 }
 
+fn is_closest(graph: &Graph, id: Id) -> bool {
+    matches!(graph.node(id), Node::Unary(Unary::Closest, _))
+}
+
 fn local(id: Id) -> TokenTree {
     word(&format!("__v{id}"))
 }
@@ -66,7 +70,7 @@ impl Context<'_> {
     ) -> TokenStream {
         let graph = self.graph;
         let mut order = graph.schedule(outputs);
-        order.retain(|&id| graph.node(id).operands().next().is_some());
+        order.retain(|&id| graph.node(id).operands().next().is_some() && !graph.is_list(id));
         let (mut writer, scratch) = Writer::plan(self, &order, outputs);
         if order.len() <= PART_LENGTH && outputs.len() <= PART_LENGTH {
             let statements = writer.statements(&order);
@@ -116,7 +120,7 @@ impl<'a> Writer<'a> {
         let (mut parts, mut users, mut escapes) = (vec![0; size], vec![0; size], vec![false; size]);
         for (position, &id) in order.iter().enumerate() {
             parts[id] = position / PART_LENGTH;
-            for operand in graph.node(id).operands() {
+            for operand in graph.arguments(id) {
                 users[operand] += 1;
                 escapes[operand] |= parts[operand] != parts[id];
             }
@@ -124,12 +128,16 @@ impl<'a> Writer<'a> {
         outputs.iter().for_each(|&output| users[output] += 1);
         let (mut homes, mut depths, mut scratch) = (vec![Home::Inline; size], vec![0; size], 0);
         for &id in order {
-            let depth =
-                1 + graph.node(id).operands().map(|operand| depths[operand]).max().unwrap_or(0);
+            let depth = 1 + graph
+                .arguments(id)
+                .into_iter()
+                .map(|operand| depths[operand])
+                .max()
+                .unwrap_or(0);
             if escapes[id] {
                 homes[id] = Home::Shared(scratch);
-                scratch += 1;
-            } else if users[id] > 1 || depth > INLINE_DEPTH {
+                scratch += if is_closest(graph, id) { CLOSEST_FIELDS } else { 1 };
+            } else if users[id] > 1 || is_closest(graph, id) || depth > INLINE_DEPTH {
                 homes[id] = Home::Local;
             } else {
                 depths[id] = depth;
@@ -144,9 +152,18 @@ impl<'a> Writer<'a> {
             code.extend([word("let"), local(id), punct('=')]);
             code.extend(self.operation(id));
             code.push(punct(';'));
-            if let Home::Shared(slot) = self.homes[id] {
-                code.extend(element("__shared", slot));
-                code.extend([punct('='), local(id), punct(';')]);
+            match self.homes[id] {
+                Home::Shared(slot) if is_closest(self.context.graph, id) => {
+                    let value = local(id);
+                    code.extend(
+                        quote!(__shared[#slot..][..#CLOSEST_FIELDS].copy_from_slice(&#value);),
+                    );
+                }
+                Home::Shared(slot) => {
+                    code.extend(element("__shared", slot));
+                    code.extend([punct('='), local(id), punct(';')]);
+                }
+                _ => {}
             }
         }
         code
@@ -155,7 +172,11 @@ impl<'a> Writer<'a> {
     fn operand(&self, id: Id) -> Vec<TokenTree> {
         match (self.homes[id], self.context.graph.node(id)) {
             (Home::Shared(slot), _) if self.parts[id] != self.current_part => {
-                element("__shared", slot).into()
+                if is_closest(self.context.graph, id) {
+                    quote!(__shared[#slot..]).into_iter().collect()
+                } else {
+                    element("__shared", slot).into()
+                }
             }
             (Home::Shared(_) | Home::Local, _) => vec![local(id)],
             (_, Node::Constant(bits)) => constant(f64::from_bits(bits)),
@@ -182,13 +203,35 @@ impl<'a> Writer<'a> {
 
     fn operation(&self, id: Id) -> Vec<TokenTree> {
         let node = self.context.graph.node(id);
-        let mut operands: Vec<_> = node.operands().map(|operand| self.operand(operand)).collect();
+        let arguments = self.context.graph.arguments(id);
+        let index =
+            |place: usize| self.context.graph.value(arguments[place]).unwrap_or(0.0) as usize;
+        let mut operands: Vec<_> = arguments.iter().map(|&operand| self.operand(operand)).collect();
         let function = match node {
             Node::Unary(Unary::Negate, _) => return [vec![punct('-')], operands.concat()].concat(),
             Node::Binary(Binary::Add, ..) => return operands.join(&punct('+')),
             Node::Binary(Binary::Subtract, ..) => return operands.join(&punct('-')),
             Node::Binary(Binary::Multiply, ..) => return operands.join(&punct('*')),
             Node::Binary(Binary::Divide, ..) => return operands.join(&punct('/')),
+            Node::Binary(Binary::Field, ..) => {
+                return [
+                    operands.swap_remove(0),
+                    vec![group(Delimiter::Bracket, vec![Literal::usize_suffixed(index(1)).into()])],
+                ]
+                .concat();
+            }
+            Node::Unary(Unary::Closest, _) => {
+                let (first, second) = operands[1..].split_at(index(0));
+                operands = [first, second]
+                    .map(|numbers| {
+                        vec![punct('&'), group(Delimiter::Bracket, numbers.join(&punct(',')))]
+                    })
+                    .into();
+                Unary::Closest.name()
+            }
+            Node::Binary(Binary::Pair | Binary::Forms, ..) => {
+                unreachable!("lists are spread, and forms are chosen")
+            }
             Node::Binary(Binary::Atan2, ..) => "atan2",
             Node::Binary(Binary::Hypot, ..) => "hypot",
             Node::Binary(Binary::Max, ..) => "max",

@@ -24,7 +24,7 @@ enum Form {
 /// Name, outputs, array arguments after `t`, form, and documentation (none if private).
 type Entry<'a> = (&'a str, &'a Kernel, &'a [&'a str], Form, &'a str);
 
-fn table(k: &Kernels) -> [Entry<'_>; 19] {
+fn table(k: &Kernels) -> [Entry<'_>; 23] {
     use Form::{Scalar, Sparse, Vector};
     const X: &[&str] = &["x"];
     const XU: &[&str] = &["x", "u"];
@@ -73,6 +73,10 @@ fn table(k: &Kernels) -> [Entry<'_>; 19] {
         ("gaps_by_parameters", &k.gaps_by_parameters, X, Sparse, ""),
         ("tape_numbers", &k.tape_numbers, &["u"], Vector, ""),
         ("constants", &k.constants, &[], Vector, ""),
+        ("pushes", &k.pushes, X, Sparse, ""),
+        ("broken_condition", &k.broken_condition, &[], Scalar, ""),
+        ("broken_weight", &k.broken_weight, X, Scalar, ""),
+        ("parts", &k.parts, XU, Vector, ""),
     ]
 }
 
@@ -154,10 +158,10 @@ pub fn emit(
         }
     }
     let Kernels { tapes, tape_numbers, .. } = kernels.unwrap_or(&empty);
-    let ([dynamics, gaps, stage, end], count) =
+    let ([dynamics, gaps, stage, end, weights], count) =
         (tapes.each_ref().map(|tape| emit_tape(root, tape)), tape_numbers.outputs.len());
     emitted.patterns.extend(quote! {
-        tapes: #root::__private::Tapes { numbers: #count, dynamics: #dynamics, gaps: #gaps, stage: #stage, end: #end },
+        tapes: #root::__private::Tapes { numbers: #count, dynamics: #dynamics, gaps: #gaps, stage: #stage, end: #end, weights: #weights },
     });
     emitted
 }

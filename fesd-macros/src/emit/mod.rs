@@ -8,7 +8,7 @@ use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
 use crate::check::{Interface, scalar_names};
-use crate::symbolic::{Input, Kernels, Node, Row, System};
+use crate::symbolic::{Core, Input, Kernels, Node, Row, System};
 use crate::syntax::Header;
 use body::Context;
 
@@ -54,10 +54,15 @@ pub fn emit(
         kernels::emit(&context, system, kernels.as_ref().map_err(|_| &unknown));
     // A model that is refused for its size would spend seconds on its labels.
     let info = match kernels {
-        Ok(kernels) => {
-            info(root, &name.text, interface, system, &kernels.gaps_jacobian.pattern, &patterns)
-        }
-        Err(_) => info(root, &name.text, &Interface::default(), &System::default(), &[], &patterns),
+        Ok(kernels) => info(root, &name.text, interface, system, kernels, &patterns),
+        Err(_) => info(
+            root,
+            &name.text,
+            &Interface::default(),
+            &System::default(),
+            &Kernels::default(),
+            &patterns,
+        ),
     };
     quote! {
         #attributes
@@ -112,7 +117,7 @@ fn info(
     name: &str,
     interface: &Interface,
     system: &System,
-    gap_pattern: &[(usize, usize)],
+    kernels: &Kernels,
     patterns: &TokenStream,
 ) -> TokenStream {
     let graph = &system.graph;
@@ -136,8 +141,20 @@ fn info(
             .map(|fields| scalar_names(fields));
     let (gaps, unknowns) = (system.gaps.iter().map(|gap| &gap.0), &system.unknowns);
     let uses_time = system.uses_time();
-    let gap_rows =
-        (0..=system.gaps.len()).map(|k| gap_pattern.partition_point(|entry| entry.0 < k));
+    let [gap_rows, push_rows] = [&kernels.gaps_jacobian, &kernels.pushes].map(|kernel| {
+        let rows = if kernel.pattern.is_empty() && std::ptr::eq(kernel, &kernels.pushes) {
+            0
+        } else {
+            system.gaps.len()
+        };
+        (0..=rows).map(|k| kernel.pattern.partition_point(|entry| entry.0 < k))
+    });
+    let conditions = system.conditions.iter().map(|condition| &condition.0);
+    let parts = system.parts.iter().map(|(part, role)| {
+    let core = match part.core { Core::Polygon(_) => quote!(Polygon), Core::Ellipse(_) => quote!(Ellipse), Core::HalfPlane { .. } => quote!(HalfPlane) };
+    let (numbers, role) = (part.numbers().len() - 4, format_ident!("{role}"));
+    quote!(#root::__private::Part { core: #root::__private::Core::#core, numbers: #numbers, role: #root::__private::Role::#role })
+});
     quote! {
         #root::__private::Info {
             name: #name,
@@ -150,6 +167,9 @@ fn info(
             terminal: &[#(#terminal),*],
             uses_time: #uses_time,
             gap_rows: &[#(#gap_rows),*],
+            push_rows: &[#(#push_rows),*],
+            conditions: &[#(#conditions),*],
+            parts: &[#(#parts),*],
             #patterns
         }
     }

@@ -14,7 +14,12 @@ impl Graph {
         let one = Self::ONE;
         let (factor, denominator) = match function {
             Unary::Negate => return self.constant(-1.0),
-            Unary::Floor | Unary::Step | Unary::Excess | Unary::Growth => return Self::ZERO,
+            Unary::Closest
+            | Unary::Distance
+            | Unary::Floor
+            | Unary::Step
+            | Unary::Excess
+            | Unary::Growth => return Self::ZERO,
             Unary::Wrap => return one,
             Unary::EdgeRecip => {
                 let square = self.mul(y, y);
@@ -82,7 +87,8 @@ impl Graph {
         let (this, other) = if first { (a, b) } else { (b, a) };
         match function {
             Binary::Add => one,
-            Binary::AtLeast => self.constant(f64::from(first)),
+            Binary::Pair | Binary::Field => Self::ZERO,
+            Binary::AtLeast | Binary::Forms => self.constant(f64::from(first)),
             Binary::Subtract => self.constant(if first { 1.0 } else { -1.0 }),
             Binary::Multiply => other,
             Binary::Divide => {

@@ -40,6 +40,8 @@ unary_functions! {
     EdgeRecip edge_recip f64::recip,
     Excess excess |x: f64| x - x.clamp(-40.0, 40.0),
     Growth growth f64::exp,
+    Closest closest |_| f64::NAN,
+    Distance distance |_| f64::NAN,
     Softplus softplus |x: f64| x.max(0.0) + (-x.abs()).exp().ln_1p()
 }
 
@@ -57,6 +59,12 @@ pub enum Binary {
     /// The derivative of this order of `a.powf(b)` by `a`. As one operation it can be zero
     /// where the product of its factors would be 0 · ∞.
     Power(u8),
+    /// A list of the first operand and the rest, for a function of many arguments.
+    Pair,
+    /// A number of the first operand's several. It is constant wherever it is used.
+    Field,
+    /// One function in two forms: for the kernels, and for the tapes.
+    Forms,
 }
 
 impl Binary {
@@ -69,7 +77,8 @@ impl Binary {
             Self::Atan2 => a.atan2(b),
             Self::Hypot => a.hypot(b),
             Self::Max => a.max(b),
-            Self::AtLeast => a,
+            Self::AtLeast | Self::Forms => a,
+            Self::Pair | Self::Field => f64::NAN,
             Self::Power(order) => {
                 let factor: f64 = (0..order).map(|k| b - f64::from(k)).product();
                 if factor == 0.0 { 0.0 } else { factor * a.powf(b - f64::from(order)) }

@@ -2,7 +2,7 @@
 
 use std::ops::BitOr;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Binary, Unary};
 
@@ -154,6 +154,35 @@ impl Graph {
             },
             _ => id,
         }
+    }
+
+    /// The operands of `id`, with a list's elements in its place.
+    pub fn arguments(&self, id: Id) -> Vec<Id> {
+        let mut arguments: Vec<_> = self.node(id).operands().collect();
+        while let Some(Node::Binary(Binary::Pair, first, rest)) =
+            arguments.last().map(|&last| self.node(last))
+        {
+            arguments.pop();
+            arguments.extend([first, rest]);
+        }
+        arguments
+    }
+
+    pub fn is_list(&self, id: Id) -> bool {
+        matches!(self.node(id), Node::Binary(Binary::Pair, ..))
+    }
+
+    /// The inputs that `roots` depend on.
+    pub fn inputs_of(&self, roots: &[Id]) -> Vec<Input> {
+        let (mut seen, mut stack, mut inputs) = (FxHashSet::default(), roots.to_vec(), Vec::new());
+        while let Some(id) = stack.pop() {
+            match self.node(id) {
+                _ if !seen.insert(id) => {}
+                Node::Input(input) => inputs.push(input),
+                node => stack.extend(node.operands()),
+            }
+        }
+        inputs
     }
 
     /// The nodes that `roots` need, each after its operands and close to its first use.

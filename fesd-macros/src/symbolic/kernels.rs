@@ -2,10 +2,11 @@
 
 use super::clock::split_time;
 use super::derivative::Gradient;
+use super::distance::choose_forms;
 use super::domain::mark_edges;
 use super::saturation::avoid_overflow;
-use super::tape::{self, Tape};
-use super::{Graph, Id, Input, Uses};
+use super::tape::{self, Tape, moves};
+use super::{Binary, Block, Graph, Id, Input, Part, Uses};
 use crate::limits;
 
 /// A path or terminal constraint: `lower <= value <= upper`.
@@ -27,7 +28,12 @@ pub struct System {
     /// Which parameters the solver chooses.
     pub unknowns: Vec<usize>,
     pub dynamics: Vec<Id>,
-    pub weights: Vec<Id>,
+    /// A state that is in none has the weight one.
+    pub weights: Vec<Block>,
+    /// What must hold of the parameters or of the weights: the complaint, and a node that is one if it does.
+    pub conditions: Vec<(String, Id)>,
+    /// What a picture shows, each with the runtime's name of its role.
+    pub parts: Vec<(Part, &'static str)>,
     pub gaps: Vec<(String, Id)>,
     pub path: Vec<Row>,
     pub terminal: Vec<Row>,
@@ -45,6 +51,7 @@ impl System {
             .copied()
             .chain(rows)
             .chain(others)
+            .chain(self.weights.iter().flat_map(|block| block.entries.clone()))
             .any(|id| self.graph.uses(id).any(Uses::TIME))
     }
 
@@ -70,6 +77,19 @@ pub struct Kernel {
 impl Kernel {
     fn dense(outputs: &[Id]) -> Self {
         Self { outputs: outputs.to_vec(), pattern: Vec::new() }
+    }
+
+    /// The derivatives of `motion`, which is linear in the multipliers, by gap and state.
+    fn by_multipliers(graph: &mut Graph, motion: &[Id]) -> Option<Self> {
+        let rows = graph.jacobian(motion, Uses::MULTIPLIER, |input| {
+            if let Input::Multiplier(k) = input { k } else { 0 }
+        })?;
+        let Self { outputs, pattern } = Self::sparse(rows, |_, _| true);
+        let mut entries: Vec<_> =
+            pattern.into_iter().map(|(state, gap)| (gap, state)).zip(outputs).collect();
+        entries.sort_unstable();
+        let (pattern, outputs) = entries.into_iter().unzip();
+        Some(Self { outputs, pattern })
     }
 
     fn sparse(rows: Vec<Gradient>, keep: impl Fn(usize, usize) -> bool) -> Self {
@@ -102,9 +122,23 @@ pub struct Kernels {
     pub gaps_by_parameters: Kernel,
     /// The projection's weights, then lower bound, upper bound and price of each row.
     pub constants: Kernel,
-    /// The dynamics; the gaps; the running cost and path; the terminal cost and constraints.
-    pub tapes: [Tape; 4],
+    /// The dynamics; the gaps; the running cost and path; the terminal cost and constraints;
+    /// the weights that move.
+    pub tapes: [Tape; 5],
+    /// W⁻¹ ∇c by gap and state, unless W is diagonal and stands still.
+    pub pushes: Kernel,
+    /// The number of a condition that fails, from one: of those that stand still, and of the others.
+    pub broken_condition: Kernel,
+    pub broken_weight: Kernel,
+    pub parts: Kernel,
     pub tape_numbers: Kernel,
+}
+
+/// A kernel that is never differentiated.
+fn as_written(graph: &mut Graph, outputs: &[Id]) -> Kernel {
+    let outputs = split_time(graph, outputs);
+    let outputs = choose_forms(graph, &outputs, false);
+    Kernel::dense(&avoid_overflow(graph, &outputs))
 }
 
 struct Differentiator<'a> {
@@ -164,11 +198,15 @@ impl Kernels {
             system.gaps.iter().map(|gap| gap.1).collect(),
             values(system.running_cost, &system.path),
             values(system.terminal_cost, &system.terminal),
+            system.weights.iter().flat_map(|block| block.entries.clone()).collect(),
         ]
         .map(|group| split_time(graph, &group));
+        let mut for_tapes = groups.each_ref().map(|group| choose_forms(graph, group, true));
+        for_tapes[4].retain(|&weight| moves(graph, weight));
         let (tapes, tape_numbers) =
-            tape::record(graph, system.dynamics.len(), groups.each_ref().map(Vec::as_slice));
-        let [dynamics, gaps, stage, end] = groups.map(|group| {
+            tape::record(graph, system.dynamics.len(), for_tapes.each_ref().map(Vec::as_slice));
+        let [dynamics, gaps, stage, end, weights] = groups.map(|group| {
+            let group = choose_forms(graph, &group, false);
             let marked = if system.gaps.is_empty() { group } else { mark_edges(graph, &group) };
             avoid_overflow(graph, &marked)
         });
@@ -178,16 +216,42 @@ impl Kernels {
         graph.allowance =
             (limits::GROWTH_BY_DERIVATIVES * (graph.len() - written)).min(limits::OPERATIONS);
         let (states, rest) = variables.split_at(system.dynamics.len());
-        let push = graph.weighted_gradient(&gaps, &rest[system.controls..], states)?;
-        let mut rhs = dynamics.clone();
-        for ((rate, push), &weight) in rhs.iter_mut().zip(push).zip(&system.weights) {
-            let yielding = graph.div(push, weight);
-            *rate = graph.add(*rate, yielding);
+        let mut motion = graph.weighted_gradient(&gaps, &rest[system.controls..], states)?;
+        let (mut weights, mut diagonal, mut is_plain) =
+            (weights.into_iter(), vec![Graph::ONE; states.len()], true);
+        for block in &system.weights {
+            let block = Block {
+                entries: weights.by_ref().take(block.entries.len()).collect(),
+                ..block.clone()
+            };
+            block.yield_to(graph, &mut motion);
+            match block.entries[..] {
+                [weight] if !moves(graph, weight) => diagonal[block.states[0]] = weight,
+                _ => is_plain = false,
+            }
         }
+        let rhs: Vec<_> =
+            dynamics.iter().zip(&motion).map(|(&rate, &motion)| graph.add(rate, motion)).collect();
+        let pushes =
+            if is_plain { Kernel::default() } else { Kernel::by_multipliers(graph, &motion)? };
         let rows = system.path.iter().chain(&system.terminal);
         let bounds = rows.flat_map(|row| [row.lower, row.upper, row.price.unwrap_or(Graph::ZERO)]);
-        let constants: Vec<_> = system.weights.iter().copied().chain(bounds).collect();
-        let constants = avoid_overflow(graph, &constants);
+        let constants = as_written(graph, &diagonal.into_iter().chain(bounds).collect::<Vec<_>>());
+        let [broken_condition, broken_weight] = [false, true].map(|moving| {
+            let mut broken = Graph::ZERO;
+            for (number, &(_, holds)) in (1..).zip(&system.conditions) {
+                if moves(graph, holds) == moving {
+                    let fails = graph.sub(Graph::ONE, holds);
+                    let numbered = graph.scale(f64::from(number), fails);
+                    broken = graph.binary(Binary::Max, broken, numbered);
+                }
+            }
+            as_written(graph, &[broken])
+        });
+        let parts = as_written(
+            graph,
+            &system.parts.iter().flat_map(|part| part.0.numbers()).collect::<Vec<_>>(),
+        );
 
         let columns = inputs.into_iter().zip(0..).collect();
         let mut by = Differentiator { graph, variables, columns };
@@ -209,8 +273,12 @@ impl Kernels {
             path: Kernel::dense(path),
             terminal_cost: Kernel::dense(&[terminal_cost]),
             terminal: Kernel::dense(terminal),
-            constants: Kernel::dense(&constants),
+            constants,
             tapes,
+            pushes,
+            broken_condition,
+            broken_weight,
+            parts,
             tape_numbers: Kernel::dense(&tape_numbers),
         })
     }

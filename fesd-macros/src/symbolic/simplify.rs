@@ -12,7 +12,9 @@ impl Graph {
     }
 
     pub fn binary(&mut self, function: Binary, a: Id, b: Id) -> Id {
-        if let (Some(a), Some(b)) = (self.value(a), self.value(b)) {
+        if let (Some(a), Some(b)) = (self.value(a), self.value(b))
+            && function != Binary::Pair
+        {
             return self.constant(function.apply(a, b));
         }
         match function {

@@ -37,7 +37,7 @@ impl Tape {
     }
 }
 
-fn moves(graph: &Graph, id: Id) -> bool {
+pub fn moves(graph: &Graph, id: Id) -> bool {
     graph.uses(id).any(Uses::STATE | Uses::TIME)
 }
 
@@ -52,11 +52,11 @@ pub fn record<const N: usize>(
     let is_norm = never_negative(graph, &all);
     let moving = |outputs: &[Id]| {
         let mut order = graph.schedule(outputs);
-        order.retain(|&id| moves(graph, id));
+        order.retain(|&id| moves(graph, id) && !graph.is_list(id));
         order
     };
     let (mut registers, mut fixed) = (FxHashMap::default(), Vec::new());
-    for id in moving(&all).into_iter().flat_map(|id| graph.node(id).operands()).chain(all) {
+    for id in moving(&all).into_iter().flat_map(|id| graph.arguments(id)).chain(all) {
         registers.entry(id).or_insert_with(|| match graph.node(id) {
             Node::Input(Input::State(i)) => 1 + i,
             _ if moves(graph, id) => 0,
@@ -70,6 +70,17 @@ pub fn record<const N: usize>(
     let tapes = groups.map(|outputs| {
         let mut operations = Vec::new();
         for id in moving(&outputs) {
+            if let Node::Unary(Unary::Distance, _) = graph.node(id) {
+                let first = 1 + states + fixed.len() + operations.len();
+                operations.extend(
+                    graph.arguments(id).iter().map(|argument| ("Copy", [registers[argument]; 2])),
+                );
+                let last = states + fixed.len() + operations.len();
+                registers.insert(id, last + 1);
+                operations.push(("Distance", [first, last]));
+                degrees[id] = 1;
+                continue;
+            }
             let (name, a, b) = match graph.node(id) {
                 Node::Unary(Unary::Sqrt, a) if is_norm[a] => ("Norm", a, a),
                 Node::Unary(function, a) => (unary_name(function), a, a),

@@ -50,8 +50,25 @@ impl Info {
         k != l && self.gap_states(k).any(|state| self.gap_states(l).any(|other| other == state))
     }
 
+    /// The states in a gap, then any others that its force moves.
     pub(crate) fn gap_states(&self, k: usize) -> impl Iterator<Item = usize> {
-        columns(self.gaps_jacobian, k).filter(|&column| column < self.states.len())
+        let own = columns(self.gaps_jacobian, k).filter(|&column| column < self.states.len());
+        own.clone().chain(columns(self.pushes, k).filter(move |i| !own.clone().any(|j| j == *i)))
+    }
+
+    /// For each state, whether it turns something in the set, and so is in radians.
+    pub(crate) fn angles(&self) -> Vec<bool> {
+        let states = self.states.len();
+        let mut marks = alloc::vec![false; self.tapes.registers(states)];
+        self.tapes.gaps.mark_angles(self.tapes.inputs(states), &mut marks);
+        marks[1..=states].to_vec()
+    }
+
+    /// As [`Self::contact_groups`], with each angle in a group of its own.
+    pub(crate) fn length_groups(&self) -> Vec<usize> {
+        let (groups, angles) = (self.contact_groups(), self.angles());
+        let first_length = |i: usize| (0..i).find(|&j| groups[j] == groups[i] && !angles[j]);
+        (0..groups.len()).map(|i| first_length(i).filter(|_| !angles[i]).unwrap_or(i)).collect()
     }
 
     /// For each state, one that stands for all which the set's constraints connect it with.

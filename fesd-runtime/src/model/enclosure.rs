@@ -9,6 +9,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::f64::consts::PI;
 
+use super::convex::closest_of;
 use super::math::{atan2, floor, hypot, softplus};
 use super::tape::{Function, Tape, Tapes};
 
@@ -19,6 +20,8 @@ const E_FOLDS: f64 = 4.0;
 const PER_DISTANCE: f64 = 3.0;
 /// The width of an argument beside the complex poles of `tanh` and `atan`.
 const NEAR_POLES: f64 = 2.0;
+/// The chord by which the normal between two shapes may turn: 75°.
+const DISTANCE_TURN: f64 = 1.2;
 /// A power up to this is a polynomial that samples show.
 const GENTLE_POWER: f64 = 16.0;
 
@@ -213,6 +216,32 @@ impl Enclosure {
         }
     }
 
+    /// The distance between convex shapes is convex along a straight motion, so three samples bound
+    /// it. It has a kink where other faces or vertices take over, and nearly one where it turns fast.
+    fn distance_of(arguments: &[Self], resolution: f64) -> Self {
+        let [first, middle, last] = [-1.0, 0.0, 1.0].map(|xi| {
+            closest_of(arguments.iter().map(|argument| argument.centre + xi * argument.slope))
+        });
+        let largest = |part: fn(&Self) -> f64| arguments.iter().map(part).fold(0.0, f64::max);
+        let bend = (first.distance + last.distance - 2.0 * middle.distance).abs();
+        let turn = hypot(first.normal[0] - last.normal[0], first.normal[1] - last.normal[1]);
+        let is_smooth = middle.shares_features(&first)
+            && middle.shares_features(&last)
+            && turn <= resolution * DISTANCE_TURN;
+        // Each of two points may stray in both coordinates.
+        let radius = 0.5 * bend + 3.0 * largest(|argument| argument.radius);
+        Self {
+            hidden: 3.0 * largest(|argument| argument.hidden) + if is_smooth { 0.0 } else { bend },
+            hidden_inside: largest(|argument| argument.hidden_inside),
+            ..Self::line(
+                middle.distance,
+                0.5 * (last.distance - first.distance),
+                radius,
+                (f64::NEG_INFINITY, f64::INFINITY),
+            )
+        }
+    }
+
     fn angle(self, x: Self, resolution: f64) -> Self {
         let (distance, diameter) =
             (hypot(self.distance(0.0), x.distance(0.0)), hypot(self.width(), x.width()));
@@ -257,8 +286,14 @@ impl Enclosures {
     pub fn evaluate(&mut self, tape: &Tape) -> impl Iterator<Item = Enclosure> {
         let resolution = self.resolution;
         for (result, &(function, a, b)) in (self.inputs..).zip(tape.operations) {
+            if function == Function::Distance {
+                self.registers[result] =
+                    Enclosure::distance_of(&self.registers[a as usize..=b as usize], resolution);
+                continue;
+            }
             let (a, b) = (self.registers[a as usize], self.registers[b as usize]);
             self.registers[result] = match function {
+                Function::Copy => a,
                 Function::Add => a.plus(b),
                 Function::Subtract => a.plus(b.negated()),
                 Function::Negate => a.negated(),

@@ -2,6 +2,8 @@
 
 use core::f64::consts::TAU;
 
+pub use super::convex::closest;
+
 macro_rules! functions {
     ($($name:ident $portable:ident($($argument:ident),+);)*) => {$(
         #[inline]

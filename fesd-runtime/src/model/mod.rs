@@ -1,9 +1,11 @@
 //! What `fesd_problem!` generates for the runtime.
 
+mod convex;
 mod dependence;
 mod enclosure;
 #[doc(hidden)]
 pub mod math;
+mod part;
 mod rounding;
 mod tape;
 
@@ -14,6 +16,7 @@ use core::fmt::Debug;
 
 use crate::error::{Error, Result};
 pub(crate) use enclosure::{Enclosure, Enclosures};
+pub use part::{Core, Part, Role};
 pub(crate) use rounding::{Fault, Roundings};
 pub use tape::{Function, Tape, Tapes};
 
@@ -106,8 +109,8 @@ kernels! {
     write_dynamics write_gaps write_gaps_jacobian write_rhs write_rhs_jacobian
     write_running_cost write_running_cost_jacobian write_path write_path_jacobian write_hessian
     write_terminal_cost write_terminal_cost_jacobian write_terminal write_terminal_jacobian
-    write_terminal_hessian write_rhs_by_parameters write_gaps_by_parameters write_constants
-    write_tape_numbers
+    write_terminal_hessian write_rhs_by_parameters write_gaps_by_parameters write_constants write_tape_numbers
+    write_pushes write_broken_condition write_broken_weight write_parts
 }
 
 /// Rows and columns of a sparse matrix, sorted.
@@ -139,6 +142,13 @@ pub struct Info {
     pub terminal_hessian: Pattern,
     pub rhs_by_parameters: Pattern,
     pub gaps_by_parameters: Pattern,
+    /// W⁻¹ ∇c by gap and state; empty if W is diagonal and the same everywhere.
+    pub pushes: Pattern,
+    pub push_rows: &'static [usize],
+    /// What is wrong if `write_broken_condition`, or `write_broken_weight` at a state, gives its
+    /// number. They count from one.
+    pub conditions: &'static [&'static str],
+    pub parts: &'static [Part],
     pub tapes: Tapes,
 }
 
@@ -165,6 +175,13 @@ impl Info {
         let Tapes { dynamics, gaps, stage, end, .. } = &self.tapes;
         !self.gaps.is_empty()
             && (dynamics.has_edges || gaps.has_edges || stage.has_edges || end.has_edges)
+    }
+
+    /// Fails unless the number of the `broken` condition is zero.
+    pub(crate) fn check_condition(&self, broken: f64) -> Result<()> {
+        (broken as usize)
+            .checked_sub(1)
+            .map_or(Ok(()), |index| Err(Error::input(self.conditions[index])))
     }
 
     #[inline]
@@ -205,11 +222,15 @@ pub(crate) fn checked_constants<M: Model>(
     {
         return Err(Error::input(format!("the parameter `{name}` is NaN")));
     }
+    let mut broken = [0.0];
+    model.write_broken_condition(Point::default(), &mut broken);
+    info.check_condition(broken[0])?;
     model.write_constants(Point::default(), constants);
-    match info.states.iter().zip(&*constants).find(|(_, weight)| !is_positive(**weight)) {
-        Some((name, weight)) => Err(Error::input(format!(
-            "the weight of `{name}` is {weight}; it must be positive and finite"
-        ))),
+    match info.states.iter().zip(&*constants).find(|(_, weight)| weight.is_nan() || **weight <= 0.0)
+    {
+        Some((name, weight)) => {
+            Err(Error::input(format!("the weight of `{name}` is {weight}; it must be positive")))
+        }
         None => Ok(()),
     }
 }

@@ -5,6 +5,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::fmt;
 
+use super::convex::closest_of;
 use super::math::{atan2, hypot};
 use super::tape::{Function, Tape, Tapes};
 
@@ -66,8 +67,10 @@ impl Roundings {
     #[inline]
     pub fn evaluate(&mut self, tape: &Tape) {
         for (result, &(function, a, b)) in (self.inputs..).zip(tape.operations) {
-            self.registers[result] =
-                apply(function, self.registers[a as usize], self.registers[b as usize]);
+            self.registers[result] = match function {
+                Function::Distance => distance(&self.registers[a as usize..=b as usize]),
+                _ => apply(function, self.registers[a as usize], self.registers[b as usize]),
+            };
         }
     }
 
@@ -113,9 +116,21 @@ impl Roundings {
     }
 }
 
+fn distance(arguments: &[Rounded]) -> Rounded {
+    let error = arguments[1..]
+        .iter()
+        .map(|argument| argument.error + f64::EPSILON * argument.value.abs())
+        .fold(0.0, f64::max);
+    Rounded {
+        value: closest_of(arguments.iter().map(|argument| argument.value)).distance,
+        error: 2.0 * error,
+    }
+}
+
 #[inline]
 fn apply(function: Function, a: Rounded, b: Rounded) -> Rounded {
     let (value, inherited) = match function {
+        Function::Copy => return a,
         Function::Negate => return Rounded { value: -a.value, ..a },
         Function::Add => (a.value + b.value, a.error + b.error),
         Function::Subtract => (a.value - b.value, a.error + b.error),

@@ -38,6 +38,10 @@ pub enum Function {
     Asinh,
     Acosh,
     Atanh,
+    /// Lines up an argument of the next.
+    Copy,
+    /// Between two convex shapes, which the registers from the first operand to the second describe.
+    Distance,
 }
 
 /// Registers hold the time, the states, the fixed numbers, then the result of each operation.
@@ -63,6 +67,8 @@ pub struct Tapes {
     pub stage: Tape,
     /// The terminal cost, then the terminal constraints.
     pub end: Tape,
+    /// The weights that depend on the state or the time.
+    pub weights: Tape,
 }
 
 impl Function {
@@ -118,13 +124,25 @@ impl Tapes {
 
     /// The registers that any of the tapes needs.
     pub(crate) fn registers(&self, states: usize) -> usize {
-        let lengths =
-            [&self.dynamics, &self.gaps, &self.stage, &self.end].map(|tape| tape.operations.len());
+        let lengths = [&self.dynamics, &self.gaps, &self.stage, &self.end, &self.weights]
+            .map(|tape| tape.operations.len());
         self.inputs(states) + lengths.into_iter().fold(0, usize::max)
     }
 }
 
 impl Tape {
+    /// Marks the states that are added up to the argument of a sine or a cosine.
+    pub(crate) fn mark_angles(&self, inputs: usize, marks: &mut [bool]) {
+        for (index, &(function, a, b)) in self.operations.iter().enumerate().rev() {
+            let is_sum = matches!(function, Function::Add | Function::Subtract | Function::Negate);
+            if matches!(function, Function::Sin | Function::Cos)
+                || (is_sum && marks[inputs + index])
+            {
+                (marks[a as usize], marks[b as usize]) = (true, true);
+            }
+        }
+    }
+
     /// Marks the registers that lead into a root, whose slope is infinite at its edge.
     pub(crate) fn mark_root_arguments(&self, states: usize, numbers: &[f64], marks: &mut [bool]) {
         marks.fill(false);

@@ -144,7 +144,7 @@ impl<M: Model> Mpc<M> {
         if let Some(last) = &self.last {
             // Near the goal the state alone would suggest ever smaller units.
             let known = &last.found.candidate.scaling;
-            if known.is_fitted() || known.states[0] > instance.scaling.states[0] {
+            if known.common.is_none() || known.common > instance.scaling.common {
                 instance.scaling = known.clone();
             }
             instance.scaling.cost = known.cost;

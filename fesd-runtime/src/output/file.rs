@@ -52,3 +52,14 @@ fn follow_links(path: &Path) -> io::Result<PathBuf> {
     }
     Err(io::Error::other("its links form a loop"))
 }
+
+#[cfg(feature = "plot")]
+pub fn check_svg_name(path: &Path) -> Result<()> {
+    if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("svg")) {
+        return Err(Error::input(format!(
+            "pictures are SVG, so {} must end in `.svg`",
+            path.display()
+        )));
+    }
+    Ok(())
+}

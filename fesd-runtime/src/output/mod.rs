@@ -3,12 +3,16 @@
 #[cfg(feature = "json")]
 mod agreement;
 mod csv;
+#[cfg(feature = "plot")]
+mod drawing;
 #[cfg(any(feature = "json", feature = "plot"))]
 mod file;
 #[cfg(feature = "json")]
 mod json;
 #[cfg(feature = "plot")]
 mod plot;
+#[cfg(feature = "plot")]
+mod scene;
 #[cfg(feature = "json")]
 mod stored;
 mod summary;

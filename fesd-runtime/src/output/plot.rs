@@ -6,7 +6,7 @@ use std::path::Path;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
-use super::file::replace;
+use super::file::{check_svg_name, replace};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::Model;
 use crate::trajectory::Record;
@@ -128,12 +128,7 @@ impl<M: Model> Trajectory<M> {
 }
 
 fn save(path: &Path, size: (u32, u32), draw: impl FnOnce(&Area) -> Drawn) -> Result<()> {
-    if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("svg")) {
-        return Err(Error::input(format!(
-            "pictures are SVG, so {} must end in `.svg`",
-            path.display()
-        )));
-    }
+    check_svg_name(path)?;
     let mut svg = String::new();
     let root = SVGBackend::with_string(&mut svg, size).into_drawing_area();
     let drawn = root.fill(&WHITE).and_then(|()| draw(&root)).and_then(|()| root.present());

@@ -42,7 +42,9 @@ impl Collocation {
             convergence: Convergence::new(nx),
             newton_solves: 0,
             lone: LoneContact::new(M::INFO, stages),
-            normals: (0..if nc > 1 { stages } else { 0 }).map(|_| Normals::new(M::INFO)).collect(),
+            normals: (0..if nc > 1 || !M::INFO.pushes.is_empty() { stages } else { 0 })
+                .map(|_| Normals::new(M::INFO))
+                .collect(),
             rates: vec![0.0; stages * nx],
             next: vec![0.0; nx],
             forces: vec![0.0; stages * nc],
@@ -136,7 +138,8 @@ impl Collocation {
         let (step, per_step) = (element.step, 1.0 / element.step);
         let (next, rates) = (&mut self.next[..nx], &mut self.rates[..stages * nx]);
 
-        let (convergence, is_lone) = (&mut self.convergence, nc == 1 || active.len() == 1);
+        let (convergence, is_lone) =
+            (&mut self.convergence, (nc == 1 || active.len() == 1) && M::INFO.pushes.is_empty());
         convergence.start(system, element);
         for stage in 1..stages + 1 {
             write_rate(system, element, stage, active, row_mut(rates, nx, stage - 1));

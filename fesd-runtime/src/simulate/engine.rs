@@ -176,6 +176,7 @@ impl<M: Model> Engine<M> {
     /// Brings the scaling, the mode and the rate up to date for a step of about this length.
     pub fn prepare(&mut self, step: f64) -> Result<()> {
         let (system, position, modes) = (&mut self.system, &mut self.position, &mut self.modes);
+        system.check_weights(position.time, &position.state)?;
         modes.projection.evaluate(system, position.time, &position.state);
         Gauge::size_gaps(system, position, &modes.projection);
         if !modes.projection.velocity.iter().chain(&system.scaling.gaps).sum::<f64>().is_finite() {

@@ -127,9 +127,9 @@ impl Gauge {
             let (normals, mobility) = (&projection.normals, &system.mobility);
             let force = Settings::TOUCHING * scaling.gaps[k] / normals.gram(k, k, mobility)
                 + Settings::NOISE_MARGIN * f64::EPSILON * step * position.multipliers[k].abs();
-            for (i, slope) in normals.gradient(k) {
-                scaling.states[i].contact_noise += (mobility[i] * slope * force).abs();
-            }
+            normals.for_each_push(k, mobility, |i, push| {
+                scaling.states[i].contact_noise += (push * force).abs()
+            });
         }
         if scaling.states[..nx].iter().any(|scale| !scale.has_started) {
             self.lend_sizes(system, position, step);

@@ -12,6 +12,10 @@ pub struct Gradients {
     row_starts: &'static [usize],
     /// In the order of the model's `gaps_jacobian`.
     pub values: Vec<f64>,
+    /// W⁻¹ Gᵀ in the order of its `pushes`, unless a `mobility` for each state says all.
+    pub pushes: Vec<f64>,
+    push_pattern: Pattern,
+    push_rows: &'static [usize],
 }
 
 impl Gradients {
@@ -23,6 +27,9 @@ impl Gradients {
             time_column: info.time_column(),
             row_starts: info.gap_rows,
             values: vec![0.0; pattern.len()],
+            pushes: vec![0.0; info.pushes.len()],
+            push_pattern: info.pushes,
+            push_rows: info.push_rows,
         }
     }
 
@@ -78,6 +85,9 @@ impl Gradients {
     /// Entry (k, l) of G W⁻¹ Gᵀ.
     #[inline]
     pub fn gram(&self, k: usize, l: usize, mobility: &[f64]) -> f64 {
+        if !self.pushes.is_empty() {
+            return self.general_gram(k, l);
+        }
         let (mut a, mut b, mut total) = (self.row_starts[k], self.row_starts[l], 0.0);
         while a < self.row_starts[k + 1] && b < self.row_starts[l + 1] {
             let (i, j) = (self.pattern[a].1, self.pattern[b].1);
@@ -90,11 +100,30 @@ impl Gradients {
         total
     }
 
+    fn general_gram(&self, k: usize, l: usize) -> f64 {
+        let mut total = 0.0;
+        self.for_each_push(l, &[], |i, push| {
+            total += push * self.gradient(k).find(|entry| entry.0 == i).map_or(0.0, |entry| entry.1)
+        });
+        total
+    }
+
+    /// Visits the state and value of each entry of W⁻¹ ∇cₖ.
+    #[inline(always)]
+    pub fn for_each_push(&self, k: usize, mobility: &[f64], mut visit: impl FnMut(usize, f64)) {
+        if self.pushes.is_empty() {
+            for (i, value) in self.gradient(k) {
+                visit(i, mobility[i] * value);
+            }
+        } else {
+            (self.push_rows[k]..self.push_rows[k + 1])
+                .for_each(|entry| visit(self.push_pattern[entry].1, self.pushes[entry]));
+        }
+    }
+
     /// Adds the motion W⁻¹ ∇cₖ · force to `x`.
     #[inline(always)]
     pub fn push_along(&self, k: usize, force: f64, mobility: &[f64], x: &mut [f64]) {
-        for (i, value) in self.gradient(k) {
-            x[i] += mobility[i] * value * force;
-        }
+        self.for_each_push(k, mobility, |i, push| x[i] += push * force);
     }
 }

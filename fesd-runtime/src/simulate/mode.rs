@@ -53,6 +53,7 @@ impl ModeSelector {
         state: &[f64],
     ) -> Result<&[f64]> {
         check_finite("the initial state", M::INFO.states, state)?;
+        system.check_weights(time, state)?;
         system.gaps(time, state, &mut self.gaps);
         let normals = &mut self.projection.normals;
         normals.evaluate(system, time, state);

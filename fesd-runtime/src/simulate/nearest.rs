@@ -25,6 +25,7 @@ pub fn move_into_set<M: Model>(
     let (all, mut pull): (Vec<_>, _) = ((0..gaps.len()).collect(), 1.0);
     let mut last_change = f64::INFINITY;
     for iteration in 0..2 * Settings::NEAREST_STATE_ITERATIONS {
+        system.check_weights(time, &x)?;
         let projection = &mut modes.projection;
         system.gaps(time, &x, &mut gaps);
         projection.normals.evaluate(system, time, &x);

@@ -36,6 +36,9 @@ impl Normals {
     #[inline]
     pub fn evaluate<M: Model>(&mut self, system: &System<M>, t: f64, x: &[f64]) {
         system.model.write_gaps_jacobian(system.point(t, x, &[]), &mut self.gradients.values);
+        if !M::INFO.pushes.is_empty() {
+            system.model.write_pushes(system.point(t, x, &[]), &mut self.gradients.pushes);
+        }
         self.clear();
     }
 

@@ -108,6 +108,14 @@ impl<M: Model> System<M> {
         self.model.write_gaps(self.point(t, x, &[]), out);
     }
 
+    /// Fails if a weight is not positive at a point.
+    #[inline]
+    pub fn check_weights(&self, t: f64, x: &[f64]) -> Result<()> {
+        let mut broken = [0.0];
+        self.model.write_broken_weight(self.point(t, x, &[]), &mut broken);
+        M::INFO.check_condition(broken[0]).map_err(|error| error.at(self.clock(t)))
+    }
+
     /// Loads a point that is known as well as a state on a boundary is.
     pub fn load_blurred(&self, roundings: &mut Roundings, t: f64, x: &[f64]) {
         let sizes = x.iter().zip(&self.scaling.magnitudes).map(|(&x, size)| (x, size.max(x.abs())));

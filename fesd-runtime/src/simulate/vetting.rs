@@ -24,10 +24,13 @@ impl Vetting {
     pub fn if_needed(info: &Info, settings: &Settings) -> Option<Self> {
         // A fixed grid is given as much room as any.
         let stages = if settings.tolerance() > 0.0 { settings.tableau.stages } else { MAX_STAGES };
-        (info.tapes.dynamics.has_features || info.tapes.gaps.has_features).then(|| Self {
-            scanner: Scanner::new(info, stages),
-            doubtful: vec![false; info.gaps.len()],
-        })
+        [&info.tapes.dynamics, &info.tapes.gaps, &info.tapes.weights]
+            .iter()
+            .any(|tape| tape.has_features)
+            .then(|| Self {
+                scanner: Scanner::new(info, stages),
+                doubtful: vec![false; info.gaps.len()],
+            })
     }
 
     /// Whether the dynamics or a gap could do something that matters between the samples.
@@ -58,6 +61,11 @@ impl Vetting {
             && enclosures.evaluate(&tapes.dynamics).enumerate().any(moves_state))
             || (tapes.gaps.has_features
                 && enclosures.evaluate(&tapes.gaps).enumerate().any(moves_gap))
+            || (tapes.weights.has_features
+                && !position.active.is_empty()
+                && enclosures.evaluate(&tapes.weights).any(|weight| {
+                    weight.hidden > scaling.tolerance * weight.low.abs().min(weight.high.abs())
+                }))
     }
 
     /// Whether the element enters or leaves a contact where its samples could not show it. On a

@@ -143,9 +143,21 @@ impl<'a> Geometry<'a> {
         self.barriers[barrier].side.is_some_and(|(index, _)| self.info.has_control(index))
     }
 
-    /// How far a unit of force moves state `i`.
-    pub fn mobility(&self, i: usize) -> f64 {
-        1.0 / self.evaluator.constants(self.interval)[i]
+    /// The states that a unit of force at gap `k` moves, and how far.
+    pub fn push(&self, k: usize) -> impl Iterator<Item = (usize, f64)> {
+        let column = self.info.states.len() + self.info.controls.len() + k;
+        self.info.gap_states(k).filter_map(move |i| {
+            Some((i, self.slopes[self.info.rhs_jacobian.binary_search(&(i, column)).ok()?]))
+        })
+    }
+
+    /// How far that opens the gap.
+    pub fn compliance(&self, k: usize) -> f64 {
+        self.push(k)
+            .map(|(i, push)| {
+                push * self.normal(k).find(|entry| entry.0 == i).map_or(0.0, |entry| entry.1)
+            })
+            .sum()
     }
 }
 

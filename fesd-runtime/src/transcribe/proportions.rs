@@ -1,5 +1,5 @@
 //! Scaling for states of very different sizes, such as a pressure in pascals beside a position in
-//! metres. States that touch always share a unit.
+//! metres. Lengths that touch always share a unit.
 
 use super::evaluator::{Evaluator, Order, Site, linearise};
 use crate::trajectory::Record;
@@ -8,6 +8,8 @@ use crate::trajectory::Record;
 /// tolerances and pushes suit numbers from one to ten.
 pub(super) const SCENE: f64 = 10.0;
 pub(super) const HORIZON: f64 = 5.0;
+/// The unit of an angle, whose scene is half a turn whatever the lengths are.
+pub(super) const ANGLE: f64 = std::f64::consts::PI / SCENE;
 /// A motion below this share of a state's size has too few digits to be resolved by itself.
 pub(super) const RESOLVED_MOTION: f64 = 1e-8;
 /// A state that moves far less than others may yet move more, so its scene is this many times its motion.
@@ -52,7 +54,7 @@ pub(super) fn raise_drivers(
     scene: f64,
     time: f64,
 ) -> Vec<f64> {
-    let ((nx, nu, _), groups) = (evaluator.info().sizes(), evaluator.info().contact_groups());
+    let ((nx, nu, _), groups) = (evaluator.info().sizes(), evaluator.info().length_groups());
     let common = vec![scene / SCENE; nx];
     if groups.iter().all(|group| *group == groups[0]) {
         return common;
@@ -111,7 +113,7 @@ pub(super) fn raise_drivers(
 
 /// Other units for the states, if `record` shows that theirs are out of proportion.
 pub(super) fn refitted_states(states: &[f64], record: &Record) -> Option<Vec<f64>> {
-    let (groups, nx) = (record.info.contact_groups(), states.len());
+    let (groups, nx) = (record.info.length_groups(), states.len());
     let mut sizes = vec![0.0_f64; nx];
     for (place, x) in record.states.iter().enumerate() {
         let (size, start) = (&mut sizes[groups[place % nx]], record.states[place % nx]);
@@ -123,7 +125,8 @@ pub(super) fn refitted_states(states: &[f64], record: &Record) -> Option<Vec<f64
         Some(sizes[groups[i]] / (SCENE * states[i]))
             .filter(|share| (AT_REST..1.0 / AT_REST).contains(share))
     };
-    let most = (0..nx).filter_map(share).fold(0.0, f64::max);
+    let angles = record.info.angles();
+    let most = (0..nx).filter(|&i| !angles[i]).filter_map(share).fold(0.0, f64::max);
     let factor = |i: usize| {
         // A gap must be told from zero, so a state in one needs a unit that fits more closely.
         let room =
@@ -131,7 +134,10 @@ pub(super) fn refitted_states(states: &[f64], record: &Record) -> Option<Vec<f64
         match share(i) {
             // Where nothing moves much, the proportions are those of noise.
             Some(share)
-                if most > OUTGROWN * room * share && most > 1.0 / DISPROPORTION && share < 1.0 =>
+                if !angles[i]
+                    && most > OUTGROWN * room * share
+                    && most > 1.0 / DISPROPORTION
+                    && share < 1.0 =>
             {
                 (room * share).min(1.0)
             }

@@ -4,7 +4,7 @@
 //! other units, or from another origin, is solved the same way. All states share one unit, unless `proportions` finds that they must not.
 
 use super::evaluator::{Evaluator, Order, Site, linearise};
-use super::proportions::{HORIZON, RESOLVED_MOTION, SCENE, raise_drivers};
+use super::proportions::{ANGLE, HORIZON, RESOLVED_MOTION, SCENE, raise_drivers};
 use super::transcription::Kind;
 use crate::model::is_positive;
 
@@ -28,6 +28,8 @@ pub struct Scaling {
     pub states: Vec<f64>,
     /// For each state, in a program that limits strides.
     pub speed_limits: Vec<f64>,
+    /// The unit of all states but angles, unless they have their own.
+    pub common: Option<f64>,
     pub time: f64,
     pub controls: Vec<f64>,
     pub gaps: Vec<f64>,
@@ -50,9 +52,10 @@ fn distance_to_minimum(
 ) -> f64 {
     let info = evaluator.info();
     let (mut gradient, mut weights) = (vec![0.0; point.len()], vec![0.0; info.value_count(site)]);
+    let angles = info.angles();
     entries
         .iter()
-        .filter(|entry| entry.0 == value && entry.1 < info.states.len())
+        .filter(|entry| entry.0 == value && entry.1 < info.states.len() && !angles[entry.1])
         .for_each(|entry| gradient[entry.1] = entry.2);
     weights[value] = 1.0;
     let pattern = info.hessian_pattern(site);
@@ -95,9 +98,9 @@ impl Scaling {
         let (stage, stage_entries) = linearise(evaluator, Site::Stage, 0, point);
         let last_if_end = |site| if site == Site::End { evaluator.model_count() - 1 } else { 0 };
         let (end, end_entries) = linearise(evaluator, Site::End, last_if_end(Site::End), point);
-        // The length of each value's gradient by the states, and weighted by their mobility.
-        let (mut slopes, mut mobilities) =
-            (vec![0.0; stage.len() + end.len()], vec![0.0; stage.len() + end.len()]);
+        // The length of each value's gradient by the states that are no angles.
+        let angles = info.angles();
+        let mut slopes = vec![0.0; stage.len() + end.len()];
         let entries = || {
             stage_entries.iter().copied().chain(
                 end_entries
@@ -105,9 +108,8 @@ impl Scaling {
                     .map(|&(value, column, entry)| (stage.len() + value, column, entry)),
             )
         };
-        for (value, column, entry) in entries().filter(|entry| entry.1 < nx) {
+        for (value, _, entry) in entries().filter(|entry| entry.1 < nx && !angles[entry.1]) {
             slopes[value] = entry.hypot(slopes[value]);
-            mobilities[value] += entry * entry / constants[column];
         }
         let value_of = |index: usize| nx + nc + 1 + index + usize::from(index >= info.path.len());
         let bounds = |index: usize| [0, 1].map(|side| constants[nx + 3 * index + side]);
@@ -121,7 +123,7 @@ impl Scaling {
             let [lower, upper] = bounds(info.path.len() + i);
             (lower - end[1 + i]).max(end[1 + i] - upper) / slopes[stage.len() + 1 + i]
         });
-        let drifts = (0..nx).map(|i| {
+        let drifts = (0..nx).filter(|&i| !angles[i]).map(|i| {
             let decay = stage_entries
                 .iter()
                 .find(|entry| (entry.0, entry.1) == (i, i))
@@ -165,9 +167,19 @@ impl Scaling {
         let scene =
             if is_still { horizon * largest(&mut speeds().map(|speed| speed.1)) } else { scene };
         let time = horizon / HORIZON;
-        let mut states = states
-            .unwrap_or_else(|| raise_drivers(evaluator, point, positive_or(scene, SCENE), time));
-        let (groups, mut floors) = (info.contact_groups(), vec![0.0_f64; nx]);
+        let is_given = states.is_some();
+        let mut states = states.unwrap_or_else(|| {
+            let lengths = raise_drivers(evaluator, point, positive_or(scene, SCENE), time);
+            lengths
+                .into_iter()
+                .zip(&angles)
+                .map(|(unit, &is_angle)| if is_angle { ANGLE } else { unit })
+                .collect()
+        });
+        let lengths = || states.iter().zip(&angles).filter(|entry| !entry.1).map(|entry| *entry.0);
+        let common =
+            lengths().next().filter(|first| !is_given && lengths().all(|unit| unit == *first));
+        let (groups, mut floors) = (info.length_groups(), vec![0.0_f64; nx]);
         (0..nx)
             .for_each(|i| floors[groups[i]] = floors[groups[i]].max(resolved(&point[i]) / SCENE));
         (0..nx).for_each(|i| states[i] = states[i].max(floors[groups[i]]));
@@ -209,15 +221,21 @@ impl Scaling {
         };
         // A gradient may vanish at the start, as at the centre of a ball.
         let length = |k: usize| info.gap_states(k).next().map_or(1.0, |i| states[i]);
-        let gaps: Vec<_> = (0..nc)
-            .map(|k| positive_or((length(k) * slopes[nx + k]).max(stage[nx + k] / SCENE), 1.0))
-            .collect();
+        let gaps: Vec<_> =
+            (0..nc).map(|k| positive_or(reach[nx + k].max(stage[nx + k] / SCENE), 1.0)).collect();
         let multiplier = |k: usize| {
-            length(k).powi(2) / time / gaps[k]
-                * positive_or(slopes[nx + k].powi(2) / mobilities[nx + k], 1.0)
+            let find = |place| {
+                stage_entries
+                    .binary_search_by_key(&place, |entry| (entry.0, entry.1))
+                    .map_or(0.0, |entry| stage_entries[entry].2)
+            };
+            let compliance: f64 =
+                info.gap_states(k).map(|i| find((nx + k, i)) * find((i, nx + nu + k))).sum();
+            positive_or(reach[nx + k].powi(2) / compliance, length(k).powi(2)) / time / gaps[k]
         };
         Self {
             cost: CostScaling { factor: 1.0, by_slope: 1.0, penalty: 0.0 },
+            common,
             speed_limits: vec![f64::INFINITY; nx],
             noise: largest(&mut (0..nx).map(|i| f64::EPSILON * point[i].abs() / states[i])),
             reach: horizon * largest(&mut speeds().map(|(i, speed)| speed / states[i])),
@@ -234,11 +252,6 @@ impl Scaling {
     /// The width of the scene for state `i`.
     pub fn scene(&self, i: usize) -> f64 {
         SCENE * self.states[i]
-    }
-
-    /// Whether the states have units of their own.
-    pub fn is_fitted(&self) -> bool {
-        self.states.iter().any(|unit| *unit != self.states[0])
     }
 
     /// The unit of a variable or a row, on a grid with this mean step.

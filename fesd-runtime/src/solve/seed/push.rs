@@ -183,10 +183,9 @@ impl<'e> Scout<'_, 'e> {
     /// driven, or `None` if it jams or breaks a path constraint.
     fn advance(&mut self, pusher: &Pusher, k: usize, step: f64, row: &mut [f64]) -> Option<f64> {
         let (geometry, units, nx) = (&mut *self.geometry, self.units, self.units.len());
-        let (mut change, mut own, mut gram) = (vec![0.0; nx], vec![0.0; nx], 0.0);
+        let (mut change, mut own, gram) = (vec![0.0; nx], vec![0.0; nx], geometry.compliance(k));
+        geometry.push(k).for_each(|(i, push)| change[i] = push / units[i]);
         for (i, slope) in geometry.normal(k) {
-            gram += slope * slope * geometry.mobility(i);
-            change[i] = slope * geometry.mobility(i) / units[i];
             own[i] = if pusher.states.contains(&i) { slope * units[i] } else { 0.0 };
         }
         // For a drive of one unit.
@@ -220,15 +219,11 @@ impl<'e> Scout<'_, 'e> {
                 return Some(drive);
             }
             for l in overlaps {
-                let impulse = -geometry.margin(l)
-                    / geometry
-                        .normal(l)
-                        .map(|(i, slope)| slope * slope * geometry.mobility(i))
-                        .sum::<f64>();
-                *row.get_mut(nx + l)? += impulse;
-                geometry
-                    .normal(l)
-                    .for_each(|(i, slope)| row[i] += impulse * slope * geometry.mobility(i));
+                let total = row.get_mut(nx + l)?;
+                let impulse = Some(-geometry.margin(l) / geometry.compliance(l))
+                    .filter(|impulse| impulse.is_finite())?;
+                *total += impulse;
+                geometry.push(l).for_each(|(i, push)| row[i] += impulse * push);
             }
         }
         None

@@ -6,7 +6,7 @@ use super::guess::{Steering, polyline};
 use super::push::{Push, Scout};
 use super::sequence::Sequence;
 use crate::error::Result;
-use crate::solve::geometry::Geometry;
+use crate::solve::geometry::{Geometry, dot, length};
 use crate::solve::settings::Settings;
 use crate::trajectory::Record;
 use crate::transcribe::{Evaluator, Grid, Instance};
@@ -93,15 +93,13 @@ impl<'e> Seeder<'e> {
         forces: impl Iterator<Item = (usize, f64)>,
         gradient: &[f64],
     ) -> bool {
-        let mut push = vec![0.0; gradient.len()];
+        let (mut motion, units) = (vec![0.0; gradient.len()], &self.instance.scaling.states);
         forces.for_each(|(k, force)| {
-            self.geometry.normal(k).for_each(|(i, slope)| push[i] += force * slope)
+            self.geometry.push(k).for_each(|(i, push)| motion[i] += force * push)
         });
-        let product = |a: &[f64], b: &[f64]| {
-            load.iter().map(|&i| a[i] * b[i] * self.geometry.mobility(i)).sum::<f64>()
-        };
-        -product(&push, gradient)
-            > Settings::RIGHT_WAY * (product(&push, &push) * product(gradient, gradient)).sqrt()
+        let (motion, downhill): (Vec<_>, Vec<_>) =
+            load.iter().map(|&i| (motion[i] / units[i], -gradient[i] * units[i])).unzip();
+        dot(&motion, &downhill) > Settings::RIGHT_WAY * length(&motion) * length(&downhill)
     }
 
     /// The need before any solve. One load with a pusher behind it has none, since a relaxation

@@ -1,0 +1,278 @@
+//! The signed distance between two convex shapes in the plane, and where it is attained.
+//!
+//! Along a unit vector n, two shapes are apart by the least n·b of one less the greatest n·a of the
+//! other. The distance is the largest such separation, and where they overlap it is minus the
+//! shortest move that parts them. This finds that n. Generated code then writes the separation as a
+//! smooth expression, and so gets exact derivatives.
+
+use super::math::sqrt;
+
+type Vector = [f64; 2];
+
+/// The macro accepts no polygon with more.
+pub const MAX_VERTICES: usize = 32;
+/// Separations within this share of the shapes' size are a tie, which a face wins. That is a hundred
+/// times what rounding leaves of a contact, so that a vertex on a corner has a steady normal.
+const TIE: f64 = 1e-13;
+/// Directions from which two ellipses are searched besides their axes, so that no two turning
+/// points of the separation lie between neighbours.
+const EXTRA_DIRECTIONS: usize = 16;
+/// Enough to find a direction by bisection alone.
+const MAX_ITERATIONS: usize = 60;
+
+fn dot(a: Vector, b: Vector) -> f64 {
+    a[0] * b[0] + a[1] * b[1]
+}
+
+fn minus(a: Vector, b: Vector) -> Vector {
+    [a[0] - b[0], a[1] - b[1]]
+}
+
+fn scaled(factor: f64, a: Vector) -> Vector {
+    [factor * a[0], factor * a[1]]
+}
+
+/// A quarter turn to the left.
+fn across(a: Vector) -> Vector {
+    [-a[1], a[0]]
+}
+
+fn unit(a: Vector) -> Vector {
+    scaled(1.0 / sqrt(dot(a, a)), a)
+}
+
+/// Its vertices, or an ellipse's centre and semi-axes.
+#[derive(Clone, Copy)]
+struct Shape<'a> {
+    points: &'a [Vector],
+    axes: Option<[Vector; 2]>,
+}
+
+impl<'a> Shape<'a> {
+    /// An ellipse is five numbers: its centre, its first semi-axis, and the length of the second.
+    fn of(numbers: &'a [f64]) -> Self {
+        match numbers.as_chunks() {
+            ([centre, first], [second]) => Self {
+                points: core::slice::from_ref(centre),
+                axes: Some([*first, scaled(*second, across(unit(*first)))]),
+            },
+            (points, _) => Self { points, axes: None },
+        }
+    }
+
+    /// The vertex that lies furthest along `n`.
+    fn furthest(&self, n: Vector) -> usize {
+        (1..self.points.len()).fold(0, |best, next| {
+            if dot(n, self.points[next]) > dot(n, self.points[best]) { next } else { best }
+        })
+    }
+
+    /// How far an ellipse reaches beyond its centre along `n`, and two derivatives by the angle of `n`.
+    fn reach(&self, n: Vector) -> [f64; 3] {
+        let Some(axes) = self.axes else { return [0.0; 3] };
+        let (along, turned) =
+            (axes.map(|axis| dot(n, axis)), axes.map(|axis| dot(across(n), axis)));
+        let reach = sqrt(dot(along, along));
+        let slope = dot(along, turned) / reach;
+        [reach, slope, (dot(turned, turned) - slope * slope) / reach - reach]
+    }
+
+    /// Each face's outward normal, and the sign that makes the right-hand normal of an edge that.
+    fn faces(&self) -> impl Iterator<Item = (Vector, f64)> {
+        let points = if self.points.len() > 1 { self.points } else { &[] };
+        let edge =
+            |i: usize| minus(points[if i + 1 == points.len() { 0 } else { i + 1 }], points[i]);
+        let area: f64 = (1..points.len().saturating_sub(1))
+            .map(|i| dot(across(minus(points[i], points[0])), edge(i)))
+            .sum();
+        let sign = if area < 0.0 { -1.0 } else { 1.0 };
+        (0..points.len()).map(move |i| (scaled(-sign, across(unit(edge(i)))), sign))
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Closest {
+    pub distance: f64,
+    /// From the first shape to the second.
+    pub normal: Vector,
+    /// The vertex of each that decides; if a face does, the one at which it starts.
+    pub vertices: [usize; 2],
+    /// For each shape, the sign of its face's normal in `normal`, or zero.
+    pub faces: [f64; 2],
+    /// Whether `normal` belongs to no face, and turns smoothly as the shapes move.
+    pub turns: bool,
+}
+
+struct Pair<'a> {
+    shapes: [Shape<'a>; 2],
+    tie: f64,
+    best: Closest,
+}
+
+impl Pair<'_> {
+    fn vertices(&self, n: Vector) -> [usize; 2] {
+        [self.shapes[0].furthest(n), self.shapes[1].furthest(scaled(-1.0, n))]
+    }
+
+    /// The separation along `n` at these vertices, and two derivatives by the angle of `n`.
+    fn separation(&self, n: Vector, [i, j]: [usize; 2]) -> [f64; 3] {
+        let [a, b] = self.shapes;
+        let (offset, first, second) = (minus(b.points[j], a.points[i]), a.reach(n), b.reach(n));
+        let plain = [dot(n, offset), dot(across(n), offset), -dot(n, offset)];
+        [0, 1, 2].map(|order| plain[order] - first[order] - second[order])
+    }
+
+    fn offer(&mut self, normal: Vector, face: Option<(usize, usize, f64)>) {
+        let (mut vertices, mut faces) = (self.vertices(normal), [0.0; 2]);
+        if let Some((shape, edge, sign)) = face {
+            (vertices[shape], faces[shape]) = (edge, sign);
+        }
+        let [distance, _, bend] = self.separation(normal, vertices);
+        if distance > self.best.distance + self.tie {
+            self.best = Closest {
+                distance,
+                normal,
+                vertices,
+                faces,
+                turns: face.is_none() && bend < -self.tie,
+            };
+        }
+    }
+
+    fn try_faces(&mut self) {
+        // The shape with more faces goes first, and so wins a tie.
+        let first = usize::from(self.shapes[1].points.len() > self.shapes[0].points.len());
+        for shape in [first, 1 - first] {
+            let (own, side) = (self.shapes[shape], if shape == 0 { 1.0 } else { -1.0 });
+            for (edge, (normal, sign)) in own.faces().enumerate() {
+                self.offer(scaled(side, normal), Some((shape, edge, side * sign)));
+            }
+        }
+    }
+
+    fn try_nearest_vertices(&mut self) {
+        let [a, b] = self.shapes;
+        let offsets = a.points.iter().flat_map(|&a| b.points.iter().map(move |&b| minus(b, a)));
+        if let Some(offset) =
+            offsets.reduce(|best, next| if dot(next, next) < dot(best, best) { next } else { best })
+        {
+            self.offer(unit(offset), None);
+        }
+    }
+
+    /// Looks for a peak of the separation between each two neighbours of the faces' normals and the
+    /// ellipses' axes. The same vertices decide throughout such a sector.
+    fn try_sectors(&mut self) {
+        let [a, b] = self.shapes;
+        let axes = a
+            .axes
+            .into_iter()
+            .chain(b.axes)
+            .flatten()
+            .map(unit)
+            .flat_map(|axis| [axis, scaled(-1.0, axis)]);
+        let normals =
+            a.faces().map(|face| face.0).chain(b.faces().map(|face| scaled(-1.0, face.0)));
+        // Each step turns by a sixteenth.
+        let extra = core::iter::successors(a.axes.and(b.axes).map(|_| [1.0, 0.0]), |&n| {
+            Some(minus(
+                scaled(0.923_879_532_511_286_7, n),
+                scaled(-0.382_683_432_365_089_8, across(n)),
+            ))
+        });
+        let (mut directions, mut count) = ([(0.0, [0.0; 2]); MAX_VERTICES + 4], 0);
+        for (slot, n) in
+            directions.iter_mut().zip(axes.chain(normals).chain(extra.take(EXTRA_DIRECTIONS)))
+        {
+            // It grows with the angle.
+            let order = (1.0 - n[0] / (n[0].abs() + n[1].abs())).copysign(n[1]);
+            (*slot, count) = ((order, n), count + 1);
+        }
+        directions[..count].sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        for sector in 0..count {
+            let (from, to) = (directions[sector].1, directions[(sector + 1) % count].1);
+            let vertices = self.vertices(minus(from, scaled(-1.0, to)));
+            let [[_, rise, first_bend], [_, fall, last_bend]] =
+                [from, to].map(|n| self.separation(n, vertices));
+            let leaves =
+                |slope: f64, bend: f64| slope > self.tie || (slope >= -self.tie && bend > 0.0);
+            if rise.abs() <= self.tie && first_bend <= 0.0 {
+                self.offer(from, None);
+            } else if leaves(rise, first_bend) && leaves(-fall, last_bend) {
+                self.offer(self.peak(from, to, vertices), None);
+            }
+        }
+    }
+
+    /// Newton's method on the angle, with a bracket for safety.
+    fn peak(&self, mut from: Vector, mut to: Vector, vertices: [usize; 2]) -> Vector {
+        let mut n = unit(minus(from, scaled(-1.0, to)));
+        for _ in 0..MAX_ITERATIONS {
+            let [_, slope, bend] = self.separation(n, vertices);
+            *(if slope > 0.0 { &mut from } else { &mut to }) = n;
+            let next = unit(minus(n, scaled(slope / bend, across(n))));
+            // The step after one this small is below rounding.
+            if slope.abs() < -1e-9 * bend {
+                return next;
+            }
+            let is_inside =
+                bend < 0.0 && dot(across(from), next) > 0.0 && dot(across(next), to) > 0.0;
+            n = if is_inside { next } else { unit(minus(from, scaled(-1.0, to))) };
+        }
+        n
+    }
+}
+
+impl Closest {
+    /// Each shape is the coordinates of its vertices, or five numbers for an ellipse.
+    pub fn between(a: &[f64], b: &[f64]) -> Self {
+        let (shapes, size) = (
+            [Shape::of(a), Shape::of(b)],
+            a.iter().chain(b).map(|number| number.abs()).sum::<f64>() / (a.len() + b.len()) as f64,
+        );
+        let best = Self {
+            distance: f64::NEG_INFINITY,
+            normal: [1.0, 0.0],
+            vertices: [0; 2],
+            faces: [0.0; 2],
+            turns: false,
+        };
+        let mut pair = Pair { shapes, tie: TIE * size, best };
+        pair.try_faces();
+        if shapes.iter().any(|shape| shape.axes.is_some()) {
+            pair.try_sectors()
+        } else {
+            pair.try_nearest_vertices()
+        }
+        if pair.best.distance == f64::NEG_INFINITY {
+            pair.offer([1.0, 0.0], None);
+        }
+        pair.best
+    }
+
+    /// Whether one smooth expression gives both distances.
+    pub fn shares_features(&self, other: &Self) -> bool {
+        self.vertices == other.vertices && self.faces == other.faces
+    }
+}
+
+/// [`Closest::between`] for generated code: the normal, the vertices, the faces, and whether it turns.
+pub fn closest(a: &[f64], b: &[f64]) -> [f64; 7] {
+    let Closest { normal, vertices, faces, turns, .. } = Closest::between(a, b);
+    [
+        normal[0],
+        normal[1],
+        vertices[0] as f64,
+        vertices[1] as f64,
+        faces[0],
+        faces[1],
+        f64::from(turns),
+    ]
+}
+
+/// The same for a tape's arguments: how many numbers the first shape has, then both shapes.
+pub fn closest_of(mut arguments: impl Iterator<Item = f64>) -> Closest {
+    let (first, mut numbers) = (arguments.next().unwrap_or(0.0) as usize, [0.0; 4 * MAX_VERTICES]);
+    let count = numbers.iter_mut().zip(arguments).map(|(slot, number)| *slot = number).count();
+    Closest::between(&numbers[..first], &numbers[first..count])
+}
