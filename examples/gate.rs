@@ -1,10 +1,6 @@
 //! Contacts in sequence, and path constraints that the controller must keep by itself.
 
-mod support;
-
 use fesd::{Ocp, fesd_problem};
-use support::Shape::{Disc, Ghost, Zone};
-use support::{BLUE, GREY, ORANGE, RED, Scene};
 
 fesd_problem! {
     /// Two discs bring a third past an obstacle; one of them first pushes a bar down.
@@ -14,24 +10,27 @@ fesd_problem! {
     control va: [f64; 2], vb: [f64; 2];
     param goal: [f64; 2] = [-7, 3];
 
+    fn disc(centre: [f64; 2]) { circle(1).at(centre) }
+    let floor = half_plane([0, 1], bar);
+    let shown_goal = disc(goal);
+
     dynamics { der(a) = va; der(b) = vb; der(load) = 0; der(bar) = 0; }
     // These contacts push: discs on one another, and `a` on the bar.
     constraints {
-        a_on_load: norm(load - a) >= 2;
-        b_on_load: norm(load - b) >= 2;
-        a_on_b: norm(b - a) >= 2;
-        a_on_bar: a[1] - bar >= 1;
+        a_on_load: distance(disc(a), disc(load)) >= 0;
+        b_on_load: distance(disc(b), disc(load)) >= 0;
+        a_on_b: distance(disc(a), disc(b)) >= 0;
+        a_on_bar: distance(disc(a), floor) >= 0;
     }
     // These do not: the plan has to stay clear.
     path {
         va in -10..=10;
         vb in -10..=10;
-        b[1] - bar >= 1;
-        load[1] - bar >= 1;
-        let discs = [a, b, load];
+        distance(union(disc(b), disc(load)), floor) >= 0;
+        let centres = [a, b, load];
         for i in 0..3 {
-            ceiling: discs[i][1] <= 5;
-            clear: norm(discs[i] - [0, 5]) >= 6;
+            ceiling: centres[i][1] <= 5;
+            clear: distance(disc(centres[i]), circle(5).at([0, 5])) >= 0;
         }
     }
     cost {
@@ -40,26 +39,11 @@ fesd_problem! {
     }
 }
 
-fn main() -> Result<(), Box<dyn std::error::Error>> {
+fn main() -> Result<(), fesd::Error> {
     let model = Gate::default();
     let start = GateState { a: [-10.0, 2.0], b: [10.0, 4.0], load: [7.0, 3.5], bar: 0.9 };
     let plan = Ocp::new(model).horizon(5.0).intervals(30).elements(3).stages(3).solve(start)?;
     println!("{plan}");
-
-    let shapes = |time| {
-        let GateState { a, b, load, bar } = plan.state_at(time);
-        let fixed = [
-            Ghost([0.0, 5.0], 5.0, RED),
-            Ghost(model.goal, 1.0, ORANGE),
-            Zone([-12.0, bar - 0.4], [12.0, bar], GREY),
-        ];
-        fixed
-            .into_iter()
-            .chain([Disc(a, 1.0, BLUE), Disc(b, 1.0, BLUE), Disc(load, 1.0, ORANGE)])
-            .collect()
-    };
-    let scene = Scene { view: ([-12.0, -4.0], [12.0, 7.0]), shapes };
-    scene.write_frames("gate.svg", &[0.0, 1.25, 2.5, 3.75, 5.0])?;
-    scene.write_animation("gate-animation.svg", 5.0)?;
-    Ok(())
+    plan.draw_frames(5, "gate.svg")?;
+    plan.draw_animation("gate-animation.svg")
 }

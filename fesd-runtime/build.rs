@@ -1,9 +1,18 @@
-//! Compiles the C++ bridge to IPOPT.
+//! Compiles the C++ bridge to IPOPT, on the targets for which IPOPT can be built.
 
 fn main() {
     println!("cargo:rerun-if-changed=build.rs");
+    println!("cargo:rustc-check-cfg=cfg(has_ipopt)");
     #[cfg(feature = "ipopt")]
-    compile_bridge();
+    if target("OS") == "linux" || target("ENV") == "msvc" {
+        println!("cargo:rustc-cfg=has_ipopt");
+        compile_bridge();
+    }
+}
+
+#[cfg(feature = "ipopt")]
+fn target(property: &str) -> String {
+    std::env::var(format!("CARGO_CFG_TARGET_{property}")).unwrap_or_default()
 }
 
 #[cfg(feature = "ipopt")]
@@ -18,11 +27,7 @@ fn compile_bridge() {
         .warnings(false)
         .define("NDEBUG", None)
         // Without it, MSVC runs no destructors while an exception passes.
-        .flags(
-            std::env::var("CARGO_CFG_TARGET_ENV")
-                .is_ok_and(|target| target == "msvc")
-                .then_some("/EHsc"),
-        )
+        .flags((target("ENV") == "msvc").then_some("/EHsc"))
         .includes(std::env::split_paths(&headers))
         .files(SOURCES)
         // Linked whole, so that our BLAS is found before IPOPT's calls to a Fortran one.

@@ -46,7 +46,7 @@ pub use fesd_runtime::{
     Attempt, Curvature, Direction, Error, ErrorKind, Evidence, Model, Plan, Reason, Residuals, Run,
     Sensitivities, Simulator, Statistics, Stepper, Strategy, Switch, Trajectory,
 };
-#[cfg(feature = "ipopt")]
+#[cfg(feature = "solver")]
 #[doc(inline)]
 pub use fesd_runtime::{
     Cancellation, CrossComplementarity, Formulation, Guess, Mpc, MpcStep, Ocp, PathChecks, Phase,

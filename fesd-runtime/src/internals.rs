@@ -2,8 +2,11 @@
 
 #![allow(missing_docs)]
 
-pub use crate::linalg::Kkt;
-pub use crate::linalg::capture::{KktSequence, capture_kkt};
+#[cfg(feature = "ipopt")]
+pub use crate::linalg::{
+    Kkt,
+    capture::{KktSequence, capture_kkt},
+};
 use crate::model::Model;
 use crate::tableau::Tableau;
 use crate::transcribe::{Formulation, Grid, Models, PathChecks, Transcription, Variant};

@@ -1,8 +1,8 @@
 //! The simulator and solver behind `fesd`. Use them through that crate.
 
 #![cfg_attr(not(feature = "std"), no_std)]
-// Without the solver, a few shared helpers have no caller.
-#![cfg_attr(not(feature = "ipopt"), allow(dead_code))]
+// Without IPOPT, a few shared helpers have no caller.
+#![cfg_attr(not(has_ipopt), allow(dead_code))]
 
 extern crate alloc;
 
@@ -10,31 +10,31 @@ mod error;
 mod grid;
 mod linalg;
 mod model;
-#[cfg(feature = "ipopt")]
+#[cfg(feature = "solver")]
 mod mpc;
-#[cfg(feature = "ipopt")]
+#[cfg(feature = "solver")]
 mod nlp;
 mod output;
 mod simulate;
-#[cfg(feature = "ipopt")]
+#[cfg(feature = "solver")]
 mod solve;
 mod tableau;
 mod trajectory;
-#[cfg(feature = "ipopt")]
+#[cfg(feature = "solver")]
 mod transcribe;
 
 pub use error::{Error, ErrorKind};
 pub use model::Model;
-#[cfg(feature = "ipopt")]
+#[cfg(feature = "solver")]
 pub use mpc::{Mpc, MpcStep, StepOutcome};
 pub use simulate::{Run, Sensitivities, Simulator, Stepper};
-#[cfg(feature = "ipopt")]
+#[cfg(feature = "solver")]
 pub use solve::{Cancellation, Guess, Ocp, Phase, Progress, Solver};
 pub use trajectory::{
     Attempt, Curvature, Direction, Evidence, Plan, Reason, Residuals, Statistics, Strategy, Switch,
     Trajectory,
 };
-#[cfg(feature = "ipopt")]
+#[cfg(feature = "solver")]
 pub use transcribe::{CrossComplementarity, Formulation, PathChecks, StepEquilibration};
 
 #[cfg(feature = "internals")]
@@ -51,7 +51,7 @@ pub mod __generated {
         pub use crate::model::math::*;
     }
 }
-#[cfg(feature = "ipopt")]
+#[cfg(feature = "solver")]
 #[macro_export]
 #[doc(hidden)]
 macro_rules! trace { ($l:literal, $($t:tt)*) => { if std::env::var("TRACE").is_ok_and(|v| v.len() >= $l) { eprintln!($($t)*) } } } // TRACE

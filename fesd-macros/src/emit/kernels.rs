@@ -174,8 +174,9 @@ fn emit_tape(root: &TokenStream, tape: &Tape) -> TokenStream {
     });
     let outputs = tape.outputs.iter().copied().map(register);
     let (has_features, has_edges) = (tape.has_features(), tape.has_edges());
+    let has_kinks = tape.operations.iter().any(|operation| operation.0 == "Distance");
     quote!({
         use #root::__private::Function as __F;
-        #root::__private::Tape { operations: &[#(#operations),*], outputs: &[#(#outputs),*], has_features: #has_features, has_edges: #has_edges }
+        #root::__private::Tape { operations: &[#(#operations),*], outputs: &[#(#outputs),*], has_features: #has_features, has_edges: #has_edges, has_kinks: #has_kinks }
     })
 }

@@ -177,6 +177,13 @@ impl Info {
             && (dynamics.has_edges || gaps.has_edges || stage.has_edges || end.has_edges)
     }
 
+    /// Whether it holds a distance whose curvature, or whose normal, jumps from a face to a corner.
+    #[inline]
+    pub(crate) const fn has_kinks(&self) -> bool {
+        let Tapes { dynamics, gaps, stage, end, .. } = &self.tapes;
+        dynamics.has_kinks || gaps.has_kinks || stage.has_kinks || end.has_kinks
+    }
+
     /// Fails unless the number of the `broken` condition is zero.
     pub(crate) fn check_condition(&self, broken: f64) -> Result<()> {
         (broken as usize)

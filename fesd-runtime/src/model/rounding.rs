@@ -81,6 +81,10 @@ impl Roundings {
         if error.is_finite() { error } else { 0.0 }
     }
 
+    pub fn value(&self, tape: &Tape, output: usize) -> f64 {
+        self.registers[tape.outputs[output] as usize].value
+    }
+
     /// Evaluates `tape`, and tells whether an argument on it is outside its domain.
     pub fn leaves_domain(&mut self, tape: &Tape) -> bool {
         self.evaluate(tape);

@@ -54,6 +54,8 @@ pub struct Tape {
     pub has_features: bool,
     /// A function on it has a domain that ends at a finite value.
     pub has_edges: bool,
+    /// It holds a [`Function::Distance`].
+    pub has_kinks: bool,
 }
 
 #[doc(hidden)]

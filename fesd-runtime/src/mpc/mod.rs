@@ -6,7 +6,6 @@ mod step;
 use std::time::{Duration, Instant};
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::linalg::Kkt;
 use crate::model::{Model, to_vec};
 use crate::solve::{
     Found, Geometry, Monitor, Ocp, Opening, OpeningKind, Search, Session, Settings, Solver,
@@ -24,8 +23,7 @@ pub struct Mpc<M: Model> {
     budget: Option<Duration>,
     steps: usize,
     last: Option<Last<M>>,
-    /// While the modes stay the same, so does the pivot order.
-    kkt: Option<Kkt>,
+
     backoff: Backoff,
     /// The last step in which a search without a budget failed.
     hopeless_step: Option<usize>,
@@ -69,7 +67,7 @@ impl<M: Model> Mpc<M> {
             budget: None,
             steps: 0,
             last: None,
-            kkt: None,
+
             backoff: Backoff::default(),
             hopeless_step: None,
         })
@@ -189,13 +187,13 @@ impl<M: Model> Mpc<M> {
                     &mut workspace.tools,
                     &workspace.models,
                     instance,
-                    &settings.ipopt_options,
+                    &settings.ipopt_use,
                     monitor.clone(),
                 );
-                session.kkt = self.kkt.take();
+
                 let found =
                     last.go_on(&mut session, settings, self.steps - last.step, &mut self.backoff);
-                (self.kkt, monitor.statistics) = (session.kkt, session.monitor.statistics);
+                monitor.statistics = session.monitor.statistics;
                 found
             }
             None => {

@@ -1,6 +1,20 @@
-//! The primal-dual equations of a barrier problem at one iterate, and their matrix.
+//! The primal-dual equations of a barrier problem at one iterate, and Newton's step on them.
+//!
+//! Each row has a slack. A variable or a slack with equal bounds is fixed, and a row without bounds
+//! is switched off, so that one pattern serves for any bounds.
 
+use super::newton_matrix::NewtonMatrix;
 use super::problem::{Iterate, Problem, Quantity, Shape};
+use crate::linalg::OFF;
+
+/// No constraint is stiffer than this in Newton's matrix, which so keeps six digits of the
+/// Hessian. A step misses its constraints by the change of their multipliers over this, and the next
+/// step mends that: the proximal method of multipliers. Repeated rows do no harm either.
+pub const STIFFEST: f64 = 1e10;
+/// A bound's multiplier stays within this factor of its value on the central path.
+const OFF_CENTRE: f64 = 1e10;
+/// Errors count relative to the mean multiplier once that exceeds this.
+const LARGE_MULTIPLIER: f64 = 100.0;
 
 /// A finite bound on a variable or a slack.
 pub struct Bound {
@@ -9,159 +23,375 @@ pub struct Bound {
     /// One for a lower bound, minus one for an upper.
     pub sign: f64,
     pub dual: f64,
+    /// The inverse of its slack, as Newton's matrix sees it.
+    softened: f64,
 }
 
 impl Bound {
-    pub fn slack(&self, values: &[f64]) -> f64 {
-        self.sign * (values[self.unknown] - self.limit)
+    #[inline]
+    pub fn slack(&self, primal: &[f64]) -> f64 {
+        self.sign * (primal[self.unknown] - self.limit)
+    }
+
+    #[inline]
+    fn dual_step(&self, primal: &[f64], step: &[f64], barrier: f64) -> f64 {
+        (barrier - self.dual * (self.slack(primal) + self.sign * step[self.unknown]))
+            * self.softened
     }
 }
 
-/// The unknowns in the order of the KKT matrix: variables, slacks, then the multipliers of the
-/// equalities and of the inequalities.
-pub struct BarrierSystem<'a> {
-    shape: &'a Shape,
-    pub variables: usize,
-    pub primals: usize,
-    /// For each row, the place of its multiplier, and of its slack if it is an inequality.
-    places: Vec<(usize, Option<usize>)>,
-    pub bounds: Vec<Bound>,
-    pub point: Vec<f64>,
-    rows: Vec<f64>,
-    /// The Hessian, the Jacobian, −1 for each slack, then the diagonal.
-    matrix: Vec<f64>,
-    /// The gradient of the Lagrangian without its bounds, then the rows' violations.
-    pub residual: Vec<f64>,
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    Free,
+    Fixed,
+    Off,
 }
 
-impl<'a> BarrierSystem<'a> {
-    pub fn new(shape: &'a Shape, problem: &mut dyn Problem, push: f64, iterate: &Iterate) -> Self {
-        let (variables, count) = (iterate.x.len(), iterate.y.len());
-        let is_equality = |row: &usize| shape.rows.0[*row] == shape.rows.1[*row];
-        let (equalities, inequalities): (Vec<_>, Vec<_>) = (0..count).partition(is_equality);
-        let primals = variables + inequalities.len();
-        let (mut rows, mut places) = (vec![0.0; count], vec![(0, None); count]);
-        problem.evaluate(Quantity::Constraints, &iterate.x, &mut rows);
-        let mut point = iterate.x.clone();
-        point.extend(inequalities.iter().map(|&row| rows[row]));
-        for &row in equalities.iter().chain(&inequalities) {
-            places[row].0 = point.len();
-            point.push(iterate.y[row]);
-        }
-        inequalities.iter().zip(variables..).for_each(|(&row, slack)| places[row].1 = Some(slack));
+/// The variables and then the slacks, with the problem's values there.
+#[derive(Clone)]
+pub struct Point {
+    pub primal: Vec<f64>,
+    pub objective: f64,
+    /// Each row less its slack.
+    pub violations: Vec<f64>,
+}
 
-        let of_variables = (0..variables).map(|i| {
-            ([shape.variables.0[i], shape.variables.1[i]], [iterate.z_lower[i], iterate.z_upper[i]])
-        });
-        let of_slacks = inequalities.iter().map(|&row| {
-            ([shape.rows.0[row], shape.rows.1[row]], [-iterate.y[row], iterate.y[row]])
-        });
-        let mut bounds = Vec::new();
-        for (unknown, ([lower, upper], duals)) in of_variables.chain(of_slacks).enumerate() {
-            let margin = push * (upper - lower).min(1.0);
-            point[unknown] = point[unknown].max(lower + margin).min(upper - margin);
-            let sides = [(lower, 1.0, duals[0]), (upper, -1.0, duals[1])]
-                .into_iter()
-                .filter(|side| side.0.is_finite());
-            bounds.extend(sides.map(|(limit, sign, dual)| Bound {
-                unknown,
-                limit,
-                sign,
-                dual: dual.max(push),
-            }));
-        }
-
-        let (hessian, jacobian) = (&shape.hessian, &shape.jacobian);
-        let mut entries: Vec<_> =
-            hessian.0.iter().zip(&hessian.1).map(|(&i, &j)| (i as u32, j as u32)).collect();
-        entries.extend(
-            jacobian
-                .0
-                .iter()
-                .zip(&jacobian.1)
-                .map(|(&row, &column)| (places[row as usize].0 as u32, column as u32)),
-        );
-        entries.extend(
-            places
-                .iter()
-                .filter_map(|&(multiplier, slack)| Some((multiplier as u32, slack? as u32))),
-        );
-        entries.extend((0..point.len() as u32).map(|i| (i, i)));
-        let (matrix, residual) = (vec![-1.0; entries.len()], vec![0.0; point.len()]);
-        problem.analyse(point.len(), entries);
-        Self { shape, variables, primals, places, bounds, point, rows, matrix, residual }
+impl Point {
+    pub fn total_violation(&self) -> f64 {
+        self.violations.iter().map(|violation| violation.abs()).sum()
     }
 
-    /// Updates the residual and the Jacobian, and returns the objective.
-    pub fn evaluate(&mut self, problem: &mut dyn Problem) -> Option<f64> {
-        let (x, (rows, columns), mut objective) =
-            (&self.point[..self.variables], &self.shape.jacobian, [0.0]);
-        let jacobian = &mut self.matrix[self.shape.hessian.0.len()..][..rows.len()];
-        self.residual.fill(0.0);
-        let finite = problem.evaluate(Quantity::Objective, x, &mut objective)
-            && problem.evaluate(Quantity::Constraints, x, &mut self.rows)
-            && problem.evaluate(Quantity::Gradient, x, &mut self.residual[..self.variables])
-            && problem.evaluate(Quantity::Jacobian, x, jacobian);
-        for ((&row, &column), entry) in rows.iter().zip(columns).zip(&*jacobian) {
-            self.residual[column as usize] += entry * self.point[self.places[row as usize].0];
-        }
-        for ((&(multiplier, slack), value), &target) in
-            self.places.iter().zip(&self.rows).zip(&self.shape.rows.0)
+    /// False if a value is not finite.
+    pub fn evaluate(&mut self, problem: &mut dyn Problem, roles: &[Role]) -> bool {
+        let ((x, slacks), mut objective) =
+            (self.primal.split_at(self.primal.len() - self.violations.len()), [0.0]);
+        let is_finite = problem.evaluate(Quantity::Objective, x, &mut objective)
+            && problem.evaluate(Quantity::Constraints, x, &mut self.violations);
+        for ((violation, slack), role) in
+            self.violations.iter_mut().zip(slacks).zip(&roles[x.len()..])
         {
-            self.residual[multiplier] = value - slack.map_or(target, |slack| self.point[slack]);
-            slack.inspect(|&slack| self.residual[slack] = -self.point[multiplier]);
+            *violation = if *role == Role::Off { 0.0 } else { *violation - slack };
         }
-        finite.then_some(objective[0])
+        self.objective = objective[0];
+        is_finite
+    }
+}
+
+#[derive(Clone)]
+pub struct Direction {
+    pub primal: Vec<f64>,
+    /// The variables' step again, and then the multipliers'.
+    pub solution: Vec<f64>,
+}
+
+/// How far an iterate is from solving a barrier problem.
+#[derive(Clone, Copy)]
+pub struct Errors {
+    pub stationarity: f64,
+    pub violation: f64,
+    /// The least and the greatest product of a bound's slack and its multiplier.
+    products: (f64, f64),
+    scale: f64,
+}
+
+impl Errors {
+    pub fn optimality(&self, barrier: f64) -> f64 {
+        self.stationarity.max(self.products.1 - barrier).max(barrier - self.products.0) / self.scale
+    }
+}
+
+pub struct BarrierSystem {
+    pub variables: usize,
+    pub roles: Vec<Role>,
+    pub bounds: Vec<Bound>,
+    pub point: Point,
+    pub multipliers: Vec<f64>,
+    pub gradient: Vec<f64>,
+    /// The gradient of the Lagrangian without its bounds.
+    pub slopes: Vec<f64>,
+    /// What the bounds add to the Hessian's diagonal, and minus the barrier problem's Lagrangian's gradient.
+    pub stiffness: Vec<f64>,
+    pub pull: Vec<f64>,
+    /// How far each slack yields to its multiplier.
+    compliance: Vec<f64>,
+    pub matrix: NewtonMatrix,
+}
+
+/// The larger of the two; cheaper than `f64::max`, which minds NaN.
+#[inline]
+pub fn larger(a: f64, b: f64) -> f64 {
+    if b > a { b } else { a }
+}
+
+pub fn largest(values: &[f64]) -> f64 {
+    values.iter().fold(0.0, |largest, value| larger(largest, value.abs()))
+}
+
+impl BarrierSystem {
+    pub fn new(shape: &Shape) -> Self {
+        let (variables, rows) = (shape.variables.0.len(), shape.rows.0.len());
+        let zeros = || vec![0.0; variables + rows];
+        Self {
+            variables,
+            roles: vec![Role::Free; variables + rows],
+            bounds: Vec::with_capacity(2 * (variables + rows)),
+            point: Point { primal: zeros(), objective: 0.0, violations: vec![0.0; rows] },
+            multipliers: vec![0.0; rows],
+            gradient: vec![0.0; variables],
+            slopes: zeros(),
+            stiffness: zeros(),
+            pull: zeros(),
+            compliance: vec![0.0; rows],
+            matrix: NewtonMatrix::new(shape),
+        }
     }
 
-    /// The largest errors in optimality, for this barrier parameter, and in the rows.
-    pub fn errors(&self, scratch: &mut [f64], barrier: f64) -> (f64, f64) {
-        let largest =
-            |values: &[f64]| values.iter().fold(0.0, |largest, value| value.abs().max(largest));
-        scratch.copy_from_slice(&self.residual);
-        let mut off_centre = 0.0_f64;
+    /// Moves to `iterate`, and `push` inside its bounds. False if a value is not finite there.
+    pub fn start(
+        &mut self,
+        shape: &Shape,
+        problem: &mut dyn Problem,
+        iterate: &Iterate,
+        push: f64,
+        has_duals: bool,
+    ) -> bool {
+        let variables = self.variables;
+        self.bounds.clear();
+        self.point.primal[..variables].copy_from_slice(&iterate.x);
+        for i in 0..variables {
+            let duals = if has_duals { [iterate.z_lower[i], iterate.z_upper[i]] } else { [1.0; 2] };
+            self.bound(i, (shape.variables.0[i], shape.variables.1[i]), duals, push);
+        }
+        let (x, slacks) = self.point.primal.split_at_mut(variables);
+        let is_finite = problem.evaluate(Quantity::Constraints, x, slacks);
+        for (row, &y) in iterate.y.iter().enumerate() {
+            let (lower, upper) = (shape.rows.0[row], shape.rows.1[row]);
+            self.bound(
+                variables + row,
+                (lower, upper),
+                if has_duals { [-y, y] } else { [1.0; 2] },
+                push,
+            );
+            let is_off = lower == f64::NEG_INFINITY && upper == f64::INFINITY;
+            if is_off {
+                self.roles[variables + row] = Role::Off;
+            }
+            self.multipliers[row] = if has_duals && !is_off { y } else { 0.0 };
+        }
+        is_finite && self.point.evaluate(problem, &self.roles)
+    }
+
+    #[inline]
+    fn bound(&mut self, unknown: usize, (lower, upper): (f64, f64), duals: [f64; 2], push: f64) {
+        let (margin, value) = (push * (upper - lower).min(1.0), &mut self.point.primal[unknown]);
+        let inside =
+            |limit: f64| margin.max(4.0 * f64::EPSILON * limit.abs()).min(0.5 * (upper - lower));
+        self.roles[unknown] = if lower == upper { Role::Fixed } else { Role::Free };
+        for (limit, sign, dual) in [(lower, 1.0, duals[0]), (upper, -1.0, duals[1])] {
+            if limit.is_finite() {
+                *value = sign * larger(sign * limit + inside(limit), sign * *value);
+                self.bounds.extend((lower < upper).then_some(Bound {
+                    unknown,
+                    limit,
+                    sign,
+                    dual: dual.max(push),
+                    softened: 0.0,
+                }));
+            }
+        }
+    }
+
+    /// Updates the first derivatives. False if one is not finite.
+    pub fn linearise(&mut self, shape: &Shape, problem: &mut dyn Problem) -> bool {
+        let x = &self.point.primal[..self.variables];
+        self.gradient.fill(0.0);
+        let is_finite = problem.evaluate(Quantity::Gradient, x, &mut self.gradient)
+            && problem.evaluate(Quantity::Jacobian, x, self.matrix.jacobian_mut());
+        self.update_slopes(shape);
+        is_finite
+    }
+
+    pub fn update_slopes(&mut self, shape: &Shape) {
+        let (of_variables, of_slacks) = self.slopes.split_at_mut(self.variables);
+        of_variables.copy_from_slice(&self.gradient);
+        for ((&row, &column), entry) in
+            shape.jacobian.0.iter().zip(&shape.jacobian.1).zip(self.matrix.jacobian_mut())
+        {
+            of_variables[column as usize] += *entry * self.multipliers[row as usize];
+        }
+        of_slacks.iter_mut().zip(&self.multipliers).for_each(|(slope, y)| *slope = -y);
+    }
+
+    /// Updates the Hessian. False if it is not finite.
+    pub fn evaluate_hessian(&mut self, problem: &mut dyn Problem) -> bool {
+        problem.hessian(
+            &self.point.primal[..self.variables],
+            1.0,
+            &self.multipliers,
+            self.matrix.hessian_mut(),
+        )
+    }
+
+    /// Puts the bounds' multipliers on the central path, but not above `most`.
+    pub fn centre(&mut self, barrier: f64, most: f64) {
+        self.bounds
+            .iter_mut()
+            .for_each(|bound| bound.dual = (barrier / bound.slack(&self.point.primal)).min(most));
+    }
+
+    /// `forgive` may lower the error in each variable's stationarity.
+    pub fn errors(&mut self, forgive: impl FnOnce(&mut [f64])) -> Errors {
+        let (mut products, mut sum) = (
+            (f64::INFINITY, f64::NEG_INFINITY),
+            self.multipliers.iter().map(|y| y.abs()).sum::<f64>(),
+        );
+        self.keep_free_slopes();
         for bound in &self.bounds {
-            scratch[bound.unknown] -= bound.sign * bound.dual;
-            off_centre = off_centre.max((bound.dual * bound.slack(&self.point) - barrier).abs());
+            self.pull[bound.unknown] += bound.sign * bound.dual;
+            let product = bound.dual * bound.slack(&self.point.primal);
+            (products, sum) =
+                ((-larger(-products.0, -product), larger(products.1, product)), sum + bound.dual);
         }
-        (largest(&scratch[..self.primals]).max(off_centre), largest(&scratch[self.primals..]))
+        forgive(&mut self.pull);
+        let mean = sum / (self.multipliers.len() + self.bounds.len()).max(1) as f64;
+        Errors {
+            stationarity: largest(&self.pull),
+            violation: largest(&self.point.violations),
+            products,
+            scale: (mean / LARGE_MULTIPLIER).max(1.0),
+        }
     }
 
-    /// Updates the Hessian, and returns its largest entry.
-    pub fn evaluate_hessian(&mut self, problem: &mut dyn Problem) -> Option<f64> {
-        self.rows.iter_mut().zip(&self.places).for_each(|(y, place)| *y = self.point[place.0]);
-        let hessian = &mut self.matrix[..self.shape.hessian.0.len()];
-        let is_finite = problem.hessian(&self.point[..self.variables], 1.0, &self.rows, hessian);
-        is_finite.then(|| hessian.iter().fold(0.0, |largest, entry| entry.abs().max(largest)))
+    fn keep_free_slopes(&mut self) {
+        for ((pull, slope), role) in self.pull.iter_mut().zip(&self.slopes).zip(&self.roles) {
+            *pull = if *role == Role::Free { -slope } else { 0.0 };
+        }
+    }
+
+    /// Updates the stiffness and the pull, for this barrier parameter.
+    pub fn condense(&mut self, barrier: f64, stiffest: f64) {
+        self.keep_free_slopes();
+        self.stiffness.fill(0.0);
+        for bound in &mut self.bounds {
+            let slack = bound.slack(&self.point.primal);
+            bound.softened = 1.0 / larger(slack, bound.dual * (1.0 / stiffest));
+            self.stiffness[bound.unknown] += bound.dual * bound.softened;
+            self.pull[bound.unknown] +=
+                bound.sign * (bound.dual + (barrier - bound.dual * slack) * bound.softened);
+        }
     }
 
     /// Factorises with `shift` added to the Hessian's diagonal, and `softness` taken from the
-    /// rows'. Whether the Hessian is then positive along the rows; `None` if the matrix is singular.
+    /// rows'. Whether the Hessian is then positive along the rows.
     pub fn factorise(
         &mut self,
+        shape: &Shape,
         problem: &mut dyn Problem,
         shift: f64,
         softness: f64,
-    ) -> Option<bool> {
-        let first = self.matrix.len() - self.point.len();
-        let (primal, dual) = self.matrix[first..].split_at_mut(self.primals);
-        primal.fill(shift);
-        dual.fill(-softness);
-        self.bounds
+    ) -> bool {
+        for (i, compliance) in (self.variables..).zip(&mut self.compliance) {
+            *compliance =
+                if self.roles[i] == Role::Free { 1.0 / (self.stiffness[i] + shift) } else { 0.0 };
+        }
+        for (i, diagonal) in self.matrix.diagonal.iter_mut().enumerate() {
+            *diagonal = match (self.roles[i], i < self.variables) {
+                (Role::Free, true) => self.stiffness[i] + shift,
+
+                (_, true) if self.matrix.is_paired[i] && !self.matrix.is_apart => 1.0 / softness,
+                (_, true) => OFF,
+
+                (Role::Off, false) => -OFF,
+                (_, false) => -softness - self.compliance[i - self.variables],
+            };
+        }
+        self.matrix.factorise(shape, problem)
+    }
+
+    /// Newton's step that removes these `violations`. False if it is not finite.
+    pub fn solve(
+        &self,
+        problem: &mut dyn Problem,
+        violations: &[f64],
+        direction: &mut Direction,
+    ) -> bool {
+        let (variables, Direction { primal, solution }) = (self.variables, direction);
+        let compliance = |i: usize| self.compliance[i - variables];
+        solution[..variables].copy_from_slice(&self.pull[..variables]);
+        (variables..)
+            .zip(violations)
+            .for_each(|(i, violation)| solution[i] = self.pull[i] * compliance(i) - violation);
+        self.matrix.solve(problem, solution);
+        (0..variables)
+            .for_each(|i| primal[i] = if self.roles[i] == Role::Free { solution[i] } else { 0.0 });
+        (variables..primal.len())
+            .for_each(|i| primal[i] = (self.pull[i] + solution[i]) * compliance(i));
+        solution.iter().sum::<f64>().is_finite()
+    }
+
+    /// The share of `step` that keeps some of each slack.
+    pub fn longest_share(&self, step: &[f64], barrier: f64) -> f64 {
+        let rates = self
+            .bounds
             .iter()
-            .for_each(|bound| primal[bound.unknown] += bound.dual / bound.slack(&self.point));
-        let negative = problem.factorise(&self.matrix, true)?;
-        (negative >= self.places.len()).then_some(negative == self.places.len())
+            .map(|bound| -bound.sign * step[bound.unknown] / bound.slack(&self.point.primal));
+        1.0 / (rates.fold(0.0, larger) / reach(barrier)).max(1.0)
+    }
+
+    /// Minus the sum of the logarithms of the slacks at `primal`; NaN if one is not positive.
+    pub fn barrier_term(&self, primal: &[f64]) -> f64 {
+        // A product of so few neither overflows nor vanishes, and saves most logarithms.
+        let logarithm = |bounds: &[Bound]| {
+            bounds.iter().map(|bound| larger(0.0, bound.slack(primal))).product::<f64>().ln()
+        };
+        -self.bounds.chunks(8).map(logarithm).sum::<f64>()
+    }
+
+    /// Its slope along `step`.
+    pub fn barrier_slope(&self, step: &[f64]) -> f64 {
+        -self
+            .bounds
+            .iter()
+            .map(|bound| bound.sign * step[bound.unknown] / bound.slack(&self.point.primal))
+            .sum::<f64>()
+    }
+
+    /// Moves to `next`, which is this `share` of the way along `direction`, and leaves the last point there.
+    pub fn advance(&mut self, next: &mut Point, direction: &Direction, share: f64, barrier: f64) {
+        let (primal, step) = (&self.point.primal, &direction.primal);
+        let rates =
+            self.bounds.iter().map(|bound| -bound.dual_step(primal, step, barrier) / bound.dual);
+        let dual_share = 1.0 / (rates.fold(0.0, larger) / reach(barrier)).max(1.0);
+        for bound in &mut self.bounds {
+            let central = barrier / bound.slack(&next.primal);
+            bound.dual = -larger(
+                -larger(
+                    bound.dual + dual_share * bound.dual_step(primal, step, barrier),
+                    central * (1.0 / OFF_CENTRE),
+                ),
+                -central * OFF_CENTRE,
+            );
+        }
+        self.multipliers
+            .iter_mut()
+            .zip(&direction.solution[self.variables..])
+            .for_each(|(y, change)| *y += share * change);
+        std::mem::swap(&mut self.point, next);
     }
 
     pub fn write(&self, iterate: &mut Iterate) {
-        iterate.x.copy_from_slice(&self.point[..self.variables]);
-        iterate.y.iter_mut().zip(&self.places).for_each(|(y, place)| *y = self.point[place.0]);
+        iterate.x.copy_from_slice(&self.point.primal[..self.variables]);
+        iterate.y.copy_from_slice(&self.multipliers);
         iterate.z_lower.fill(0.0);
         iterate.z_upper.fill(0.0);
-        for bound in self.bounds.iter().filter(|bound| bound.unknown < self.variables) {
+        for bound in self.bounds.iter().take_while(|bound| bound.unknown < self.variables) {
             let duals = if bound.sign > 0.0 { &mut iterate.z_lower } else { &mut iterate.z_upper };
             duals[bound.unknown] = bound.dual;
         }
     }
+}
+
+/// The share of the way to a bound that a step may go.
+fn reach(barrier: f64) -> f64 {
+    (1.0 - barrier).clamp(0.99, 1.0 - 1e-6)
 }

@@ -1,6 +1,7 @@
 //! A nonlinear program as its solvers see it.
 
-use crate::trajectory::Curvature;
+use crate::linalg::Pivot;
+use crate::trajectory::{Curvature, Statistics};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Quantity {
@@ -10,7 +11,7 @@ pub enum Quantity {
     Jacobian,
 }
 
-/// A nonlinear program, with the solver for its linear systems.
+/// A nonlinear program.
 pub trait Problem {
     /// Fills `out`, which starts as zeros. False if a value is not finite.
     fn evaluate(&mut self, quantity: Quantity, x: &[f64], out: &mut [f64]) -> bool;
@@ -25,15 +26,8 @@ pub trait Problem {
     ) -> bool;
     /// Asked at each trial point of a line search. False abandons the solve, and its last iterate.
     fn proceeds(&mut self) -> bool;
-    /// Takes the pattern of one triangle of the KKT matrix; entries may repeat. Its unknowns are
-    /// the variables, the inequalities' slacks, the equalities, then the inequalities.
-    fn analyse(&mut self, size: usize, entries: Vec<(u32, u32)>);
-    /// The number of negative eigenvalues, or `None` if the matrix is singular. If IPOPT
-    /// `checks_inertia`, it has no use for the factors of a matrix with too many.
-    fn factorise(&mut self, values: &[f64], checks_inertia: bool) -> Option<usize>;
-    fn solve(&mut self, right_side: &mut [f64]) -> bool;
-    /// Makes later factorisations more accurate, if that is still possible.
-    fn improve(&mut self) -> bool;
+    /// Where the solver books its work.
+    fn statistics(&mut self) -> &mut Statistics;
 }
 
 /// Bounds as (lower, upper), and the sparse matrices as (rows, columns).
@@ -43,6 +37,9 @@ pub struct Shape {
     pub rows: (Vec<f64>, Vec<f64>),
     pub jacobian: (Vec<i32>, Vec<i32>),
     pub hessian: (Vec<i32>, Vec<i32>),
+    /// For the variables and then the rows: the element of each, and a safe order of elimination.
+    pub blocks: Vec<u32>,
+    pub order: Vec<Pivot>,
 }
 
 /// Variables and multipliers.

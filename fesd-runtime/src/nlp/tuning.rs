@@ -13,8 +13,10 @@ pub struct Tuning {
     pub centring: f64,
     /// Whether the iterate's multipliers mean something.
     pub has_duals: bool,
-    /// Whether the start is so near the solution that plain Newton steps are tried first.
-    pub is_near: bool,
+    /// Whether the start is a bare guess.
+    pub is_cold: bool,
+    /// Whether a failure costs little, so that no second solver need try.
+    pub is_optional: bool,
     pub max_iterations: usize,
     /// The iterations that may go to restoring feasibility.
     pub max_restoration_iterations: usize,
@@ -38,7 +40,8 @@ impl Tuning {
         push: 1e-2,
         centring: 10.0,
         has_duals: false,
-        is_near: false,
+        is_cold: true,
+        is_optional: false,
         max_iterations: 500,
         max_restoration_iterations: 150,
     };
@@ -48,6 +51,7 @@ impl Tuning {
         feasibility: 1e-3,
         push: 1e-3,
         has_duals: true,
+        is_cold: false,
         max_iterations: 300,
         max_restoration_iterations: 60,
         ..Self::COLD

@@ -7,6 +7,7 @@ use super::element::{Element, Position};
 use super::event::Event;
 use super::failure::{DeadEnd, find_not_finite};
 use super::gauge::Gauge;
+use super::hop::{Hops, hop};
 use super::limits::Counts;
 use super::locator::{Located, Locator, SwitchSearch};
 use super::mode::ModeSelector;
@@ -36,6 +37,9 @@ pub struct Engine<M> {
     /// The last accepted element, if it `continues` smoothly into the next.
     previous: Element,
     pub continues: bool,
+    /// The end of the present interval.
+    pub end: f64,
+    hops: Hops,
     initial_size: f64,
 }
 
@@ -56,6 +60,8 @@ impl<M: Model> Engine<M> {
             gauge: Gauge::new(M::INFO),
             vetting: Vetting::if_needed(M::INFO, &settings),
             continues: false,
+            end: 0.0,
+            hops: Hops::default(),
             initial_size: 0.0,
         })
     }
@@ -99,6 +105,7 @@ impl<M: Model> Engine<M> {
         self.position.rate.fill(0.0);
         (self.modes.is_stale, self.modes.pending) = (true, None);
         self.control.restart();
+        self.hops = Hops::default();
         self.counts = Counts::since(time);
         self.collocation.stiffness.restart();
         self.initial_size = state.iter().fold(1.0, |size, x| x.abs().max(size));
@@ -124,10 +131,16 @@ impl<M: Model> Engine<M> {
     }
 
     /// Takes one element of at most the length `step`. True if it ends on a switch.
-    pub fn step(&mut self, mut step: f64, record: Option<&mut Record>) -> Result<bool> {
+    pub fn step(&mut self, mut step: f64, mut record: Option<&mut Record>) -> Result<bool> {
         let (nc, mut stalls, mut is_retry) = (System::<M>::GAPS, 0, false);
         self.check_limits()?;
         loop {
+            if M::INFO.has_kinks()
+                && self.is_at_corner(step, stalls)
+                && self.hop(record.as_deref_mut())
+            {
+                return Ok(true);
+            }
             if step <= self.resolution() || stalls > Settings::MAX_STALLS + 4 * nc {
                 return Err(self.diagnose(stalls > 0));
             }
@@ -166,6 +179,27 @@ impl<M: Model> Engine<M> {
         }
     }
 
+    fn is_at_corner(&self, step: f64, stalls: usize) -> bool {
+        (self.control.has_rejected && step < Hops::threshold(&self.system))
+            || stalls > 2 + System::<M>::GAPS
+            || (self.modes.pending.is_some() && self.counts.is_rattling(M::INFO))
+    }
+
+    fn hop(&mut self, record: Option<&mut Record>) -> bool {
+        let Self { system, position, modes, element, hops, .. } = self;
+        let Some(length) = hops.next(system, position.time) else { return false };
+        (modes.pending, modes.is_stale) = (None, true);
+        let (projection, all) = modes.with_all_candidates();
+        if !hop(system, position, projection, all, length.min(self.end - position.time), element) {
+            return false;
+        }
+        self.accept(None, record);
+        self.control.restart();
+        self.counts.end_burst();
+        self.modes.is_stale = true;
+        true
+    }
+
     /// The next adaptive step, with the time `left` in the interval.
     pub fn propose(&mut self, left: f64) -> f64 {
         let wanted = self.control.propose(self.system.scaling.span, self.modes.pending.is_some());
@@ -190,6 +224,12 @@ impl<M: Model> Engine<M> {
             self.continues = false;
         }
         let is_new = !self.continues || self.control.has_rejected;
+        if self.control.has_rejected
+            || (is_new && M::INFO.has_kinks())
+            || system.scaling.has_gap_floors
+        {
+            self.gauge.floor_gaps(system, position, &modes.projection);
+        }
         self.gauge.before(system, position, &modes.projection, step, is_new);
         Ok(())
     }

@@ -89,8 +89,39 @@ impl Gauge {
             // A gap is no sharper than the time at which it closes.
             let closing =
                 Settings::CLOSING_SHARE * (position.time * normals.rate(k, &position.rate)).abs();
-            *size = normals.reach(k, &scaling.magnitudes, position.time) + closing;
+            *size = normals.reach(k, &scaling.magnitudes, position.time)
+                + closing
+                + scaling.gap_floors[k];
         }
+    }
+
+    /// Finds the gaps whose own constants round more than the states do, as those of a vast wall
+    /// that passes near the origin.
+    pub fn floor_gaps<M: Model>(
+        &mut self,
+        system: &mut System<M>,
+        position: &Position,
+        projection: &Projection,
+    ) {
+        let (tape, exact) = (
+            &M::INFO.tapes.gaps,
+            [&position.time].into_iter().chain(&position.state).map(|&value| (value, 0.0)),
+        );
+        self.roundings.load(system.numbers(), exact);
+        self.roundings.evaluate(tape);
+        let scaling = &mut system.scaling;
+        for (k, floor) in scaling.gap_floors.iter_mut().enumerate() {
+            // A gap that is wide open rounds as its own value does, which is no matter.
+            let own = self.roundings.error(tape, k) / f64::EPSILON / Settings::ROUNDING_PESSIMISM
+                - 2.0 * self.roundings.value(tape, k).abs();
+            *floor = if own > Settings::ROUNDING_PESSIMISM * (scaling.gaps[k] - *floor) {
+                own
+            } else {
+                0.0
+            };
+        }
+        scaling.has_gap_floors = scaling.gap_floors.iter().any(|floor| *floor > 0.0);
+        Self::size_gaps(system, position, projection);
     }
 
     /// Finds the rounding in a step of this length from `position`, which `is_new` unless the last

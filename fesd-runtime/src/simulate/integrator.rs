@@ -34,6 +34,7 @@ impl<M: Model> Integrator<M> {
     /// Integrates up to `end` under the present control.
     pub fn advance(&mut self, end: f64, mut record: Option<&mut Record>) -> Result<()> {
         let engine = &mut self.engine;
+        engine.end = end;
         match &mut self.driver {
             Driver::Adaptive => {
                 while end - engine.position.time > engine.resolution() {

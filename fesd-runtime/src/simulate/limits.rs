@@ -36,6 +36,10 @@ impl Counts {
         }
     }
 
+    pub fn end_burst(&mut self) {
+        self.burst.1 = 0;
+    }
+
     /// Whether every constraint has had time to enter and leave in the latest burst.
     pub fn is_rattling(&self, info: &Info) -> bool {
         self.burst.1 > 4 + 2 * info.gaps.len()

@@ -2,6 +2,7 @@
 
 mod collocation;
 mod convergence;
+mod corners;
 mod element;
 mod engine;
 mod event;
@@ -10,6 +11,7 @@ mod features;
 mod fixed_grid;
 mod gauge;
 mod gradients;
+mod hop;
 mod integrator;
 #[cfg(feature = "ipopt")]
 mod interval_method;
@@ -38,15 +40,16 @@ mod system;
 mod variational;
 mod vetting;
 
+#[cfg(feature = "ipopt")]
+pub(crate) use interval_method::{Cross, IntervalMethod};
 pub use run::Run;
 pub use sensitivity::Sensitivities;
 pub use simulator::Simulator;
 pub use stepper::Stepper;
-#[cfg(feature = "ipopt")]
+#[cfg(feature = "solver")]
 pub(crate) use {
     features::{Polynomial, Scanner},
     integrator::Integrator,
-    interval_method::{Cross, IntervalMethod},
     profile::Profile,
     settings::{Settings, Stepping},
 };

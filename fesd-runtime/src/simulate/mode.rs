@@ -78,6 +78,12 @@ impl ModeSelector {
         Ok(&self.gaps)
     }
 
+    pub fn with_all_candidates(&mut self) -> (&mut Projection, &[usize]) {
+        self.candidates.clear();
+        self.candidates.extend(0..self.gaps.len());
+        (&mut self.projection, &self.candidates)
+    }
+
     /// A free constraint whose gap has closed while the state still approaches it.
     pub fn closing<M: Model>(&mut self, system: &System<M>, position: &Position) -> Option<usize> {
         system.gaps(position.time, &position.state, &mut self.gaps);

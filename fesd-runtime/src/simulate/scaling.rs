@@ -56,6 +56,9 @@ pub struct Scaling {
     pub magnitudes: Vec<f64>,
     /// The size of each gap's terms.
     pub gaps: Vec<f64>,
+    /// What that is at least, where constants in a gap round more than its states do.
+    pub gap_floors: Vec<f64>,
+    pub has_gap_floors: bool,
     /// About the length of the run.
     pub span: f64,
     /// Zero on a fixed grid.
@@ -78,6 +81,8 @@ impl Scaling {
             states: vec![Scale::default(); states],
             magnitudes: vec![Settings::TINY; states],
             gaps: vec![0.0; gaps],
+            gap_floors: vec![0.0; gaps],
+            has_gap_floors: false,
             span: 0.0,
             tolerance,
             absolute_tolerance: settings.absolute_tolerance,
@@ -92,6 +97,8 @@ impl Scaling {
         self.states.fill(Scale::default());
         self.magnitudes.fill(Settings::TINY);
         self.span = span;
+        self.gap_floors.fill(0.0);
+        self.has_gap_floors = false;
     }
 
     /// Sets the iteration's accuracy for a mode with this many contacts.

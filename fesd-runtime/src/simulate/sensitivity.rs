@@ -4,6 +4,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::marker::PhantomData;
 
+use super::corners::check_corners;
 use super::projection::Projection;
 use super::response::{Response, chain, identity};
 use super::saltation::saltation;
@@ -100,6 +101,9 @@ fn across_intervals<M: Model>(run: &Trajectory<M>, settings: Settings) -> Result
             if switches || n == record.first_element(interval) {
                 response =
                     chain(&response, &saltation(system, record, n, &incoming, is_forced)?, nx);
+            }
+            if M::INFO.has_kinks() {
+                check_corners(&variational.system, record, n)?;
             }
             response = variational.cross(n, &record.active(n), response)?;
         }

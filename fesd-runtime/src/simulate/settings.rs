@@ -82,6 +82,9 @@ impl Settings {
     /// The share of the time by which a gap's rate adds to its terms. Closed then means within a
     /// dozen of the shortest steps, which an approach that ever slows down can still reach.
     pub const CLOSING_SHARE: f64 = 1.0 / 16.0;
+    /// A gap's terms count as at least its own rounding, in units of ε, over this: that bound is
+    /// a worst case, which adds up every operation's.
+    pub const ROUNDING_PESSIMISM: f64 = 8.0;
     /// A root's argument may be beyond its edge by what this share of the states does to it: a
     /// state on a boundary is outside by at most [`Self::TOUCHING`], for a few steps.
     pub const EDGE_SLACK: f64 = 16.0 * Self::TOUCHING;
@@ -118,6 +121,22 @@ impl Settings {
     /// Dependent constraints may disagree by this share before they count as contradicting. It is
     /// thirty times the angle at which gradients count as dependent.
     pub const CONTRADICTION: f64 = 1e-5;
+}
+
+/// Sharp corners.
+impl Settings {
+    /// A hop takes about this share of the tolerance, of the length of the run.
+    pub const HOP_SHARE: f64 = 1e-2;
+    /// Shorter ones would move by less than [`Self::TOUCHING`] can tell. A smooth feature is seldom
+    /// as narrow as the longest.
+    pub const HOP_RANGE: (f64, f64) = (1e-11, 1e-8);
+    /// Where hop follows hop, they double this often, which reaches the tolerance.
+    pub const HOP_DOUBLINGS: u32 = 6;
+    /// A corner takes a few. More show something else, such as a set that closes.
+    pub const MAX_HOPS: u32 = 60;
+    /// A normal that turns by the first share, in the second share of the run, passes a corner.
+    /// That is a radius of a ten-thousandth of the way travelled.
+    pub const CORNER: (f64, f64) = (1e-3, 1e-7);
 }
 
 /// The length of steps.

@@ -130,8 +130,8 @@ impl<'a, M: Model> Variational<'a, M> {
     /// For each input, the size below which the response to it is rounding.
     fn least_sizes(&self, n: usize) -> Vec<f64> {
         let (record, nx) = (self.record, System::<M>::STATES);
-        let state =
-            record.state(n * record.tableau.stages).iter().fold(0.0, |size, x| x.abs().max(size));
+        let ends = [n, n + 1].map(|n| record.state(n * record.tableau.stages));
+        let state = ends.into_iter().flatten().fold(0.0, |size, x| x.abs().max(size));
         let parameters = to_vec(&self.system.model, M::INFO.parameters.len());
         let given = record.control(record.interval_of(n)).iter().chain(&parameters);
         let rounding = Settings::NOISE_MARGIN * f64::EPSILON / self.settings.tolerance() * state;

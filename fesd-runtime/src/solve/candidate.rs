@@ -61,15 +61,15 @@ impl Candidate {
                 );
             }
             Status::Solved => {
-                format!("{outcome}: IPOPT's last answer fails the check of its residuals")
+                format!("{outcome}: the last answer fails the check of its residuals")
             }
             Status::Diverged => format!(
                 "{outcome}: the variables grow without bound, so the cost may have no minimum"
             ),
             Status::OutOfIterations => {
-                format!("{outcome}: IPOPT's last solve reached its iteration limit")
+                format!("{outcome}: the last solve reached its iteration limit")
             }
-            Status::Failed(reason) => format!("{outcome}: IPOPT's last solve {reason}"),
+            Status::Failed(reason) => format!("{outcome}: the last solve {reason}"),
         };
         self.verification.blame(ErrorKind::NotConverged, &cause, self.record)
     }

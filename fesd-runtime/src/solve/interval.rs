@@ -7,11 +7,12 @@ use super::candidate::Candidate;
 use super::guess::standing;
 use super::homotopy::Homotopy;
 use super::monitor::{Monitor, Watch};
-use super::session::{Session, Tools};
+use super::optimiser::{IpoptUse, Tools};
+use super::session::Session;
 use super::settings::Settings as SearchSettings;
 use crate::error::{Error, Result};
 use crate::model::{Info, Model};
-use crate::nlp::{Status, Tuning};
+use crate::nlp::{Ipopt, Status, Tuning};
 use crate::simulate::{Cross, IntervalMethod, Settings, Simulator, Stepping};
 use crate::trajectory::{Record, Statistics};
 use crate::transcribe::{
@@ -79,7 +80,7 @@ impl IntervalSolver {
             limits_strides: false,
         };
         variant.check_size(info)?;
-        Ok(Self { tools: Tools::new()?, variant })
+        Ok(Self { tools: Tools::default(), variant })
     }
 
     /// Extends `record` to `end`, under the control of its last interval.
@@ -103,12 +104,13 @@ impl IntervalSolver {
             simulating: true,
             ..Instance::new(evaluator, point, length, (length, length))
         };
-        let watch = Watch::default();
+        let (watch, ipopt_use) =
+            (Watch::default(), IpoptUse { throughout: Ipopt::IS_PRESENT, options: Vec::new() });
         let mut session = Session::new(
             &mut self.tools,
             evaluator,
             instance,
-            &[],
+            &ipopt_use,
             Monitor::new(&watch, Instant::now()),
         );
         session.monitor.statistics = *statistics;

@@ -13,13 +13,16 @@ mod fixture;
 mod geometry;
 mod guess;
 mod homotopy;
+#[cfg(feature = "ipopt")]
 mod interval;
 mod judge;
 mod modes;
 mod monitor;
 mod not_finite;
 mod ocp;
+mod optimiser;
 mod program;
+mod reduction;
 mod rules;
 mod search;
 mod seed;

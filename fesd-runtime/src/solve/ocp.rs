@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use super::guess::Guess;
 use super::monitor::{Cancellation, Progress, Watch};
+use super::optimiser::IpoptUse;
 use crate::model::Model;
 use crate::transcribe::{Formulation, PathChecks};
 
@@ -30,7 +31,7 @@ pub struct Ocp<M: Model> {
     pub(crate) defect_tolerance: Option<f64>,
     pub(crate) starts: usize,
     pub(crate) seed: u64,
-    pub(crate) options: Vec<(String, String)>,
+    pub(crate) ipopt_use: IpoptUse,
     pub(crate) watch: Watch,
     #[cfg(feature = "progress")]
     pub(crate) shows_progress: bool,
@@ -55,7 +56,7 @@ impl<M: Model> Ocp<M> {
             defect_tolerance: None,
             starts: 1,
             seed: 0,
-            options: Vec::new(),
+            ipopt_use: IpoptUse::default(),
             watch: Watch::default(),
             #[cfg(feature = "progress")]
             shows_progress: false,
@@ -181,9 +182,18 @@ impl<M: Model> Ocp<M> {
         self
     }
 
-    /// Sets one of IPOPT's options for each of its solves, over fesd's own choice.
+    /// With `true`, IPOPT does every solve. By default it has the cold ones, and those on which
+    /// fesd's own solver fails.
+    #[cfg(feature = "ipopt")]
+    pub fn ipopt_throughout(mut self, throughout: bool) -> Self {
+        self.ipopt_use.throughout = throughout;
+        self
+    }
+
+    /// Sets one of IPOPT's options over fesd's own choice, and has IPOPT do every solve.
+    #[cfg(feature = "ipopt")]
     pub fn ipopt_option(mut self, name: &str, value: impl ToString) -> Self {
-        self.options.push((name.to_owned(), value.to_string()));
+        self.ipopt_use.options.push((name.to_owned(), value.to_string()));
         self
     }
 }

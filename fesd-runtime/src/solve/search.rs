@@ -225,6 +225,7 @@ impl<'a, 's> Search<'a, 's> {
             supersedes,
             disappoints,
             has_tried_escape: false,
+            is_examined: false,
         };
         if judged.verdict.is_infeasible {
             self.fail(Telling::Infeasible, judged.verdict.blame(judged.candidate));

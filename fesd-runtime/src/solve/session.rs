@@ -2,60 +2,22 @@
 
 use super::candidate::Candidate;
 use super::monitor::{Monitor, Phase};
-use super::program::Program;
+use super::optimiser::{IpoptUse, Job, Tools};
 use super::settings::Settings;
 use super::verify::Verification;
 use crate::error::{ErrorKind, Result};
-use crate::linalg::Kkt;
-use crate::model::Info;
-use crate::nlp::{Ipopt, Iterate, Optimality, Status, Tuning, correct, examine};
+use crate::nlp::{Iterate, Optimality, Status, Tuning};
 use crate::transcribe::{
     Bounds, Evaluator, FREE, Instance, Kind, Schedule, Source, Transcription, Variant,
 };
 
-/// A search uses a coarse, a full and an elastic grid, and each refinement two more.
-const KEPT_TRANSCRIPTIONS: usize = 6;
-
-/// The transcriptions that were used last, kept from one solve to the next.
-#[derive(Default)]
-pub struct Transcriptions(Vec<Transcription>);
-
-impl Transcriptions {
-    fn get(&mut self, info: &'static Info, variant: &Variant) -> &mut Transcription {
-        let place =
-            self.0.iter().position(|known| known.variant == *variant).unwrap_or_else(|| {
-                self.0.truncate(KEPT_TRANSCRIPTIONS - 1);
-                self.0.push(Transcription::new(info, variant.clone()));
-                self.0.len() - 1
-            });
-        self.0[..=place].rotate_right(1);
-        &mut self.0[0]
-    }
-}
-
-/// What is dear to set up, and serves one thread's solves.
-pub struct Tools {
-    ipopt: Ipopt,
-    transcriptions: Transcriptions,
-}
-
-impl Tools {
-    pub fn new() -> Result<Self> {
-        Ok(Self { ipopt: Ipopt::new()?, transcriptions: Transcriptions::default() })
-    }
-}
-
 /// What the solves of one start share.
 pub struct Session<'a> {
-    tools: &'a mut Tools,
+    pub tools: &'a mut Tools,
     pub evaluator: &'a dyn Evaluator,
     pub instance: Instance,
-    options: &'a [(String, String)],
+    ipopt_use: &'a IpoptUse,
     pub monitor: Monitor<'a>,
-    /// The last solve's linear solver, whose pivot order suits the next of the same pattern.
-    pub kkt: Option<Kkt>,
-    /// Whether `feral` factorises, in case our own factorisation is what fails.
-    pub uses_general_solver: bool,
     /// How often the states may still be scaled anew.
     pub rescalings_left: usize,
 }
@@ -65,23 +27,21 @@ impl<'a> Session<'a> {
         tools: &'a mut Tools,
         evaluator: &'a dyn Evaluator,
         instance: Instance,
-        options: &'a [(String, String)],
+        ipopt_use: &'a IpoptUse,
         monitor: Monitor<'a>,
     ) -> Self {
         Self {
             tools,
             evaluator,
             instance,
-            options,
+            ipopt_use,
             monitor,
-            kkt: None,
-            uses_general_solver: false,
             rescalings_left: Settings::MAX_RESCALINGS,
         }
     }
 
     pub fn transcription(&mut self, variant: &Variant) -> (&mut Transcription, &Instance) {
-        (self.tools.transcriptions.get(self.evaluator.info(), variant), &self.instance)
+        (&mut self.tools.workbench(self.evaluator.info(), variant).transcription, &self.instance)
     }
 
     /// The multipliers of `solved` for `variant`, from `shift` of the horizon on.
@@ -216,27 +176,24 @@ impl<'a> Session<'a> {
     /// The residual and the curvature of a solution with fixed modes. A direction of descent is in
     /// the transcription's variables.
     pub fn examine(&mut self, solved: &Candidate) -> Optimality {
-        let transcription = self.tools.transcriptions.get(self.evaluator.info(), &solved.variant);
-        let factors = [self.instance.scaling.cost.factor, 0.0];
+        let workbench = self.tools.workbench(self.evaluator.info(), &solved.variant);
         // Limits on strides are no part of the user's problem.
         let mut bounds = solved.bounds.clone();
-        transcription
+        workbench
+            .transcription
             .rows
             .iter()
             .zip(&mut bounds.rows)
             .filter(|entry| matches!(entry.0.kind, Kind::Stride(_)))
             .for_each(|entry| *entry.1 = FREE);
-        let (mut program, shape) = Program::new(
-            transcription,
-            self.evaluator,
-            &mut self.monitor,
-            &self.instance,
-            &bounds,
-            factors,
-        );
-        let small = program.shrink(&solved.iterate);
-        let optimality = examine(&shape, &mut program, &small);
-        Optimality { descent: program.expand_direction(&optimality.descent), ..optimality }
+        let job = Job {
+            evaluator: self.evaluator,
+            instance: &self.instance,
+            bounds: &bounds,
+            step_penalty: 0.0,
+            tuning: Tuning::FINAL,
+        };
+        workbench.examine(job, &mut self.monitor, &solved.iterate)
     }
 
     fn enter(&mut self, variant: &Variant, phase: Phase) {
@@ -254,32 +211,16 @@ impl<'a> Session<'a> {
         contacts: Option<Vec<bool>>,
     ) -> Result<Candidate> {
         let (evaluator, instance) = (self.evaluator, &self.instance);
-        let transcription = self.tools.transcriptions.get(evaluator.info(), variant);
-        transcription.complete(evaluator, &bounds, &mut iterate.x);
-        let factors =
-            [if instance.simulating { 0.0 } else { instance.scaling.cost.factor }, step_penalty];
-        let (mut program, shape) =
-            Program::new(transcription, evaluator, &mut self.monitor, instance, &bounds, factors);
-        program.uses_general_solver = self.uses_general_solver;
-        program.kkt = self.kkt.take().filter(|_| !self.uses_general_solver);
-        program.max_restoration_iterations = tuning.max_restoration_iterations;
-        let (mut small, tuning) = (
-            program.shrink(&iterate),
-            tuning.above(Settings::NOISE_MARGIN * instance.scaling.noise),
+        self.tools.workbench(evaluator.info(), variant).transcription.complete(
+            evaluator,
+            &bounds,
+            &mut iterate.x,
         );
-        // A user's options are meant for IPOPT, so with any it does all the work.
-        let is_near = tuning.is_near && tuning.has_duals && self.options.is_empty();
-        let optimality =
-            is_near.then(|| correct(&shape, &mut program, tuning, &mut small)).flatten();
-        let status = match optimality {
-            Some(_) => Status::Solved,
-            None => {
-                self.tools.ipopt.solve(&shape, &mut program, (tuning, self.options), &mut small)?
-            }
-        };
-        program.expand(&small, &bounds, &mut iterate);
-        self.kkt = program.kkt;
+        let job = Job { evaluator, instance, bounds: &bounds, step_penalty, tuning };
+        let (status, optimality) =
+            self.tools.solve(variant, job, self.ipopt_use, &mut self.monitor, &mut iterate)?;
 
+        let transcription = &self.tools.workbench(evaluator.info(), variant).transcription;
         let contacts = contacts.unwrap_or_else(|| transcription.contacts(instance, &iterate.x));
         let mut record = transcription.read(instance, &iterate.x, &contacts);
         let unknowns = transcription.unknowns(&iterate.x).to_vec();

@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use super::optimiser::IpoptUse;
 use crate::nlp::Tuning;
 use crate::transcribe::{Formulation, Variant};
 
@@ -20,7 +21,7 @@ pub struct Settings {
     pub seed: u64,
     /// The numbers of the random starts to try if nothing else gives a plan.
     pub spare_starts: Range<usize>,
-    pub ipopt_options: Vec<(String, String)>,
+    pub ipopt_use: IpoptUse,
 }
 
 /// How a homotopy begins on the coarse grid.
@@ -159,6 +160,7 @@ impl Settings {
         push: 1e-6,
         max_iterations: 60,
         max_restoration_iterations: 3,
+        is_optional: true,
         ..Tuning::FINAL
     };
     /// A solve from the last plan. It runs again within one interval, so optimality need not be exact.
@@ -166,7 +168,7 @@ impl Settings {
         tolerance: 1e-4,
         barrier: 1e-5,
         push: 1e-5,
-        is_near: true,
+
         max_iterations: 40,
         max_restoration_iterations: 0,
         ..Tuning::FINAL

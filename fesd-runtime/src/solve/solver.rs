@@ -5,8 +5,8 @@ use std::time::Instant;
 use super::guess::{Guess, effortless};
 use super::monitor::Monitor;
 use super::ocp::Ocp;
+use super::optimiser::Tools;
 use super::search::Found;
-use super::session::Tools;
 use super::settings::Settings;
 use super::starts::{Starts, Workspace};
 use super::strategies::{Opening, OpeningKind};
@@ -100,9 +100,13 @@ impl<M: Model> Solver<M> {
             limits_strides: false,
         };
         variant.check_size(M::INFO)?;
-        let workspace =
-            Workspace { models: checked_models(&ocp.models, ocp.intervals)?, tools: Tools::new()? };
-        Ipopt::check_options(&ocp.options)?;
+        let workspace = Workspace {
+            models: checked_models(&ocp.models, ocp.intervals)?,
+            tools: Tools::default(),
+        };
+        if ocp.ipopt_use.is_wished() {
+            Ipopt::check_options(&ocp.ipopt_use.options)?;
+        }
         let settings = Settings {
             variant,
             formulation: ocp.formulation,
@@ -110,7 +114,7 @@ impl<M: Model> Solver<M> {
             defect_tolerance: ocp.defect_tolerance,
             seed: ocp.seed,
             spare_starts: ocp.starts..Settings::STARTS_BEFORE_FAILURE,
-            ipopt_options: ocp.options.clone(),
+            ipopt_use: ocp.ipopt_use.clone(),
         };
         Ok(Self { ocp, settings, workspace })
     }

@@ -1,8 +1,9 @@
 //! The usual start and the random ones, of which the cheapest plan wins.
 
 use super::monitor::Monitor;
+use super::optimiser::Tools;
 use super::search::{Found, Search};
-use super::session::{Session, Tools};
+use super::session::Session;
 use super::settings::Settings;
 use super::strategies::{Opening, OpeningKind};
 use crate::error::{ErrorKind, Result};
@@ -34,7 +35,7 @@ impl Starts<'_> {
             &mut workspace.tools,
             &workspace.models,
             self.instance.clone(),
-            &self.settings.ipopt_options,
+            &self.settings.ipopt_use,
             monitor.clone(),
         );
         let found = Search::new(&mut session, self.settings, opening).run();
@@ -52,7 +53,7 @@ impl Starts<'_> {
         let fresh = &*monitor;
         let mut usual = || self.search(workspace, self.opening, fresh);
         let other = |start: usize| {
-            let new = || Ok(Workspace { tools: Tools::new()?, models: Models::new(models)? });
+            let new = || Ok(Workspace { tools: Tools::default(), models: Models::new(models)? });
             match fresh.interruption().map_or_else(new, Err) {
                 Ok(mut workspace) => {
                     workspace.models.epoch = self.instance.epoch;

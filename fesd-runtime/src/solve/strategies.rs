@@ -27,18 +27,26 @@ pub struct Judged {
     pub supersedes: bool,
     pub disappoints: bool,
     pub has_tried_escape: bool,
+    pub is_examined: bool,
 }
 
 impl Judged {
     pub fn examine(&mut self, session: &mut Session) {
-        if self
-            .candidate
-            .optimality
-            .as_ref()
-            .is_none_or(|known| known.curvature == Curvature::Unknown)
-        {
+        let is_shown =
+            self.curvature() != Curvature::Unknown && !self.candidate.variant.limits_strides;
+        if !std::mem::replace(&mut self.is_examined, true) && !is_shown {
             session.instance.scaling = self.candidate.scaling.clone();
-            self.candidate.optimality = Some(session.examine(&self.candidate));
+            let mut found = session.examine(&self.candidate);
+            // Only the solve knows which variables lie on a kink.
+            if let Some(known) = self
+                .candidate
+                .optimality
+                .as_ref()
+                .filter(|_| self.candidate.record.info.has_kinks())
+            {
+                found.residual = found.residual.min(known.residual);
+            }
+            self.candidate.optimality = Some(found);
         }
     }
 
@@ -128,7 +136,7 @@ impl<'a> Strategies<'a> {
     /// Runs a strategy that needs no earlier solution of this search.
     pub fn start(&mut self, session: &mut Session, strategy: Strategy) -> Result<Outcome> {
         let guess = self.opening.guess;
-        session.uses_general_solver = strategy == Strategy::WideRelaxation;
+        session.tools.ipopt.uses_general_solver = strategy == Strategy::WideRelaxation;
         // A solve that went astray may have left any scaling.
         (session.instance.scaling, session.rescalings_left) =
             (self.first_scaling.clone(), Settings::MAX_RESCALINGS);

@@ -1,4 +1,4 @@
-//! Judges a trajectory from its own numbers and the model's kernels, with no help from IPOPT or
+//! Judges a trajectory from its own numbers and the model's kernels, with no help from the solver or
 //! from the rows that it was given.
 
 use super::settings::Settings;

@@ -13,7 +13,7 @@ pub struct Statistics {
 }
 
 impl Statistics {
-    /// Iterations of IPOPT over all its solves, or of Newton's method over all steps.
+    /// Iterations of the optimiser over all its solves, or of Newton's method over all steps.
     pub fn iterations(&self) -> usize {
         self.iterations
     }

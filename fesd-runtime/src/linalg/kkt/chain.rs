@@ -96,10 +96,6 @@ impl Chain {
         if self.factors_are_on_tape { &self.tape.factors } else { &self.pivoting.factors }.solve(x);
     }
 
-    pub fn is_cautious(&self) -> bool {
-        self.level > 0
-    }
-
     /// Raises the pivot threshold, if it is not at its highest.
     pub fn improve(&mut self) -> bool {
         let can = self.level + 1 < THRESHOLDS.len();

@@ -1,4 +1,4 @@
-//! Factorises IPOPT's KKT matrices and gives their inertia.
+//! Factorises any of IPOPT's KKT matrices, with pivoting, and gives their inertia.
 
 mod chain;
 mod factors;
@@ -23,8 +23,6 @@ enum Method {
 pub struct Kkt {
     matrix: Matrix,
     method: Method,
-    /// The arguments of [`Kkt::new`].
-    given: (Vec<u32>, usize, Vec<(u32, u32)>),
 }
 
 impl Kkt {
@@ -32,19 +30,7 @@ impl Kkt {
     /// multipliers, and no variable's block is before that of a constraint on it.
     pub fn new(block_of: &[u32], constraints: usize, entries: &[(u32, u32)]) -> Self {
         let matrix = Matrix::new(block_of.len(), entries);
-        Self {
-            method: Method::Chain(Box::new(Chain::new(&matrix, block_of, constraints))),
-            matrix,
-            given: (block_of.to_vec(), constraints, entries.to_vec()),
-        }
-    }
-
-    /// Whether this can stand in for a new one: it has that pattern, and has met no trouble.
-    pub fn suits(&self, block_of: &[u32], constraints: usize, entries: &[(u32, u32)]) -> bool {
-        let is_at_ease = matches!(&self.method, Method::Chain(chain) if !chain.is_cautious());
-        is_at_ease
-            && (&self.given.0[..], self.given.1, &self.given.2[..])
-                == (block_of, constraints, entries)
+        Self { method: Method::Chain(Box::new(Chain::new(&matrix, block_of, constraints))), matrix }
     }
 
     /// Hands all later work to `feral`.

@@ -4,7 +4,9 @@ use std::any::Any;
 use std::ffi::{c_char, c_int, c_void};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use super::linear::LinearSolver;
 use crate::nlp::problem::{Problem, Quantity};
+use crate::trajectory::Stopwatch;
 
 #[repr(C)]
 #[derive(Clone, Copy)]
@@ -60,11 +62,20 @@ unsafe extern "C" {
 
 pub struct Context<'a> {
     pub problem: &'a mut dyn Problem,
+    pub linear: LinearSolver<'a>,
     pub variables: c_int,
     pub constraints: c_int,
     pub hessian_entries: c_int,
     /// A panic in a callback waits here until IPOPT has returned.
     pub panic: Option<Box<dyn Any + Send>>,
+}
+
+impl Context<'_> {
+    fn timed<T>(&mut self, work: impl FnOnce(&mut LinearSolver) -> T) -> T {
+        let (stopwatch, result) = (Stopwatch::start(true), work(&mut self.linear));
+        stopwatch.add_to(&mut self.problem.statistics().factorisation);
+        result
+    }
 }
 
 /// Runs `body` unless a callback has panicked, and keeps a panic from reaching C++.
@@ -168,10 +179,12 @@ unsafe extern "C" fn analyse(context: *mut c_void, size: c_int, one_based: Spars
             let pairs = slice(one_based.rows, one_based.count)
                 .iter()
                 .zip(slice(one_based.columns, one_based.count));
-            c.problem.analyse(
-                size as usize,
-                pairs.map(|(&row, &column)| (row as u32 - 1, column as u32 - 1)).collect(),
-            );
+            c.timed(|linear| {
+                linear.analyse(
+                    size as usize,
+                    pairs.map(|(&row, &column)| (row as u32 - 1, column as u32 - 1)).collect(),
+                )
+            });
             true
         })
     }
@@ -185,8 +198,8 @@ unsafe extern "C" fn factorise(
 ) -> c_int {
     unsafe {
         guarded(context, -2, |c| {
-            c.problem
-                .factorise(slice(values, count), checks_inertia)
+            c.problem.statistics().factorisations += 1;
+            c.timed(|linear| linear.factorise(slice(values, count), checks_inertia))
                 .map_or(-1, |negative| negative as c_int)
         })
     }
@@ -195,11 +208,14 @@ unsafe extern "C" fn factorise(
 unsafe extern "C" fn solve(context: *mut c_void, right_side: *mut f64, size: c_int) -> bool {
     unsafe {
         guarded(context, false, |c| {
-            size <= 0 || c.problem.solve(std::slice::from_raw_parts_mut(right_side, size as usize))
+            size <= 0
+                || c.timed(|linear| {
+                    linear.solve(std::slice::from_raw_parts_mut(right_side, size as usize))
+                })
         })
     }
 }
 
 unsafe extern "C" fn improve(context: *mut c_void) -> bool {
-    unsafe { guarded(context, false, |c| c.problem.improve()) }
+    unsafe { guarded(context, false, |c| c.linear.improve()) }
 }

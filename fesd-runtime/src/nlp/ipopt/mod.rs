@@ -3,6 +3,7 @@
 #![allow(unsafe_code)]
 
 mod ffi;
+mod linear;
 mod options;
 mod trial;
 
@@ -15,24 +16,28 @@ use ipopt_src as _;
 use super::problem::{Iterate, Problem, Shape, Status};
 use super::tuning::Tuning;
 use crate::error::{Error, ErrorKind, Result};
+use linear::LinearSolver;
 use trial::Trial;
 
 /// What IPOPT returns if it will not take its options.
 const INVALID_OPTION: c_int = -12;
 
-pub struct Ipopt(NonNull<c_void>);
+/// It is started when it is first needed.
+#[derive(Default)]
+pub struct Ipopt {
+    application: Option<Application>,
+    /// Whether `feral` factorises, in case our own factorisation is what fails.
+    pub uses_general_solver: bool,
+}
+
+struct Application(NonNull<c_void>);
 
 // SAFETY: the application owns all that it points to, and keeps nothing of a thread between
 // solves that a later solve reads.
-unsafe impl Send for Ipopt {}
+unsafe impl Send for Application {}
 
 impl Ipopt {
-    pub fn new() -> Result<Self> {
-        let handle = NonNull::new(ffi::fesd_ipopt_new());
-        handle
-            .map(Self)
-            .ok_or_else(|| Error::new(ErrorKind::NotConverged, "IPOPT could not be started"))
-    }
+    pub const IS_PRESENT: bool = true;
 
     /// Fails on an option, or a combination of them, that would not work.
     pub fn check_options(users: &[(String, String)]) -> Result<()> {
@@ -41,12 +46,18 @@ impl Ipopt {
                 .map_or(Ok(()), |reason| Err(refusal(name, value, reason)))?;
         }
         for tuning in [Tuning::COLD, Tuning::WARM].into_iter().filter(|_| !users.is_empty()) {
-            let mut ipopt = Self::new()?;
+            let mut ipopt = Application::new()?;
             ipopt.set_all(tuning, users)?;
             ipopt.set("print_level", "0")?;
             ipopt.set("print_options_documentation", "no")?;
             let (shape, mut iterate) = Trial::start();
-            if ipopt.run(&shape, &mut Trial, &mut iterate) == INVALID_OPTION {
+            if ipopt.run(
+                &shape,
+                &mut Trial::default(),
+                LinearSolver::new(&shape, false, false),
+                &mut iterate,
+            ) == INVALID_OPTION
+            {
                 let mut text = [0_u8; 600];
                 // SAFETY: the handle is live, and the buffer has this length.
                 unsafe {
@@ -66,6 +77,47 @@ impl Ipopt {
             }
         }
         Ok(())
+    }
+
+    /// Solves from `iterate` and leaves the last iterate there. Fails only on a bad option.
+    pub fn solve(
+        &mut self,
+        shape: &Shape,
+        problem: &mut dyn Problem,
+        (tuning, users): (Tuning, &[(String, String)]),
+        tries_fixed_order: bool,
+        iterate: &mut Iterate,
+    ) -> Result<Status> {
+        let application = match &mut self.application {
+            Some(application) => application,
+            none => none.insert(Application::new()?),
+        };
+        application.set_all(tuning, users)?;
+        let linear = LinearSolver::new(shape, tries_fixed_order, self.uses_general_solver);
+        Ok(match application.run(shape, problem, linear, iterate) {
+            0 | 1 | 6 => Status::Solved,
+            5 => Status::Failed("found no feasible point"),
+            -13 => Status::NotFinite,
+            2 => Status::Failed("ended at a point of local infeasibility"),
+            3 => Status::Failed("made steps too small to progress"),
+            4 => Status::Diverged,
+            -1 => Status::OutOfIterations,
+            -2 => Status::Failed("could not restore feasibility"),
+            -3 => Status::Failed("could not compute a step"),
+            -4 | -5 => Status::Failed("reached its time limit"),
+            -10 => Status::Failed("found more equations than variables"),
+            INVALID_OPTION => Status::Failed("refused its combination of options"),
+            _ => Status::Failed("met an internal error"),
+        })
+    }
+}
+
+impl Application {
+    fn new() -> Result<Self> {
+        let handle = NonNull::new(ffi::fesd_ipopt_new());
+        handle
+            .map(Self)
+            .ok_or_else(|| Error::new(ErrorKind::NotConverged, "IPOPT could not be started"))
     }
 
     fn set_all(&mut self, tuning: Tuning, users: &[(String, String)]) -> Result<()> {
@@ -101,36 +153,16 @@ impl Ipopt {
         }
     }
 
-    /// Solves from `iterate` and leaves the last iterate there. Fails only on a bad option.
-    pub fn solve(
+    /// Returns IPOPT's code, and forgets the options.
+    fn run<'a>(
         &mut self,
         shape: &Shape,
-        problem: &mut dyn Problem,
-        (tuning, users): (Tuning, &[(String, String)]),
+        problem: &'a mut dyn Problem,
+        linear: LinearSolver<'a>,
         iterate: &mut Iterate,
-    ) -> Result<Status> {
-        self.set_all(tuning, users)?;
-        Ok(match self.run(shape, problem, iterate) {
-            0 | 1 | 6 => Status::Solved,
-            5 => Status::Failed("found no feasible point"),
-            -13 => Status::NotFinite,
-            2 => Status::Failed("ended at a point of local infeasibility"),
-            3 => Status::Failed("made steps too small to progress"),
-            4 => Status::Diverged,
-            -1 => Status::OutOfIterations,
-            -2 => Status::Failed("could not restore feasibility"),
-            -3 => Status::Failed("could not compute a step"),
-            -4 | -5 => Status::Failed("reached its time limit"),
-            -10 => Status::Failed("found more equations than variables"),
-            INVALID_OPTION => Status::Failed("refused its combination of options"),
-            _ => Status::Failed("met an internal error"),
-        })
-    }
-
-    /// Returns IPOPT's code, and forgets the options.
-    fn run(&mut self, shape: &Shape, problem: &mut dyn Problem, iterate: &mut Iterate) -> c_int {
+    ) -> c_int {
         let (n, m) = (iterate.x.len(), iterate.y.len());
-        let Shape { variables, rows, jacobian, hessian } = shape;
+        let Shape { variables, rows, jacobian, hessian, .. } = shape;
         let by_variable = [&variables.0, &variables.1, &iterate.z_lower, &iterate.z_upper];
         assert!(
             by_variable.iter().all(|array| array.len() == n)
@@ -152,6 +184,7 @@ impl Ipopt {
         let (jacobian, hessian) = (sparsity(jacobian, m), sparsity(hessian, n));
         let mut context = ffi::Context {
             problem,
+            linear,
             variables: n as c_int,
             constraints: m as c_int,
             hessian_entries: hessian.count,
@@ -182,7 +215,7 @@ fn refusal(name: &str, value: &str, reason: &str) -> Error {
     Error::input(format!("cannot set the IPOPT option `{name}` to `{value}`: {reason}"))
 }
 
-impl Drop for Ipopt {
+impl Drop for Application {
     fn drop(&mut self) {
         // SAFETY: the handle came from `fesd_ipopt_new` and is not used again.
         unsafe { ffi::fesd_ipopt_free(self.0.as_ptr()) }

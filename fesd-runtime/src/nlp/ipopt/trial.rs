@@ -1,9 +1,11 @@
 //! The smallest program, on which IPOPT shows whether it takes a set of options.
 
 use crate::nlp::problem::{Iterate, Problem, Quantity, Shape};
+use crate::trajectory::Statistics;
 
 /// One bounded variable and one row. Its first evaluation fails, by when the options have been read.
-pub struct Trial;
+#[derive(Default)]
+pub struct Trial(Statistics);
 
 impl Trial {
     pub fn start() -> (Shape, Iterate) {
@@ -13,6 +15,8 @@ impl Trial {
             rows: (vec![0.0], vec![1.0]),
             jacobian: one(),
             hessian: one(),
+            blocks: vec![0; 2],
+            order: Vec::new(),
         };
         (shape, Iterate { x: vec![1.0], y: vec![0.0], z_lower: vec![1.0], z_upper: vec![1.0] })
     }
@@ -35,17 +39,7 @@ impl Problem for Trial {
         true
     }
 
-    fn analyse(&mut self, _: usize, _: Vec<(u32, u32)>) {}
-
-    fn factorise(&mut self, _: &[f64], _: bool) -> Option<usize> {
-        None
-    }
-
-    fn solve(&mut self, _: &mut [f64]) -> bool {
-        false
-    }
-
-    fn improve(&mut self) -> bool {
-        false
+    fn statistics(&mut self) -> &mut Statistics {
+        &mut self.0
     }
 }

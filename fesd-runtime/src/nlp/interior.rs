@@ -1,0 +1,278 @@
+//! A primal-dual interior-point method.
+//!
+//! It follows Wächter and Biegler, "On the implementation of an interior-point filter line-search
+//! algorithm for large-scale nonlinear programming" (2006), whose constants it keeps. It differs in
+//! its linear algebra, its restoration and its care for kinks. Once made, it allocates only the first
+//! time that it restores feasibility or meets a weak pivot.
+
+use super::barrier::{BarrierSystem, STIFFEST, largest};
+use super::kinks::Kinks;
+use super::line_search::LineSearch;
+use super::problem::{Iterate, Optimality, Problem, Shape, Status};
+use super::restoration::restore;
+use super::tuning::Tuning;
+use crate::trajectory::Curvature;
+
+/// The Hessian's diagonal always gains this, which keeps a flat direction from taking up rounding.
+const LEAST_SHIFT: f64 = 1e-9;
+/// The first shift that corrects the inertia, and the one at which that is given up.
+const SHIFTS: (f64, f64) = (1e-4, 1e20);
+/// A hundred times the tolerance, and ten times the violation, pass if they hold for this long.
+const ACCEPTABLE_ITERATIONS: usize = 6;
+const DIVERGED: f64 = 1e20;
+
+pub struct Interior {
+    pub(super) system: BarrierSystem,
+    search: LineSearch,
+    kinks: Option<Kinks>,
+    /// The shift of the last step, and the last that the inertia needed.
+    shift: f64,
+    needed_shift: f64,
+    residual: f64,
+}
+
+impl Interior {
+    /// For programs of this pattern, whose first derivatives may jump if it `has_kinks`.
+    pub fn new(shape: &Shape, has_kinks: bool) -> Self {
+        let system = BarrierSystem::new(shape);
+        let kinks = has_kinks.then(|| Kinks::new(system.variables));
+        Self {
+            search: LineSearch::new(&system),
+            system,
+            kinks,
+            shift: 0.0,
+            needed_shift: 0.0,
+            residual: 0.0,
+        }
+    }
+
+    /// Solves from `iterate`, and leaves the last iterate there.
+    pub fn solve(
+        &mut self,
+        shape: &Shape,
+        problem: &mut dyn Problem,
+        tuning: Tuning,
+        iterate: &mut Iterate,
+    ) -> Status {
+        if !self.system.start(shape, problem, iterate, tuning.push, tuning.has_duals) {
+            return Status::NotFinite;
+        }
+        if !tuning.has_duals && tuning.barrier < Tuning::COLD.barrier {
+            self.system.centre(tuning.barrier, f64::INFINITY);
+        }
+        self.search.start(&self.system);
+        self.kinks.iter_mut().for_each(Kinks::forget);
+        (self.needed_shift, self.system.matrix.is_apart) = (0.0, false);
+        let status = self.iterate(shape, problem, tuning).err().unwrap_or(Status::Solved);
+        self.system.write(iterate);
+        status
+    }
+
+    /// What the last solve has shown on its way.
+    pub fn optimality(&self) -> Optimality {
+        let curvature =
+            if self.shift == LEAST_SHIFT { Curvature::NotNegative } else { Curvature::Unknown };
+        Optimality { residual: self.residual, curvature, descent: Vec::new() }
+    }
+
+    fn iterate(
+        &mut self,
+        shape: &Shape,
+        problem: &mut dyn Problem,
+        tuning: Tuning,
+    ) -> Result<(), Status> {
+        let (mut barrier, mut iteration, mut acceptable, mut caution) =
+            (tuning.barrier, 0, 0, 0.0_f64);
+        let (feasibility, least_barrier) =
+            (tuning.feasibility.min(tuning.tolerance), tuning.tolerance / 11.0);
+        let mut is_reported = false;
+        loop {
+            let Self { system, kinks, .. } = self;
+            system.linearise(shape, problem).then_some(()).ok_or(Status::NotFinite)?;
+            kinks.iter_mut().for_each(|kinks| kinks.learn(&system.slopes));
+            let errors =
+                system.errors(|errors| kinks.iter().for_each(|kinks| kinks.forgive(errors)));
+            self.residual = errors.optimality(0.0);
+            crate::trace!(
+                5,
+                "{iteration:3} f {:.7e} pr {:.1e} du {:.1e} opt {:.1e} mu {barrier:.0e} shift {:.0e} D {:.0e}",
+                system.point.objective,
+                errors.violation,
+                errors.stationarity,
+                self.residual,
+                self.shift,
+                kinks.as_ref().map_or(0.0, |k| largest(&k.damping))
+            ); // TRACE
+            if !std::mem::take(&mut is_reported)
+                && !problem.report(iteration, system.point.objective, errors.violation, false)
+            {
+                return Err(Status::Failed("was stopped"));
+            }
+            let is_within = |factor: f64, of_rows: f64| {
+                self.residual <= factor * tuning.tolerance
+                    && errors.violation <= of_rows * feasibility
+            };
+            acceptable = if is_within(100.0, 10.0) { acceptable + 1 } else { 0 };
+            // A start that passes has not had its curvature checked yet.
+            if (iteration > 0 && is_within(1.0, 1.0)) || acceptable >= ACCEPTABLE_ITERATIONS {
+                return Ok(());
+            }
+            if iteration >= tuning.max_iterations || largest(&system.point.primal) > DIVERGED {
+                return Err(if iteration >= tuning.max_iterations {
+                    Status::OutOfIterations
+                } else {
+                    Status::Diverged
+                });
+            }
+            while barrier > least_barrier
+                && errors.optimality(barrier).max(errors.violation) <= tuning.centring * barrier
+            {
+                barrier = (0.2 * barrier).min(barrier.powf(1.5)).max(least_barrier);
+                self.search.forget();
+            }
+            self.find_direction(shape, problem, barrier, caution)?;
+            let Self { system, search, kinks, .. } = self;
+            if let Some(step) = search.run(system, problem, barrier) {
+                crate::trace!(
+                    5,
+                    "      step {:.1e} share {:.1e} halvings {}",
+                    largest(&search.direction.primal),
+                    step.share,
+                    step.halvings
+                ); // TRACE
+                kinks
+                    .iter_mut()
+                    .for_each(|kinks| kinks.expect(system, &search.direction, step.share));
+                system.advance(&mut search.trial, &search.direction, step.share, barrier);
+                // A step that had to be cut asks for a shorter one, which also turns it downhill.
+                caution = if step.halvings > 1 {
+                    (4.0 * self.shift).max(SHIFTS.0)
+                } else if step.halvings == 0 {
+                    0.2 * caution
+                } else {
+                    caution
+                };
+                iteration += 1;
+            } else if errors.violation <= feasibility {
+                return if acceptable > 0 {
+                    Ok(())
+                } else {
+                    Err(Status::Failed("made steps too small to progress"))
+                };
+            } else {
+                restore(system, search, shape, problem, (barrier, &mut iteration))?;
+                search.forget();
+                is_reported = true;
+            }
+        }
+    }
+
+    /// Newton's step, with the Hessian shifted by at least `caution` and until its inertia is right.
+    fn find_direction(
+        &mut self,
+        shape: &Shape,
+        problem: &mut dyn Problem,
+        barrier: f64,
+        caution: f64,
+    ) -> Result<(), Status> {
+        let system = &mut self.system;
+        system.evaluate_hessian(problem).then_some(()).ok_or(Status::NotFinite)?;
+        system.condense(barrier, STIFFEST);
+        if let Some(kinks) = &self.kinks {
+            system
+                .stiffness
+                .iter_mut()
+                .zip(&kinks.damping)
+                .for_each(|(stiffness, damping)| *stiffness += damping);
+        }
+        let (failed, mut is_first) = (Status::Failed("could not compute a step"), true);
+        self.shift = if caution > 1e-2 * SHIFTS.0 { caution } else { LEAST_SHIFT };
+        while !system.factorise(shape, problem, self.shift, 1.0 / STIFFEST) {
+            self.shift = match (std::mem::take(&mut is_first), self.needed_shift > 0.0) {
+                (true, true) => (self.needed_shift / 3.0).max(8.0 * self.shift),
+                (true, false) => SHIFTS.0.max(8.0 * self.shift),
+                (false, is_known) => self.shift * if is_known { 8.0 } else { 100.0 },
+            };
+            (self.shift < SHIFTS.1).then_some(()).ok_or(failed)?;
+        }
+        if !is_first {
+            self.needed_shift = self.shift;
+        }
+        system
+            .solve(problem, &system.point.violations, &mut self.search.direction)
+            .then_some(())
+            .ok_or(failed)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::Pivot;
+    use crate::nlp::problem::Quantity;
+    use crate::trajectory::Statistics;
+
+    /// Wächter and Biegler's example, on which Newton's steps stall at a bound: least x with
+    /// x² − y = 1, x − z = 1/2, and y, z ≥ 0.
+    struct Stall(Statistics);
+
+    impl Problem for Stall {
+        fn evaluate(&mut self, quantity: Quantity, x: &[f64], out: &mut [f64]) -> bool {
+            out.copy_from_slice(&match quantity {
+                Quantity::Objective => vec![x[0]],
+                Quantity::Gradient => vec![1.0, 0.0, 0.0],
+                Quantity::Constraints => vec![x[0] * x[0] - x[1], x[0] - x[2]],
+                Quantity::Jacobian => vec![2.0 * x[0], -1.0, 1.0, -1.0],
+            });
+            true
+        }
+
+        fn hessian(&mut self, _: &[f64], _: f64, y: &[f64], out: &mut [f64]) -> bool {
+            out[0] = 2.0 * y[0];
+            true
+        }
+
+        fn report(&mut self, _: usize, _: f64, _: f64, _: bool) -> bool {
+            true
+        }
+
+        fn proceeds(&mut self) -> bool {
+            true
+        }
+
+        fn statistics(&mut self) -> &mut Statistics {
+            &mut self.0
+        }
+    }
+
+    #[test]
+    fn one_solver_serves_other_bounds_and_tells_when_they_cannot_be_met() {
+        const NONE: f64 = f64::INFINITY;
+        let mut shape = Shape {
+            variables: (vec![-NONE, 0.0, 0.0], vec![NONE; 3]),
+            rows: (vec![1.0, 0.5], vec![1.0, 0.5]),
+            jacobian: (vec![0, 0, 1, 1], vec![0, 1, 0, 2]),
+            hessian: (vec![0], vec![0]),
+            blocks: vec![0; 5],
+            order: vec![Pivot::pair(1, 3), Pivot::pair(2, 4), Pivot::single(0)],
+        };
+        let mut interior = Interior::new(&shape, false);
+        let mut solve = |shape: &Shape| {
+            let mut iterate = Iterate {
+                x: vec![0.2, 3.0, 1.0],
+                y: vec![0.0; 2],
+                z_lower: vec![0.0; 3],
+                z_upper: vec![0.0; 3],
+            };
+            let tuning = Tuning { tolerance: 1e-9, ..Tuning::COLD };
+            (interior.solve(shape, &mut Stall(Statistics::default()), tuning, &mut iterate)
+                == Status::Solved)
+                .then_some(iterate.x[0])
+        };
+        assert!((solve(&shape).unwrap() - 1.0).abs() < 1e-8);
+        (shape.variables.0[2], shape.variables.1[2]) = (2.0, 2.0);
+        assert!((solve(&shape).unwrap() - 2.5).abs() < 1e-8);
+        shape.variables.1[1] = 1.0;
+        assert_eq!(solve(&shape), None);
+    }
+}

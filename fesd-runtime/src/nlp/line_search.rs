@@ -1,0 +1,172 @@
+//! The filter line search of Wächter and Biegler, section 2.3, with their constants.
+
+use super::barrier::{BarrierSystem, Direction, Point, largest};
+use super::problem::Problem;
+
+/// A point must beat another by these shares of its violation, in the violation or in the cost.
+const MARGINS: (f64, f64) = (1e-5, 1e-8);
+const ARMIJO: f64 = 1e-8;
+/// The powers of the violation and of the slope that decide which of the two a step must lower.
+const SWITCHING: (f64, f64) = (1.1, 2.3);
+/// Violations count as small, and as too large, at these multiples of the first.
+const VIOLATION_RANGE: (f64, f64) = (1e-4, 1e4);
+const CORRECTIONS: usize = 2;
+/// Below this share of the longest step, restoration gains more than halving does.
+const SHORTEST: f64 = 1e-6;
+/// A step of less than this many units is within Newton's reach, and what it gains may be rounding.
+const SURE_STEP: f64 = 1e-5;
+/// The oldest entry gives way beyond this, so that the filter never allocates.
+const FILTER_LENGTH: usize = 64;
+
+pub struct LineSearch {
+    /// The total violations and barrier costs that a point must beat.
+    filter: Vec<(f64, f64)>,
+    first_violation: f64,
+    pub direction: Direction,
+    pub trial: Point,
+    corrected: Direction,
+    violations: Vec<f64>,
+}
+
+/// A step that was accepted.
+#[derive(Clone, Copy)]
+pub struct Accepted {
+    pub share: f64,
+    pub halvings: u32,
+}
+
+impl LineSearch {
+    pub fn new(system: &BarrierSystem) -> Self {
+        let direction = Direction { primal: system.pull.clone(), solution: system.pull.clone() };
+        Self {
+            filter: Vec::with_capacity(FILTER_LENGTH),
+            first_violation: 1.0,
+            corrected: direction.clone(),
+            direction,
+            trial: system.point.clone(),
+            violations: system.multipliers.clone(),
+        }
+    }
+
+    pub fn start(&mut self, system: &BarrierSystem) {
+        self.first_violation = system.point.total_violation().max(1.0);
+        self.forget();
+    }
+
+    /// For a new barrier problem.
+    pub fn forget(&mut self) {
+        self.filter.clear();
+    }
+
+    /// Evaluates the point at this `share` of the direction. False if a value is not finite.
+    pub fn try_share(
+        &mut self,
+        system: &BarrierSystem,
+        problem: &mut dyn Problem,
+        share: f64,
+    ) -> bool {
+        for ((trial, x), step) in
+            self.trial.primal.iter_mut().zip(&system.point.primal).zip(&self.direction.primal)
+        {
+            *trial = x + share * step;
+        }
+        self.trial.evaluate(problem, &system.roles)
+    }
+
+    /// Finds a point along the direction, or along a correction of it, and leaves it in `trial`.
+    pub fn run(
+        &mut self,
+        system: &BarrierSystem,
+        problem: &mut dyn Problem,
+        barrier: f64,
+    ) -> Option<Accepted> {
+        let measure = |point: &Point| {
+            (
+                point.total_violation(),
+                point.objective + barrier * system.barrier_term(&point.primal),
+            )
+        };
+        let (here, step) = (measure(&system.point), &self.direction.primal);
+        let slope = system.gradient.iter().zip(step).map(|(a, b)| a * b).sum::<f64>()
+            + barrier * system.barrier_slope(step);
+        let (longest, is_sure) = (system.longest_share(step, barrier), largest(step) < SURE_STEP);
+        let passes = |this: &mut Self, share: f64| {
+            let there = measure(&this.trial);
+            there.1.is_finite() && (is_sure || this.accepts(here, there, share, slope))
+        };
+        let (mut share, mut halvings) = (longest, 0);
+        while share >= SHORTEST * longest && problem.proceeds() {
+            let is_finite = self.try_share(system, problem, share);
+            if is_finite && passes(self, share) {
+                return Some(Accepted { share, halvings });
+            }
+            if is_finite
+                && halvings == 0
+                && self.trial.total_violation() >= here.0
+                && let Some(share) =
+                    self.correct(system, problem, (share, barrier), |this| passes(this, longest))
+            {
+                return Some(Accepted { share, halvings });
+            }
+            (share, halvings) = (0.5 * share, halvings + 1);
+        }
+        None
+    }
+
+    /// Second-order corrections, which let a step follow a curved constraint.
+    fn correct(
+        &mut self,
+        system: &BarrierSystem,
+        problem: &mut dyn Problem,
+        (mut share, barrier): (f64, f64),
+        passes: impl Fn(&mut Self) -> bool,
+    ) -> Option<f64> {
+        self.violations.copy_from_slice(&system.point.violations);
+        std::mem::swap(&mut self.direction, &mut self.corrected);
+        for _ in 0..CORRECTIONS {
+            let before = self.trial.total_violation();
+            self.violations
+                .iter_mut()
+                .zip(&self.trial.violations)
+                .for_each(|(sum, trial)| *sum = share * *sum + trial);
+            let is_solved = system.solve(problem, &self.violations, &mut self.direction);
+            share = system.longest_share(&self.direction.primal, barrier);
+            if !(is_solved && self.try_share(system, problem, share)) {
+                break;
+            }
+            if passes(self) {
+                return Some(share);
+            }
+            if self.trial.total_violation() > before {
+                break;
+            }
+        }
+        std::mem::swap(&mut self.direction, &mut self.corrected);
+        None
+    }
+
+    fn accepts(&mut self, here: (f64, f64), there: (f64, f64), share: f64, slope: f64) -> bool {
+        let cost = there.1 - 10.0 * f64::EPSILON * here.1.abs();
+        let beats = |other: &(f64, f64)| {
+            there.0 <= (1.0 - MARGINS.0) * other.0 || cost <= other.1 - MARGINS.1 * other.0
+        };
+        if there.0 > VIOLATION_RANGE.1 * self.first_violation || !self.filter.iter().all(beats) {
+            return false;
+        }
+        let aims_at_cost =
+            slope < 0.0 && share * (-slope).powf(SWITCHING.1) > here.0.powf(SWITCHING.0);
+        let descends = aims_at_cost && cost <= here.1 + ARMIJO * share * slope;
+        let is_accepted = if aims_at_cost && here.0 <= VIOLATION_RANGE.0 * self.first_violation {
+            descends
+        } else {
+            beats(&here)
+        };
+        if is_accepted && !descends {
+            if self.filter.len() == FILTER_LENGTH {
+                self.filter.remove(0);
+            }
+            self.filter.push(here);
+        }
+        is_accepted
+    }
+}

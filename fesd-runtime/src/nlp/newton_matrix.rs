@@ -1,0 +1,94 @@
+//! The KKT matrix of a program, and its factors.
+
+use super::problem::{Problem, Shape};
+use crate::linalg::{Breakdown, Ordered, Pivot};
+use crate::trajectory::Stopwatch;
+
+pub struct NewtonMatrix {
+    /// The Hessian's entries, then the Jacobian's.
+    values: Vec<f64>,
+    hessian_entries: usize,
+    /// For the variables, then the rows.
+    pub diagonal: Vec<f64>,
+    /// For each variable, whether a row defines it.
+    pub is_paired: Vec<bool>,
+    paired: Ordered,
+    /// With each row eliminated by itself. That loses more digits, but lets any row be soft.
+    apart: Option<Ordered>,
+    pub is_apart: bool,
+}
+
+fn analyse(shape: &Shape, order: &[Pivot]) -> Ordered {
+    let variables = shape.variables.0.len();
+    let hessian = shape.hessian.0.iter().zip(&shape.hessian.1).map(|(&i, &j)| (i as u32, j as u32));
+    let jacobian = shape
+        .jacobian
+        .0
+        .iter()
+        .zip(&shape.jacobian.1)
+        .map(|(&row, &j)| (variables as u32 + row as u32, j as u32));
+    Ordered::new(variables, &hessian.chain(jacobian).collect::<Vec<_>>(), order)
+}
+
+impl NewtonMatrix {
+    pub fn new(shape: &Shape) -> Self {
+        let mut is_paired = vec![false; shape.variables.0.len()];
+        shape
+            .order
+            .iter()
+            .filter(|pivot| pivot.second.is_some())
+            .for_each(|pivot| is_paired[pivot.first as usize] = true);
+        Self {
+            values: vec![0.0; shape.hessian.0.len() + shape.jacobian.0.len()],
+            hessian_entries: shape.hessian.0.len(),
+            diagonal: vec![0.0; is_paired.len() + shape.rows.0.len()],
+            is_paired,
+            paired: analyse(shape, &shape.order),
+            apart: None,
+            is_apart: false,
+        }
+    }
+
+    pub fn hessian_mut(&mut self) -> &mut [f64] {
+        &mut self.values[..self.hessian_entries]
+    }
+
+    pub fn jacobian_mut(&mut self) -> &mut [f64] {
+        &mut self.values[self.hessian_entries..]
+    }
+
+    /// Whether the inertia is right. The pairs are given up if one does not hold.
+    pub fn factorise(&mut self, shape: &Shape, problem: &mut dyn Problem) -> bool {
+        let stopwatch = Stopwatch::start(true);
+        let mut result = Err(Breakdown::WeakPair);
+        if !self.is_apart {
+            result = self.paired.factorise(&self.values, &self.diagonal);
+        }
+        if result == Err(Breakdown::WeakPair) {
+            self.is_apart = true;
+            let apart = self.apart.get_or_insert_with(|| analyse(shape, &rows_first(shape)));
+            result = apart.factorise(&self.values, &self.diagonal);
+        }
+        let statistics = problem.statistics();
+        statistics.factorisations += 1;
+        stopwatch.add_to(&mut statistics.factorisation);
+        result.is_ok()
+    }
+
+    pub fn solve(&self, problem: &mut dyn Problem, side: &mut [f64]) {
+        let stopwatch = Stopwatch::start(true);
+        self.apart.as_ref().filter(|_| self.is_apart).unwrap_or(&self.paired).solve(side);
+        stopwatch.add_to(&mut problem.statistics().factorisation);
+    }
+}
+
+/// The shape's order, with the rows of each run of pairs before its variables.
+fn rows_first(shape: &Shape) -> Vec<Pivot> {
+    let runs = shape.order.chunk_by(|a, b| a.second.is_some() && b.second.is_some());
+    let unknowns = runs.flat_map(|run| {
+        run.iter()
+            .filter_map(|pivot| Some(pivot.second?.get()))
+            .chain(run.iter().map(|pivot| pivot.first))
+    });
+    unknowns.map(Pivot::single).collect()
+}
