@@ -100,3 +100,26 @@ fn a_stepper_through_switches_and_stiffness() {
     });
     common::assert_close(stepper.state().x, [0.5, 0.5 - 2e-5], 1e-7);
 }
+
+#[test]
+fn predictive_steps_while_the_contacts_hold() {
+    fesd_problem! {
+        struct Escort;
+        state pusher: f64, load: f64;
+        control u: f64;
+        time t;
+        dynamics { der(pusher) = u; der(load) = -0.2; }
+        constraints { load - pusher >= 1; }
+        path { u in -3..=3; }
+        cost { running = (load - 1 - t).powi(2) + 0.01 * (u - 2.2).powi(2); }
+    }
+    let mut mpc = fesd::Ocp::new(Escort::default()).horizon(2.0).mpc().unwrap();
+    let mut plant = Simulator::new(Escort::default()).stepper([0.0, 1.0]).unwrap();
+    let mut step = || {
+        let result = mpc.step_in_place(plant.state());
+        plant.advance(result.control().unwrap(), 0.1).unwrap();
+    };
+    (0..5).for_each(|_| step());
+    assert_no_allocation(|| (0..30).for_each(|_| step()));
+    common::assert_close([plant.state().load], [4.5], 1e-4);
+}

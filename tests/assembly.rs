@@ -22,6 +22,23 @@ fesd_problem! {
     cost { running = exp(u[0] * x[1]) * t * k; terminal = cos(x[0] * x[1] * k) * t; }
 }
 
+fesd_problem! {
+    /// Looks back at its start and its last control, and reads tables.
+    struct Remembering;
+    state x: [f64; 2];
+    control u: [f64; 2];
+    unknown k: [f64; 3] = [1, 2, 0];
+    time t;
+    // Differences are taken inside one piece of the spline.
+    let table = interpolate([-9, -5, 7], k, x[0] * u[0] + t);
+    dynamics { der(x) = [table, x[0] * u[1] * max(t, -5)]; }
+    constraints { x[0] * x[1] >= interpolate([-9, 6, 7], [0, 3, 1], x[1]); }
+    initial { free(x); x[0] * x[1] * k[0] <= 1; }
+    path { rate(u[1]) * x[0] * u[1] <= 1; }
+    terminal { x * x[0] == sin(initial(x)) * initial(x[1]); }
+    cost { running = rate(u[1]).powi(2) * x[1]; terminal = exp(x[0] * initial(x[1]) * k[2]); }
+}
+
 /// The rows, and the gradient of `y` · rows.
 fn rows_and_gradient<M: Model>(nlp: &mut Assembled<M>, x: &[f64], y: &[f64]) -> Vec<f64> {
     let (rows, (pattern, values), _) = nlp.evaluate(x, y);
@@ -86,7 +103,8 @@ fn jacobian_and_hessian_are_right_under_every_option() {
                 &mut random,
             );
         }
-        check_derivatives(
+        check_derivatives(Assembled::new(Remembering::default(), 2, true, formulation, PathChecks::Stages, false).unwrap(), &mut random);
+check_derivatives(
             Assembled::new(
                 Manipulation::default(),
                 2,
@@ -153,7 +171,7 @@ fn compare_with_feral(sequence: &KktSequence, random: &mut fastrand::Rng) -> usi
 #[test]
 fn real_kkt_matrices_get_ferals_inertia() {
     let sequences = capture_kkt(|| {
-        _ = manipulation(Manipulation::default()).intervals(10).solve(MANIPULATION_START).unwrap()
+        _ = manipulation(Manipulation::default()).ipopt_throughout(true).intervals(10).solve(MANIPULATION_START).unwrap()
     });
     let mut random = fastrand::Rng::with_seed(3);
     assert!(

@@ -283,3 +283,49 @@ fn a_model_can_come_from_another_macro() {
     decay!(pub(crate) Quick, 1 + 1, f64, 2 + 3);
     assert_eq!(Quick::default().dynamics(0.0, &[1.0, 2.0], &[]), [-5.0, -10.0]);
 }
+
+#[test]
+fn division_goes_element_by_element() {
+    fesd_problem! {
+        struct Divided;
+        state x: [f64; 2];
+        dynamics { der(x) = [6, 8] / x + 12 / x + x / 2; }
+    }
+    assert_eq!(Divided::default().dynamics(0.0, &[2.0, 4.0], &[]), [10.0, 7.0]);
+}
+
+#[test]
+fn cfg_works_on_models_items_and_statements() {
+    fesd_problem! {
+        #[cfg(not(test))]
+        struct Chosen;
+        state other: f64;
+        dynamics { der(other) = 0; }
+    }
+    fesd_problem! {
+        #[cfg(test)]
+        struct Chosen;
+        state x: f64;
+        #[cfg(test)]
+        const RATE: f64 = 2;
+        #[cfg(not(test))]
+        const RATE: f64 = 3;
+        #[cfg(not(test))]
+        state y: f64;
+        dynamics { der(x) = RATE; #[cfg(not(test))] der(y) = 0; }
+    }
+    assert_eq!(Chosen::default().dynamics(0.0, &[0.0], &[]), [2.0]);
+}
+
+#[test]
+fn the_sides_of_a_constraint_without_a_label_read_well() {
+    fesd_problem! {
+        struct Sides;
+        state x: f64;
+        time t;
+        dynamics { der(x) = 0; }
+        constraints { x in t..=PI; }
+    }
+    let run = fesd::Simulator::new(Sides::default()).run([1.0], 0.5).unwrap();
+    assert_eq!(run.labels(), ["x in t..=PI (lower bound)", "x in t..=PI (upper bound)"]);
+}

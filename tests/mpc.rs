@@ -275,3 +275,19 @@ fn a_refined_grid_moves_along_with_its_obstacle() {
     let mut plant = Simulator::new(Post::default()).stepper([-6.0, 0.0]).unwrap();
     assert_close(drive(&mut mpc, &mut plant, 16, |state| state).x, [6.0, 0.0], 0.01);
 }
+
+#[test]
+fn a_search_that_does_not_fit_its_budget_carries_on() {
+    let mut mpc = herd().mpc().unwrap().time_budget(Duration::from_micros(500));
+    let start = [-1.5, 0.0, 0.0, 0.0];
+    mpc.set_model(Herd { goal: [0.0, 0.0], ..Herd::default() }).unwrap();
+    assert!(mpc.step(start).control().is_some());
+    // The pusher must now get to the other side of the disc. The plant waits, so that the speed of
+    // the machine does not matter.
+    mpc.set_model(Herd { goal: [-3.0, 0.5], ..Herd::default() }).unwrap();
+    let arrives = |_| {
+        _ = mpc.step(start);
+        mpc.plan().is_some_and(|plan| plan.final_state().disc[0] < -2.5)
+    };
+    assert!((0..5000).any(arrives));
+}

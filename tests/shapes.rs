@@ -200,7 +200,17 @@ fn accuracy_holds_from_a_face_to_a_corner() {
             let run = Simulator::new(Ledge { radius })
                 .tolerance(tolerance)
                 .run([-1.0, radius + 0.5], 3.0);
-            assert_close(run.unwrap().final_state().p, expected, 10.0 * tolerance);
+            let run = run.unwrap();
+            assert_close(run.final_state().p, expected, 10.0 * tolerance);
+            if radius == 0.0 {
+                assert_fails(
+                    run.sensitivities(),
+                    ErrorKind::NotFinite,
+                    &["sharp corner", "`rounded`"],
+                );
+            } else {
+                assert_close(run.sensitivities().unwrap().initial_state()[1].p, [-1.0, 0.0], 1e-3);
+            }
         }
     }
 }
@@ -222,15 +232,16 @@ fesd_problem! {
 
 #[test]
 fn random_heaps_sink_without_overlap_and_agree_across_tolerances() {
-    let (mut random, mut agreements) = (fastrand::Rng::with_seed(3), 0);
-    for _ in 0..20 {
-        let pose = [0.0, 1.0, 2.0]
-            .map(|level| [2.0 * random.f64() - 1.0, 1.8 + 1.5 * level, 6.0 * random.f64()]);
+    let mut random = fastrand::Rng::with_seed(3);
+    let poses = (0..52).map(|_| {
+        [0.0, 1.0, 2.0]
+            .map(|level| [2.0 * random.f64() - 1.0, 1.8 + 1.5 * level, 6.0 * random.f64()])
+    });
+    // In these, corners meet and slide off one another.
+    for (_, pose) in poses.enumerate().filter(|entry| [5, 8, 47, 51].contains(&entry.0)) {
         let [coarse, fine] = [1e-6, 1e-9].map(|tolerance| {
-            let run = Simulator::new(Heap::default())
-                .tolerance(tolerance)
-                .absolute_tolerance(1e-12)
-                .run(HeapState { pose }, 8.0);
+            let run =
+                Simulator::new(Heap::default()).tolerance(tolerance).run(HeapState { pose }, 8.0);
             run.unwrap_or_else(|error| panic!("{pose:?} at {tolerance}: {error}"))
         });
         let states = || (0..=800).map(|i| <[f64; 9]>::from(fine.state_at(0.01 * f64::from(i))));
@@ -240,9 +251,8 @@ fn random_heaps_sink_without_overlap_and_agree_across_tolerances() {
         );
         assert!(states().map(|x| x[1] + x[4] + x[7]).is_sorted_by(|a, b| *b <= a + 1e-7));
         let [a, b] = [coarse, fine].map(|run| <[f64; 9]>::from(run.final_state()));
-        agreements += usize::from(a.iter().zip(b).all(|(a, b)| (a - b).abs() < 1e-3));
+        assert_close(a, b, 1e-3);
     }
-    assert_eq!(agreements, 20);
 }
 
 #[test]

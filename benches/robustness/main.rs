@@ -6,6 +6,7 @@
 mod held_out;
 mod obstacles;
 mod pushing;
+mod shapes;
 mod smooth;
 #[path = "../support/mod.rs"]
 mod support;
@@ -27,8 +28,14 @@ fn main() {
         .extract_if(.., |word| word.parse::<u64>().is_ok())
         .last()
         .map_or(2026, |word| word.parse().unwrap());
-    let families: Vec<Family> =
-        [pushing::FAMILIES, obstacles::FAMILIES, smooth::FAMILIES, held_out::FAMILIES].concat();
+    let families: Vec<Family> = [
+        pushing::FAMILIES,
+        obstacles::FAMILIES,
+        smooth::FAMILIES,
+        held_out::FAMILIES,
+        shapes::FAMILIES,
+    ]
+    .concat();
 
     println!("| family | work | refuted | errors | median | slowest | within 10% of 16 starts |");
     let mut all = Vec::new();

@@ -3,6 +3,7 @@
 //! Data flows one way: `syntax` → `check` → `symbolic` → `emit`.
 
 mod check;
+mod conditional;
 mod diagnostics;
 mod emit;
 mod limits;
@@ -25,8 +26,14 @@ pub fn expand_problem(input: proc_macro::TokenStream) -> proc_macro::TokenStream
 }
 
 fn expand(root: &TokenStream, input: TokenStream) -> TokenStream {
+    if let Some(both) = conditional::split(root, &input) {
+        return both;
+    }
     let mut diagnostics = Diagnostics::default();
     let source = syntax::parse(input, &mut diagnostics);
+    if source.header.as_ref().is_some_and(|header| conditional::is_off(&header.attributes)) {
+        return TokenStream::new();
+    }
     let (interface, mut system) = check::check(&source, &mut diagnostics);
     let mut kernels = None;
     if diagnostics.is_empty() {

@@ -104,6 +104,11 @@ impl Error {
         matches!(self.kind(), ErrorKind::TimeLimit | ErrorKind::IterationLimit)
     }
 
+    pub(crate) fn reworded(mut self, message: String) -> Self {
+        self.0.message = message;
+        self
+    }
+
     pub(crate) fn at(mut self, time: f64) -> Self {
         self.0.time = Some(time);
         self

@@ -1,6 +1,7 @@
 //! The division of a horizon into intervals and elements.
 
 use alloc::format;
+use alloc::vec::Vec;
 
 use crate::error::{Error, Result};
 
@@ -56,4 +57,25 @@ pub fn share_elements(stretches: &mut [(f64, usize)], elements: usize) {
             stretches[longest].1 += 1;
         }
     }
+}
+
+/// The share of their sum at which each of these intervals begins, and then one.
+pub fn boundaries(lengths: &[f64]) -> Result<Vec<f64>> {
+    check_count("interval_lengths", lengths.len())?;
+    let total: f64 = lengths.iter().sum();
+    // Shorter ones would be lost in the rounding of the time.
+    if let Some(i) = lengths
+        .iter()
+        .position(|length| !(length.is_finite() && *length > 0.0))
+        .or(lengths.iter().position(|length| *length < 1e-12 * total))
+    {
+        return Err(Error::input(format!(
+            "`interval_lengths[{i}]` is {}; it must be finite, and at least 1e-12 of their sum",
+            lengths[i]
+        )));
+    }
+    let starts = lengths
+        .iter()
+        .scan(0.0, |passed, length| Some(core::mem::replace(passed, *passed + length) / total));
+    Ok(starts.chain([1.0]).collect())
 }

@@ -4,6 +4,7 @@
 
 pub mod check;
 pub mod control;
+pub mod published;
 pub mod simulation;
 
 use fesd::{

@@ -17,6 +17,7 @@ pub(super) struct Walk<'a> {
     /// The line that took each label.
     pub labels: FxHashMap<&'a str, &'a Line>,
     pub gap_places: Vec<Place>,
+    pub initial_places: Vec<Place>,
     rates: Vec<Option<Id>>,
     weights: Vec<Option<Id>>,
     costs: [Option<Id>; 2],
@@ -33,6 +34,7 @@ impl<'a> Checker<'a> {
             price: None,
             labels: FxHashMap::default(),
             gap_places: Vec::new(),
+            initial_places: Vec::new(),
             rates: vec![None; states],
             weights: vec![None; states],
             costs: [None; 2],
@@ -47,6 +49,9 @@ impl<'a> Checker<'a> {
         }
         self.system.dynamics = walk.rates.iter().map(|rate| rate.unwrap_or(Graph::ZERO)).collect();
         self.require_yielding(&walk.gap_places);
+        if self.diagnostics.is_empty() {
+            self.require_freedom(&walk.initial_places);
+        }
         [self.system.running_cost, self.system.terminal_cost] =
             walk.costs.map(|cost| cost.unwrap_or(Graph::ZERO));
     }
@@ -104,7 +109,7 @@ impl<'a> Checker<'a> {
                 self.statements(if holds == Graph::ONE { then } else { otherwise }, walk);
             }
             Statement::Soft(price, body) => {
-                if !matches!(walk.section, Section::Path | Section::Terminal) {
+                if !matches!(walk.section, Section::Path | Section::Initial | Section::Terminal) {
                     return self
                         .error(price.place, "only `path` and `terminal` constraints can be soft");
                 }
@@ -115,6 +120,7 @@ impl<'a> Checker<'a> {
                 self.statements(body, walk);
                 walk.price = outer;
             }
+            Statement::Line(line) if self.free(line, walk.section)? => {}
             Statement::Line(line) => match walk.section {
                 Section::Dynamics => self.rate(line, walk)?,
                 Section::Weights => self.weight(line, walk)?,
@@ -158,7 +164,9 @@ impl<'a> Checker<'a> {
     fn rate(&mut self, line: &'a Line, walk: &mut Walk<'a>) -> Checked<()> {
         const FORM: &str = "`der(state) = ..;`";
         let (_, expr) = self.assignment(line, &[Link::Assign], FORM)?;
-        let value = self.evaluate(expr);
+        let value = self.evaluate(expr).and_then(|value| {
+            self.check_history(&value, expr.place, Section::Dynamics).map(|()| value)
+        });
         match &line.left.kind {
             ExprKind::Call(name, arguments) if name.text == "der" && arguments.len() == 1 => {
                 self.assign(&arguments[0], (value, expr.place), &mut walk.rates, "derivative")
@@ -236,6 +244,11 @@ impl<'a> Checker<'a> {
             );
             return self.error(expr.place, message);
         }
+        self.check_history(
+            &value,
+            expr.place,
+            if name == "terminal" { Section::Terminal } else { Section::Cost },
+        )?;
         if name == "terminal" {
             self.forbid(
                 &value,

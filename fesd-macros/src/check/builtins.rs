@@ -28,7 +28,7 @@ const SMOOTH: [(&str, usize); 16] = [
     ("transpose", 1),
 ];
 
-/// Allowed on constants and parameters only; with what to write for a variable.
+/// Allowed on constants, parameters and the time; with what to write for a variable.
 const NONSMOOTH: [(&str, usize, &str); 8] = [
     ("abs", 1, "write `sqrt(x * x + 1e-6)`, or `x in -a..=a` for a bound"),
     (
@@ -53,13 +53,15 @@ const NONSMOOTH: [(&str, usize, &str); 8] = [
 ];
 
 /// Names from other languages, and ours for them.
-const FOREIGN: [(&str, &str); 6] = [
+const FOREIGN: [(&str, &str); 8] = [
     ("pow", "powf"),
     ("sumsqr", "norm_sqr"),
     ("norm_squared", "norm_sqr"),
     ("sign", "signum"),
     ("arctan", "atan"),
     ("fabs", "abs"),
+    ("interp", "interpolate"),
+    ("interp1", "interpolate"),
 ];
 
 impl<'a> Checker<'a> {
@@ -78,6 +80,24 @@ impl<'a> Checker<'a> {
         if let Some(&(_, count)) = SHAPE_FUNCTIONS.iter().find(|function| function.0 == text) {
             count.map_or(Ok(()), |count| self.check_count(name, count, arguments.len()))?;
             return self.shape_function(text, arguments, place);
+        }
+        match text {
+            "initial" => {
+                return self
+                    .check_count(name, 1, arguments.len())
+                    .and_then(|()| self.initial(&arguments[0]));
+            }
+            "rate" => {
+                return self
+                    .check_count(name, 1, arguments.len())
+                    .and_then(|()| self.rate_of(&arguments[0]));
+            }
+            "interpolate" => {
+                return self
+                    .check_count(name, 3, arguments.len())
+                    .and_then(|()| self.interpolate(arguments));
+            }
+            _ => {}
         }
         let values = self.evaluate_all(arguments);
         if let Some(&function) = Unary::SMOOTH.iter().find(|function| function.name() == text) {
@@ -156,24 +176,24 @@ impl<'a> Checker<'a> {
     fn nonsmooth(&mut self, function: &str, values: &[Value], place: Place) -> Checked<Value> {
         let a = &values[0];
         match function {
-            "max" => self.zip(a, &values[1], place, "compare", max),
+            "max" => self.zip(a, &values[1], place, "compare", Graph::max),
             "min" => self.zip(a, &values[1], place, "compare", min),
             "clamp" => {
-                let raised = self.zip(a, &values[1], place, "compare", max)?;
+                let raised = self.zip(a, &values[1], place, "compare", Graph::max)?;
                 self.zip(&raised, &values[2], place, "compare", min)
             }
             "abs" => self.map(a, place, abs),
             "signum" => self.map(a, place, signum),
-            "floor" => self.map(a, place, |graph, x| graph.unary(Unary::Floor, x)),
+            "floor" => self.map(a, place, |graph, x| graph.floor(x)),
             "ceil" => self.map(a, place, |graph, x| {
                 let mirrored = graph.neg(x);
-                let floor = graph.unary(Unary::Floor, mirrored);
+                let floor = graph.floor(mirrored);
                 graph.neg(floor)
             }),
             _ => self.map(a, place, |graph, x| {
                 let (sign, size, half) = (signum(graph, x), abs(graph, x), graph.constant(0.5));
                 let raised = graph.add(size, half);
-                let rounded = graph.unary(Unary::Floor, raised);
+                let rounded = graph.floor(raised);
                 graph.mul(sign, rounded)
             }),
         }
@@ -201,7 +221,8 @@ impl<'a> Checker<'a> {
             .iter()
             .map(|function| function.name())
             .chain(SMOOTH.map(|function| function.0))
-            .chain(SHAPE_FUNCTIONS.map(|function| function.0));
+            .chain(SHAPE_FUNCTIONS.map(|function| function.0))
+            .chain(["initial", "interpolate", "rate"]);
         let foreign = FOREIGN.iter().find(|pair| pair.0 == text).map(|pair| pair.1);
         let hint = match foreign
             .or_else(|| nearest(text, builtin.chain(helpers.map(|helper| *helper.0))))
@@ -215,23 +236,19 @@ impl<'a> Checker<'a> {
     }
 }
 
-fn max(graph: &mut Graph, a: Id, b: Id) -> Id {
-    graph.binary(Binary::Max, a, b)
-}
-
 fn min(graph: &mut Graph, a: Id, b: Id) -> Id {
     let (a, b) = (graph.neg(a), graph.neg(b));
-    let mirrored = max(graph, a, b);
+    let mirrored = graph.max(a, b);
     graph.neg(mirrored)
 }
 
 fn abs(graph: &mut Graph, x: Id) -> Id {
     let mirrored = graph.neg(x);
-    max(graph, x, mirrored)
+    graph.max(x, mirrored)
 }
 
 fn signum(graph: &mut Graph, x: Id) -> Id {
-    let step = graph.unary(Unary::Step, x);
+    let step = graph.step(x);
     let doubled = graph.scale(2.0, step);
     graph.sub(doubled, Graph::ONE)
 }

@@ -39,13 +39,13 @@ impl<'a> Checker<'a> {
         if let (Some(lower), Some(upper)) = (&lower, &upper) {
             self.check_order(lower, upper, line.place)?;
         }
-        let sides = [(".lower", &lower), (".upper", &upper)];
+        let sides = [("lower", &lower), ("upper", &upper)];
         let fixed = sides
             .iter()
             .all(|side| side.1.as_ref().is_none_or(|side| !self.depends(side, Uses::VARIABLE)));
         for (i, &value) in wide.nodes.iter().enumerate() {
             self.spend(1, line.place)?;
-            let label = label(line, walk, &subscript(&wide.shape, i));
+            let element = subscript(&wide.shape, i);
             if fixed && walk.section != Section::Constraints {
                 let graph = &mut self.system.graph;
                 let lower = lower
@@ -55,7 +55,14 @@ impl<'a> Checker<'a> {
                     .as_ref()
                     .map_or(graph.constant(f64::INFINITY), |upper| upper.broadcast(i));
                 self.add_row(
-                    Row { label, value, lower, upper, price: walk.price },
+                    Row {
+                        label: label(line, walk, &element, ""),
+                        value,
+                        lower,
+                        upper,
+                        price: walk.price,
+                        is_initial: false,
+                    },
                     line,
                     walk.section,
                 )?;
@@ -65,29 +72,40 @@ impl<'a> Checker<'a> {
                 let Some(side) = side.as_ref().map(|side| side.broadcast(i)) else { continue };
                 let graph = &mut self.system.graph;
                 if graph.value(side)
-                    == Some(if suffix == ".lower" { f64::NEG_INFINITY } else { f64::INFINITY })
+                    == Some(if suffix == "lower" { f64::NEG_INFINITY } else { f64::INFINITY })
                 {
                     continue;
                 }
-                let value = if suffix == ".lower" {
-                    graph.sub(value, side)
-                } else {
-                    graph.sub(side, value)
-                };
-                let label = if lower.is_some() && upper.is_some() {
-                    format!("{label}{suffix}")
-                } else {
-                    label.clone()
-                };
+                let value =
+                    if suffix == "lower" { graph.sub(value, side) } else { graph.sub(side, value) };
+                let label = label(
+                    line,
+                    walk,
+                    &element,
+                    if lower.is_some() && upper.is_some() { suffix } else { "" },
+                );
                 let upper = graph.constant(f64::INFINITY);
                 self.add_row(
-                    Row { label, value, lower: Graph::ZERO, upper, price: walk.price },
+                    Row {
+                        label,
+                        value,
+                        lower: Graph::ZERO,
+                        upper,
+                        price: walk.price,
+                        is_initial: false,
+                    },
                     line,
                     walk.section,
                 )?;
             }
         }
         walk.gap_places.resize(self.system.gaps.len(), line.place);
+        if walk.section == Section::Initial {
+            walk.initial_places.resize(
+                self.system.terminal.iter().filter(|row| row.is_initial).count(),
+                line.place,
+            );
+        }
         Ok(())
     }
 
@@ -108,6 +126,10 @@ impl<'a> Checker<'a> {
                 );
             }
             Section::Path => self.system.path.push(row),
+            Section::Initial => {
+                let value = self.at_start(&[row.value])[0];
+                self.system.terminal.push(Row { value, is_initial: true, ..row })
+            }
             _ => self.system.terminal.push(row),
         }
         Ok(())
@@ -135,7 +157,11 @@ impl<'a> Checker<'a> {
             value if matches!(value.kind, Kind::Least) => value,
             value => self.numbers(value, expr.place)?,
         };
+        self.check_history(&value, expr.place, section)?;
         let (what, hint) = match section {
+            Section::Initial => {
+                ("the start", "for the control before it, see `Ocp::previous_control`")
+            }
             Section::Constraints => ("the set", "limits on controls belong in `path { .. }`"),
             Section::Terminal => (
                 "a terminal constraint",
@@ -243,14 +269,21 @@ impl<'a> Checker<'a> {
 }
 
 /// `apart[0][1]` for a labelled constraint; otherwise its own text, as in `x[i] >= 0 (i = 2)`.
-fn label(line: &Line, walk: &Walk, element: &str) -> String {
+fn label(line: &Line, walk: &Walk, element: &str, side: &str) -> String {
     if let Some(label) = &line.label {
         let indices: String = walk.loops.iter().map(|(_, i)| format!("[{i}]")).collect();
-        return format!("{}{indices}{element}", label.text);
+        return format!(
+            "{}{indices}{element}{}{side}",
+            label.text,
+            if side.is_empty() { "" } else { "." }
+        );
     }
     let mut details: Vec<_> = walk.loops.iter().map(|(name, i)| format!("{name} = {i}")).collect();
     if !element.is_empty() {
         details.push(format!("element {element}"));
+    }
+    if !side.is_empty() {
+        details.push(format!("{side} bound"));
     }
     if details.is_empty() {
         line.text.clone()

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::{Checker, Value};
 use crate::diagnostics::{Checked, Place, Reported};
 use crate::limits;
-use crate::symbolic::{Binary, Graph, Id, Unary, Uses};
+use crate::symbolic::{Binary, Graph, Id, Uses};
 use crate::syntax::{Expr, ExprKind, Name, Operator};
 
 pub(super) const INSTEAD_OF_IF: &str = "blend the branches with `0.5 + 0.5 * tanh(k * x)`, \
@@ -129,13 +129,13 @@ impl<'a> Checker<'a> {
             Operator::Multiply => return self.multiply(a, b, place),
             _ => {}
         }
-        let divisor = self.scalar(b, place, "a divisor")?;
-        if divisor == Graph::ZERO {
+        if b.nodes.contains(&Graph::ZERO) {
             return self.error(place, "division by zero");
         }
         if operator == Operator::Divide && !self.integer_arithmetic {
-            return self.map(a, place, |graph, a| graph.div(a, divisor));
+            return self.zip(a, b, place, "divide", Graph::div);
         }
+        let divisor = self.scalar(b, place, "a divisor")?;
         let dividend = self.scalar(a, place, "the left side")?;
         match (self.system.graph.value(dividend), self.system.graph.value(divisor)) {
             (Some(a), Some(b)) if operator == Operator::Divide => Ok(self.number((a / b).trunc())),
@@ -143,10 +143,8 @@ impl<'a> Checker<'a> {
             _ if operator == Operator::Divide => {
                 Ok(Value::scalar(self.system.graph.div(dividend, divisor)))
             }
-            _ => self.error(
-                place,
-                "`%` is not smooth, so it takes only constants; for an angle, use `sin` and `cos`",
-            ),
+            _ if self.depends(a, Uses::TIME) && !self.depends(a, Uses::CHOSEN) && !self.depends(b, Uses::CHOSEN) => Ok(Value::scalar(remainder(&mut self.system.graph, dividend, divisor))),
+_ => self.error(place, "`%` is not smooth, so it takes only constants and the time; for an angle, use `sin` and `cos`"),
         }
     }
 
@@ -376,12 +374,21 @@ impl<'a> Checker<'a> {
         }
         let smooth = self.require_smooth(&Value::scalar(holds), keyword, "if", INSTEAD_OF_IF);
         let (a, b) = (self.evaluate(then), self.evaluate(otherwise));
-        let fails = self.system.graph.sub(Graph::ONE, holds);
+
         smooth?;
-        self.zip(&a?, &b?, keyword, "choose between", |graph, a, b| {
-            graph.dot(&[holds, fails], &[a, b])
-        })
+        self.zip(&a?, &b?, keyword, "choose between", |graph, a, b| graph.choose(holds, a, b))
     }
+}
+
+/// As in Rust, it has the sign of `a`.
+fn remainder(graph: &mut Graph, a: Id, b: Id) -> Id {
+    let ratio = graph.div(a, b);
+    let (is_forward, mirrored) = (graph.step(ratio), graph.neg(ratio));
+    let (down, up) = (graph.floor(ratio), graph.floor(mirrored));
+    let up = graph.neg(up);
+    let whole = graph.choose(is_forward, down, up);
+    let taken = graph.mul(whole, b);
+    graph.sub(a, taken)
 }
 
 fn is_arithmetic(operator: Operator) -> bool {
@@ -391,7 +398,7 @@ fn is_arithmetic(operator: Operator) -> bool {
 fn compare(graph: &mut Graph, operator: Operator, a: Id, b: Id) -> Id {
     let [at_least, at_most] = [(a, b), (b, a)].map(|(a, b)| {
         let lead = graph.sub(a, b);
-        graph.unary(Unary::Step, lead)
+        graph.step(lead)
     });
     let equal = graph.mul(at_least, at_most);
     match operator {

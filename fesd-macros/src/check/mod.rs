@@ -6,10 +6,12 @@ mod conditions;
 mod constraints;
 mod declarations;
 mod expression;
+mod history;
 mod linear;
 mod picture;
 mod scope;
 mod shapes;
+mod table;
 mod value;
 mod weights;
 
@@ -43,6 +45,8 @@ pub struct Interface {
     pub parameters: Vec<Field>,
     /// Paths of the Rust constants that the model names.
     pub externals: Vec<TokenStream>,
+    /// Those of them that are tables, and are only read by element.
+    pub arrays: Vec<usize>,
 }
 
 pub fn scalar_names(fields: &[Field]) -> impl Iterator<Item = &str> {

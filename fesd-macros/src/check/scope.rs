@@ -113,7 +113,14 @@ impl<'a> Checker<'a> {
             node = operand;
         }
         let (kind, fields, index) = match graph.node(node) {
-            Node::Input(Input::State(i)) => ("state", &self.interface.states, i),
+            Node::Input(Input::Control(i))
+                if i >= self.system.controls - self.system.rates.len() =>
+            {
+                return Some("the rate of a control".to_owned());
+            }
+            Node::Input(Input::State(i) | Input::Initial(i)) => {
+                ("state", &self.interface.states, i)
+            }
             Node::Input(Input::Control(i)) => ("control", &self.interface.controls, i),
             Node::Input(Input::Parameter(i)) => ("parameter", &self.interface.parameters, i),
             Node::Input(Input::Unknown(i)) => ("unknown", &self.interface.parameters, i),
@@ -172,7 +179,7 @@ impl<'a> Checker<'a> {
         parts.into_iter().find_map(|part| self.culprit(part, kinds))
     }
 
-    /// Fails if a nonsmooth `operation` is applied to something that varies.
+    /// Fails if a nonsmooth `operation` is applied to something that varies, other than the time.
     pub(super) fn require_smooth(
         &mut self,
         value: &Value,
@@ -180,7 +187,7 @@ impl<'a> Checker<'a> {
         operation: &str,
         instead: &str,
     ) -> Checked<()> {
-        let Some(dependency) = self.dependency(value, Uses::VARIABLE) else { return Ok(()) };
+        let Some(dependency) = self.dependency(value, Uses::CHOSEN) else { return Ok(()) };
         self.error(
             place,
             format!("a model must be smooth, and `{operation}` of {dependency} is not; {instead}"),

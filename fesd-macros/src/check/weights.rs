@@ -4,7 +4,7 @@ use super::{Checker, Value, scalar_names};
 use crate::diagnostics::{Checked, Place};
 use crate::limits;
 use crate::symbolic::{Block, Graph, Id, Input, Node, Uses};
-use crate::syntax::Expr;
+use crate::syntax::{Expr, Section};
 
 /// The two halves of a matrix may differ by this share of its diagonal, as R D Rᵀ does by rounding.
 const ASYMMETRY: f64 = 1e-9;
@@ -20,6 +20,7 @@ impl<'a> Checker<'a> {
             "a weight",
             "use states, parameters and the time",
         )?;
+        self.check_history(&value, expr.place, Section::Weights)?;
         let state = |&node: &Id| {
             if let Node::Input(Input::State(i)) = self.system.graph.node(node) {
                 Some(i)

@@ -60,6 +60,14 @@ fn local(id: Id) -> TokenTree {
 }
 
 impl Context<'_> {
+    /// A constant or an input.
+    pub fn leaf(&self, id: Id) -> TokenStream {
+        Writer { context: self, homes: Vec::new(), parts: Vec::new(), current_part: 0 }
+            .operand(id)
+            .into_iter()
+            .collect()
+    }
+
     /// A function body that gives `outputs` as an array. It reads the model as `__model`, and
     /// passes the names in `arguments`, which `signature` declares, on to its parts.
     pub fn body(
@@ -170,8 +178,8 @@ impl<'a> Writer<'a> {
     }
 
     fn operand(&self, id: Id) -> Vec<TokenTree> {
-        match (self.homes[id], self.context.graph.node(id)) {
-            (Home::Shared(slot), _) if self.parts[id] != self.current_part => {
+        match (self.homes.get(id).unwrap_or(&Home::Inline), self.context.graph.node(id)) {
+            (&Home::Shared(slot), _) if self.parts[id] != self.current_part => {
                 if is_closest(self.context.graph, id) {
                     quote!(__shared[#slot..]).into_iter().collect()
                 } else {
@@ -194,6 +202,10 @@ impl<'a> Writer<'a> {
             Input::Weight(i) => element("weights", i).into(),
             Input::Time => vec![word("t")],
             Input::Epoch => vec![word("__epoch")],
+            Input::Branch => vec![word("__branch")],
+            Input::Initial(i) => {
+                quote!(__initial.get(#i).copied().unwrap_or(0f64)).into_iter().collect()
+            }
             Input::Parameter(i) | Input::Unknown(i) => {
                 [word("__model")].into_iter().chain(self.context.parameters[i].clone()).collect()
             }
@@ -232,6 +244,17 @@ impl<'a> Writer<'a> {
             Node::Binary(Binary::Pair | Binary::Forms, ..) => {
                 unreachable!("lists are spread, and forms are chosen")
             }
+            Node::Binary(Binary::Spline(table, order), ..) => {
+                let (method, x) = (format_ident!("__fesd_spline{table}"), &operands[0]);
+                return quote!(__model.#method(#(#x)*, #order)).into_iter().collect();
+            }
+            Node::Binary(Binary::Basis(table, order), ..) => {
+                let (method, x, place) =
+                    (format_ident!("__fesd_basis{table}"), &operands[0], &operands[1]);
+                return quote!(__model.#method(#(#x)*, #order, #(#place)*)).into_iter().collect();
+            }
+            Node::Binary(Binary::Gate, ..) => "gate",
+            Node::Binary(Binary::Mask, ..) => "mask",
             Node::Binary(Binary::Atan2, ..) => "atan2",
             Node::Binary(Binary::Hypot, ..) => "hypot",
             Node::Binary(Binary::Max, ..) => "max",

@@ -103,9 +103,9 @@ pub fn emit(
         let (lengths, count) = (arrays.iter().map(length).map(size), size(kernel.outputs.len()));
         let arrays: Vec<_> = arrays.iter().map(|array| format_ident!("{array}")).collect();
         let arguments = quote!(#(#arrays: &[f64; #lengths]),*);
-        let signature = quote!(__epoch: f64, __extends: bool, t: f64, #arguments);
+        let signature = quote!(__epoch: f64, __extends: bool, __branch: f64, __initial: &[f64], t: f64, #arguments);
         let method = format_ident!("__fesd_{name}");
-        let call = quote!(self.#method(__at.epoch, __at.extends, __at.t, #(#root::__private::array(__at.#arrays)),*));
+        let call = quote!(self.#method(__at.epoch, __at.extends, __at.t - __at.lag, __at.initial, __at.t, #(#root::__private::array(__at.#arrays)),*));
         let (result, pick, store) = match form {
             Form::Scalar => (quote!(f64), quote!([0]), quote!(__out[0] = #call;)),
             _ => {
@@ -116,7 +116,7 @@ pub fn emit(
             Ok(_) => context.body(
                 &kernel.outputs,
                 &signature,
-                &quote!(__epoch, __extends, t, #(#arrays),*),
+                &quote!(__epoch, __extends, __branch, __initial, t, #(#arrays),*),
             ),
             Err(_) => quote!(loop {}),
         };
@@ -128,11 +128,15 @@ pub fn emit(
             }
         });
         if !documentation.is_empty() {
-            let public = format_ident!("{name}");
+            let (public, states) = (format_ident!("{name}"), size(system.dynamics.len()));
+            let (parameter, initial) = match system.reads_start && name.starts_with("terminal") {
+                true => (quote!(, __initial: &[f64; #states]), quote!(__initial)),
+                false => (quote!(), quote!(&[])),
+            };
             emitted.inherent.extend(quote! {
                 #[doc = #documentation] #[inline] #[must_use]
-                pub fn #public(&self, t: f64, #arguments) -> #result {
-                    self.#method(t, false, -0.0, #(#arrays),*)
+                pub fn #public(&self, t: f64, #arguments #parameter) -> #result {
+                    self.#method(t, false, -0.0, #initial, -0.0, #(#arrays),*)
                 }
             });
         }
@@ -158,10 +162,10 @@ pub fn emit(
         }
     }
     let Kernels { tapes, tape_numbers, .. } = kernels.unwrap_or(&empty);
-    let ([dynamics, gaps, stage, end, weights], count) =
+    let ([dynamics, gaps, stage, end, weights, breaks], count) =
         (tapes.each_ref().map(|tape| emit_tape(root, tape)), tape_numbers.outputs.len());
     emitted.patterns.extend(quote! {
-        tapes: #root::__private::Tapes { numbers: #count, dynamics: #dynamics, gaps: #gaps, stage: #stage, end: #end, weights: #weights },
+        tapes: #root::__private::Tapes { numbers: #count, dynamics: #dynamics, gaps: #gaps, stage: #stage, end: #end, weights: #weights, breaks: #breaks },
     });
     emitted
 }

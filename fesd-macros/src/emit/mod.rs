@@ -2,6 +2,7 @@
 
 mod body;
 mod kernels;
+mod tables;
 mod types;
 
 use proc_macro2::TokenStream;
@@ -38,7 +39,9 @@ pub fn emit(
         kernels.as_ref().err().map(|error| quote!(pub const __UNKNOWN: usize = #error;));
     let unknown = quote!(#module::__UNKNOWN);
     let parameter_fields = types::declarations(&interface.parameters, &unknown);
-    let externals = &interface.externals;
+    let externals = interface.externals.iter().enumerate().map(|(i, path)| {
+        if interface.arrays.contains(&i) { quote!(f64::NAN) } else { path.clone() }
+    });
     let external_count = externals.len();
 
     let context = Context {
@@ -48,6 +51,7 @@ pub fn emit(
         parameters: types::accessors(&interface.parameters),
     };
     let defaults = types::defaults(&context, &interface.parameters, &system.defaults);
+    let tables = tables::emit(&context);
     let read = types::from_slice(root, &interface.parameters);
     let write = types::write_to_slice(root, &interface.parameters);
     let kernels::Emitted { inherent, delegating, patterns } =
@@ -86,9 +90,9 @@ pub fn emit(
         const _: () = {
             // These hide any constants of the user's, which would turn our bindings into patterns.
             fn t() {} fn x() {} fn u() {} fn lambda() {} fn weights() {}
-            use ::core::primitive::{bool, f64, usize};
+            use ::core::primitive::{bool, f64, u8, usize};
 
-            impl #model { #inherent }
+            impl #model { #inherent #tables }
 
             impl ::core::default::Default for #model {
                 fn default() -> Self { #defaults }
@@ -132,15 +136,19 @@ fn info(
             _ => None,
         };
         let column = column.map_or(quote!(None), |column| quote!(Some(#column)));
-        let (label, soft) = (&row.label, row.price.is_some());
-        quote!(#root::__private::Row { label: #label, variable: ::core::option::Option::#column, soft: #soft })
+        let (label, soft, is_initial) = (&row.label, row.price.is_some(), row.is_initial);
+        quote!(#root::__private::Row { label: #label, variable: ::core::option::Option::#column, soft: #soft, is_initial: #is_initial })
     };
     let [path, terminal] = [&system.path, &system.terminal].map(|rows| rows.iter().map(row));
     let [states, controls, parameters] =
         [&interface.states, &interface.controls, &interface.parameters]
             .map(|fields| scalar_names(fields));
     let (gaps, unknowns) = (system.gaps.iter().map(|gap| &gap.0), &system.unknowns);
-    let uses_time = system.uses_time();
+    let (uses_time, reads_start, rates, free_states) =
+        (system.uses_time(), system.reads_start, &system.rates, &system.free_states);
+    let of_rates = rates.iter().filter_map(|&control| {
+        Some(format!("rate({})", scalar_names(&interface.controls).nth(control)?))
+    });
     let [gap_rows, push_rows] = [&kernels.gaps_jacobian, &kernels.pushes].map(|kernel| {
         let rows = if kernel.pattern.is_empty() && std::ptr::eq(kernel, &kernels.pushes) {
             0
@@ -159,7 +167,7 @@ fn info(
         #root::__private::Info {
             name: #name,
             states: &[#(#states),*],
-            controls: &[#(#controls),*],
+            controls: &[#(#controls,)* #(#of_rates),*], rates: &[#(#rates),*], free_states: &[#(#free_states),*], reads_start: #reads_start,
             parameters: &[#(#parameters),*],
             unknowns: &[#(#unknowns),*],
             gaps: &[#(#gaps),*],

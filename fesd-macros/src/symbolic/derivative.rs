@@ -15,6 +15,8 @@ impl Graph {
         let (factor, denominator) = match function {
             Unary::Negate => return self.constant(-1.0),
             Unary::Closest
+            | Unary::Switch
+            | Unary::Stair
             | Unary::Distance
             | Unary::Floor
             | Unary::Step
@@ -87,7 +89,18 @@ impl Graph {
         let (this, other) = if first { (a, b) } else { (b, a) };
         match function {
             Binary::Add => one,
-            Binary::Pair | Binary::Field => Self::ZERO,
+            Binary::Spline(table, order) if first => {
+                self.binary(Binary::Spline(table, order + 1), a, b)
+            }
+            Binary::Basis(table, order) if first => {
+                self.binary(Binary::Basis(table, order + 1), a, b)
+            }
+            Binary::Pair
+            | Binary::Field
+            | Binary::Gate
+            | Binary::Mask
+            | Binary::Spline(..)
+            | Binary::Basis(..) => Self::ZERO,
             Binary::AtLeast | Binary::Forms => self.constant(f64::from(first)),
             Binary::Subtract => self.constant(if first { 1.0 } else { -1.0 }),
             Binary::Multiply => other,
@@ -125,8 +138,17 @@ impl Graph {
     }
 
     /// The operands of `id` that depend on `wanted`, each with the derivative of `id` by it.
-    fn partials(&mut self, id: Id, wanted: Uses) -> [Option<(Id, Id)>; 2] {
-        match self.node(id) {
+    fn partials(&mut self, id: Id, wanted: Uses) -> impl Iterator<Item = (Id, Id)> + use<> {
+        let indirect = match self.node(id) {
+            Node::Binary(Binary::Gate | Binary::Mask, counts, value) => {
+                self.gate_partials(counts, value, wanted)
+            }
+            Node::Binary(Binary::Spline(table, order), x, _) => {
+                self.table_partials(table, order, x, wanted)
+            }
+            _ => Vec::new(),
+        };
+        let direct = match self.node(id) {
             Node::Unary(function, x) => [Some((x, self.unary_rule(function, x, id))), None],
             Node::Binary(Binary::Multiply, a, b) if a == b => [Some((a, self.scale(2.0, a))), None],
             Node::Binary(function, a, b) => [(a, true), (b, false)].map(|(operand, first)| {
@@ -134,7 +156,8 @@ impl Graph {
                 needed.then(|| (operand, self.binary_rule(function, (a, b), id, first)))
             }),
             _ => [None, None],
-        }
+        };
+        direct.into_iter().flatten().chain(indirect)
     }
 
     /// Σ weightᵢ ∇outputᵢ by each of `inputs`, in one reverse sweep. `None` if too large.
@@ -153,7 +176,7 @@ impl Graph {
             if adjoint[id] == Self::ZERO || !self.uses(id).any(wanted) {
                 continue;
             }
-            for (operand, partial) in self.partials(id, wanted).into_iter().flatten() {
+            for (operand, partial) in self.partials(id, wanted) {
                 // The constant joins the adjoint, which the terms of a sum share.
                 let (factor, rest) = self.factored(partial);
                 let scaled = self.scale(factor, adjoint[id]);
@@ -184,7 +207,7 @@ impl Graph {
             if let Node::Input(input) = self.node(id) {
                 gradient.push((column(input), Self::ONE));
             }
-            for (operand, partial) in self.partials(id, wanted).into_iter().flatten() {
+            for (operand, partial) in self.partials(id, wanted) {
                 gradient = self.accumulate(&gradient, partial, &gradients[operand]);
             }
             work += gradient.len();

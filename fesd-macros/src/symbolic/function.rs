@@ -36,6 +36,8 @@ unary_functions! {
     Floor floor f64::floor,
     Step step |x: f64| f64::from(x >= 0.0),
     LnOrZero ln_or_zero |x: f64| if x == 0.0 { 0.0 } else { x.ln() },
+    Switch step |x: f64| f64::from(x >= 0.0),
+    Stair floor f64::floor,
     Wrap wrap |x: f64| x,
     EdgeRecip edge_recip f64::recip,
     Excess excess |x: f64| x - x.clamp(-40.0, 40.0),
@@ -65,6 +67,21 @@ pub enum Binary {
     Field,
     /// One function in two forms: for the kernels, and for the tapes.
     Forms,
+    /// The second operand where the first is not zero; elsewhere one, or for a mask zero.
+    Gate,
+    Mask,
+    /// This table's spline's derivative of this order. The second operand lists what its values depend on.
+    Spline(u16, u8),
+    /// The same for values that are zero but at the place which the second operand gives.
+    Basis(u16, u8),
+}
+
+impl Unary {
+    /// Whether it or its slope has no value for some numbers.
+    pub fn has_edge(self) -> bool {
+        use Unary::*;
+        matches!(self, Sqrt | Cbrt | Ln | Ln1p | Log2 | Log10 | Tan | Asin | Acos | Acosh | Atanh)
+    }
 }
 
 impl Binary {
@@ -78,7 +95,9 @@ impl Binary {
             Self::Hypot => a.hypot(b),
             Self::Max => a.max(b),
             Self::AtLeast | Self::Forms => a,
-            Self::Pair | Self::Field => f64::NAN,
+            Self::Gate | Self::Mask if a != 0.0 => b,
+            Self::Gate | Self::Mask => f64::from(self == Self::Gate),
+            Self::Pair | Self::Field | Self::Spline(..) | Self::Basis(..) => f64::NAN,
             Self::Power(order) => {
                 let factor: f64 = (0..order).map(|k| b - f64::from(k)).product();
                 if factor == 0.0 { 0.0 } else { factor * a.powf(b - f64::from(order)) }

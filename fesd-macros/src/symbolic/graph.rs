@@ -4,7 +4,7 @@ use std::ops::BitOr;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Binary, Unary};
+use super::{Binary, Table, Unary};
 
 /// A node's position. Operands always come before the nodes that use them.
 pub type Id = usize;
@@ -17,6 +17,10 @@ pub enum Input {
     /// The time since the [`Input::Epoch`], once `clock` has split it off.
     Time,
     Epoch,
+    /// The time at which conditions on the time are decided.
+    Branch,
+    /// A state at the start of the horizon.
+    Initial(usize),
     Parameter(usize),
     /// A parameter that the solver chooses; it shares their numbering.
     Unknown(usize),
@@ -48,7 +52,7 @@ impl Node {
 
 /// The kinds of input that an expression depends on.
 #[derive(Clone, Copy, PartialEq)]
-pub struct Uses(u8);
+pub struct Uses(u16);
 
 impl Uses {
     pub const NOTHING: Self = Self(0);
@@ -58,6 +62,10 @@ impl Uses {
     pub const UNKNOWN: Self = Self(8);
     pub const MULTIPLIER: Self = Self(16);
     pub const PARAMETER: Self = Self(32);
+    pub const INITIAL: Self = Self(64);
+    pub const BRANCH: Self = Self(128);
+    /// All that varies, but the time.
+    pub const CHOSEN: Self = Self(27);
     /// Everything that changes during a simulation or a solve.
     pub const VARIABLE: Self = Self(31);
 
@@ -78,11 +86,13 @@ pub struct Graph {
     ids: FxHashMap<Node, Id>,
     /// Operations that do not count against the limit, since the user did not write them.
     pub allowance: usize,
+    pub tables: Vec<Table>,
 }
 
 impl Default for Graph {
     fn default() -> Self {
-        let mut graph = Self { nodes: Vec::new(), ids: FxHashMap::default(), allowance: 0 };
+        let mut graph =
+            Self { nodes: Vec::new(), ids: FxHashMap::default(), allowance: 0, tables: Vec::new() };
         graph.constant(0.0);
         graph.constant(1.0);
         graph
@@ -130,8 +140,10 @@ impl Graph {
                 Node::Input(Input::Control(_)) => Uses::CONTROL,
                 Node::Input(Input::Multiplier(_)) => Uses::MULTIPLIER,
                 Node::Input(Input::Time) => Uses::TIME,
+                Node::Input(Input::Branch) => Uses::BRANCH,
                 Node::Input(Input::Parameter(_)) => Uses::PARAMETER,
                 Node::Input(Input::Unknown(_)) => Uses::UNKNOWN,
+                Node::Input(Input::Initial(_)) => Uses::UNKNOWN | Uses::INITIAL,
                 Node::Input(_) | Node::Constant(_) => Uses::NOTHING,
                 Node::Unary(_, a) => self.uses(a),
                 Node::Binary(_, a, b) => self.uses(a) | self.uses(b),
@@ -154,6 +166,32 @@ impl Graph {
             },
             _ => id,
         }
+    }
+
+    /// `roots` with each outermost node that `replace` knows another for. It visits no more than they need.
+    pub fn rewrite(
+        &mut self,
+        roots: &[Id],
+        mut replace: impl FnMut(&mut Self, Id) -> Option<Id>,
+    ) -> Vec<Id> {
+        let (mut done, mut stack): (FxHashMap<Id, Id>, Vec<_>) =
+            (FxHashMap::default(), roots.iter().map(|&root| (root, false)).collect());
+        while let Some((id, is_ready)) = stack.pop() {
+            if is_ready {
+                let rebuilt = self.with_operands(id, |operand| done[&operand]);
+                done.insert(id, rebuilt);
+            } else if !done.contains_key(&id) {
+                match replace(self, id) {
+                    Some(other) => _ = done.insert(id, other),
+                    None => stack.extend(
+                        [(id, true)]
+                            .into_iter()
+                            .chain(self.node(id).operands().map(|operand| (operand, false))),
+                    ),
+                }
+            }
+        }
+        roots.iter().map(|root| done[root]).collect()
     }
 
     /// The operands of `id`, with a list's elements in its place.

@@ -1,5 +1,8 @@
 //! From a model's equations to the outputs of every kernel.
 
+use std::collections::BTreeSet;
+
+use super::branch::decide_branches;
 use super::clock::split_time;
 use super::derivative::Gradient;
 use super::distance::choose_forms;
@@ -17,13 +20,21 @@ pub struct Row {
     pub upper: Id,
     /// The cost of a unit of violation, if the constraint is soft.
     pub price: Option<Id>,
+    /// It is on the start, and stands among the terminal constraints.
+    pub is_initial: bool,
 }
 
 /// A model's equations, in scalars.
 #[derive(Default)]
 pub struct System {
     pub graph: Graph,
+    /// The rates that are used count as further controls.
     pub controls: usize,
+    /// The control that each is the rate of.
+    pub rates: Vec<usize>,
+    pub free_states: BTreeSet<usize>,
+    /// Whether a terminal function takes the initial state.
+    pub reads_start: bool,
     pub defaults: Vec<Id>,
     /// Which parameters the solver chooses.
     pub unknowns: Vec<usize>,
@@ -63,6 +74,7 @@ impl System {
             .chain((0..self.gaps.len()).map(Input::Multiplier))
             .chain([Input::Time])
             .chain(self.unknowns.iter().copied().map(Input::Unknown))
+            .chain((0..self.dynamics.len()).filter(|_| self.reads_start).map(Input::Initial))
             .collect()
     }
 }
@@ -123,8 +135,8 @@ pub struct Kernels {
     /// The projection's weights, then lower bound, upper bound and price of each row.
     pub constants: Kernel,
     /// The dynamics; the gaps; the running cost and path; the terminal cost and constraints;
-    /// the weights that move.
-    pub tapes: [Tape; 5],
+    /// the weights that move; the margins of the conditions on the time.
+    pub tapes: [Tape; 6],
     /// W⁻¹ ∇c by gap and state, unless W is diagonal and stands still.
     pub pushes: Kernel,
     /// The number of a condition that fails, from one: of those that stand still, and of the others.
@@ -137,6 +149,7 @@ pub struct Kernels {
 /// A kernel that is never differentiated.
 fn as_written(graph: &mut Graph, outputs: &[Id]) -> Kernel {
     let outputs = split_time(graph, outputs);
+    let outputs = decide_branches(graph, &outputs, &mut Vec::new());
     let outputs = choose_forms(graph, &outputs, false);
     Kernel::dense(&avoid_overflow(graph, &outputs))
 }
@@ -201,10 +214,18 @@ impl Kernels {
             system.weights.iter().flat_map(|block| block.entries.clone()).collect(),
         ]
         .map(|group| split_time(graph, &group));
+        let mut margins = Vec::new();
+        let groups = groups.map(|group| decide_branches(graph, &group, &mut margins));
+        margins.sort_unstable();
+        margins.dedup();
+        let margins = choose_forms(graph, &margins, true);
         let mut for_tapes = groups.each_ref().map(|group| choose_forms(graph, group, true));
         for_tapes[4].retain(|&weight| moves(graph, weight));
-        let (tapes, tape_numbers) =
-            tape::record(graph, system.dynamics.len(), for_tapes.each_ref().map(Vec::as_slice));
+        let (tapes, tape_numbers) = tape::record(
+            graph,
+            system.dynamics.len(),
+            std::array::from_fn(|tape| &for_tapes.get(tape).unwrap_or(&margins)[..]),
+        );
         let [dynamics, gaps, stage, end, weights] = groups.map(|group| {
             let group = choose_forms(graph, &group, false);
             let marked = if system.gaps.is_empty() { group } else { mark_edges(graph, &group) };
@@ -226,7 +247,9 @@ impl Kernels {
             };
             block.yield_to(graph, &mut motion);
             match block.entries[..] {
-                [weight] if !moves(graph, weight) => diagonal[block.states[0]] = weight,
+                [weight] if !moves(graph, weight) && !graph.uses(weight).any(Uses::BRANCH) => {
+                    diagonal[block.states[0]] = weight
+                }
                 _ => is_plain = false,
             }
         }

@@ -1,5 +1,6 @@
 //! The expression graph, its derivatives, and the kernels built from them. Knows no tokens.
 
+mod branch;
 mod clock;
 mod derivative;
 mod distance;
@@ -10,6 +11,7 @@ mod kernels;
 mod saturation;
 mod shape;
 mod simplify;
+mod table;
 mod tape;
 mod weights;
 
@@ -18,5 +20,6 @@ pub use function::{Binary, Unary};
 pub use graph::{Graph, Id, Input, Node, Uses};
 pub use kernels::{Kernel, Kernels, Row, System};
 pub use shape::{Core, Part, Vector};
+pub use table::Table;
 pub use tape::Tape;
 pub use weights::Block;

@@ -13,7 +13,7 @@ impl Graph {
 
     pub fn binary(&mut self, function: Binary, a: Id, b: Id) -> Id {
         if let (Some(a), Some(b)) = (self.value(a), self.value(b))
-            && function != Binary::Pair
+            && !matches!(function, Binary::Pair | Binary::Spline(..) | Binary::Basis(..))
         {
             return self.constant(function.apply(a, b));
         }

@@ -48,6 +48,9 @@ pub fn record<const N: usize>(
     groups: [&[Id]; N],
 ) -> ([Tape; N], Vec<Id>) {
     let groups = groups.map(|outputs| lower(graph, outputs));
+    let counts: Vec<_> = (0..graph.tables.len())
+        .map(|table| graph.constant(graph.tables[table].xs.len() as f64))
+        .collect();
     let (graph, all) = (&*graph, groups.concat());
     let is_norm = never_negative(graph, &all);
     let moving = |outputs: &[Id]| {
@@ -55,7 +58,17 @@ pub fn record<const N: usize>(
         order.retain(|&id| moves(graph, id) && !graph.is_list(id));
         order
     };
-    let (mut registers, mut fixed) = (FxHashMap::default(), Vec::new());
+    let (mut registers, mut fixed, mut tables) =
+        (FxHashMap::default(), Vec::new(), FxHashMap::default());
+    for id in moving(&all) {
+        if let Node::Binary(Binary::Spline(number, _), ..) = graph.node(id) {
+            let (first, table) = (1 + states + fixed.len(), &graph.tables[usize::from(number)]);
+            if *tables.entry(number).or_insert(first) == first {
+                fixed
+                    .extend([counts[usize::from(number)]].iter().chain(&table.xs).chain(&table.ys));
+            }
+        }
+    }
     for id in moving(&all).into_iter().flat_map(|id| graph.arguments(id)).chain(all) {
         registers.entry(id).or_insert_with(|| match graph.node(id) {
             Node::Input(Input::State(i)) => 1 + i,
@@ -96,6 +109,8 @@ pub fn record<const N: usize>(
                 Node::Binary(Binary::Add, a, b) => ("Add", a, b),
                 Node::Binary(Binary::Subtract, a, b) => ("Subtract", a, b),
                 Node::Binary(Binary::Atan2, a, b) => ("Atan2", a, b),
+                Node::Binary(Binary::Gate, a, b) => ("Gate", a, b),
+                Node::Binary(Binary::Spline(..), a, _) => ("Spline", a, a),
                 Node::Binary(_, a, b) => ("Power", a, b),
                 Node::Input(_) | Node::Constant(_) => {
                     degrees[id] = 1;
@@ -110,7 +125,12 @@ pub fn record<const N: usize>(
                 _ => 1,
             };
             registers.insert(id, 1 + states + fixed.len() + operations.len());
-            operations.push((name, [registers[&a], registers[&b]]));
+            let second = if let Node::Binary(Binary::Spline(table, _), ..) = graph.node(id) {
+                tables[&table]
+            } else {
+                registers[&b]
+            };
+            operations.push((name, [registers[&a], second]));
         }
         Tape { operations, outputs: outputs.iter().map(|output| registers[output]).collect() }
     });

@@ -4,6 +4,7 @@ use proc_macro2::{Delimiter, TokenStream};
 
 use super::cursor::{Cursor, Token};
 use super::{Block, Declaration, DeclarationKind, Header, Helper, Role, Section, Source};
+use crate::conditional::is_off;
 use crate::diagnostics::{Checked, Diagnostics, Place, nearest};
 use crate::limits;
 
@@ -13,11 +14,12 @@ const ROLES: [(&str, Role); 4] = [
     ("param", Role::Parameter),
     ("unknown", Role::Unknown),
 ];
-const SECTIONS: [(&str, Section); 6] = [
+const SECTIONS: [(&str, Section); 7] = [
     ("dynamics", Section::Dynamics),
     ("weights", Section::Weights),
     ("constraints", Section::Constraints),
     ("path", Section::Path),
+    ("initial", Section::Initial),
     ("terminal", Section::Terminal),
     ("cost", Section::Cost),
 ];
@@ -89,6 +91,11 @@ impl Cursor<'_> {
         let start = self.place();
         let visibility = self.visibility();
         let keyword = self.keyword()?;
+        let source = if is_off(&attributes) && keyword != "struct" {
+            &mut Source::default()
+        } else {
+            source
+        };
         if keyword != "struct" && !visibility.is_empty() {
             self.diagnostics
                 .report(start, "only the `struct` takes a visibility; fields are always public");
@@ -157,7 +164,11 @@ impl Cursor<'_> {
                 .or(default.as_ref().and_then(|value| value.as_ref().err()))
                 .copied();
             let kind = DeclarationKind::Variable { role, ty, default };
-            source.declarations.push(Declaration { attributes, name, kind });
+            source.declarations.extend((!is_off(&attributes)).then_some(Declaration {
+                attributes,
+                name,
+                kind,
+            }));
             failed.map_or(Ok(()), Err)?;
             attributes = TokenStream::new();
             if !self.eat(",") || self.sees(";") {

@@ -4,6 +4,7 @@ use proc_macro2::Delimiter;
 
 use super::cursor::{Cursor, spell};
 use super::{Line, Link, Statement};
+use crate::conditional::is_off;
 use crate::diagnostics::Checked;
 
 impl Cursor<'_> {
@@ -16,12 +17,14 @@ impl Cursor<'_> {
                     continue;
                 }
                 let depth = inner.depth;
-                let statement = inner.statement();
+                let attributes = inner.attributes();
+                let is_off = attributes.as_ref().is_ok_and(is_off);
+                let statement = attributes.and_then(|_| inner.statement());
                 inner.depth = depth;
                 if matches!(statement, Err(_) | Ok(Statement::Let(_, Err(_)))) {
                     inner.recover();
                 }
-                statements.push(statement.unwrap_or(Statement::Unreadable));
+                statements.extend((!is_off).then(|| statement.unwrap_or(Statement::Unreadable)));
             }
             Ok(statements)
         })
@@ -40,7 +43,6 @@ impl Cursor<'_> {
     }
 
     fn statement(&mut self) -> Checked<Statement> {
-        self.attributes()?;
         if self.eat("let") {
             return Ok(Statement::Let(self.binding()?, self.definition()));
         }

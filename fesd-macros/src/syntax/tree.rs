@@ -80,6 +80,7 @@ pub enum Section {
     Weights,
     Constraints,
     Path,
+    Initial,
     Terminal,
     Cost,
 }

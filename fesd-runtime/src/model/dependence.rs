@@ -19,8 +19,10 @@ impl Info {
 
     /// Whether a path constraint's value changes inside an interval.
     pub(crate) fn varies_in_interval(&self, index: usize) -> bool {
+        // A jump in time has no slope, and so no column.
         columns(self.path_jacobian, index)
             .any(|column| column < self.states.len() || column == self.time_column())
+            || (self.has_breaks() && self.path[index].variable.is_none())
     }
 
     pub(crate) fn has_control(&self, index: usize) -> bool {
@@ -38,11 +40,33 @@ impl Info {
     }
 
     pub(crate) fn gap_has_time(&self, k: usize) -> bool {
-        columns(self.gaps_jacobian, k).any(|column| column == self.time_column())
+        self.has_breaks()
+            || columns(self.gaps_jacobian, k).any(|column| column == self.time_column())
     }
 
+    pub(crate) fn gap_starts_free(&self, k: usize) -> bool {
+        !self.free_states.is_empty()
+            && columns(self.gaps_jacobian, k).any(|column| self.free_states.contains(&column))
+    }
+
+    /// Whether a path constraint applies to a start that the solver chooses.
+    pub(crate) fn binds_start(&self, index: usize) -> bool {
+        !self.path[index].soft
+            && !self.has_control(index)
+            && columns(self.path_jacobian, index).any(|column| self.free_states.contains(&column))
+    }
+
+    pub(crate) fn has_rate(&self, index: usize) -> bool {
+        let end = self.states.len() + self.controls.len();
+        !self.rates.is_empty()
+            && columns(self.path_jacobian, index)
+                .any(|column| (end - self.rates.len()..end).contains(&column))
+    }
+
+    /// Whether the solver has a say in a gap's value at the start.
     pub(crate) fn gap_has_unknown(&self, k: usize) -> bool {
         columns(self.gaps_jacobian, k).any(|column| column > self.time_column())
+            || self.gap_starts_free(k)
     }
 
     /// Whether contact with one constraint can take over from another: only if they share a state.

@@ -11,6 +11,7 @@ use core::f64::consts::PI;
 
 use super::convex::closest_of;
 use super::math::{atan2, floor, hypot, softplus};
+use super::spline::{knots_below, spline};
 use super::tape::{Function, Tape, Tapes};
 
 /// Five stages follow an exponential over this many e-folds to a thousandth, so the error estimate
@@ -242,6 +243,35 @@ impl Enclosure {
         }
     }
 
+    /// A spline strays from its chord about as far as its points do. Samples show two pieces of it.
+    fn tabulated(self, table: &[Self]) -> Self {
+        let count = table[0].centre as usize;
+        let (xs, ys) = (|i: usize| table[1 + i].centre, |i: usize| table[1 + count + i].centre);
+        let (at, middle) = (|x: f64| spline(count, &xs, &ys, x, 0), 0.5 * (self.low + self.high));
+        let (first, last) = (at(self.low), at(self.high));
+        let slope = if self.width() > 0.0 { (last - first) / self.width() } else { 0.0 };
+        let (chord, knots) = (
+            |x: f64| first + slope * (x - self.low),
+            knots_below(count, &xs, self.low)..knots_below(count, &xs, self.high),
+        );
+        let samples = knots.clone().map(|i| (xs(i), ys(i))).chain(
+            [-0.25, 0.0, 0.25].map(|share| middle + share * self.width()).map(|x| (x, at(x))),
+        );
+        let stray = 1.5 * samples.map(|(x, y)| (y - chord(x)).abs()).fold(0.0, f64::max);
+        let line = Self::line(
+            chord(self.centre),
+            slope * self.slope,
+            slope.abs() * self.radius + stray,
+            (first.min(last) - stray, first.max(last) + stray),
+        );
+        let own = if knots.len() > 1 { stray } else { 0.0 };
+        Self {
+            hidden: own + scaled(self.hidden, slope.abs() + 4.0 * stray / self.width()),
+            hidden_inside: self.hidden_inside.max(scaled(own, 1.0 / line.size())),
+            ..line
+        }
+    }
+
     fn angle(self, x: Self, resolution: f64) -> Self {
         let (distance, diameter) =
             (hypot(self.distance(0.0), x.distance(0.0)), hypot(self.width(), x.width()));
@@ -291,9 +321,21 @@ impl Enclosures {
                     Enclosure::distance_of(&self.registers[a as usize..=b as usize], resolution);
                 continue;
             }
-            let (a, b) = (self.registers[a as usize], self.registers[b as usize]);
+            let (table, a, b) = (
+                &self.registers[b as usize..],
+                self.registers[a as usize],
+                self.registers[b as usize],
+            );
             self.registers[result] = match function {
                 Function::Copy => a,
+                Function::Gate => {
+                    if a.centre == 0.0 {
+                        Enclosure::constant(1.0)
+                    } else {
+                        b
+                    }
+                }
+                Function::Spline => a.tabulated(table),
                 Function::Add => a.plus(b),
                 Function::Subtract => a.plus(b.negated()),
                 Function::Negate => a.negated(),

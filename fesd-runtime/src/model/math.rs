@@ -3,6 +3,7 @@
 use core::f64::consts::TAU;
 
 pub use super::convex::closest;
+pub use super::spline::spline;
 
 macro_rules! functions {
     ($($name:ident $portable:ident($($argument:ident),+);)*) => {$(
@@ -32,6 +33,18 @@ pub fn max(a: f64, b: f64) -> f64 {
 #[inline]
 pub fn step(x: f64) -> f64 {
     f64::from(x >= 0.0)
+}
+
+/// Keeps the NaN of a branch that is not taken out of a sum.
+#[inline]
+pub fn gate(counts: f64, value: f64) -> f64 {
+    if counts == 0.0 { 1.0 } else { value }
+}
+
+/// The same for that branch's slope.
+#[inline]
+pub fn mask(counts: f64, slope: f64) -> f64 {
+    if counts == 0.0 { 0.0 } else { slope }
 }
 
 /// Makes xᵖ ln x vanish at zero, as its limit does.

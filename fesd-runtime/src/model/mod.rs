@@ -7,6 +7,7 @@ mod enclosure;
 pub mod math;
 mod part;
 mod rounding;
+mod spline;
 mod tape;
 
 use alloc::format;
@@ -86,12 +87,22 @@ pub struct Point<'a> {
     /// The time is `epoch + t`, which one `f64` may not resolve.
     pub epoch: f64,
     pub t: f64,
+    /// Conditions on the time are decided this much earlier.
+    pub lag: f64,
     /// Roots and the like go on flat beyond the edge of their domain.
     pub extends: bool,
     pub x: &'a [f64],
     pub u: &'a [f64],
     pub lambda: &'a [f64],
     pub weights: &'a [f64],
+    /// The state at the start of the horizon.
+    pub initial: &'a [f64],
+}
+
+impl Point<'_> {
+    /// In a plan, the `lag` is this share of the horizon: more than a solve leaves of a time's error, and
+    /// less than any first stage is after a break.
+    pub(crate) const LAG: f64 = 1e-6;
 }
 
 macro_rules! kernels {
@@ -122,7 +133,13 @@ pub(crate) type Pattern = &'static [(usize, usize)];
 pub struct Info {
     pub name: &'static str,
     pub states: &'static [&'static str],
+    /// The rates that a model uses count as further controls.
     pub controls: &'static [&'static str],
+    /// The control that each of those is the rate of.
+    pub rates: &'static [usize],
+    pub free_states: &'static [usize],
+    /// Whether the initial state follows the unknowns, in columns of its own.
+    pub reads_start: bool,
     pub parameters: &'static [&'static str],
     /// Positions in `parameters`.
     pub unknowns: &'static [usize],
@@ -160,6 +177,8 @@ pub struct Row {
     /// The column, if the constrained value is one plain variable.
     pub variable: Option<usize>,
     pub soft: bool,
+    /// It stands among the terminal constraints, but is on the start.
+    pub is_initial: bool,
 }
 
 impl Info {
@@ -175,6 +194,18 @@ impl Info {
         let Tapes { dynamics, gaps, stage, end, .. } = &self.tapes;
         !self.gaps.is_empty()
             && (dynamics.has_edges || gaps.has_edges || stage.has_edges || end.has_edges)
+    }
+
+    /// Whether it kinks or jumps in time.
+    #[inline]
+    pub(crate) const fn has_breaks(&self) -> bool {
+        !self.tapes.breaks.outputs.is_empty()
+    }
+
+    /// The columns after the time's.
+    #[inline]
+    pub(crate) const fn constant_columns(&self) -> usize {
+        self.unknowns.len() + if self.reads_start { self.states.len() } else { 0 }
     }
 
     /// Whether it holds a distance whose curvature, or whose normal, jumps from a face to a corner.

@@ -7,6 +7,7 @@ use core::fmt;
 
 use super::convex::closest_of;
 use super::math::{atan2, hypot};
+use super::spline::{knots_below, spline};
 use super::tape::{Function, Tape, Tapes};
 
 /// The reason for a value or a slope that is not finite.
@@ -68,6 +69,9 @@ impl Roundings {
     pub fn evaluate(&mut self, tape: &Tape) {
         for (result, &(function, a, b)) in (self.inputs..).zip(tape.operations) {
             self.registers[result] = match function {
+                Function::Spline => {
+                    tabulated(self.registers[a as usize], &self.registers[b as usize..])
+                }
                 Function::Distance => distance(&self.registers[a as usize..=b as usize]),
                 _ => apply(function, self.registers[a as usize], self.registers[b as usize]),
             };
@@ -120,6 +124,22 @@ impl Roundings {
     }
 }
 
+fn tabulated(x: Rounded, table: &[Rounded]) -> Rounded {
+    let count = table[0].value as usize;
+    let (xs, ys) = (|i: usize| table[1 + i].value, |i: usize| table[1 + count + i].value);
+    let ([value, slope], near) = (
+        [0, 1].map(|order| spline(count, &xs, &ys, x.value, order)),
+        knots_below(count, &xs, x.value),
+    );
+    // The piece's terms are some tens of times its neighbouring values.
+    let terms =
+        (near.saturating_sub(3)..count.min(near + 3)).map(|i| 8.0 * ys(i).abs()).sum::<f64>();
+    Rounded {
+        value,
+        error: slope.abs() * (x.error + f64::EPSILON * x.value.abs()) + f64::EPSILON * terms,
+    }
+}
+
 fn distance(arguments: &[Rounded]) -> Rounded {
     let error = arguments[1..]
         .iter()
@@ -135,6 +155,9 @@ fn distance(arguments: &[Rounded]) -> Rounded {
 fn apply(function: Function, a: Rounded, b: Rounded) -> Rounded {
     let (value, inherited) = match function {
         Function::Copy => return a,
+        Function::Gate => {
+            return if a.value == 0.0 { Rounded { value: 1.0, error: 0.0 } } else { b };
+        }
         Function::Negate => return Rounded { value: -a.value, ..a },
         Function::Add => (a.value + b.value, a.error + b.error),
         Function::Subtract => (a.value - b.value, a.error + b.error),

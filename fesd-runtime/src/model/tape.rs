@@ -38,6 +38,10 @@ pub enum Function {
     Asinh,
     Acosh,
     Atanh,
+    /// The second operand, unless the first is zero.
+    Gate,
+    /// Of the first operand. From the second on, registers hold the count, the places and the values.
+    Spline,
     /// Lines up an argument of the next.
     Copy,
     /// Between two convex shapes, which the registers from the first operand to the second describe.
@@ -71,6 +75,8 @@ pub struct Tapes {
     pub end: Tape,
     /// The weights that depend on the state or the time.
     pub weights: Tape,
+    /// Functions of the time that are not negative while the conditions on it keep their outcome.
+    pub breaks: Tape,
 }
 
 impl Function {
@@ -126,8 +132,9 @@ impl Tapes {
 
     /// The registers that any of the tapes needs.
     pub(crate) fn registers(&self, states: usize) -> usize {
-        let lengths = [&self.dynamics, &self.gaps, &self.stage, &self.end, &self.weights]
-            .map(|tape| tape.operations.len());
+        let lengths =
+            [&self.dynamics, &self.gaps, &self.stage, &self.end, &self.weights, &self.breaks]
+                .map(|tape| tape.operations.len());
         self.inputs(states) + lengths.into_iter().fold(0, usize::max)
     }
 }

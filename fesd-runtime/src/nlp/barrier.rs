@@ -16,6 +16,17 @@ const OFF_CENTRE: f64 = 1e10;
 /// Errors count relative to the mean multiplier once that exceeds this.
 const LARGE_MULTIPLIER: f64 = 100.0;
 
+/// A row whose gradient vanishes is still this soft, in its share.
+const LEAST_LEVERAGE: f64 = 1e-12;
+
+/// What is taken from a row's diagonal.
+#[derive(Clone, Copy)]
+pub enum Softness {
+    /// This share of the squared length of its gradient.
+    Relative(f64),
+    Absolute(f64),
+}
+
 /// A finite bound on a variable or a slack.
 pub struct Bound {
     pub unknown: usize,
@@ -114,6 +125,9 @@ pub struct BarrierSystem {
     pub pull: Vec<f64>,
     /// How far each slack yields to its multiplier.
     compliance: Vec<f64>,
+    /// The squared length of the gradient of the row that defines each unknown, or one. A limit on
+    /// stiffness counts in these, and so does not depend on how a row is scaled.
+    leverage: Vec<f64>,
     pub matrix: NewtonMatrix,
 }
 
@@ -142,6 +156,7 @@ impl BarrierSystem {
             stiffness: zeros(),
             pull: zeros(),
             compliance: vec![0.0; rows],
+            leverage: vec![1.0; variables + rows],
             matrix: NewtonMatrix::new(shape),
         }
     }
@@ -207,19 +222,24 @@ impl BarrierSystem {
         self.gradient.fill(0.0);
         let is_finite = problem.evaluate(Quantity::Gradient, x, &mut self.gradient)
             && problem.evaluate(Quantity::Jacobian, x, self.matrix.jacobian_mut());
-        self.update_slopes(shape);
-        is_finite
-    }
 
-    pub fn update_slopes(&mut self, shape: &Shape) {
         let (of_variables, of_slacks) = self.slopes.split_at_mut(self.variables);
         of_variables.copy_from_slice(&self.gradient);
+        let (lent, squares) = self.leverage.split_at_mut(self.variables);
+        squares.fill(0.0);
         for ((&row, &column), entry) in
-            shape.jacobian.0.iter().zip(&shape.jacobian.1).zip(self.matrix.jacobian_mut())
+            shape.jacobian.0.iter().zip(&shape.jacobian.1).zip(self.matrix.jacobian())
         {
-            of_variables[column as usize] += *entry * self.multipliers[row as usize];
+            of_variables[column as usize] += entry * self.multipliers[row as usize];
+            squares[row as usize] +=
+                if self.matrix.defining_row[column as usize] == row { 0.0 } else { entry * entry };
         }
         of_slacks.iter_mut().zip(&self.multipliers).for_each(|(slope, y)| *slope = -y);
+        squares.iter_mut().for_each(|square| *square = larger(*square, LEAST_LEVERAGE));
+        lent.iter_mut()
+            .zip(&self.matrix.defining_row)
+            .for_each(|(lent, &row)| *lent = squares.get(row as usize).copied().unwrap_or(1.0));
+        is_finite
     }
 
     /// Updates the Hessian. False if it is not finite.
@@ -274,7 +294,8 @@ impl BarrierSystem {
         self.stiffness.fill(0.0);
         for bound in &mut self.bounds {
             let slack = bound.slack(&self.point.primal);
-            bound.softened = 1.0 / larger(slack, bound.dual * (1.0 / stiffest));
+            bound.softened =
+                1.0 / larger(slack, bound.dual * self.leverage[bound.unknown] * (1.0 / stiffest));
             self.stiffness[bound.unknown] += bound.dual * bound.softened;
             self.pull[bound.unknown] +=
                 bound.sign * (bound.dual + (barrier - bound.dual * slack) * bound.softened);
@@ -288,8 +309,12 @@ impl BarrierSystem {
         shape: &Shape,
         problem: &mut dyn Problem,
         shift: f64,
-        softness: f64,
+        softness: Softness,
     ) -> bool {
+        let softened = |i: usize| match softness {
+            Softness::Relative(share) => share * self.leverage[i],
+            Softness::Absolute(softness) => softness,
+        };
         for (i, compliance) in (self.variables..).zip(&mut self.compliance) {
             *compliance =
                 if self.roles[i] == Role::Free { 1.0 / (self.stiffness[i] + shift) } else { 0.0 };
@@ -298,11 +323,13 @@ impl BarrierSystem {
             *diagonal = match (self.roles[i], i < self.variables) {
                 (Role::Free, true) => self.stiffness[i] + shift,
 
-                (_, true) if self.matrix.is_paired[i] && !self.matrix.is_apart => 1.0 / softness,
+                (_, true) if self.matrix.defining_row[i] >= 0 && !self.matrix.is_apart => {
+                    1.0 / softened(i)
+                }
                 (_, true) => OFF,
 
                 (Role::Off, false) => -OFF,
-                (_, false) => -softness - self.compliance[i - self.variables],
+                (_, false) => -softened(i) - self.compliance[i - self.variables],
             };
         }
         self.matrix.factorise(shape, problem)

@@ -1,6 +1,6 @@
 //! Tells a minimum from a saddle, by the inertia of the KKT matrix.
 
-use super::barrier::{BarrierSystem, largest};
+use super::barrier::{BarrierSystem, Softness, largest};
 use super::interior::Interior;
 use super::problem::{Iterate, Optimality, Problem, Shape};
 use crate::trajectory::Curvature;
@@ -55,7 +55,8 @@ fn negative_direction(
     let mut low = (FLAT * largest(system.matrix.hessian_mut()).max(1.0)).max(100.0 * residual);
     let stiffest = STIFFNESS * low;
     system.condense(0.0, stiffest);
-    let mut suffices = |shift: f64| system.factorise(shape, problem, shift, 1.0 / stiffest);
+    let mut suffices =
+        |shift: f64| system.factorise(shape, problem, shift, Softness::Relative(1.0 / stiffest));
     if suffices(low) {
         return Some(Vec::new());
     }

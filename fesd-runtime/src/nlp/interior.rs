@@ -5,7 +5,7 @@
 //! its linear algebra, its restoration and its care for kinks. Once made, it allocates only the first
 //! time that it restores feasibility or meets a weak pivot.
 
-use super::barrier::{BarrierSystem, STIFFEST, largest};
+use super::barrier::{BarrierSystem, STIFFEST, Softness, largest};
 use super::kinks::Kinks;
 use super::line_search::LineSearch;
 use super::problem::{Iterate, Optimality, Problem, Shape, Status};
@@ -20,6 +20,13 @@ const SHIFTS: (f64, f64) = (1e-4, 1e20);
 /// A hundred times the tolerance, and ten times the violation, pass if they hold for this long.
 const ACCEPTABLE_ITERATIONS: usize = 6;
 const DIVERGED: f64 = 1e20;
+/// Among kinks, no step raises a violation above this many units. Further out, a body lies deep
+/// inside another, where normals jump.
+const KINKED_VIOLATION: f64 = 0.3;
+/// There, after this share of the iterations, a shift that starts at the first number and grows by
+/// the second brings the iterate to rest on the constraints, within about thirty steps.
+const PATIENCE: f64 = 0.15;
+const BRAKE: (f64, f64) = (1e-3, 1.6);
 
 pub struct Interior {
     pub(super) system: BarrierSystem,
@@ -85,14 +92,23 @@ impl Interior {
             (tuning.barrier, 0, 0, 0.0_f64);
         let (feasibility, least_barrier) =
             (tuning.feasibility.min(tuning.tolerance), tuning.tolerance / 11.0);
-        let mut is_reported = false;
+        let (mut is_reported, mut brake) = (false, 0.0_f64);
+        let patience = if self.kinks.is_some() {
+            PATIENCE * tuning.max_iterations as f64
+        } else {
+            f64::INFINITY
+        };
         loop {
             let Self { system, kinks, .. } = self;
             system.linearise(shape, problem).then_some(()).ok_or(Status::NotFinite)?;
             kinks.iter_mut().for_each(|kinks| kinks.learn(&system.slopes));
-            let errors =
+            let mut errors =
                 system.errors(|errors| kinks.iter().for_each(|kinks| kinks.forgive(errors)));
             self.residual = errors.optimality(0.0);
+            if iteration as f64 > patience {
+                brake = (BRAKE.1 * brake).max(BRAKE.0);
+            }
+            errors.stationarity /= (1.0 + brake).powi(2);
             crate::trace!(
                 5,
                 "{iteration:3} f {:.7e} pr {:.1e} du {:.1e} opt {:.1e} mu {barrier:.0e} shift {:.0e} D {:.0e}",
@@ -109,7 +125,7 @@ impl Interior {
                 return Err(Status::Failed("was stopped"));
             }
             let is_within = |factor: f64, of_rows: f64| {
-                self.residual <= factor * tuning.tolerance
+                errors.optimality(0.0) <= factor * tuning.tolerance
                     && errors.violation <= of_rows * feasibility
             };
             acceptable = if is_within(100.0, 10.0) { acceptable + 1 } else { 0 };
@@ -130,9 +146,18 @@ impl Interior {
                 barrier = (0.2 * barrier).min(barrier.powf(1.5)).max(least_barrier);
                 self.search.forget();
             }
-            self.find_direction(shape, problem, barrier, caution)?;
+            self.find_direction(shape, problem, barrier, caution.max(brake))?;
             let Self { system, search, kinks, .. } = self;
-            if let Some(step) = search.run(system, problem, barrier) {
+            if let Some(step) = search.run(
+                system,
+                problem,
+                barrier,
+                if kinks.is_some() {
+                    errors.violation.max(KINKED_VIOLATION)
+                } else {
+                    f64::INFINITY
+                },
+            ) {
                 crate::trace!(
                     5,
                     "      step {:.1e} share {:.1e} halvings {}",
@@ -187,7 +212,7 @@ impl Interior {
         }
         let (failed, mut is_first) = (Status::Failed("could not compute a step"), true);
         self.shift = if caution > 1e-2 * SHIFTS.0 { caution } else { LEAST_SHIFT };
-        while !system.factorise(shape, problem, self.shift, 1.0 / STIFFEST) {
+        while !system.factorise(shape, problem, self.shift, Softness::Relative(1.0 / STIFFEST)) {
             self.shift = match (std::mem::take(&mut is_first), self.needed_shift > 0.0) {
                 (true, true) => (self.needed_shift / 3.0).max(8.0 * self.shift),
                 (true, false) => SHIFTS.0.max(8.0 * self.shift),

@@ -79,6 +79,7 @@ impl LineSearch {
         system: &BarrierSystem,
         problem: &mut dyn Problem,
         barrier: f64,
+        widest_violation: f64,
     ) -> Option<Accepted> {
         let measure = |point: &Point| {
             (
@@ -92,7 +93,10 @@ impl LineSearch {
         let (longest, is_sure) = (system.longest_share(step, barrier), largest(step) < SURE_STEP);
         let passes = |this: &mut Self, share: f64| {
             let there = measure(&this.trial);
-            there.1.is_finite() && (is_sure || this.accepts(here, there, share, slope))
+            there.1.is_finite()
+                && (is_sure
+                    || (largest(&this.trial.violations) <= widest_violation
+                        && this.accepts(here, there, share, slope)))
         };
         let (mut share, mut halvings) = (longest, 0);
         while share >= SHORTEST * longest && problem.proceeds() {

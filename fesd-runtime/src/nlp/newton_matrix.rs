@@ -10,8 +10,8 @@ pub struct NewtonMatrix {
     hessian_entries: usize,
     /// For the variables, then the rows.
     pub diagonal: Vec<f64>,
-    /// For each variable, whether a row defines it.
-    pub is_paired: Vec<bool>,
+    /// For each variable, the row that defines it, or minus one.
+    pub defining_row: Vec<i32>,
     paired: Ordered,
     /// With each row eliminated by itself. That loses more digits, but lets any row be soft.
     apart: Option<Ordered>,
@@ -32,17 +32,18 @@ fn analyse(shape: &Shape, order: &[Pivot]) -> Ordered {
 
 impl NewtonMatrix {
     pub fn new(shape: &Shape) -> Self {
-        let mut is_paired = vec![false; shape.variables.0.len()];
-        shape
-            .order
-            .iter()
-            .filter(|pivot| pivot.second.is_some())
-            .for_each(|pivot| is_paired[pivot.first as usize] = true);
+        let variables = shape.variables.0.len();
+        let mut defining_row = vec![-1; variables];
+        for (variable, row) in
+            shape.order.iter().filter_map(|pivot| Some((pivot.first, pivot.second?)))
+        {
+            defining_row[variable as usize] = (row.get() as usize - variables) as i32;
+        }
         Self {
             values: vec![0.0; shape.hessian.0.len() + shape.jacobian.0.len()],
             hessian_entries: shape.hessian.0.len(),
-            diagonal: vec![0.0; is_paired.len() + shape.rows.0.len()],
-            is_paired,
+            diagonal: vec![0.0; variables + shape.rows.0.len()],
+            defining_row,
             paired: analyse(shape, &shape.order),
             apart: None,
             is_apart: false,
@@ -51,6 +52,10 @@ impl NewtonMatrix {
 
     pub fn hessian_mut(&mut self) -> &mut [f64] {
         &mut self.values[..self.hessian_entries]
+    }
+
+    pub fn jacobian(&self) -> &[f64] {
+        &self.values[self.hessian_entries..]
     }
 
     pub fn jacobian_mut(&mut self) -> &mut [f64] {

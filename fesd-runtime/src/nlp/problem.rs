@@ -51,6 +51,16 @@ pub struct Iterate {
     pub z_upper: Vec<f64>,
 }
 
+impl Iterate {
+    /// As `clone_from`, in the room that it has.
+    pub fn copy_from(&mut self, other: &Self) {
+        self.x.clone_from(&other.x);
+        self.y.clone_from(&other.y);
+        self.z_lower.clone_from(&other.z_lower);
+        self.z_upper.clone_from(&other.z_upper);
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Status {
     Solved,

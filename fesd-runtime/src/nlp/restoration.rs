@@ -1,7 +1,7 @@
 //! Lowers the violation where the line search has failed: Levenberg and Marquardt's method on the
 //! sum of its squares, with a barrier for the bounds.
 
-use super::barrier::{BarrierSystem, Point, STIFFEST, largest};
+use super::barrier::{BarrierSystem, Point, STIFFEST, Softness, largest};
 use super::line_search::LineSearch;
 use super::problem::{Problem, Shape, Status};
 
@@ -33,7 +33,7 @@ pub fn restore(
         system.multipliers.fill(0.0);
         system.slopes.fill(0.0);
         system.condense(wide, STIFFEST);
-        let is_solved = system.factorise(shape, problem, damping, softness)
+        let is_solved = system.factorise(shape, problem, damping, Softness::Absolute(softness))
             && system.solve(problem, &system.point.violations, &mut search.direction);
         let squares = |point: &Point| {
             0.5 * point.violations.iter().map(|violation| violation * violation).sum::<f64>()

@@ -9,6 +9,7 @@ const AGREEMENT: f64 = 1e-6;
 /// Tells a model of the same names but other equations, without a fingerprint that a later
 /// version of the macro could compute differently.
 pub fn check_equations<M: Model>(plan: &Plan<M>) -> Result<(), String> {
+    let lag = |_: usize| Point::LAG * plan.record.horizon();
     let (record, info, (nx, _, nc)) = (&plan.record, M::INFO, M::INFO.sizes());
     let (s, size) =
         (record.tableau.stages, record.states.iter().fold(0.0, |size, x| x.abs().max(size)));
@@ -25,7 +26,8 @@ pub fn check_equations<M: Model>(plan: &Plan<M>) -> Result<(), String> {
             x: record.state(point),
             u: record.control(interval),
             lambda: record.multiplier(point),
-            weights: &[],
+            lag: if info.has_breaks() { lag(point) } else { 0.0 },
+            ..Point::default()
         };
         model.write_rhs(at, &mut rate);
         model.write_gaps(at, &mut gaps);

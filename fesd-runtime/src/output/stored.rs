@@ -77,6 +77,17 @@ struct Names {
     constraints: Vec<String>,
 }
 
+/// How version 1 spells one side of a constraint that has no label: `x in 0..=1 (i = 2).lower`.
+fn first_spelling(label: &str) -> String {
+    let respell = |side: &str| {
+        let rest = label.strip_suffix(&format!("{side} bound)"))?;
+        rest.strip_suffix(" (")
+            .map(|text| format!("{text}.{side}"))
+            .or(rest.strip_suffix(", ").map(|text| format!("{text}).{side}")))
+    };
+    respell("lower").or(respell("upper")).unwrap_or_default()
+}
+
 impl Names {
     fn of<M: Model>() -> Self {
         let info = M::INFO;
@@ -100,7 +111,11 @@ impl Names {
             ("parameters", &self.parameters, &ours.parameters),
             ("constraints", &self.constraints, &ours.constraints),
         ];
-        match lists.iter().find(|(_, stored, ours)| stored != ours) {
+        let is_same =
+            |(stored, ours): (&String, &String)| stored == ours || *stored == first_spelling(ours);
+        match lists.iter().find(|(_, stored, ours)| {
+            stored.len() != ours.len() || !stored.iter().zip(*ours).all(is_same)
+        }) {
             Some((what, stored, now)) => Err(format!(
                 "it is a plan for another model `{}`, with the {what} {stored:?} and not {now:?}",
                 self.name
@@ -132,26 +147,42 @@ struct StoredEvidence {
     curvature: Curvature,
     is_b_stationary: bool,
     motion_error: Number,
+    #[serde(default)]
+    finer_controls_gain: f64,
 }
 
 impl StoredEvidence {
     fn write(evidence: Evidence) -> Self {
-        let Evidence { first_order_residual, curvature, is_b_stationary, motion_error } = evidence;
+        let Evidence {
+            first_order_residual,
+            curvature,
+            is_b_stationary,
+            motion_error,
+            finer_controls_gain,
+        } = evidence;
         Self {
             first_order_residual: Number::of(first_order_residual),
             curvature,
             is_b_stationary,
             motion_error: Number::of(motion_error),
+            finer_controls_gain,
         }
     }
 
     fn read(self) -> Result<Evidence, String> {
-        let Self { first_order_residual, curvature, is_b_stationary, motion_error } = self;
+        let Self {
+            first_order_residual,
+            curvature,
+            is_b_stationary,
+            motion_error,
+            finer_controls_gain,
+        } = self;
         Ok(Evidence {
             first_order_residual: first_order_residual.value()?,
             curvature,
             is_b_stationary,
             motion_error: motion_error.value()?,
+            finer_controls_gain,
         })
     }
 }

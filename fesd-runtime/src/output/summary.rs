@@ -155,6 +155,17 @@ impl<M: Model> Display for Plan<M> {
                 )?;
             }
         }
+        if let Some(gain) = self
+            .evidence
+            .map(|evidence| evidence.finer_controls_gain)
+            .filter(|gain| *gain > Evidence::MUCH_GAIN)
+        {
+            writeln!(
+                f,
+                "  warning    the controls are coarse: shorter intervals may save {:.0}% of the cost; set `objective_tolerance`",
+                100.0 * gain
+            )?;
+        }
         if self.attempts.len() > 1 {
             writeln!(f, "  search     {} attempts", self.attempts.len())?;
             self.attempts.iter().try_for_each(|attempt| writeln!(f, "    {attempt}"))?;

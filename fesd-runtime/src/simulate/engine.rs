@@ -2,10 +2,11 @@
 
 use core::mem::swap;
 
+use super::breaks::Breaks;
 use super::collocation::Collocation;
 use super::element::{Element, Position};
 use super::event::Event;
-use super::failure::{DeadEnd, find_not_finite};
+use super::failure::{DeadEnd, find_not_finite, jumped_set};
 use super::gauge::Gauge;
 use super::hop::{Hops, hop};
 use super::limits::Counts;
@@ -89,12 +90,14 @@ impl<M: Model> Engine<M> {
 
     /// The gaps at `state`, unless it is not finite or lies outside the set beyond rounding.
     pub fn check_state(&mut self, time: f64, state: &[f64]) -> Result<&[f64]> {
+        self.system.set_branch(time + Breaks::spacing(&self.system, time));
         self.modes.check_state(&self.system, time, state)
     }
 
     /// Moves `state` to the nearest one in the set.
     pub fn project(&mut self, time: f64, state: &mut [f64]) -> Result<()> {
-        move_into_set(&self.system, &mut self.modes, time, state)
+        self.system.set_branch(time + Breaks::spacing(&self.system, time));
+        move_into_set(&self.system, &mut self.modes, time, state, &mut self.locator.state)
     }
 
     /// Starts afresh, for a run of about the length `span`.
@@ -111,6 +114,17 @@ impl<M: Model> Engine<M> {
         self.initial_size = state.iter().fold(1.0, |size, x| x.abs().max(size));
         self.system.scaling.restart(span);
         self.gauge.restart(&self.system);
+    }
+
+    /// Forgets the mode after a break in time, at which the set may have jumped.
+    pub fn pass_break(&mut self) -> Result<()> {
+        let Self { system, position, modes, .. } = self;
+        position.active.clear();
+        (modes.pending, modes.is_stale) = (None, true);
+        modes
+            .check_state(system, position.time, &position.state)
+            .map(drop)
+            .map_err(|error| jumped_set(&error))
     }
 
     /// Counts the time from now on, so that steps can be as short as at a start.
@@ -189,7 +203,7 @@ impl<M: Model> Engine<M> {
         let Self { system, position, modes, element, hops, .. } = self;
         let Some(length) = hops.next(system, position.time) else { return false };
         (modes.pending, modes.is_stale) = (None, true);
-        let (projection, all) = modes.with_all_candidates();
+        let (projection, all, _) = modes.with_all_candidates();
         if !hop(system, position, projection, all, length.min(self.end - position.time), element) {
             return false;
         }

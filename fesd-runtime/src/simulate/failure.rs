@@ -42,6 +42,16 @@ fn empty_set(info: &Info, k: usize, others: &[usize], time: f64) -> Error {
     Error::new(ErrorKind::EmptySet, message).at(time).on(Some(label))
 }
 
+/// For the `error` of a state that is outside the set after a break in time.
+pub fn jumped_set(error: &Error) -> Error {
+    let (Some(label), Some(time), Some(depth)) =
+        (error.constraint(), error.time(), error.violation())
+    else {
+        return error.clone();
+    };
+    error.clone().reworded(format!("the set jumps past the state at t = {time}: the constraint `{label}` is missed by {depth:e}; a boundary can only push at a finite speed"))
+}
+
 /// The fault that reaches each output of `tape` at a point.
 fn faults<M: Model>(
     system: &System<M>,

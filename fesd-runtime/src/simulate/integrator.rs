@@ -1,5 +1,6 @@
 //! Drives the engine across an interval, in the way that the settings ask for.
 
+use super::breaks::Breaks;
 use super::engine::Engine;
 use super::fixed_grid::FixedGrid;
 use super::plain_steps::PlainSteps;
@@ -17,6 +18,9 @@ enum Driver {
 pub struct Integrator<M> {
     pub engine: Engine<M>,
     driver: Driver,
+    pub breaks: Option<Breaks>,
+    /// The last advance ended on a break.
+    is_at_break: bool,
 }
 
 impl<M: Model> Integrator<M> {
@@ -28,11 +32,34 @@ impl<M: Model> Integrator<M> {
                 Driver::Plain(PlainSteps::new(M::INFO, elements, settings.tableau.stages))
             }
         };
-        Ok(Self { engine: Engine::new(model, settings)?, driver })
+        Ok(Self {
+            engine: Engine::new(model, settings)?,
+            driver,
+            breaks: Breaks::if_needed::<M>(),
+            is_at_break: false,
+        })
     }
 
     /// Integrates up to `end` under the present control.
     pub fn advance(&mut self, end: f64, mut record: Option<&mut Record>) -> Result<()> {
+        while let Some(breaks) = self.breaks.as_mut().filter(|_| M::INFO.has_breaks()) {
+            let engine = &mut self.engine;
+            let bracket = breaks.next(&mut engine.system, engine.position.time, end)?;
+            if core::mem::replace(&mut self.is_at_break, bracket.is_some()) {
+                engine.pass_break()?;
+            }
+            let Some((before, after)) = bracket else { break };
+            let is_last = after + 2.0 * Breaks::spacing(&engine.system, after) >= end;
+            self.cross(before, if is_last { end } else { after }, record.as_deref_mut())?;
+            if is_last {
+                return Ok(());
+            }
+        }
+        self.cross(end, end, record)
+    }
+
+    /// Integrates up to `end`, and counts that as the time `reached`, which differs by rounding.
+    fn cross(&mut self, end: f64, reached: f64, mut record: Option<&mut Record>) -> Result<()> {
         let engine = &mut self.engine;
         engine.end = end;
         match &mut self.driver {
@@ -45,9 +72,9 @@ impl<M: Model> Integrator<M> {
             Driver::Grid(grid) => grid.cross(engine, end, record.as_deref_mut())?,
             Driver::Plain(steps) => steps.cross(engine, end, record.as_deref_mut())?,
         }
-        engine.position.time = end;
+        engine.position.time = reached;
         if let Some(last) = record.and_then(|record| record.times.last_mut()) {
-            *last = end;
+            *last = reached;
         }
         Ok(())
     }

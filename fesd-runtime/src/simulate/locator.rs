@@ -38,7 +38,7 @@ pub struct Locator {
     probes: Vec<f64>,
     /// For each constraint, how much of the element is known to hold no switch.
     cleared: Vec<f64>,
-    state: Vec<f64>,
+    pub state: Vec<f64>,
 }
 
 impl Locator {

@@ -1,8 +1,10 @@
 //! Simulation by Newton's method on one element at a time, in pure Rust.
 
+mod breaks;
 mod collocation;
 mod convergence;
 mod corners;
+mod delay;
 mod element;
 mod engine;
 mod event;

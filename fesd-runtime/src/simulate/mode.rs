@@ -54,6 +54,31 @@ impl ModeSelector {
     ) -> Result<&[f64]> {
         check_finite("the initial state", M::INFO.states, state)?;
         system.check_weights(time, state)?;
+        match self.first_outside(system, time, state) {
+            None => Ok(&self.gaps),
+            Some((k, false)) => Err(not_finite_gap(system, k, time, state)),
+            Some((k, true)) => {
+                let (label, gap) = (M::INFO.gaps[k], self.gaps[k]);
+                let message = format!(
+                    "the initial state is outside the set: the constraint `{label}` has the gap {gap:e}"
+                );
+                Err(Error::input(message).at(system.clock(time)).on(Some(label)).by(-gap))
+            }
+        }
+    }
+
+    pub fn is_inside<M: Model>(&mut self, system: &System<M>, time: f64, state: &[f64]) -> bool {
+        system.check_weights(time, state).is_ok()
+            && self.first_outside(system, time, state).is_none()
+    }
+
+    /// A constraint that `state` breaks beyond rounding, and whether that is finite.
+    fn first_outside<M: Model>(
+        &mut self,
+        system: &System<M>,
+        time: f64,
+        state: &[f64],
+    ) -> Option<(usize, bool)> {
         system.gaps(time, state, &mut self.gaps);
         let normals = &mut self.projection.normals;
         normals.evaluate(system, time, state);
@@ -63,25 +88,22 @@ impl ModeSelector {
             .for_each(|(slack, x)| *slack = Settings::initial_slack(x.abs()));
         let time_slack =
             Settings::initial_slack(time.abs()) + 2.0 * f64::EPSILON * system.epoch().abs();
-        for (k, &label) in M::INFO.gaps.iter().enumerate() {
-            let (gap, slack) = (self.gaps[k], normals.reach(k, &self.ahead, time_slack));
-            if !(gap + slack).is_finite() {
-                return Err(not_finite_gap(system, k, time, state));
-            }
-            if gap < -slack {
-                let message = format!(
-                    "the initial state is outside the set: the constraint `{label}` has the gap {gap:e}"
-                );
-                return Err(Error::input(message).at(system.clock(time)).on(Some(label)).by(-gap));
-            }
-        }
-        Ok(&self.gaps)
+        let rooms = self
+            .gaps
+            .iter()
+            .enumerate()
+            .map(|(k, gap)| (k, gap + normals.reach(k, &self.ahead, time_slack)));
+        rooms
+            .into_iter()
+            .find(|room| !(room.1.is_finite() && room.1 >= 0.0))
+            .map(|(k, room)| (k, room.is_finite()))
     }
 
-    pub fn with_all_candidates(&mut self) -> (&mut Projection, &[usize]) {
+    /// The projection, every constraint, and room for their gaps.
+    pub fn with_all_candidates(&mut self) -> (&mut Projection, &[usize], &mut [f64]) {
         self.candidates.clear();
         self.candidates.extend(0..self.gaps.len());
-        (&mut self.projection, &self.candidates)
+        (&mut self.projection, &self.candidates, &mut self.gaps)
     }
 
     /// A free constraint whose gap has closed while the state still approaches it.

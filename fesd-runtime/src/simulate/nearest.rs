@@ -1,7 +1,6 @@
 //! The state in the set that is nearest to a given one, by sequential quadratic programming.
 
-use alloc::vec::Vec;
-use alloc::{format, vec};
+use alloc::format;
 
 use super::failure::{no_projection, not_finite_gap};
 use super::mode::ModeSelector;
@@ -10,28 +9,28 @@ use super::system::System;
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::{Model, check_finite};
 
-/// Leaves `state` as it is if it lies in the set, and on failure.
+/// Leaves `state` as it is if it lies in the set, and on failure. `x` is room for another state.
 pub fn move_into_set<M: Model>(
     system: &System<M>,
     modes: &mut ModeSelector,
     time: f64,
     state: &mut [f64],
+    x: &mut [f64],
 ) -> Result<()> {
     check_finite("the state", M::INFO.states, state)?;
-    if modes.check_state(system, time, state).is_ok() {
+    if modes.is_inside(system, time, state) {
         return Ok(());
     }
-    let (mut x, mut gaps) = (state.to_vec(), vec![0.0; System::<M>::GAPS]);
-    let (all, mut pull): (Vec<_>, _) = ((0..gaps.len()).collect(), 1.0);
-    let mut last_change = f64::INFINITY;
+    x.copy_from_slice(state);
+    let (mut pull, mut last_change) = (1.0, f64::INFINITY);
     for iteration in 0..2 * Settings::NEAREST_STATE_ITERATIONS {
-        system.check_weights(time, &x)?;
-        let projection = &mut modes.projection;
-        system.gaps(time, &x, &mut gaps);
-        projection.normals.evaluate(system, time, &x);
+        system.check_weights(time, x)?;
+        let (projection, all, gaps) = modes.with_all_candidates();
+        system.gaps(time, x, gaps);
+        projection.normals.evaluate(system, time, x);
         let length = |k: usize| projection.normals.gram(k, k, &system.mobility);
         if let Some(&k) = all.iter().find(|&&k| !(gaps[k] + length(k)).is_finite()) {
-            return Err(not_finite_gap(system, k, time, &x));
+            return Err(not_finite_gap(system, k, time, x));
         }
         if let Some(&k) = all.iter().find(|&&k| gaps[k] < 0.0 && length(k) == 0.0) {
             let label = M::INFO.gaps[k];
@@ -44,9 +43,7 @@ pub fn move_into_set<M: Model>(
         (0..x.len()).for_each(|i| projection.velocity[i] = pull * (state[i] - x[i]));
         projection.free_rate.copy_from_slice(&projection.velocity);
         projection
-            .project_by(&all, &system.mobility, |normals, k, step| {
-                gaps[k] + normals.change(k, step)
-            })
+            .project_by(all, &system.mobility, |normals, k, step| gaps[k] + normals.change(k, step))
             .map_err(|obstacle| {
                 no_projection(M::INFO, obstacle, projection.normals.active(), system.clock(time))
             })?;
@@ -54,8 +51,8 @@ pub fn move_into_set<M: Model>(
         let change = projection.velocity.iter().fold(0.0, |change, step| step.abs().max(change));
         let size =
             x.iter().zip(&*state).fold(0.0, |size, (x, given)| x.abs().max(given.abs()).max(size));
-        if change <= Settings::TOUCHING * size && modes.check_state(system, time, &x).is_ok() {
-            state.copy_from_slice(&x);
+        if change <= Settings::TOUCHING * size && modes.is_inside(system, time, x) {
+            state.copy_from_slice(x);
             return Ok(());
         }
         // Far from a curved boundary the pull back overshoots. In the end, only the set counts.

@@ -4,7 +4,9 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::marker::PhantomData;
 
+use super::breaks::Breaks;
 use super::corners::check_corners;
+use super::delay::{delays, postponed};
 use super::projection::Projection;
 use super::response::{Response, chain, identity};
 use super::saltation::saltation;
@@ -78,6 +80,7 @@ fn across_intervals<M: Model>(run: &Trajectory<M>, settings: Settings) -> Result
     let (record, nx) = (&run.record, M::INFO.states.len());
     let mut variational = Variational::new(run.models[0], record, settings)?;
     let (mut projection, mut incoming) = (Projection::new(M::INFO), vec![0.0; nx]);
+    let mut breaks = Breaks::if_needed::<M>();
     let values =
         |interval: usize| to_vec(&of_interval(&run.models, interval), M::INFO.parameters.len());
     let mut across = |interval: usize| {
@@ -86,15 +89,27 @@ fn across_intervals<M: Model>(run: &Trajectory<M>, settings: Settings) -> Result
             let (system, point) = (&mut variational.system, n * record.tableau.stages);
             let switches = n == 0 || record.contact(n) != record.contact(n - 1);
             system.extends = true;
+            let step = record.steps[n].min(record.steps[n.saturating_sub(1)]);
+            let delays = breaks
+                .as_mut()
+                .filter(|_| n > 0)
+                .map(|breaks| delays(breaks, system, record.times[point], step))
+                .transpose()?
+                .flatten();
+            let switches = switches || delays.is_some();
             if n > 0 && (switches || n == record.first_element(interval)) {
                 projection.evaluate(system, record.times[point], record.state(point));
                 projection.hold(&record.active(n - 1), &system.mobility);
                 incoming.copy_from_slice(&projection.velocity);
             }
-            let mut is_forced = false;
+            let mut is_forced = delays.is_some();
+            if let Some(delays) = delays.filter(|delays| delays.iter().any(|delay| *delay != 0.0)) {
+                response = chain(&response, &postponed(system, record, n, &incoming, &delays)?, nx);
+            }
+            system.set_branch(record.times[point] + 0.5 * record.steps[n]);
             if n == record.first_element(interval) {
                 system.set_model(of_interval(&run.models, interval))?;
-                is_forced = system.set_control(record.control(interval))
+                is_forced |= system.set_control(record.control(interval))
                     || values(interval) != values(interval.saturating_sub(1));
             }
             // The response starts afresh in each interval, and so must be put on its contacts.

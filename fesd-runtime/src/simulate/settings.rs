@@ -235,6 +235,8 @@ impl Settings {
     pub const MAX_HALVINGS: u32 = 40;
     /// And in at most this many pieces: a hundred features of that depth.
     pub const MAX_PIECES: usize = 10_000;
+    /// The search for the next break in time takes a hundred pieces, and as many for each near miss.
+    pub const MAX_BREAK_PIECES: usize = 1_000_000;
     /// A derivative that changes by more than this share of its size up to a step's first stage is
     /// not followed by that step. A resolved one changes by a few hundredths.
     pub const LARGEST_LEAP: f64 = 0.5;

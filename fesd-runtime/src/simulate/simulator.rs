@@ -12,7 +12,7 @@ use super::run::Run;
 use super::settings::{Settings, Stepping};
 use super::stepper::Stepper;
 use crate::error::Error;
-use crate::grid::{boundary, check_count, check_horizon};
+use crate::grid::{boundaries, boundary, check_count, check_horizon};
 use crate::model::{Model, Vector, check_finite, check_positive, to_vec};
 use crate::tableau::{MAX_STAGES, Tableau};
 use crate::trajectory::Record;
@@ -31,6 +31,7 @@ type Policy<'a, C> = dyn FnMut(usize, f64, &[f64]) -> C + 'a;
 pub struct Simulator<M: Model> {
     model: M,
     intervals: Option<usize>,
+    lengths: Option<Vec<f64>>,
     elements: Option<usize>,
     stages: Option<usize>,
     tolerance: Option<f64>,
@@ -56,6 +57,7 @@ impl<M: Model> Simulator<M> {
         Self {
             model,
             intervals: None,
+            lengths: None,
             elements: None,
             stages: None,
             tolerance: None,
@@ -78,6 +80,13 @@ impl<M: Model> Simulator<M> {
     /// for each of [`controls`](Self::controls), or one in all.
     pub fn intervals(mut self, intervals: usize) -> Self {
         self.intervals = Some(intervals);
+        self
+    }
+
+    /// Intervals in these proportions, which are stretched to the horizon. Each is divided evenly if
+    /// [`intervals`](Self::intervals) is a multiple of their number.
+    pub fn interval_lengths(mut self, lengths: impl IntoIterator<Item = f64>) -> Self {
+        self.lengths = Some(lengths.into_iter().collect());
         self
     }
 
@@ -145,9 +154,11 @@ impl<M: Model> Simulator<M> {
         self
     }
 
-    /// Controls that each act over an equal share of the horizon.
+    /// Controls that each act over an equal share of the horizon, or over one of the
+    /// [`interval_lengths`](Self::interval_lengths).
     pub fn controls(mut self, controls: impl IntoIterator<Item = impl Into<M::Control>>) -> Self {
         self.controls = Some(controls.into_iter().map(Into::into).collect());
+        self.lengths.take_if(|_| self.planned_horizon.is_some());
         (self.planned_horizon, self.planned_models) = (None, None);
         self
     }
@@ -160,6 +171,7 @@ impl<M: Model> Simulator<M> {
     /// that this simulator has changed from its default.
     pub fn plan(self, plan: &Trajectory<M>) -> Self {
         Self {
+            lengths: plan.record.uneven_lengths(),
             planned_horizon: Some(plan.record.horizon()),
             planned_models: Some(replay::parameters(self.model, &plan.models)),
             ..self.controls(plan.controls()).start_time(plan.times()[0])
@@ -181,11 +193,14 @@ impl<M: Model> Simulator<M> {
             return self.integrate(
                 initial.into(),
                 horizon,
-                self.intervals.unwrap_or(1),
+                self.intervals.or(self.lengths.as_ref().map(Vec::len)).unwrap_or(1),
                 &mut |_, _, _| M::Control::default(),
             );
         };
-        let (count, intervals) = (controls.len(), self.intervals.unwrap_or(controls.len()));
+        let (count, intervals) = (
+            controls.len(),
+            self.intervals.or(self.lengths.as_ref().map(Vec::len)).unwrap_or(controls.len()),
+        );
         if count == 0 || intervals % count != 0 {
             return Err(Error::input(format!(
                 "{count} controls do not fit {intervals} intervals; `intervals` must be a multiple of their number"
@@ -216,9 +231,10 @@ impl<M: Model> Simulator<M> {
         horizon: f64,
         mut feedback: impl FnMut(f64, M::State) -> C,
     ) -> Result<Run<M>, Error> {
-        let intervals = self.intervals.ok_or_else(|| {
-            Error::input("a feedback is sampled once in each interval; set `intervals`")
-        })?;
+        let intervals =
+            self.intervals.or(self.lengths.as_ref().map(Vec::len)).ok_or_else(|| {
+                Error::input("a feedback is sampled once in each interval; set `intervals`")
+            })?;
         self.integrate(initial.into(), horizon, intervals, &mut |_, time, state| {
             feedback(time, M::State::from_slice(state)).into()
         })
@@ -341,6 +357,21 @@ impl<M: Model> Simulator<M> {
             )));
         }
         check_horizon(start, horizon)?;
+        let shares = self.lengths.as_deref().map(boundaries).transpose()?;
+        let given = shares.as_ref().map_or(1, |shares| shares.len() - 1);
+        if intervals % given != 0 {
+            return Err(Error::input(format!(
+                "{given} `interval_lengths` do not fit {intervals} intervals, which must be a multiple of their number"
+            )));
+        }
+        let end_of = |interval: usize| match (&shares, intervals / given) {
+            (Some(shares), parts) => {
+                let (from, to) = (shares[interval / parts], shares[interval / parts + 1]);
+                horizon
+                    * (to - (to - from) * ((parts - 1 - interval % parts) as f64 / parts as f64))
+            }
+            (None, _) => boundary(0.0, horizon, interval + 1, intervals),
+        };
         let planned = self.planned_models.as_deref().unwrap_or(core::slice::from_ref(&self.model));
         let models: Vec<_> = match planned {
             [_] => planned.into(),
@@ -361,13 +392,19 @@ impl<M: Model> Simulator<M> {
 
         let mut values = vec![0.0; info.controls.len()];
         let crossed = (0..intervals).try_for_each(|interval| {
-            let (time, end) = (record.end_time(), boundary(0.0, horizon, interval + 1, intervals));
+            let (time, end) = (record.end_time(), end_of(interval));
             let (engine, state) = (&mut integrator.engine, record.state(record.times.len() - 1));
             control(interval, start + time, state).write_to(&mut values);
             check_finite("the control", info.controls, &values)
                 .map_err(|error| error.at(start + time))?;
             if interval > 0 && models.len() > 1 {
                 engine.change_model(models[interval], time, state)?;
+            }
+            for (rate, &control) in
+                (values.len() - info.rates.len()..).zip(info.rates).filter(|_| interval > 0)
+            {
+                values[rate] =
+                    (values[control] - record.control(interval - 1)[control]) / (end - time);
             }
             record.begin_interval(&values);
             #[cfg(feature = "ipopt")]

@@ -22,6 +22,8 @@ pub struct System<M> {
     timed: bool,
     /// All times count from here.
     epoch: f64,
+    /// Conditions on the time are decided at this one.
+    branch: f64,
     control: Vec<f64>,
     /// The fixed numbers of the model's tapes.
     numbers: Vec<f64>,
@@ -43,6 +45,7 @@ impl<M: Model> System<M> {
             extends: true,
             timed: settings.timed,
             epoch: 0.0,
+            branch: 0.0,
             control: vec![0.0; M::INFO.controls.len()],
             numbers: vec![0.0; M::INFO.tapes.numbers],
             constants: vec![0.0; constant_count(M::INFO)],
@@ -58,9 +61,22 @@ impl<M: Model> System<M> {
             .iter_mut()
             .zip(&self.constants)
             .for_each(|(mobility, weight)| *mobility = 1.0 / weight);
+        self.set_model_unchecked(model);
+        Ok(())
+    }
+
+    /// Keeps the old weights.
+    pub fn set_model_unchecked(&mut self, model: M) {
         self.model = model;
         self.update_numbers();
-        Ok(())
+    }
+
+    #[inline]
+    pub fn set_branch(&mut self, time: f64) {
+        if M::INFO.has_breaks() {
+            self.branch = time;
+            self.update_numbers();
+        }
     }
 
     /// True if the control is another than before.
@@ -79,7 +95,7 @@ impl<M: Model> System<M> {
     }
 
     fn update_numbers(&mut self) {
-        let at = Point { epoch: self.epoch, u: &self.control, ..Point::default() };
+        let at = Point { epoch: self.epoch, t: self.branch, u: &self.control, ..Point::default() };
         self.model.write_tape_numbers(at, &mut self.numbers);
     }
 
@@ -100,7 +116,17 @@ impl<M: Model> System<M> {
     #[inline]
     pub fn point<'a>(&'a self, t: f64, x: &'a [f64], lambda: &'a [f64]) -> Point<'a> {
         let extends = M::INFO.has_edges() && self.extends;
-        Point { epoch: self.epoch, t, extends, x, u: &self.control, lambda, weights: &[] }
+        let lag = if M::INFO.has_breaks() { t - self.branch } else { 0.0 };
+        Point {
+            epoch: self.epoch,
+            t,
+            lag,
+            extends,
+            x,
+            u: &self.control,
+            lambda,
+            ..Point::default()
+        }
     }
 
     #[inline]

@@ -4,8 +4,8 @@ use super::not_finite::find_not_finite;
 use super::verify::Verification;
 use crate::error::{Error, ErrorKind};
 use crate::nlp::{Iterate, Optimality, Status};
-use crate::trajectory::Record;
-use crate::transcribe::{Bounds, Evaluator, Scaling, Source, Variant};
+use crate::trajectory::{Curvature, Evidence, Record};
+use crate::transcribe::{Bounds, Evaluator, Instance, Scaling, Source, Variant};
 
 #[derive(Clone)]
 pub struct Candidate {
@@ -20,9 +20,54 @@ pub struct Candidate {
     pub iterate: Iterate,
     /// If the solve has shown it on the way.
     pub optimality: Option<Optimality>,
+    pub is_examined: bool,
 }
 
 impl Candidate {
+    /// One that is yet to be solved, from `iterate`.
+    pub fn unsolved(
+        variant: &Variant,
+        instance: &Instance,
+        bounds: Bounds,
+        iterate: Iterate,
+    ) -> Self {
+        let (info, state) = (instance.info, &instance.point[..instance.info.states.len()]);
+        Self {
+            record: Record::new(info, variant.tableau, (0.0, 0.0), state, &instance.initial_gaps),
+            unknowns: Vec::new(),
+            status: Status::OutOfIterations,
+            verification: Verification::default(),
+            variant: variant.clone(),
+            bounds,
+            scaling: Scaling::default(),
+            iterate,
+            optimality: None,
+            is_examined: false,
+        }
+    }
+
+    /// What is left of it after `age` intervals of equal length.
+    pub fn source_after(&self, age: usize) -> Source<'_> {
+        Source { shift: age as f64 / self.record.intervals() as f64, ..self.source() }
+    }
+
+    pub fn curvature(&self) -> Curvature {
+        self.optimality.as_ref().map_or(Curvature::Unknown, |optimality| optimality.curvature)
+    }
+
+    /// What its solve and its examination have shown; nothing yet of other contacts or controls.
+    pub fn evidence(&self, motion_error: f64) -> Evidence {
+        let first_order_residual =
+            self.optimality.as_ref().map_or(f64::INFINITY, |optimality| optimality.residual);
+        Evidence {
+            first_order_residual,
+            curvature: self.curvature(),
+            is_b_stationary: false,
+            motion_error,
+            finer_controls_gain: 0.0,
+        }
+    }
+
     pub fn source(&self) -> Source<'_> {
         Source { record: &self.record, unknowns: &self.unknowns, shift: 0.0 }
     }

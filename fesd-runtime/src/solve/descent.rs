@@ -56,22 +56,18 @@ impl Descent<'_> {
             limit_to(session, &coarse.record, |_| true);
         }
         crate::trace!(2, "limits {:.2?}", session.instance.scaling.speed_limits); // TRACE
-        crate::trace!(
-            4,
-            "{:.3?}",
-            (1..coarse.record.times.len())
-                .map(|p| (
-                    coarse.record.gap(p)[..2].to_vec(),
-                    coarse.record.multiplier(p)[..2].to_vec()
-                ))
-                .collect::<Vec<_>>()
-        ); // TRACE
+
         let allowance = Settings::DISAPPOINTMENT * variant.last_point() as f64
             / session.instance.scaling.cost.factor;
         let expected = coarse.verification.objective + coarse.verification.penalty + allowance;
         // A guess whose strides are kept has chosen the contacts, so no others are looked for.
-        let promised = if variant.limits_strides { f64::MAX } else { expected };
-        let schedule = Schedule::of_fixed_steps(&source, &session.instance);
+        let has_gaps = !coarse.record.info.gaps.is_empty();
+        let promised = if variant.limits_strides || !has_gaps { f64::MAX } else { expected };
+        let schedule = if has_gaps {
+            Schedule::of_fixed_steps(&source, &session.instance)
+        } else {
+            Schedule::of(&source, &variant.grid)
+        };
         let mut direct: Option<Candidate> = None;
         if self.formulation.is_none() && variant.detects_switches {
             let duals = session.carry_duals(&coarse, variant, 0.0);
@@ -136,6 +132,20 @@ impl Descent<'_> {
     /// The coarse grids, from the one with the fewest intervals.
     fn coarse_variants(self, session: &Session, route: Route) -> Result<Vec<Variant>> {
         let (full, grid) = (self.variant, &self.variant.grid);
+        let may_thin = session.evaluator.model_count() == 1
+            && !grid.is_uneven()
+            && grid.elements() == grid.intervals * grid.usual;
+        let sizes = |first: usize| {
+            std::iter::successors(Some(first), |size| Some(size * Settings::GRID_GROWTH))
+        };
+        // Without contacts there is nothing to relax, and implicit Euler would only mislead.
+        if session.evaluator.info().gaps.is_empty() {
+            let thinned = sizes(Settings::SMOOTH_ELEMENTS).take_while(|&size| {
+                route.is_hasty && may_thin && size <= grid.intervals && 2 * size < grid.elements()
+            });
+            let thinned: Vec<_> = thinned.map(|size| full.on(Grid::uniform(size, 1))).collect();
+            return Ok(if thinned.is_empty() { vec![full.clone()] } else { thinned });
+        }
         let tableau = Tableau::with_stages(route.coarse_stages)?;
         let on = |grid: Grid| Variant {
             grid,
@@ -149,20 +159,17 @@ impl Descent<'_> {
             Grid::uniform(intervals, Settings::LEAST_COARSE_STEPS.div_ceil(intervals).max(2))
         };
         // Where the full grid is refined, the coarse one needs as many points.
-        let last = uniform(grid.intervals);
+        let last = grid.with_usual(uniform(grid.intervals).usual);
         let last = last.with_counts(|interval| match grid.count(interval) {
             count if count > grid.usual => {
                 (count * full.tableau.stages).div_ceil(tableau.stages).max(last.usual + 1)
             }
             _ => last.usual,
         });
-        let is_thinned = grid.intervals > Settings::MANY_INTERVALS
-            && session.evaluator.model_count() == 1
-            && last == uniform(grid.intervals);
-        let sizes = std::iter::successors(Some(Settings::MANY_INTERVALS / 2), |size| {
-            Some(size * Settings::GRID_GROWTH)
-        });
-        let thinned = sizes.take_while(|size| is_thinned && 2 * size < grid.intervals);
+        let is_thinned = grid.intervals > Settings::MANY_INTERVALS && may_thin;
+
+        let thinned = sizes(Settings::MANY_INTERVALS / 2)
+            .take_while(|size| is_thinned && 2 * size < grid.intervals);
         Ok(thinned.map(uniform).chain([last]).map(on).collect())
     }
 
@@ -235,7 +242,9 @@ impl Descent<'_> {
         let variant =
             Variant { formulation: Some(self.formulation.unwrap_or_default()), ..fixed.clone() };
         schedule.tidy(&session.instance, &variant.grid, 2.0 * Settings::OPENING_SHARE);
-        let shares = variant.detects_switches.then(|| schedule.lay_out(&variant).0);
+        let shares = variant
+            .detects_switches
+            .then(|| schedule.lay_out(&variant, &session.instance.breaks).0);
         let start = session.place(&variant, guess, shares.as_deref(), None);
         let homotopy = Homotopy {
             sigmas: (first, last),
@@ -265,7 +274,7 @@ impl Descent<'_> {
                 solve_schedule(
                     session,
                     fixed,
-                    Schedule::of(&source, fixed.grid.intervals),
+                    Schedule::of(&source, &fixed.grid),
                     &source,
                     Some(&duals),
                     shortest,

@@ -1,7 +1,8 @@
 //! Finds where a trajectory misses a barrier between its stages, and measures that without units.
 
-use super::geometry::{Geometry, dot, length, moved, normalised};
+use super::geometry::{Geometry, dot, length};
 use super::settings::Settings;
+use crate::model::Point;
 use crate::simulate::Profile;
 use crate::tableau::PROBES;
 use crate::trajectory::{Record, row, row_mut};
@@ -37,57 +38,100 @@ pub struct Scan<'a, 'e> {
     pub unknowns: &'a [f64],
     /// The range of each column of a point; zero for those that do not count.
     pub ranges: &'a [f64],
+    pub room: &'a mut ScanRoom,
+}
+
+/// What a scan has found, and room for its work.
+#[derive(Default)]
+pub struct ScanRoom {
+    /// The deepest of each element and barrier.
+    pub excursions: Vec<Excursion>,
+    /// The intervals that have too many features to be searched.
+    pub unresolved: Vec<usize>,
+    points: Vec<f64>,
+    values: Vec<f64>,
+    ends: Vec<f64>,
+    lowest: Vec<(f64, f64)>,
+    /// The barrier's gradient by the columns, each in its range, and a direction to compare it with.
+    gradient: Vec<f64>,
+    way: Vec<f64>,
 }
 
 impl Scan<'_, '_> {
-    /// The deepest excursion of each element and barrier, and the intervals that have too many
-    /// features to be searched.
-    pub fn excursions(&mut self) -> (Vec<Excursion>, Vec<usize>) {
+    /// Searches the intervals that are `due`.
+    pub fn run(&mut self, is_due: &dyn Fn(usize) -> bool) {
         let (record, info, count) = (self.record, self.geometry.info, self.geometry.barriers.len());
-        let (width, value_count) = (info.point_width(), info.value_count(Site::Stage));
-        let (mut points, mut values) =
-            (vec![0.0; PROBES.len() * width], vec![0.0; PROBES.len() * value_count]);
-        let (mut found, mut unresolved, mut ends, mut lowest) =
-            (Vec::new(), Vec::new(), Vec::new(), vec![(0.0, 0.0); count]);
-        for element in (0..record.steps.len()).filter(|_| count > 0) {
-            let (interval, start, step) =
-                (record.interval_of(element), record.element_start(element), record.steps[element]);
-            self.geometry.control_mut().copy_from_slice(record.control(interval));
-            ends.clear();
-            if !self.geometry.evaluator.resolve(record, self.unknowns, element, &mut ends) {
-                unresolved.push(interval);
-            }
-            lowest.fill((0.0, 0.0));
-            for (&from, &to) in [0.0].iter().chain(&ends).zip(&ends) {
-                let share = |theta: f64| from + (to - from) * theta;
-                for (probe, theta) in PROBES.into_iter().enumerate() {
-                    self.move_to(element, share(theta));
-                    row_mut(&mut points, width, probe).copy_from_slice(&self.geometry.point);
-                }
-                self.geometry.evaluator.evaluate(
-                    Site::Stage,
-                    Order::Values,
-                    &[interval as u32; PROBES.len()],
-                    &points,
-                    &mut values,
-                );
-                for (barrier, lowest) in lowest.iter_mut().enumerate() {
-                    let margins = std::array::from_fn(|probe| {
-                        self.geometry.margin_in(barrier, row(&values, value_count, probe))
-                    });
-                    if let Some((theta, margin)) =
-                        lowest_point(margins).filter(|low| low.1 < lowest.1)
-                    {
-                        *lowest = (share(theta), margin);
-                    }
-                }
-            }
-            for (barrier, &(theta, _)) in lowest.iter().enumerate().filter(|entry| entry.1.1 < 0.0)
-            {
-                found.extend(self.measure(barrier, element, theta, start + theta * step));
+        self.room.excursions.clear();
+        self.room.excursions.reserve(record.steps.len());
+        self.room.unresolved.clear();
+        self.room.points.resize(PROBES.len() * info.point_width(), 0.0);
+        self.room.values.resize(PROBES.len() * info.value_count(Site::Stage), 0.0);
+        self.room.lowest.resize(count, (0.0, 0.0));
+        [&mut self.room.gradient, &mut self.room.way]
+            .into_iter()
+            .for_each(|vector| vector.resize(self.ranges.len(), 0.0));
+        for element in (0..record.steps.len())
+            .filter(|&element| count > 0 && is_due(record.interval_of(element)))
+        {
+            self.find_lowest(element);
+            for barrier in 0..count {
+                let (theta, margin) = self.room.lowest[barrier];
+                let time = record.element_start(element) + theta * record.steps[element];
+                let excursion = (margin < 0.0).then(|| self.measure(barrier, element, theta, time));
+                self.room.excursions.extend(excursion.flatten());
             }
         }
-        (found, unresolved)
+    }
+
+    /// Finds the place and value of each barrier's lowest margin in an element, if that is negative.
+    fn find_lowest(&mut self, element: usize) {
+        let (record, info, interval) =
+            (self.record, self.geometry.info, self.record.interval_of(element));
+        self.geometry.control_mut().copy_from_slice(record.control(interval));
+        self.room.ends.clear();
+        self.room.ends.reserve(PROBES.len());
+        if !self.geometry.evaluator.resolve(record, self.unknowns, element, &mut self.room.ends) {
+            self.room.unresolved.push(interval);
+        }
+        self.room.lowest.fill((0.0, 0.0));
+        for piece in 0..self.room.ends.len() {
+            let (from, to) = (
+                piece.checked_sub(1).map_or(0.0, |before| self.room.ends[before]),
+                self.room.ends[piece],
+            );
+            let share = |theta: f64| from + (to - from) * theta;
+            for (probe, theta) in PROBES.into_iter().enumerate() {
+                // The left end belongs to this element too, should the model jump there.
+                self.move_to(
+                    element,
+                    share(theta).max(if info.has_breaks() {
+                        (2.0 * Point::LAG * record.horizon() / record.steps[element]).min(PROBES[1])
+                    } else {
+                        0.0
+                    }),
+                );
+                row_mut(&mut self.room.points, info.point_width(), probe)
+                    .copy_from_slice(&self.geometry.point);
+            }
+            let ScanRoom { points, values, lowest, .. } = &mut *self.room;
+            self.geometry.evaluator.evaluate(
+                Site::Stage,
+                Order::Values,
+                &[interval as u32; PROBES.len()],
+                points,
+                values,
+            );
+            for (barrier, lowest) in lowest.iter_mut().enumerate() {
+                let margins = std::array::from_fn(|probe| {
+                    self.geometry
+                        .margin_in(barrier, row(values, info.value_count(Site::Stage), probe))
+                });
+                if let Some((theta, margin)) = lowest_point(margins).filter(|low| low.1 < lowest.1)
+                {
+                    *lowest = (share(theta), margin);
+                }
+            }
+        }
     }
 
     fn move_to(&mut self, element: usize, theta: f64) {
@@ -106,14 +150,12 @@ impl Scan<'_, '_> {
         self.geometry.set_time(self.geometry.interval, time);
     }
 
-    /// The barrier's gradient by the columns, each in its range.
-    fn gradient(&mut self, barrier: usize) -> Vec<f64> {
+    fn update_gradient(&mut self, barrier: usize) {
         self.geometry.linearise();
-        let mut gradient = vec![0.0; self.ranges.len()];
+        self.room.gradient.fill(0.0);
         self.geometry
             .gradient(barrier)
-            .for_each(|(column, slope)| gradient[column] = slope * self.ranges[column]);
-        gradient
+            .for_each(|(column, slope)| self.room.gradient[column] = slope * self.ranges[column]);
     }
 
     fn measure(
@@ -125,22 +167,20 @@ impl Scan<'_, '_> {
     ) -> Option<Excursion> {
         let (record, interval) = (self.record, self.record.interval_of(element));
         self.move_to(element, theta + NUDGE);
-        let ahead = self.geometry.point.clone();
+        self.room.way.copy_from_slice(&self.geometry.point);
         self.move_to(element, theta);
-        let mut gradient = self.gradient(barrier);
-        let miss = -self.geometry.margin(barrier);
-        // Inside a flat wall the gradient may point along the way, which is no way out.
-        let way = moved(&ahead, -1.0, &self.geometry.point);
-        let way = normalised(
-            way.iter()
-                .zip(self.ranges)
-                .map(|(change, range)| if *range > 0.0 { change / range } else { 0.0 })
-                .collect(),
-        );
-        if let Some(way) = way.filter(|_| 0.0 < theta && theta < 1.0) {
-            gradient = moved(&gradient, -dot(&gradient, &way), &way);
+        self.update_gradient(barrier);
+        let (miss, ScanRoom { gradient, way, .. }) =
+            (-self.geometry.margin(barrier), &mut *self.room);
+        for ((ahead, here), range) in way.iter_mut().zip(&self.geometry.point).zip(self.ranges) {
+            *ahead = if *range > 0.0 { (*ahead - here) / range } else { 0.0 };
         }
-        let depth = miss / length(&gradient);
+        // Inside a flat wall the gradient may point along the way, which is no way out.
+        let along = dot(gradient, way) / dot(way, way);
+        if along.is_finite() && 0.0 < theta && theta < 1.0 {
+            gradient.iter_mut().zip(&*way).for_each(|(slope, way)| *slope -= along * way);
+        }
+        let depth = miss / length(gradient);
         if depth.is_nan() || depth <= Settings::GRAZE {
             return None;
         }
@@ -152,44 +192,48 @@ impl Scan<'_, '_> {
         let entry = self.crossing(barrier, level, time, (first..after).rev());
         let exit = self.crossing(barrier, level, time, after..=last);
         // Nothing can keep a barrier that the start, or new parameters, break at once.
-        let is_given = interval == 0 || self.geometry.evaluator.model_count() > 1;
+        let is_given = (interval == 0 && record.info.free_states.is_empty())
+            || self.geometry.evaluator.model_count() > 1;
         if entry.is_none() && is_given && !self.geometry.has_control(barrier) {
             return None;
         }
         let span = (entry.unwrap_or(record.times[first]), exit.unwrap_or(record.times[last]));
-        let [entering, leaving] = [span.0, span.1].map(|time| {
+        for time in [span.0, span.1] {
+            std::mem::swap(&mut self.room.gradient, &mut self.room.way);
             self.move_within(time);
-            normalised(self.gradient(barrier))
-        });
-        let turn = entering.zip(leaving).map_or(0.0, |(a, b)| dot(&a, &b).clamp(-1.0, 1.0).acos());
+            self.update_gradient(barrier);
+        }
+        let (entering, leaving) = (&self.room.way, &self.room.gradient);
+        let cosine = dot(entering, leaving) / (length(entering) * length(leaving));
+        let turn = if cosine.is_finite() { cosine.clamp(-1.0, 1.0).acos() } else { 0.0 };
         Some(Excursion { barrier, interval, time, span, miss, depth, turn, is_shallow })
     }
 
     /// Whether the margin falls to `level` anywhere near the present point. Each step aims beyond
     /// that, across the last gradient if this one opposes it, which follows a narrow valley.
     fn reaches(&mut self, barrier: usize, level: f64) -> bool {
-        let mut last: Option<Vec<f64>> = None;
+        self.room.way.fill(0.0);
         for _ in 0..MAX_DESCENTS {
-            let gradient = self.gradient(barrier);
-            let margin = self.geometry.margin(barrier);
+            self.update_gradient(barrier);
+            let (margin, ScanRoom { gradient, way, .. }) =
+                (self.geometry.margin(barrier), &mut *self.room);
             if margin <= level {
                 return true;
             }
-            let way = last.map_or_else(
-                || gradient.clone(),
-                |last| moved(&gradient, -dot(&gradient, &last).min(0.0), &last),
-            );
-            let step = (1.5 * level - margin) / dot(&way, &gradient);
+            let opposition = (dot(gradient, way) / dot(way, way)).min(0.0);
+            way.iter_mut()
+                .zip(&*gradient)
+                .for_each(|(way, slope)| *way = slope - opposition * *way);
+            let step = (1.5 * level - margin) / dot(way, gradient);
             if !step.is_finite() {
                 return false;
             }
             self.geometry
                 .point
                 .iter_mut()
-                .zip(&way)
+                .zip(&*way)
                 .zip(self.ranges)
                 .for_each(|((x, way), range)| *x += step * way * range);
-            last = normalised(way);
         }
         false
     }

@@ -55,7 +55,7 @@ pub fn with_session<M: Model, T>(
         &mut workspace.tools,
         &workspace.models,
         instance,
-        &settings.ipopt_use,
+        &solver.settings.ipopt_use,
         Monitor::new(&ocp.watch, Instant::now()),
     );
     test(&mut session, &solver.settings, &guess)

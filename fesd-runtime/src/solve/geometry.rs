@@ -1,5 +1,7 @@
 //! The set and the path constraints as barriers in the space of states.
 
+use std::ops::{Deref, DerefMut};
+
 use crate::model::Info;
 use crate::transcribe::{Evaluator, Order, Site};
 
@@ -19,10 +21,9 @@ impl Barrier {
     }
 }
 
-/// The model at one point, which can be moved.
-pub struct Geometry<'a> {
-    pub evaluator: &'a dyn Evaluator,
-    pub info: &'static Info,
+/// The numbers of a [`Geometry`], which can be kept for the next of the same parameters.
+#[derive(Default)]
+pub struct Survey {
     /// The gaps come first, under their own numbers.
     pub barriers: Vec<Barrier>,
     pub interval: usize,
@@ -32,6 +33,26 @@ pub struct Geometry<'a> {
     slopes: Vec<f64>,
     pattern: Vec<(usize, usize)>,
     row_starts: Vec<usize>,
+}
+
+/// The model at one point, which can be moved.
+pub struct Geometry<'a> {
+    pub evaluator: &'a dyn Evaluator,
+    pub info: &'static Info,
+    pub survey: Survey,
+}
+
+impl Deref for Geometry<'_> {
+    type Target = Survey;
+    fn deref(&self) -> &Survey {
+        &self.survey
+    }
+}
+
+impl DerefMut for Geometry<'_> {
+    fn deref_mut(&mut self) -> &mut Survey {
+        &mut self.survey
+    }
 }
 
 impl<'a> Geometry<'a> {
@@ -52,9 +73,7 @@ impl<'a> Geometry<'a> {
             label: info.path[index].label,
         });
         let (pattern, count) = (info.site_pattern(Site::Stage), info.value_count(Site::Stage));
-        Self {
-            evaluator,
-            info,
+        let survey = Survey {
             barriers: gaps.chain(sides).collect(),
             interval: 0,
             point: [&point[..=info.time_column()], unknowns].concat(),
@@ -64,28 +83,29 @@ impl<'a> Geometry<'a> {
                 .map(|value| pattern.partition_point(|entry| entry.0 < value))
                 .collect(),
             pattern,
-        }
+        };
+        Self { evaluator, info, survey }
     }
 
     pub fn state_mut(&mut self) -> &mut [f64] {
-        &mut self.point[..self.info.states.len()]
+        &mut self.survey.point[..self.info.states.len()]
     }
 
     pub fn control_mut(&mut self) -> &mut [f64] {
-        &mut self.point[self.info.states.len()..][..self.info.controls.len()]
+        &mut self.survey.point[self.info.states.len()..][..self.info.controls.len()]
     }
 
     pub fn set_time(&mut self, interval: usize, time: f64) {
-        (self.interval, self.point[self.info.time_column()]) = (interval, time);
+        (self.survey.interval, self.survey.point[self.info.time_column()]) = (interval, time);
     }
 
     pub fn evaluate(&mut self) {
         self.evaluator.evaluate(
             Site::Stage,
             Order::Values,
-            &[self.interval as u32],
-            &self.point,
-            &mut self.values,
+            &[self.survey.interval as u32],
+            &self.survey.point,
+            &mut self.survey.values,
         );
     }
 
@@ -95,9 +115,9 @@ impl<'a> Geometry<'a> {
         self.evaluator.evaluate(
             Site::Stage,
             Order::Jacobian,
-            &[self.interval as u32],
-            &self.point,
-            &mut self.slopes,
+            &[self.survey.interval as u32],
+            &self.survey.point,
+            &mut self.survey.slopes,
         );
     }
 
@@ -106,8 +126,9 @@ impl<'a> Geometry<'a> {
     pub fn margin_in(&self, barrier: usize, values: &[f64]) -> f64 {
         let barrier = &self.barriers[barrier];
         let Some((index, side)) = barrier.side else { return values[barrier.value] };
-        let limits = &self.evaluator.constants(self.interval)[self.info.states.len() + 3 * index..];
-        if limits[0] < limits[1] {
+        let limits =
+            &self.evaluator.constants(self.survey.interval)[self.info.states.len() + 3 * index..];
+        if limits[0] < limits[1] && self.evaluator.applies(index, self.survey.interval) {
             barrier.sign() * (values[barrier.value] - limits[side])
         } else {
             f64::INFINITY
@@ -115,7 +136,7 @@ impl<'a> Geometry<'a> {
     }
 
     pub fn margin(&self, barrier: usize) -> f64 {
-        self.margin_in(barrier, &self.values)
+        self.margin_in(barrier, &self.survey.values)
     }
 
     /// The columns and entries of the derivative of one of a stage's values.
@@ -124,7 +145,7 @@ impl<'a> Geometry<'a> {
         self.pattern[entries.clone()]
             .iter()
             .map(|entry| entry.1)
-            .zip(self.slopes[entries].iter().copied())
+            .zip(self.survey.slopes[entries].iter().copied())
     }
 
     /// The same for a barrier's margin.
@@ -147,7 +168,7 @@ impl<'a> Geometry<'a> {
     pub fn push(&self, k: usize) -> impl Iterator<Item = (usize, f64)> {
         let column = self.info.states.len() + self.info.controls.len() + k;
         self.info.gap_states(k).filter_map(move |i| {
-            Some((i, self.slopes[self.info.rhs_jacobian.binary_search(&(i, column)).ok()?]))
+            Some((i, self.survey.slopes[self.info.rhs_jacobian.binary_search(&(i, column)).ok()?]))
         })
     }
 

@@ -4,14 +4,13 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
-use crate::grid::boundary;
 use crate::model::{Info, Model, check_finite, to_vec};
 use crate::simulate::Run;
 use crate::tableau::{MAX_STAGES, Tableau};
 use crate::trajectory::Plan;
 use crate::trajectory::Record;
 use crate::trajectory::Trajectory;
-use crate::transcribe::{Evaluator, Instance, Order, Site, Source, linearise};
+use crate::transcribe::{Evaluator, Grid, Instance, Order, Site, Source, linearise};
 
 /// A first guess for [`Ocp::guess`](crate::Ocp::guess). It picks the local minimum.
 ///
@@ -54,14 +53,14 @@ impl<M: Model> Guess<M> {
         if let Form::Trajectory(_, unknowns) = &self.0 { unknowns.as_deref() } else { None }
     }
 
-    pub(crate) fn record(&self, instance: &Instance, intervals: usize) -> Result<Record> {
+    pub(crate) fn record(&self, instance: &Instance, grid: &Grid) -> Result<Record> {
         let info = M::INFO;
         let record = match &self.0 {
             Form::Trajectory(record, _) if record.steps.is_empty() => {
                 return Err(Error::input("the guess is a trajectory of no length"));
             }
             Form::Trajectory(record, _) => Record::clone(record),
-            Form::Function(path) => polyline(info, instance, intervals, |_, start, end| {
+            Form::Function(path) => polyline(info, instance, grid, |_, start, end| {
                 (
                     to_vec(&path(instance.epoch + end).0, info.states.len()),
                     to_vec(&path(instance.epoch + 0.5 * (start + end)).1, info.controls.len()),
@@ -82,7 +81,7 @@ impl<M: Model> Guess<M> {
 fn polyline(
     info: &'static Info,
     instance: &Instance,
-    intervals: usize,
+    grid: &Grid,
     mut piece: impl FnMut(usize, f64, f64) -> (Vec<f64>, Vec<f64>),
 ) -> Result<Record> {
     let ((nx, _, nc), start) = (info.sizes(), instance.point[info.time_column()]);
@@ -93,14 +92,15 @@ fn polyline(
         &instance.point[..nx],
         &instance.initial_gaps,
     );
-    for interval in 0..intervals {
+    for interval in 0..grid.intervals {
         let (from, to) =
-            (record.end_time(), boundary(start, instance.horizon, interval + 1, intervals));
+            (record.end_time(), start + instance.horizon * grid.boundary(interval + 1));
         let (state, control) = piece(interval, from, to);
         record.begin_interval(&control);
         record.push_times(to - from, to);
         record.states.extend(state);
     }
+    let intervals = grid.intervals;
     record.gaps.resize((intervals + 1) * nc, 0.0);
     record.multipliers.resize((intervals + 1) * nc, 0.0);
     record.contacts.resize(intervals * nc, false);
@@ -110,7 +110,7 @@ fn polyline(
 /// The start, held for the whole horizon.
 pub(crate) fn standing(info: &'static Info, instance: &Instance) -> Result<Record> {
     let (nx, nu, _) = info.sizes();
-    polyline(info, instance, 1, |_, _, _| {
+    polyline(info, instance, &Grid::uniform(1, 1), |_, _, _| {
         (instance.point[..nx].to_vec(), instance.point[nx..nx + nu].to_vec())
     })
 }
@@ -119,12 +119,12 @@ pub(crate) fn standing(info: &'static Info, instance: &Instance) -> Result<Recor
 fn steered(
     evaluator: &dyn Evaluator,
     instance: &Instance,
-    intervals: usize,
+    grid: &Grid,
     mut choose: impl FnMut(usize, &mut [f64]),
 ) -> Result<Record> {
     let (info, (nx, nu, _), mut point) =
         (evaluator.info(), evaluator.info().sizes(), instance.point.clone());
-    polyline(info, instance, intervals, |interval, start, end| {
+    polyline(info, instance, grid, |interval, start, end| {
         point[info.time_column()] = start;
         choose(interval, &mut point);
         for (index, row) in info.path.iter().enumerate() {
@@ -142,7 +142,7 @@ fn steered(
 pub(crate) fn effortless(
     evaluator: &dyn Evaluator,
     instance: &Instance,
-    intervals: usize,
+    grid: &Grid,
 ) -> Result<Record> {
     let (info, (nx, nu, nc)) = (evaluator.info(), evaluator.info().sizes());
     // One step of Newton's method from zero, for each control alone.
@@ -174,7 +174,7 @@ pub(crate) fn effortless(
     if point == instance.point {
         standing(info, instance)
     } else {
-        steered(evaluator, instance, intervals, prefer)
+        steered(evaluator, instance, grid, prefer)
     }
 }
 
@@ -182,11 +182,11 @@ pub(crate) fn effortless(
 pub(crate) fn random(
     evaluator: &dyn Evaluator,
     instance: &Instance,
-    intervals: usize,
+    grid: &Grid,
     random: &mut fastrand::Rng,
 ) -> Result<Record> {
-    let (nx, held) = (evaluator.info().states.len(), intervals.div_ceil(random.usize(1..=4)));
-    steered(evaluator, instance, intervals, |interval, point| {
+    let (nx, held) = (evaluator.info().states.len(), grid.intervals.div_ceil(random.usize(1..=4)));
+    steered(evaluator, instance, grid, |interval, point| {
         for (control, unit) in
             point[nx..].iter_mut().zip(&instance.scaling.controls).filter(|_| interval % held == 0)
         {
@@ -213,18 +213,13 @@ pub(crate) fn rolled_out(
         &instance.initial_gaps,
     );
     for interval in 0..intervals {
-        let control =
-            old.control(old.interval_of(
-                old.element_at(source.time((interval as f64 + 0.5) / intervals as f64)),
-            ));
+        let [from, to] = [interval, interval + 1]
+            .map(|boundary| (old.interval_start(boundary) - old.times[0]) / old.horizon());
+        let control = old.control(old.interval_of(old.element_at(source.time(0.5 * (from + to)))));
         point[nx..nx + nu].copy_from_slice(control);
         point[info.time_column()] = whole.end_time();
         whole.begin_interval(control);
-        whole.append(&evaluator.trace(
-            interval,
-            &mut point,
-            boundary(start, instance.horizon, interval + 1, intervals),
-        )?);
+        whole.append(&evaluator.trace(interval, &mut point, start + instance.horizon * to)?);
     }
     Ok(whole)
 }
@@ -246,7 +241,15 @@ impl<M: Model> From<&Plan<M>> for Guess<M> {
         let parameters = to_vec(&plan.model(), M::INFO.parameters.len());
         Self(Form::Trajectory(
             Arc::new(plan.record.clone()),
-            Some(M::INFO.unknowns.iter().map(|&place| parameters[place]).collect()),
+            Some(
+                M::INFO
+                    .unknowns
+                    .iter()
+                    .map(|&place| parameters[place])
+                    .chain(plan.record.state(0).iter().copied())
+                    .take(M::INFO.constant_columns())
+                    .collect(),
+            ),
         ))
     }
 }

@@ -45,10 +45,15 @@ impl<M: Model> Simulator<M> {
 
 impl<M: Model> IntervalMethod<M> for Formulation {
     fn start(&self, settings: &Settings) -> Result<Cross<M>> {
+        if M::INFO.has_breaks() {
+            return Err(Error::input(
+                "`through_ipopt` cannot land on a kink or a jump in time; simulate without it",
+            ));
+        }
         let mut solver = IntervalSolver::new(M::INFO, *self, settings)?;
         Ok(Box::new(move |model, end, record, statistics| {
             let mut models = Models::new(&[model])?;
-            models.epoch = record.epoch;
+            models.serve(record.epoch, end, false);
             solver.cross(&models, end, record, statistics)
         }))
     }
@@ -158,7 +163,7 @@ fn finish(session: &mut Session, relaxed: &Candidate, pushing: &[usize]) -> Resu
         schedule.tidy(instance, &variant.grid, SHORTEST_STRETCH * variant.grid.usual as f64);
         schedule
     };
-    let read = |solved: &Candidate| Schedule::of(&solved.source(), 1);
+    let read = |solved: &Candidate| Schedule::own(&solved.record);
     let mut carried = read(relaxed);
     pushing.iter().for_each(|&k| carried.delay_exit(0, k, 0.5 * carried.0[0][0].share));
     let carried = tidied(carried);

@@ -4,8 +4,8 @@
 //! the stages. Every measure is an angle, or a share of the range that the states cover.
 
 use super::candidate::Candidate;
-use super::excursion::{Excursion, Scan};
-use super::geometry::Geometry;
+use super::excursion::{Excursion, Scan, ScanRoom};
+use super::geometry::{Geometry, Survey};
 use super::settings::Settings;
 use super::strides::restrained_intervals;
 use crate::error::{Error, ErrorKind};
@@ -56,31 +56,57 @@ pub struct Verdict {
     pub is_infeasible: bool,
 }
 
-/// The range of each column of a point, against which errors in it are measured.
-pub fn ranges(solved: &Candidate) -> Vec<f64> {
-    let (record, info, (nx, nu, _)) =
-        (&solved.record, solved.record.info, solved.record.info.sizes());
-    let range = |table: &[f64], width: usize, column: usize| {
-        let values = || table.iter().skip(column).step_by(width).copied();
-        values().fold(f64::NEG_INFINITY, f64::max) - values().fold(f64::INFINITY, f64::min)
-    };
-    let (groups, mut widest, mut ranges) =
-        (info.contact_groups(), vec![0.0_f64; nx], vec![0.0; info.point_width()]);
-    for i in 0..nx {
-        ranges[i] = range(&record.states, nx, i);
-        widest[groups[i]] = widest[groups[i]].max(ranges[i] / solved.scaling.states[i]);
+/// What the judge keeps from one plan to the next of the same parameters.
+pub struct JudgeRoom {
+    survey: Survey,
+    scan: ScanRoom,
+    groups: Vec<usize>,
+    /// For each group of states that can touch, the widest range in units.
+    widest: Vec<f64>,
+    /// The range of each column of a point, against which errors in it are measured.
+    ranges: Vec<f64>,
+    point: Vec<f64>,
+}
+
+impl JudgeRoom {
+    pub fn new(evaluator: &dyn Evaluator) -> Self {
+        let (info, ranges) = (evaluator.info(), vec![0.0; evaluator.info().point_width()]);
+        let survey = Geometry::new(evaluator, &ranges, &ranges[info.time_column() + 1..]).survey;
+        Self {
+            survey,
+            scan: ScanRoom::default(),
+            groups: info.contact_groups(),
+            widest: vec![0.0; info.states.len()],
+            ranges,
+            point: Vec::new(),
+        }
     }
-    let [of_scene, of_group] = Settings::LEAST_RANGE;
-    (0..nx).for_each(|i| {
-        ranges[i] = ranges[i]
-            .max(of_scene * solved.scaling.scene(i))
-            .max(of_group * widest[groups[i]] * solved.scaling.states[i])
-    });
-    (0..nu).for_each(|i| {
-        ranges[nx + i] = range(&record.controls, nu, i).max(solved.scaling.controls[i])
-    });
-    ranges[info.time_column()] = record.horizon();
-    ranges
+
+    fn measure_ranges(&mut self, Candidate { record, scaling, .. }: &Candidate) {
+        let (Self { groups, widest, ranges, .. }, (nx, nu, _)) = (self, record.info.sizes());
+        let range = |table: &[f64], width: usize, column: usize| {
+            let values = table.iter().skip(column).step_by(width);
+            let (least, greatest) = values
+                .fold((f64::INFINITY, f64::NEG_INFINITY), |(least, greatest), &value| {
+                    (least.min(value), greatest.max(value))
+                });
+            greatest - least
+        };
+        widest.fill(0.0);
+        for i in 0..nx {
+            ranges[i] = range(&record.states, nx, i);
+            widest[groups[i]] = widest[groups[i]].max(ranges[i] / scaling.states[i]);
+        }
+        let [of_scene, of_group] = Settings::LEAST_RANGE;
+        (0..nx).for_each(|i| {
+            ranges[i] = ranges[i]
+                .max(of_scene * scaling.scene(i))
+                .max(of_group * widest[groups[i]] * scaling.states[i])
+        });
+        (0..nu)
+            .for_each(|i| ranges[nx + i] = range(&record.controls, nu, i).max(scaling.controls[i]));
+        ranges[record.info.time_column()] = record.horizon();
+    }
 }
 
 /// The multiple of elements that brings an error of this `order` down from `excess` times its limit.
@@ -91,18 +117,36 @@ fn factor(excess: f64, order: f64) -> f64 {
 
 impl Verdict {
     pub fn of(solved: &Candidate, evaluator: &dyn Evaluator, settings: &Settings) -> Self {
-        let (mut verdict, ranges) = (Self::default(), ranges(solved));
-        let drift = verdict.compare_with_simulator(solved, evaluator, settings, &ranges);
-        verdict.search_between_stages(solved, evaluator, settings, &ranges);
+        let mut verdict = Self::default();
+        verdict.renew(solved, evaluator, settings, &mut JudgeRoom::new(evaluator), &|_| true);
+        verdict
+    }
+
+    /// Becomes the verdict on the intervals of `solved` that are `due`.
+    pub fn renew(
+        &mut self,
+        solved: &Candidate,
+        evaluator: &dyn Evaluator,
+        settings: &Settings,
+        room: &mut JudgeRoom,
+        is_due: &dyn Fn(usize) -> bool,
+    ) {
+        self.flaws.clear();
+        self.defects.clear();
+        self.defects.resize(solved.record.intervals(), 0.0);
+        self.motion_error = 0.0;
+        room.measure_ranges(solved);
+        let drift = self.compare_with_simulator(solved, evaluator, settings, room, is_due);
+        self.search_between_stages(solved, evaluator, settings, room, is_due);
         let flaw = |interval| Flaw {
             interval,
             severity: Severity::Inaccurate,
             cause: Cause::Restrained,
             factor: Settings::REFINEMENT.0,
         };
-        verdict.flaws.extend(restrained_intervals(solved).map(flaw));
+        self.flaws.extend(restrained_intervals(solved).map(flaw));
         let miss = solved.verification.constraint_badness();
-        verdict.is_infeasible = miss > Settings::DRIFT * drift;
+        self.is_infeasible = miss > Settings::DRIFT * drift;
         if miss > 0.0 {
             let factor = factor(miss / Settings::RESIDUAL, solved.variant.tableau.order());
             let flaw = |interval| Flaw {
@@ -111,9 +155,8 @@ impl Verdict {
                 cause: Cause::Drift,
                 factor,
             };
-            verdict.flaws.extend((0..solved.record.intervals()).map(flaw));
+            self.flaws.extend((0..solved.record.intervals()).map(flaw));
         }
-        verdict
     }
 
     pub fn severity(&self) -> Option<Severity> {
@@ -130,20 +173,16 @@ impl Verdict {
         solved: &Candidate,
         evaluator: &dyn Evaluator,
         settings: &Settings,
-        ranges: &[f64],
+        room: &mut JudgeRoom,
+        is_due: &dyn Fn(usize) -> bool,
     ) -> f64 {
         let (record, order, mut sum) = (&solved.record, solved.variant.tableau.order(), 0.0);
-        for interval in 0..record.intervals() {
+        let JudgeRoom { ranges, point, .. } = room;
+        for interval in (0..record.intervals()).filter(|&interval| is_due(interval)) {
             let (first, last) = (record.first_point(interval), record.first_point(interval + 1));
-            let mut point = [
-                record.state(first),
-                record.control(interval),
-                record.multiplier(first),
-                &[record.times[first]],
-                &solved.unknowns,
-            ]
-            .concat();
-            let simulated = evaluator.simulate(interval, &mut point, record.times[last]);
+            point.clear();
+            record.extend_point(point, first, interval, &solved.unknowns);
+            let simulated = evaluator.simulate(interval, point, record.times[last]);
             let apart = |from: &[f64], unit: &dyn Fn(usize) -> f64| {
                 let differences = from
                     .iter()
@@ -156,8 +195,8 @@ impl Verdict {
                 [&(|_| 1.0) as &dyn Fn(usize) -> f64, &|i| ranges[i], &|i| {
                     solved.scaling.states[i]
                 }]
-                .map(|unit| if simulated.is_ok() { apart(&point, unit) } else { f64::INFINITY });
-            self.defects.push(defect);
+                .map(|unit| if simulated.is_ok() { apart(point, unit) } else { f64::INFINITY });
+            self.defects[interval] = defect;
             self.motion_error = self.motion_error.max(share);
             sum += if simulated.is_ok() { in_units } else { 0.0 };
 
@@ -211,20 +250,31 @@ impl Verdict {
         solved: &Candidate,
         evaluator: &dyn Evaluator,
         settings: &Settings,
-        ranges: &[f64],
+        room: &mut JudgeRoom,
+        is_due: &dyn Fn(usize) -> bool,
     ) {
         let (record, unknowns) = (&solved.record, &solved.unknowns);
-        let mut geometry = Geometry::new(evaluator, &vec![0.0; ranges.len()], unknowns);
-        let (excursions, unresolved) =
-            Scan { geometry: &mut geometry, record, unknowns, ranges }.excursions();
+        let mut geometry =
+            Geometry { evaluator, info: record.info, survey: std::mem::take(&mut room.survey) };
+        geometry.point[record.info.time_column() + 1..].copy_from_slice(unknowns);
+        Scan {
+            geometry: &mut geometry,
+            record,
+            unknowns,
+            ranges: &room.ranges,
+            room: &mut room.scan,
+        }
+        .run(is_due);
         let flaw = |interval| Flaw {
             interval,
             severity: Severity::FalseMotion,
             cause: Cause::Unresolved,
             factor: Settings::REFINEMENT.1,
         };
-        self.flaws.extend(unresolved.into_iter().map(flaw));
-        for excursion @ Excursion { barrier, interval, depth, turn, is_shallow, .. } in excursions {
+        self.flaws.extend(room.scan.unresolved.iter().copied().map(flaw));
+        for &excursion @ Excursion { barrier, interval, depth, turn, is_shallow, .. } in
+            &room.scan.excursions
+        {
             let barrier = geometry.barriers[barrier];
             // The user has allowed corners to be cut, or a constant control cannot follow its bound.
             let is_lenient = barrier.side.is_some()
@@ -259,6 +309,7 @@ impl Verdict {
                 });
             }
         }
+        room.survey = geometry.survey;
     }
 
     /// The error for a plan with a defect above the user's tolerance.
@@ -357,13 +408,17 @@ mod tests {
     fn severity(centre: [f64; 2], radius: f64) -> Option<Severity> {
         let ocp = Ocp::new(Zone { centre, radius }).horizon(3.0).intervals(1).elements(1);
         with_session(ocp, &[0.0, 0.0], |session, settings, _| {
-            let line =
-                crate::solve::guess::effortless(session.evaluator, &session.instance, 1).unwrap();
+            let line = crate::solve::guess::effortless(
+                session.evaluator,
+                &session.instance,
+                &settings.variant.grid,
+            )
+            .unwrap();
             let source = crate::transcribe::Source { record: &line, unknowns: &[], shift: 0.0 };
             let solved = session
                 .follow(
                     &settings.variant,
-                    &Schedule::of(&source, 1),
+                    &Schedule::own(&line),
                     &source,
                     (Tuning::FINAL, 0.0),
                     None,

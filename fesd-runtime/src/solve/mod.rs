@@ -10,12 +10,14 @@ mod descent;
 mod excursion;
 #[cfg(test)]
 mod fixture;
+mod gain;
 mod geometry;
 mod guess;
 mod homotopy;
 #[cfg(feature = "ipopt")]
 mod interval;
 mod judge;
+mod mesh;
 mod modes;
 mod monitor;
 mod not_finite;
@@ -42,10 +44,16 @@ pub use monitor::{Cancellation, Phase, Progress};
 pub use ocp::Ocp;
 pub use solver::Solver;
 pub(crate) use {
+    candidate::Candidate,
     geometry::Geometry,
-    guess::rolled_out,
-    monitor::Monitor,
+    guess::{effortless, rolled_out},
+    judge::{JudgeRoom, Verdict},
+    modes::{cheaper_modes, shows_cheaper_modes},
+    monitor::{Monitor, Watch},
+    optimiser::Tools,
     search::{Found, Search},
+    seed::Prospect,
+    seeding::Seeding,
     session::Session,
     settings::Settings,
     strategies::{Opening, OpeningKind},

@@ -5,7 +5,7 @@ use super::session::Session;
 use super::settings::Settings;
 use crate::error::Result;
 use crate::nlp::{Iterate, Status, Tuning};
-use crate::transcribe::{Schedule, Source, Stretch, Variant};
+use crate::transcribe::{Schedule, Source, Stretch, Transcription, Variant};
 
 /// Solves with the modes of `schedule` or ones near them, then changes them while that pays.
 pub fn solve_schedule(
@@ -144,7 +144,7 @@ fn free_short_steps(session: &mut Session, solved: &Candidate) -> Result<Option<
         return Ok(None);
     }
     let grid = &solved.variant.grid;
-    let mut schedule = Schedule::of(&solved.source(), grid.intervals);
+    let mut schedule = Schedule::own(&solved.record);
     schedule.tidy(&session.instance, grid, 0.0);
     let tuning =
         Tuning { max_iterations: 20, max_restoration_iterations: 0, ..Settings::MODE_CHANGE };
@@ -169,60 +169,116 @@ fn free_short_steps(session: &mut Session, solved: &Candidate) -> Result<Option<
 /// Whether the multipliers show that no change of contact lowers the cost to first order. That is
 /// strong stationarity, which implies B-stationarity.
 pub fn is_stationary(session: &mut Session, solved: &Candidate) -> bool {
-    let grid = &solved.variant.grid;
-    let mut both = [Schedule::of(&solved.source(), grid.intervals), cheaper_modes(session, solved)];
+    let mut both = [Schedule::own(&solved.record), cheaper_modes(session, solved)];
     both.iter_mut().for_each(|schedule| schedule.join_equal_stretches(&session.instance));
     both[0].has_modes_of(&both[1]) && !has_held_step(session, solved)
 }
 
+/// What the multipliers of a solution say of other modes.
+struct Savings<'a> {
+    transcription: &'a Transcription,
+    solved: &'a Candidate,
+}
+
+#[derive(PartialEq)]
+enum Entry {
+    Stays,
+    Later,
+    Earlier,
+}
+
+impl Savings<'_> {
+    /// Whether raising a variable from zero by one unit would save.
+    fn saves(&self, variable: usize, unit: f64) -> bool {
+        let Candidate { iterate, scaling, .. } = self.solved;
+        (iterate.z_upper[variable] - iterate.z_lower[variable]) * unit * scaling.cost.factor
+            > Settings::SIGNIFICANT_DUAL
+    }
+
+    fn pushing_saves(&self, point: usize, k: usize) -> bool {
+        let Candidate { record, scaling, .. } = self.solved;
+        record.gap(point)[k] < Settings::VANISHING * scaling.gaps[k]
+            && self.saves(self.transcription.multiplier(point) + k, scaling.multipliers[k])
+    }
+
+    fn opening_saves(&self, point: usize, k: usize) -> bool {
+        self.saves(self.transcription.gap(point) + k, self.solved.scaling.gaps[k])
+    }
+
+    /// Whether element `n`, of an interval that ends before the element `end`, should be in contact.
+    fn contact(&self, n: usize, end: usize, k: usize) -> bool {
+        let Candidate { record, scaling, .. } = self.solved;
+        let (now, s) = (record.contact(n)[k], record.tableau.stages);
+        let switches_inside = n + 1 < end && record.contact(n + 1)[k] != now;
+        // Where a contact begins, or ends inside an interval, both are zero by design.
+        let enters = !now && n + 1 < record.steps.len() && record.contact(n + 1)[k];
+        let mut points = n * s + 1..=n * s + s - usize::from(switches_inside || enters);
+        let is_slack = |point: usize| {
+            record.multiplier(point)[k] < Settings::VANISHING * scaling.multipliers[k]
+        };
+        if now {
+            !points.any(|point| is_slack(point) && self.opening_saves(point, k))
+        } else {
+            points.any(|point| self.pushing_saves(point, k))
+        }
+    }
+
+    /// Where a contact that begins with `interval` would rather begin.
+    fn entry(&self, interval: usize, k: usize) -> Entry {
+        let record = &self.solved.record;
+        match (record.first_element(interval), record.first_point(interval)) {
+            (first, _)
+                if first == 0 || !record.contact(first)[k] || record.contact(first - 1)[k] =>
+            {
+                Entry::Stays
+            }
+            (_, point) if self.opening_saves(point, k) => Entry::Later,
+            (_, point) if self.pushing_saves(point, k) => Entry::Earlier,
+            _ => Entry::Stays,
+        }
+    }
+}
+
+/// Whether [`cheaper_modes`] would change anything from the interval `first` on, or a step is held.
+pub fn shows_cheaper_modes(session: &mut Session, solved: &Candidate, first: usize) -> bool {
+    let (savings, record) = (
+        Savings { transcription: session.transcription(&solved.variant).0, solved },
+        &solved.record,
+    );
+    let changes = |interval: usize, k: usize| {
+        let elements = solved.variant.grid.elements_of(interval);
+        savings.entry(interval, k) != Entry::Stays
+            || elements.clone().any(|n| savings.contact(n, elements.end, k) != record.contact(n)[k])
+    };
+    (first..record.intervals())
+        .any(|interval| (0..record.info.gaps.len()).any(|k| changes(interval, k)))
+        || has_held_step(session, solved)
+}
+
 /// Modes that `solved` is also feasible for, or nearly, and in which the cost can fall.
 pub fn cheaper_modes(session: &mut Session, solved: &Candidate) -> Schedule {
-    let (transcription, grid) = (&*session.transcription(&solved.variant).0, &solved.variant.grid);
-    let (record, scaling, iterate) = (&solved.record, &solved.scaling, &solved.iterate);
-    let (s, nc) = (record.tableau.stages, record.info.gaps.len());
-    let threshold = Settings::SIGNIFICANT_DUAL / scaling.cost.factor;
-    // What raising a variable from zero by one unit would save.
-    let saving =
-        |variable: usize, unit: f64| (iterate.z_upper[variable] - iterate.z_lower[variable]) * unit;
-    let pushing_saves = |point: usize, k: usize| {
-        record.gap(point)[k] < Settings::VANISHING * scaling.gaps[k]
-            && saving(transcription.multiplier(point) + k, scaling.multipliers[k]) > threshold
-    };
-    let opening_saves =
-        |point: usize, k: usize| saving(transcription.gap(point) + k, scaling.gaps[k]) > threshold;
-    let is_slack = |point: usize, k: usize| {
-        record.multiplier(point)[k] < Settings::VANISHING * scaling.multipliers[k]
-    };
-
+    let (savings, record) = (
+        Savings { transcription: session.transcription(&solved.variant).0, solved },
+        &solved.record,
+    );
+    let gaps = 0..record.info.gaps.len();
     let stretches = |interval: usize| {
-        let range = grid.elements_of(interval);
-        let length: f64 = record.steps[range.clone()].iter().sum();
-        let stretch = |n: usize| {
-            let contact = |k: usize| {
-                let now = record.contact(n)[k];
-                let switches_inside = n + 1 < range.end && record.contact(n + 1)[k] != now;
-                // Where a contact begins, or ends inside an interval, both are zero by design.
-                let enters = !now && n + 1 < record.steps.len() && record.contact(n + 1)[k];
-                let mut points = n * s + 1..=n * s + s - usize::from(switches_inside || enters);
-                if now {
-                    !points.any(|point| is_slack(point, k) && opening_saves(point, k))
-                } else {
-                    points.any(|point| pushing_saves(point, k))
-                }
-            };
-            Stretch { share: record.steps[n] / length, contacts: (0..nc).map(contact).collect() }
+        let elements = solved.variant.grid.elements_of(interval);
+        let length: f64 = record.steps[elements.clone()].iter().sum();
+        let stretch = |n: usize| Stretch {
+            share: record.steps[n] / length,
+            contacts: gaps.clone().map(|k| savings.contact(n, elements.end, k)).collect(),
         };
-        range.clone().map(stretch).collect()
+        elements.clone().map(stretch).collect()
     };
     let mut schedule = Schedule((0..record.intervals()).map(stretches).collect());
-    for interval in 1..record.intervals() {
-        let first = grid.first_element(interval);
-        for k in (0..nc).filter(|&k| record.contact(first)[k] && !record.contact(first - 1)[k]) {
-            if opening_saves(first * s, k) {
-                schedule.delay_entry(interval, k, Settings::OPENING_SHARE);
-            } else if pushing_saves(first * s, k) {
-                schedule.advance_entry(interval - 1, k, Settings::OPENING_SHARE);
-            }
+    for (interval, k) in
+        (1..record.intervals()).flat_map(|interval| gaps.clone().map(move |k| (interval, k)))
+    {
+        match savings.entry(interval, k) {
+            Entry::Later => schedule.delay_entry(interval, k, Settings::OPENING_SHARE),
+            Entry::Earlier => schedule.advance_entry(interval - 1, k, Settings::OPENING_SHARE),
+            Entry::Stays => {}
         }
     }
     schedule

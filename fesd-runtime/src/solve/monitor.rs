@@ -78,6 +78,8 @@ pub struct Watch {
     pub time_limit: Option<Duration>,
     pub iteration_limit: Option<usize>,
     pub cancellation: Option<Cancellation>,
+    /// Set by whoever began the solve, once its result is no longer wanted.
+    pub abandoned: Option<Cancellation>,
     pub callbacks: Vec<Callback>,
 }
 
@@ -92,8 +94,8 @@ impl fmt::Debug for Watch {
 
 #[derive(Clone)]
 pub struct Monitor<'a> {
-    watch: &'a Watch,
-    started: Instant,
+    pub(super) watch: &'a Watch,
+    pub(super) started: Instant,
     pub phase: Phase,
     pub statistics: Statistics,
 }
@@ -123,9 +125,9 @@ impl<'a> Monitor<'a> {
 
     /// The reason to stop, if there is one.
     pub fn interruption(&self) -> Option<Error> {
-        let Watch { time_limit, iteration_limit, cancellation, .. } = self.watch;
+        let Watch { time_limit, iteration_limit, cancellation, abandoned, .. } = self.watch;
         let iterations = self.statistics.iterations;
-        if cancellation.as_ref().is_some_and(Cancellation::is_cancelled) {
+        if cancellation.iter().chain(abandoned).any(Cancellation::is_cancelled) {
             Some(Error::new(
                 ErrorKind::Cancelled,
                 format!("the solve was cancelled after {iterations} iterations"),

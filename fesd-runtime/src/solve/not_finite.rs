@@ -1,6 +1,6 @@
 //! Names the function behind a NaN in a solve.
 
-use super::verify::points;
+use super::verify::Room;
 use crate::error::{Error, ErrorKind};
 use crate::trajectory::{Record, row};
 use crate::transcribe::{Evaluator, Order, Site, linearise};
@@ -12,7 +12,9 @@ pub fn find_not_finite(
     evaluator: &dyn Evaluator,
 ) -> Option<Error> {
     let (info, (nx, _, nc)) = (record.info, record.info.sizes());
-    let (points, intervals) = points(record, unknowns);
+    let mut room = Room::default();
+    room.load(record, unknowns);
+    let Room { points, intervals, .. } = room;
     let last = intervals.len() - 1;
     for (site, point) in (1..=last).map(|point| (Site::Stage, point)).chain([(Site::End, last)]) {
         let (numbers, interval) = (row(&points, info.point_width(), point), intervals[point]);
@@ -45,7 +47,7 @@ pub fn find_not_finite(
         };
         let (time, faults) = (
             record.epoch + record.times[point],
-            evaluator.faults(site, interval as usize, numbers, &vec![0.0; nx]),
+            evaluator.faults(site, interval as usize, numbers),
         );
         let fault =
             broken.map_or_else(|| faults.iter().find_map(|fault| *fault), |index| faults[index]);

@@ -22,6 +22,10 @@ pub struct Ocp<M: Model> {
     pub(crate) horizon_range: Option<RangeInclusive<f64>>,
     pub(crate) start_time: f64,
     pub(crate) intervals: usize,
+    /// Those of `intervals`, unless they are equal.
+    pub(crate) lengths: Option<Vec<f64>>,
+    pub(crate) previous_control: Option<M::Control>,
+    pub(crate) objective_tolerance: Option<f64>,
     pub(crate) elements: Option<usize>,
     pub(crate) stages: Option<usize>,
     pub(crate) switch_detection: bool,
@@ -47,6 +51,9 @@ impl<M: Model> Ocp<M> {
             horizon_range: None,
             start_time: 0.0,
             intervals: 20,
+            lengths: None,
+            previous_control: None,
+            objective_tolerance: None,
             elements: None,
             stages: None,
             switch_detection: true,
@@ -83,7 +90,28 @@ impl<M: Model> Ocp<M> {
 
     /// The number of equal intervals, each with one constant control.
     pub fn intervals(mut self, intervals: usize) -> Self {
-        self.intervals = intervals;
+        (self.intervals, self.lengths) = (intervals, None);
+        self
+    }
+
+    /// Intervals of these lengths, in place of equal ones. Their sum is the horizon; if another is set
+    /// or chosen, they are stretched to it.
+    pub fn interval_lengths(mut self, lengths: impl IntoIterator<Item = f64>) -> Self {
+        self.intervals = self.lengths.insert(lengths.into_iter().collect()).len();
+        self
+    }
+
+    /// The control before the start, from which the first interval's has its `rate`. Without one, that
+    /// rate counts as zero and its constraints do not apply.
+    pub fn previous_control(mut self, control: impl Into<M::Control>) -> Self {
+        self.previous_control = Some(control.into());
+        self
+    }
+
+    /// Moves and adds control intervals until the cost is settled to this share of itself. The
+    /// intervals that were set are the first of them.
+    pub fn objective_tolerance(mut self, tolerance: f64) -> Self {
+        self.objective_tolerance = Some(tolerance);
         self
     }
 

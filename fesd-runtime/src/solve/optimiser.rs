@@ -4,6 +4,7 @@ use super::monitor::Monitor;
 use super::program::Program;
 use super::reduction::Reduction;
 use super::settings::Settings;
+use super::verify::Room;
 use crate::error::Result;
 use crate::model::Info;
 use crate::nlp::{Interior, Ipopt, Iterate, Optimality, Shape, Status, Tuning};
@@ -49,6 +50,9 @@ pub struct Tools {
     pub ipopt: Ipopt,
     /// The latest first.
     workbenches: Vec<Workbench>,
+    /// Where IPOPT starts if it takes over.
+    start: Iterate,
+    room: Room,
 }
 
 /// One program on a transcription.
@@ -92,6 +96,11 @@ impl Tools {
         &mut known[0]
     }
 
+    /// The transcription that was used last, and room to verify its solution.
+    pub fn latest(&mut self) -> (&Transcription, &mut Room) {
+        (&self.workbenches[0].transcription, &mut self.room)
+    }
+
     /// Solves from `iterate`, and leaves the last iterate there. Fails only on a bad option.
     ///
     /// IPOPT has the cold solves, except on a model with kinks, on which it cannot settle. Ours has
@@ -107,16 +116,16 @@ impl Tools {
         let (info, is_wished) = (job.evaluator.info(), wish.is_wished());
         let has_ipopt = Ipopt::IS_PRESENT && std::env::var("OWN").is_err(); // TRACE
         let may_take_over = has_ipopt && !job.tuning.is_optional && !info.has_kinks();
-        let workbench = self.workbench(info, variant);
+        self.workbench(info, variant);
         if !(is_wished || (may_take_over && job.tuning.is_cold)) {
-            let start = may_take_over.then(|| iterate.clone());
-            let (status, optimality) = workbench.solve(job, monitor, iterate);
-            match start {
-                Some(start) if status != Status::Solved && monitor.interruption().is_none() => {
-                    *iterate = start
-                }
-                _ => return Ok((status, Some(optimality))),
+            if may_take_over {
+                self.start.copy_from(iterate);
             }
+            let (status, optimality) = self.workbenches[0].solve(job, monitor, iterate);
+            if !may_take_over || status == Status::Solved || monitor.interruption().is_some() {
+                return Ok((status, Some(optimality)));
+            }
+            iterate.copy_from(&self.start);
             crate::trace!(
                 2,
                 "      takeover after {status:?} at {}",

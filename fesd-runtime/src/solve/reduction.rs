@@ -144,10 +144,7 @@ impl Reduction {
             let defined = match item.kind {
                 Kind::Gap(k) => Some((1, transcription.gap(item.point as usize) + k)),
                 Kind::State(i) => Some((2, transcription.state(item.point as usize) + i)),
-                Kind::Time => Some((
-                    3,
-                    transcription.multiplier(item.point as usize) + transcription.info.gaps.len(),
-                )),
+                Kind::Time => Some((3, transcription.time(item.point as usize))),
                 _ => None,
             };
             ranked.push(match defined.map(|(rank, variable)| (rank, self.places[0][variable])) {
@@ -217,7 +214,7 @@ impl Reduction {
                 // Some margins are measured against the size of a bound, so no bound may be far
                 // from zero for the sake of the user's origin alone.
                 kept.origin = match item.kind {
-                    Kind::State(i) if !is_row => instance.point[i],
+                    Kind::State(i) | Kind::Start(i) if !is_row => instance.point[i],
                     Kind::Time if !is_row => instance.point[transcription.info.time_column()],
                     Kind::Constraint(_) => {
                         [lower, upper].into_iter().find(|bound| bound.is_finite()).unwrap_or(0.0)

@@ -2,6 +2,7 @@
 
 use super::candidate::Candidate;
 use super::descent::Outcome;
+use super::gain::finer_controls_gain;
 use super::judge::Verdict;
 use super::modes::is_stationary;
 use super::rules::Findings;
@@ -10,8 +11,12 @@ use super::session::Session;
 use super::settings::Settings;
 use super::strategies::{Judged, Opening, Strategies};
 use crate::error::{Error, ErrorKind, Result};
+use crate::model::Model;
 use crate::nlp::Status;
-use crate::trajectory::{Attempt, Curvature, Evidence, Reason, Strategy};
+use crate::trajectory::{
+    Attempt, Curvature, Evidence, Plan, Reason, Statistics, Strategy, Trajectory,
+};
+use crate::transcribe::{Evaluator, Models};
 
 /// A plan that works, and how it was found.
 pub struct Found {
@@ -21,6 +26,24 @@ pub struct Found {
     pub attempts: Vec<Attempt>,
     /// The attempt that gave it.
     pub winner: Strategy,
+}
+
+impl Found {
+    pub fn plan<M: Model>(&self, models: &Models<M>, statistics: Statistics) -> Plan<M> {
+        let (candidate, intervals) = (&self.candidate, 0..models.model_count());
+        Plan {
+            trajectory: Trajectory::new(
+                candidate.record.clone(),
+                intervals.map(|interval| models.model(interval, &candidate.unknowns)).collect(),
+            ),
+            objective: candidate.verification.objective,
+            residuals: candidate.verification.residuals,
+            defects: self.defects.clone(),
+            statistics,
+            attempts: self.attempts.clone(),
+            evidence: Some(self.evidence),
+        }
+    }
 }
 
 pub struct Search<'a, 's> {
@@ -47,7 +70,7 @@ enum Telling {
 
 impl<'a, 's> Search<'a, 's> {
     pub fn new(session: &'a mut Session<'s>, settings: &'a Settings, opening: Opening<'a>) -> Self {
-        let seeding = Seeding::new(session, &opening.guess, settings.variant.grid.intervals);
+        let seeding = Seeding::new(session, &opening.guess, &settings.variant.grid);
         Self {
             strategies: Strategies::new(settings, opening, session),
             session,
@@ -82,7 +105,7 @@ impl<'a, 's> Search<'a, 's> {
             return Ok(());
         }
         if let Some(best) = &mut self.best {
-            best.examine(self.session);
+            self.session.examine(&mut best.candidate);
         }
         self.seeding.prepare(self.session, self.best.as_ref().map(|best| &best.candidate))
     }
@@ -100,7 +123,7 @@ impl<'a, 's> Search<'a, 's> {
             has_plan: best.is_some(),
             flaw: self.flawed.as_ref().and_then(|flawed| flawed.verdict.severity()),
             is_saddle: best.is_some_and(|best| {
-                best.curvature() == Curvature::Negative && !best.has_tried_escape
+                best.candidate.curvature() == Curvature::Negative && !best.has_tried_escape
             }),
             is_inaccurate: best.is_some_and(|best| {
                 !best.verdict.flaws.is_empty() && best.repairs < Settings::MAX_REPAIRS
@@ -225,7 +248,6 @@ impl<'a, 's> Search<'a, 's> {
             supersedes,
             disappoints,
             has_tried_escape: false,
-            is_examined: false,
         };
         if judged.verdict.is_infeasible {
             self.fail(Telling::Infeasible, judged.verdict.blame(judged.candidate));
@@ -267,16 +289,11 @@ impl<'a, 's> Search<'a, 's> {
         {
             return Err(limit.unwrap_or(error));
         }
-        best.examine(self.session);
+        self.session.examine(&mut best.candidate);
         let evidence = Evidence {
-            first_order_residual: best
-                .candidate
-                .optimality
-                .as_ref()
-                .map_or(f64::INFINITY, |optimality| optimality.residual),
-            curvature: best.curvature(),
             is_b_stationary: is_stationary(self.session, &best.candidate),
-            motion_error: best.verdict.motion_error,
+            finer_controls_gain: finer_controls_gain(self.session, &best.candidate),
+            ..best.candidate.evidence(best.verdict.motion_error)
         };
         Ok(Found {
             candidate: best.candidate,

@@ -1,12 +1,12 @@
 //! Keeps the next contact seed ready for a search.
 
 use super::candidate::Candidate;
-use super::seed::{Need, Seeder};
+use super::seed::{Need, Prospect, Seeder};
 use super::session::Session;
 use super::settings::Settings;
 use crate::error::Result;
 use crate::trajectory::Record;
-use crate::transcribe::{Kind, Source};
+use crate::transcribe::{Grid, Kind, Source};
 
 pub struct Seeding<'e> {
     seeder: Option<Seeder<'e>>,
@@ -26,8 +26,8 @@ pub struct Seeding<'e> {
 }
 
 impl<'e> Seeding<'e> {
-    pub fn new(session: &Session<'e>, guess: &Source, intervals: usize) -> Self {
-        let seeder = Seeder::new(session.evaluator, &session.instance, guess.unknowns, intervals);
+    pub fn new(session: &Session<'e>, guess: &Source, grid: &Grid) -> Self {
+        let seeder = Seeder::new(session.evaluator, &session.instance, guess.unknowns, grid);
         Self {
             seeder,
             need: None,
@@ -46,6 +46,16 @@ impl<'e> Seeding<'e> {
         if another {
             (self.is_stale, self.may_continue, self.next) = (true, true, None);
         }
+    }
+
+    /// `None` if nothing pushes anything in this model.
+    pub fn prospect(&mut self, session: &mut Session, plan: &Candidate) -> Option<Prospect> {
+        Some(
+            self.seeder
+                .as_mut()?
+                .need_after(&plan.record, plan.verification.objective, mean_costates(session, plan))
+                .1,
+        )
     }
 
     pub fn is_needed(&self) -> bool {
@@ -76,11 +86,15 @@ impl<'e> Seeding<'e> {
         let Some(seeder) = &mut self.seeder else { return Ok(()) };
         if std::mem::take(&mut self.is_stale) {
             let need = match best {
-                Some(best) => seeder.need_after(
-                    &best.record,
-                    best.verification.objective,
-                    mean_costates(session, best),
-                ),
+                Some(best) => {
+                    seeder
+                        .need_after(
+                            &best.record,
+                            best.verification.objective,
+                            mean_costates(session, best),
+                        )
+                        .0
+                }
                 None => seeder.need_at_start(),
             };
             self.need = need.filter(|need| need.gain > self.least_gain);

@@ -1,12 +1,15 @@
 //! Single solves of one problem: relaxed, or with fixed modes.
 
+use std::borrow::Cow;
+
 use super::candidate::Candidate;
 use super::monitor::{Monitor, Phase};
 use super::optimiser::{IpoptUse, Job, Tools};
 use super::settings::Settings;
 use super::verify::Verification;
-use crate::error::{ErrorKind, Result};
-use crate::nlp::{Iterate, Optimality, Status, Tuning};
+use crate::error::{Error, ErrorKind, Result};
+use crate::nlp::{Iterate, Status, Tuning};
+use crate::trajectory::Curvature;
 use crate::transcribe::{
     Bounds, Evaluator, FREE, Instance, Kind, Schedule, Source, Transcription, Variant,
 };
@@ -103,7 +106,8 @@ impl<'a> Session<'a> {
         let (transcription, instance) = self.transcription(variant);
         let bounds = Bounds::relaxed(transcription, evaluator, instance, sigma);
         let penalty = Settings::STEP_PENALTY / instance.horizon.powi(2);
-        self.solve(variant, bounds, penalty, tuning, iterate, None)
+        let mut candidate = Candidate::unsolved(variant, instance, bounds, iterate);
+        self.solve(&mut candidate, penalty, tuning, None).map(|()| candidate)
     }
 
     /// Solves with the contacts of `schedule`, starting from `source` and the multipliers in `duals`.
@@ -141,7 +145,7 @@ impl<'a> Session<'a> {
                 .collect::<Vec<_>>()
                 .join(" ")
         ); // TRACE
-        let (shares, contacts) = schedule.lay_out(variant);
+        let (shares, contacts) = schedule.lay_out(variant, &self.instance.breaks);
         let iterate = self.place(variant, source, Some(&shares), duals.cloned());
         self.fix(
             variant,
@@ -156,15 +160,32 @@ impl<'a> Session<'a> {
         &mut self,
         variant: &Variant,
         contacts: Vec<bool>,
-        (tuning, shortest_step): (Tuning, f64),
+        how: (Tuning, f64),
         iterate: Iterate,
     ) -> Result<Candidate> {
-        self.enter(variant, Phase::FixedModes);
+        let mut candidate =
+            Candidate::unsolved(variant, &self.instance, Bounds::default(), iterate);
+        self.fix_in_place(&mut candidate, &contacts, how).map(|()| candidate)
+    }
+
+    /// The same from the iterate of `candidate`, and in its room.
+    pub fn fix_in_place(
+        &mut self,
+        candidate: &mut Candidate,
+        contacts: &[bool],
+        (tuning, shortest_step): (Tuning, f64),
+    ) -> Result<()> {
+        self.enter(&candidate.variant, Phase::FixedModes);
         let evaluator = self.evaluator;
-        let (transcription, instance) = self.transcription(variant);
-        let bounds =
-            Bounds::fixed_modes(transcription, evaluator, instance, &contacts, shortest_step);
-        self.solve(variant, bounds, 0.0, tuning, iterate, Some(contacts))
+        let (transcription, instance) = self.transcription(&candidate.variant);
+        candidate.bounds.set_fixed_modes(
+            transcription,
+            evaluator,
+            instance,
+            (contacts, &candidate.iterate.x),
+            shortest_step,
+        );
+        self.solve(candidate, 0.0, tuning, Some(contacts))
     }
 
     /// Whether each point of a relaxed solution is in contact.
@@ -173,19 +194,29 @@ impl<'a> Session<'a> {
         transcription.contacts(instance, &relaxed.iterate.x)
     }
 
-    /// The residual and the curvature of a solution with fixed modes. A direction of descent is in
-    /// the transcription's variables.
-    pub fn examine(&mut self, solved: &Candidate) -> Optimality {
-        let workbench = self.tools.workbench(self.evaluator.info(), &solved.variant);
+    /// Finds the residual and the curvature of a solution with fixed modes, unless its solve has.
+    pub fn examine(&mut self, solved: &mut Candidate) {
+        let is_shown = solved.curvature() != Curvature::Unknown && !solved.variant.limits_strides;
+        if std::mem::replace(&mut solved.is_examined, true) || is_shown {
+            return;
+        }
+        if self.instance.scaling != solved.scaling {
+            self.instance.scaling = solved.scaling.clone();
+        }
+        let (workbench, mut bounds) = (
+            self.tools.workbench(self.evaluator.info(), &solved.variant),
+            Cow::Borrowed(&solved.bounds),
+        );
         // Limits on strides are no part of the user's problem.
-        let mut bounds = solved.bounds.clone();
-        workbench
+        for (row, _) in workbench
             .transcription
             .rows
             .iter()
-            .zip(&mut bounds.rows)
-            .filter(|entry| matches!(entry.0.kind, Kind::Stride(_)))
-            .for_each(|entry| *entry.1 = FREE);
+            .enumerate()
+            .filter(|entry| matches!(entry.1.kind, Kind::Stride(_)))
+        {
+            bounds.to_mut().rows[row] = FREE;
+        }
         let job = Job {
             evaluator: self.evaluator,
             instance: &self.instance,
@@ -193,7 +224,12 @@ impl<'a> Session<'a> {
             step_penalty: 0.0,
             tuning: Tuning::FINAL,
         };
-        workbench.examine(job, &mut self.monitor, &solved.iterate)
+        let mut found = workbench.examine(job, &mut self.monitor, &solved.iterate);
+        // Only the solve knows which variables lie on a kink.
+        if let Some(known) = solved.optimality.as_ref().filter(|_| solved.record.info.has_kinks()) {
+            found.residual = found.residual.min(known.residual);
+        }
+        solved.optimality = Some(found);
     }
 
     fn enter(&mut self, variant: &Variant, phase: Phase) {
@@ -203,32 +239,47 @@ impl<'a> Session<'a> {
     /// Fails only when the whole search must stop.
     fn solve(
         &mut self,
-        variant: &Variant,
-        bounds: Bounds,
+        candidate: &mut Candidate,
         step_penalty: f64,
         tuning: Tuning,
-        mut iterate: Iterate,
-        contacts: Option<Vec<bool>>,
-    ) -> Result<Candidate> {
+        contacts: Option<&[bool]>,
+    ) -> Result<()> {
         let (evaluator, instance) = (self.evaluator, &self.instance);
+        let Candidate {
+            record,
+            unknowns,
+            status,
+            verification,
+            variant,
+            bounds,
+            scaling,
+            iterate,
+            optimality,
+            is_examined,
+        } = candidate;
         self.tools.workbench(evaluator.info(), variant).transcription.complete(
             evaluator,
-            &bounds,
+            bounds,
             &mut iterate.x,
         );
-        let job = Job { evaluator, instance, bounds: &bounds, step_penalty, tuning };
-        let (status, optimality) =
-            self.tools.solve(variant, job, self.ipopt_use, &mut self.monitor, &mut iterate)?;
+        let job = Job { evaluator, instance, bounds, step_penalty, tuning };
+        (*status, *optimality) =
+            self.tools.solve(variant, job, self.ipopt_use, &mut self.monitor, iterate)?;
+        *is_examined = false;
+        if *scaling != instance.scaling {
+            *scaling = instance.scaling.clone();
+        }
 
-        let transcription = &self.tools.workbench(evaluator.info(), variant).transcription;
-        let contacts = contacts.unwrap_or_else(|| transcription.contacts(instance, &iterate.x));
-        let mut record = transcription.read(instance, &iterate.x, &contacts);
-        let unknowns = transcription.unknowns(&iterate.x).to_vec();
-        let verification =
-            Verification::of(&mut record, &unknowns, transcription, evaluator, instance);
+        let (transcription, room) = self.tools.latest();
+        let contacts = contacts
+            .map_or_else(|| transcription.contacts(instance, &iterate.x).into(), Cow::Borrowed);
+        transcription.read(instance, &iterate.x, &contacts, record);
+        transcription.unknowns(&iterate.x).clone_into(unknowns);
+        *verification =
+            Verification::of(record, unknowns, transcription, evaluator, instance, room);
         crate::trace!(
             2,
-            "    {:?} n{} e{} {:?} it {} obj {:.6} pass {} f {:.1e} t {:.0?}",
+            "    {:?} n{} e{} {:?} it {} obj {:.6} pass {} f {:.1e} t {:.1?}",
             self.monitor.phase,
             variant.grid.intervals,
             variant.grid.elements(),
@@ -240,20 +291,12 @@ impl<'a> Session<'a> {
             self.monitor.elapsed()
         ); // TRACE
         let stops =
-            |error: &crate::Error| status != Status::Solved || error.kind() == ErrorKind::Cancelled;
-        if let Some(error) = self.monitor.interruption().filter(stops) {
-            return Err(verification.blame(error.kind(), &error.to_string(), record));
+            |error: &Error| *status != Status::Solved || error.kind() == ErrorKind::Cancelled;
+        match self.monitor.interruption().filter(stops) {
+            Some(error) => {
+                Err(verification.blame(error.kind(), &error.to_string(), record.clone()))
+            }
+            None => Ok(()),
         }
-        Ok(Candidate {
-            record,
-            unknowns,
-            status,
-            verification,
-            variant: variant.clone(),
-            bounds,
-            scaling: instance.scaling.clone(),
-            iterate,
-            optimality,
-        })
     }
 }

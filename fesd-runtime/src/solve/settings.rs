@@ -3,11 +3,12 @@
 //! A *unit* is a tenth of the scene for a state, and a fifth of the horizon for time. The *scaled
 //! cost* is about one for each point of the grid.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use super::optimiser::IpoptUse;
 use crate::nlp::Tuning;
-use crate::transcribe::{Formulation, Variant};
+use crate::transcribe::{Formulation, Instance, Variant};
 
 #[derive(Clone)]
 pub struct Settings {
@@ -24,6 +25,22 @@ pub struct Settings {
     pub ipopt_use: IpoptUse,
 }
 
+impl Settings {
+    /// With one more element for each break in time that lies inside an interval.
+    pub fn for_instance(&self, instance: &Instance) -> Cow<'_, Self> {
+        if instance.breaks.is_empty() || !self.variant.detects_switches {
+            return Cow::Borrowed(self);
+        }
+        let grid = &self.variant.grid;
+        Cow::Owned(Self {
+            variant: self.variant.on(grid.with_counts(|interval| {
+                grid.usual + grid.inside(&instance.breaks, interval).count()
+            })),
+            ..self.clone()
+        })
+    }
+}
+
 /// How a homotopy begins on the coarse grid.
 #[derive(Clone, Copy)]
 pub struct Route {
@@ -32,6 +49,8 @@ pub struct Route {
     /// The steepest slope of the scaled cost at the guess.
     pub slope: f64,
     pub coarse_stages: usize,
+    /// Whether a model without contacts may begin on fewer intervals.
+    pub is_hasty: bool,
 }
 
 /// The strategies' budgets.
@@ -55,16 +74,25 @@ impl Settings {
 impl Settings {
     /// A relaxation of one unit lets contacts act from a tenth of the scene away. IPOPT's own
     /// scaling also aims at a slope of 100.
-    pub const QUICK: Route =
-        Route { first_sigma: 1.0, first: Tuning::COLD, slope: 100.0, coarse_stages: 1 };
+    pub const QUICK: Route = Route {
+        first_sigma: 1.0,
+        first: Tuning::COLD,
+        slope: 100.0,
+        coarse_stages: 1,
+        is_hasty: true,
+    };
     /// On the central path every contact pushes a little from afar, so the cost shows the way to it.
-    pub const CENTRAL: Route =
-        Route { first: Tuning { centring: 0.1, barrier: 1.0, ..Tuning::COLD }, ..Self::QUICK };
+    pub const CENTRAL: Route = Route {
+        first: Tuning { centring: 0.1, barrier: 1.0, ..Tuning::COLD },
+        is_hasty: false,
+        ..Self::QUICK
+    };
     /// Stays near its guess, and gives the relaxation little room to pass through things.
     pub const TIGHT: Route = Route {
         first_sigma: 1e-2,
         first: Tuning { barrier: 1e-2, ..Tuning::COLD },
         coarse_stages: 2,
+        is_hasty: false,
         ..Self::QUICK
     };
     /// A seed has the right contacts, and needs room only to change their times.
@@ -76,6 +104,9 @@ impl Settings {
     pub const LEAST_COARSE_STEPS: usize = 60;
     /// On more intervals than this, the wide relaxations are solved on half as many.
     pub const MANY_INTERVALS: usize = 80;
+    /// Without contacts, a cold solve has this many elements if the grid has over twice as many. They
+    /// show a motion of a few turns, and the rest is a handful of warm iterations.
+    pub const SMOOTH_ELEMENTS: usize = 20;
     /// From there the grid grows by at most this factor at a time, so that a switch has to move by
     /// only a few steps on each.
     pub const GRID_GROWTH: usize = 8;
@@ -166,6 +197,7 @@ impl Settings {
     /// A solve from the last plan. It runs again within one interval, so optimality need not be exact.
     pub const SHIFTED: Tuning = Tuning {
         tolerance: 1e-4,
+        feasibility: 0.2 * Self::RESIDUAL,
         barrier: 1e-5,
         push: 1e-5,
 
@@ -256,7 +288,10 @@ impl Settings {
 impl Settings {
     /// A state this share of the scene from where it was expected has jumped.
     pub const STATE_JUMP: f64 = 0.2;
-    /// One that is outside the set by at most this share of the scene, or of the controls' reach,
+    /// An interval of a shifted plan is judged again once its states have moved by this share of the
+    /// scene: half of what the judge calls gross.
+    pub const UNJUDGED_MOTION: f64 = 0.01;
+    /// A state that is outside the set by at most this share of the scene, or of the controls' reach,
     /// is taken for a noisy measurement.
     pub const MEASUREMENT_ERROR: f64 = 0.02;
 }

@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use super::guess::{Guess, effortless};
+use super::mesh::Mesh;
 use super::monitor::Monitor;
 use super::ocp::Ocp;
 use super::optimiser::Tools;
@@ -11,11 +12,11 @@ use super::settings::Settings;
 use super::starts::{Starts, Workspace};
 use super::strategies::{Opening, OpeningKind};
 use crate::error::{Error, Result};
-use crate::grid::{check_count, check_horizon, move_epoch};
-use crate::model::{Model, check_finite, check_positive, is_positive, to_vec};
+use crate::grid::{boundaries, check_count, check_horizon, move_epoch};
+use crate::model::{Model, Vector, check_finite, check_positive, is_positive, to_vec};
 use crate::nlp::Ipopt;
 use crate::tableau::Tableau;
-use crate::trajectory::{Plan, Reason, Statistics, Trajectory};
+use crate::trajectory::{Plan, Reason, Statistics};
 use crate::transcribe::{Evaluator, Grid, Instance, Models, Source, Variant, check_bounds};
 
 /// The scheme where the user chose none: order 3, and one switch in an interval.
@@ -52,10 +53,11 @@ impl<M: Model> Ocp<M> {
 
     /// The horizon or its first guess, and its range.
     pub(crate) fn checked_horizon(&self) -> Result<(f64, (f64, f64))> {
-        self.horizon.map_or(Ok(()), |horizon| check_positive("the horizon", horizon))?;
+        let given = self.horizon.or(self.lengths.as_ref().map(|lengths| lengths.iter().sum()));
+        given.map_or(Ok(()), |horizon| check_positive("the horizon", horizon))?;
         let Some((shortest, longest)) = self.horizon_range.clone().map(|range| range.into_inner())
         else {
-            let horizon = self.horizon.ok_or_else(|| {
+            let horizon = given.ok_or_else(|| {
                 Error::input("the horizon is not set; call `horizon` or `free_horizon`")
             })?;
             return Ok((horizon, (horizon, horizon)));
@@ -65,7 +67,7 @@ impl<M: Model> Ocp<M> {
                 "`free_horizon` is {shortest}..={longest}; it must be a range of positive times"
             )));
         }
-        let guess = self.horizon.unwrap_or(0.5 * (shortest + longest)).clamp(shortest, longest);
+        let guess = given.unwrap_or(0.5 * (shortest + longest)).clamp(shortest, longest);
         if !is_positive(guess) {
             return Err(Error::input(
                 "`free_horizon` has no upper end; give a first guess with `horizon`",
@@ -77,6 +79,7 @@ impl<M: Model> Ocp<M> {
 
 impl<M: Model> Solver<M> {
     pub(crate) fn new(ocp: Ocp<M>) -> Result<Self> {
+        let shares = ocp.lengths.as_deref().map(boundaries).transpose()?;
         ocp.checked_horizon()?;
         check_count("intervals", ocp.intervals)?;
         let elements = ocp.elements.unwrap_or(DEFAULT_ELEMENTS);
@@ -90,8 +93,30 @@ impl<M: Model> Solver<M> {
         }
         ocp.defect_tolerance
             .map_or(Ok(()), |tolerance| check_positive("`defect_tolerance`", tolerance))?;
+        if let Some(tolerance) =
+            ocp.objective_tolerance.filter(|tolerance| !(1e-7..1.0).contains(tolerance))
+        {
+            return Err(Error::input(format!(
+                "`objective_tolerance` is {tolerance:e}; it must be at least 1e-7 and below 1"
+            )));
+        }
+        if let Some(control) = &ocp.previous_control {
+            check_finite(
+                "the previous control",
+                M::INFO.controls,
+                &to_vec(control, M::INFO.controls.len()),
+            )?;
+        }
+        let is_uneven = ocp
+            .lengths
+            .as_ref()
+            .is_some_and(|lengths| lengths.iter().any(|length| *length != lengths[0]));
         let variant = Variant {
-            grid: Grid::uniform(ocp.intervals, elements),
+            grid: shares
+                .filter(|_| is_uneven)
+                .map_or(Grid::uniform(ocp.intervals, elements), |shares| {
+                    Grid::between(shares, elements)
+                }),
             tableau: Tableau::with_stages(ocp.stages.unwrap_or(DEFAULT_STAGES))?,
             detects_switches: ocp.switch_detection,
             formulation: None,
@@ -171,8 +196,25 @@ impl<M: Model> Solver<M> {
         #[cfg(not(feature = "progress"))]
         let watch = self.ocp.watch.clone();
         let mut monitor = Monitor::new(&watch, started);
-        let found = self.search(&instance, guess.as_ref(), &mut monitor)?;
-        Ok(self.plan(&found, &monitor))
+        if self.ocp.objective_tolerance.is_some() && self.ocp.models.len() > 1 {
+            return Err(Error::input(
+                "`objective_tolerance` moves the intervals, so they cannot each have a model; use `interpolate` of the time",
+            ));
+        }
+        let mut found = self.search(&instance, guess.as_ref(), &mut monitor)?;
+        if let Some(tolerance) = self.ocp.objective_tolerance {
+            found = Mesh {
+                settings: &self.settings,
+                instance: &instance,
+                workspace: &mut self.workspace,
+                tolerance,
+            }
+            .settle(found, &mut monitor)?;
+        }
+        Ok(found.plan(
+            &self.workspace.models,
+            Statistics { total: monitor.elapsed(), ..monitor.statistics },
+        ))
     }
 
     /// Sets the clock to the time `elapsed` after the start time, and returns that time on it.
@@ -189,9 +231,66 @@ impl<M: Model> Solver<M> {
         check_finite("the setting", &["start_time"], &[start])?;
         check_horizon(start, horizon)?;
         let (start, models) = (self.set_clock(elapsed), &mut self.workspace.models);
-        models.check_state(start, state)?;
-        let point = [state, &vec![0.0; nu + nc], &[start], &models.unknowns()].concat();
-        Ok(Instance::new(models, point, horizon, range))
+        models.serve(models.epoch, horizon, self.ocp.previous_control.is_some());
+        // Where a part of the start is only a guess, the solver puts it into the set.
+        match models.check_state(start, state) {
+            Err(error) if error.violation().is_some() && !M::INFO.free_states.is_empty() => {}
+            checked => _ = checked?,
+        }
+        let mut point = [
+            state,
+            &vec![0.0; nu + nc],
+            &[start],
+            &models.unknowns()[..M::INFO.unknowns.len()],
+            state,
+        ]
+        .concat();
+        point.truncate(M::INFO.point_width());
+        let mut instance = Instance::new(models, point, horizon, range);
+        if let Some(k) = (0..nc).find(|&k| {
+            !M::INFO.free_states.is_empty()
+                && !M::INFO.gap_starts_free(k)
+                && instance.initial_gaps[k] < -Settings::RESIDUAL * instance.scaling.gaps[k]
+        }) {
+            let (label, gap) = (M::INFO.gaps[k], instance.initial_gaps[k]);
+            return Err(Error::input(format!("the initial state is outside the set: the constraint `{label}` has the gap {gap:e}, and no `free` state")).on(Some(label)).by(-gap));
+        }
+        self.ocp
+            .previous_control
+            .inspect(|control| instance.set_previous_control(|values| control.write_to(values)));
+        if instance.has_fixed_horizon() {
+            models.find_breaks(
+                start,
+                horizon,
+                &self.settings.variant.grid,
+                &mut instance.breaks,
+            )?;
+        }
+        Ok(instance)
+    }
+
+    /// Makes `instance` the problem from `state` at the time `elapsed`, in the same units.
+    pub(crate) fn move_instance(
+        &mut self,
+        instance: &mut Instance,
+        state: &[f64],
+        elapsed: f64,
+    ) -> Result<()> {
+        let (start, models) = (self.set_clock(elapsed), &mut self.workspace.models);
+        instance.initial_gaps.copy_from_slice(models.check_state(start, state)?);
+        instance.point[..state.len()].copy_from_slice(state);
+        (instance.epoch, instance.point[M::INFO.time_column()]) = (models.epoch, start);
+        instance.point[M::INFO.time_column() + 1 + M::INFO.unknowns.len()..]
+            .iter_mut()
+            .zip(state)
+            .for_each(|(copy, x)| *copy = *x);
+        instance.breaks.clear();
+        models.find_breaks(
+            start,
+            instance.horizon,
+            &self.settings.variant.grid,
+            &mut instance.breaks,
+        )
     }
 
     /// The best plan of all starts.
@@ -201,45 +300,28 @@ impl<M: Model> Solver<M> {
         guess: Option<&Guess<M>>,
         monitor: &mut Monitor,
     ) -> Result<Found> {
-        let unknowns = guess
-            .and_then(Guess::unknowns)
-            .map_or_else(|| self.workspace.models.unknowns(), <[f64]>::to_vec);
+        let unknowns = guess.and_then(Guess::unknowns).unwrap_or(instance.unknowns());
+        let settings = &*self.settings.for_instance(instance);
         let (record, kind) = match guess {
             Some(guess) => (
-                guess.record(instance, self.ocp.intervals)?,
+                guess.record(instance, &settings.variant.grid)?,
                 OpeningKind::Guess {
                     has_contacts: guess.has_contacts(),
                     reason: Reason::Requested,
                 },
             ),
             None => (
-                effortless(&self.workspace.models, instance, self.ocp.intervals)?,
+                effortless(&self.workspace.models, instance, &settings.variant.grid)?,
                 OpeningKind::Cold,
             ),
         };
-        let opening =
-            Opening { kind, guess: Source { record: &record, unknowns: &unknowns, shift: 0.0 } };
-        Starts { settings: &self.settings, instance, opening }.best(
+        let opening = Opening { kind, guess: Source { record: &record, unknowns, shift: 0.0 } };
+        Starts { settings, instance, opening }.best(
             self.ocp.starts,
             &mut self.workspace,
             &self.ocp.models,
             monitor,
         )
-    }
-
-    pub(crate) fn plan(&self, found: &Found, monitor: &Monitor) -> Plan<M> {
-        let Found { candidate, defects, evidence, attempts, .. } = found;
-        let models = (0..self.ocp.models.len())
-            .map(|interval| self.workspace.models.model(interval, &candidate.unknowns));
-        Plan {
-            trajectory: Trajectory::new(candidate.record.clone(), models.collect()),
-            objective: candidate.verification.objective,
-            residuals: candidate.verification.residuals,
-            defects: defects.clone(),
-            statistics: Statistics { total: monitor.elapsed(), ..monitor.statistics },
-            attempts: attempts.clone(),
-            evidence: Some(*evidence),
-        }
     }
 }
 

@@ -54,9 +54,10 @@ impl Starts<'_> {
         let mut usual = || self.search(workspace, self.opening, fresh);
         let other = |start: usize| {
             let new = || Ok(Workspace { tools: Tools::default(), models: Models::new(models)? });
+            let fresh = &Monitor { statistics: Statistics::default(), ..fresh.clone() };
             match fresh.interruption().map_or_else(new, Err) {
                 Ok(mut workspace) => {
-                    workspace.models.epoch = self.instance.epoch;
+                    self.instance.prepare(&mut workspace.models);
                     self.search(
                         &mut workspace,
                         Opening { kind: OpeningKind::Random(start), ..self.opening },

@@ -7,13 +7,12 @@ use super::cost::scale_by_slope;
 use super::descent::{Descent, Outcome};
 use super::guess::random;
 use super::judge::{Cause, Flaw, Severity, Verdict};
-use super::modes::cheaper_modes;
 use super::seed::detour;
 use super::session::Session;
 use super::settings::{Route, Settings};
 use super::strides::limit_to;
 use crate::error::Result;
-use crate::trajectory::{Curvature, Reason, Record, Strategy};
+use crate::trajectory::{Reason, Record, Strategy};
 use crate::transcribe::{Kind, Scaling, Schedule, Source, Variant};
 
 /// A solution of the discrete problem, and what the judge made of it.
@@ -27,36 +26,9 @@ pub struct Judged {
     pub supersedes: bool,
     pub disappoints: bool,
     pub has_tried_escape: bool,
-    pub is_examined: bool,
 }
 
 impl Judged {
-    pub fn examine(&mut self, session: &mut Session) {
-        let is_shown =
-            self.curvature() != Curvature::Unknown && !self.candidate.variant.limits_strides;
-        if !std::mem::replace(&mut self.is_examined, true) && !is_shown {
-            session.instance.scaling = self.candidate.scaling.clone();
-            let mut found = session.examine(&self.candidate);
-            // Only the solve knows which variables lie on a kink.
-            if let Some(known) = self
-                .candidate
-                .optimality
-                .as_ref()
-                .filter(|_| self.candidate.record.info.has_kinks())
-            {
-                found.residual = found.residual.min(known.residual);
-            }
-            self.candidate.optimality = Some(found);
-        }
-    }
-
-    pub fn curvature(&self) -> Curvature {
-        self.candidate
-            .optimality
-            .as_ref()
-            .map_or(Curvature::Unknown, |optimality| optimality.curvature)
-    }
-
     /// A plan that is cheaper by less than this is the same plan.
     pub fn resolution(&self) -> f64 {
         Settings::SIGNIFICANT_DUAL * self.candidate.variant.last_point() as f64
@@ -78,8 +50,8 @@ pub enum OpeningKind<'a> {
     Cold,
     /// The guess shows the way; if it has contacts, they are tried first.
     Guess { has_contacts: bool, reason: Reason },
-    /// The guess is this solution, so many intervals later.
-    Shifted(&'a Candidate, usize),
+    /// The guess is this solution, which an earlier plan has been shifted to.
+    Shifted(&'a Candidate),
     /// The random start of this number.
     Random(usize),
 }
@@ -144,7 +116,7 @@ impl<'a> Strategies<'a> {
             (Strategy::Guess, OpeningKind::Guess { has_contacts: true, .. }) => {
                 self.resume(session)
             }
-            (Strategy::Shifted, OpeningKind::Shifted(last, age)) => self.shift(session, last, age),
+            (Strategy::Shifted, OpeningKind::Shifted(solved)) => Ok(solved.clone().into()),
             (Strategy::Guess | Strategy::TightRelaxation, _) => {
                 self.take(session, Settings::TIGHT, &guess)
             }
@@ -176,51 +148,7 @@ impl<'a> Strategies<'a> {
         session.rescale(guess);
         let start = session.place(variant, guess, None, None);
         scale_by_slope(session, variant, &start.x, variant.grid.intervals as f64, 0.0);
-        self.descent(variant).resume(
-            session,
-            Schedule::of(guess, variant.grid.intervals),
-            guess,
-            None,
-        )
-    }
-
-    /// Solves with the last plan's modes, and the change of them that it found promising.
-    fn shift(&self, session: &mut Session, last: &Candidate, age: usize) -> Result<Outcome> {
-        let (grid, guess) = (&last.variant.grid, &self.opening.guess);
-        let count = |interval: usize| {
-            if interval + age < grid.intervals { grid.count(interval + age) } else { grid.usual }
-        };
-        let variant = Variant { limits_strides: false, ..last.variant.on(grid.with_counts(count)) };
-        let is_uniform = variant == last.variant && grid.elements() == grid.intervals * grid.usual;
-        let mut duals =
-            session.carry_duals(last, &variant, if is_uniform { 0.0 } else { guess.shift });
-        (0..age)
-            .filter(|_| is_uniform)
-            .for_each(|_| session.transcription(&variant).0.shift_duals(&mut duals));
-        let [promising, plain] =
-            [cheaper_modes(session, last), Schedule::of(&last.source(), grid.intervals)].map(
-                |schedule| {
-                    let mut schedule = schedule.shifted(age);
-                    schedule.tidy(&session.instance, &variant.grid, 1.5 * Settings::SHORT_STEP);
-                    schedule
-                },
-            );
-        let mut follow = |schedule| {
-            session.follow(
-                &variant,
-                schedule,
-                guess,
-                (Settings::SHIFTED, Settings::SHORT_STEP),
-                Some(&duals),
-            )
-        };
-        let solved = follow(&promising)?;
-        Ok(if solved.is_solution() || promising.has_modes_of(&plain) {
-            solved
-        } else {
-            follow(&plain)?
-        }
-        .into())
+        self.descent(variant).resume(session, Schedule::of(guess, &variant.grid), guess, None)
     }
 
     /// Raises the price of a miss until there is none, or none but the grid's own.
@@ -248,7 +176,7 @@ impl<'a> Strategies<'a> {
         let record = random(
             session.evaluator,
             &session.instance,
-            self.settings.variant.grid.intervals,
+            &self.settings.variant.grid,
             &mut generator,
         )?;
         let route = [Settings::CENTRAL, Settings::QUICK, Settings::TIGHT][start % 3];
@@ -288,8 +216,9 @@ impl<'a> Strategies<'a> {
                 }
             };
             let x: Vec<_> = items().map(moved).collect();
-            let (record, unknowns) =
-                (transcription.read(instance, &x, &contacts), transcription.unknowns(&x).to_vec());
+            let (mut record, unknowns) =
+                (saddle.record.clone(), transcription.unknowns(&x).to_vec());
+            transcription.read(instance, &x, &contacts, &mut record);
             self.descent(&saddle.variant).coarse_to_fine(
                 session,
                 Settings::TIGHT,
@@ -373,9 +302,7 @@ impl<'a> Strategies<'a> {
             None if !passages.is_empty() => {
                 descent.coarse_to_fine(session, Settings::TIGHT, &source)
             }
-            None => {
-                descent.resume(session, Schedule::of(&source, old.intervals), &source, Some(solved))
-            }
+            None => descent.resume(session, Schedule::of(&source, old), &source, Some(solved)),
         }
         .map(Some)
     }

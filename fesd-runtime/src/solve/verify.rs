@@ -3,7 +3,6 @@
 
 use super::settings::Settings;
 use crate::error::{Error, ErrorKind};
-use crate::model::Fault;
 use crate::trajectory::Residuals;
 use crate::trajectory::{Record, row, row_mut};
 use crate::transcribe::{Evaluator, Instance, Order, Site, Transcription, limits};
@@ -12,6 +11,8 @@ use crate::transcribe::{Evaluator, Instance, Order, Site, Transcription, limits}
 enum Subject {
     Dynamics(usize),
     Steps,
+    Rate(usize),
+    Start(usize),
     Domain,
     Set(usize),
     Complementarity(usize),
@@ -26,7 +27,7 @@ struct Violation {
     in_units: f64,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Verification {
     pub objective: f64,
     /// What an elastic program charges for the constraints that are missed.
@@ -39,48 +40,46 @@ pub struct Verification {
     worst_constraint: Option<Violation>,
     /// Those constraints may be missed.
     elastic: bool,
+    /// The worst of them bounds a control, and moves within one interval by more than it is missed.
+    bound_outruns_control: bool,
 }
 
-/// Each point of `record` in the kernels' layout, and its interval.
-pub fn points(record: &Record, unknowns: &[f64]) -> (Vec<f64>, Vec<u32>) {
-    let intervals: Vec<_> = (0..record.times.len())
-        .map(|point| record.interval_of(record.element_of(point)) as u32)
-        .collect();
-    let mut points = Vec::with_capacity(intervals.len() * record.info.point_width());
-    for (point, &interval) in intervals.iter().enumerate() {
-        let parts = [
-            record.state(point),
-            record.control(interval as usize),
-            record.multiplier(point),
-            &[record.times[point]],
-            unknowns,
-        ];
-        parts.iter().for_each(|part| points.extend_from_slice(part));
+/// A trajectory's points in the kernels' layout, and the model's values there.
+#[derive(Default)]
+pub struct Room {
+    pub points: Vec<f64>,
+    pub intervals: Vec<u32>,
+    values: Vec<f64>,
+    end: Vec<f64>,
+}
+
+impl Room {
+    pub fn load(&mut self, record: &Record, unknowns: &[f64]) {
+        self.intervals.clear();
+        self.intervals.push(0);
+        (0..record.intervals()).for_each(|interval| {
+            self.intervals.resize(record.first_point(interval + 1) + 1, interval as u32)
+        });
+        self.points.clear();
+        for (point, &interval) in self.intervals.iter().enumerate() {
+            record.extend_point(&mut self.points, point, interval as usize, unknowns);
+        }
     }
-    (points, intervals)
-}
 
-/// A point at which the model has values only because its roots go on beyond their domain.
-fn first_outside_domain(
-    record: &Record,
-    points: &[f64],
-    intervals: &[u32],
-    evaluator: &dyn Evaluator,
-    units: &[f64],
-) -> Option<usize> {
-    let (info, last) = (record.info, intervals.len() - 1);
-    let blur: Vec<_> = units.iter().map(|unit| Settings::RESIDUAL * unit).collect();
-    let is_outside = |&(site, point): &(Site, usize)| {
-        let faults = evaluator.faults(
-            site,
-            intervals[point] as usize,
-            row(points, info.point_width(), point),
-            &blur,
-        );
-        faults.iter().any(|fault| matches!(fault, Some(Fault::OutsideDomain(..))))
-    };
-    let sites = (1..=last).map(|point| (Site::Stage, point)).chain([(Site::End, last)]);
-    sites.filter(|_| info.has_edges()).find(is_outside).map(|site| site.1)
+    /// A point at which the model has values only because its roots go on beyond their domain.
+    fn first_outside_domain(&self, evaluator: &dyn Evaluator, units: &[f64]) -> Option<usize> {
+        let (info, last) = (evaluator.info(), self.intervals.len() - 1);
+        let is_outside = |&(site, point): &(Site, usize)| {
+            evaluator.leaves_domain(
+                site,
+                self.intervals[point] as usize,
+                row(&self.points, info.point_width(), point),
+                &|i| Settings::RESIDUAL * units[i],
+            )
+        };
+        let sites = (1..=last).map(|point| (Site::Stage, point)).chain([(Site::End, last)]);
+        sites.filter(|_| info.has_edges()).find(is_outside).map(|site| site.1)
+    }
 }
 
 impl Verification {
@@ -91,21 +90,29 @@ impl Verification {
         transcription: &Transcription,
         evaluator: &dyn Evaluator,
         instance: &Instance,
+        room: &mut Room,
     ) -> Self {
         let (info, scaling, tableau) = (record.info, &instance.scaling, record.tableau);
         let ((nx, _, nc), s, width) = (info.sizes(), tableau.stages, info.value_count(Site::Stage));
-        let (points, intervals) = points(record, unknowns);
-        let last = intervals.len() - 1;
-        let (mut values, mut end) =
-            (vec![0.0; intervals.len() * width], vec![0.0; info.value_count(Site::End)]);
-        evaluator.evaluate(Site::Stage, Order::Values, &intervals, &points, &mut values);
+        room.load(record, unknowns);
+        let last = room.intervals.len() - 1;
+        room.values.resize((last + 1) * width, 0.0);
+        room.end.resize(info.value_count(Site::End), 0.0);
+        evaluator.evaluate(
+            Site::Stage,
+            Order::Values,
+            &room.intervals,
+            &room.points,
+            &mut room.values,
+        );
         evaluator.evaluate(
             Site::End,
             Order::Values,
-            &intervals[last..],
-            row(&points, info.point_width(), last),
-            &mut end,
+            &room.intervals[last..],
+            row(&room.points, info.point_width(), last),
+            &mut room.end,
         );
+        let Room { intervals, values, end, .. } = &*room;
         let value = |point: usize, index: usize| values[point * width + index];
         (0..=last).for_each(|point| {
             row_mut(&mut record.gaps, nc, point)
@@ -120,6 +127,7 @@ impl Verification {
             worst: None,
             worst_constraint: None,
             elastic: transcription.variant.elastic,
+            bound_outruns_control: false,
         };
         for (element, &step) in record.steps.iter().enumerate() {
             let left = element * s;
@@ -179,14 +187,15 @@ impl Verification {
                 }
             }
         }
-        if let Some(point) =
-            first_outside_domain(record, &points, &intervals, evaluator, &scaling.states)
-        {
+        if let Some(point) = room.first_outside_domain(evaluator, &scaling.states) {
             verification.note(Subject::Domain, record.times[point], f64::INFINITY, 1.0);
         }
-        let (variant, intervals) = (&transcription.variant, &intervals);
+        if !instance.simulating {
+            verification.check_history(record, unknowns, instance);
+        }
+        let variant = &transcription.variant;
         let path = (0..info.path.len()).flat_map(|index| {
-            (1..=last)
+            (usize::from(!info.binds_start(index))..=last)
                 .filter(move |&point| {
                     variant.at_every_stage(info, index, intervals[point] as usize)
                         || variant.is_boundary(point)
@@ -221,16 +230,57 @@ impl Verification {
                 );
             }
         }
+        if let Some(Violation { subject: Subject::Constraint(index), time, size, .. }) =
+            verification.worst_constraint
+            && index < info.path.len()
+            && info.has_control(index)
+        {
+            let interval = intervals
+                [record.times.partition_point(|&earlier| earlier < time).min(last)]
+                as usize;
+            let values = || {
+                (record.first_point(interval) + 1..=record.first_point(interval + 1))
+                    .map(|point| value(point, nx + nc + 1 + index))
+            };
+            verification.bound_outruns_control = values().fold(f64::NEG_INFINITY, f64::max)
+                - values().fold(f64::INFINITY, f64::min)
+                >= size;
+        }
         if instance.simulating {
             verification.objective = 0.0;
         }
         verification
     }
 
+    /// Checks the rates of the controls, and the copy of the start among the `unknowns`.
+    fn check_history(&mut self, record: &Record, unknowns: &[f64], instance: &Instance) {
+        let (info, scaling) = (record.info, &instance.scaling);
+        for (i, (copy, start)) in
+            unknowns[info.unknowns.len()..].iter().zip(record.state(0)).enumerate()
+        {
+            self.note(Subject::Start(i), record.times[0], (copy - start).abs(), scaling.states[i]);
+        }
+        for (rate, &control) in (info.controls.len() - info.rates.len()..).zip(info.rates) {
+            for interval in usize::from(instance.previous_control.is_empty())..record.intervals() {
+                let (time, now) = (record.interval_start(interval), record.control(interval));
+                let before = interval
+                    .checked_sub(1)
+                    .map_or(&instance.previous_control[..], |before| record.control(before));
+                let miss = now[rate] * (record.interval_start(interval + 1) - time)
+                    - (now[control] - before[control]);
+                self.note(Subject::Rate(rate), time, miss.abs(), scaling.controls[control]);
+            }
+        }
+    }
+
     fn note(&mut self, subject: Subject, time: f64, size: f64, unit: f64) {
         let size = if size.is_nan() { f64::INFINITY } else { size };
         let residual = match subject {
-            Subject::Dynamics(_) | Subject::Steps | Subject::Domain => &mut self.residuals.dynamics,
+            Subject::Dynamics(_)
+            | Subject::Steps
+            | Subject::Domain
+            | Subject::Rate(_)
+            | Subject::Start(_) => &mut self.residuals.dynamics,
             Subject::Complementarity(_) => &mut self.residuals.complementarity,
             Subject::Set(_) | Subject::Constraint(_) => &mut self.residuals.constraints,
         };
@@ -273,6 +323,8 @@ impl Verification {
         let time = record.epoch + time;
         let (what, label) = match subject {
             Subject::Dynamics(i) => (format!("the dynamics of `{}` are", info.states[i]), None),
+            Subject::Rate(i) => (format!("the definition of `{}` is", info.controls[i]), None),
+            Subject::Start(i) => (format!("`initial({})` is", info.states[i]), None),
             Subject::Steps => ("the length of an interval is".to_owned(), None),
             Subject::Domain => ("the domain of a root or a power is".to_owned(), None),
             Subject::Set(k) => {
@@ -283,13 +335,25 @@ impl Verification {
             }
             Subject::Constraint(index) => {
                 let (section, label) = (
-                    if index < info.path.len() { "path" } else { "terminal" },
+                    if index < info.path.len() {
+                        "path"
+                    } else if info.constraint(index).is_initial {
+                        "initial"
+                    } else {
+                        "terminal"
+                    },
                     info.constraint(index).label,
                 );
                 (format!("the {section} constraint `{label}` is"), Some(label))
             }
         };
-        Error::new(kind, format!("{cause}; {what} missed by {size:.3e} at t = {time:.6}"))
+        let hint = match kind == ErrorKind::Infeasible && self.bound_outruns_control {
+            true => {
+                ", because it moves within an interval and a control is constant there; use more `intervals`, or make the control a state and its rate the control"
+            }
+            false => "",
+        };
+        Error::new(kind, format!("{cause}; {what} missed by {size:.3e} at t = {time:.6}{hint}"))
             .at(time)
             .on(label)
             .by(size)

@@ -68,6 +68,16 @@ impl Record {
         }
     }
 
+    /// Forgets all, and starts anew in the room that it has.
+    pub fn restart(&mut self, (epoch, time): (f64, f64), state: &[f64], gaps: &[f64]) {
+        self.truncate(0);
+        self.interval_starts.clear();
+        self.controls.clear();
+        (self.epoch, self.times[0]) = (epoch, time);
+        self.states.copy_from_slice(state);
+        self.gaps.copy_from_slice(gaps);
+    }
+
     pub fn reserve(&mut self, elements: usize) {
         let ((nx, _, nc), points) = (self.info.sizes(), elements * self.tableau.stages);
         self.times.reserve(points);
@@ -129,6 +139,20 @@ impl Record {
         self.end_time() - self.times[0]
     }
 
+    /// The time at which `interval` begins; past the last interval, the end.
+    pub fn interval_start(&self, interval: usize) -> f64 {
+        self.times[self.first_point(interval)]
+    }
+
+    /// The intervals' lengths, unless they are equal up to rounding.
+    pub fn uneven_lengths(&self) -> Option<Vec<f64>> {
+        let lengths: Vec<_> = (0..self.intervals())
+            .map(|interval| self.interval_start(interval + 1) - self.interval_start(interval))
+            .collect();
+        let rounding = 16.0 * f64::EPSILON * self.end_time().abs().max(self.times[0].abs());
+        lengths.iter().any(|length| (length - lengths[0]).abs() > rounding).then_some(lengths)
+    }
+
     /// The first point of `interval`; past the last interval, the last point.
     pub fn first_point(&self, interval: usize) -> usize {
         self.first_element(interval) * self.tableau.stages
@@ -166,6 +190,25 @@ impl Record {
 
     pub fn control(&self, interval: usize) -> &[f64] {
         row(&self.controls, self.info.controls.len(), interval)
+    }
+
+    /// Appends a point in the kernels' layout, with the control of `interval`.
+    pub fn extend_point(
+        &self,
+        out: &mut Vec<f64>,
+        point: usize,
+        interval: usize,
+        unknowns: &[f64],
+    ) {
+        for part in [
+            self.state(point),
+            self.control(interval),
+            self.multiplier(point),
+            &[self.times[point]],
+            unknowns,
+        ] {
+            out.extend_from_slice(part);
+        }
     }
 
     pub fn element_start(&self, element: usize) -> f64 {

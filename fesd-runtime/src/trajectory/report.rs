@@ -107,12 +107,16 @@ pub struct Evidence {
     pub(crate) curvature: Curvature,
     pub(crate) is_b_stationary: bool,
     pub(crate) motion_error: f64,
+    pub(crate) finer_controls_gain: f64,
 }
 
 impl Evidence {
     /// Above this [`motion_error`](Self::motion_error), a grid is refined or warned of. It is
     /// about the width of a line in a plot.
     pub(crate) const ACCURATE: f64 = 5e-3;
+
+    /// Above this [`finer_controls_gain`](Self::finer_controls_gain), the summary warns.
+    pub(crate) const MUCH_GAIN: f64 = 0.1;
 
     /// The largest error in the first-order conditions for the plan's contacts, in the solver's
     /// scaling.
@@ -135,5 +139,11 @@ impl Evidence {
     /// of the range that the states cover.
     pub fn motion_error(&self) -> f64 {
         self.motion_error
+    }
+
+    /// A rough estimate of the share of the cost that shorter control intervals would save, up to
+    /// one. Zero for a shifted plan, and for controls whose rate the model uses.
+    pub fn finer_controls_gain(&self) -> f64 {
+        self.finer_controls_gain
     }
 }

@@ -5,7 +5,7 @@ use super::functions::ONE;
 use super::instance::Instance;
 use super::transcription::{Item, Kind, Transcription};
 use crate::error::{Error, Result};
-use crate::model::{Row, is_positive};
+use crate::model::{Point, Row, is_positive};
 use crate::trajectory::row;
 
 pub const FREE: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
@@ -16,10 +16,12 @@ const ZERO: (f64, f64) = (0.0, 0.0);
 const SHORTEST_RELAXED_STEP: f64 = 0.05;
 
 /// Lower and upper bounds.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Bounds {
     pub variables: Vec<(f64, f64)>,
     pub rows: Vec<(f64, f64)>,
+    /// Room for the states at rest.
+    rests: Vec<bool>,
 }
 
 /// The bounds of path or terminal constraint `index` at a point, if it applies there.
@@ -40,7 +42,12 @@ pub fn limits(
             true => !variant.is_boundary(point),
             false => !info.has_control(index) && variant.interval_of(point) > 0,
         };
-    if repeats { FREE } else { (constants[0], constants[1]) }
+    if repeats || (index < info.path.len() && !evaluator.applies(index, variant.interval_of(point)))
+    {
+        FREE
+    } else {
+        (constants[0], constants[1])
+    }
 }
 
 /// Fails on bounds that nothing can meet, and on prices that are not positive.
@@ -51,7 +58,7 @@ pub fn check_bounds(evaluator: &dyn Evaluator, models: usize) -> Result<()> {
         for (index, &[lower, upper, price]) in
             evaluator.constants(interval)[info.states.len()..].as_chunks().0.iter().enumerate()
         {
-            let Row { label, variable, soft } = *info.constraint(index);
+            let Row { label, variable, soft, .. } = *info.constraint(index);
             let refuse = |problem: String| {
                 Err(Error::input(format!("the constraint `{label}` {problem}")).on(Some(label)))
             };
@@ -107,7 +114,7 @@ impl Transcription {
             ) =>
             {
                 self.mean_step(instance, point)
-                    * tableau.integral[tableau.stages][(point - 1) % tableau.stages + 1]
+                    * tableau.integral[tableau.stages][point.saturating_sub(1) % tableau.stages + 1]
             }
             true => instance.horizon * self.variant.grid.share(self.variant.interval_of(point)),
         }
@@ -116,15 +123,20 @@ impl Transcription {
 
 impl Bounds {
     /// What holds in every program; complementarity is not imposed yet.
-    fn common(
+    fn set_common(
+        &mut self,
         transcription: &Transcription,
         evaluator: &dyn Evaluator,
         instance: &Instance,
-    ) -> Self {
+    ) {
         let (info, variant, scaling) =
             (transcription.info, &transcription.variant, &instance.scaling);
         let (nx, nu, _) = info.sizes();
         let fixed = |value: f64| (value, value);
+        let is_given = |i: usize| instance.simulating || !info.free_states.contains(&i);
+        let has_no_rate = |point: usize| {
+            instance.simulating || (point == 1 && instance.previous_control.is_empty())
+        };
         let limits = |index, point| {
             if instance.simulating { FREE } else { limits(transcription, evaluator, index, point) }
         };
@@ -132,12 +144,16 @@ impl Bounds {
             (Kind::Constant, _) => ZERO,
             (Kind::Multiplier(k), 0) => fixed(instance.point[nx + nu + k]),
             (Kind::Horizon, _) => instance.horizon_range,
-            (Kind::State(i), 0) => fixed(instance.point[i]),
+            (Kind::State(i) | Kind::Start(i), 0) if is_given(i) => fixed(instance.point[i]),
+            (Kind::PreviousControl(i), _) => {
+                fixed(instance.previous_control.get(i).copied().unwrap_or(0.0))
+            }
             (Kind::Time, 0) => fixed(instance.point[info.time_column()]),
             (Kind::Gap(k), 0) if instance.simulating || !info.gap_has_unknown(k) => {
                 fixed(if instance.starts_closed(k) { 0.0 } else { instance.initial_gaps[k] })
             }
             (Kind::Control(i), _) if instance.simulating => fixed(instance.point[nx + i]),
+            (Kind::Control(i), point) if i >= nu - info.rates.len() && has_no_rate(point) => ZERO,
             (Kind::Unknown(i), _) if instance.simulating => {
                 fixed(instance.point[info.time_column() + 1 + i])
             }
@@ -168,7 +184,16 @@ impl Bounds {
         };
         let row = |&Item { kind, point }: &Item| match (kind, point as usize) {
             (Kind::Gap(k), 0) if instance.simulating || !info.gap_has_unknown(k) => FREE,
-            (Kind::State(_) | Kind::Gap(_) | Kind::Time | Kind::StepSum, _) => ZERO,
+            (Kind::Rate(_), point) if has_no_rate(point) => FREE,
+            (
+                Kind::State(_)
+                | Kind::Gap(_)
+                | Kind::Time
+                | Kind::StepSum
+                | Kind::Start(_)
+                | Kind::Rate(_),
+                _,
+            ) => ZERO,
             (Kind::Constraint(i), point) => limits(i, point),
             (Kind::Stride(i), point) => {
                 let (nodes, stage) = (&variant.tableau.nodes, (point - 1) % variant.tableau.stages);
@@ -180,13 +205,15 @@ impl Bounds {
             (Kind::OvertimeEquation(_), _) if !instance.has_fixed_horizon() => ZERO,
             _ => FREE,
         };
-        let mut variables: Vec<_> = transcription.variables.iter().map(variable).collect();
+        let Self { variables, rows, .. } = self;
+        variables.clear();
+        variables.extend(transcription.variables.iter().map(variable));
         variables[ONE as usize] = fixed(1.0);
         for (index, column) in (0..info.path.len())
             .filter(|&index| transcription.variant.is_bound(transcription.info, index))
             .filter_map(|index| Some((index, info.path[index].variable?)))
         {
-            for point in 1..=variant.last_point() {
+            for point in usize::from(!info.binds_start(index))..=variant.last_point() {
                 let bounded = &mut variables[match column {
                     _ if column < nx => transcription.state(point) + column,
                     _ if column < nx + nu => {
@@ -199,7 +226,8 @@ impl Bounds {
                 *bounded = (bounded.0.max(lower), bounded.1.min(upper));
             }
         }
-        Self { variables, rows: transcription.rows.iter().map(row).collect() }
+        rows.clear();
+        rows.extend(transcription.rows.iter().map(row));
     }
 
     /// Scholtes' relaxation: each product of a gap and a multiplier is at most `sigma` units.
@@ -209,7 +237,8 @@ impl Bounds {
         instance: &Instance,
         sigma: f64,
     ) -> Self {
-        let mut bounds = Self::common(transcription, evaluator, instance);
+        let mut bounds = Self::default();
+        bounds.set_common(transcription, evaluator, instance);
         let variant = &transcription.variant;
         for (item, bound) in transcription.variables.iter().zip(&mut bounds.variables) {
             match item.kind {
@@ -238,72 +267,90 @@ impl Bounds {
 
     /// The smooth program in which `contacts` says, for each point after the start and each
     /// constraint, whether the gap or the multiplier is zero. No step is below `shortest_step` of
-    /// the mean.
-    pub fn fixed_modes(
+    /// the mean. An element that ends on a break in `x` keeps that end.
+    pub fn set_fixed_modes(
+        &mut self,
         transcription: &Transcription,
         evaluator: &dyn Evaluator,
         instance: &Instance,
-        contacts: &[bool],
+        (contacts, x): (&[bool], &[f64]),
         shortest_step: f64,
-    ) -> Self {
-        let mut bounds = Self::common(transcription, evaluator, instance);
+    ) {
+        self.set_common(transcription, evaluator, instance);
         let (info, variant) = (transcription.info, &transcription.variant);
         let (nc, s, detects) = (info.gaps.len(), variant.tableau.stages, variant.detects_switches);
         let at = |point: usize| row(contacts, nc, point - 1);
-        let mut resting = Vec::new();
+        let break_at = |point: usize| {
+            let (start, mut shares) = (
+                instance.point[info.time_column()],
+                instance.breaks.iter().filter(|_| detects && !variant.is_boundary(point)),
+            );
+            shares.find_map(|share| {
+                Some(start + share * instance.horizon).filter(|time| {
+                    (time - x[transcription.time(point)]).abs()
+                        < 1e-3 * Point::LAG * instance.horizon
+                })
+            })
+        };
+
         for point in 1..=variant.last_point() {
             let (now, (gaps, multipliers)) =
                 (at(point), (transcription.gap(point), transcription.multiplier(point)));
             (0..nc)
-                .for_each(|k| bounds.variables[if now[k] { gaps } else { multipliers } + k] = ZERO);
+                .for_each(|k| self.variables[if now[k] { gaps } else { multipliers } + k] = ZERO);
             if point == 1 || now != at(point - 1) {
-                resting = instance.resting_gaps(now);
+                instance.find_rests(now, &mut self.rests);
             }
             for k in (0..nc).filter(|&k| {
-                resting[k] && !now[k] && !info.gap_has_unknown(k) && evaluator.model_count() == 1
+                !now[k]
+                    && instance.is_resting(&self.rests, k)
+                    && !info.gap_has_unknown(k)
+                    && evaluator.model_count() == 1
             }) {
-                bounds.variables[gaps + k] = FREE;
+                self.variables[gaps + k] = FREE;
             }
             if !detects || point % s != 0 || point == variant.last_point() {
                 continue;
             }
-            let next = at(point + 1);
+            let (next, pinned) = (at(point + 1), break_at(point));
+            pinned.inspect(|&time| self.variables[transcription.time(point)] = (time, time));
             let enters = |k: usize| next[k] && !now[k];
             let may_jump = |k| {
-                variant.is_boundary(point) || (0..nc).any(|l| enters(l) && info.can_hand_over(k, l))
+                variant.is_boundary(point)
+                    || pinned.is_some()
+                    || (0..nc).any(|l| enters(l) && info.can_hand_over(k, l))
             };
             let entries = (0..nc).filter(|&k| enters(k)).map(|k| gaps + k);
             let exits =
                 (0..nc).filter(|&k| now[k] && !next[k] && !may_jump(k)).map(|k| multipliers + k);
             // With no control to choose, the step can meet one equation; the others must follow.
             let ties = entries.chain(exits).take(if instance.simulating { 1 } else { nc });
-            ties.for_each(|variable| bounds.variables[variable] = ZERO);
+            ties.for_each(|variable| self.variables[variable] = ZERO);
         }
         for k in (0..nc)
             .filter(|&k| detects && at(1)[k] && !instance.simulating && info.gap_has_unknown(k))
         {
-            bounds.variables[transcription.gap(0) + k] = ZERO;
+            self.variables[transcription.gap(0) + k] = ZERO;
         }
         if instance.has_fixed_horizon() {
             // The first step may have to close a gap of any size.
             transcription.layout.steps.iter().skip(1).for_each(|&step| {
-                bounds.variables[step as usize].0 = shortest_step
+                self.variables[step as usize].0 = shortest_step
                     * transcription.unit(instance, transcription.variables[step as usize])
             });
         }
         if instance.simulating {
             // What is left is a square system; signs are checked on its solution.
-            let signed = bounds
+            let signed = self
                 .variables
                 .iter_mut()
                 .zip(&transcription.variables)
                 .filter(|(bound, item)| **bound == NONNEGATIVE && item.kind != Kind::Step);
             signed.for_each(|(bound, _)| *bound = FREE);
         }
-        bounds.equalise_steps(transcription, instance, |element| {
-            detects && at(element * s) != at(element * s + 1)
+        self.equalise_steps(transcription, instance, |element| {
+            detects && (at(element * s) != at(element * s + 1) || break_at(element * s).is_some())
         });
-        bounds
     }
 
     /// Makes each step equal to the one before it in its interval, unless it `is_free`.
@@ -316,7 +363,7 @@ impl Bounds {
         let (variant, grid) = (&transcription.variant, &transcription.variant.grid);
         for interval in (0..grid.intervals).filter(|_| instance.has_fixed_horizon()) {
             if !grid.elements_of(interval).skip(1).any(&is_free) {
-                let step = instance.horizon / grid.intervals as f64 / grid.count(interval) as f64;
+                let step = instance.horizon * grid.step_share(interval);
                 transcription.layout.steps[grid.elements_of(interval)]
                     .iter()
                     .for_each(|&variable| self.variables[variable as usize] = (step, step));

@@ -52,7 +52,22 @@ impl Builder {
         (0..2).for_each(|_| _ = self.row(Kind::Objective, &[]));
         self.layout.horizon = self.variable(Kind::Horizon);
         self.layout.unknowns = self.group(Kind::Unknown, self.info.unknowns.len());
+        let (info, nx) = (self.info, self.info.states.len());
+        let copies = self.group(Kind::Start, if info.reads_start { nx } else { 0 });
+        self.layout.previous_controls = self.group(
+            Kind::PreviousControl,
+            if info.rates.is_empty() { 0 } else { info.controls.len() },
+        );
         self.add_point(None);
+        for i in (0..nx as u32).filter(|_| info.reads_start) {
+            self.row(
+                Kind::Start(i as usize),
+                &[(1.0, copies + i), (-1.0, self.layout.points[0] + i)],
+            );
+        }
+        for index in (0..info.path.len()).filter(|&index| info.binds_start(index)) {
+            self.constraint(index, Factor::Stage(0, nx + info.gaps.len() + 1 + index));
+        }
     }
 
     /// The variable in each column of the present point.
@@ -62,7 +77,7 @@ impl Builder {
             (0..count as u32).map(move |i| first.map_or(ZERO, |first| first + i))
         };
         let multipliers = control.map(|_| self.multiplier(self.point, 0));
-        let unknowns = run(Some(self.layout.unknowns), self.info.unknowns.len());
+        let unknowns = run(Some(self.layout.unknowns), self.info.constant_columns());
         run(Some(state), nx)
             .chain(run(control, nu))
             .chain(run(multipliers, nc))
@@ -96,6 +111,17 @@ impl Builder {
         let left = self.point;
         self.point += 1;
         let control = self.group(Kind::Control, info.controls.len());
+        let before = self.layout.controls.last().copied().unwrap_or(self.layout.previous_controls);
+        for (place, &of) in info.rates.iter().enumerate() {
+            let row = self
+                .row(Kind::Rate(place), &[(-1.0, control + of as u32), (1.0, before + of as u32)]);
+            self.product(
+                row,
+                grid.share(interval),
+                self.layout.horizon,
+                control + (info.controls.len() - info.rates.len() + place) as u32,
+            );
+        }
         self.layout.controls.push(control);
         self.point = left;
         for n in 0..elements {

@@ -17,11 +17,10 @@ enum Reach {
 impl Variant {
     /// The element at a `share` of the horizon if steps are equal, or the last.
     fn element_at(&self, share: f64) -> usize {
-        let place = share * self.grid.intervals as f64;
-        let interval = (place as usize).min(self.grid.intervals - 1);
+        let interval = self.grid.interval_at(share);
+        let within = (share - self.grid.boundary(interval)) / self.grid.share(interval);
         let elements = self.grid.elements_of(interval);
-        (elements.start + ((place - interval as f64) * elements.len() as f64) as usize)
-            .min(elements.end - 1)
+        (elements.start + (within * elements.len() as f64) as usize).min(elements.end - 1)
     }
 
     /// The share of the horizon just before `point`, if steps are equal.
@@ -30,7 +29,7 @@ impl Variant {
         let passed = (self.element_of(point) - self.grid.first_element(interval)) as f64
             + self.tableau.nodes[stage]
             - 1e-6;
-        interval as f64 / self.grid.intervals as f64 + passed * self.grid.step_share(interval)
+        self.grid.boundary(interval) + passed * self.grid.step_share(interval)
     }
 }
 
@@ -60,7 +59,7 @@ impl Transcription {
             {
                 Reach::Interval(variant.grid.share(interval))
             }
-            Kind::Control(_) => Reach::Interval(variant.grid.share(interval)),
+            Kind::Control(_) | Kind::Rate(_) => Reach::Interval(variant.grid.share(interval)),
             // A costate does not shrink with the step.
             Kind::State(_) if is_row => Reach::Stage(weight, 1.0),
             Kind::Gap(_)
@@ -122,14 +121,17 @@ impl Transcription {
         }
     }
 
-    /// Moves multipliers one interval earlier, exactly; the last interval keeps its own. All
+    /// Moves an iterate one interval earlier, exactly; the last interval keeps its own. All
     /// intervals must have the same items, as on a uniform grid with no formulation.
-    pub fn shift_duals(&self, iterate: &mut Iterate) {
-        let (intervals, Iterate { y, z_lower, z_upper, .. }) =
+    pub fn shift(&self, iterate: &mut Iterate) {
+        let (intervals, Iterate { x, y, z_lower, z_upper }) =
             (self.variant.grid.intervals, iterate);
-        for (items, values) in
-            [(&self.rows, y), (&self.variables, z_lower), (&self.variables, z_upper)]
-        {
+        for (items, values) in [
+            (&self.variables, x),
+            (&self.rows, y),
+            (&self.variables, z_lower),
+            (&self.variables, z_upper),
+        ] {
             let after = |point: usize| items.iter().position(|item| item.point as usize > point);
             if let (Some(first), Some(second)) = (after(0), after(self.variant.first_point(1))) {
                 values.copy_within(second..first + intervals * (second - first), first);

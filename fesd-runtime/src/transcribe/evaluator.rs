@@ -5,10 +5,11 @@
 
 use std::cell::RefCell;
 
-use crate::error::Result;
+use super::variant::Grid;
+use crate::error::{Error, Result};
 use crate::model::{
-    Enclosure, Fault, Info, Model, Pattern, Point, Roundings, checked_constants, constant_count,
-    to_vec,
+    Enclosure, Fault, Info, Model, Pattern, Point, Roundings, Tape, checked_constants,
+    constant_count, of_interval, to_vec,
 };
 use crate::simulate::{Integrator, Polynomial, Scanner, Settings, Stepping};
 use crate::tableau::{MAX_STAGES, Tableau};
@@ -18,6 +19,9 @@ use crate::trajectory::{Record, row, row_mut};
 const REFERENCE_TOLERANCE: f64 = 1e-10;
 /// Halving stops at this share of an element, which lets it pass the kink of a `norm` at zero.
 const FINEST_PIECE: f64 = 1e-7;
+
+/// Each takes an element, and at a lag of a millionth of the horizon those must not be much shorter.
+const MAX_BREAKS: usize = 10_000;
 
 /// A stage gives the right-hand side, the gaps, the running cost and the path constraints; the
 /// end gives the terminal cost and constraints.
@@ -38,7 +42,7 @@ pub enum Order<'a> {
 impl Info {
     /// The numbers in a point: states, controls, multipliers, time and unknowns.
     pub(crate) fn point_width(&self) -> usize {
-        self.time_column() + 1 + self.unknowns.len()
+        self.time_column() + 1 + self.constant_columns()
     }
 
     /// The number of values and the Jacobian's pattern, for each kernel of a site.
@@ -96,15 +100,19 @@ pub trait Evaluator: Send {
     fn model_count(&self) -> usize;
     /// Where the time in points counts from.
     fn epoch(&self) -> f64;
-    /// For each value of a site, why it may not be finite at a point whose states have this `blur`.
-    fn faults(
+    /// For each value of a site, why it may not be finite at a point.
+    fn faults(&self, site: Site, interval: usize, point: &[f64]) -> Vec<Option<Fault>>;
+    /// Whether an argument is outside its domain, by more than the `blur` of the states explains.
+    fn leaves_domain(
         &self,
         site: Site,
         interval: usize,
         point: &[f64],
-        blur: &[f64],
-    ) -> Vec<Option<Fault>>;
-    /// The first guess of each unknown.
+        blur: &dyn Fn(usize) -> f64,
+    ) -> bool;
+    /// Whether a path constraint applies in an interval: one on a rate needs a control before.
+    fn applies(&self, index: usize, interval: usize) -> bool;
+    /// The first guess of each unknown, and zeros for any copy of the start.
     fn unknowns(&self) -> Vec<f64>;
     /// Simulates accurately from `point` until `end`, and leaves the state there in `point`.
     fn simulate(&self, interval: usize, point: &mut [f64], end: f64) -> Result<()>;
@@ -147,6 +155,10 @@ pub fn linearise(
 /// One model for all intervals, or one for each.
 pub struct Models<M> {
     pub epoch: f64,
+    /// Conditions on the time are decided this much earlier, so that an element ends on its own branch.
+    pub lag: f64,
+    /// Whether there is a control before the start, from which the first has a rate.
+    pub has_previous_control: bool,
     models: Vec<M>,
     constants: Vec<f64>,
     integrator: RefCell<Integrator<M>>,
@@ -156,6 +168,9 @@ pub struct Models<M> {
     gaps: RefCell<Vec<f64>>,
     /// With room for the fixed numbers of the tapes.
     scanner: RefCell<(Scanner, Vec<f64>)>,
+    roundings: RefCell<Roundings>,
+    /// Called before each piece of work, where a search may have to wait for its next turn.
+    pub pause: Option<Box<dyn Fn() + Send>>,
 }
 
 impl<M: Model> Models<M> {
@@ -178,6 +193,8 @@ impl<M: Model> Models<M> {
         };
         Ok(Self {
             epoch: 0.0,
+            lag: 0.0,
+            has_previous_control: false,
             models: models.to_vec(),
             gaps: RefCell::new(vec![0.0; M::INFO.gaps.len() + M::INFO.gaps_jacobian.len()]),
             constants,
@@ -185,16 +202,58 @@ impl<M: Model> Models<M> {
                 Scanner::new(M::INFO, MAX_STAGES),
                 vec![0.0; M::INFO.tapes.numbers],
             )),
+            roundings: RefCell::new(Roundings::new(&M::INFO.tapes, M::INFO.states.len())),
+            pause: None,
             integrator: RefCell::new(Integrator::new(models[0], settings)?),
             parameters: RefCell::new(parameters),
         })
     }
 
-    pub fn check_state(&mut self, time: f64, state: &[f64]) -> Result<()> {
+    /// Takes the clock and the history of a problem.
+    pub fn serve(&mut self, epoch: f64, horizon: f64, has_previous_control: bool) {
+        (self.epoch, self.lag, self.has_previous_control) =
+            (epoch, Point::LAG * horizon, has_previous_control);
+    }
+
+    pub fn check_state(&mut self, time: f64, state: &[f64]) -> Result<&[f64]> {
         let engine = &mut self.integrator.get_mut().engine;
         engine.system.set_epoch(self.epoch);
         engine.set_model(self.models[0])?;
-        engine.check_state(time, state).map(drop)
+        engine.check_state(time, state)
+    }
+
+    /// Adds the shares of the `horizon` from `start` at which the model kinks or jumps.
+    pub fn find_breaks(
+        &mut self,
+        start: f64,
+        horizon: f64,
+        grid: &Grid,
+        shares: &mut Vec<f64>,
+    ) -> Result<()> {
+        let Integrator { engine, breaks: Some(breaks), .. } = self.integrator.get_mut() else {
+            return Ok(());
+        };
+        engine.system.set_epoch(self.epoch);
+        engine.system.scaling.span = horizon;
+        for interval in 0..grid.intervals {
+            engine.set_model(of_interval(&self.models, interval))?;
+            let [mut time, end] =
+                [interval, interval + 1].map(|boundary| start + horizon * grid.boundary(boundary));
+            while let Some((_, after)) =
+                breaks.next(&mut engine.system, time, end)?.filter(|bracket| bracket.1 < end)
+            {
+                let is_apart =
+                    shares.last().is_none_or(|last| (after - start) / horizon > last + Point::LAG);
+                shares.extend(is_apart.then_some((after - start) / horizon));
+                time = after;
+                if shares.len() > MAX_BREAKS {
+                    return Err(Error::input(format!(
+                        "the model kinks or jumps more than {MAX_BREAKS} times within the horizon"
+                    )));
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Moves `state` to the nearest one in the set.
@@ -213,6 +272,7 @@ impl<M: Model> Models<M> {
         record: Option<&mut Record>,
     ) -> Result<()> {
         let ((nx, nu, _), time_column) = (M::INFO.sizes(), M::INFO.time_column());
+        self.pause.iter().for_each(|pause| pause());
         let (start, mut integrator) = (point[time_column], self.integrator.borrow_mut());
         let engine = &mut integrator.engine;
         engine.system.set_epoch(self.epoch);
@@ -235,6 +295,9 @@ impl<M: Model> Models<M> {
             u: &point[nx..],
             lambda: &point[nx + nu..],
             weights: &[],
+            // The start belongs to the branch that begins there.
+            lag: self.lag.min(t - 1e-3 * self.lag),
+            initial: &point[M::INFO.time_column() + 1 + M::INFO.unknowns.len()..],
         }
     }
 
@@ -249,6 +312,30 @@ impl<M: Model> Models<M> {
             gaps[k] -= Settings::EDGE_SLACK * (slope * at.x[column]).abs();
         }
         gaps.iter().any(|gap| *gap <= 0.0)
+    }
+
+    /// Loads a point whose states have this `blur`, and gives the tapes of a site.
+    fn load_roundings(
+        &self,
+        site: Site,
+        interval: usize,
+        point: &[f64],
+        blur: &dyn Fn(usize) -> f64,
+    ) -> impl Iterator<Item = &'static Tape> {
+        let (tapes, at, (_, numbers)) =
+            (&M::INFO.tapes, self.point(point), &mut *self.scanner.borrow_mut());
+        self.model(interval, &point[M::INFO.time_column() + 1..]).write_tape_numbers(at, numbers);
+        let states = point[..M::INFO.states.len()]
+            .iter()
+            .enumerate()
+            .map(|(i, &x)| (x, blur(i) + Settings::EDGE_SLACK * x.abs()));
+        self.roundings
+            .borrow_mut()
+            .load(numbers, [(at.t, Settings::EDGE_SLACK * at.t.abs())].into_iter().chain(states));
+        let all = [&tapes.end, &tapes.dynamics, &tapes.gaps, &tapes.stage].into_iter();
+        all.enumerate()
+            .filter(move |(place, _)| (*place == 0) == (site == Site::End))
+            .map(|entry| entry.1)
     }
 
     /// The model of an interval, with these values for its unknowns.
@@ -286,6 +373,7 @@ impl<M: Model> Evaluator for Models<M> {
         out: &mut [f64],
     ) {
         let (info, (nx, _, nc)) = (M::INFO, M::INFO.sizes());
+        self.pause.iter().for_each(|pause| pause());
         let parameters = &mut self.parameters.borrow_mut();
         let width = out.len() / intervals.len().max(1);
         for (i, (point, &interval)) in
@@ -339,36 +427,40 @@ impl<M: Model> Evaluator for Models<M> {
         self.models.len()
     }
 
+    fn applies(&self, index: usize, interval: usize) -> bool {
+        interval > 0 || self.has_previous_control || !M::INFO.has_rate(index)
+    }
+
     fn epoch(&self) -> f64 {
         self.epoch
     }
 
-    fn faults(
+    fn faults(&self, site: Site, interval: usize, point: &[f64]) -> Vec<Option<Fault>> {
+        self.load_roundings(site, interval, point, &|_| 0.0)
+            .flat_map(|tape| self.roundings.borrow_mut().faults(tape))
+            .collect()
+    }
+
+    fn leaves_domain(
         &self,
         site: Site,
         interval: usize,
         point: &[f64],
-        blur: &[f64],
-    ) -> Vec<Option<Fault>> {
-        let (tapes, at) = (&M::INFO.tapes, self.point(point));
-        let (mut numbers, mut roundings) =
-            (vec![0.0; tapes.numbers], Roundings::new(tapes, blur.len()));
-        self.model(interval, &point[M::INFO.time_column() + 1..])
-            .write_tape_numbers(at, &mut numbers);
-        let states =
-            point.iter().zip(blur).map(|(&x, blur)| (x, blur + Settings::EDGE_SLACK * x.abs()));
-        roundings
-            .load(&numbers, [(at.t, Settings::EDGE_SLACK * at.t.abs())].into_iter().chain(states));
-        let parts = match site {
-            Site::Stage => &[&tapes.dynamics, &tapes.gaps, &tapes.stage][..],
-            Site::End => &[&tapes.end],
-        };
-        parts.iter().flat_map(|tape| roundings.faults(tape)).collect()
+        blur: &dyn Fn(usize) -> f64,
+    ) -> bool {
+        self.load_roundings(site, interval, point, blur)
+            .any(|tape| self.roundings.borrow_mut().leaves_domain(tape))
     }
 
     fn unknowns(&self) -> Vec<f64> {
         let parameters = to_vec(&self.models[0], M::INFO.parameters.len());
-        M::INFO.unknowns.iter().map(|&place| parameters[place]).collect()
+        M::INFO
+            .unknowns
+            .iter()
+            .map(|&place| parameters[place])
+            .chain(std::iter::repeat(0.0))
+            .take(M::INFO.constant_columns())
+            .collect()
     }
 
     fn simulate(&self, interval: usize, point: &mut [f64], end: f64) -> Result<()> {
@@ -389,7 +481,8 @@ impl<M: Model> Evaluator for Models<M> {
             return true;
         }
         let (scanner, numbers) = &mut *self.scanner.borrow_mut();
-        let at = Point { epoch: self.epoch, u: record.control(interval), ..Point::default() };
+        let t = record.element_start(element) + 0.5 * record.steps[element];
+        let at = Point { epoch: self.epoch, t, u: record.control(interval), ..Point::default() };
         self.model(interval, unknowns).write_tape_numbers(at, numbers);
         let bounds = self.constants(interval)[info.states.len()..].as_chunks::<3>().0;
         let shows = |value: Enclosure, [lower, upper, _]: [f64; 3]| {

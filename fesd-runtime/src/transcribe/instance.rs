@@ -1,9 +1,9 @@
 //! One problem's start, horizon and scaling.
 
-use super::evaluator::{Evaluator, Order, Site, linearise};
+use super::evaluator::{Evaluator, Models, Order, Site, linearise};
 use super::proportions::refitted_states;
 use super::scaling::Scaling;
-use crate::model::Info;
+use crate::model::{Info, Model};
 use crate::trajectory::Record;
 
 /// A gap at the start counts as closed below this many of its units.
@@ -26,6 +26,10 @@ pub struct Instance {
     pub initial_gaps: Vec<f64>,
     /// For each state, whether only contact moves it.
     pub inert: Vec<bool>,
+    /// The shares of a fixed horizon at which the model jumps or kinks in time.
+    pub breaks: Vec<f64>,
+    /// The control before the start; empty if there is none.
+    pub previous_control: Vec<f64>,
     pub info: &'static Info,
 }
 
@@ -48,6 +52,8 @@ impl Instance {
             horizon_range,
             simulating: false,
             initial_gaps,
+            breaks: Vec::new(),
+            previous_control: Vec::new(),
             info: evaluator.info(),
             inert: inert_states(evaluator, &unpushed),
         }
@@ -63,23 +69,61 @@ impl Instance {
         })
     }
 
-    pub fn starts_closed(&self, k: usize) -> bool {
-        self.initial_gaps[k] <= (CLOSED + self.scaling.noise) * self.scaling.gaps[k]
+    /// Gives `models` this problem's clock and history.
+    pub fn prepare<M: Model>(&self, models: &mut Models<M>) {
+        models.serve(self.epoch, self.horizon, !self.previous_control.is_empty());
     }
 
-    /// For each gap, whether it stands still while these `contacts` hold, as that of two loads at
-    /// rest does. A bound on it could only repeat an earlier one, and leave the program no interior.
-    pub fn resting_gaps(&self, contacts: &[bool]) -> Vec<bool> {
-        let (info, mut rests) = (self.info, self.inert.clone());
-        let is_resting = |rests: &[bool], k: usize| {
-            !info.gap_has_time(k) && info.gap_states(k).all(|i| rests[i])
+    /// Whether a contact may hold from the start.
+    pub fn starts_closed(&self, k: usize) -> bool {
+        self.initial_gaps[k] <= (CLOSED + self.scaling.noise) * self.scaling.gaps[k]
+            || self.info.gap_starts_free(k)
+    }
+
+    /// Sets, for each state, whether it stands still while these `contacts` hold.
+    pub fn find_rests(&self, contacts: &[bool], rests: &mut Vec<bool>) {
+        rests.clone_from(&self.inert);
+        let wakes = |rests: &[bool], k: usize| {
+            contacts[k] && !self.is_resting(rests, k) && self.info.gap_states(k).any(|i| rests[i])
         };
-        while let Some(k) = (0..contacts.len()).find(|&k| {
-            contacts[k] && !is_resting(&rests, k) && info.gap_states(k).any(|i| rests[i])
-        }) {
-            info.gap_states(k).for_each(|i| rests[i] = false);
+        while let Some(k) = (0..contacts.len()).find(|&k| wakes(rests, k)) {
+            self.info.gap_states(k).for_each(|i| rests[i] = false);
         }
-        (0..contacts.len()).map(|k| is_resting(&rests, k)).collect()
+    }
+
+    /// Whether a gap stands still with those states, as that of two loads at rest does. A bound on it
+    /// could only repeat an earlier one, and leave the program no interior.
+    pub fn is_resting(&self, rests: &[bool], k: usize) -> bool {
+        self.info.gap_states(k).all(|i| rests[i]) && !self.info.gap_has_time(k)
+    }
+
+    /// The unknowns' first guesses, and what follows them in a point.
+    pub fn unknowns(&self) -> &[f64] {
+        &self.point[self.info.time_column() + 1..]
+    }
+
+    /// Leaves an empty instance behind, with no allocation.
+    pub fn take(&mut self) -> Self {
+        use std::mem::take;
+        Self {
+            point: take(&mut self.point),
+            scaling: take(&mut self.scaling),
+            initial_gaps: take(&mut self.initial_gaps),
+            inert: take(&mut self.inert),
+            breaks: take(&mut self.breaks),
+            previous_control: take(&mut self.previous_control),
+            ..*self
+        }
+    }
+
+    /// With the scaling that its own start suggests.
+    pub fn with_own_scaling(&self, evaluator: &dyn Evaluator) -> Self {
+        Self { scaling: Scaling::new(evaluator, &self.point, self.horizon, None), ..self.clone() }
+    }
+
+    pub fn set_previous_control(&mut self, write: impl FnOnce(&mut [f64])) {
+        self.previous_control.resize(self.info.controls.len(), 0.0);
+        write(&mut self.previous_control);
     }
 
     pub fn has_fixed_horizon(&self) -> bool {
@@ -100,7 +144,7 @@ fn inert_states(evaluator: &dyn Evaluator, start: &[f64]) -> Vec<bool> {
     let mut values = vec![0.0; info.value_count(Site::Stage)];
     for interval in 0..evaluator.model_count() {
         evaluator.evaluate(Site::Stage, Order::Values, &[interval as u32], &point, &mut values);
-        (0..nx).for_each(|i| inert[i] &= values[i] == 0.0);
+        (0..nx).for_each(|i| inert[i] &= values[i] == 0.0 && !info.has_breaks());
     }
     inert
 }

@@ -4,7 +4,6 @@ use super::bounds::Bounds;
 use super::evaluator::Evaluator;
 use super::instance::Instance;
 use super::transcription::{Kind, Transcription};
-use crate::grid::boundary;
 use crate::trajectory::{Record, row};
 
 /// A multiplier that leads its gap by less than this many units does not show a mode.
@@ -35,15 +34,21 @@ impl Transcription {
     pub fn place(&self, instance: &Instance, source: &Source, shares: Option<&[f64]>) -> Vec<f64> {
         let (info, variant, layout, record) =
             (self.info, &self.variant, &self.layout, source.record);
-        let ((nx, nu, nc), tableau, intervals) =
-            (info.sizes(), variant.tableau, variant.grid.intervals as f64);
+        let ((nx, nu, nc), tableau) = (info.sizes(), variant.tableau);
         let horizon = source.horizon().clamp(instance.horizon_range.0, instance.horizon_range.1);
         let mut x = vec![0.0; self.variables.len()];
         x[layout.horizon as usize] = horizon;
         x[layout.unknowns as usize..][..source.unknowns.len()].copy_from_slice(source.unknowns);
         for (interval, &control) in layout.controls.iter().enumerate() {
-            let middle = record.element_at(source.time((interval as f64 + 0.5) / intervals));
+            let middle = record.element_at(source.time(variant.grid.middle(interval)));
             x[control as usize..][..nu].copy_from_slice(record.control(record.interval_of(middle)));
+        }
+        record.state_at(source.time(0.0), &mut x[self.state(0)..][..nx]);
+        if info.reads_start {
+            x.copy_within(
+                self.state(0)..self.state(0) + nx,
+                layout.unknowns as usize + info.unknowns.len(),
+            );
         }
         let mut passed = 0.0;
         for (element, &step) in layout.steps.iter().enumerate() {
@@ -62,13 +67,10 @@ impl Transcription {
                     .partition_point(|&time| time < before)
                     .clamp(1, record.times.len() - 1);
                 x[self.multiplier(point)..][..nc].copy_from_slice(record.multiplier(nearest));
-                if info.uses_time {
-                    x[self.multiplier(point) + nc] =
-                        instance.point[info.time_column()] + place * horizon;
-                }
             }
             passed += share;
         }
+        self.set_times(instance, &mut x);
         x
     }
 
@@ -128,21 +130,28 @@ impl Transcription {
     }
 
     pub fn unknowns<'a>(&self, x: &'a [f64]) -> &'a [f64] {
-        &x[self.layout.unknowns as usize..][..self.info.unknowns.len()]
+        &x[self.layout.unknowns as usize..][..self.info.constant_columns()]
     }
 
-    /// The trajectory that `x` stands for.
-    pub fn read(&self, instance: &Instance, x: &[f64], contacts: &[bool]) -> Record {
+    /// Sets the time of each point from the steps, if the model has one.
+    pub fn set_times(&self, instance: &Instance, x: &mut [f64]) {
+        let (tableau, mut time) = (self.variant.tableau, instance.point[self.info.time_column()]);
+        for (element, &step) in self.layout.steps.iter().enumerate().filter(|_| self.info.uses_time)
+        {
+            (1..=tableau.stages).for_each(|stage| {
+                x[self.time(element * tableau.stages + stage)] =
+                    time + tableau.nodes[stage] * x[step as usize]
+            });
+            time += x[step as usize];
+        }
+    }
+
+    /// Makes `record` the trajectory that `x` stands for.
+    pub fn read(&self, instance: &Instance, x: &[f64], contacts: &[bool], record: &mut Record) {
         let (info, variant, layout) = (self.info, &self.variant, &self.layout);
         let ((nx, nu, nc), s) = (info.sizes(), variant.tableau.stages);
         let (start, horizon) = (instance.point[info.time_column()], x[layout.horizon as usize]);
-        let mut record = Record::new(
-            info,
-            variant.tableau,
-            (instance.epoch, start),
-            &instance.point[..nx],
-            &x[self.gap(0)..][..nc],
-        );
+        record.restart((instance.epoch, start), &x[self.state(0)..][..nx], &x[self.gap(0)..][..nc]);
         record.reserve(layout.steps.len());
         record.multipliers.copy_from_slice(&x[self.multiplier(1)..][..nc]);
         for (element, &step) in layout.steps.iter().enumerate() {
@@ -150,7 +159,7 @@ impl Transcription {
             if element == variant.grid.first_element(interval) {
                 record.begin_interval(&x[layout.controls[interval] as usize..][..nu]);
             }
-            let interval_end = boundary(start, horizon, interval + 1, variant.grid.intervals);
+            let interval_end = start + horizon * variant.grid.boundary(interval + 1);
             let is_last = element + 1 == variant.grid.first_element(interval + 1);
             record.push_times(
                 step,
@@ -165,6 +174,5 @@ impl Transcription {
                 (0..nc).map(|k| (0..s).any(|stage| row(contacts, nc, element * s + stage)[k])),
             );
         }
-        record
     }
 }

@@ -8,7 +8,7 @@ use super::proportions::{ANGLE, HORIZON, RESOLVED_MOTION, SCENE, raise_drivers};
 use super::transcription::Kind;
 use crate::model::is_positive;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct CostScaling {
     /// The factor that makes the cost comparable to the barrier terms.
     pub factor: f64,
@@ -18,7 +18,7 @@ pub struct CostScaling {
     pub penalty: f64,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Scaling {
     pub cost: CostScaling,
     /// The rounding of the states at the start, in their units.
@@ -32,6 +32,8 @@ pub struct Scaling {
     pub common: Option<f64>,
     pub time: f64,
     pub controls: Vec<f64>,
+    /// For each rate, the unit of its control.
+    pub rate_changes: Vec<f64>,
     pub gaps: Vec<f64>,
     pub multipliers: Vec<f64>,
     pub constraints: Vec<f64>,
@@ -184,7 +186,7 @@ impl Scaling {
             .for_each(|i| floors[groups[i]] = floors[groups[i]].max(resolved(&point[i]) / SCENE));
         (0..nx).for_each(|i| states[i] = states[i].max(floors[groups[i]]));
 
-        let controls: Vec<_> = (nx..nx + nu)
+        let mut controls: Vec<_> = (nx..nx + nu)
             .map(|control| {
                 let effects =
                     stage_entries.iter().filter(|entry| entry.0 < nx && entry.1 == control);
@@ -201,10 +203,15 @@ impl Scaling {
                 )
             })
             .collect();
-        let unknowns: Vec<_> = point[info.time_column() + 1..]
+        for (rate, &control) in (nu - info.rates.len()..).zip(info.rates) {
+            controls[rate] =
+                (controls[control] / time).min(positive_or(limit(nx + rate), f64::INFINITY));
+        }
+        let guesses = point[info.time_column() + 1..][..info.unknowns.len()]
             .iter()
-            .map(|guess| positive_or(guess.abs(), 1.0))
-            .collect();
+            .map(|guess| positive_or(guess.abs(), 1.0));
+        let unknowns: Vec<_> =
+            guesses.chain(states.iter().copied()).take(info.constant_columns()).collect();
         let column_unit = |column: usize| match column {
             _ if column < nx => states[column],
             _ if column < nx + nu => controls[column - nx],
@@ -241,6 +248,7 @@ impl Scaling {
             reach: horizon * largest(&mut speeds().map(|(i, speed)| speed / states[i])),
             multipliers: (0..nc).map(multiplier).collect(),
             constraints: (0..info.path.len() + info.terminal.len()).map(constraint).collect(),
+            rate_changes: info.rates.iter().map(|&control| controls[control]).collect(),
             states,
             time,
             controls,
@@ -257,8 +265,9 @@ impl Scaling {
     /// The unit of a variable or a row, on a grid with this mean step.
     pub fn of(&self, kind: Kind, step: impl FnOnce() -> f64) -> f64 {
         match kind {
-            Kind::State(i) | Kind::Stride(i) => self.states[i],
+            Kind::State(i) | Kind::Stride(i) | Kind::Start(i) => self.states[i],
             Kind::Control(i) => self.controls[i],
+            Kind::Rate(place) => self.rate_changes[place],
             Kind::Gap(k) => self.gaps[k],
             Kind::Multiplier(k) => self.multipliers[k],
             Kind::Product { gap, pairs } => self.gaps[gap] * self.multipliers[gap] * pairs as f64,

@@ -1,13 +1,19 @@
 //! Which constraints are in contact when, apart from any grid of elements.
 
+use std::borrow::Cow;
+
 use super::evaluator::Evaluator;
 use super::instance::Instance;
 use super::placement::Source;
 use super::variant::{Grid, Variant};
 use crate::grid::share_elements;
+use crate::trajectory::Record;
 
 /// A simulation has left its plan when a state differs by this many units.
 const OFF_TRACK: f64 = 0.1;
+
+/// An exit within this share of an interval from a break is taken to be caused by it.
+const NEAR_BREAK: f64 = 0.05;
 
 /// A part of an interval with no switch in it.
 #[derive(Clone, Debug, PartialEq)]
@@ -22,12 +28,21 @@ pub struct Stretch {
 pub struct Schedule(pub Vec<Vec<Stretch>>);
 
 impl Schedule {
-    /// The contacts of `source`, on this many intervals.
-    pub fn of(source: &Source, intervals: usize) -> Self {
-        let record = source.record;
+    /// The contacts of `source`, on the intervals of `grid`.
+    pub fn of(source: &Source, grid: &Grid) -> Self {
+        Self::between(source.record, grid.intervals, |boundary| {
+            source.time(grid.boundary(boundary))
+        })
+    }
+
+    /// The contacts of `record`, on its own intervals.
+    pub fn own(record: &Record) -> Self {
+        Self::between(record, record.intervals(), |boundary| record.interval_start(boundary))
+    }
+
+    fn between(record: &Record, intervals: usize, time: impl Fn(usize) -> f64) -> Self {
         let stretches = |interval: usize| {
-            let [start, end] = [interval, interval + 1]
-                .map(|boundary| source.time(boundary as f64 / intervals as f64));
+            let [start, end] = [interval, interval + 1].map(&time);
             let margin = 1e-9 * (end - start);
             let (first, last) =
                 (record.element_at(start + margin), record.element_at(end - margin));
@@ -48,7 +63,7 @@ impl Schedule {
     /// contact begins where the gap that was left has closed.
     pub fn of_fixed_steps(source: &Source, instance: &Instance) -> Self {
         let (record, scaling) = (source.record, &instance.scaling);
-        let (mut schedule, s) = (Self::of(source, record.intervals()), record.tableau.stages);
+        let (mut schedule, s) = (Self::own(record), record.tableau.stages);
 
         for (n, k) in
             (0..record.steps.len()).flat_map(|n| (0..scaling.gaps.len()).map(move |k| (n, k)))
@@ -109,7 +124,7 @@ impl Schedule {
                 .ok()
                 .filter(|way| !way.steps.is_empty())?;
             state.copy_from_slice(way.state(way.times.len() - 1));
-            Self::of(&Source { record: &way, ..*source }, 1).0.pop()
+            Self::own(&way).0.pop()
         };
         (0..record.intervals()).map(&mut stretches).collect::<Option<_>>().map(Self)
     }
@@ -182,15 +197,16 @@ impl Schedule {
 
     /// A contact between bodies at rest has no force, and so is none.
     fn release_resting_contacts(&mut self, instance: &Instance) {
+        let mut rests = Vec::new();
         for stretch in
             self.0.iter_mut().flatten().filter(|stretch| stretch.contacts.contains(&true))
         {
-            let resting = instance.resting_gaps(&stretch.contacts);
+            instance.find_rests(&stretch.contacts, &mut rests);
             stretch
                 .contacts
                 .iter_mut()
-                .zip(resting)
-                .for_each(|(contact, rests)| *contact &= !rests);
+                .enumerate()
+                .for_each(|(k, contact)| *contact = *contact && !instance.is_resting(&rests, k));
         }
     }
 
@@ -212,8 +228,11 @@ impl Schedule {
             }
         }
         for (interval, stretches) in self.0.iter_mut().enumerate() {
-            let (elements, shortest) =
-                (grid.count(interval), shortest / grid.count(interval) as f64);
+            let breaks = grid.inside(&instance.breaks, interval).count();
+            let (elements, shortest) = (
+                grid.count(interval).saturating_sub(breaks).max(1),
+                shortest / grid.count(interval) as f64,
+            );
             loop {
                 join_equal(stretches);
                 let opens = stretches.get(1).is_some_and(|second| {
@@ -234,10 +253,17 @@ impl Schedule {
         }
     }
 
-    /// Each element's share of its interval, and the contacts at each point after the start.
-    pub fn lay_out(&self, variant: &Variant) -> (Vec<f64>, Vec<bool>) {
+    /// Each element's share of its interval, and the contacts at each point after the start. Elements
+    /// also end on the `breaks`.
+    pub fn lay_out(&self, variant: &Variant, breaks: &[f64]) -> (Vec<f64>, Vec<bool>) {
         let (mut shares, mut contacts) = (Vec::new(), Vec::new());
         for (interval, stretches) in self.0.iter().enumerate() {
+            let mut stretches = Cow::Borrowed(stretches);
+            for share in variant.grid.inside(breaks, interval) {
+                if stretches.len() < variant.grid.count(interval) {
+                    split_at(stretches.to_mut(), share);
+                }
+            }
             let mut counts: Vec<_> = stretches.iter().map(|stretch| (stretch.share, 0)).collect();
             share_elements(&mut counts, variant.grid.count(interval));
             for (stretch, (share, count)) in stretches.iter().zip(counts) {
@@ -255,6 +281,30 @@ impl Schedule {
             a.iter().map(|stretch| &stretch.contacts).eq(b.iter().map(|stretch| &stretch.contacts))
         };
         self.0.iter().zip(&other.0).all(same)
+    }
+}
+
+/// Makes a stretch end at this `share` of the interval.
+fn split_at(stretches: &mut Vec<Stretch>, mut share: f64) {
+    for place in 0..stretches.len() {
+        let (own, excess) = (&stretches[place], stretches[place].share - share);
+        let only_exits = |next: &Stretch| {
+            next.contacts != own.contacts
+                && next.contacts.iter().zip(&own.contacts).all(|(after, before)| after <= before)
+        };
+        if stretches.get(place + 1).is_some_and(|next| {
+            excess.abs() < if only_exits(next) { NEAR_BREAK.min(0.5 * next.share) } else { 1e-6 }
+        }) {
+            stretches[place].share = share;
+            stretches[place + 1].share += excess;
+            return;
+        }
+        if excess > 0.0 {
+            stretches.insert(place, Stretch { share, ..own.clone() });
+            stretches[place + 1].share = excess;
+            return;
+        }
+        share = -excess;
     }
 }
 

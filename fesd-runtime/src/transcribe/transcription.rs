@@ -16,6 +16,12 @@ pub enum Kind {
     Horizon,
     Unknown(usize),
     Control(usize),
+    /// A copy of a state at the start for the terminal functions, or the row that makes it one.
+    Start(usize),
+    /// The row that defines this one of the rates.
+    Rate(usize),
+    /// A fixed variable that holds a control from before the start.
+    PreviousControl(usize),
     Step,
     Time,
     /// A state, or the row of its collocation equation.
@@ -79,7 +85,9 @@ pub struct Transcription {
 #[derive(Default)]
 pub struct Layout {
     pub horizon: u32,
+    /// The copies of the start follow them.
     pub unknowns: u32,
+    pub previous_controls: u32,
     pub controls: Vec<u32>,
     pub steps: Vec<u32>,
     /// For each point: states, then gaps, then multipliers.
@@ -94,6 +102,11 @@ impl Transcription {
 
     pub fn gap(&self, point: usize) -> usize {
         self.state(point) + self.info.states.len()
+    }
+
+    /// If the model uses the time.
+    pub fn time(&self, point: usize) -> usize {
+        self.multiplier(point) + self.info.gaps.len()
     }
 
     pub fn multiplier(&self, point: usize) -> usize {

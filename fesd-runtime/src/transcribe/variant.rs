@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use super::formulation::{Formulation, PathChecks};
 use crate::error::{Error, Result};
-use crate::model::Info;
+use crate::model::{Info, Point};
 use crate::tableau::Tableau;
 
 /// Derivative entries in one program. At this size a solve takes a few gigabytes.
 const MAX_SIZE: usize = 10_000_000;
 
-/// Equal intervals, each with its own number of elements.
+/// Intervals, each with its own number of elements.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Grid {
     pub intervals: usize,
@@ -19,11 +19,60 @@ pub struct Grid {
     pub usual: usize,
     /// Each interval's first element and then the total, unless all are usual.
     starts: Option<Arc<[usize]>>,
+    /// The share of the horizon at which each interval begins and then one, unless they are equal.
+    boundaries: Option<Arc<[f64]>>,
 }
 
 impl Grid {
     pub fn uniform(intervals: usize, elements: usize) -> Self {
-        Self { intervals, usual: elements, starts: None }
+        Self { intervals, usual: elements, starts: None, boundaries: None }
+    }
+
+    pub fn between(boundaries: Vec<f64>, elements: usize) -> Self {
+        Self {
+            boundaries: Some(boundaries.as_slice().into()),
+            ..Self::uniform(boundaries.len() - 1, elements)
+        }
+    }
+
+    pub fn is_uneven(&self) -> bool {
+        self.boundaries.is_some()
+    }
+
+    /// The same intervals, each with this many elements.
+    pub fn with_usual(&self, elements: usize) -> Self {
+        Self { usual: elements, starts: None, ..self.clone() }
+    }
+
+    /// The share of the horizon at which `interval` begins.
+    pub fn boundary(&self, interval: usize) -> f64 {
+        self.boundaries
+            .as_ref()
+            .map_or(interval as f64 / self.intervals as f64, |boundaries| boundaries[interval])
+    }
+
+    pub fn middle(&self, interval: usize) -> f64 {
+        self.boundary(interval) + 0.5 * self.share(interval)
+    }
+
+    /// The interval at a `share` of the horizon, or the last.
+    pub fn interval_at(&self, share: f64) -> usize {
+        let after = |boundaries: &Arc<[f64]>| {
+            boundaries[1..].partition_point(|&boundary| boundary <= share)
+        };
+        self.boundaries
+            .as_ref()
+            .map_or((share * self.intervals as f64) as usize, after)
+            .min(self.intervals - 1)
+    }
+
+    /// Of these sorted shares of the horizon, those well inside `interval`, as shares of it.
+    pub fn inside(&self, shares: &[f64], interval: usize) -> impl Iterator<Item = f64> {
+        let (from, length) = (self.boundary(interval), self.share(interval));
+        let within = shares[shares.partition_point(|&share| share < from + Point::LAG)..].iter();
+        within
+            .take_while(move |&&share| share < from + length - Point::LAG)
+            .map(move |share| (share - from) / length)
     }
 
     /// The same intervals, with this `count` of elements in each.
@@ -31,7 +80,7 @@ impl Grid {
         let mut starts = vec![0];
         (0..self.intervals).for_each(|interval| starts.push(starts[interval] + count(interval)));
         let is_refined = starts.windows(2).any(|pair| pair[1] - pair[0] != self.usual);
-        Self { starts: is_refined.then(|| starts.into()), ..*self }
+        Self { starts: is_refined.then(|| starts.into()), ..self.clone() }
     }
 
     pub fn first_element(&self, interval: usize) -> usize {
@@ -58,8 +107,10 @@ impl Grid {
     }
 
     /// An interval's share of the horizon.
-    pub fn share(&self, _interval: usize) -> f64 {
-        1.0 / self.intervals as f64
+    pub fn share(&self, interval: usize) -> f64 {
+        self.boundaries.as_ref().map_or(1.0 / self.intervals as f64, |boundaries| {
+            boundaries[interval + 1] - boundaries[interval]
+        })
     }
 
     /// The share of the horizon that an interval's elements have if they are equal.

@@ -165,11 +165,13 @@ pub fn detour(
         row.extend(old.multiplier(
             old.times.partition_point(|&earlier| earlier < time).min(old.times.len() - 1),
         ));
-        for bypass in bypasses.iter().filter(|bypass| {
-            bypass.intervals.contains(&((0.5 * (from + to) * grid.intervals as f64) as usize))
-        }) {
-            let position = bypass.at((to * grid.intervals as f64 - bypass.intervals.start as f64)
-                / bypass.intervals.len() as f64);
+        for bypass in bypasses
+            .iter()
+            .filter(|bypass| bypass.intervals.contains(&grid.interval_at(0.5 * (from + to))))
+        {
+            let [start, end] = [bypass.intervals.start, bypass.intervals.end]
+                .map(|boundary| grid.boundary(boundary));
+            let position = bypass.at((to - start) / (end - start));
             bypass
                 .states
                 .iter()

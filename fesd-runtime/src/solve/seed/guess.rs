@@ -1,7 +1,6 @@
 //! Turns a way for the states into a guess, with the controls that nearly follow it.
 
 use crate::error::Result;
-use crate::grid::boundary;
 use crate::solve::geometry::Geometry;
 use crate::tableau::Tableau;
 use crate::trajectory::{Record, row_mut};
@@ -30,9 +29,8 @@ pub fn polyline(
     );
     for interval in 0..grid.intervals {
         record.begin_interval(&vec![0.0; nu]);
-        let share = |piece: usize| {
-            boundary(0.0, 1.0, interval, grid.intervals) + piece as f64 * grid.step_share(interval)
-        };
+        let share =
+            |piece: usize| grid.boundary(interval) + piece as f64 * grid.step_share(interval);
         for piece in 0..grid.count(interval) {
             let row = row(share(piece), share(piece + 1));
             record.push_times(

@@ -14,4 +14,4 @@ mod seeder;
 mod sequence;
 
 pub use detour::detour;
-pub use seeder::{Need, Seeder};
+pub use seeder::{Need, Prospect, Seeder};

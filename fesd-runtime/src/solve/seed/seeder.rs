@@ -25,11 +25,20 @@ pub struct Need {
     costates: Option<Vec<f64>>,
 }
 
+/// What moving the loads on from the end of a plan could save.
+pub struct Prospect {
+    /// Their states.
+    pub loads: Vec<usize>,
+    pub possible: f64,
+    /// The part of that which no push serves, if it is worth a seed.
+    pub unserved: Option<f64>,
+}
+
 pub struct Seeder<'e> {
     geometry: Geometry<'e>,
     instance: Instance,
     bodies: Bodies,
-    intervals: usize,
+    grid: Grid,
 }
 
 /// A guess, and what it is expected to cost beyond a constant.
@@ -45,7 +54,7 @@ impl<'e> Seeder<'e> {
         evaluator: &'e dyn Evaluator,
         instance: &Instance,
         unknowns: &[f64],
-        intervals: usize,
+        grid: &Grid,
     ) -> Option<Self> {
         let mut geometry = Geometry::new(evaluator, &instance.point, unknowns);
         let bodies = Bodies::new(&mut geometry, &instance.scaling);
@@ -53,7 +62,7 @@ impl<'e> Seeder<'e> {
             geometry,
             instance: instance.clone(),
             bodies,
-            intervals,
+            grid: grid.with_usual(PIECES),
         })
     }
 
@@ -136,7 +145,7 @@ impl<'e> Seeder<'e> {
         record: &Record,
         objective: f64,
         costates: Vec<f64>,
-    ) -> Option<Need> {
+    ) -> (Option<Need>, Prospect) {
         let end = record.state(record.times.len() - 1);
         let mut aim = self.aim(end, Some(&costates));
         let (gradient, mut floor, mut gain) = (aim.gradient(end), end.to_vec(), 0.0);
@@ -162,10 +171,18 @@ impl<'e> Seeder<'e> {
             });
             gain += if is_served { 0.0 } else { saving };
         }
-        let saved = aim.cost_at_rest(record.state(0)) - objective;
+        let (saved, possible) = (
+            aim.cost_at_rest(record.state(0)) - objective,
+            aim.cost_at_rest(end) - aim.cost_at_rest(&floor),
+        );
         let threshold = (Settings::WORTH_A_SEED * (objective - aim.cost_at_rest(&floor)))
             .max(Settings::NEGLIGIBLE_GAIN * saved.abs().max(gain));
-        (gain > threshold).then_some(Need { gain, threshold, costates: Some(costates) })
+        let prospect = Prospect {
+            loads: self.bodies.loads.concat(),
+            possible,
+            unserved: (gain > threshold).then_some(gain),
+        };
+        (prospect.unserved.map(|gain| Need { gain, threshold, costates: Some(costates) }), prospect)
     }
 
     /// Guesses that start at rest, the most promising last.
@@ -333,12 +350,14 @@ impl<'e> Seeder<'e> {
     fn seed(&mut self, sequence: &Sequence, gain: f64) -> Result<Seed> {
         let (nx, span, horizon) =
             (sequence.state.len(), self.span(sequence), self.instance.horizon);
-        let grid = Grid::uniform(self.intervals, PIECES);
-        let mut record = polyline(&self.geometry, &self.instance, horizon, &grid, |from, to| {
-            let (before, mut row) = (sequence.at(from * span), sequence.at(to * span));
-            (nx..row.len()).for_each(|k| row[k] = (row[k] - before[k]) / ((to - from) * horizon));
-            row
-        })?;
+
+        let mut record =
+            polyline(&self.geometry, &self.instance, horizon, &self.grid, |from, to| {
+                let (before, mut row) = (sequence.at(from * span), sequence.at(to * span));
+                (nx..row.len())
+                    .for_each(|k| row[k] = (row[k] - before[k]) / ((to - from) * horizon));
+                row
+            })?;
         let led: Vec<_> =
             self.bodies.pushers.iter().flat_map(|pusher| pusher.states.clone()).collect();
         let inner = self.bodies.inner_states(&self.geometry, &led);
@@ -349,7 +368,7 @@ impl<'e> Seeder<'e> {
             inner: &inner,
         };
         let effort =
-            (0..self.intervals).map(|interval| steering.steer(&mut record, interval)).sum();
+            (0..self.grid.intervals).map(|interval| steering.steer(&mut record, interval)).sum();
         Ok(Seed { record, gain, effort })
     }
 }
@@ -370,8 +389,13 @@ mod tests {
                 Ocp::new(Disc { goal }).horizon(4.0),
                 &[-2.0, 0.0, 0.0, 0.0],
                 |session, _, _| {
-                    let mut seeder =
-                        Seeder::new(session.evaluator, &session.instance, &[], 20).unwrap();
+                    let mut seeder = Seeder::new(
+                        session.evaluator,
+                        &session.instance,
+                        &[],
+                        &Grid::uniform(20, 2),
+                    )
+                    .unwrap();
                     let need = seeder.need_at_start();
                     assert_eq!(need.is_some(), is_needed);
                     if let Some(need) = need {

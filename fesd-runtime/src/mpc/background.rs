@@ -1,0 +1,81 @@
+//! A search that is spread over several steps.
+//!
+//! It has a thread only to keep its place: it runs while a step waits for it, and pauses at the
+//! first evaluation of the model after its time is up.
+
+use std::sync::Arc;
+use std::thread::{Builder, JoinHandle};
+use std::time::{Duration, Instant};
+
+use super::baton::Baton;
+use super::quest::{Quest, Report};
+use crate::error::{Error, ErrorKind, Result};
+use crate::model::Model;
+use crate::solve::{Cancellation, Monitor, Settings, Tools, Watch};
+use crate::transcribe::Models;
+
+/// The search is told to pause this long before the step must end: about one of its iterations.
+const MARGIN: Duration = Duration::from_micros(250);
+
+pub struct Background {
+    baton: Arc<Baton>,
+    abandoned: Cancellation,
+    thread: Option<JoinHandle<(Report, Tools)>>,
+    /// The step whose state it began with.
+    pub step: usize,
+}
+
+/// Ends the search's turn, even if a user's callback panics.
+struct Ending(Arc<Baton>);
+
+impl Drop for Ending {
+    fn drop(&mut self) {
+        self.0.end();
+    }
+}
+
+impl Background {
+    pub fn start<M: Model>(
+        quest: Quest,
+        mut models: Models<M>,
+        mut tools: Tools,
+        settings: Settings,
+        watch: &Watch,
+        step: usize,
+    ) -> Result<Self> {
+        let (baton, abandoned) = (Arc::new(Baton::new()), Cancellation::new());
+        let watch = Watch { time_limit: None, abandoned: Some(abandoned.clone()), ..watch.clone() };
+        let (ending, pausing) = (Ending(baton.clone()), baton.clone());
+        quest.instance.prepare(&mut models);
+        models.pause = Some(Box::new(move || pausing.pause_if_due()));
+        let search = move || {
+            ending.0.pause_if_due();
+            let report =
+                quest.pursue(&mut tools, &models, &settings, Monitor::new(&watch, Instant::now()));
+            drop(ending);
+            (report, tools)
+        };
+        let thread = Builder::new().name("fesd search".into()).spawn(search);
+        let thread = thread.map_err(|error| {
+            Error::new(
+                ErrorKind::NotConverged,
+                format!("no thread could be started for the search: {error}"),
+            )
+        })?;
+        Ok(Self { baton, abandoned, thread: Some(thread), step })
+    }
+
+    /// Searches on for the time that is `left`. Gives the result once there is one.
+    pub fn work(&mut self, left: Duration) -> Option<(Report, Tools)> {
+        let has_ended = self.baton.lend(left - MARGIN.min(left / 2), left);
+        let thread = self.thread.take_if(|_| has_ended)?;
+        Some(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+    }
+}
+
+impl Drop for Background {
+    fn drop(&mut self) {
+        self.abandoned.cancel();
+        self.baton.release();
+    }
+}

@@ -1,0 +1,104 @@
+//! Tells cheaply, with no allocation, when a plan should be checked for a body that nothing pushes.
+
+use super::backoff::Backoff;
+use crate::solve::{Candidate, Prospect, Seeding, Session, Settings};
+use crate::transcribe::{Evaluator, Order, Site};
+
+/// A check is due once what the loads could gain, or its share of the cost, has grown this much.
+const GROWTH: f64 = 1.5;
+/// Or once a load ends this share of the scene away from where it did.
+const DISPLACEMENT: f64 = 0.02;
+
+/// What the last check found.
+struct Check {
+    prospect: Prospect,
+    /// The cost of standing at the plan's end, were the loads at their best.
+    floor: f64,
+    share: f64,
+    end: Vec<f64>,
+}
+
+#[derive(Default)]
+pub struct Lookout {
+    pub backoff: Backoff,
+    last: Option<Check>,
+    /// The model has nothing that pushes, or nothing to be pushed.
+    is_idle: bool,
+    point: Vec<f64>,
+    values: Vec<f64>,
+}
+
+impl Lookout {
+    /// After the parameters or the plan have changed.
+    pub fn forget(&mut self) {
+        (self.last, self.is_idle) = (None, false);
+    }
+
+    fn cost_of_standing(&mut self, evaluator: &dyn Evaluator, plan: &Candidate) -> f64 {
+        let (record, info, (nx, _, nc)) =
+            (&plan.record, plan.record.info, plan.record.info.sizes());
+        self.point.clear();
+        self.point.extend_from_slice(record.state(record.times.len() - 1));
+        self.point.resize(info.time_column(), 0.0);
+        self.point.extend([record.end_time()].iter().chain(&plan.unknowns));
+        let mut value = |site: Site, index: usize| {
+            self.values.resize(info.value_count(site), 0.0);
+            evaluator.evaluate(
+                site,
+                Order::Values,
+                &[record.intervals() as u32 - 1],
+                &self.point,
+                &mut self.values,
+            );
+            self.values[index]
+        };
+        record.horizon() * value(Site::Stage, nx + nc) + value(Site::End, 0)
+    }
+
+    /// Whether a search for new contacts is worth its time.
+    pub fn wants_search(&mut self, session: &mut Session, plan: &Candidate) -> bool {
+        if self.is_idle {
+            return false;
+        }
+        let (standing, objective) =
+            (self.cost_of_standing(session.evaluator, plan), plan.verification.objective);
+        let end = &self.point[..plan.scaling.states.len()];
+        let is_due = self.last.as_ref().is_none_or(|last| {
+            let (possible, share) =
+                (standing - last.floor, (standing - last.floor) / (objective - last.floor));
+            let has_moved = last
+                .prospect
+                .loads
+                .iter()
+                .any(|&i| (end[i] - last.end[i]).abs() > DISPLACEMENT * plan.scaling.scene(i));
+            let has_grown = share > Settings::WORTH_A_SEED
+                && (share > GROWTH * last.share || possible > GROWTH * last.prospect.possible);
+            has_moved
+                || has_grown
+                || last.prospect.unserved.is_some_and(|gain| gain > self.backoff.least_gain())
+        });
+        if is_due {
+            let prospect =
+                Seeding::new(session, &plan.source(), &plan.variant.grid).prospect(session, plan);
+            self.is_idle = prospect.is_none();
+            self.last = prospect.map(|prospect| {
+                let floor = standing - prospect.possible;
+                Check {
+                    floor,
+                    share: prospect.possible / (objective - floor),
+                    end: end.to_vec(),
+                    prospect,
+                }
+            });
+        }
+        let wants = self
+            .last
+            .as_ref()
+            .and_then(|last| last.prospect.unserved)
+            .is_some_and(|gain| gain > self.backoff.least_gain());
+        if !wants {
+            self.backoff.note(None);
+        }
+        wants
+    }
+}

@@ -1,0 +1,202 @@
+//! Moves and adds control intervals until the cost is settled.
+//!
+//! Each round solves again with every interval halved. What that changes in an interval's own cost,
+//! with the states at its ends priced by the costates, is that interval's share of the error. The
+//! next intervals share it out evenly.
+
+use super::candidate::Candidate;
+use super::monitor::Monitor;
+use super::search::Found;
+use super::settings::Settings;
+use super::starts::{Starts, Workspace};
+use super::strategies::{Opening, OpeningKind};
+use super::verify::Room;
+use crate::error::{Error, ErrorKind, Result};
+use crate::model::Model;
+use crate::trajectory::Reason;
+use crate::transcribe::{Evaluator, Grid, Instance, Kind, Order, Site};
+
+/// Halving removes at least half of the error. So the cost is settled once it changes by less than
+/// the first share of the tolerance; the next round aims at the second.
+const SETTLED: (f64, f64) = (0.45, 0.25);
+/// In one round, an interval becomes at least the first and at most the second number of them.
+const SPLITS: (f64, f64) = (0.4, 6.0);
+/// And their number grows by at most this factor, since an error that is large is placed badly.
+const GROWTH: f64 = 1.5;
+/// Enough to narrow an interval a millionfold, and then to grow from twenty intervals to the limit.
+const MAX_ROUNDS: usize = 30;
+const MAX_INTERVALS: usize = 5000;
+
+pub struct Mesh<'a, M> {
+    pub settings: &'a Settings,
+    pub instance: &'a Instance,
+    pub workspace: &'a mut Workspace<M>,
+    pub tolerance: f64,
+}
+
+impl<M: Model> Mesh<'_, M> {
+    pub fn settle(&mut self, mut found: Found, monitor: &mut Monitor) -> Result<Found> {
+        let (mut grid, mut change) = (self.settings.variant.grid.clone(), f64::NAN);
+        for _ in 0..MAX_ROUNDS {
+            let halved =
+                self.solve_on(&divided(&grid, &vec![2.0; grid.intervals]), &found, monitor)?;
+            let (coarse, fine) = (&found.candidate, &halved.candidate);
+            let objective = fine.verification.objective;
+            // A cost of zero is settled once the solves cannot tell it from that.
+            let allowed = (self.tolerance * objective.abs()).max(
+                Settings::RESIDUAL * fine.record.times.len() as f64 / fine.scaling.cost.factor,
+            );
+            let errors = self.local_errors(coarse, fine);
+            change = coarse.verification.objective - objective;
+            crate::trace!(
+                1,
+                "MESH n {} J {} change {change:.2e} sum {:.2e}",
+                grid.intervals,
+                coarse.verification.objective,
+                errors.iter().sum::<f64>()
+            ); // TRACE
+            // Errors of both signs could hide one another, but seldom so well.
+            if change.abs().max(0.25 * errors.iter().map(|error| error.abs()).sum::<f64>())
+                <= SETTLED.0 * allowed
+            {
+                return Ok(found);
+            }
+            grid = divided(&grid, &splits(&errors, change.abs() / (SETTLED.1 * allowed)));
+            if grid.intervals > MAX_INTERVALS {
+                break;
+            }
+            found = self.solve_on(&grid, &halved, monitor)?;
+        }
+        let (record, tolerance) = (found.candidate.record, self.tolerance);
+        let message = format!(
+            "the cost is not settled to `objective_tolerance` {tolerance:e}: on {} intervals, halving them still changes it by {change:.3e}",
+            record.intervals()
+        );
+        Err(Error::new(ErrorKind::NotConverged, message).by(change.abs()).with(record))
+    }
+
+    fn solve_on(&mut self, grid: &Grid, guess: &Found, monitor: &mut Monitor) -> Result<Found> {
+        let settings =
+            Settings { variant: self.settings.variant.on(grid.clone()), ..self.settings.clone() };
+        settings.variant.check_size(M::INFO)?;
+        let opening = Opening {
+            kind: OpeningKind::Guess { has_contacts: true, reason: Reason::Inaccurate },
+            guess: guess.candidate.source(),
+        };
+        let instance =
+            &Instance { scaling: guess.candidate.scaling.clone(), ..self.instance.clone() };
+        let mut found = Starts { settings: &settings.for_instance(instance), instance, opening }
+            .best(1, self.workspace, &[], monitor)?;
+        found.attempts.splice(
+            0..0,
+            guess.attempts.iter().copied().filter(|attempt| attempt.reason != Reason::Inaccurate),
+        );
+        Ok(found)
+    }
+
+    /// The running cost of each interval.
+    fn costs(&self, solved: &Candidate) -> Vec<f64> {
+        let (record, (nx, _, nc), count, mut room) =
+            (&solved.record, M::INFO.sizes(), M::INFO.value_count(Site::Stage), Room::default());
+        let (mut values, mut costs, s) = (
+            vec![0.0; record.times.len() * count],
+            vec![0.0; record.intervals()],
+            record.tableau.stages,
+        );
+        room.load(record, &solved.unknowns);
+        self.workspace.models.evaluate(
+            Site::Stage,
+            Order::Values,
+            &room.intervals,
+            &room.points,
+            &mut values,
+        );
+        for point in 1..record.times.len() {
+            let weight = record.steps[record.element_of(point)]
+                * record.tableau.integral[s][(point - 1) % s + 1];
+            costs[room.intervals[point] as usize] += weight * values[point * count + nx + nc];
+        }
+        costs
+    }
+
+    /// For each interval of `coarse`, how much dearer it is than its halves in `fine`.
+    fn local_errors(&mut self, coarse: &Candidate, fine: &Candidate) -> Vec<f64> {
+        let (variant, intervals, s) =
+            (&fine.variant, coarse.record.intervals(), fine.record.tableau.stages);
+        // What the coarse state at each boundary would add to the fine plan's cost from there on.
+        let mut prices = vec![0.0; intervals + 1];
+        let offset = |boundary: usize, i: usize| {
+            coarse.record.state(coarse.record.first_point(boundary))[i]
+                - fine.record.state(fine.record.first_point(2 * boundary))[i]
+        };
+        for (item, y) in self
+            .workspace
+            .tools
+            .workbench(M::INFO, variant)
+            .transcription
+            .rows
+            .iter()
+            .zip(&fine.iterate.y)
+        {
+            let (Kind::State(i), point) = (item.kind, item.point as usize) else { continue };
+            let (interval, stage) = (variant.interval_of(point), (point - 1) % s + 1);
+            if interval % 2 == 0 && point - stage == variant.first_point(interval) {
+                prices[interval / 2] +=
+                    y * variant.tableau.slope[stage][0] * offset(interval / 2, i);
+            }
+            if point == variant.last_point() {
+                prices[intervals] -= y / variant.tableau.integral[s][s] * offset(intervals, i);
+            }
+        }
+        let (whole, halves) = (self.costs(coarse), self.costs(fine));
+        (0..intervals)
+            .map(|k| whole[k] - halves[2 * k] - halves[2 * k + 1] + prices[k + 1] - prices[k])
+            .collect()
+    }
+}
+
+/// Into how many intervals each should turn, for their total error to fall by the factor `excess`. An
+/// interval's error goes with the cube of its length.
+fn splits(errors: &[f64], excess: f64) -> Vec<f64> {
+    let roots: Vec<_> = errors.iter().map(|error| error.abs().cbrt() + f64::MIN_POSITIVE).collect();
+    let (sum, count, total) = (
+        roots.iter().sum::<f64>(),
+        errors.len() as f64,
+        errors.iter().map(|error| error.abs()).sum::<f64>(),
+    );
+    let wanted = (sum.powi(3) * excess.max(2.0) / total).sqrt().max(count).min(GROWTH * count);
+    // A jump of the control moves as the intervals do, so its neighbours stay short too.
+    let near = |k: usize| {
+        roots[k].max(0.4 * roots[k.saturating_sub(1)].max(roots[(k + 1).min(roots.len() - 1)]))
+    };
+    let sum: f64 = (0..roots.len()).map(near).sum();
+    (0..roots.len()).map(|k| (wanted * near(k) / sum).max(SPLITS.0).min(SPLITS.1)).collect()
+}
+
+/// The grid in which each interval of `grid` has become its number of `splits`, whole or not.
+fn divided(grid: &Grid, splits: &[f64]) -> Grid {
+    let total: f64 = splits.iter().sum();
+    let (count, mut interval, mut passed) = (total.ceil() as usize, 0, 0.0);
+    let end = |new: usize| {
+        let place = total * new as f64 / count as f64;
+        while interval + 1 < splits.len() && passed + splits[interval] < place {
+            (interval, passed) = (interval + 1, passed + splits[interval]);
+        }
+        grid.boundary(interval) + grid.share(interval) * (place - passed) / splits[interval]
+    };
+    Grid::between((0..count).map(end).chain([1.0]).collect(), grid.usual)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn intervals_are_split_and_merged_by_their_numbers() {
+        let grid = divided(&Grid::uniform(4, 2), &[2.0, 1.0, 0.5, 0.5]);
+        assert_eq!(
+            (0..=4).map(|interval| grid.boundary(interval)).collect::<Vec<_>>(),
+            [0.0, 0.125, 0.25, 0.5, 1.0]
+        );
+    }
+}

@@ -1,0 +1,75 @@
+//! Published optima, reached with no guess, and the grids that take them there.
+
+mod common;
+
+use common::assert_close;
+use common::control::*;
+use common::published::*;
+use fesd::{Model, Ocp, Plan, fesd_problem};
+
+#[track_caller]
+fn assert_near<M: Model>(plan: &Plan<M>, optimum: f64) {
+    assert!((plan.objective() / optimum - 1.0).abs() < 1e-3, "not near {optimum}:\n{plan}");
+}
+
+#[test]
+fn hypersensitive_gets_its_intervals_at_the_ends() {
+    let plan = hypersensitive().objective_tolerance(1e-3).solve([1.0]).unwrap();
+    assert_near(&plan, 3.36206);
+    assert!(plan.controls().len() <= 300, "{plan}");
+    assert!(!plan.to_string().contains("objective_tolerance"), "{plan}");
+}
+
+#[test]
+fn on_equal_intervals_its_summary_warns() {
+    let plan = hypersensitive().solve([1.0]).unwrap();
+    assert!(plan.to_string().contains("objective_tolerance"), "{plan}");
+}
+
+#[test]
+fn where_finer_controls_gain_little_it_does_not() {
+    let summaries = [
+        shove().solve(SHOVE_START).unwrap().to_string(),
+        cart_pole().intervals(80).solve([0.0; 4]).unwrap().to_string(),
+        ellipse(Ellipse::default()).solve(ELLIPSE_START).unwrap().to_string(),
+    ];
+    summaries.iter().for_each(|text| assert!(!text.contains("objective_tolerance"), "{text}"));
+}
+
+#[test]
+fn the_free_flyer_docks() {
+    let ocp = free_flyer().objective_tolerance(1e-3).starts(8);
+    assert_near(&ocp.solve(FREE_FLYER_START).unwrap(), 7.91015);
+}
+
+#[test]
+fn the_glider_finds_its_range() {
+    assert_near(&glider().objective_tolerance(1e-3).solve(GLIDER_START).unwrap(), -1248.0);
+}
+
+#[test]
+fn the_bioreactor_finds_its_cycle() {
+    let ocp = Ocp::new(Bioreactor::default()).horizon(10.0).objective_tolerance(1e-3);
+    let plan = ocp.solve([1.0; 3]).unwrap();
+    assert_near(&plan, -0.614134);
+    assert_close(<[f64; 3]>::from(plan.state_at(0.0)), <[f64; 3]>::from(plan.final_state()), 1e-7);
+}
+
+#[test]
+fn the_cost_is_settled_to_its_tolerance() {
+    fesd_problem! {
+        struct Regulator;
+        state x: f64;
+        control u: f64;
+        param floor: f64 = -10;
+        dynamics { der(x) = u; }
+        constraints { x >= floor; }
+        cost { running = x * x + u * u; }
+    }
+    // Riccati's equation gives the cost tanh T.
+    for (horizon, tolerance) in [(1.0, 1e-5), (30.0, 1e-2), (30.0, 1e-4), (2000.0, 1e-3)] {
+        let ocp = Ocp::new(Regulator::default()).horizon(horizon).objective_tolerance(tolerance);
+        let optimum = f64::tanh(horizon);
+        assert_close([ocp.solve([1.0]).unwrap().objective()], [optimum], tolerance * optimum);
+    }
+}
