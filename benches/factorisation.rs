@@ -18,7 +18,10 @@ fn factorise_all(sequence: &KktSequence, feral: bool) -> (Vec<Option<usize>>, f6
 
 fn main() {
     let sequences = capture_kkt(|| {
-        _ = manipulation(Manipulation::default()).solve(MANIPULATION_START).unwrap()
+        _ = manipulation(Manipulation::default())
+            .ipopt_throughout(true)
+            .solve(MANIPULATION_START)
+            .unwrap()
     });
     let largest = sequences.iter().map(|sequence| sequence.blocks.len()).max().unwrap();
     println!("| grid | size | matrices | feral | fesd | ratio | same inertia |");

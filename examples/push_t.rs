@@ -22,24 +22,26 @@ fesd_problem! {
     dynamics { der(finger) = v; der(pose) = 0; }
     weights { finger = INFINITY; pose[2] = 3000; }
     constraints { touch: distance(circle(15).at(finger), tee.at(pose)) >= 0; }
-    path { v in -250..=250; finger in 5..=507; }
+ path { v in -80..=80; finger in 5..=507; }
 
     // The mean square distance of the block's points from their goals.
     let miss = norm_sqr(pose[0..2] - GOAL[0..2]) + 6000 * (1 - cos(pose[2] - GOAL[2]));
-    cost { running = 1e-5 * norm_sqr(v) + 0.01 * miss; terminal = miss; }
+    cost { running = 4e-5 * norm_sqr(v) + 0.005 * miss; terminal = miss; }
 }
 
-const PERIOD: f64 = 0.1;
+/// Each control is held for this many of gym-pusht's steps, which lets its servo keep up.
+const HOLD: usize = 4;
+const PERIOD: f64 = 0.1 * HOLD as f64;
 
 fn main() -> Result<(), Box<dyn Error>> {
-    let mut mpc = Ocp::new(PushT::default()).horizon(40.0 * PERIOD).intervals(40).mpc()?;
+    let mut mpc = Ocp::new(PushT::default()).horizon(20.0 * PERIOD).intervals(20).mpc()?;
     if std::env::args().any(|argument| argument == "--serve") {
         return serve(mpc);
     }
     let start = PushTState { finger: [90.0, 380.0], pose: [370.0, 190.0, -2.0] };
-    let run = Simulator::new(PushT::default()).intervals(70).tolerance(1e-8).run_with_feedback(
+    let run = Simulator::new(PushT::default()).intervals(24).tolerance(1e-8).run_with_feedback(
         start,
-        70.0 * PERIOD,
+        24.0 * PERIOD,
         |_, state| mpc.step(state).control().unwrap_or_default(),
     )?;
     println!("{run}");
@@ -49,8 +51,8 @@ fn main() -> Result<(), Box<dyn Error>> {
 }
 
 fn serve(mut mpc: Mpc<PushT>) -> Result<(), Box<dyn Error>> {
-    let mut speeds = [0.0; 2];
-    for line in std::io::stdin().lines() {
+    let (mut speeds, mut v) = ([0.0; 2], [0.0; 2]);
+    for (count, line) in std::io::stdin().lines().enumerate() {
         let numbers: Vec<f64> =
             line?.split_whitespace().map(str::parse).collect::<Result<_, _>>()?;
         let [x, y, block_x, block_y, angle] = numbers[..] else {
@@ -58,32 +60,18 @@ fn serve(mut mpc: Mpc<PushT>) -> Result<(), Box<dyn Error>> {
         };
         let angle = (angle - FRAC_PI_4 + PI).rem_euclid(TAU) + FRAC_PI_4 - PI;
         let measured = [x, y, block_x - 45.0 * angle.sin(), block_y + 45.0 * angle.cos(), angle];
-        // Bodies there may overlap by more than a measurement's error.
-        let state = Simulator::new(PushT::default()).project(measured).unwrap_or(measured.into());
-        let step = mpc.step(state);
-        if std::env::var("LOG").is_ok() {
-            eprintln!(
-                "{:.2?} {:.1?} {:?} {:?}",
-                state,
-                step.elapsed(),
-                step.outcome(),
-                mpc.plan().map(|p| (
-                    p.objective(),
-                    p.attempts()
-                        .iter()
-                        .map(|a| format!("{}:{:.2}", a.strategy(), a.objective().unwrap_or(-1.0)))
-                        .collect::<Vec<_>>()
-                ))
-            );
-        } // TRACE
-        let v = step.control().unwrap_or_default().v;
-        let [x, y] = [0, 1].map(|i| target(measured[i], &mut speeds[i], PERIOD * v[i]));
+        if count % HOLD == 0 {
+            // Bodies there may overlap by more than a measurement's error.
+            let state = Simulator::new(PushT::default()).project(measured);
+            v = mpc.step(state.unwrap_or(measured.into())).control().unwrap_or_default().v;
+        }
+        let [x, y] = [0, 1].map(|i| target(measured[i], &mut speeds[i], 0.1 * v[i]));
         println!("{x} {y}");
     }
     Ok(())
 }
 
-/// The target under which gym-pusht's servo moves the finger by `way` in one period.
+/// The target under which gym-pusht's servo moves the finger by `way` in a tenth of a second.
 fn target(position: f64, speed: &mut f64, way: f64) -> f64 {
     let follow = |lead: f64, speed: f64| {
         (0..10).fold((0.0, speed), |(moved, speed), _| {

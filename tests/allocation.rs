@@ -54,9 +54,9 @@ fn evaluating_the_nonlinear_program() {
 
 #[test]
 fn factorising_once_set_up() {
-    for sequence in
-        capture_kkt(|| _ = push(Push::default()).intervals(10).solve(PUSH_START).unwrap())
-    {
+    for sequence in capture_kkt(|| {
+        _ = push(Push::default()).ipopt_throughout(true).intervals(10).solve(PUSH_START).unwrap()
+    }) {
         let (mut kkt, mut x) = (
             Kkt::new(&sequence.blocks, sequence.constraints, &sequence.entries),
             vec![1.0; sequence.blocks.len()],

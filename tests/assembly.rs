@@ -103,8 +103,12 @@ fn jacobian_and_hessian_are_right_under_every_option() {
                 &mut random,
             );
         }
-        check_derivatives(Assembled::new(Remembering::default(), 2, true, formulation, PathChecks::Stages, false).unwrap(), &mut random);
-check_derivatives(
+        check_derivatives(
+            Assembled::new(Remembering::default(), 2, true, formulation, PathChecks::Stages, false)
+                .unwrap(),
+            &mut random,
+        );
+        check_derivatives(
             Assembled::new(
                 Manipulation::default(),
                 2,
@@ -171,7 +175,11 @@ fn compare_with_feral(sequence: &KktSequence, random: &mut fastrand::Rng) -> usi
 #[test]
 fn real_kkt_matrices_get_ferals_inertia() {
     let sequences = capture_kkt(|| {
-        _ = manipulation(Manipulation::default()).ipopt_throughout(true).intervals(10).solve(MANIPULATION_START).unwrap()
+        _ = manipulation(Manipulation::default())
+            .ipopt_throughout(true)
+            .intervals(10)
+            .solve(MANIPULATION_START)
+            .unwrap()
     });
     let mut random = fastrand::Rng::with_seed(3);
     assert!(

@@ -5,7 +5,7 @@ mod common;
 use common::assert_close;
 use common::control::*;
 use common::published::*;
-use fesd::{Model, Ocp, Plan, fesd_problem};
+use fesd::{Model, Ocp, Plan, Simulator, fesd_problem};
 
 #[track_caller]
 fn assert_near<M: Model>(plan: &Plan<M>, optimum: f64) {
@@ -39,7 +39,18 @@ fn where_finer_controls_gain_little_it_does_not() {
 #[test]
 fn the_free_flyer_docks() {
     let ocp = free_flyer().objective_tolerance(1e-3).starts(8);
-    assert_near(&ocp.solve(FREE_FLYER_START).unwrap(), 7.91015);
+    let plan = ocp.solve(FREE_FLYER_START).unwrap();
+    // The published value is a local minimum. A plan that is cheaper must prove itself in a replay.
+    assert!(plan.objective() < 7.91015 * 1.001, "{plan}");
+    let run = Simulator::new(FreeFlyer::default()).plan(&plan).run(FREE_FLYER_START, 12.0).unwrap();
+    assert_close(<[f64; 6]>::from(run.final_state()), [0.0; 6], 1e-3);
+    let times: Vec<_> = plan.interval_times().collect();
+    let mut fuel = 0.0;
+    for (FreeFlyerControl { u }, span) in plan.controls().zip(times.windows(2)) {
+        assert!(u.iter().all(|jet| *jet > -1e-9) && (u[0] + u[1]).max(u[2] + u[3]) < 1.0 + 1e-7);
+        fuel += u.iter().sum::<f64>() * (span[1] - span[0]);
+    }
+    assert_close([plan.objective()], [fuel], 1e-9);
 }
 
 #[test]

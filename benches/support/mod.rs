@@ -7,6 +7,8 @@
 pub mod check;
 #[path = "../../tests/common/control.rs"]
 pub mod control;
+#[path = "../../tests/common/published.rs"]
+pub mod published;
 #[path = "../../tests/common/simulation.rs"]
 pub mod simulation;
 
@@ -29,7 +31,7 @@ pub fn python(script: &str, arguments: &[&str]) -> Value {
         .expect("Python 3 should be installed");
     assert!(
         output.status.success(),
-        "{script} failed; it needs `pip install casadi`\n{}",
+        "{script} failed; its first lines say what it needs\n{}",
         String::from_utf8_lossy(&output.stderr)
     );
     serde_json::from_slice(&output.stdout).expect("the script prints JSON")

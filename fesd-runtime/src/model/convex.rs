@@ -14,8 +14,10 @@ pub const MAX_VERTICES: usize = 32;
 /// Separations within this share of the shapes' size are a tie, which a face wins. That is a hundred
 /// times what rounding leaves of a contact, so that a vertex on a corner has a steady normal.
 const TIE: f64 = 1e-13;
-/// Directions from which two ellipses are searched besides their axes, so that no two turning
-/// points of the separation lie between neighbours.
+/// An overlap of this share of the size may put a vertex where an ellipse has several nearest points.
+const DEEP: f64 = 1e-6;
+/// Directions from which that case, and two ellipses, are searched besides their axes, so that no two
+/// turning points of the separation lie between neighbours.
 const EXTRA_DIRECTIONS: usize = 16;
 /// Enough to find a direction by bisection alone.
 const MAX_ITERATIONS: usize = 60;
@@ -61,6 +63,7 @@ impl<'a> Shape<'a> {
     }
 
     /// The vertex that lies furthest along `n`.
+    #[inline]
     fn furthest(&self, n: Vector) -> usize {
         (1..self.points.len()).fold(0, |best, next| {
             if dot(n, self.points[next]) > dot(n, self.points[best]) { next } else { best }
@@ -68,6 +71,7 @@ impl<'a> Shape<'a> {
     }
 
     /// How far an ellipse reaches beyond its centre along `n`, and two derivatives by the angle of `n`.
+    #[inline]
     fn reach(&self, n: Vector) -> [f64; 3] {
         let Some(axes) = self.axes else { return [0.0; 3] };
         let (along, turned) =
@@ -78,6 +82,7 @@ impl<'a> Shape<'a> {
     }
 
     /// Each face's outward normal, and the sign that makes the right-hand normal of an edge that.
+    #[inline]
     fn faces(&self) -> impl Iterator<Item = (Vector, f64)> {
         let points = if self.points.len() > 1 { self.points } else { &[] };
         let edge =
@@ -122,20 +127,13 @@ impl Pair<'_> {
         [0, 1, 2].map(|order| plain[order] - first[order] - second[order])
     }
 
-    fn offer(&mut self, normal: Vector, face: Option<(usize, usize, f64)>) {
-        let (mut vertices, mut faces) = (self.vertices(normal), [0.0; 2]);
-        if let Some((shape, edge, sign)) = face {
-            (vertices[shape], faces[shape]) = (edge, sign);
-        }
+    /// Tries a `normal` that belongs to no face.
+    fn offer(&mut self, normal: Vector) {
+        let vertices = self.vertices(normal);
         let [distance, _, bend] = self.separation(normal, vertices);
         if distance > self.best.distance + self.tie {
-            self.best = Closest {
-                distance,
-                normal,
-                vertices,
-                faces,
-                turns: face.is_none() && bend < -self.tie,
-            };
+            self.best =
+                Closest { distance, normal, vertices, faces: [0.0; 2], turns: bend < -self.tie };
         }
     }
 
@@ -143,26 +141,45 @@ impl Pair<'_> {
         // The shape with more faces goes first, and so wins a tie.
         let first = usize::from(self.shapes[1].points.len() > self.shapes[0].points.len());
         for shape in [first, 1 - first] {
-            let (own, side) = (self.shapes[shape], if shape == 0 { 1.0 } else { -1.0 });
+            let (own, other, side) =
+                (self.shapes[shape], self.shapes[1 - shape], if shape == 0 { 1.0 } else { -1.0 });
             for (edge, (normal, sign)) in own.faces().enumerate() {
-                self.offer(scaled(side, normal), Some((shape, edge, side * sign)));
+                let nearest = other.furthest(scaled(-1.0, normal));
+                let distance = dot(normal, minus(other.points[nearest], own.points[edge]))
+                    - other.reach(normal)[0];
+                if distance > self.best.distance + self.tie {
+                    let (mut vertices, mut faces) = ([nearest; 2], [0.0; 2]);
+                    (vertices[shape], faces[shape]) = (edge, side * sign);
+                    self.best = Closest {
+                        distance,
+                        normal: scaled(side, normal),
+                        vertices,
+                        faces,
+                        turns: false,
+                    };
+                }
             }
         }
     }
 
     fn try_nearest_vertices(&mut self) {
-        let [a, b] = self.shapes;
-        let offsets = a.points.iter().flat_map(|&a| b.points.iter().map(move |&b| minus(b, a)));
-        if let Some(offset) =
-            offsets.reduce(|best, next| if dot(next, next) < dot(best, best) { next } else { best })
-        {
-            self.offer(unit(offset), None);
+        let ([a, b], mut nearest) = (self.shapes, (f64::INFINITY, [0.0; 2]));
+        for &from in a.points {
+            for offset in b.points.iter().map(|&to| minus(to, from)) {
+                if dot(offset, offset) < nearest.0 {
+                    nearest = (dot(offset, offset), offset);
+                }
+            }
+        }
+        // Where shapes overlap, a face always decides.
+        if self.best.distance > -self.tie || self.best.distance == f64::NEG_INFINITY {
+            self.offer(unit(nearest.1));
         }
     }
 
     /// Looks for a peak of the separation between each two neighbours of the faces' normals and the
     /// ellipses' axes. The same vertices decide throughout such a sector.
-    fn try_sectors(&mut self) {
+    fn try_sectors(&mut self, is_thorough: bool) {
         let [a, b] = self.shapes;
         let axes = a
             .axes
@@ -174,13 +191,14 @@ impl Pair<'_> {
         let normals =
             a.faces().map(|face| face.0).chain(b.faces().map(|face| scaled(-1.0, face.0)));
         // Each step turns by a sixteenth.
-        let extra = core::iter::successors(a.axes.and(b.axes).map(|_| [1.0, 0.0]), |&n| {
+        let extra = core::iter::successors(is_thorough.then_some([1.0, 0.0]), |&n| {
             Some(minus(
                 scaled(0.923_879_532_511_286_7, n),
                 scaled(-0.382_683_432_365_089_8, across(n)),
             ))
         });
-        let (mut directions, mut count) = ([(0.0, [0.0; 2]); MAX_VERTICES + 4], 0);
+        let (mut directions, mut count) =
+            ([(0.0, [0.0; 2]); MAX_VERTICES + 4 + EXTRA_DIRECTIONS], 0);
         for (slot, n) in
             directions.iter_mut().zip(axes.chain(normals).chain(extra.take(EXTRA_DIRECTIONS)))
         {
@@ -197,9 +215,9 @@ impl Pair<'_> {
             let leaves =
                 |slope: f64, bend: f64| slope > self.tie || (slope >= -self.tie && bend > 0.0);
             if rise.abs() <= self.tie && first_bend <= 0.0 {
-                self.offer(from, None);
+                self.offer(from);
             } else if leaves(rise, first_bend) && leaves(-fall, last_bend) {
-                self.offer(self.peak(from, to, vertices), None);
+                self.offer(self.peak(from, to, vertices));
             }
         }
     }
@@ -240,12 +258,16 @@ impl Closest {
         let mut pair = Pair { shapes, tie: TIE * size, best };
         pair.try_faces();
         if shapes.iter().any(|shape| shape.axes.is_some()) {
-            pair.try_sectors()
+            let is_thorough = shapes.iter().all(|shape| shape.axes.is_some());
+            pair.try_sectors(is_thorough);
+            if !is_thorough && pair.best.distance < -DEEP * size {
+                pair.try_sectors(true);
+            }
         } else {
             pair.try_nearest_vertices()
         }
         if pair.best.distance == f64::NEG_INFINITY {
-            pair.offer([1.0, 0.0], None);
+            pair.offer([1.0, 0.0]);
         }
         pair.best
     }

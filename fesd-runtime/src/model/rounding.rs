@@ -131,9 +131,9 @@ fn tabulated(x: Rounded, table: &[Rounded]) -> Rounded {
         [0, 1].map(|order| spline(count, &xs, &ys, x.value, order)),
         knots_below(count, &xs, x.value),
     );
-    // The piece's terms are some tens of times its neighbouring values.
+    // The terms of this piece and the next are some tens of times the neighbouring values.
     let terms =
-        (near.saturating_sub(3)..count.min(near + 3)).map(|i| 8.0 * ys(i).abs()).sum::<f64>();
+        (near.saturating_sub(4)..count.min(near + 4)).map(|i| 8.0 * ys(i).abs()).sum::<f64>();
     Rounded {
         value,
         error: slope.abs() * (x.error + f64::EPSILON * x.value.abs()) + f64::EPSILON * terms,

@@ -9,6 +9,20 @@ const GROWTH: f64 = 1.5;
 /// Or once a load ends this share of the scene away from where it did.
 const DISPLACEMENT: f64 = 0.02;
 
+/// A load that moves by this share of the scene in the last interval is being served.
+const PROGRESS: f64 = 1e-3;
+
+/// Whether contact still moves state `i` in the plan's last interval.
+fn is_pushed_to_the_end(plan: &Candidate, i: usize) -> bool {
+    let (record, last) = (&plan.record, plan.record.times.len() - 1);
+    let way = record.state(last)[i] - record.state(record.first_point(record.intervals() - 1))[i];
+    let pushes = |(k, force): (usize, &f64)| {
+        *force > 0.0 && record.info.gap_states(k).any(|state| state == i)
+    };
+    way.abs() > PROGRESS * plan.scaling.scene(i)
+        && record.multiplier(last).iter().enumerate().any(pushes)
+}
+
 /// What the last check found.
 struct Check {
     prospect: Prospect,
@@ -64,6 +78,11 @@ impl Lookout {
             (self.cost_of_standing(session.evaluator, plan), plan.verification.objective);
         let end = &self.point[..plan.scaling.states.len()];
         let is_due = self.last.as_ref().is_none_or(|last| {
+            if last.prospect.loads.iter().any(|&i| is_pushed_to_the_end(plan, i))
+                && last.prospect.unserved.is_none()
+            {
+                return false;
+            }
             let (possible, share) =
                 (standing - last.floor, (standing - last.floor) / (objective - last.floor));
             let has_moved = last

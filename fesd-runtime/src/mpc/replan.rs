@@ -71,13 +71,20 @@ impl<M: Model> Mpc<M> {
         let budget = self
             .budget
             .filter(|_| age.is_some() || (self.last.is_some() && self.is_hopeless(instance)));
-        // A search that is under way gets half of each step.
-        let own = budget.map(|budget| if self.background.is_some() { budget / 2 } else { budget });
-        self.watch.time_limit = [self.solver.ocp.watch.time_limit, own].into_iter().flatten().min();
+        self.watch.time_limit =
+            [self.solver.ocp.watch.time_limit, budget].into_iter().flatten().min();
+        // A plan that cannot be shifted in time leaves more and more of the steps to the search.
+        let is_left = |age: usize| {
+            budget.is_some() && self.background.is_some() && !is_new && !age.is_power_of_two()
+        };
         let mut statistics = Statistics::default();
-        let shifted = match age
-            .map(|age| self.shift(instance, age, budget.is_some(), started, &mut statistics))
-        {
+        let shifted = match age.map(|age| (age, is_left(age))).map(|(age, is_left)| {
+            if is_left {
+                Ok(Shifted::Lost(Reason::NoPlan))
+            } else {
+                self.shift(instance, age, budget.is_some(), started, &mut statistics)
+            }
+        }) {
             Some(Err(late)) if late.kind() == ErrorKind::TimeLimit && budget.is_some() => {
                 Some(Shifted::Lost(Reason::NoPlan))
             }
@@ -132,7 +139,8 @@ impl<M: Model> Mpc<M> {
         started: Instant,
         statistics: &mut Statistics,
     ) -> Result<Shifted> {
-        let Self { solver, last: Some(last), tracker, lookout, watch, background, .. } = self
+        let Self { solver, last: Some(last), tracker, lookout, watch, background, steps, .. } =
+            self
         else {
             return Ok(Shifted::Lost(Reason::NoPlan));
         };
@@ -163,7 +171,9 @@ impl<M: Model> Mpc<M> {
             let Some(next) = tracker.next.as_mut().filter(|_| is_plan) else {
                 return Ok(Shifted::Flawed);
             };
-            session.examine(next);
+            if *steps % Settings::STEPS_PER_EXAMINATION == 0 {
+                session.examine(next);
+            }
             let found = &mut last.found;
             found.evidence = Evidence {
                 is_b_stationary: !shows_cheaper_modes(session, next, 0),

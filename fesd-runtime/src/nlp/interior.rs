@@ -92,7 +92,7 @@ impl Interior {
             (tuning.barrier, 0, 0, 0.0_f64);
         let (feasibility, least_barrier) =
             (tuning.feasibility.min(tuning.tolerance), tuning.tolerance / 11.0);
-        let (mut is_reported, mut brake) = (false, 0.0_f64);
+        let (mut is_reported, mut has_factors, mut brake) = (false, false, 0.0_f64);
         let patience = if self.kinks.is_some() {
             PATIENCE * tuning.max_iterations as f64
         } else {
@@ -133,7 +133,14 @@ impl Interior {
             if (iteration > 0 && is_within(1.0, 1.0)) || acceptable >= ACCEPTABLE_ITERATIONS {
                 return Ok(());
             }
-            if iteration >= tuning.max_iterations || largest(&system.point.primal) > DIVERGED {
+            if has_factors
+                && errors.optimality(0.0) <= tuning.tolerance
+                && errors.violation <= tuning.tolerance
+                && self.settle(problem, barrier, feasibility)
+            {
+                return Ok(());
+            }
+            if iteration >= tuning.max_iterations || largest(&self.system.point.primal) > DIVERGED {
                 return Err(if iteration >= tuning.max_iterations {
                     Status::OutOfIterations
                 } else {
@@ -177,7 +184,7 @@ impl Interior {
                 } else {
                     caution
                 };
-                iteration += 1;
+                (iteration, has_factors) = (iteration + 1, true);
             } else if errors.violation <= feasibility {
                 return if acceptable > 0 {
                     Ok(())
@@ -187,9 +194,37 @@ impl Interior {
             } else {
                 restore(system, search, shape, problem, (barrier, &mut iteration))?;
                 search.forget();
-                is_reported = true;
+                (is_reported, has_factors) = (true, false);
             }
         }
+    }
+
+    /// Removes what is left of the violation with the last factors, at a quarter of an iteration's
+    /// cost for each try. Nothing changes unless that succeeds.
+    fn settle(&mut self, problem: &mut dyn Problem, barrier: f64, feasibility: f64) -> bool {
+        let Self { system, search, .. } = self;
+        let mut violation = largest(&system.point.violations);
+        system.pull.fill(0.0);
+        search.violations.copy_from_slice(&system.point.violations);
+        while system.solve(problem, &search.violations, &mut search.direction)
+            && system.longest_share(&search.direction.primal, barrier) == 1.0
+            && search.try_share(system, problem, 1.0)
+        {
+            let before = std::mem::replace(&mut violation, largest(&search.trial.violations));
+            if violation <= feasibility {
+                std::mem::swap(&mut system.point, &mut search.trial);
+                return true;
+            }
+            if violation > 0.1 * before {
+                break;
+            }
+            search
+                .violations
+                .iter_mut()
+                .zip(&search.trial.violations)
+                .for_each(|(sum, left)| *sum += left);
+        }
+        false
     }
 
     /// Newton's step, with the Hessian shifted by at least `caution` and until its inertia is right.

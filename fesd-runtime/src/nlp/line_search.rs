@@ -25,7 +25,8 @@ pub struct LineSearch {
     pub direction: Direction,
     pub trial: Point,
     corrected: Direction,
-    violations: Vec<f64>,
+    /// Room for what a correction should remove.
+    pub violations: Vec<f64>,
 }
 
 /// A step that was accepted.

@@ -147,8 +147,12 @@ struct StoredEvidence {
     curvature: Curvature,
     is_b_stationary: bool,
     motion_error: Number,
-    #[serde(default)]
+    #[serde(default, skip_serializing_if = "is_zero")]
     finer_controls_gain: f64,
+}
+
+fn is_zero(value: &f64) -> bool {
+    *value == 0.0
 }
 
 impl StoredEvidence {

@@ -162,6 +162,16 @@ impl Gauge {
                 scaling.states[i].contact_noise += (push * force).abs()
             });
         }
+        // A body that rocks by rounding turns its normals, and so is pushed sideways.
+        if position.active.len() > 1 {
+            for (&(i, j), coupling) in
+                M::INFO.rhs_jacobian.iter().zip(&self.couplings).filter(|(entry, _)| entry.1 < nx)
+            {
+                let left = (coupling * scaling.states[i].memory(step)).min(1.0)
+                    * scaling.states[j].contact_noise;
+                scaling.states[i].contact_noise = scaling.states[i].contact_noise.max(left);
+            }
+        }
         if scaling.states[..nx].iter().any(|scale| !scale.has_started) {
             self.lend_sizes(system, position, step);
         }

@@ -83,7 +83,7 @@ fn improve(
     let variant = current.variant.clone();
     let worthwhile =
         Settings::WORTHWHILE_CHANGE * variant.last_point() as f64 / current.scaling.cost.factor;
-    let mut seen = vec![schedule];
+    let (mut seen, mut has_paid) = (vec![schedule], true);
     for _ in 0..Settings::MAX_MODE_CHANGES {
         let mut next = cheaper_modes(session, current);
         next.tidy(
@@ -112,7 +112,9 @@ fn improve(
         if saved > 0.0 {
             *current = changed;
         }
-        if returns || saved <= 0.0 || (saved < worthwhile && !has_held_step(session, current)) {
+        // One change may only open the way for the next, by taking a switch to its interval's end.
+        let had_paid = std::mem::replace(&mut has_paid, saved >= worthwhile);
+        if returns || saved <= 0.0 || !(has_paid || (had_paid && has_held_step(session, current))) {
             break;
         }
     }

@@ -183,8 +183,9 @@ impl Settings {
     pub const MAX_SCHEDULES: usize = 4;
     /// Each change moves a switch by one interval, and the coarse grid is seldom off by more than a few.
     pub const MAX_MODE_CHANGES: usize = 12;
-    /// Changes go on while each saves this share of the scaled cost.
-    pub const WORTHWHILE_CHANGE: f64 = 1e-4;
+    /// Changes go on while each saves this share of the scaled cost: a few thousandths of the cost
+    /// itself, which is less than the grid's own error.
+    pub const WORTHWHILE_CHANGE: f64 = 1e-3;
     /// A change of modes that does not solve at once is not worth more.
     pub const MODE_CHANGE: Tuning = Tuning {
         barrier: 1e-6,
@@ -196,7 +197,7 @@ impl Settings {
     };
     /// A solve from the last plan. It runs again within one interval, so optimality need not be exact.
     pub const SHIFTED: Tuning = Tuning {
-        tolerance: 1e-4,
+        tolerance: 1e-3,
         feasibility: 0.2 * Self::RESIDUAL,
         barrier: 1e-5,
         push: 1e-5,
@@ -288,6 +289,9 @@ impl Settings {
 impl Settings {
     /// A state this share of the scene from where it was expected has jumped.
     pub const STATE_JUMP: f64 = 0.2;
+    /// Where a step's solve leaves the curvature open, it is examined in one of this many steps. A
+    /// saddle costs little for so long, and the examination as much as the solve.
+    pub const STEPS_PER_EXAMINATION: usize = 4;
     /// An interval of a shifted plan is judged again once its states have moved by this share of the
     /// scene: half of what the judge calls gross.
     pub const UNJUDGED_MOTION: f64 = 0.01;

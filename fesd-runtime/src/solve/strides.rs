@@ -29,13 +29,14 @@ pub fn limit_to(session: &mut Session, guess: &Record, trusted: impl Fn(usize) -
 }
 
 /// The intervals in which a limit holds a state back nearly all the way, as it does a real motion.
-/// A false one meets it at single points.
+/// A false one meets it at single points. A limit may also keep a switch from moving, by capping a step.
 pub fn restrained_intervals(solved: &Candidate) -> impl Iterator<Item = usize> {
     let (record, limits) = (&solved.record, &solved.scaling.speed_limits);
     (0..record.intervals()).filter(|_| solved.variant.limits_strides).filter(move |&interval| {
         (0..limits.len()).any(|i| {
             record.info.is_constrained(i)
-                && speed(record, interval, i) > Settings::RESTRAINED * limits[i]
+                && speed(record, interval, i).max(long_stride(record, interval, i))
+                    > Settings::RESTRAINED * limits[i]
         })
     })
 }
@@ -47,4 +48,17 @@ fn speed(record: &Record, interval: usize, i: usize) -> f64 {
         .map(|point| (record.state(point + 1)[i] - record.state(point)[i]).abs())
         .sum();
     way / (record.times[last] - record.times[first])
+}
+
+/// How far state `i` moves in a step that a switch has made long, over the interval's mean step.
+fn long_stride(record: &Record, interval: usize, i: usize) -> f64 {
+    let (elements, stages) =
+        (record.first_element(interval)..record.first_element(interval + 1), record.tableau.stages);
+    let mean = record.steps[elements.clone()].iter().sum::<f64>() / elements.len() as f64;
+    let way = |n: usize| (record.state((n + 1) * stages)[i] - record.state(n * stages)[i]).abs();
+    elements
+        .filter(|&n| record.steps[n] > Settings::RESTRAINED * Settings::SPEED_LIMIT.0 * mean)
+        .map(way)
+        .fold(0.0, f64::max)
+        / mean
 }
