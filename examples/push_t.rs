@@ -24,8 +24,8 @@ fesd_problem! {
     constraints { touch: distance(circle(15).at(finger), tee.at(pose)) >= 0; }
  path { v in -80..=80; finger in 5..=507; }
 
-    // The mean square distance of the block's points from their goals.
-    let miss = norm_sqr(pose[0..2] - GOAL[0..2]) + 6000 * (1 - cos(pose[2] - GOAL[2]));
+    // About the mean square distance of the block's points from their goals.
+    let miss = norm_sqr(pose[0..2] - GOAL[0..2]) + 3000 * (pose[2] - GOAL[2]).powi(2);
     cost { running = 4e-5 * norm_sqr(v) + 0.005 * miss; terminal = miss; }
 }
 
@@ -51,19 +51,39 @@ fn main() -> Result<(), Box<dyn Error>> {
 }
 
 fn serve(mut mpc: Mpc<PushT>) -> Result<(), Box<dyn Error>> {
-    let (mut speeds, mut v) = ([0.0; 2], [0.0; 2]);
+    let (mut speeds, mut v, mut angle) = ([0.0; 2], [0.0; 2], FRAC_PI_4);
     for (count, line) in std::io::stdin().lines().enumerate() {
         let numbers: Vec<f64> =
             line?.split_whitespace().map(str::parse).collect::<Result<_, _>>()?;
-        let [x, y, block_x, block_y, angle] = numbers[..] else {
+        let [x, y, block_x, block_y, wrapped] = numbers[..] else {
             return Err(format!("expected five numbers, but read {}", numbers.len()).into());
         };
-        let angle = (angle - FRAC_PI_4 + PI).rem_euclid(TAU) + FRAC_PI_4 - PI;
+        angle += (wrapped - angle + PI).rem_euclid(TAU) - PI;
         let measured = [x, y, block_x - 45.0 * angle.sin(), block_y + 45.0 * angle.cos(), angle];
         if count % HOLD == 0 {
             // Bodies there may overlap by more than a measurement's error.
             let state = Simulator::new(PushT::default()).project(measured);
-            v = mpc.step(state.unwrap_or(measured.into())).control().unwrap_or_default().v;
+            let step = mpc.step(state.unwrap_or(measured.into()));
+            v = step.control().unwrap_or_default().v;
+            if std::env::var("LOG").is_ok() {
+                eprintln!(
+                    "{measured:.2?} {:.0?} {:?} {:.1?}",
+                    step.elapsed(),
+                    step.outcome(),
+                    mpc.plan().map(|p| (
+                        p.objective(),
+                        p.final_state().pose,
+                        p.attempts()
+                            .iter()
+                            .map(|a| format!(
+                                "{}:{:.2}",
+                                a.strategy(),
+                                a.objective().unwrap_or(-1.0)
+                            ))
+                            .collect::<Vec<_>>()
+                    ))
+                );
+            } // TRACE
         }
         let [x, y] = [0, 1].map(|i| target(measured[i], &mut speeds[i], 0.1 * v[i]));
         println!("{x} {y}");

@@ -23,6 +23,8 @@ pub struct Background {
     thread: Option<JoinHandle<(Report, Tools)>>,
     /// The step whose state it began with.
     pub step: usize,
+    /// It began while the shifted plan still served.
+    pub only_improves: bool,
 }
 
 /// Ends the search's turn, even if a user's callback panics.
@@ -39,13 +41,15 @@ impl Background {
         quest: Quest,
         mut models: Models<M>,
         mut tools: Tools,
-        settings: Settings,
+        mut settings: Settings,
         watch: &Watch,
         step: usize,
     ) -> Result<Self> {
         let (baton, abandoned) = (Arc::new(Baton::new()), Cancellation::new());
         let watch = Watch { time_limit: None, abandoned: Some(abandoned.clone()), ..watch.clone() };
         let (ending, pausing) = (Ending(baton.clone()), baton.clone());
+        // IPOPT takes a millisecond to start, in which it cannot pause.
+        settings.ipopt_use.is_last_resort = true;
         quest.instance.prepare(&mut models);
         models.pause = Some(Box::new(move || pausing.pause_if_due()));
         let search = move || {
@@ -62,7 +66,16 @@ impl Background {
                 format!("no thread could be started for the search: {error}"),
             )
         })?;
-        Ok(Self { baton, abandoned, thread: Some(thread), step })
+        Ok(Self { baton, abandoned, thread: Some(thread), step, only_improves: false })
+    }
+
+    /// It then ends within its next turns.
+    pub fn abandon(&self) {
+        self.abandoned.cancel();
+    }
+
+    pub fn is_abandoned(&self) -> bool {
+        self.abandoned.is_cancelled()
     }
 
     /// Searches on for the time that is `left`. Gives the result once there is one.

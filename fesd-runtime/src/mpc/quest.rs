@@ -22,6 +22,8 @@ pub struct Quest {
     pub lead: Lead,
     /// A body whose move would gain less is let be.
     pub least_gain: f64,
+    /// Any new plan will do for now.
+    pub is_urgent: bool,
 }
 
 pub struct Report {
@@ -64,7 +66,7 @@ impl Quest {
                 settings,
                 Opening { kind, guess: Source { record: &record, unknowns, shift: 0.0 } },
             );
-            search.seeding.least_gain = self.least_gain;
+            (search.seeding.least_gain, search.is_urgent) = (self.least_gain, self.is_urgent);
             let found = search.run();
             unmet_gain = search.seeding.unmet_gain();
             found

@@ -71,12 +71,11 @@ impl<M: Model> Mpc<M> {
         let budget = self
             .budget
             .filter(|_| age.is_some() || (self.last.is_some() && self.is_hopeless(instance)));
+        let for_solving = budget.map(|budget| budget - budget / Settings::BUDGET_PER_JUDGING);
         self.watch.time_limit =
-            [self.solver.ocp.watch.time_limit, budget].into_iter().flatten().min();
+            [self.solver.ocp.watch.time_limit, for_solving].into_iter().flatten().min();
         // A plan that cannot be shifted in time leaves more and more of the steps to the search.
-        let is_left = |age: usize| {
-            budget.is_some() && self.background.is_some() && !is_new && !age.is_power_of_two()
-        };
+        let is_left = |age: usize| budget.is_some() && !is_new && !(age + 1).is_power_of_two();
         let mut statistics = Statistics::default();
         let shifted = match age.map(|age| (age, is_left(age))).map(|(age, is_left)| {
             if is_left {
@@ -95,12 +94,20 @@ impl<M: Model> Mpc<M> {
         let needs_search = !matches!(shifted, Some(Shifted::Good));
         if let Some(budget) = budget {
             let left = || budget.saturating_sub(started.elapsed());
-            if needs_search && self.background.is_none() && !left().is_zero() {
-                let (quest, tools) =
-                    (self.quest(instance, shifted), self.spare_tools.take().unwrap_or_default());
+            // A search for a better plan is out of date once there is none.
+            self.background
+                .iter()
+                .filter(|search| search.only_improves && kept.is_none() && age > Some(1))
+                .for_each(Background::abandon);
+            if needs_search
+                && self.background.is_none()
+                && left() > budget / Settings::BUDGET_PER_JUDGING
+            {
+                let quest = Quest { is_urgent: true, ..self.quest(instance, shifted) };
+                let tools = self.spare_tools.take().unwrap_or_default();
                 let (models, settings) =
                     (Models::new(&self.solver.ocp.models)?, self.solver.settings.clone());
-                self.background = Some(Background::start(
+                let search = self.background.insert(Background::start(
                     quest,
                     models,
                     tools,
@@ -108,6 +115,7 @@ impl<M: Model> Mpc<M> {
                     &self.watch,
                     self.steps,
                 )?);
+                search.only_improves = kept.is_some();
             }
             return self.search_on(left(), kept, started);
         }
@@ -221,7 +229,7 @@ impl<M: Model> Mpc<M> {
         };
         let least_gain =
             if matches!(lead, Lead::Solved(_)) { self.lookout.backoff.least_gain() } else { 0.0 };
-        Quest { instance: self.rescaled(instance), lead, least_gain }
+        Quest { instance: self.rescaled(instance), lead, least_gain, is_urgent: false }
     }
 
     fn search_now(
@@ -254,14 +262,18 @@ impl<M: Model> Mpc<M> {
         kept: Option<StepOutcome>,
         started: Instant,
     ) -> Result<StepOutcome> {
-        let ended = self
-            .background
-            .as_mut()
-            .filter(|_| !left.is_zero())
-            .and_then(|search| search.work(left));
+        let least = self.budget.unwrap_or_default() / Settings::BUDGET_PER_JUDGING;
+        let ended =
+            self.background.as_mut().filter(|_| left > least).and_then(|search| search.work(left));
         let Some((report, tools)) = ended else { return Ok(kept.unwrap_or(StepOutcome::Late)) };
         self.spare_tools = Some(tools);
-        match self.background.take().map(|search| search.step) {
+        match self
+            .background
+            .take()
+            .filter(|search| !search.is_abandoned())
+            .map(|search| search.step)
+        {
+            None => Ok(kept.unwrap_or(StepOutcome::Late)),
             Some(step) if step < self.steps && report.found.is_ok() => {
                 self.lookout.backoff.note(report.unmet_gain);
                 self.pending = report

@@ -110,7 +110,7 @@ impl IntervalSolver {
             ..Instance::new(evaluator, point, length, (length, length))
         };
         let (watch, ipopt_use) =
-            (Watch::default(), IpoptUse { throughout: Ipopt::IS_PRESENT, options: Vec::new() });
+            (Watch::default(), IpoptUse { throughout: Ipopt::IS_PRESENT, ..IpoptUse::default() });
         let mut session = Session::new(
             &mut self.tools,
             evaluator,

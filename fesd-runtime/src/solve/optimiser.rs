@@ -22,6 +22,8 @@ const MODE_REACH: usize = 3;
 pub struct IpoptUse {
     pub options: Vec<(String, String)>,
     pub throughout: bool,
+    /// Our solver tries the cold solves too.
+    pub is_last_resort: bool,
 }
 
 impl IpoptUse {
@@ -117,7 +119,7 @@ impl Tools {
         let has_ipopt = Ipopt::IS_PRESENT && std::env::var("OWN").is_err(); // TRACE
         let may_take_over = has_ipopt && !job.tuning.is_optional && !info.has_kinks();
         self.workbench(info, variant);
-        if !(is_wished || (may_take_over && job.tuning.is_cold)) {
+        if !(is_wished || (may_take_over && job.tuning.is_cold && !wish.is_last_resort)) {
             if may_take_over {
                 self.start.copy_from(iterate);
             }

@@ -50,6 +50,8 @@ pub struct Search<'a, 's> {
     session: &'a mut Session<'s>,
     strategies: Strategies<'a>,
     pub seeding: Seeding<'s>,
+    /// The first new plan ends it, since the state moves on meanwhile.
+    pub is_urgent: bool,
     attempts: Vec<Attempt>,
     /// The cheapest plan so far.
     best: Option<Judged>,
@@ -75,6 +77,7 @@ impl<'a, 's> Search<'a, 's> {
             strategies: Strategies::new(settings, opening, session),
             session,
             seeding,
+            is_urgent: false,
             attempts: Vec::new(),
             best: None,
             flawed: None,
@@ -84,6 +87,11 @@ impl<'a, 's> Search<'a, 's> {
 
     pub fn run(&mut self) -> Result<Found> {
         loop {
+            if self.is_urgent
+                && self.best.as_ref().is_some_and(|best| best.origin != Strategy::Shifted)
+            {
+                return self.conclude(None);
+            }
             self.survey()?;
             let Some((strategy, reason)) = self.findings().next() else {
                 return self.conclude(None);

@@ -289,6 +289,9 @@ impl Settings {
 impl Settings {
     /// A state this share of the scene from where it was expected has jumped.
     pub const STATE_JUMP: f64 = 0.2;
+    /// One part in this many of a time budget is kept for what cannot be interrupted, such as the
+    /// last iteration and the judging.
+    pub const BUDGET_PER_JUDGING: u32 = 5;
     /// Where a step's solve leaves the curvature open, it is examined in one of this many steps. A
     /// saddle costs little for so long, and the examination as much as the solve.
     pub const STEPS_PER_EXAMINATION: usize = 4;

@@ -333,14 +333,14 @@ impl<'e> Seeder<'e> {
     fn span(&self, sequence: &Sequence) -> f64 {
         let (info, duration, horizon) =
             (self.geometry.info, sequence.duration(), self.instance.horizon);
+        // Among kinks, a solve seldom recovers from a guess that is faster than its bounds allow.
+        let longest = horizon * if info.has_kinks() { 1.0 } else { Settings::SQUEEZE };
         let is_hasty = info
             .running_cost_jacobian
             .iter()
             .any(|entry| self.bodies.loads.iter().any(|load| load.contains(&entry.1)));
         match (self.bodies.pushers.iter().all(|pusher| pusher.is_bounded), is_hasty) {
-            (true, _) if duration > Settings::SQUEEZE * horizon && info.terminal.is_empty() => {
-                Settings::SQUEEZE * horizon
-            }
+            (true, _) if duration > longest && info.terminal.is_empty() => longest,
             (true, true) => duration.max(horizon.min(duration / HASTY_SHARE)),
             (false, true) => duration / HASTY_SHARE,
             (_, false) => duration,
