@@ -41,6 +41,9 @@
 
 #![no_std]
 
+#[cfg(feature = "std")]
+#[doc(inline)]
+pub use fesd_runtime::Cancellation;
 #[doc(inline)]
 pub use fesd_runtime::{
     Attempt, Curvature, Direction, Error, ErrorKind, Evidence, Model, Plan, Reason, Residuals, Run,
@@ -49,8 +52,8 @@ pub use fesd_runtime::{
 #[cfg(feature = "solver")]
 #[doc(inline)]
 pub use fesd_runtime::{
-    Cancellation, CrossComplementarity, Formulation, Guess, Mpc, MpcStep, Ocp, PathChecks, Phase,
-    Progress, Solver, StepEquilibration, StepOutcome,
+    CrossComplementarity, Formulation, Guess, Mpc, MpcStep, Ocp, PathChecks, Phase, Progress,
+    Solver, StepEquilibration, StepOutcome,
 };
 
 /// Defines a model, and generates its types and kernels.

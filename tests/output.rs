@@ -264,3 +264,54 @@ fn saving_through_a_dangling_link_keeps_the_link() {
     std::os::unix::fs::symlink("loop", &looped).unwrap();
     assert_fails(plan.save(looped), ErrorKind::Io, &["loop"]);
 }
+
+fn shoved() -> fesd::Run<Shove> {
+    let simulator = fesd::Simulator::new(Shove::default()).controls([3.0, 1.0]).start_time(5.0);
+    simulator.run(SHOVE_START, 1.0).unwrap()
+}
+
+#[test]
+fn a_run_is_saved_and_loaded_whole() {
+    let (run, folder) = (shoved(), tempfile::tempdir().unwrap());
+    run.save(folder.path().join("run.json")).unwrap();
+    let loaded = fesd::Run::<Shove>::load(folder.path().join("run.json")).unwrap();
+    assert!(
+        loaded.to_json() == run.to_json()
+            && loaded.to_csv() == run.to_csv()
+            && loaded.switches() == run.switches()
+    );
+    assert_eq!(loaded.sensitivities().unwrap().controls(), run.sensitivities().unwrap().controls());
+    assert_fails(Plan::<Shove>::from_json(&run.to_json()), ErrorKind::Format, &["not a plan"]);
+    assert_fails(
+        fesd::Run::<Push>::from_json(&run.to_json()),
+        ErrorKind::Format,
+        &["run for the model `Shove`"],
+    );
+}
+
+#[test]
+fn a_run_of_other_equations_is_refused() {
+    fesd::fesd_problem! {
+        struct Shove;
+        state p: f64, b: f64;
+        control u: f64;
+        param limit: f64 = INFINITY, effort: f64 = 1, haste: f64 = 0;
+        dynamics { der(p) = 2 * u; der(b) = 0; }
+        constraints { touch: b - p - 1 >= 0; }
+    }
+    assert_fails(
+        fesd::Run::<Shove>::from_json(&shoved().to_json()),
+        ErrorKind::Format,
+        &["another model"],
+    );
+}
+
+#[test]
+fn version_one_of_a_run_still_loads() {
+    let run = fesd::Run::<Shove>::from_json(include_str!("data/run-1.json")).unwrap();
+    common::assert_close(
+        [run.switches()[0].time, run.final_state().b],
+        [5.0 + 1.0 / 3.0, 2.5],
+        1e-12,
+    );
+}

@@ -31,7 +31,7 @@ pub struct Reported;
 
 pub type Checked<T> = Result<T, Reported>;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Diagnostics {
     errors: Vec<(Place, String)>,
     seen: FxHashSet<(usize, usize)>,

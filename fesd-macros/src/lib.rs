@@ -25,6 +25,25 @@ pub fn expand_problem(input: proc_macro::TokenStream) -> proc_macro::TokenStream
     expand(&root, tokens.collect()).into()
 }
 
+struct Analysis {
+    interface: check::Interface,
+    system: symbolic::System,
+    kernels: Option<symbolic::Kernels>,
+    diagnostics: Diagnostics,
+    is_too_large: bool,
+}
+
+/// Checks and differentiates a model: unrolled, or else as one that `is_large`.
+fn analyse(source: &syntax::Source, mut diagnostics: Diagnostics, is_large: bool) -> Analysis {
+    let (interface, mut system) = check::check(source, &mut diagnostics, is_large);
+    let derived = diagnostics.is_empty().then(|| symbolic::Kernels::derive(&mut system));
+    let is_too_large = interface.is_exhausted || matches!(derived, Some(Err(_)));
+    let kernels = derived.and_then(|derived| {
+        derived.map_err(|reason| diagnostics.report(source.place(), reason)).ok()
+    });
+    Analysis { interface, system, kernels, diagnostics, is_too_large }
+}
+
 fn expand(root: &TokenStream, input: TokenStream) -> TokenStream {
     if let Some(both) = conditional::split(root, &input) {
         return both;
@@ -34,14 +53,16 @@ fn expand(root: &TokenStream, input: TokenStream) -> TokenStream {
     if source.header.as_ref().is_some_and(|header| conditional::is_off(&header.attributes)) {
         return TokenStream::new();
     }
-    let (interface, mut system) = check::check(&source, &mut diagnostics);
-    let mut kernels = None;
-    if diagnostics.is_empty() {
-        kernels = symbolic::Kernels::derive(&mut system);
-        if kernels.is_none() {
-            diagnostics.report(source.place(), limits::too_many_operations());
+    let mut analysis = analyse(&source, diagnostics.clone(), false);
+    if analysis.is_too_large
+        && source.blocks.iter().any(|block| block.section == syntax::Section::Constraints)
+    {
+        let large = analyse(&source, diagnostics, true);
+        if large.system.gap_count() >= limits::SCREENED_GAPS {
+            analysis = large;
         }
     }
+    let Analysis { interface, system, kernels, diagnostics, .. } = analysis;
     let mut errors = diagnostics.into_compile_errors();
     let Some(header) = &source.header else { return errors.collect() };
     // After an error the types are still emitted, so that their uses raise no further errors.

@@ -19,6 +19,20 @@ pub const GROWTH_BY_DERIVATIVES: usize = 30;
 /// Sparse derivative entries visited while differentiating.
 pub const DERIVATIVE_WORK: usize = 2_000_000;
 
+/// From this many gaps on, a simulation carries only those that are near. Below, looking for them
+/// costs as much as it saves.
+pub const SCREENED_GAPS: usize = 128;
+/// The gaps of a large model: all pairs of as many discs as its states allow, and some walls.
+pub const GAPS: usize = 16_000_000;
+/// The different formulas among them, each of which is compiled.
+pub const TEMPLATES: usize = 200;
+/// The states in one of them; the runtime has room for as many.
+pub const STATES_IN_GAP: usize = 64;
+
+pub fn too_large(reason: &str) -> String {
+    format!("this model is too large to unroll, and its loops cannot be kept as loops: {reason}")
+}
+
 pub fn too_deep() -> String {
     format!("nested more than {NESTING} levels deep; name the inner parts with `let`")
 }

@@ -34,7 +34,7 @@ pub enum ErrorKind {
     Cancelled,
     /// A file could not be read or written.
     Io,
-    /// A file is not a plan that this model and this version can load.
+    /// A file is not a plan or a run that this model and this version can load.
     Format,
 }
 

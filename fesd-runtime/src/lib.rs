@@ -27,9 +27,11 @@ pub use error::{Error, ErrorKind};
 pub use model::Model;
 #[cfg(feature = "solver")]
 pub use mpc::{Mpc, MpcStep, StepOutcome};
+#[cfg(feature = "std")]
+pub use simulate::Cancellation;
 pub use simulate::{Run, Sensitivities, Simulator, Stepper};
 #[cfg(feature = "solver")]
-pub use solve::{Cancellation, Guess, Ocp, Phase, Progress, Solver};
+pub use solve::{Guess, Ocp, Phase, Progress, Solver};
 pub use trajectory::{
     Attempt, Curvature, Direction, Evidence, Plan, Reason, Residuals, Statistics, Strategy, Switch,
     Trajectory,
@@ -45,7 +47,8 @@ pub mod internals;
 #[doc(hidden)]
 pub mod __generated {
     pub use crate::model::{
-        Core, Function, Info, Kernels, Numbers, Part, Point, Role, Row, Tape, Tapes, Vector, array,
+        Core, Function, Info, Kernels, Labels, Numbers, Part, Point, Role, Row, Set, Tape, Tapes,
+        Template, Vector, Words, array, gather,
     };
     pub mod math {
         pub use crate::model::math::*;

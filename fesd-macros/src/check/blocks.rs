@@ -6,7 +6,7 @@ use super::expression::INSTEAD_OF_IF;
 use super::{Checker, Value, scalar_names};
 use crate::diagnostics::{Checked, Place, Reported, suggestion};
 use crate::symbolic::{Graph, Id, Input, Node, Uses};
-use crate::syntax::{Expr, ExprKind, Line, Link, Section, Statement};
+use crate::syntax::{Expr, ExprKind, Line, Link, Name, Section, Statement};
 
 /// What the statements so far have established.
 pub(super) struct Walk<'a> {
@@ -82,6 +82,20 @@ impl<'a> Checker<'a> {
         });
     }
 
+    /// One pass of a loop.
+    pub(super) fn pass(
+        &mut self,
+        index: &'a Name,
+        i: i64,
+        body: &'a [Statement],
+        walk: &mut Walk<'a>,
+    ) -> Checked<()> {
+        walk.loops.push((&index.text, i));
+        self.statements(body, walk);
+        walk.loops.pop();
+        Ok(())
+    }
+
     fn statement(&mut self, statement: &'a Statement, walk: &mut Walk<'a>) -> Checked<()> {
         self.spend(1, self.source.place())?;
         match statement {
@@ -92,13 +106,12 @@ impl<'a> Checker<'a> {
                     .and_then(|definition| self.definition(definition));
                 self.locals.push((&name.text, value));
             }
+            Statement::For(index, range, body) if self.may_sweep(body, walk) => {
+                let indices = self.range(range, None)?;
+                self.sweep(index, (indices, range.place), body, walk, 0)?;
+            }
             Statement::For(index, range, body) => {
-                self.each(index, range, |this, i| {
-                    walk.loops.push((&index.text, i));
-                    this.statements(body, walk);
-                    walk.loops.pop();
-                    Ok(())
-                })?;
+                _ = self.each(index, range, |this, i| this.pass(index, i, body, walk))?
             }
             Statement::If(condition, then, otherwise) => {
                 let holds = self.condition(condition)?;

@@ -4,7 +4,7 @@ use super::blocks::Walk;
 use super::value::{Kind, subscript};
 use super::{Checker, Value};
 use crate::diagnostics::{Checked, Place, Reported};
-use crate::symbolic::{Graph, Row, Uses};
+use crate::symbolic::{Graph, OPEN_INDEX, Row, Uses};
 use crate::syntax::{Expr, ExprKind, Line, Link, Operator, Section};
 
 /// `lower <= value <= upper`, where a missing side is unbounded.
@@ -270,15 +270,19 @@ impl<'a> Checker<'a> {
 
 /// `apart[0][1]` for a labelled constraint; otherwise its own text, as in `x[i] >= 0 (i = 2)`.
 fn label(line: &Line, walk: &Walk, element: &str, side: &str) -> String {
+    let loops = walk
+        .loops
+        .iter()
+        .map(|&(name, i)| (name, if i == OPEN_INDEX { "\0".to_owned() } else { i.to_string() }));
     if let Some(label) = &line.label {
-        let indices: String = walk.loops.iter().map(|(_, i)| format!("[{i}]")).collect();
+        let indices: String = loops.map(|(_, i)| format!("[{i}]")).collect();
         return format!(
             "{}{indices}{element}{}{side}",
             label.text,
             if side.is_empty() { "" } else { "." }
         );
     }
-    let mut details: Vec<_> = walk.loops.iter().map(|(name, i)| format!("{name} = {i}")).collect();
+    let mut details: Vec<_> = loops.map(|(name, i)| format!("{name} = {i}")).collect();
     if !element.is_empty() {
         details.push(format!("element {element}"));
     }

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
+use super::sweep::affine;
 use super::{Checker, Value};
-use crate::diagnostics::{Checked, Place, Reported};
+use crate::diagnostics::{Checked, Place};
 use crate::limits;
 use crate::symbolic::{Binary, Graph, Id, Uses};
 use crate::syntax::{Expr, ExprKind, Name, Operator};
@@ -135,6 +136,9 @@ impl<'a> Checker<'a> {
         if operator == Operator::Divide && !self.integer_arithmetic {
             return self.zip(a, b, place, "divide", Graph::div);
         }
+        if self.depends(a, Uses::SWEPT) || self.depends(b, Uses::SWEPT) {
+            return self.error(place, "this needs to know the loop's index");
+        }
         let divisor = self.scalar(b, place, "a divisor")?;
         let dividend = self.scalar(a, place, "the left side")?;
         match (self.system.graph.value(dividend), self.system.graph.value(divisor)) {
@@ -206,7 +210,14 @@ _ => self.error(place, "`%` is not smooth, so it takes only constants and the ti
         let is_slice = matches!(index.kind, ExprKind::Range { .. });
         let range = match is_slice {
             true => self.range(index, Some(length.unwrap_or(0))),
-            false => self.integer(index).map(|i| i..i + 1),
+            false => match (self.integers(index), &value) {
+                (Ok(open), Ok(value)) if open.is_scalar() && self.depends(&open, Uses::SWEPT) => {
+                    return self.gather(value, open.nodes[0], index.place);
+                }
+                (known, _) => {
+                    known.and_then(|known| self.whole(&known, index.place)).map(|i| i..i + 1)
+                }
+            },
         };
         let (value, range) = (value?, range?);
         let Some(length) = length else {
@@ -262,6 +273,8 @@ _ => self.error(place, "`%` is not smooth, so it takes only constants and the ti
                         format!("expected an integer below 10^15, found {number}"),
                     );
                 }
+                None if affine(&self.system.graph, node)
+                    .is_some_and(|line| line.0.fract() == 0.0 && line.1.fract() == 0.0) => {}
                 None => {
                     let message = "the macro cannot see this value; declare it inside: `const N: usize = ..;`";
                     return self.error(expr.place, message);
@@ -273,8 +286,15 @@ _ => self.error(place, "`%` is not smooth, so it takes only constants and the ti
 
     pub(super) fn integer(&mut self, expr: &'a Expr) -> Checked<i64> {
         let value = self.integers(expr)?;
-        let node = self.scalar(&value, expr.place, "an index or a size")?;
-        self.system.graph.value(node).map(|number| number as i64).ok_or(Reported)
+        self.whole(&value, expr.place)
+    }
+
+    fn whole(&mut self, value: &Value, place: Place) -> Checked<i64> {
+        let node = self.scalar(value, place, "an index or a size")?;
+        match self.system.graph.value(node) {
+            Some(number) => Ok(number as i64),
+            None => self.error(place, "this needs to know the loop's index"),
+        }
     }
 
     pub(super) fn length(&mut self, expr: &'a Expr) -> Checked<usize> {
@@ -288,7 +308,7 @@ _ => self.error(place, "`%` is not smooth, so it takes only constants and the ti
     }
 
     /// A range of integers. Its ends may be left out if it slices an array of this `length`.
-    fn range(&mut self, expr: &'a Expr, length: Option<usize>) -> Checked<Range<i64>> {
+    pub(super) fn range(&mut self, expr: &'a Expr, length: Option<usize>) -> Checked<Range<i64>> {
         if let ExprKind::Range { start, end, inclusive } = &expr.kind {
             let start = start.as_ref().map(|start| self.integer(start)).or(length.map(|_| Ok(0)));
             let end = end
@@ -309,21 +329,30 @@ _ => self.error(place, "`%` is not smooth, so it takes only constants and the ti
         range: &'a Expr,
         mut body: impl FnMut(&mut Self, i64) -> Checked<T>,
     ) -> Checked<Vec<T>> {
-        let mut pass = |this: &mut Self, i: Checked<i64>| {
-            this.scoped(|this| {
-                let value = i.map(|i| this.number(i as f64));
-                this.locals.push((&index.text, value));
-                body(this, i.unwrap_or(0))
-            })
-        };
-        let Ok(indices) = self.range(range, None) else {
-            return pass(self, Err(Reported)).and(Err(Reported));
-        };
-        self.spend((indices.end - indices.start).max(0) as usize, range.place)?;
+        match self.range(range, None) {
+            Ok(indices) => self.each_of(index, (indices, range.place), body),
+            Err(reported) => self.scoped(|this| {
+                this.locals.push((&index.text, Err(reported)));
+                body(this, 0).and(Err(reported))
+            }),
+        }
+    }
+
+    pub(super) fn each_of<T>(
+        &mut self,
+        index: &'a Name,
+        (indices, place): (Range<i64>, Place),
+        mut body: impl FnMut(&mut Self, i64) -> Checked<T>,
+    ) -> Checked<Vec<T>> {
+        self.spend((indices.end - indices.start).max(0) as usize, place)?;
         let mut results = Vec::new();
         for i in indices {
-            self.spend(0, range.place)?;
-            results.push(pass(self, Ok(i)));
+            self.spend(0, place)?;
+            results.push(self.scoped(|this| {
+                let value = this.number(i as f64);
+                this.locals.push((&index.text, Ok(value)));
+                body(this, i)
+            }));
         }
         results.into_iter().collect()
     }
@@ -339,6 +368,11 @@ _ => self.error(place, "`%` is not smooth, so it takes only constants and the ti
                 let (a, b) = (self.evaluate(first), self.evaluate(second));
                 let a = self.scalar(&a?, first.place, "each side of a condition")?;
                 let b = self.scalar(&b?, second.place, "each side of a condition")?;
+                if (self.system.graph.uses(a) | self.system.graph.uses(b)).any(Uses::SWEPT) {
+                    let lead = self.system.graph.sub(a, b);
+                    let sign = self.sign_in_sweep(lead, expr.place)?;
+                    return Ok(compare(&mut self.system.graph, *operator, sign, Graph::ZERO));
+                }
                 Ok(compare(&mut self.system.graph, *operator, a, b))
             }
             ExprKind::Chain(first, links) if matches!(links[0].0, Operator::And | Operator::Or) => {

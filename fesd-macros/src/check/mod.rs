@@ -11,6 +11,7 @@ mod linear;
 mod picture;
 mod scope;
 mod shapes;
+mod sweep;
 mod table;
 mod value;
 mod weights;
@@ -20,7 +21,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::diagnostics::{Checked, Diagnostics, Place, Reported};
 use crate::limits;
-use crate::symbolic::{Id, Part, System};
+use crate::symbolic::{Graph, Id, Part, System};
 use crate::syntax::{Declaration, Role, Source};
 use value::Value;
 pub use value::indices;
@@ -47,6 +48,8 @@ pub struct Interface {
     pub externals: Vec<TokenStream>,
     /// Those of them that are tables, and are only read by element.
     pub arrays: Vec<usize>,
+    /// A limit on size has stopped the check.
+    pub is_exhausted: bool,
 }
 
 pub fn scalar_names(fields: &[Field]) -> impl Iterator<Item = &str> {
@@ -79,14 +82,20 @@ struct Checker<'a> {
     depth: usize,
     unrolled: usize,
     exhausted: bool,
+    sweeps: sweep::Sweeps,
 }
 
-pub fn check(source: &Source, diagnostics: &mut Diagnostics) -> (Interface, System) {
+pub fn check(
+    source: &Source,
+    diagnostics: &mut Diagnostics,
+    is_large: bool,
+) -> (Interface, System) {
     let mut checker = Checker {
         source,
         diagnostics,
         interface: Interface::default(),
-        system: System::default(),
+        system: System { is_large, ..System::default() },
+        sweeps: sweep::Sweeps::default(),
         globals: FxHashMap::default(),
         locals: Vec::new(),
         calls: Vec::new(),
@@ -100,8 +109,18 @@ pub fn check(source: &Source, diagnostics: &mut Diagnostics) -> (Interface, Syst
     };
     checker.declarations();
     checker.blocks();
-    checker.keep_real_conditions();
-    checker.collect_picture();
+    _ = checker.close_sweeps();
+    checker.interface.is_exhausted = checker.exhausted;
+    if !checker.exhausted {
+        checker.keep_real_conditions();
+        checker.collect_picture();
+    }
+    if is_large {
+        // Only a plan would need them.
+        let system = &mut checker.system;
+        (system.path, system.terminal, system.reads_start) = Default::default();
+        (system.running_cost, system.terminal_cost) = (Graph::ZERO, Graph::ZERO);
+    }
     (checker.interface, checker.system)
 }
 

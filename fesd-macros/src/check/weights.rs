@@ -129,6 +129,10 @@ impl<'a> Checker<'a> {
             places.iter().enumerate().filter(|_| doubtful.iter().any(Option::is_some))
         {
             let ((label, gap), graph) = (self.system.gaps[k].clone(), &mut self.system.graph);
+            // The runtime looks at each gap of a run when it comes near.
+            if graph.uses(gap).any(Uses::SWEPT) {
+                continue;
+            }
             let states = graph
                 .inputs_of(&[gap])
                 .into_iter()

@@ -3,12 +3,17 @@
 use proc_macro2::{Delimiter, Group, Ident, Literal, Punct, Spacing, Span, TokenStream, TokenTree};
 use quote::{format_ident, quote};
 
-use crate::symbolic::{Binary, CLOSEST_FIELDS, Graph, Id, Input, Node, Unary};
+use super::rolled::Rolled;
+use crate::symbolic::{Binary, CLOSEST_FIELDS, Graph, Id, Input, Node, Source, Unary};
 
 /// Operations in one function. The compiler's time on a function grows faster than its length.
 const PART_LENGTH: usize = 400;
 /// Operations inside one another in a statement, which keeps the compiler's recursion shallow.
 const INLINE_DEPTH: usize = 8;
+
+/// Longer code runs from a table, at about half the speed. It would take many seconds to compile,
+/// and be too long for the processor's caches.
+const LONGEST: usize = 15_000;
 
 /// How generated code reaches the things around it.
 pub struct Context<'a> {
@@ -17,6 +22,8 @@ pub struct Context<'a> {
     pub graph: &'a Graph,
     /// `.goal[1]` and the like, for each scalar parameter.
     pub parameters: Vec<TokenStream>,
+    /// All that grows with the model runs from tables.
+    pub is_large: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -60,7 +67,7 @@ fn local(id: Id) -> TokenTree {
 }
 
 impl Context<'_> {
-    /// A constant or an input.
+    /// An expression written out whole.
     pub fn leaf(&self, id: Id) -> TokenStream {
         Writer { context: self, homes: Vec::new(), parts: Vec::new(), current_part: 0 }
             .operand(id)
@@ -79,6 +86,14 @@ impl Context<'_> {
         let graph = self.graph;
         let mut order = graph.schedule(outputs);
         order.retain(|&id| graph.node(id).operands().next().is_some() && !graph.is_list(id));
+        if order.len().max(outputs.len()) > if self.is_large { PART_LENGTH } else { LONGEST } {
+            return super::rolled::body(
+                &Rolled { graph, root: self.root, parameters: self.parameters.len() },
+                &order,
+                outputs,
+                |graph, form| Context { graph, parameters: Vec::new(), ..*self }.leaf(form),
+            );
+        }
         let (mut writer, scratch) = Writer::plan(self, &order, outputs);
         if order.len() <= PART_LENGTH && outputs.len() <= PART_LENGTH {
             let statements = writer.statements(&order);
@@ -208,6 +223,27 @@ impl<'a> Writer<'a> {
             }
             Input::Parameter(i) | Input::Unknown(i) => {
                 [word("__model")].into_iter().chain(self.context.parameters[i].clone()).collect()
+            }
+            Input::Indirect(source, place) => {
+                let (root, index) = (self.context.root, quote!(__w[#place]));
+                match source {
+                    Source::State => quote!(x[#index]),
+                    Source::Control => quote!(u[#index]),
+                    Source::Multiplier => quote!(lambda[#index]),
+                    Source::Weight => quote!(weights[#index]),
+                    Source::Parameter => quote!(__parameters[#index]),
+                    Source::External => quote!(#model::__FESD_EXTERNALS[#index]),
+                    Source::Initial => quote!(__initial.get(#index).copied().unwrap_or(0f64)),
+                    Source::Constant => {
+                        quote!(#root::__private::Words::number(#index, __w[#place + 1]))
+                    }
+                    Source::Register => quote!(__registers[#index]),
+                }
+                .into_iter()
+                .collect()
+            }
+            Input::Index | Input::SweptState(_) | Input::SweptNumber(_) => {
+                unreachable!("a template has slots for these")
             }
             Input::External(i) => quote!(#model::__FESD_EXTERNALS[#i]).into_iter().collect(),
         }

@@ -24,7 +24,7 @@ enum Form {
 /// Name, outputs, array arguments after `t`, form, and documentation (none if private).
 type Entry<'a> = (&'a str, &'a Kernel, &'a [&'a str], Form, &'a str);
 
-fn table(k: &Kernels) -> [Entry<'_>; 23] {
+fn table(k: &Kernels) -> [Entry<'_>; 25] {
     use Form::{Scalar, Sparse, Vector};
     const X: &[&str] = &["x"];
     const XU: &[&str] = &["x", "u"];
@@ -77,6 +77,8 @@ fn table(k: &Kernels) -> [Entry<'_>; 23] {
         ("broken_condition", &k.broken_condition, &[], Scalar, ""),
         ("broken_weight", &k.broken_weight, X, Scalar, ""),
         ("parts", &k.parts, XU, Vector, ""),
+        ("dynamics_jacobian", &k.dynamics_jacobian, XU, Sparse, ""),
+        ("set_numbers", &k.set_numbers, &[], Vector, ""),
     ]
 }
 
@@ -90,6 +92,13 @@ pub fn emit(
     let empty = Kernels::default();
     let mut emitted = Emitted::default();
     for (name, kernel, arrays, form, documentation) in table(kernels.unwrap_or(&empty)) {
+        let is_missing =
+            system.is_large && kernels.is_ok() && name != "dynamics" && !documentation.is_empty();
+        if is_missing || (documentation.is_empty() && kernel.outputs.is_empty()) {
+            let field = format_ident!("{name}");
+            emitted.patterns.extend((form == Form::Sparse).then(|| quote!(#field: &[],)));
+            continue;
+        }
         let length = |array: &&str| match *array {
             "x" => system.dynamics.len(),
             "u" => system.controls,
@@ -161,24 +170,31 @@ pub fn emit(
             emitted.patterns.extend(quote!(#field: #pattern,));
         }
     }
-    let Kernels { tapes, tape_numbers, .. } = kernels.unwrap_or(&empty);
-    let ([dynamics, gaps, stage, end, weights, breaks], count) =
-        (tapes.each_ref().map(|tape| emit_tape(root, tape)), tape_numbers.outputs.len());
+    let Kernels { tapes, tape_numbers, set, .. } = kernels.unwrap_or(&empty);
+    let templates: Vec<_> =
+        set.iter().flat_map(|set| &set.templates).map(|template| &template.tape).collect();
+    let ([dynamics, gaps, stage, end, weights, breaks], count) = (
+        std::array::from_fn(|i| emit_tape(root, &tapes[i], if i == 1 { &templates } else { &[] })),
+        tape_numbers.outputs.len(),
+    );
     emitted.patterns.extend(quote! {
         tapes: #root::__private::Tapes { numbers: #count, dynamics: #dynamics, gaps: #gaps, stage: #stage, end: #end, weights: #weights, breaks: #breaks },
     });
     emitted
 }
 
-fn emit_tape(root: &TokenStream, tape: &Tape) -> TokenStream {
+/// Its flags also tell of the `others`, for which it stands.
+pub fn emit_tape(root: &TokenStream, tape: &Tape, others: &[&Tape]) -> TokenStream {
     let register = |index: usize| Literal::usize_unsuffixed(index);
     let operations = tape.operations.iter().map(|&(name, operands)| {
         let (function, [a, b]) = (format_ident!("{name}"), operands.map(register));
         quote!((__F::#function, #a, #b))
     });
     let outputs = tape.outputs.iter().copied().map(register);
-    let (has_features, has_edges) = (tape.has_features(), tape.has_edges());
-    let has_kinks = tape.operations.iter().any(|operation| operation.0 == "Distance");
+    let all = || others.iter().copied().chain([tape]);
+    let (has_features, has_edges) = (all().any(Tape::has_features), all().any(Tape::has_edges));
+    let has_kinks =
+        all().flat_map(|tape| &tape.operations).any(|operation| operation.0 == "Distance");
     quote!({
         use #root::__private::Function as __F;
         #root::__private::Tape { operations: &[#(#operations),*], outputs: &[#(#outputs),*], has_features: #has_features, has_edges: #has_edges, has_kinks: #has_kinks }

@@ -2,6 +2,8 @@
 
 mod body;
 mod kernels;
+mod rolled;
+mod set;
 mod tables;
 mod types;
 
@@ -49,13 +51,20 @@ pub fn emit(
         model,
         graph: &system.graph,
         parameters: types::accessors(&interface.parameters),
+        is_large: system.is_large,
     };
     let defaults = types::defaults(&context, &interface.parameters, &system.defaults);
     let tables = tables::emit(&context);
     let read = types::from_slice(root, &interface.parameters);
     let write = types::write_to_slice(root, &interface.parameters);
-    let kernels::Emitted { inherent, delegating, patterns } =
-        kernels::emit(&context, system, kernels.as_ref().map_err(|_| &unknown));
+    let mut emitted = kernels::emit(&context, system, kernels.as_ref().map_err(|_| &unknown));
+    set::emit(
+        &context,
+        system,
+        kernels.as_ref().ok().and_then(|kernels| kernels.set.as_ref()),
+        &mut emitted,
+    );
+    let kernels::Emitted { inherent, delegating, patterns } = emitted;
     // A model that is refused for its size would spend seconds on its labels.
     let info = match kernels {
         Ok(kernels) => info(root, &name.text, interface, system, kernels, &patterns),
@@ -143,7 +152,7 @@ fn info(
     let [states, controls, parameters] =
         [&interface.states, &interface.controls, &interface.parameters]
             .map(|fields| scalar_names(fields));
-    let (gaps, unknowns) = (system.gaps.iter().map(|gap| &gap.0), &system.unknowns);
+    let (gaps, unknowns) = (system.unrolled_gaps().iter().map(|gap| &gap.0), &system.unknowns);
     let (uses_time, reads_start, rates, free_states) =
         (system.uses_time(), system.reads_start, &system.rates, &system.free_states);
     let of_rates = rates.iter().filter_map(|&control| {
@@ -153,7 +162,7 @@ fn info(
         let rows = if kernel.pattern.is_empty() && std::ptr::eq(kernel, &kernels.pushes) {
             0
         } else {
-            system.gaps.len()
+            system.unrolled_gaps().len()
         };
         (0..=rows).map(|k| kernel.pattern.partition_point(|entry| entry.0 < k))
     });

@@ -28,6 +28,25 @@ pub enum Input {
     Weight(usize),
     /// A constant of the surrounding Rust code.
     External(usize),
+    /// A loop's index that is left open, and what is read through it by one of the system's gathers.
+    Index,
+    SweptState(usize),
+    SweptNumber(usize),
+    /// In code that runs from a table: what the word at this place of the row names.
+    Indirect(Source, usize),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Source {
+    State,
+    Control,
+    Multiplier,
+    Weight,
+    Parameter,
+    External,
+    Initial,
+    Constant,
+    Register,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -64,6 +83,7 @@ impl Uses {
     pub const PARAMETER: Self = Self(32);
     pub const INITIAL: Self = Self(64);
     pub const BRANCH: Self = Self(128);
+    pub const SWEPT: Self = Self(256);
     /// All that varies, but the time.
     pub const CHOSEN: Self = Self(27);
     /// Everything that changes during a simulation or a solve.
@@ -131,7 +151,8 @@ impl Graph {
         self.intern(Node::Input(input))
     }
 
-    pub(super) fn intern(&mut self, node: Node) -> Id {
+    /// `node` as it is, not simplified.
+    pub fn intern(&mut self, node: Node) -> Id {
         let next = self.nodes.len();
         let id = *self.ids.entry(node).or_insert(next);
         if id == next {
@@ -144,6 +165,9 @@ impl Graph {
                 Node::Input(Input::Parameter(_)) => Uses::PARAMETER,
                 Node::Input(Input::Unknown(_)) => Uses::UNKNOWN,
                 Node::Input(Input::Initial(_)) => Uses::UNKNOWN | Uses::INITIAL,
+                Node::Input(Input::Index) => Uses::SWEPT,
+                Node::Input(Input::SweptState(_)) => Uses::STATE | Uses::SWEPT,
+                Node::Input(Input::SweptNumber(_)) => Uses::PARAMETER | Uses::SWEPT,
                 Node::Input(_) | Node::Constant(_) => Uses::NOTHING,
                 Node::Unary(_, a) => self.uses(a),
                 Node::Binary(_, a, b) => self.uses(a) | self.uses(b),

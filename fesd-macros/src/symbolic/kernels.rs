@@ -1,117 +1,17 @@
 //! From a model's equations to the outputs of every kernel.
 
-use std::collections::BTreeSet;
-
 use super::branch::decide_branches;
 use super::clock::split_time;
 use super::derivative::Gradient;
 use super::distance::choose_forms;
 use super::domain::mark_edges;
+use super::kernel::Kernel;
 use super::saturation::avoid_overflow;
+use super::set::Set;
+use super::system::{Row, System};
 use super::tape::{self, Tape, moves};
-use super::{Binary, Block, Graph, Id, Input, Part, Uses};
+use super::{Binary, Block, Graph, Id, Input, Uses};
 use crate::limits;
-
-/// A path or terminal constraint: `lower <= value <= upper`.
-pub struct Row {
-    pub label: String,
-    pub value: Id,
-    pub lower: Id,
-    pub upper: Id,
-    /// The cost of a unit of violation, if the constraint is soft.
-    pub price: Option<Id>,
-    /// It is on the start, and stands among the terminal constraints.
-    pub is_initial: bool,
-}
-
-/// A model's equations, in scalars.
-#[derive(Default)]
-pub struct System {
-    pub graph: Graph,
-    /// The rates that are used count as further controls.
-    pub controls: usize,
-    /// The control that each is the rate of.
-    pub rates: Vec<usize>,
-    pub free_states: BTreeSet<usize>,
-    /// Whether a terminal function takes the initial state.
-    pub reads_start: bool,
-    pub defaults: Vec<Id>,
-    /// Which parameters the solver chooses.
-    pub unknowns: Vec<usize>,
-    pub dynamics: Vec<Id>,
-    /// A state that is in none has the weight one.
-    pub weights: Vec<Block>,
-    /// What must hold of the parameters or of the weights: the complaint, and a node that is one if it does.
-    pub conditions: Vec<(String, Id)>,
-    /// What a picture shows, each with the runtime's name of its role.
-    pub parts: Vec<(Part, &'static str)>,
-    pub gaps: Vec<(String, Id)>,
-    pub path: Vec<Row>,
-    pub terminal: Vec<Row>,
-    pub running_cost: Id,
-    pub terminal_cost: Id,
-}
-
-impl System {
-    pub fn uses_time(&self) -> bool {
-        let rows = self.path.iter().chain(&self.terminal).map(|row| row.value);
-        let others =
-            self.gaps.iter().map(|gap| gap.1).chain([self.running_cost, self.terminal_cost]);
-        self.dynamics
-            .iter()
-            .copied()
-            .chain(rows)
-            .chain(others)
-            .chain(self.weights.iter().flat_map(|block| block.entries.clone()))
-            .any(|id| self.graph.uses(id).any(Uses::TIME))
-    }
-
-    /// The variables that derivatives are taken by, in the order of their columns.
-    fn variables(&self) -> Vec<Input> {
-        let states = (0..self.dynamics.len()).map(Input::State);
-        states
-            .chain((0..self.controls).map(Input::Control))
-            .chain((0..self.gaps.len()).map(Input::Multiplier))
-            .chain([Input::Time])
-            .chain(self.unknowns.iter().copied().map(Input::Unknown))
-            .chain((0..self.dynamics.len()).filter(|_| self.reads_start).map(Input::Initial))
-            .collect()
-    }
-}
-
-#[derive(Default)]
-pub struct Kernel {
-    pub outputs: Vec<Id>,
-    /// The row and column of each output, if they form a sparse matrix.
-    pub pattern: Vec<(usize, usize)>,
-}
-
-impl Kernel {
-    fn dense(outputs: &[Id]) -> Self {
-        Self { outputs: outputs.to_vec(), pattern: Vec::new() }
-    }
-
-    /// The derivatives of `motion`, which is linear in the multipliers, by gap and state.
-    fn by_multipliers(graph: &mut Graph, motion: &[Id]) -> Option<Self> {
-        let rows = graph.jacobian(motion, Uses::MULTIPLIER, |input| {
-            if let Input::Multiplier(k) = input { k } else { 0 }
-        })?;
-        let Self { outputs, pattern } = Self::sparse(rows, |_, _| true);
-        let mut entries: Vec<_> =
-            pattern.into_iter().map(|(state, gap)| (gap, state)).zip(outputs).collect();
-        entries.sort_unstable();
-        let (pattern, outputs) = entries.into_iter().unzip();
-        Some(Self { outputs, pattern })
-    }
-
-    fn sparse(rows: Vec<Gradient>, keep: impl Fn(usize, usize) -> bool) -> Self {
-        let entries = rows.into_iter().enumerate().flat_map(|(row, gradient)| {
-            gradient.into_iter().map(move |(column, entry)| (entry, (row, column)))
-        });
-        let (outputs, pattern) = entries.filter(|&(_, (row, column))| keep(row, column)).unzip();
-        Self { outputs, pattern }
-    }
-}
 
 #[derive(Default)]
 pub struct Kernels {
@@ -144,6 +44,10 @@ pub struct Kernels {
     pub broken_weight: Kernel,
     pub parts: Kernel,
     pub tape_numbers: Kernel,
+    /// Of a model with many gaps, with the Jacobian of its dynamics by the states.
+    pub set: Option<Set>,
+    pub dynamics_jacobian: Kernel,
+    pub set_numbers: Kernel,
 }
 
 /// A kernel that is never differentiated.
@@ -197,12 +101,9 @@ impl Differentiator<'_> {
 }
 
 impl Kernels {
-    /// `None` if the derivatives pass the size limits.
-    pub fn derive(system: &mut System) -> Option<Self> {
-        let inputs = system.variables();
-        let graph = &mut system.graph;
-        let variables: Vec<_> = inputs.iter().map(|&input| graph.input(input)).collect();
-        let written = graph.len();
+    /// Fails, with the reason, if the model passes the size limits.
+    pub fn derive(system: &mut System) -> Result<Self, String> {
+        let (written, graph) = (system.graph.len(), &mut system.graph);
         let values = |cost: Id, rows: &[Row]| {
             [cost].into_iter().chain(rows.iter().map(|row| row.value)).collect()
         };
@@ -215,7 +116,43 @@ impl Kernels {
         ]
         .map(|group| split_time(graph, &group));
         let mut margins = Vec::new();
-        let groups = groups.map(|group| decide_branches(graph, &group, &mut margins));
+        let mut groups = groups.map(|group| decide_branches(graph, &group, &mut margins));
+        let stands = |block: &Block| matches!(block.entries[..], [weight] if !moves(graph, weight));
+        let set = if system.is_large {
+            if !system.weights.iter().all(stands) {
+                return Err(limits::too_large("its weights are matrices, or change"));
+            }
+            if margins.iter().any(|&margin| graph.uses(margin).any(Uses::SWEPT)) {
+                return Err(limits::too_large(
+                    "a condition on the time differs for each pass of a loop",
+                ));
+            }
+            graph.allowance = limits::OPERATIONS;
+            Some(
+                Set::derive(system, &std::mem::take(&mut groups[1]))
+                    .map_err(|reason| limits::too_large(&reason))?,
+            )
+        } else if groups[1].len() >= limits::SCREENED_GAPS && system.weights.iter().all(stands) {
+            graph.allowance = limits::OPERATIONS;
+            Set::derive(system, &groups[1]).ok()
+        } else {
+            None
+        };
+        Self::differentiate(system, groups, margins, set, written)
+            .ok_or_else(limits::too_many_operations)
+    }
+
+    /// The user has `written` so many of the graph's operations.
+    fn differentiate(
+        system: &mut System,
+        groups: [Vec<Id>; 5],
+        mut margins: Vec<Id>,
+        set: Option<Set>,
+        written: usize,
+    ) -> Option<Self> {
+        let inputs = system.variables();
+        let graph = &mut system.graph;
+        let variables: Vec<_> = inputs.iter().map(|&input| graph.input(input)).collect();
         margins.sort_unstable();
         margins.dedup();
         let margins = choose_forms(graph, &margins, true);
@@ -234,8 +171,11 @@ impl Kernels {
         let (running_cost, path, terminal_cost, terminal) =
             (stage[0], &stage[1..], end[0], &end[1..]);
         let tape_numbers = avoid_overflow(graph, &tape_numbers);
-        graph.allowance =
-            (limits::GROWTH_BY_DERIVATIVES * (graph.len() - written)).min(limits::OPERATIONS);
+        graph.allowance = if set.is_some() {
+            limits::OPERATIONS
+        } else {
+            (limits::GROWTH_BY_DERIVATIVES * (graph.len() - written)).min(limits::OPERATIONS)
+        };
         let (states, rest) = variables.split_at(system.dynamics.len());
         let mut motion = graph.weighted_gradient(&gaps, &rest[system.controls..], states)?;
         let (mut weights, mut diagonal, mut is_plain) =
@@ -278,6 +218,28 @@ impl Kernels {
 
         let columns = inputs.into_iter().zip(0..).collect();
         let mut by = Differentiator { graph, variables, columns };
+        // The simulator can do without a Jacobian that is too dense to write down.
+        let dynamics_jacobian = set.as_ref().and_then(|_| by.gradients(&dynamics));
+        let common = Self {
+            dynamics_jacobian: Kernel::sparse(
+                dynamics_jacobian.unwrap_or_default(),
+                |_, column| column < dynamics.len(),
+            ),
+            dynamics: Kernel::dense(&dynamics),
+            constants,
+            tapes,
+            pushes,
+            broken_condition,
+            broken_weight,
+            parts,
+            tape_numbers: Kernel::dense(&tape_numbers),
+            set_numbers: set.as_ref().map(|set| set.numbers.clone()).unwrap_or_default(),
+            set,
+            ..Self::default()
+        };
+        if system.is_large {
+            return Some(common);
+        }
         Some(Self {
             gaps_jacobian: by.jacobian(&gaps)?,
             rhs_jacobian: by.jacobian(&rhs)?,
@@ -289,20 +251,13 @@ impl Kernels {
             terminal_hessian: by.hessian(&end)?,
             rhs_by_parameters: by.by_parameters(&rhs)?,
             gaps_by_parameters: by.by_parameters(&gaps)?,
-            dynamics: Kernel::dense(&dynamics),
             gaps: Kernel::dense(&gaps),
             rhs: Kernel::dense(&rhs),
             running_cost: Kernel::dense(&[running_cost]),
             path: Kernel::dense(path),
             terminal_cost: Kernel::dense(&[terminal_cost]),
             terminal: Kernel::dense(terminal),
-            constants,
-            tapes,
-            pushes,
-            broken_condition,
-            broken_weight,
-            parts,
-            tape_numbers: Kernel::dense(&tape_numbers),
+            ..common
         })
     }
 }

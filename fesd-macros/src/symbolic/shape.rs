@@ -87,6 +87,18 @@ impl Part {
         graph.plus(offset, turned)
     }
 
+    /// The same kind of part, with other [`numbers`](Self::numbers).
+    pub fn with_numbers(&self, numbers: &[Id]) -> Self {
+        let core = match self.core {
+            Core::Polygon(_) => Core::Polygon(numbers[4..].as_chunks().0.to_vec()),
+            Core::Ellipse(_) => Core::Ellipse([numbers[4], numbers[5]]),
+            Core::HalfPlane { .. } => {
+                Core::HalfPlane { normal: [numbers[4], numbers[5]], offset: numbers[6] }
+            }
+        };
+        Self { core, position: [numbers[0], numbers[1]], angle: numbers[2], radius: numbers[3] }
+    }
+
     /// Its position, angle and radius, then its core.
     pub fn numbers(&self) -> Vec<Id> {
         let core = match &self.core {

@@ -11,7 +11,7 @@ use crate::symbolic::{Kernels, System};
 fn derive(source: &str) -> (System, Kernels) {
     let mut diagnostics = Diagnostics::default();
     let parsed = crate::syntax::parse(source.parse().unwrap(), &mut diagnostics);
-    let (_, mut system) = crate::check::check(&parsed, &mut diagnostics);
+    let (_, mut system) = crate::check::check(&parsed, &mut diagnostics, false);
     assert!(
         diagnostics.is_empty(),
         "{source}\n{}",

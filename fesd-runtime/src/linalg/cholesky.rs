@@ -1,11 +1,16 @@
-//! A dense Cholesky factor that grows by one row at a time.
+//! A Cholesky factor that grows by one row at a time. Each row is stored from its first entry on, so
+//! that unknowns which are not coupled cost nothing.
 
 use alloc::vec::Vec;
 
 use crate::model::math::sqrt;
 
+/// Room for more entries is found when they come.
+const RESERVED: usize = 1 << 22;
+
 pub struct Cholesky {
-    size: usize,
+    /// For each row, its first column and where it begins.
+    rows: Vec<(usize, usize)>,
     /// Lower triangular and packed by rows, with the diagonal inverted.
     factor: Vec<f64>,
     rotations: Vec<(f64, f64)>,
@@ -14,36 +19,43 @@ pub struct Cholesky {
 impl Cholesky {
     /// An empty factor that can reach `size` rows without allocating.
     pub fn with_capacity(size: usize) -> Self {
-        Self { size: 0, factor: Vec::with_capacity(size * (size + 1) / 2), rotations: Vec::new() }
+        Self {
+            rows: Vec::with_capacity(size),
+            factor: Vec::with_capacity((size * (size + 1) / 2).min(RESERVED)),
+            rotations: Vec::new(),
+        }
     }
 
     #[inline]
     pub fn clear(&mut self) {
-        self.size = 0;
+        self.rows.clear();
         self.factor.clear();
     }
 
-    /// Adds a row, given its entries left of the `diagonal`. False, and nothing is added, unless
-    /// its pivot is above `least_pivot`.
+    /// Adds a row, given its entries from the column `first` up to the `diagonal`. False, and nothing
+    /// is added, unless its pivot is above `least_pivot`.
     #[inline]
     pub fn push(
         &mut self,
+        first: usize,
         entries: impl Iterator<Item = f64>,
         diagonal: f64,
         least_pivot: f64,
     ) -> bool {
-        let (start, mut pivot, mut row) = (self.factor.len(), diagonal, 0);
-        for (i, entry) in entries.enumerate() {
-            let known = dot(&self.factor[row..row + i], &self.factor[start..]);
-            let entry = (entry - known) * self.factor[row + i];
-            self.factor.push(entry);
+        let (start, mut pivot) = (self.factor.len(), diagonal);
+        self.factor.extend(entries);
+        let (done, row) = self.factor.split_at_mut(start);
+        for (j, &(other_first, other_start)) in (first..).zip(&self.rows[first..]) {
+            let (from, end) = (first.max(other_first), other_start + j - other_first);
+            let entry = (row[j - first] - dot(&done[end - (j - from)..end], &row[from - first..]))
+                * done[end];
+            row[j - first] = entry;
             pivot -= entry * entry;
-            row += i + 1;
         }
         let is_regular = pivot > least_pivot;
         if is_regular {
             self.factor.push(1.0 / sqrt(pivot));
-            self.size += 1;
+            self.rows.push((first, start));
         } else {
             self.factor.truncate(start);
         }
@@ -57,27 +69,31 @@ impl Cholesky {
 
     /// Takes out a row and its column, and turns that column into the later ones by Givens rotations.
     pub fn remove(&mut self, removed: usize) {
-        let mut written = removed * (removed + 1) / 2;
+        let mut written = self.rows[removed].1;
         self.rotations.clear();
-        for i in removed + 1..self.size {
-            let row = i * (i + 1) / 2;
-            let mut spare = self.factor[row + removed];
-            self.factor.copy_within(row..row + removed, written);
-            written += removed;
-            for (read, &(cosine, sine)) in (row + removed + 1..).zip(&self.rotations) {
+        for i in removed + 1..self.rows.len() {
+            let (first, start) = self.rows[i];
+            self.rows[i - 1] = (first - usize::from(first > removed), written);
+            let (kept, turned) = (removed.saturating_sub(first), first.max(removed + 1));
+            let mut spare = if first <= removed { self.factor[start + kept] } else { 0.0 };
+            self.factor.copy_within(start..start + kept, written);
+            written += kept;
+            for (read, &(cosine, sine)) in
+                (start + turned - first..).zip(&self.rotations[turned - removed - 1..])
+            {
                 let entry = self.factor[read];
                 (self.factor[written], spare) =
                     (cosine * entry + sine * spare, cosine * spare - sine * entry);
                 written += 1;
             }
-            let diagonal = 1.0 / self.factor[row + i];
+            let diagonal = 1.0 / self.factor[start + i - first];
             let inverse = 1.0 / sqrt(diagonal * diagonal + spare * spare);
             self.rotations.push((diagonal * inverse, spare * inverse));
             self.factor[written] = inverse;
             written += 1;
         }
         self.factor.truncate(written);
-        self.size -= 1;
+        self.rows.pop();
     }
 
     /// Solves in place, on the first entries of `b`.
@@ -90,16 +106,15 @@ impl Cholesky {
     }
 
     fn substitute(&self, b: &mut [f64]) {
-        let mut row = 0;
-        for i in 0..self.size {
-            b[i] = (b[i] - dot(&self.factor[row..row + i], b)) * self.factor[row + i];
-            row += i + 1;
+        for (i, &(first, start)) in self.rows.iter().enumerate() {
+            let row = &self.factor[start..=start + i - first];
+            b[i] = (b[i] - dot(&row[..i - first], &b[first..])) * row[i - first];
         }
-        for i in (0..self.size).rev() {
-            row -= i + 1;
-            let solved = b[i] * self.factor[row + i];
+        for (i, &(first, start)) in self.rows.iter().enumerate().rev() {
+            let row = &self.factor[start..=start + i - first];
+            let solved = b[i] * row[i - first];
             b[i] = solved;
-            b.iter_mut().zip(&self.factor[row..row + i]).for_each(|(b, a)| *b -= a * solved);
+            b[first..i].iter_mut().zip(row).for_each(|(b, a)| *b -= a * solved);
         }
     }
 }
@@ -126,8 +141,10 @@ mod tests {
     #[test]
     fn it_solves_and_turns_down_a_dependent_row() {
         let mut factor = Cholesky::with_capacity(3);
-        assert!(factor.push([].into_iter(), 4.0, 0.0) && factor.push([2.0].into_iter(), 5.0, 0.0));
-        assert!(!factor.push([6.0, 7.0].into_iter(), 13.0, 1e-12));
+        assert!(
+            factor.push(0, [].into_iter(), 4.0, 0.0) && factor.push(0, [2.0].into_iter(), 5.0, 0.0)
+        );
+        assert!(!factor.push(0, [6.0, 7.0].into_iter(), 13.0, 1e-12));
         let mut b = [8.0, 12.0];
         factor.solve(&mut b);
         assert_eq!(b, [1.0, 2.0]);
@@ -135,23 +152,23 @@ mod tests {
 
     #[test]
     fn removing_a_row_leaves_the_factor_of_the_rest() {
-        let factor_of = |rows: &[usize]| {
-            let (mut factor, entry) =
-                (Cholesky::with_capacity(7), |i: usize, j: usize| 1.0 / (1 + i.abs_diff(j)) as f64);
-            for (place, &i) in rows.iter().enumerate() {
-                assert!(factor.push(rows[..place].iter().map(|&j| entry(i, j)), 1.0, 0.0));
-            }
-            factor
-        };
+        let entry = |i: usize, j: usize| [1.0, 0.3, 0.1].get(i.abs_diff(j)).copied().unwrap_or(0.0);
         for removed in 0..7 {
-            let mut rows: Vec<_> = (0..7).collect();
-            let mut factor = factor_of(&rows);
-            factor.remove(rows.remove(removed));
-            let fresh = factor_of(&rows).factor;
-            assert!(
-                fresh.len() == factor.factor.len()
-                    && fresh.iter().zip(&factor.factor).all(|(a, b)| (a - b).abs() < 1e-14)
-            );
+            let (mut factor, rest): (_, Vec<_>) =
+                (Cholesky::with_capacity(7), (0..7).filter(|&i| i != removed).collect());
+            for i in 0..7_usize {
+                assert!(factor.push(
+                    i.saturating_sub(2),
+                    (i.saturating_sub(2)..i).map(|j| entry(i, j)),
+                    1.0,
+                    0.0
+                ));
+            }
+            factor.remove(removed);
+            let mut x: Vec<f64> =
+                rest.iter().map(|&i| rest.iter().map(|&j| entry(i, j) * j as f64).sum()).collect();
+            factor.solve(&mut x);
+            assert!(x.iter().zip(rest).all(|(x, j)| (x - j as f64).abs() < 1e-13), "{x:?}");
         }
     }
 }

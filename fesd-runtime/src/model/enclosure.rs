@@ -291,6 +291,44 @@ fn scaled(amount: f64, factor: f64) -> f64 {
     if amount == 0.0 || factor == 0.0 { 0.0 } else { amount * factor }
 }
 
+/// `table` begins with the second operand.
+#[inline]
+pub(super) fn apply(
+    function: Function,
+    a: Enclosure,
+    table: &[Enclosure],
+    resolution: f64,
+) -> Enclosure {
+    let b = table[0];
+    match function {
+        Function::Copy => a,
+        Function::Gate => {
+            if a.centre == 0.0 {
+                Enclosure::constant(1.0)
+            } else {
+                b
+            }
+        }
+        Function::Spline => a.tabulated(table),
+        Function::Add => a.plus(b),
+        Function::Subtract => a.plus(b.negated()),
+        Function::Negate => a.negated(),
+        Function::Multiply => a.times(b),
+        Function::Square => a.squared(),
+        Function::SteepProduct => match a.times(b) {
+            steep if steep.width() > resolution * PER_DISTANCE * E_FOLDS * steep.distance(0.0) => {
+                steep.unresolved(steep.width())
+            }
+            gentle => gentle,
+        },
+        Function::Shrink => a.times(Enclosure::constant(1.0 / b.centre)),
+        Function::Divide => a.times(b.elementary(function, 0.0, resolution)),
+        Function::Sin | Function::Cos => a.sinusoid(function, resolution),
+        Function::Atan2 => a.angle(b, resolution),
+        _ => a.elementary(function, b.centre, resolution),
+    }
+}
+
 pub struct Enclosures {
     states: usize,
     inputs: usize,
@@ -313,7 +351,7 @@ impl Enclosures {
     }
 
     /// The enclosure of each output.
-    pub fn evaluate(&mut self, tape: &Tape) -> impl Iterator<Item = Enclosure> {
+    pub fn evaluate(&mut self, tape: Tape) -> impl Iterator<Item = Enclosure> {
         let resolution = self.resolution;
         for (result, &(function, a, b)) in (self.inputs..).zip(tape.operations) {
             if function == Function::Distance {
@@ -321,41 +359,12 @@ impl Enclosures {
                     Enclosure::distance_of(&self.registers[a as usize..=b as usize], resolution);
                 continue;
             }
-            let (table, a, b) = (
-                &self.registers[b as usize..],
+            self.registers[result] = apply(
+                function,
                 self.registers[a as usize],
-                self.registers[b as usize],
+                &self.registers[b as usize..],
+                resolution,
             );
-            self.registers[result] = match function {
-                Function::Copy => a,
-                Function::Gate => {
-                    if a.centre == 0.0 {
-                        Enclosure::constant(1.0)
-                    } else {
-                        b
-                    }
-                }
-                Function::Spline => a.tabulated(table),
-                Function::Add => a.plus(b),
-                Function::Subtract => a.plus(b.negated()),
-                Function::Negate => a.negated(),
-                Function::Multiply => a.times(b),
-                Function::Square => a.squared(),
-                Function::SteepProduct => match a.times(b) {
-                    steep
-                        if steep.width()
-                            > resolution * PER_DISTANCE * E_FOLDS * steep.distance(0.0) =>
-                    {
-                        steep.unresolved(steep.width())
-                    }
-                    gentle => gentle,
-                },
-                Function::Shrink => a.times(Enclosure::constant(1.0 / b.centre)),
-                Function::Divide => a.times(b.elementary(function, 0.0, resolution)),
-                Function::Sin | Function::Cos => a.sinusoid(function, resolution),
-                Function::Atan2 => a.angle(b, resolution),
-                _ => a.elementary(function, b.centre, resolution),
-            };
         }
         tape.outputs.iter().map(|&output| self.registers[output as usize])
     }

@@ -3,10 +3,14 @@
 mod convex;
 mod dependence;
 mod enclosure;
+mod gaps;
 #[doc(hidden)]
 pub mod math;
+mod once;
 mod part;
+mod ranges;
 mod rounding;
+mod set;
 mod spline;
 mod tape;
 
@@ -17,8 +21,13 @@ use core::fmt::Debug;
 
 use crate::error::{Error, Result};
 pub(crate) use enclosure::{Enclosure, Enclosures};
+pub(crate) use gaps::{all_gaps, label};
+pub(crate) use once::OnceBox;
 pub use part::{Core, Part, Role};
+pub(crate) use ranges::{Range, Ranges};
 pub(crate) use rounding::{Fault, Roundings};
+pub use set::{Labels, Set, Template, Words};
+pub(crate) use set::{MAX_SLOTS, Slot};
 pub use tape::{Function, Tape, Tapes};
 
 /// A model written with `fesd_problem!`, which is the only supported way to implement this trait.
@@ -106,12 +115,18 @@ impl Point<'_> {
 }
 
 macro_rules! kernels {
-    ($($name:ident)*) => {
-        /// The generated kernels, on slices.
+    ($($name:ident)*; $($of_template:ident)*) => {
+        /// The generated kernels, on slices. One that a model lacks has no outputs.
         #[doc(hidden)]
         pub trait Kernels {
             const INFO: &'static Info;
-            $(fn $name(&self, at: Point<'_>, out: &mut [f64]);)*
+            $(#[inline] fn $name(&self, _at: Point<'_>, _out: &mut [f64]) {})*
+            $(#[inline] fn $of_template(&self, _template: usize, _slots: &[u32], _at: Point<'_>, _out: &mut [f64]) {})*
+
+            fn labels() -> &'static Labels {
+                static NONE: Labels = Labels::new();
+                &NONE
+            }
         }
     };
 }
@@ -122,6 +137,8 @@ kernels! {
     write_terminal_cost write_terminal_cost_jacobian write_terminal write_terminal_jacobian
     write_terminal_hessian write_rhs_by_parameters write_gaps_by_parameters write_constants write_tape_numbers
     write_pushes write_broken_condition write_broken_weight write_parts
+    write_dynamics_jacobian write_set_numbers;
+    write_template_value write_template_gradient write_template_curvature write_template_numbers
 }
 
 /// Rows and columns of a sparse matrix, sorted.
@@ -129,8 +146,12 @@ pub(crate) type Pattern = &'static [(usize, usize)];
 
 /// A model's names and sparsity. Columns run over states, controls, multipliers, time, unknowns.
 #[doc(hidden)]
-#[derive(Debug, PartialEq)]
-pub struct Info {
+pub type Info = Layout<'static>;
+
+/// The same, where it may also describe a window on a model's gaps.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Layout<'a> {
     pub name: &'static str,
     pub states: &'static [&'static str],
     /// The rates that a model uses count as further controls.
@@ -143,14 +164,15 @@ pub struct Info {
     pub parameters: &'static [&'static str],
     /// Positions in `parameters`.
     pub unknowns: &'static [usize],
-    pub gaps: &'static [&'static str],
+    /// None if the model is large.
+    pub gaps: &'a [&'static str],
     pub path: &'static [Row],
     pub terminal: &'static [Row],
     pub uses_time: bool,
-    pub gaps_jacobian: Pattern,
+    pub gaps_jacobian: &'a [(usize, usize)],
     /// Where each of its rows begins, and then its length.
-    pub gap_rows: &'static [usize],
-    pub rhs_jacobian: Pattern,
+    pub gap_rows: &'a [usize],
+    pub rhs_jacobian: &'a [(usize, usize)],
     pub running_cost_jacobian: Pattern,
     pub path_jacobian: Pattern,
     pub hessian: Pattern,
@@ -166,7 +188,10 @@ pub struct Info {
     /// number. They count from one.
     pub conditions: &'static [&'static str],
     pub parts: &'static [Part],
-    pub tapes: Tapes,
+    pub tapes: Tapes<'a>,
+    /// If it has many gaps; and then the Jacobian of its dynamics by the states.
+    pub set: Option<&'static Set>,
+    pub dynamics_jacobian: Pattern,
 }
 
 /// A path or terminal constraint.
@@ -181,7 +206,30 @@ pub struct Row {
     pub is_initial: bool,
 }
 
-impl Info {
+impl Layout<'_> {
+    /// Whether its gaps exist only as a [`Set`], so that it can only be simulated.
+    #[inline]
+    pub(crate) const fn is_large(&self) -> bool {
+        matches!(self.set, Some(set) if !set.labels.is_empty())
+    }
+
+    /// The gaps of the whole model.
+    pub(crate) const fn gap_count(&self) -> usize {
+        if let Some(set) = self.set { set.count } else { self.gaps.len() }
+    }
+
+    /// Fails for a large model, of which `what` cannot be had.
+    pub(crate) fn require_unrolled(&self, what: &str) -> Result<()> {
+        if self.is_large() {
+            return Err(Error::input(format!(
+                "the model `{}` has {} gaps, and is too large for {what}; it can only be simulated",
+                self.name,
+                self.gap_count()
+            )));
+        }
+        Ok(())
+    }
+
     /// The numbers of states, controls and set constraints.
     #[inline]
     pub(crate) const fn sizes(&self) -> (usize, usize, usize) {
@@ -192,7 +240,7 @@ impl Info {
     #[inline]
     pub(crate) const fn has_edges(&self) -> bool {
         let Tapes { dynamics, gaps, stage, end, .. } = &self.tapes;
-        !self.gaps.is_empty()
+        self.gap_count() > 0
             && (dynamics.has_edges || gaps.has_edges || stage.has_edges || end.has_edges)
     }
 
@@ -233,6 +281,14 @@ impl Info {
 #[inline]
 pub fn array<const N: usize>(values: &[f64]) -> &[f64; N] {
     values.first_chunk().expect("the runtime sizes its buffers from the model")
+}
+
+/// The `values` at the first of these `places`.
+#[doc(hidden)]
+#[inline(always)]
+pub fn gather<const N: usize>(values: &[f64], places: &[u32]) -> [f64; N] {
+    let places = &places[..N];
+    core::array::from_fn(|i| values[places[i] as usize])
 }
 
 /// Fails on the first of `values` that is NaN or infinite.

@@ -50,10 +50,10 @@ pub enum Function {
 
 /// Registers hold the time, the states, the fixed numbers, then the result of each operation.
 #[doc(hidden)]
-#[derive(Debug, PartialEq)]
-pub struct Tape {
-    pub operations: &'static [(Function, u32, u32)],
-    pub outputs: &'static [u32],
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Tape<'a> {
+    pub operations: &'a [(Function, u32, u32)],
+    pub outputs: &'a [u32],
     /// It has more than sums and gentle products, so that samples of it could miss something.
     pub has_features: bool,
     /// A function on it has a domain that ends at a finite value.
@@ -63,20 +63,20 @@ pub struct Tape {
 }
 
 #[doc(hidden)]
-#[derive(Debug, PartialEq)]
-pub struct Tapes {
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Tapes<'a> {
     /// How many fixed numbers `write_tape_numbers` gives.
     pub numbers: usize,
-    pub dynamics: Tape,
-    pub gaps: Tape,
+    pub dynamics: Tape<'a>,
+    pub gaps: Tape<'a>,
     /// The running cost, then the path constraints.
-    pub stage: Tape,
+    pub stage: Tape<'a>,
     /// The terminal cost, then the terminal constraints.
-    pub end: Tape,
+    pub end: Tape<'a>,
     /// The weights that depend on the state or the time.
-    pub weights: Tape,
+    pub weights: Tape<'a>,
     /// Functions of the time that are not negative while the conditions on it keep their outcome.
-    pub breaks: Tape,
+    pub breaks: Tape<'a>,
 }
 
 impl Function {
@@ -124,7 +124,7 @@ impl Function {
     }
 }
 
-impl Tapes {
+impl Tapes<'_> {
     /// The registers before the first operation's, for this many states.
     pub(crate) const fn inputs(&self, states: usize) -> usize {
         1 + states + self.numbers
@@ -139,7 +139,7 @@ impl Tapes {
     }
 }
 
-impl Tape {
+impl Tape<'_> {
     /// Marks the states that are added up to the argument of a sine or a cosine.
     pub(crate) fn mark_angles(&self, inputs: usize, marks: &mut [bool]) {
         for (index, &(function, a, b)) in self.operations.iter().enumerate().rev() {

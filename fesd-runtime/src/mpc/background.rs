@@ -11,7 +11,8 @@ use super::baton::Baton;
 use super::quest::{Quest, Report};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::Model;
-use crate::solve::{Cancellation, Monitor, Settings, Tools, Watch};
+use crate::simulate::Cancellation;
+use crate::solve::{Monitor, Settings, Tools, Watch};
 use crate::transcribe::Models;
 
 /// The search is told to pause this long before the step must end: about one of its iterations.

@@ -11,10 +11,11 @@ impl<M: Model> Trajectory<M> {
     /// One row for each point, under a header: `time`, the states, the controls, then `gap(label)`
     /// and `multiplier(label)` for each constraint of the set. Numbers read back exactly.
     ///
+    /// A model that is too large to unroll has no columns for its set; see [`contacts`](Self::contacts).
     /// A row has the control that acted up to its time. If a state or control is itself called
     /// `time`, the first column is `time()`.
     pub fn to_csv(&self) -> String {
-        let (info, record) = (M::INFO, &self.record);
+        let (info, record) = (M::INFO, self.whole());
         let variables = || info.states.iter().chain(info.controls).map(|name| String::from(*name));
         let time =
             String::from(if variables().any(|name| name == "time") { "time()" } else { "time" });

@@ -1,4 +1,4 @@
-//! Plans as JSON, in strings and files.
+//! Plans and runs as JSON, in strings and files.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -6,64 +6,95 @@ use std::path::Path;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use super::document::{Document, Header};
 use super::file::replace;
-use super::stored::{Header, Stored};
 use crate::error::{Error, ErrorKind};
 use crate::model::Model;
+use crate::simulate::Run;
 use crate::trajectory::Plan;
 
 /// A gibibyte. The largest grid has ten million entries, and a stored number takes under 30 bytes.
 const MAX_BYTES: u64 = 1 << 30;
 const TOO_LARGE: &str = "it is larger than the limit of 1 GiB";
 
-impl<M: Model> Plan<M> {
-    /// The plan as versioned JSON that reads back exactly, to the bit.
-    pub fn to_json(&self) -> String {
-        serde_json::to_string(self).expect("a plan has only string keys") + "\n"
+fn save(path: &Path, text: &str) -> Result<(), Error> {
+    if text.len() as u64 > MAX_BYTES {
+        return Err(Error::new(
+            ErrorKind::Io,
+            format!("cannot write {}: {TOO_LARGE}", path.display()),
+        ));
     }
-
-    /// Reads what [`to_json`](Self::to_json) wrote.
-    ///
-    /// # Errors
-    /// If the text is cut off or damaged, or is from another model or a newer format version.
-    pub fn from_json(text: &str) -> Result<Self, Error> {
-        parse(text).map_err(|reason| {
-            Error::new(ErrorKind::Format, format!("cannot load the plan: {reason}"))
-        })
-    }
-
-    /// Writes the JSON beside `path` and renames it, so that a crash cannot destroy an earlier file.
-    ///
-    /// # Errors
-    /// If the file cannot be written.
-    pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
-        let (path, text) = (path.as_ref(), self.to_json());
-        if text.len() as u64 > MAX_BYTES {
-            return Err(Error::new(
-                ErrorKind::Io,
-                format!("cannot write {}: {TOO_LARGE}", path.display()),
-            ));
-        }
-        replace(path, &text)
-    }
-
-    /// Reads what [`save`](Self::save) wrote, in UTF-8 or UTF-16.
-    ///
-    /// # Errors
-    /// If the file cannot be read or is larger than 1 GiB, and as [`from_json`](Self::from_json).
-    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
-        let path = path.as_ref();
-        let fail = |kind, reason: String| {
-            Error::new(kind, format!("cannot load {}: {reason}", path.display()))
-        };
-        let bytes = read(path).map_err(|error| fail(ErrorKind::Io, error.to_string()))?;
-        let bytes = bytes.ok_or_else(|| fail(ErrorKind::Format, TOO_LARGE.into()))?;
-        let text = decode(bytes).ok_or_else(|| {
-            fail(ErrorKind::Format, "it is cut off, or is not text in UTF-8 or UTF-16".into())
-        })?;
-        parse(&text).map_err(|reason| fail(ErrorKind::Format, reason))
-    }
+    replace(path, text)
 }
+
+fn load<D: Document>(path: &Path) -> Result<D, Error> {
+    let fail = |kind, reason: String| {
+        Error::new(kind, format!("cannot load {}: {reason}", path.display()))
+    };
+    let bytes = read(path).map_err(|error| fail(ErrorKind::Io, error.to_string()))?;
+    let bytes = bytes.ok_or_else(|| fail(ErrorKind::Format, TOO_LARGE.into()))?;
+    let text = decode(bytes).ok_or_else(|| {
+        fail(ErrorKind::Format, "it is cut off, or is not text in UTF-8 or UTF-16".into())
+    })?;
+    parse(&text).map_err(|reason| fail(ErrorKind::Format, reason))
+}
+
+fn cannot_load<D: Document>(reason: String) -> String {
+    format!("cannot load the {}: {reason}", D::KIND.noun)
+}
+
+macro_rules! as_json {
+    ($document:ident) => {
+        impl<M: Model> $document<M> {
+            /// Versioned JSON that reads back exactly, to the bit.
+            pub fn to_json(&self) -> String {
+                serde_json::to_string(self).expect("it has only string keys") + "\n"
+            }
+
+            /// Reads what [`to_json`](Self::to_json) wrote.
+            ///
+            /// # Errors
+            /// If the text is cut off or damaged, or is from another model or a newer format version.
+            pub fn from_json(text: &str) -> Result<Self, Error> {
+                parse(text).map_err(|why| Error::new(ErrorKind::Format, cannot_load::<Self>(why)))
+            }
+
+            /// Writes the JSON beside `path` and renames it, so that a crash cannot destroy an
+            /// earlier file.
+            ///
+            /// # Errors
+            /// If the file cannot be written, or would be larger than 1 GiB.
+            pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
+                save(path.as_ref(), &self.to_json())
+            }
+
+            /// Reads what [`save`](Self::save) wrote, in UTF-8 or UTF-16.
+            ///
+            /// # Errors
+            /// If the file cannot be read or is larger than 1 GiB, and as
+            /// [`from_json`](Self::from_json).
+            pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
+                load(path.as_ref())
+            }
+        }
+
+        impl<M: Model> Serialize for $document<M> {
+            fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                self.store().serialize(serializer)
+            }
+        }
+
+        impl<'de, M: Model> Deserialize<'de> for $document<M> {
+            fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                Self::restore(Deserialize::deserialize(deserializer)?)
+                    .map_err(|why| serde::de::Error::custom(cannot_load::<Self>(why)))
+            }
+        }
+    };
+}
+
+as_json!(Plan);
+as_json!(Run);
 
 /// `None` if the file is too large. A pipe or a device has no size to ask for.
 fn read(path: &Path) -> io::Result<Option<Vec<u8>>> {
@@ -87,7 +118,7 @@ fn decode(bytes: Vec<u8>) -> Option<String> {
     String::from_utf16(&bytes.as_chunks().0.iter().map(|&pair| unit(pair)).collect::<Vec<_>>()).ok()
 }
 
-fn parse<M: Model>(text: &str) -> Result<Plan<M>, String> {
+fn parse<D: Document>(text: &str) -> Result<D, String> {
     let text = text.trim_start_matches('\u{feff}');
     let explain = |error: serde_json::Error| match error.classify() {
         serde_json::error::Category::Eof => format!("it is cut off: {error}"),
@@ -101,25 +132,11 @@ fn parse<M: Model>(text: &str) -> Result<Plan<M>, String> {
             format!("it is cut off: {error}")
         }
         serde_json::error::Category::Syntax => format!("it is not valid JSON: {error}"),
-        _ => format!("it is damaged, or is not a plan: {error}"),
+        _ => format!("it is damaged, or is not a {}: {error}", D::KIND.noun),
     };
     // The version is read first, since a newer one may differ in everything else.
-    serde_json::from_str::<Header>(text).map_err(explain)?.check()?;
-    serde_json::from_str::<Stored>(text).map_err(explain)?.into_plan()
-}
-
-impl<M: Model> Serialize for Plan<M> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        Stored::of(self).serialize(serializer)
-    }
-}
-
-impl<'de, M: Model> Deserialize<'de> for Plan<M> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Stored::deserialize(deserializer)?
-            .into_plan()
-            .map_err(|reason| serde::de::Error::custom(format!("cannot load the plan: {reason}")))
-    }
+    serde_json::from_str::<Header>(text).map_err(explain)?.check(D::KIND)?;
+    D::restore(serde_json::from_str(text).map_err(explain)?)
 }
 
 #[cfg(test)]

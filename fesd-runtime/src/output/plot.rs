@@ -45,7 +45,7 @@ impl<M: Model> Trajectory<M> {
     /// # Errors
     /// If the file cannot be written, or its name does not end in `.svg`.
     pub fn plot(&self, path: impl AsRef<Path>) -> Result<()> {
-        let panels = panels(&self.record);
+        let panels = panels(&self.whole());
         let times = span(self.times().iter().copied(), 0.0);
         save(path.as_ref(), (WIDTH, PANEL_HEIGHT * panels.len() as u32 + 30), |root| {
             let (top, body) = root.split_vertically(30);

@@ -2,10 +2,11 @@
 
 use alloc::format;
 
+use super::equations::Equations;
 use super::settings::Settings;
 use super::system::System;
 use crate::error::{Error, ErrorKind, Result};
-use crate::model::{Enclosure, Enclosures, Model};
+use crate::model::{Enclosure, Enclosures};
 use crate::tableau::MAX_STAGES;
 
 pub struct Breaks {
@@ -16,20 +17,20 @@ pub struct Breaks {
 pub type Bracket = (f64, f64);
 
 impl Breaks {
-    pub fn if_needed<M: Model>() -> Option<Self> {
+    pub fn if_needed<M: Equations>(model: &M) -> Option<Self> {
         M::INFO.has_breaks().then(|| Self {
-            enclosures: Enclosures::new(&M::INFO.tapes, System::<M>::STATES, MAX_STAGES),
+            enclosures: Enclosures::new(&model.layout().tapes, System::<M>::STATES, MAX_STAGES),
         })
     }
 
     /// Breaks that are closer together than this count as one.
-    pub fn spacing<M: Model>(system: &System<M>, time: f64) -> f64 {
+    pub fn spacing<M: Equations>(system: &System<M>, time: f64) -> f64 {
         (Settings::FINEST_FEATURE * system.scaling.resolution(time.abs() + system.scaling.span))
             .max(4.0 * f64::EPSILON * system.epoch().abs())
     }
 
     /// The least that each condition's margin may be between two times.
-    pub fn margins<M: Model>(
+    pub fn margins<M: Equations>(
         &mut self,
         system: &System<M>,
         from: f64,
@@ -40,15 +41,15 @@ impl Breaks {
             system.numbers(),
             [time].into_iter().chain(core::iter::repeat(Enclosure::constant(0.0))),
         );
-        self.enclosures.evaluate(&M::INFO.tapes.breaks).map(|margin| margin.low)
+        self.enclosures.evaluate(system.model.layout().tapes.breaks).map(|margin| margin.low)
     }
 
-    fn may_break<M: Model>(&mut self, system: &System<M>, from: f64, to: f64) -> bool {
+    fn may_break<M: Equations>(&mut self, system: &System<M>, from: f64, to: f64) -> bool {
         self.margins(system, from, to).any(|margin| margin < 0.0)
     }
 
     /// Puts `system` on the branch that begins at `time`, and finds where that ends, if before `end`.
-    pub fn next<M: Model>(
+    pub fn next<M: Equations>(
         &mut self,
         system: &mut System<M>,
         time: f64,

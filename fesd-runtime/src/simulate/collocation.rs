@@ -9,13 +9,15 @@ use alloc::vec::Vec;
 
 use super::convergence::{Contraction, Convergence};
 use super::element::{Element, Position};
+use super::equations::Equations;
 use super::lone_contact::LoneContact;
 use super::newton::Newton;
 use super::normals::Normals;
 use super::settings::Settings;
 use super::stiffness::{Stiffness, price};
 use super::system::System;
-use crate::model::Model;
+
+use crate::model::Layout;
 use crate::tableau::{Nodal, with_stage_count};
 use crate::trajectory::{row, row_mut};
 
@@ -34,16 +36,16 @@ pub struct Collocation {
 }
 
 impl Collocation {
-    pub fn new<M: Model>(settings: &Settings) -> Self {
-        let ((nx, _, nc), stages) = (M::INFO.sizes(), settings.tableau.stages);
+    pub fn new(info: &Layout, settings: &Settings) -> Self {
+        let ((nx, _, nc), stages) = (info.sizes(), settings.tableau.stages);
         Self {
             newton: Newton::default(),
             stiffness: Stiffness::new(settings.tolerance() > 0.0),
             convergence: Convergence::new(nx),
             newton_solves: 0,
-            lone: LoneContact::new(M::INFO, stages),
-            normals: (0..if nc > 1 || !M::INFO.pushes.is_empty() { stages } else { 0 })
-                .map(|_| Normals::new(M::INFO))
+            lone: LoneContact::new(info, stages),
+            normals: (0..if nc > 1 || !info.pushes.is_empty() { stages } else { 0 })
+                .map(|_| Normals::new(info))
                 .collect(),
             rates: vec![0.0; stages * nx],
             next: vec![0.0; nx],
@@ -52,7 +54,7 @@ impl Collocation {
     }
 
     /// Solves the element of length `step` from `position`, guessing it from `source`.
-    pub fn solve<M: Model>(
+    pub fn solve<M: Equations>(
         &mut self,
         system: &mut System<M>,
         position: &Position,
@@ -74,7 +76,7 @@ impl Collocation {
                     if self.stiffness.cheap_failed(
                         step,
                         rate,
-                        price(M::INFO, system.tableau.stages, position.active.len()),
+                        price(&system.model.layout(), system.tableau.stages, position.active.len()),
                     ) => {}
                 Err(_) => return false,
             }
@@ -101,40 +103,41 @@ impl Collocation {
 
     /// Books the work of an accepted step.
     #[inline]
-    pub fn book<M: Model>(&mut self, system: &System<M>, position: &Position, step: f64) {
+    pub fn book<M: Equations>(&mut self, system: &System<M>, position: &Position, step: f64) {
         if self.newton_solves > 0 {
             self.stiffness.book(
                 step,
                 core::mem::take(&mut self.newton_solves),
-                price(M::INFO, system.tableau.stages, position.active.len()),
+                price(&system.model.layout(), system.tableau.stages, position.active.len()),
             );
         }
     }
 
     /// The step to take in place of `wanted`.
     #[inline]
-    pub fn adjust<M: Model>(
+    pub fn adjust<M: Equations>(
         &mut self,
         system: &System<M>,
         position: &Position,
         wanted: f64,
     ) -> f64 {
-        self.stiffness
-            .adjust(wanted, || price(M::INFO, system.tableau.stages, position.active.len()))
+        self.stiffness.adjust(wanted, || {
+            price(&system.model.layout(), system.tableau.stages, position.active.len())
+        })
     }
 
     /// Sweeps over the stages: integrates the latest rates up to one, projects it back onto its
     /// contacts, and updates its rate at once. That converges twice as fast as updating all rates
     /// together. Gives the number of sweeps, or fails with the rate of contraction or NaN.
     #[inline(always)]
-    fn iterate<M: Model>(
+    fn iterate<M: Equations>(
         &mut self,
         stages: usize,
         system: &mut System<M>,
         active: &[usize],
         element: &mut Element,
     ) -> Result<usize, f64> {
-        let (nx, nc, tableau) = (System::<M>::STATES, System::<M>::GAPS, system.tableau);
+        let (nx, nc, tableau) = (System::<M>::STATES, system.gap_count(), system.tableau);
         let (step, per_step) = (element.step, 1.0 / element.step);
         let (next, rates) = (&mut self.next[..nx], &mut self.rates[..stages * nx]);
 
@@ -230,7 +233,7 @@ impl Collocation {
 }
 
 #[inline(always)]
-fn write_rate<M: Model>(
+fn write_rate<M: Equations>(
     system: &System<M>,
     element: &Element,
     stage: usize,
@@ -239,7 +242,7 @@ fn write_rate<M: Model>(
 ) {
     let (state, multipliers) = (
         row(&element.states, System::<M>::STATES, stage),
-        row(&element.multipliers, System::<M>::GAPS, stage),
+        row(&element.multipliers, system.gap_count(), stage),
     );
     let at = system.point(element.time(system.tableau, stage), state, multipliers);
     if active.is_empty() {

@@ -4,9 +4,9 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::element::Element;
+use super::equations::Equations;
 use super::settings::Settings;
 use super::system::System;
-use crate::model::Model;
 
 pub enum Contraction {
     Converged,
@@ -34,7 +34,7 @@ impl Convergence {
     }
 
     #[inline]
-    pub fn start<M: Model>(&mut self, system: &System<M>, element: &Element) {
+    pub fn start<M: Equations>(&mut self, system: &System<M>, element: &Element) {
         let scaling = &system.scaling;
         let absolute =
             scaling.absolute_tolerance * scaling.accuracy / scaling.tolerance.max(scaling.accuracy);
@@ -56,7 +56,7 @@ impl Convergence {
 
     /// Judges the iteration that has just filled `changes`, and clears them.
     #[inline(always)]
-    pub fn judge<M: Model>(
+    pub fn judge<M: Equations>(
         &mut self,
         stages: usize,
         system: &System<M>,

@@ -26,7 +26,7 @@ pub fn check_corners<M: Model>(system: &System<M>, record: &Record, n: usize) ->
         change / size
     };
     let (start, shortest) = (record.element_start(n), Settings::CORNER.1 * record.horizon());
-    for k in (0..System::<M>::GAPS)
+    for k in (0..M::INFO.gaps.len())
         .filter(|&k| record.contact(n)[k] || record.contact(n.saturating_sub(1))[k])
     {
         let length = if record.contact(n)[k] { record.steps[n] } else { 0.5 * shortest };

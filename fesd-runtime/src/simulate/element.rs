@@ -3,9 +3,10 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
+use super::equations::Equations;
 use super::features::Polynomial;
 use super::system::System;
-use crate::model::Model;
+
 use crate::tableau::{Tableau, combine};
 use crate::trajectory::{row, row_mut};
 
@@ -78,7 +79,7 @@ impl Element {
     /// Starts at `position`, with the stages guessed from `source`'s polynomials if given, else
     /// from the rate.
     #[inline(always)]
-    pub fn predict<M: Model>(
+    pub fn predict<M: Equations>(
         &mut self,
         stages: usize,
         system: &System<M>,
@@ -86,7 +87,7 @@ impl Element {
         step: f64,
         source: Option<&Self>,
     ) {
-        let (nx, nc, tableau) = (System::<M>::STATES, System::<M>::GAPS, system.tableau);
+        let (nx, nc, tableau) = (System::<M>::STATES, system.gap_count(), system.tableau);
         (self.start, self.step) = (position.time, step);
         self.states[..nx].copy_from_slice(&position.state);
         self.multipliers[..nc].copy_from_slice(&position.multipliers);
@@ -108,8 +109,8 @@ impl Element {
         }
     }
 
-    pub fn evaluate_gaps<M: Model>(&mut self, system: &System<M>, first_node: usize) {
-        let (nx, nc) = (System::<M>::STATES, System::<M>::GAPS);
+    pub fn evaluate_gaps<M: Equations>(&mut self, system: &System<M>, first_node: usize) {
+        let (nx, nc) = (System::<M>::STATES, system.gap_count());
         for node in first_node..system.tableau.stages + 1 {
             let time = self.time(system.tableau, node);
             system.gaps(time, row(&self.states, nx, node), row_mut(&mut self.gaps, nc, node));

@@ -5,6 +5,7 @@ use core::mem::swap;
 use super::breaks::Breaks;
 use super::collocation::Collocation;
 use super::element::{Element, Position};
+use super::equations::Equations;
 use super::event::Event;
 use super::failure::{DeadEnd, find_not_finite, jumped_set};
 use super::gauge::Gauge;
@@ -17,9 +18,10 @@ use super::settings::Settings;
 use super::step_control::{StepControl, local_error};
 use super::system::System;
 use super::vetting::{Vetting, stage_outside_domain};
+use super::watch::Watch;
 use crate::error::{Error, Result};
 use crate::grid::move_epoch;
-use crate::model::Model;
+
 use crate::tableau::{slope, with_stage_count};
 use crate::trajectory::{Record, row};
 
@@ -41,29 +43,33 @@ pub struct Engine<M> {
     /// The end of the present interval.
     pub end: f64,
     hops: Hops,
-    initial_size: f64,
+    pub initial_size: f64,
+    pub watch: Option<Watch>,
 }
 
-impl<M: Model> Engine<M> {
+impl<M: Equations> Engine<M> {
     pub fn new(model: M, settings: Settings) -> Result<Self> {
-        let ((nx, _, nc), tableau) = (M::INFO.sizes(), settings.tableau);
+        let (info, tableau) = (&*model.layout(), settings.tableau);
+        let (nx, _, nc) = info.sizes();
         Ok(Self {
             settings,
-            system: System::new(model, &settings)?,
+
             position: Position::new(nx, nc),
             counts: Counts::default(),
-            modes: ModeSelector::new(M::INFO),
-            collocation: Collocation::new::<M>(&settings),
+            modes: ModeSelector::new(info),
+            collocation: Collocation::new(info, &settings),
             control: StepControl::new(&settings),
             element: Element::new(tableau, nx, nc),
             locator: Locator::new(tableau, nx, nc),
             previous: Element::new(tableau, nx, nc),
-            gauge: Gauge::new(M::INFO),
-            vetting: Vetting::if_needed(M::INFO, &settings),
+            gauge: Gauge::new(info),
+            vetting: Vetting::if_needed(info, &settings),
             continues: false,
             end: 0.0,
             hops: Hops::default(),
             initial_size: 0.0,
+            watch: None,
+            system: System::new(model, &settings)?,
         })
     }
 
@@ -73,7 +79,10 @@ impl<M: Model> Engine<M> {
     }
 
     /// Changes the parameters in the course of a run, unless they put `state` outside the set.
-    pub fn change_model(&mut self, model: M, time: f64, state: &[f64]) -> Result<()> {
+    pub fn change_model(&mut self, model: M, time: f64, state: &[f64]) -> Result<()>
+    where
+        M: Copy,
+    {
         let old = self.system.model;
         self.set_model(model)?;
         if let Err(error) = self.check_state(time, state) {
@@ -106,6 +115,7 @@ impl<M: Model> Engine<M> {
         self.position.state.copy_from_slice(state);
         self.position.active.clear();
         self.position.rate.fill(0.0);
+        self.position.multipliers.fill(0.0);
         (self.modes.is_stale, self.modes.pending) = (true, None);
         self.control.restart();
         self.hops = Hops::default();
@@ -140,13 +150,16 @@ impl<M: Model> Engine<M> {
         self.system.scaling.resolution(self.position.time)
     }
 
-    pub fn check_limits(&self) -> Result<()> {
-        self.counts.check(M::INFO, &self.settings, self.system.clock(self.position.time))
+    #[inline]
+    pub fn check_limits(&mut self) -> Result<()> {
+        let time = self.system.clock(self.position.time);
+        self.watch.as_mut().map_or(Ok(()), |watch| watch.report(time))?;
+        self.counts.check(&self.system.model.layout(), &self.settings, time)
     }
 
     /// Takes one element of at most the length `step`. True if it ends on a switch.
     pub fn step(&mut self, mut step: f64, mut record: Option<&mut Record>) -> Result<bool> {
-        let (nc, mut stalls, mut is_retry) = (System::<M>::GAPS, 0, false);
+        let (nc, mut stalls, mut is_retry) = (self.system.gap_count(), 0, false);
         self.check_limits()?;
         loop {
             if M::INFO.has_kinks()
@@ -207,8 +220,9 @@ impl<M: Model> Engine<M> {
 
     fn is_at_corner(&self, step: f64, stalls: usize) -> bool {
         (self.control.has_rejected && step < Hops::threshold(&self.system))
-            || stalls > 2 + System::<M>::GAPS
-            || (self.modes.pending.is_some() && self.counts.is_rattling(M::INFO))
+            || stalls > 2 + self.system.gap_count()
+            || (self.modes.pending.is_some()
+                && self.counts.is_rattling(&self.system.model.layout()))
     }
 
     fn hop(&mut self, record: Option<&mut Record>) -> bool {
@@ -348,7 +362,7 @@ impl<M: Model> Engine<M> {
 
     /// Moves to the end of the solved element.
     pub fn accept(&mut self, event: Option<Event>, record: Option<&mut Record>) {
-        let (nx, nc, tableau) = (System::<M>::STATES, System::<M>::GAPS, self.system.tableau);
+        let (nx, nc, tableau) = (System::<M>::STATES, self.system.gap_count(), self.system.tableau);
         let (element, position) = (&self.element, &mut self.position);
         position.time = element.start + element.step;
         position.state[..nx].copy_from_slice(row(&element.states, nx, tableau.stages));

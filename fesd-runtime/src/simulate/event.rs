@@ -9,6 +9,15 @@ pub enum Event {
 }
 
 impl Event {
+    /// The same on the constraint `k`.
+    pub fn on(self, k: usize) -> Self {
+        match self {
+            Self::Enters(_) => Self::Enters(k),
+            Self::Sinks(_) => Self::Sinks(k),
+            Self::Leaves(_) => Self::Leaves(k),
+        }
+    }
+
     pub fn constraint(self) -> usize {
         let (Self::Enters(k) | Self::Sinks(k) | Self::Leaves(k)) = self;
         k

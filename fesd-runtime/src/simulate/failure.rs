@@ -5,15 +5,16 @@ use alloc::vec::Vec;
 use alloc::{format, vec};
 
 use super::element::{Element, Position};
+use super::equations::Equations;
 use super::limits::Counts;
 use super::projection::{Obstacle, Projection};
 use super::settings::Settings;
 use super::system::System;
 use crate::error::{Error, ErrorKind};
-use crate::model::{Fault, Info, Model, Roundings, Tape};
+use crate::model::{Fault, Layout, Roundings, Tape};
 use crate::trajectory::row;
 
-pub fn no_projection(info: &Info, obstacle: Obstacle, active: &[usize], time: f64) -> Error {
+pub fn no_projection(info: &Layout, obstacle: Obstacle, active: &[usize], time: f64) -> Error {
     match obstacle {
         Obstacle::Contradiction(k) => empty_set(info, k, active, time),
         Obstacle::Cycling => {
@@ -28,7 +29,7 @@ pub fn no_projection(info: &Info, obstacle: Obstacle, active: &[usize], time: f6
     }
 }
 
-fn empty_set(info: &Info, k: usize, others: &[usize], time: f64) -> Error {
+pub fn empty_set(info: &Layout, k: usize, others: &[usize], time: f64) -> Error {
     let label = info.gaps[k];
     let others: Vec<_> = others.iter().filter(|&&l| l != k).map(|&l| info.gaps[l]).collect();
     let others = match others.len() {
@@ -53,15 +54,18 @@ pub fn jumped_set(error: &Error) -> Error {
 }
 
 /// The fault that reaches each output of `tape` at a point.
-fn faults<M: Model>(
+fn faults<M: Equations>(
     system: &System<M>,
     tape: &Tape,
     time: f64,
     state: &[f64],
 ) -> Vec<Option<Fault>> {
-    let mut roundings = Roundings::new(&M::INFO.tapes, state.len());
+    let mut roundings = Roundings::new(&system.model.layout().tapes, state.len());
     system.load_blurred(&mut roundings, time, state);
-    roundings.faults(tape)
+    // Fixed steps keep no tape of their gaps.
+    let mut faults = roundings.faults(tape);
+    faults.resize(faults.len().max(system.gap_count()), None);
+    faults
 }
 
 fn not_finite(what: &str, time: f64, fault: Option<Fault>) -> Error {
@@ -69,10 +73,15 @@ fn not_finite(what: &str, time: f64, fault: Option<Fault>) -> Error {
     Error::new(ErrorKind::NotFinite, format!("{what} at t = {time}{cause}")).at(time)
 }
 
-pub fn not_finite_gap<M: Model>(system: &System<M>, k: usize, time: f64, state: &[f64]) -> Error {
-    let (label, mut gaps) = (M::INFO.gaps[k], vec![0.0; System::<M>::GAPS]);
+pub fn not_finite_gap<M: Equations>(
+    system: &System<M>,
+    k: usize,
+    time: f64,
+    state: &[f64],
+) -> Error {
+    let (label, mut gaps) = (system.model.layout().gaps[k], vec![0.0; system.gap_count()]);
     system.gaps(time, state, &mut gaps);
-    let fault = faults(system, &M::INFO.tapes.gaps, time, state)[k];
+    let fault = faults(system, &system.model.layout().tapes.gaps, time, state)[k];
     let what = match gaps[k] {
         _ if is_outside(fault) => format!("the constraint `{label}` is NaN"),
         gap if gap.is_finite() => format!("the constraint `{label}` has no finite gradient"),
@@ -86,8 +95,12 @@ fn is_outside(fault: Option<Fault>) -> bool {
 }
 
 /// The first of the gaps and rates that is not finite at a point, or only seems so beyond its domain.
-pub fn find_not_finite<M: Model>(system: &System<M>, time: f64, state: &[f64]) -> Option<Error> {
-    let (info, tapes) = (M::INFO, &M::INFO.tapes);
+pub fn find_not_finite<M: Equations>(
+    system: &System<M>,
+    time: f64,
+    state: &[f64],
+) -> Option<Error> {
+    let (info, tapes) = (&*system.model.layout(), system.model.layout().tapes);
     let (mut projection, mut gaps) = (Projection::new(info), vec![0.0; info.gaps.len()]);
     projection.evaluate(system, time, state);
     system.gaps(time, state, &mut gaps);
@@ -118,10 +131,10 @@ pub struct DeadEnd<'a, M> {
     pub initial_size: f64,
 }
 
-impl<M: Model> DeadEnd<'_, M> {
+impl<M: Equations> DeadEnd<'_, M> {
     /// Explains why no step succeeds from the present position.
     pub fn diagnose(&self, stalled: bool) -> Error {
-        let (info, time) = (M::INFO, self.system.clock(self.position.time));
+        let (info, time) = (&*self.system.model.layout(), self.system.clock(self.position.time));
         let sizes = self.position.state.iter().map(|x| x.abs()).enumerate();
         let (largest, size) = sizes.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default();
         let blow_up = |i: usize, what: &str| {

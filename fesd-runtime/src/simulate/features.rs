@@ -2,7 +2,7 @@
 
 use super::profile::Profile;
 use super::settings::Settings;
-use crate::model::{Enclosure, Enclosures, Info};
+use crate::model::{Enclosure, Enclosures, Layout};
 use crate::tableau::{PROBES, Tableau};
 use crate::trajectory::Record;
 
@@ -36,7 +36,7 @@ pub struct Scanner {
 }
 
 impl Scanner {
-    pub fn new(info: &Info, stages: usize) -> Self {
+    pub fn new(info: &Layout, stages: usize) -> Self {
         Self { enclosures: Enclosures::new(&info.tapes, info.states.len(), stages) }
     }
 

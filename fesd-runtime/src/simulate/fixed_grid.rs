@@ -5,10 +5,11 @@ use core::mem::swap;
 
 use super::element::Position;
 use super::engine::Engine;
+use super::equations::Equations;
 use super::settings::Settings;
 use crate::error::Result;
 use crate::grid::share_elements;
-use crate::model::{Info, Model};
+use crate::model::Layout;
 use crate::trajectory::Record;
 
 pub struct FixedGrid {
@@ -20,7 +21,7 @@ pub struct FixedGrid {
 }
 
 impl FixedGrid {
-    pub fn new(info: &Info, elements: usize) -> Self {
+    pub fn new(info: &Layout, elements: usize) -> Self {
         Self {
             elements,
             saved: Position::new(info.states.len(), info.gaps.len()),
@@ -31,7 +32,7 @@ impl FixedGrid {
 
     /// FESD: element ends move onto the switches, and steps are equal in between. An interval with
     /// more stretches than elements gets more elements.
-    pub fn cross<M: Model>(
+    pub fn cross<M: Equations>(
         &mut self,
         engine: &mut Engine<M>,
         end: f64,
@@ -77,7 +78,7 @@ impl FixedGrid {
     }
 
     /// Steps to `end` as planned, and notes the stretches that were found.
-    fn follow_plan<M: Model>(
+    fn follow_plan<M: Equations>(
         &mut self,
         engine: &mut Engine<M>,
         end: f64,

@@ -4,11 +4,12 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::element::{Element, Position};
+use super::equations::Equations;
 use super::projection::Projection;
 use super::settings::Settings;
 use super::system::System;
 use crate::model::math::sqrt;
-use crate::model::{Info, Model, Roundings};
+use crate::model::{Layout, Roundings};
 use crate::tableau::PROBES;
 
 pub struct Gauge {
@@ -21,12 +22,12 @@ pub struct Gauge {
     under_root: Vec<bool>,
 }
 
-const fn has_roots(info: &Info) -> bool {
+const fn has_roots(info: &Layout) -> bool {
     info.has_edges() && info.tapes.dynamics.has_edges
 }
 
 impl Gauge {
-    pub fn new(info: &Info) -> Self {
+    pub fn new(info: &Layout) -> Self {
         Self {
             roundings: Roundings::new(&info.tapes, info.states.len()),
             couplings: vec![0.0; info.rhs_jacobian.len()],
@@ -42,9 +43,9 @@ impl Gauge {
         }
     }
 
-    pub fn restart<M: Model>(&mut self, system: &System<M>) {
+    pub fn restart<M: Equations>(&mut self, system: &System<M>) {
         if has_roots(M::INFO) {
-            M::INFO.tapes.dynamics.mark_root_arguments(
+            system.model.layout().tapes.dynamics.mark_root_arguments(
                 System::<M>::STATES,
                 system.numbers(),
                 &mut self.under_root,
@@ -55,13 +56,20 @@ impl Gauge {
     /// At the edge of a root, motion looks the same on every scale, and would be followed without
     /// end. So a state under a root, which a boundary can stop, keeps the rounding of its peak;
     /// before it has one, that of where its rate leads.
-    fn floor_roots<M: Model>(&mut self, system: &mut System<M>, position: &Position, step: f64) {
+    fn floor_roots<M: Equations>(
+        &mut self,
+        system: &mut System<M>,
+        position: &Position,
+        step: f64,
+    ) {
         system.model.write_dynamics(
             system.point(position.time + step, &position.state, &[]),
             &mut self.scratch,
         );
         let scaling = &mut system.scaling;
-        for &(_, i) in M::INFO
+        for &(_, i) in system
+            .model
+            .layout()
             .gaps_jacobian
             .iter()
             .filter(|entry| entry.1 < System::<M>::STATES && self.under_root[1 + entry.1])
@@ -76,7 +84,7 @@ impl Gauge {
 
     /// The size of each gap's terms, from a projection evaluated at `position`.
     #[inline]
-    pub fn size_gaps<M: Model>(
+    pub fn size_gaps<M: Equations>(
         system: &mut System<M>,
         position: &Position,
         projection: &Projection,
@@ -85,7 +93,7 @@ impl Gauge {
         for (magnitude, x) in scaling.magnitudes.iter_mut().zip(&position.state) {
             *magnitude = magnitude.max(x.abs());
         }
-        for (k, size) in scaling.gaps[..System::<M>::GAPS].iter_mut().enumerate() {
+        for (k, size) in scaling.gaps[..system.model.gap_count()].iter_mut().enumerate() {
             // A gap is no sharper than the time at which it closes.
             let closing =
                 Settings::CLOSING_SHARE * (position.time * normals.rate(k, &position.rate)).abs();
@@ -97,14 +105,14 @@ impl Gauge {
 
     /// Finds the gaps whose own constants round more than the states do, as those of a vast wall
     /// that passes near the origin.
-    pub fn floor_gaps<M: Model>(
+    pub fn floor_gaps<M: Equations>(
         &mut self,
         system: &mut System<M>,
         position: &Position,
         projection: &Projection,
     ) {
         let (tape, exact) = (
-            &M::INFO.tapes.gaps,
+            &system.model.layout().tapes.gaps,
             [&position.time].into_iter().chain(&position.state).map(|&value| (value, 0.0)),
         );
         self.roundings.load(system.numbers(), exact);
@@ -127,7 +135,7 @@ impl Gauge {
     /// Finds the rounding in a step of this length from `position`, which `is_new` unless the last
     /// try was accepted and its mode goes on.
     #[inline]
-    pub fn before<M: Model>(
+    pub fn before<M: Equations>(
         &mut self,
         system: &mut System<M>,
         position: &Position,
@@ -142,7 +150,9 @@ impl Gauge {
         let at = system.point(position.time, &position.state, &position.multipliers);
         system.model.write_rhs_jacobian(at, &mut self.couplings);
         let scales = &mut system.scaling.states[..nx];
-        for (&(i, column), coupling) in M::INFO.rhs_jacobian.iter().zip(&mut self.couplings) {
+        for (&(i, column), coupling) in
+            system.model.layout().rhs_jacobian.iter().zip(&mut self.couplings)
+        {
             *coupling = if coupling.is_finite() { coupling.abs() } else { 0.0 };
             if column == i {
                 scales[i].decay = *coupling;
@@ -164,8 +174,13 @@ impl Gauge {
         }
         // A body that rocks by rounding turns its normals, and so is pushed sideways.
         if position.active.len() > 1 {
-            for (&(i, j), coupling) in
-                M::INFO.rhs_jacobian.iter().zip(&self.couplings).filter(|(entry, _)| entry.1 < nx)
+            for (&(i, j), coupling) in system
+                .model
+                .layout()
+                .rhs_jacobian
+                .iter()
+                .zip(&self.couplings)
+                .filter(|(entry, _)| entry.1 < nx)
             {
                 let left = (coupling * scaling.states[i].memory(step)).min(1.0)
                     * scaling.states[j].contact_noise;
@@ -179,7 +194,7 @@ impl Gauge {
 
     /// Whether the last estimate of the rates' rounding is too small to be worth renewing.
     #[inline]
-    fn rounding_is_negligible<M: Model>(&self, system: &System<M>, step: f64) -> bool {
+    fn rounding_is_negligible<M: Equations>(&self, system: &System<M>, step: f64) -> bool {
         let scaling = &system.scaling;
         let share = Settings::NEGLIGIBLE_ROUNDING * scaling.accuracy;
         scaling.states[..System::<M>::STATES]
@@ -187,14 +202,14 @@ impl Gauge {
             .all(|scale| scale.rate_noise * step < share * scale.settled_size)
     }
 
-    fn round_rates<M: Model>(
+    fn round_rates<M: Equations>(
         &mut self,
         system: &mut System<M>,
         position: &Position,
         projection: &Projection,
         step: f64,
     ) {
-        let (nx, tape) = (System::<M>::STATES, &M::INFO.tapes.dynamics);
+        let (nx, tape) = (System::<M>::STATES, &system.model.layout().tapes.dynamics);
         let rounded =
             |value: f64, change: f64| (value, f64::EPSILON * (value.abs() + change.abs()));
         let states = (0..nx).map(|i| {
@@ -211,8 +226,9 @@ impl Gauge {
     }
 
     /// Gives each state that has hardly started the size that those which drive it will give it.
-    fn lend_sizes<M: Model>(&mut self, system: &mut System<M>, position: &Position, step: f64) {
-        let (nx, pattern, span) = (System::<M>::STATES, M::INFO.rhs_jacobian, system.scaling.span);
+    fn lend_sizes<M: Equations>(&mut self, system: &mut System<M>, position: &Position, step: f64) {
+        let (nx, pattern, span) =
+            (System::<M>::STATES, system.model.layout().rhs_jacobian, system.scaling.span);
         let time = step * system.scaling.change_in_steps(step);
         let (scales, sizes) = (&mut system.scaling.states[..nx], &mut self.scratch[..nx]);
         for ((size, scale), rate) in sizes.iter_mut().zip(&mut *scales).zip(&position.rate) {
@@ -263,7 +279,7 @@ impl Gauge {
 
     /// Takes the sizes and magnitudes from a solved element.
     #[inline(always)]
-    pub fn after<M: Model>(
+    pub fn after<M: Equations>(
         &mut self,
         stages: usize,
         system: &mut System<M>,
@@ -310,7 +326,7 @@ impl Gauge {
                 motion.max(scale.floor).max(rounded).max(noise).max(Settings::TINY);
         }
         // No step is asked to beat the error that other states leave in one.
-        for (&(i, j), coupling) in M::INFO.rhs_jacobian.iter().zip(&self.couplings) {
+        for (&(i, j), coupling) in system.model.layout().rhs_jacobian.iter().zip(&self.couplings) {
             if j < nx && j != i {
                 let left = coupling * self.scratch[i] * scaling.states[j].own_size;
                 if left > scaling.states[i].size {
@@ -323,7 +339,7 @@ impl Gauge {
 
     /// Notes that the element which was measured last is accepted.
     #[inline]
-    pub fn settle<M: Model>(system: &mut System<M>, element: &Element) {
+    pub fn settle<M: Equations>(system: &mut System<M>, element: &Element) {
         let (nx, stages) = (System::<M>::STATES, system.tableau.stages);
         for (i, scale) in system.scaling.states[..nx].iter_mut().enumerate() {
             let (start, end) = (element.states[i], element.states[stages * nx + i]);

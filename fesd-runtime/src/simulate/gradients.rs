@@ -3,13 +3,14 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-use crate::model::{Info, Pattern};
+use crate::model::{Layout, Pattern};
 
 pub struct Gradients {
-    pattern: Pattern,
+    /// The column of each value.
+    columns: Vec<u32>,
     pub states: usize,
     time_column: usize,
-    row_starts: &'static [usize],
+    row_starts: Vec<usize>,
     /// In the order of the model's `gaps_jacobian`.
     pub values: Vec<f64>,
     /// W⁻¹ Gᵀ in the order of its `pushes`, unless a `mobility` for each state says all.
@@ -19,13 +20,13 @@ pub struct Gradients {
 }
 
 impl Gradients {
-    pub fn new(info: &Info) -> Self {
+    pub fn new(info: &Layout) -> Self {
         let (states, pattern) = (info.states.len(), info.gaps_jacobian);
         Self {
-            pattern,
+            columns: pattern.iter().map(|entry| entry.1 as u32).collect(),
             states,
             time_column: info.time_column(),
-            row_starts: info.gap_rows,
+            row_starts: info.gap_rows.into(),
             values: vec![0.0; pattern.len()],
             pushes: vec![0.0; info.pushes.len()],
             push_pattern: info.pushes,
@@ -36,10 +37,10 @@ impl Gradients {
     #[inline]
     fn entries(&self, k: usize) -> impl Iterator<Item = (usize, f64)> {
         let range = self.row_starts[k]..self.row_starts[k + 1];
-        self.pattern[range.clone()]
+        self.columns[range.clone()]
             .iter()
             .zip(&self.values[range])
-            .map(|(entry, &value)| (entry.1, value))
+            .map(|(&column, &value)| (column as usize, value))
     }
 
     /// The state and value of each entry of gradient `k`.
@@ -90,7 +91,7 @@ impl Gradients {
         }
         let (mut a, mut b, mut total) = (self.row_starts[k], self.row_starts[l], 0.0);
         while a < self.row_starts[k + 1] && b < self.row_starts[l + 1] {
-            let (i, j) = (self.pattern[a].1, self.pattern[b].1);
+            let (i, j) = (self.columns[a] as usize, self.columns[b] as usize);
             if i == j && i < self.states {
                 total += self.values[a] * self.values[b] * mobility[i];
             }

@@ -5,10 +5,11 @@
 //! err by less than their own length.
 
 use super::element::{Element, Position};
+use super::equations::Equations;
 use super::projection::Projection;
 use super::settings::Settings;
 use super::system::System;
-use crate::model::Model;
+
 use crate::trajectory::row_mut;
 
 /// The hops since the last long pause.
@@ -20,13 +21,13 @@ pub struct Hops {
 
 impl Hops {
     /// A step that fails at this length has met a corner.
-    pub fn threshold<M: Model>(system: &System<M>) -> f64 {
+    pub fn threshold<M: Equations>(system: &System<M>) -> f64 {
         let (least, most) = Settings::HOP_RANGE;
         system.scaling.span * (Settings::HOP_SHARE * system.scaling.tolerance).clamp(least, most)
     }
 
     /// The length of a hop from `time`; `None` if they do not help.
-    pub fn next<M: Model>(&mut self, system: &System<M>, time: f64) -> Option<f64> {
+    pub fn next<M: Equations>(&mut self, system: &System<M>, time: f64) -> Option<f64> {
         let length = |count: u32| {
             Self::threshold(system) * f64::from(2 << (count / 2).min(Settings::HOP_DOUBLINGS))
         };
@@ -42,7 +43,7 @@ impl Hops {
 
 /// Fills `element` with a straight hop of length `step`, and sets its contacts. False if no state in
 /// the set is found.
-pub fn hop<M: Model>(
+pub fn hop<M: Equations>(
     system: &System<M>,
     position: &mut Position,
     projection: &mut Projection,
@@ -50,7 +51,7 @@ pub fn hop<M: Model>(
     step: f64,
     element: &mut Element,
 ) -> bool {
-    let (nx, nc, tableau) = (System::<M>::STATES, System::<M>::GAPS, system.tableau);
+    let (nx, nc, tableau) = (System::<M>::STATES, system.gap_count(), system.tableau);
     projection.evaluate(system, position.time, &position.state);
     (element.start, element.step) = (position.time, step);
     let (states, end) = element.states.split_at_mut(tableau.stages * nx);

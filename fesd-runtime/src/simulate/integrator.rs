@@ -2,11 +2,12 @@
 
 use super::breaks::Breaks;
 use super::engine::Engine;
+use super::equations::Equations;
 use super::fixed_grid::FixedGrid;
 use super::plain_steps::PlainSteps;
 use super::settings::{Settings, Stepping};
 use crate::error::Result;
-use crate::model::Model;
+
 use crate::trajectory::Record;
 
 enum Driver {
@@ -20,24 +21,32 @@ pub struct Integrator<M> {
     driver: Driver,
     pub breaks: Option<Breaks>,
     /// The last advance ended on a break.
-    is_at_break: bool,
+    pub is_at_break: bool,
 }
 
-impl<M: Model> Integrator<M> {
+impl<M: Equations> Integrator<M> {
     pub fn new(model: M, settings: Settings) -> Result<Self> {
         let driver = match settings.stepping {
             Stepping::Adaptive(_) => Driver::Adaptive,
-            Stepping::Grid(elements) => Driver::Grid(FixedGrid::new(M::INFO, elements)),
+            Stepping::Grid(elements) => Driver::Grid(FixedGrid::new(&model.layout(), elements)),
             Stepping::Plain(elements) => {
-                Driver::Plain(PlainSteps::new(M::INFO, elements, settings.tableau.stages))
+                Driver::Plain(PlainSteps::new(&model.layout(), elements, settings.tableau.stages))
             }
         };
         Ok(Self {
+            breaks: Breaks::if_needed(&model),
             engine: Engine::new(model, settings)?,
             driver,
-            breaks: Breaks::if_needed::<M>(),
             is_at_break: false,
         })
+    }
+
+    /// Moves to the branch that begins now. Gives the time just after its end, if that is well before `end`.
+    pub fn next_break(&mut self, end: f64) -> Result<Option<f64>> {
+        let (Some(breaks), engine) = (&mut self.breaks, &mut self.engine) else { return Ok(None) };
+        let after =
+            breaks.next(&mut engine.system, engine.position.time, end)?.map(|bracket| bracket.1);
+        Ok(after.filter(|&after| after + 2.0 * Breaks::spacing(&engine.system, after) < end))
     }
 
     /// Integrates up to `end` under the present control.

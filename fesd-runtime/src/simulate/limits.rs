@@ -5,7 +5,7 @@ use alloc::format;
 use super::event::Event;
 use super::settings::Settings;
 use crate::error::{Error, ErrorKind, Result};
-use crate::model::Info;
+use crate::model::Layout;
 use crate::tableau::MAX_STAGES;
 
 #[derive(Clone, Copy, Default)]
@@ -36,17 +36,22 @@ impl Counts {
         }
     }
 
+    /// For other numbers of the gaps.
+    pub fn renumbered(self) -> Self {
+        Self { last_switch: None, ..self }
+    }
+
     pub fn end_burst(&mut self) {
         self.burst.1 = 0;
     }
 
     /// Whether every constraint has had time to enter and leave in the latest burst.
-    pub fn is_rattling(&self, info: &Info) -> bool {
+    pub fn is_rattling(&self, info: &Layout) -> bool {
         self.burst.1 > 4 + 2 * info.gaps.len()
     }
 
     /// `time` is on the user's clock.
-    pub fn check(&self, info: &Info, settings: &Settings, time: f64) -> Result<()> {
+    pub fn check(&self, info: &Layout, settings: &Settings, time: f64) -> Result<()> {
         if self.switches >= settings.max_switches {
             let detail =
                 format!("the limit of {} switches is reached; see `max_switches`", self.switches);
@@ -71,7 +76,7 @@ impl Counts {
         Ok(())
     }
 
-    pub fn endless_switching(&self, info: &Info, time: f64, detail: &str) -> Error {
+    pub fn endless_switching(&self, info: &Layout, time: f64, detail: &str) -> Error {
         let label = self.last_switch.map(|k| info.gaps[k]);
         let which = label.map(|label| format!(" on the constraint `{label}`")).unwrap_or_default();
         let message = format!("endless switching{which} at t = {time}: {detail}");

@@ -6,12 +6,13 @@ use core::mem::swap;
 
 use super::collocation::Collocation;
 use super::element::{Element, Position};
+use super::equations::Equations;
 use super::event::Event;
 use super::mode::ModeSelector;
 use super::profile::{Dip, Profile};
 use super::settings::Settings;
 use super::system::System;
-use crate::model::Model;
+
 use crate::tableau::{PROBES, Tableau, combine, with_stage_count};
 use crate::trajectory::{row, row_mut};
 
@@ -62,11 +63,11 @@ pub struct SwitchSearch<'a, M> {
     pub element: &'a mut Element,
 }
 
-impl<'s, M: Model> SwitchSearch<'s, M> {
+impl<'s, M: Equations> SwitchSearch<'s, M> {
     /// Samples the gaps along the element's polynomial. Returns how far the worst of them is from
     /// being resolved: above one, a contact could hide between the samples.
     pub fn probe(&mut self) -> f64 {
-        let (nx, nc, tableau) = (System::<M>::STATES, System::<M>::GAPS, self.system.tableau);
+        let (nx, nc, tableau) = (System::<M>::STATES, self.system.gap_count(), self.system.tableau);
         if self.position.active.len() == nc {
             return 0.0;
         }
@@ -114,7 +115,9 @@ impl<'s, M: Model> SwitchSearch<'s, M> {
 
     #[inline]
     fn gap_profile(&self, k: usize) -> Profile {
-        Profile::through(core::array::from_fn(|q| self.locator.probes[q * System::<M>::GAPS + k]))
+        Profile::through(core::array::from_fn(|q| {
+            self.locator.probes[q * self.system.gap_count() + k]
+        }))
     }
 
     /// The values of column `k` of a table at the stages.
@@ -123,7 +126,8 @@ impl<'s, M: Model> SwitchSearch<'s, M> {
         table: &'a [f64],
         k: usize,
     ) -> impl Iterator<Item = f64> + Clone + use<'a, 's, M> {
-        (1..self.system.tableau.stages + 1).map(move |stage| table[stage * System::<M>::GAPS + k])
+        let gaps = self.system.gap_count();
+        (1..self.system.tableau.stages + 1).map(move |stage| table[stage * gaps + k])
     }
 
     /// The gap below which constraint `k` is violated.
@@ -133,7 +137,7 @@ impl<'s, M: Model> SwitchSearch<'s, M> {
 
     #[inline]
     fn suspect(&self, k: usize) -> Option<Suspect> {
-        let (tableau, nc) = (self.system.tableau, System::<M>::GAPS);
+        let (tableau, nc) = (self.system.tableau, self.system.gap_count());
         let (last, from) = (tableau.stages * nc + k, self.locator.cleared[k]);
         let (profile, dip) = if self.position.in_contact[k] {
             let multipliers = &self.element.multipliers;
@@ -180,7 +184,7 @@ impl<'s, M: Model> SwitchSearch<'s, M> {
         let floor = if self.position.in_contact[k] { return None } else { self.floor(k) };
         let stage = 1 + self.at_stages(&self.element.gaps, k).position(|gap| gap < floor)?;
         let (nodes, gap) = (&self.system.tableau.nodes, |node: usize| {
-            self.element.gaps[node * System::<M>::GAPS + k]
+            self.element.gaps[node * self.system.gap_count() + k]
         });
         let slope = (gap(stage) - gap(stage - 1)) / (nodes[stage] - nodes[stage - 1]);
         let profile =
@@ -191,7 +195,7 @@ impl<'s, M: Model> SwitchSearch<'s, M> {
 
     /// Checks the probed element for switches, earliest first.
     pub fn find_switch(&mut self, may_hold: bool) -> Located {
-        let nc = System::<M>::GAPS;
+        let nc = self.system.gap_count();
         let mut event = None;
         self.locator.cleared.fill(0.0);
         for _ in 0..Settings::MAX_SUSPECTS + 10 * nc {
@@ -247,7 +251,8 @@ impl<'s, M: Model> SwitchSearch<'s, M> {
 
     /// Whether constraint `k` needs another mode at the end of the trial, or of the element.
     fn is_violated(&mut self, k: usize, trial: bool) -> bool {
-        let (nx, nc, stages) = (System::<M>::STATES, System::<M>::GAPS, self.system.tableau.stages);
+        let (nx, nc, stages) =
+            (System::<M>::STATES, self.system.gap_count(), self.system.tableau.stages);
         let element = if trial { &self.locator.trial } else { &*self.element };
         if !self.position.in_contact[k] {
             return element.gaps[stages * nc + k] < self.floor(k);
@@ -269,7 +274,7 @@ impl<'s, M: Model> SwitchSearch<'s, M> {
     /// Newton's method on the step, with the stages eliminated and a bracket for safety.
     fn locate(&mut self, suspect: &Suspect) -> Located {
         let Suspect { constraint: k, profile, dip, crossing } = suspect;
-        let (k, last) = (*k, self.system.tableau.stages * System::<M>::GAPS + k);
+        let (k, last) = (*k, self.system.tableau.stages * self.system.gap_count() + k);
         let touching = self.system.scaling.touching(k);
         let (event, level, close) = match self.position.in_contact[k] {
             true if dip.top.1 <= 0.0 => return Located::Immediately(Event::Leaves(k)),

@@ -3,25 +3,30 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
+use super::equations::Equations;
 use super::system::System;
-use crate::model::{Info, Model};
+use crate::model::Layout;
 use crate::trajectory::{row, row_mut};
 
 pub struct LoneContact {
     /// The gaps' Jacobian, then for each stage the motion under a unit force and the force that
     /// opens the gap by one.
     numbers: Vec<f64>,
+    slopes: usize,
 }
 
 impl LoneContact {
-    pub fn new(info: &Info, stages: usize) -> Self {
+    pub fn new(info: &Layout, stages: usize) -> Self {
         let pushes = if info.gaps.is_empty() { 0 } else { stages * (info.states.len() + 1) };
-        Self { numbers: vec![0.0; info.gaps_jacobian.len() + pushes] }
+        Self {
+            numbers: vec![0.0; info.gaps_jacobian.len() + pushes],
+            slopes: info.gaps_jacobian.len(),
+        }
     }
 
     /// Moves a stage to a point. False if the gradient of constraint `k` is zero or not finite there.
     #[inline(always)]
-    pub fn evaluate<M: Model>(
+    pub fn evaluate<M: Equations>(
         &mut self,
         system: &System<M>,
         k: usize,
@@ -29,7 +34,7 @@ impl LoneContact {
         t: f64,
         x: &[f64],
     ) -> bool {
-        let (info, nx) = (M::INFO, System::<M>::STATES);
+        let (info, nx) = (system.model.layout(), System::<M>::STATES);
         let (slopes, pushes) = self.numbers.split_at_mut(info.gaps_jacobian.len());
         let (push, mut length) = (row_mut(pushes, nx + 1, stage - 1), 0.0);
         system.model.write_gaps_jacobian(system.point(t, x, &[]), slopes);
@@ -47,19 +52,19 @@ impl LoneContact {
     }
 
     #[inline(always)]
-    fn push<M: Model>(&self, stage: usize) -> &[f64] {
-        row(&self.numbers[M::INFO.gaps_jacobian.len()..], System::<M>::STATES + 1, stage - 1)
+    fn push<M: Equations>(&self, stage: usize) -> &[f64] {
+        row(&self.numbers[self.slopes..], System::<M>::STATES + 1, stage - 1)
     }
 
     /// The force that closes this `gap` at a stage.
     #[inline(always)]
-    pub fn closing_force<M: Model>(&self, stage: usize, gap: f64) -> f64 {
+    pub fn closing_force<M: Equations>(&self, stage: usize, gap: f64) -> f64 {
         -gap * self.push::<M>(stage)[System::<M>::STATES]
     }
 
     /// Adds the motion under `force` to `x`.
     #[inline(always)]
-    pub fn apply<M: Model>(&self, stage: usize, force: f64, x: &mut [f64]) {
+    pub fn apply<M: Equations>(&self, stage: usize, force: f64, x: &mut [f64]) {
         let push = self.push::<M>(stage);
         for i in 0..System::<M>::STATES {
             x[i] += push[i] * force;

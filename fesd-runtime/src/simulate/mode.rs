@@ -5,13 +5,14 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::element::Position;
+use super::equations::Equations;
 use super::event::Event;
 use super::failure::{no_projection, not_finite_gap};
 use super::projection::Projection;
 use super::settings::Settings;
 use super::system::System;
 use crate::error::{Error, Result};
-use crate::model::{Info, Model, Point, check_finite};
+use crate::model::{Layout, Point, check_finite};
 
 pub struct ModeSelector {
     pub projection: Projection,
@@ -27,8 +28,17 @@ pub struct ModeSelector {
     strict_slopes: Vec<f64>,
 }
 
+/// Many contacts go by their number, in which neighbours lie close together.
+fn take_contacts(projection: &Projection, position: &mut Position) {
+    position.active.clear();
+    position.active.extend_from_slice(projection.normals.active());
+    if position.active.len() > Settings::MANY_CONTACTS {
+        position.active.sort_unstable();
+    }
+}
+
 impl ModeSelector {
-    pub fn new(info: &Info) -> Self {
+    pub fn new(info: &Layout) -> Self {
         let (nx, _, nc) = info.sizes();
         Self {
             projection: Projection::new(info),
@@ -46,7 +56,7 @@ impl ModeSelector {
     }
 
     /// The gaps at `state`, unless it is not finite or lies outside the set beyond rounding.
-    pub fn check_state<M: Model>(
+    pub fn check_state<M: Equations>(
         &mut self,
         system: &System<M>,
         time: f64,
@@ -58,7 +68,7 @@ impl ModeSelector {
             None => Ok(&self.gaps),
             Some((k, false)) => Err(not_finite_gap(system, k, time, state)),
             Some((k, true)) => {
-                let (label, gap) = (M::INFO.gaps[k], self.gaps[k]);
+                let (label, gap) = (system.model.layout().gaps[k], self.gaps[k]);
                 let message = format!(
                     "the initial state is outside the set: the constraint `{label}` has the gap {gap:e}"
                 );
@@ -67,13 +77,23 @@ impl ModeSelector {
         }
     }
 
-    pub fn is_inside<M: Model>(&mut self, system: &System<M>, time: f64, state: &[f64]) -> bool {
+    /// Those of the state that was checked last.
+    pub fn gaps(&self) -> &[f64] {
+        &self.gaps
+    }
+
+    pub fn is_inside<M: Equations>(
+        &mut self,
+        system: &System<M>,
+        time: f64,
+        state: &[f64],
+    ) -> bool {
         system.check_weights(time, state).is_ok()
             && self.first_outside(system, time, state).is_none()
     }
 
     /// A constraint that `state` breaks beyond rounding, and whether that is finite.
-    fn first_outside<M: Model>(
+    fn first_outside<M: Equations>(
         &mut self,
         system: &System<M>,
         time: f64,
@@ -107,14 +127,18 @@ impl ModeSelector {
     }
 
     /// A free constraint whose gap has closed while the state still approaches it.
-    pub fn closing<M: Model>(&mut self, system: &System<M>, position: &Position) -> Option<usize> {
+    pub fn closing<M: Equations>(
+        &mut self,
+        system: &System<M>,
+        position: &Position,
+    ) -> Option<usize> {
         system.gaps(position.time, &position.state, &mut self.gaps);
         let is_closing = |&k: &usize| {
             !position.in_contact[k]
                 && self.gaps[k] <= system.scaling.touching(k)
                 && self.projection.normals.rate(k, &position.rate) < -self.projection.rate_noise(k)
         };
-        (0..System::<M>::GAPS).find(is_closing)
+        (0..system.gap_count()).find(is_closing)
     }
 
     /// Sets the rate and multipliers of the present mode, from a projection evaluated here.
@@ -133,7 +157,7 @@ impl ModeSelector {
 
     /// Chooses the mode for a step of about this length, from a projection evaluated here, and
     /// puts the state on its contacts.
-    pub fn choose<M: Model>(
+    pub fn choose<M: Equations>(
         &mut self,
         system: &System<M>,
         position: &mut Position,
@@ -145,11 +169,14 @@ impl ModeSelector {
         let is_candidate = |&k: &usize| match event {
             Some(Event::Enters(l) | Event::Sinks(l)) if l == k => true,
             Some(Event::Leaves(l)) if projection.are_parallel(k, l, mobility) => false,
-            _ => gaps[k] <= system.scaling.touching(k) || position.active.contains(&k),
+            _ => {
+                gaps[k] <= system.scaling.touching(k)
+                    || (position.in_contact[k] && position.active.contains(&k))
+            }
         };
         self.candidates.clear();
         self.candidates.extend((0..gaps.len()).filter(is_candidate));
-        position.active.clear();
+        position.active.retain(|k| self.candidates.binary_search(k).is_ok());
         if !self.candidates.is_empty() {
             self.project(system, position, step, event)?;
         }
@@ -168,7 +195,7 @@ impl ModeSelector {
     }
 
     /// Finds which of the candidates push.
-    fn project<M: Model>(
+    fn project<M: Equations>(
         &mut self,
         system: &System<M>,
         position: &mut Position,
@@ -181,31 +208,31 @@ impl ModeSelector {
             let strict =
                 Point { extends: false, ..system.point(position.time, &position.state, &[]) };
             system.model.write_gaps_jacobian(strict, &mut self.strict_slopes);
-            let mut slopes = M::INFO.gaps_jacobian.iter().zip(&self.strict_slopes);
+            let mut slopes = system.model.layout().gaps_jacobian.iter().zip(&self.strict_slopes);
             if let Some((&(k, _), _)) = slopes
                 .find(|(entry, slope)| !slope.is_finite() && self.candidates.contains(&entry.0))
             {
                 return Err(not_finite_gap(system, k, position.time, &position.state));
             }
         }
-        if let Err(obstacle) = projection.project(&self.candidates, mobility) {
+        if let Err(obstacle) = projection.project_from(&position.active, &self.candidates, mobility)
+        {
             return Err(no_projection(
-                M::INFO,
+                &system.model.layout(),
                 obstacle,
                 projection.normals.active(),
                 system.clock(position.time),
             ));
         }
-        position.active.extend_from_slice(projection.normals.active());
+        take_contacts(projection, position);
         // Where a gap's rate and its force both vanish, what happens next decides.
         let ahead = (Settings::LOOK_AHEAD * step).max(4.0 * f64::EPSILON * position.time.abs());
         for (i, x) in self.ahead.iter_mut().enumerate() {
             *x = position.state[i] + ahead * projection.velocity[i];
         }
         projection.evaluate(system, position.time + ahead, &self.ahead);
-        if projection.project(&self.candidates, mobility).is_ok() {
-            position.active.clear();
-            position.active.extend_from_slice(projection.normals.active());
+        if projection.project_from(&position.active, &self.candidates, mobility).is_ok() {
+            take_contacts(projection, position);
         }
         // A gap that drifts shut with no force is held, or it would drift on; so are those that
         // were held before, or they would take turns.

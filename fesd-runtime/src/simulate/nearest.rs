@@ -2,15 +2,16 @@
 
 use alloc::format;
 
+use super::equations::Equations;
 use super::failure::{no_projection, not_finite_gap};
 use super::mode::ModeSelector;
 use super::settings::Settings;
 use super::system::System;
 use crate::error::{Error, ErrorKind, Result};
-use crate::model::{Model, check_finite};
+use crate::model::check_finite;
 
 /// Leaves `state` as it is if it lies in the set, and on failure. `x` is room for another state.
-pub fn move_into_set<M: Model>(
+pub fn move_into_set<M: Equations>(
     system: &System<M>,
     modes: &mut ModeSelector,
     time: f64,
@@ -33,7 +34,7 @@ pub fn move_into_set<M: Model>(
             return Err(not_finite_gap(system, k, time, x));
         }
         if let Some(&k) = all.iter().find(|&&k| gaps[k] < 0.0 && length(k) == 0.0) {
-            let label = M::INFO.gaps[k];
+            let label = system.model.layout().gaps[k];
             let message = format!(
                 "the state is outside the set, where the constraint `{label}` shows no way back"
             );
@@ -45,7 +46,12 @@ pub fn move_into_set<M: Model>(
         projection
             .project_by(all, &system.mobility, |normals, k, step| gaps[k] + normals.change(k, step))
             .map_err(|obstacle| {
-                no_projection(M::INFO, obstacle, projection.normals.active(), system.clock(time))
+                no_projection(
+                    &system.model.layout(),
+                    obstacle,
+                    projection.normals.active(),
+                    system.clock(time),
+                )
             })?;
         x.iter_mut().zip(&projection.velocity).for_each(|(x, step)| *x += step);
         let change = projection.velocity.iter().fold(0.0, |change, step| step.abs().max(change));

@@ -6,10 +6,12 @@ use alloc::vec::Vec;
 
 use super::convergence::{Contraction, Convergence};
 use super::element::Element;
+use super::equations::Equations;
 use super::settings::Settings;
 use super::system::System;
 use crate::linalg::Lu;
-use crate::model::Model;
+
+use crate::model::Layout;
 use crate::trajectory::row;
 
 #[derive(Default)]
@@ -24,17 +26,16 @@ pub struct Newton {
 
 impl Newton {
     /// Allocates all that any mode can need.
-    pub fn reserve<M: Model>(&mut self, stages: usize) {
-        let (nx, _, nc) = M::INFO.sizes();
+    pub fn reserve(&mut self, info: &Layout, stages: usize) {
+        let (nx, _, nc) = info.sizes();
         let size = (stages * (nx + nc.min(nx + 1))).min(Settings::MAX_NEWTON_SIZE);
         self.lu.reserve(size);
         self.residual.reserve(size);
         self.magnitudes.reserve(size);
-        self.size_for::<M>();
+        self.size_for(info);
     }
 
-    fn size_for<M: Model>(&mut self) {
-        let info = M::INFO;
+    fn size_for(&mut self, info: &Layout) {
         self.values.resize(
             info.rhs_jacobian.len().max(info.gaps_jacobian.len()).max(info.states.len()),
             0.0,
@@ -43,19 +44,19 @@ impl Newton {
     }
 
     /// Factorises the Jacobian at `element`. `active` gives the contacts of a stage.
-    pub fn factorise<'a, M: Model>(
+    pub fn factorise<'a, M: Equations>(
         &mut self,
         system: &mut System<M>,
         element: &Element,
         active: &impl Fn(usize) -> &'a [usize],
     ) -> bool {
-        let ((nx, nu, nc), tableau) = (M::INFO.sizes(), system.tableau);
+        let ((nx, nu, nc), tableau) = (system.model.layout().sizes(), system.tableau);
         let size = (1..=tableau.stages).map(|stage| nx + active(stage).len()).sum();
         if size > Settings::MAX_NEWTON_SIZE {
             return false;
         }
         let stopwatch = system.stopwatch();
-        self.size_for::<M>();
+        self.size_for(&system.model.layout());
         self.lu.clear(size);
         self.residual.resize(size, 0.0);
         self.magnitudes.clear();
@@ -86,7 +87,9 @@ impl Newton {
                 row(&element.multipliers, nc, stage),
             );
             system.model.write_rhs_jacobian(at, &mut self.values);
-            for (&(i, column), &value) in M::INFO.rhs_jacobian.iter().zip(&self.values) {
+            for (&(i, column), &value) in
+                system.model.layout().rhs_jacobian.iter().zip(&self.values)
+            {
                 let entry = -element.step * value;
                 if column < nx {
                     self.lu.add(first + i, first + column, entry);
@@ -99,7 +102,9 @@ impl Newton {
                 }
             }
             system.model.write_gaps_jacobian(at, &mut self.values);
-            for (&(k, column), &value) in M::INFO.gaps_jacobian.iter().zip(&self.values) {
+            for (&(k, column), &value) in
+                system.model.layout().gaps_jacobian.iter().zip(&self.values)
+            {
                 if let Some(unknown) = self.unknown_of[k].filter(|_| column < nx) {
                     self.lu.add(unknown, first + column, value);
                 }
@@ -114,14 +119,14 @@ impl Newton {
     }
 
     /// Solves `element` from the stages that it holds.
-    pub fn solve<'a, M: Model>(
+    pub fn solve<'a, M: Equations>(
         &mut self,
         system: &mut System<M>,
         element: &mut Element,
         active: &impl Fn(usize) -> &'a [usize],
         convergence: &mut Convergence,
     ) -> bool {
-        let ((nx, _, nc), tableau) = (M::INFO.sizes(), system.tableau);
+        let ((nx, _, nc), tableau) = (system.model.layout().sizes(), system.tableau);
         let contacts = || {
             (1..=tableau.stages)
                 .flat_map(|stage| active(stage).iter().map(move |&k| stage * nc + k))

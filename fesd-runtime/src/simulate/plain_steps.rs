@@ -1,31 +1,37 @@
 //! Crosses one interval in equal steps, with no switch detection.
 
+use alloc::boxed::Box;
 use alloc::format;
 use alloc::vec::Vec;
 
+use super::catching_up::CatchingUp;
 use super::engine::Engine;
+use super::equations::Equations;
 use super::settings::Settings;
 use crate::error::{Error, ErrorKind, Result};
 use crate::grid::boundary;
-use crate::model::{Info, Model};
+use crate::model::Layout;
 use crate::trajectory::Record;
 
 pub struct PlainSteps {
     elements: usize,
     /// The contacts of each stage.
     stage_contacts: Vec<Vec<usize>>,
+    /// For a model with many gaps, and where the stages' contacts do not settle.
+    catching_up: Option<Box<CatchingUp>>,
 }
 
 impl PlainSteps {
-    pub fn new(info: &Info, elements: usize, stages: usize) -> Self {
+    pub fn new(info: &Layout, elements: usize, stages: usize) -> Self {
         Self {
             elements,
+            catching_up: None,
             stage_contacts: (0..=stages).map(|_| Vec::with_capacity(info.gaps.len())).collect(),
         }
     }
 
     /// Equal steps, with complementarity at each stage alone.
-    pub fn cross<M: Model>(
+    pub fn cross<M: Equations>(
         &mut self,
         engine: &mut Engine<M>,
         end: f64,
@@ -35,13 +41,17 @@ impl PlainSteps {
         for element in 1..=elements {
             engine.check_limits()?;
             let step = boundary(start, end - start, element, elements) - engine.position.time;
-            engine.modes.is_stale = true;
-            engine.prepare(step)?;
-            self.solve_stage_contacts(engine, step)?;
-            let contacts = &self.stage_contacts;
-            engine.position.in_contact.iter_mut().enumerate().for_each(|(k, contact)| {
-                *contact = contacts[1..].iter().any(|stage| stage.contains(&k))
-            });
+            if M::IS_WINDOW || !self.collocate(engine, step)? {
+                let catching_up = self
+                    .catching_up
+                    .get_or_insert_with(|| Box::new(CatchingUp::new(&engine.system)));
+                catching_up.solve(
+                    &mut engine.system,
+                    &mut engine.position,
+                    step,
+                    &mut engine.element,
+                )?;
+            }
             engine.check_domain()?;
             engine.accept(None, record.as_deref_mut());
             engine.position.active.clear();
@@ -49,8 +59,35 @@ impl PlainSteps {
         Ok(())
     }
 
+    /// False if that fails where catching up can take over, which needs plain weights.
+    fn collocate<M: Equations>(&mut self, engine: &mut Engine<M>, step: f64) -> Result<bool> {
+        engine.modes.is_stale = true;
+        match engine.prepare(step).and_then(|()| self.solve_stage_contacts(engine, step)) {
+            Err(error)
+                if error.kind() == ErrorKind::NotConverged
+                    && engine.system.gap_count() > 1
+                    && M::INFO.pushes.is_empty() =>
+            {
+                return Ok(false);
+            }
+            result => result?,
+        }
+        let contacts = &self.stage_contacts[1..];
+        engine
+            .position
+            .in_contact
+            .iter_mut()
+            .enumerate()
+            .for_each(|(k, contact)| *contact = contacts.iter().any(|stage| stage.contains(&k)));
+        Ok(true)
+    }
+
     /// Flips one wrong contact at a time, as Murty's method does.
-    fn solve_stage_contacts<M: Model>(&mut self, engine: &mut Engine<M>, step: f64) -> Result<()> {
+    fn solve_stage_contacts<M: Equations>(
+        &mut self,
+        engine: &mut Engine<M>,
+        step: f64,
+    ) -> Result<()> {
         let (nc, stages) = (engine.position.in_contact.len(), engine.system.tableau.stages);
         let contacts = &mut self.stage_contacts;
         contacts.iter_mut().for_each(|stage| stage.clone_from(&engine.position.active));

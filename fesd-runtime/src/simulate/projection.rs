@@ -3,12 +3,13 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
+use super::equations::Equations;
 use super::gradients::Gradients;
 use super::normals::Normals;
 use super::settings::Settings;
 use super::system::System;
+use crate::model::Layout;
 use crate::model::math::sqrt;
-use crate::model::{Info, Model};
 
 /// Why there is no projection.
 pub enum Obstacle {
@@ -31,7 +32,7 @@ pub struct Projection {
 }
 
 impl Projection {
-    pub fn new(info: &Info) -> Self {
+    pub fn new(info: &Layout) -> Self {
         let (states, _, gaps) = info.sizes();
         Self {
             normals: Normals::for_projection(info),
@@ -45,7 +46,7 @@ impl Projection {
     }
 
     /// Moves to a point, with no constraint in contact.
-    pub fn evaluate<M: Model>(&mut self, system: &System<M>, t: f64, x: &[f64]) {
+    pub fn evaluate<M: Equations>(&mut self, system: &System<M>, t: f64, x: &[f64]) {
         self.normals.evaluate(system, t, x);
         system.model.write_dynamics(system.point(t, x, &[]), &mut self.free_rate);
         self.velocity.copy_from_slice(&self.free_rate);
@@ -83,6 +84,34 @@ impl Projection {
         self.project_by(candidates, mobility, Gradients::rate)
     }
 
+    /// The same, starting from the contacts of `guess` that push. Where most stay, that saves adding each.
+    pub fn project_from(
+        &mut self,
+        guess: &[usize],
+        candidates: &[usize],
+        mobility: &[f64],
+    ) -> Result<(), Obstacle> {
+        if guess.len() > Settings::MANY_CONTACTS {
+            self.hold(guess, mobility);
+            let weakest = |this: &Self| {
+                (0..this.normals.active().len())
+                    .min_by(|&a, &b| this.forces[a].total_cmp(&this.forces[b]))
+            };
+            while let Some(place) = weakest(self).filter(|&place| self.forces[place] < 0.0) {
+                let normals = &mut self.normals;
+                normals.release(place);
+                self.velocity.copy_from_slice(&self.free_rate);
+                normals.cancel(
+                    |k, velocity| normals.rate(k, velocity),
+                    mobility,
+                    &mut self.velocity,
+                    &mut self.forces,
+                );
+            }
+        }
+        self.project(candidates, mobility)
+    }
+
     /// Keeps each candidate's affine `rate` from being negative, by Goldfarb and Idnani's dual
     /// method, which keeps the contacts independent.
     pub fn project_by(
@@ -92,10 +121,12 @@ impl Projection {
         rate: impl Fn(&Gradients, usize, &[f64]) -> f64,
     ) -> Result<(), Obstacle> {
         self.settled.fill(false);
+        self.normals.active().iter().for_each(|&k| self.settled[k] = true);
         for _ in 0..=Settings::ADDITIONS_PER_CONTACT * candidates.len() {
             let approach = |&k: &usize| {
-                let rate = rate(&self.normals, k, &self.velocity);
-                (!self.settled[k] && rate < -self.rate_noise(k))
+                let rate =
+                    if self.settled[k] { 0.0 } else { rate(&self.normals, k, &self.velocity) };
+                (rate < 0.0 && rate < -self.rate_noise(k))
                     .then(|| (k, rate / sqrt(self.normals.gram(k, k, mobility))))
             };
             let fastest = candidates

@@ -12,9 +12,9 @@ use crate::trajectory::Trajectory;
 /// A finished simulation. Dereferences to its [`Trajectory`].
 #[derive(Clone, Debug)]
 pub struct Run<M> {
-    pub(super) trajectory: Trajectory<M>,
-    pub(super) statistics: Statistics,
-    pub(super) settings: Settings,
+    pub(crate) trajectory: Trajectory<M>,
+    pub(crate) statistics: Statistics,
+    pub(crate) settings: Settings,
 }
 
 impl<M: Model> Run<M> {

@@ -9,7 +9,7 @@ use alloc::vec::Vec;
 
 use super::gradients::Gradients;
 use super::settings::Settings;
-use crate::model::Info;
+use crate::model::Layout;
 use crate::model::math::powf;
 
 /// What is known of one state.
@@ -72,7 +72,7 @@ pub struct Scaling {
 }
 
 impl Scaling {
-    pub fn new(info: &Info, settings: &Settings) -> Self {
+    pub fn new(info: &Layout, settings: &Settings) -> Self {
         let ((states, _, gaps), tolerance) = (info.sizes(), settings.tolerance());
         let order = (settings.tableau.stages + 1) as f64;
         let steps =

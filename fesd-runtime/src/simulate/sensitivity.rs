@@ -55,6 +55,7 @@ pub(super) fn differentiate<M: Model>(
     if let Stepping::Plain(_) = settings.stepping {
         return Err(Error::input("sensitivities are wrong without switch detection; turn it on"));
     }
+    M::INFO.require_unrolled("sensitivities")?;
     let (nx, nu, _) = M::INFO.sizes();
     let (mut total, mut by_controls) = (identity::<M>(), Vec::new());
     for across in across_intervals(run, settings)?.iter().rev() {
@@ -77,10 +78,10 @@ pub(super) fn differentiate<M: Model>(
 
 /// The response of each interval's end to its start.
 fn across_intervals<M: Model>(run: &Trajectory<M>, settings: Settings) -> Result<Vec<Response>> {
-    let (record, nx) = (&run.record, M::INFO.states.len());
+    let (record, nx) = (&*run.whole(), M::INFO.states.len());
     let mut variational = Variational::new(run.models[0], record, settings)?;
     let (mut projection, mut incoming) = (Projection::new(M::INFO), vec![0.0; nx]);
-    let mut breaks = Breaks::if_needed::<M>();
+    let mut breaks = Breaks::if_needed(&run.models[0]);
     let values =
         |interval: usize| to_vec(&of_interval(&run.models, interval), M::INFO.parameters.len());
     let mut across = |interval: usize| {

@@ -123,6 +123,17 @@ impl Settings {
     pub const CONTRADICTION: f64 = 1e-5;
 }
 
+/// Many gaps.
+impl Settings {
+    /// From this many contacts on, it pays to keep track of which share a state, and to start a
+    /// projection from the last one.
+    pub const MANY_CONTACTS: usize = 16;
+    /// A window takes about a kilobyte for each of its gaps.
+    pub const MAX_NEAR_GAPS: usize = 600_000;
+    /// A crowded window is tried for a quarter of its time, this often.
+    pub const MAX_NARROWINGS: usize = 6;
+}
+
 /// Sharp corners.
 impl Settings {
     /// A hop takes about this share of the tolerance, of the length of the run.

@@ -4,18 +4,21 @@ use alloc::format;
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::integrator::Integrator;
+use super::course::Course;
 #[cfg(feature = "ipopt")]
 use super::interval_method::IntervalMethod;
 use super::replay;
 use super::run::Run;
 use super::settings::{Settings, Stepping};
 use super::stepper::Stepper;
+#[cfg(feature = "std")]
+use super::watch::Cancellation;
+use super::watch::Watch;
 use crate::error::Error;
 use crate::grid::{boundaries, boundary, check_count, check_horizon};
 use crate::model::{Model, Vector, check_finite, check_positive, to_vec};
 use crate::tableau::{MAX_STAGES, Tableau};
-use crate::trajectory::Record;
+
 use crate::trajectory::Stopwatch;
 use crate::trajectory::Trajectory;
 
@@ -42,6 +45,9 @@ pub struct Simulator<M: Model> {
     max_switches: usize,
     switch_detection: bool,
     timed: bool,
+    watch: Option<Watch>,
+    #[cfg(feature = "progress")]
+    shows_progress: bool,
     controls: Option<Vec<M::Control>>,
     /// The horizon that `controls` were planned for.
     planned_horizon: Option<f64>,
@@ -68,6 +74,9 @@ impl<M: Model> Simulator<M> {
             max_switches: Settings::DEFAULT_MAX_SWITCHES,
             switch_detection: true,
             timed: false,
+            watch: None,
+            #[cfg(feature = "progress")]
+            shows_progress: false,
             controls: None,
             planned_horizon: None,
             planned_models: None,
@@ -141,7 +150,8 @@ impl<M: Model> Simulator<M> {
         self
     }
 
-    /// With `false`, a fixed grid keeps its steps and loses its order. For comparison only.
+    /// With `false`, a fixed grid keeps its steps and falls to first order. The work then does not grow
+    /// with the number of switches, which suits crowds and piles.
     pub fn switch_detection(mut self, detect: bool) -> Self {
         self.switch_detection = detect;
         self
@@ -151,6 +161,27 @@ impl<M: Model> Simulator<M> {
     /// as much as a kernel does.
     pub fn timed(mut self, timed: bool) -> Self {
         self.timed = timed;
+        self
+    }
+
+    /// Calls `callback` before each step of a run, with the time that it has reached.
+    #[cfg(feature = "std")]
+    pub fn on_progress(mut self, callback: impl Fn(f64) + Send + Sync + 'static) -> Self {
+        self.watch.get_or_insert_default().add(callback);
+        self
+    }
+
+    /// Stops a run when `cancellation` is set. The error has the trajectory so far.
+    #[cfg(feature = "std")]
+    pub fn cancellation(mut self, cancellation: &Cancellation) -> Self {
+        self.watch.get_or_insert_default().cancellation = Some(cancellation.clone());
+        self
+    }
+
+    /// Shows a bar on standard error during a run, if that is a terminal.
+    #[cfg(feature = "progress")]
+    pub fn show_progress(mut self, show: bool) -> Self {
+        self.shows_progress = show;
         self
     }
 
@@ -259,7 +290,7 @@ impl<M: Model> Simulator<M> {
     /// If a setting, a parameter or the state is not valid.
     pub fn stepper(&self, initial: impl Into<M::State>) -> Result<Stepper<M>, Error> {
         Stepper::new(
-            Integrator::new(self.model, self.settings()?)?,
+            Course::new(self.model, self.settings()?, false)?,
             self.start_time,
             initial.into(),
         )
@@ -272,10 +303,9 @@ impl<M: Model> Simulator<M> {
     /// # Errors
     /// If the state or a parameter is not valid, or the constraints show no way into the set.
     pub fn project(&self, state: impl Into<M::State>) -> Result<M::State, Error> {
-        let mut engine = Integrator::new(self.model, self.settings()?)?.engine;
+        let settings = Settings { stepping: Stepping::Grid(1), ..self.settings()? };
         let mut state = to_vec(&state.into(), M::INFO.states.len());
-        engine.system.set_epoch(self.start_time);
-        engine.project(0.0, &mut state)?;
+        Course::new(self.model, settings, false)?.project(self.start_time, &mut state)?;
         Ok(M::State::from_slice(&state))
     }
 
@@ -323,6 +353,16 @@ impl<M: Model> Simulator<M> {
             max_switches: self.max_switches,
             timed: self.timed,
         })
+    }
+
+    fn watch_for(&self, _horizon: f64) -> Option<Watch> {
+        #[cfg(feature = "progress")]
+        if self.shows_progress {
+            let mut watch = self.watch.clone().unwrap_or_default();
+            watch.add_bar(self.start_time, _horizon);
+            return Some(watch);
+        }
+        self.watch.clone()
     }
 
     fn integrate(
@@ -379,13 +419,15 @@ impl<M: Model> Simulator<M> {
                 .map(|interval| planned[interval * planned.len() / intervals])
                 .collect(),
         };
-        let mut integrator = Integrator::new(models[0], settings)?;
-        integrator.engine.system.set_epoch(start);
-        let state = to_vec(&initial, info.states.len());
-        let gaps = integrator.engine.check_state(0.0, &state)?;
-        let mut record = Record::new(info, settings.tableau, (start, 0.0), &state, gaps);
+        #[cfg(feature = "ipopt")]
+        let may_screen = self.method.is_none();
+        #[cfg(not(feature = "ipopt"))]
+        let may_screen = true;
+        let mut course = Course::new(models[0], settings, may_screen)?;
+        course.restart(start, &to_vec(&initial, info.states.len()), horizon)?;
+        course.watch(self.watch_for(horizon));
+        let mut record = course.record(&models);
         record.reserve(elements.clamp(32, 4096));
-        integrator.engine.restart(0.0, &state, horizon);
         #[cfg(feature = "ipopt")]
         let mut plugged_in =
             self.method.as_ref().map(|method| method.start(&settings)).transpose()?;
@@ -393,12 +435,12 @@ impl<M: Model> Simulator<M> {
         let mut values = vec![0.0; info.controls.len()];
         let crossed = (0..intervals).try_for_each(|interval| {
             let (time, end) = (record.end_time(), end_of(interval));
-            let (engine, state) = (&mut integrator.engine, record.state(record.times.len() - 1));
+            let state = record.state(record.times.len() - 1);
             control(interval, start + time, state).write_to(&mut values);
             check_finite("the control", info.controls, &values)
                 .map_err(|error| error.at(start + time))?;
             if interval > 0 && models.len() > 1 {
-                engine.change_model(models[interval], time, state)?;
+                course.change_model(models[interval], time, state)?;
             }
             for (rate, &control) in
                 (values.len() - info.rates.len()..).zip(info.rates).filter(|_| interval > 0)
@@ -409,15 +451,20 @@ impl<M: Model> Simulator<M> {
             record.begin_interval(&values);
             #[cfg(feature = "ipopt")]
             if let Some(cross) = &mut plugged_in {
-                return cross(engine.system.model, end, &mut record, &mut engine.system.statistics);
+                return cross(
+                    crate::model::of_interval(&models, interval),
+                    end,
+                    &mut record,
+                    course.statistics(),
+                );
             }
-            engine.set_control(&values);
-            integrator.advance(end, Some(&mut record))
+            course.set_control(&values);
+            course.advance(end, Some(&mut record))
         });
         if let Err(error) = crossed {
             return Err(error.with(record));
         }
-        let mut statistics = integrator.engine.system.statistics;
+        let mut statistics = *course.statistics();
         stopwatch.add_to(&mut statistics.total);
         Ok(Run { trajectory: Trajectory::new(record, models), statistics, settings })
     }

@@ -3,12 +3,14 @@
 use core::mem::take;
 
 use super::element::{Element, Position};
+use super::equations::Equations;
 use super::settings::Settings;
 use super::system::System;
-use crate::model::Model;
+
 use crate::model::math::powf;
 use crate::tableau::{slope, with_stage_count};
 
+#[derive(Clone)]
 pub struct StepControl {
     tolerance: f64,
     max_step: f64,
@@ -109,7 +111,7 @@ impl StepControl {
 
 /// The error that the step `element` may add to state `i`.
 #[inline]
-pub fn allowed_error<M: Model>(
+pub fn allowed_error<M: Equations>(
     system: &System<M>,
     position: &Position,
     element: &Element,
@@ -124,7 +126,7 @@ pub fn allowed_error<M: Model>(
 /// The polynomial's estimated error over what is allowed, from its slope at the left end and the
 /// `rates` there. Each state goes by the one that fits it best.
 #[inline]
-pub fn local_error<M: Model>(
+pub fn local_error<M: Equations>(
     system: &System<M>,
     position: &Position,
     element: &Element,

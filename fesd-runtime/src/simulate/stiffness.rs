@@ -4,8 +4,9 @@
 //! have cost about as much as the trial will, and kept while its steps are long enough to pay.
 
 use super::settings::Settings;
-use crate::model::Info;
+use crate::model::Layout;
 
+#[derive(Clone)]
 pub struct Stiffness {
     /// The cheap iteration is expected to fail from this step on.
     limit: f64,
@@ -20,7 +21,7 @@ pub struct Stiffness {
 }
 
 /// What an element costs by Newton's method, in elements by the cheap iteration.
-pub fn price(info: &Info, stages: usize, contacts: usize) -> f64 {
+pub fn price(info: &Layout, stages: usize, contacts: usize) -> f64 {
     let [states, stages, contacts, entries] =
         [info.states.len(), stages, contacts, info.rhs_jacobian.len()].map(|count| count as f64);
     let size = stages * (states + contacts);

@@ -3,10 +3,11 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
+use super::equations::Equations;
 use super::scaling::Scaling;
 use super::settings::Settings;
 use crate::error::Result;
-use crate::model::{Model, Point, Roundings, checked_constants, constant_count};
+use crate::model::{Point, Roundings, constant_count};
 use crate::tableau::Tableau;
 use crate::trajectory::{Statistics, Stopwatch};
 
@@ -31,38 +32,59 @@ pub struct System<M> {
     parameters: Vec<f64>,
 }
 
-impl<M: Model> System<M> {
+impl<M: Equations> System<M> {
     pub const STATES: usize = M::INFO.states.len();
-    pub const GAPS: usize = M::INFO.gaps.len();
 
     pub fn new(model: M, settings: &Settings) -> Result<Self> {
         let mut system = Self {
-            model,
             tableau: settings.tableau,
             mobility: vec![1.0; Self::STATES],
-            scaling: Scaling::new(M::INFO, settings),
+            scaling: Scaling::new(&model.layout(), settings),
             statistics: Statistics::default(),
             extends: true,
             timed: settings.timed,
             epoch: 0.0,
             branch: 0.0,
             control: vec![0.0; M::INFO.controls.len()],
-            numbers: vec![0.0; M::INFO.tapes.numbers],
+            numbers: vec![0.0; model.layout().tapes.numbers],
             constants: vec![0.0; constant_count(M::INFO)],
             parameters: vec![0.0; M::INFO.parameters.len()],
+            model,
         };
-        system.set_model(model)?;
+        system.model.check(&mut system.constants, &mut system.parameters)?;
+        system.take_weights();
+        system.update_numbers();
         Ok(system)
     }
 
     pub fn set_model(&mut self, model: M) -> Result<()> {
-        checked_constants(&model, &mut self.constants, &mut self.parameters)?;
+        model.check(&mut self.constants, &mut self.parameters)?;
+        self.take_weights();
+        self.set_model_unchecked(model);
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub fn gap_count(&self) -> usize {
+        self.model.gap_count()
+    }
+
+    pub fn control(&self) -> &[f64] {
+        &self.control
+    }
+
+    /// Takes the clock, the branch, the control and the statistics of `other`.
+    pub fn follow(&mut self, other: &Self) {
+        (self.epoch, self.branch, self.statistics) = (other.epoch, other.branch, other.statistics);
+        self.control.copy_from_slice(&other.control);
+        self.update_numbers();
+    }
+
+    fn take_weights(&mut self) {
         self.mobility
             .iter_mut()
             .zip(&self.constants)
             .for_each(|(mobility, weight)| *mobility = 1.0 / weight);
-        self.set_model_unchecked(model);
-        Ok(())
     }
 
     /// Keeps the old weights.
@@ -96,6 +118,7 @@ impl<M: Model> System<M> {
 
     fn update_numbers(&mut self) {
         let at = Point { epoch: self.epoch, t: self.branch, u: &self.control, ..Point::default() };
+        self.model.refresh(at);
         self.model.write_tape_numbers(at, &mut self.numbers);
     }
 

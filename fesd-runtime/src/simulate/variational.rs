@@ -160,10 +160,10 @@ impl<'a, M: Model> Variational<'a, M> {
         }
         self.scanner.load(self.system.numbers(), Polynomial::of(self.record, n), part);
         let enclosures = &mut self.scanner.enclosures;
-        enclosures.evaluate(&tapes.dynamics).any(|rate| rate.hidden_inside > tolerance)
+        enclosures.evaluate(tapes.dynamics).any(|rate| rate.hidden_inside > tolerance)
             || (!active.is_empty()
                 && enclosures
-                    .evaluate(&tapes.gaps)
+                    .evaluate(tapes.gaps)
                     .enumerate()
                     .any(|(k, gap)| gap.hidden_inside > tolerance && active.contains(&k)))
     }

@@ -4,12 +4,13 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::element::{Element, Position};
+use super::equations::Equations;
 use super::features::Scanner;
 use super::gradients::Gradients;
 use super::settings::Settings;
 use super::step_control::allowed_error;
 use super::system::System;
-use crate::model::{Enclosure, Info, Model, Roundings};
+use crate::model::{Enclosure, Layout, Roundings};
 use crate::tableau::MAX_STAGES;
 use crate::trajectory::row;
 
@@ -21,7 +22,7 @@ pub struct Vetting {
 }
 
 impl Vetting {
-    pub fn if_needed(info: &Info, settings: &Settings) -> Option<Self> {
+    pub fn if_needed(info: &Layout, settings: &Settings) -> Option<Self> {
         // A fixed grid is given as much room as any.
         let stages = if settings.tolerance() > 0.0 { settings.tableau.stages } else { MAX_STAGES };
         [&info.tapes.dynamics, &info.tapes.gaps, &info.tapes.weights]
@@ -34,14 +35,14 @@ impl Vetting {
     }
 
     /// Whether the dynamics or a gap could do something that matters between the samples.
-    pub fn hides_feature<M: Model>(
+    pub fn hides_feature<M: Equations>(
         &mut self,
         system: &System<M>,
         position: &Position,
         gradients: &Gradients,
         element: &Element,
     ) -> bool {
-        let (scaling, tapes) = (&system.scaling, &M::INFO.tapes);
+        let (scaling, tapes) = (&system.scaling, &system.model.layout().tapes);
         if element.step <= Settings::FINEST_FEATURE * scaling.resolution(position.time) {
             return false;
         }
@@ -58,30 +59,30 @@ impl Vetting {
         };
         let enclosures = &mut self.scanner.enclosures;
         (tapes.dynamics.has_features
-            && enclosures.evaluate(&tapes.dynamics).enumerate().any(moves_state))
+            && enclosures.evaluate(tapes.dynamics).enumerate().any(moves_state))
             || (tapes.gaps.has_features
-                && enclosures.evaluate(&tapes.gaps).enumerate().any(moves_gap))
+                && enclosures.evaluate(tapes.gaps).enumerate().any(moves_gap))
             || (tapes.weights.has_features
                 && !position.active.is_empty()
-                && enclosures.evaluate(&tapes.weights).any(|weight| {
+                && enclosures.evaluate(tapes.weights).any(|weight| {
                     weight.hidden > scaling.tolerance * weight.low.abs().min(weight.high.abs())
                 }))
     }
 
     /// Whether the element enters or leaves a contact where its samples could not show it. On a
     /// fixed grid, only that is a reason for a shorter step.
-    pub fn hides_contact<M: Model>(
+    pub fn hides_contact<M: Equations>(
         &mut self,
         system: &System<M>,
         position: &Position,
         element: &Element,
     ) -> bool {
-        let (tape, curve) = (&M::INFO.tapes.gaps, element.polynomial(system.tableau));
+        let (tape, curve) = (&system.model.layout().tapes.gaps, element.polynomial(system.tableau));
         tape.has_features
             && !self.scanner.subdivide(system.numbers(), curve, |enclosures, piece| {
                 let mut is_clear = true;
                 for ((k, gap), doubtful) in
-                    enclosures.evaluate(tape).enumerate().zip(&mut self.doubtful)
+                    enclosures.evaluate(*tape).enumerate().zip(&mut self.doubtful)
                 {
                     let touching = system.scaling.touching(k);
                     if piece == (0.0, 1.0) {
@@ -98,12 +99,12 @@ impl Vetting {
 }
 
 /// A stage at which a function's argument is beyond its domain by more than rounding.
-pub fn stage_outside_domain<M: Model>(
+pub fn stage_outside_domain<M: Equations>(
     system: &System<M>,
     element: &Element,
     roundings: &mut Roundings,
 ) -> Option<usize> {
-    let (tableau, tapes) = (system.tableau, &M::INFO.tapes);
+    let (tableau, tapes) = (system.tableau, &system.model.layout().tapes);
     (1..=tableau.stages).filter(|_| M::INFO.has_edges()).find(|&stage| {
         system.load_blurred(
             roundings,

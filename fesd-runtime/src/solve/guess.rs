@@ -226,7 +226,7 @@ pub(crate) fn rolled_out(
 
 impl<M: Model> From<&Trajectory<M>> for Guess<M> {
     fn from(trajectory: &Trajectory<M>) -> Self {
-        Self(Form::Trajectory(Arc::new(trajectory.record.clone()), None))
+        Self(Form::Trajectory(Arc::new(trajectory.whole().into_owned()), None))
     }
 }
 

@@ -40,7 +40,7 @@ mod terminal;
 mod verify;
 
 pub use guess::Guess;
-pub use monitor::{Cancellation, Phase, Progress};
+pub use monitor::{Phase, Progress};
 pub use ocp::Ocp;
 pub use solver::Solver;
 pub(crate) use {

@@ -2,32 +2,12 @@
 
 use std::fmt;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+
 use std::time::{Duration, Instant};
 
 use crate::error::{Error, ErrorKind};
+use crate::simulate::Cancellation;
 use crate::trajectory::Statistics;
-
-/// Stops a solve from another thread or from a progress callback. Clones share one flag.
-#[derive(Clone, Debug, Default)]
-pub struct Cancellation(Arc<AtomicBool>);
-
-impl Cancellation {
-    /// A flag that is not set.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// Makes every solve that holds this flag fail at its next iteration, now and later.
-    pub fn cancel(&self) {
-        self.0.store(true, Ordering::Relaxed);
-    }
-
-    /// Whether [`cancel`](Self::cancel) was called.
-    pub fn is_cancelled(&self) -> bool {
-        self.0.load(Ordering::Relaxed)
-    }
-}
 
 /// What the solver is working on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

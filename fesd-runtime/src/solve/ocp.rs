@@ -5,9 +5,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::guess::Guess;
-use super::monitor::{Cancellation, Progress, Watch};
+use super::monitor::{Progress, Watch};
 use super::optimiser::IpoptUse;
 use crate::model::Model;
+use crate::simulate::Cancellation;
 use crate::transcribe::{Formulation, PathChecks};
 
 /// An optimal control problem: a model, a horizon and a grid.

@@ -79,6 +79,7 @@ impl<M: Model> Ocp<M> {
 
 impl<M: Model> Solver<M> {
     pub(crate) fn new(ocp: Ocp<M>) -> Result<Self> {
+        M::INFO.require_unrolled("optimal control")?;
         let shares = ocp.lengths.as_deref().map(boundaries).transpose()?;
         ocp.checked_horizon()?;
         check_count("intervals", ocp.intervals)?;

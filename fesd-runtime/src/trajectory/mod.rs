@@ -1,12 +1,16 @@
 //! Results: trajectories, plans, and the work that they took.
 
+mod contacts;
 mod plan;
 mod record;
 mod report;
+mod rows;
 mod statistics;
 mod switch;
 mod view;
 
+#[cfg(feature = "json")]
+pub(crate) use contacts::Contacts;
 pub use plan::{Plan, Residuals};
 pub(crate) use record::{Record, row, row_mut};
 pub use report::{Attempt, Curvature, Evidence, Reason, Strategy};

@@ -3,9 +3,10 @@
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
+use super::contacts::Contacts;
 use super::switch::{Direction, Switch};
 use crate::error::Attachment;
-use crate::model::Info;
+use crate::model::{Info, Model, to_vec};
 use crate::tableau::Tableau;
 
 /// Point 0 is the start; element n owns the points n·s + 1 to n·s + s.
@@ -25,6 +26,10 @@ pub struct Record {
     /// The first element of each interval.
     pub interval_starts: Vec<usize>,
     pub controls: Vec<f64>,
+    /// The length of a row of gaps, multipliers or contacts.
+    pub width: usize,
+    /// If set, it stands for those rows, which are empty.
+    pub apart: Option<Box<Contacts>>,
 }
 
 impl Attachment for Record {
@@ -65,7 +70,55 @@ impl Record {
             contacts: Vec::new(),
             interval_starts: Vec::new(),
             controls: Vec::new(),
+            width: gaps.len(),
+            apart: None,
         }
+    }
+
+    pub fn with_contacts_apart<M: Model>(self, models: &[M]) -> Self {
+        let parameters =
+            models.iter().map(|model| to_vec(model, M::INFO.parameters.len())).collect();
+        Self { apart: Some(Box::new(Contacts { parameters, ..Contacts::default() })), ..self }
+    }
+
+    /// Adds the elements of `piece`, whose rows have the model's `gaps`, and keeps only its contacts.
+    pub fn append_contacts(&mut self, piece: &Self, gaps: &[usize]) {
+        let (stages, apart) = (self.tableau.stages, self.apart.get_or_insert_default());
+        for element in 0..piece.steps.len() {
+            let mut active = piece.active(element);
+            active.sort_unstable_by_key(|&k| gaps[k]);
+            if apart.ends.is_empty() {
+                apart.first_forces = active.iter().map(|&k| piece.multiplier(0)[k]).collect();
+            }
+            apart.gaps.extend(active.iter().map(|&k| gaps[k] as u32));
+            apart.forces.extend(active.iter().flat_map(|&k| {
+                (1..=stages).map(move |stage| piece.multiplier(element * stages + stage)[k])
+            }));
+            apart.ends.push(apart.gaps.len());
+        }
+        self.times.extend(&piece.times[1..]);
+        self.states.extend(&piece.states[self.info.states.len()..]);
+        self.steps.extend(&piece.steps);
+    }
+
+    /// The constraints in contact in the element that holds `point`, each with its multiplier there.
+    pub fn forces(&self, point: usize) -> impl Iterator<Item = (usize, f64)> {
+        let (element, stages) = (self.element_of(point), self.tableau.stages);
+        let dense = (0..self.width)
+            .filter(move |&k| element < self.steps.len() && self.contact(element)[k])
+            .map(move |k| (k, self.multiplier(point)[k]));
+        dense.chain(self.apart.iter().flat_map(move |apart| {
+            apart.of(element).map(move |place| {
+                (
+                    apart.gaps[place] as usize,
+                    if point == 0 {
+                        apart.first_forces[place]
+                    } else {
+                        apart.forces[place * stages + (point - 1) % stages]
+                    },
+                )
+            })
+        }))
     }
 
     /// Forgets all, and starts anew in the room that it has.
@@ -79,7 +132,7 @@ impl Record {
     }
 
     pub fn reserve(&mut self, elements: usize) {
-        let ((nx, _, nc), points) = (self.info.sizes(), elements * self.tableau.stages);
+        let (nx, nc, points) = (self.info.states.len(), self.width, elements * self.tableau.stages);
         self.times.reserve(points);
         self.states.reserve(points * nx);
         self.multipliers.reserve(points * nc);
@@ -89,7 +142,8 @@ impl Record {
     }
 
     pub fn truncate(&mut self, elements: usize) {
-        let ((nx, _, nc), points) = (self.info.sizes(), 1 + elements * self.tableau.stages);
+        let (nx, nc, points) =
+            (self.info.states.len(), self.width, 1 + elements * self.tableau.stages);
         self.times.truncate(points);
         self.states.truncate(points * nx);
         self.multipliers.truncate(points * nc);
@@ -163,20 +217,20 @@ impl Record {
     }
 
     pub fn multiplier(&self, point: usize) -> &[f64] {
-        row(&self.multipliers, self.info.gaps.len(), point)
+        row(&self.multipliers, self.width, point)
     }
 
     pub fn gap(&self, point: usize) -> &[f64] {
-        row(&self.gaps, self.info.gaps.len(), point)
+        row(&self.gaps, self.width, point)
     }
 
     pub fn contact(&self, element: usize) -> &[bool] {
-        row(&self.contacts, self.info.gaps.len(), element)
+        row(&self.contacts, self.width, element)
     }
 
     /// The constraints that are in contact in `element`.
     pub fn active(&self, element: usize) -> Vec<usize> {
-        (0..self.info.gaps.len()).filter(|&k| self.contact(element)[k]).collect()
+        (0..self.width).filter(|&k| self.contact(element)[k]).collect()
     }
 
     /// The integral of multiplier `k` over `element`.
@@ -249,21 +303,34 @@ impl Record {
     }
 
     /// The changes of contact, by time; at one instant, entries come first.
-    pub fn switches(&self) -> Vec<Switch> {
+    pub fn switches(&self, label: impl Fn(usize) -> &'static str) -> Vec<Switch> {
         let mut switches = Vec::new();
         for element in 0..self.steps.len() {
-            let (now, before) =
-                (self.contact(element), element.checked_sub(1).map(|n| self.contact(n)));
+            let time = self.epoch + self.element_start(element);
             for (direction, touches) in [(Direction::Entering, true), (Direction::Leaving, false)] {
-                let changed = |&k: &usize| {
-                    now[k] == touches && before.is_some_and(|before| before[k]) != touches
-                };
-                switches.extend((0..now.len()).filter(changed).map(|constraint| Switch {
-                    time: self.epoch + self.element_start(element),
-                    label: self.info.gaps[constraint],
+                let switch = |constraint: usize| Switch {
+                    time,
+                    label: label(constraint),
                     constraint,
                     direction,
-                }));
+                };
+                let before = element.checked_sub(1);
+                if let Some(apart) = &self.apart {
+                    let [now, before] = [Some(element), before]
+                        .map(|n| n.map_or(&[][..], |n| &apart.gaps[apart.of(n)]));
+                    let (own, mut other) = if touches { (now, before) } else { (before, now) };
+                    let is_new = |gap: &&u32| {
+                        other = &other[other.iter().take_while(|earlier| earlier < gap).count()..];
+                        other.first() != Some(gap)
+                    };
+                    switches.extend(own.iter().filter(is_new).map(|&gap| switch(gap as usize)));
+                } else {
+                    let changed = |&k: &usize| {
+                        self.contact(element)[k] == touches
+                            && before.is_some_and(|n| self.contact(n)[k]) != touches
+                    };
+                    switches.extend((0..self.width).filter(changed).map(switch));
+                }
             }
         }
         switches

@@ -1,12 +1,15 @@
 //! The typed view of a trajectory, shared by runs and plans.
 
+use alloc::borrow::Cow;
+use alloc::boxed::Box;
 use alloc::vec;
 use alloc::vec::Vec;
 
 use super::record::Record;
+use super::rows::Rows;
 use super::switch::Switch;
 use crate::error::Error;
-use crate::model::{Model, Vector};
+use crate::model::{Model, OnceBox, Point, Vector, all_gaps, label, of_interval};
 
 /// States, controls and contact forces over time.
 ///
@@ -20,13 +23,98 @@ pub struct Trajectory<M> {
     switches: Vec<Switch>,
     /// The times on the user's clock, unless they are the record's.
     clock_times: Option<Vec<f64>>,
+    /// Where only contacts are stored, the rows of gaps and of multipliers that have been asked for.
+    made: Vec<[OnceBox<Vec<f64>>; 2]>,
 }
 
 impl<M: Model> Trajectory<M> {
     pub(crate) fn new(record: Record, models: Vec<M>) -> Self {
         let clock_times = (record.epoch != 0.0)
             .then(|| record.times.iter().map(|time| record.epoch + time).collect());
-        Self { switches: record.switches(), clock_times, record, models }
+        let made = record
+            .apart
+            .iter()
+            .flat_map(|_| &record.times)
+            .map(|_| [OnceBox::new(), OnceBox::new()])
+            .collect();
+        Self { switches: record.switches(label::<M>), clock_times, made, record, models }
+    }
+
+    /// The parameters and the kernels' arguments for a time and a state in `element`.
+    fn arguments<'a>(&self, element: usize, t: f64, x: &'a [f64]) -> (M, Point<'a>) {
+        let record = &self.record;
+        let model = if self.models.is_empty() {
+            M::default()
+        } else {
+            of_interval(&self.models, record.interval_of(element))
+        };
+        let middle =
+            record.element_start(element) + 0.5 * record.steps.get(element).unwrap_or(&0.0);
+        (
+            model,
+            Point {
+                epoch: record.epoch,
+                t,
+                lag: t - middle,
+                extends: M::INFO.has_edges(),
+                x,
+                ..Point::default()
+            },
+        )
+    }
+
+    fn at_point(&self, point: usize) -> (M, Point<'_>) {
+        self.arguments(
+            self.record.element_of(point),
+            self.record.times[point],
+            self.record.state(point),
+        )
+    }
+
+    pub(crate) fn gap_row(&self, point: usize) -> Vec<f64> {
+        let (model, at) = self.at_point(point);
+        all_gaps(&model, at)
+    }
+
+    #[cfg(feature = "json")]
+    pub(crate) fn free_rate(&self, point: usize) -> Vec<f64> {
+        let ((model, at), record, mut rate) =
+            (self.at_point(point), &self.record, vec![0.0; M::INFO.states.len()]);
+        model.write_dynamics(
+            Point { u: record.control(record.interval_of(record.element_of(point))), ..at },
+            &mut rate,
+        );
+        rate
+    }
+
+    fn multiplier_row(&self, point: usize) -> Vec<f64> {
+        let mut row = vec![0.0; M::INFO.gap_count()];
+        self.record.forces(point).for_each(|(k, force)| row[k] = force);
+        row
+    }
+
+    /// The record with rows for all gaps that the model has written out.
+    pub(crate) fn whole(&self) -> Cow<'_, Record> {
+        let Some(apart) = self.record.apart.as_ref().filter(|_| !M::INFO.is_large()) else {
+            return Cow::Borrowed(&self.record);
+        };
+        let (width, points) = (M::INFO.gaps.len(), 0..self.record.times.len());
+        let mut contacts = vec![false; width * apart.ends.len()];
+        (0..apart.ends.len()).for_each(|n| {
+            apart.gaps[apart.of(n)].iter().for_each(|&k| contacts[n * width + k as usize] = true)
+        });
+        let (gaps, multipliers) = (
+            points.clone().flat_map(|point| self.gap_row(point)).collect(),
+            points.flat_map(|point| self.multiplier_row(point)).collect(),
+        );
+        Cow::Owned(Record {
+            width,
+            contacts,
+            gaps,
+            multipliers,
+            apart: None,
+            ..self.record.clone()
+        })
     }
 
     /// The record's time for one on the user's clock. That of a point stands for the point itself,
@@ -53,12 +141,38 @@ impl<M: Model> Trajectory<M> {
     /// The multipliers λ at each point, in the order of [`labels`](Self::labels). Where λ jumps,
     /// the value is the one before the jump.
     pub fn multipliers(&self) -> impl ExactSizeIterator<Item = &[f64]> + DoubleEndedIterator {
-        (0..self.times().len()).map(|point| self.record.multiplier(point))
+        Rows(0..self.times().len(), |point: usize| match self.made.get(point) {
+            Some(made) => &made[1].get_or_init(|| Box::new(self.multiplier_row(point)))[..],
+            None => self.record.multiplier(point),
+        })
     }
 
-    /// The gaps c at each point, in the order of [`labels`](Self::labels).
+    /// At each point, the constraints in contact with their multipliers. With many gaps, this needs
+    /// none of the room that [`multipliers`](Self::multipliers) does.
+    pub fn contacts(
+        &self,
+    ) -> impl ExactSizeIterator<Item = impl Iterator<Item = (usize, f64)>> + DoubleEndedIterator
+    {
+        (0..self.times().len()).map(|point| self.record.forces(point))
+    }
+
+    /// The gaps c at each point, in the order of [`labels`](Self::labels). With many gaps, a row is
+    /// computed when it is first asked for, and then kept.
     pub fn gaps(&self) -> impl ExactSizeIterator<Item = &[f64]> + DoubleEndedIterator {
-        (0..self.times().len()).map(|point| self.record.gap(point))
+        Rows(0..self.times().len(), |point: usize| match self.made.get(point) {
+            Some(made) => &made[0].get_or_init(|| Box::new(self.gap_row(point)))[..],
+            None => self.record.gap(point),
+        })
+    }
+
+    /// The gaps at [`state_at`](Self::state_at) `time`, which are computed and not kept. `None` if the
+    /// parameters are not known, as for most errors' trajectories.
+    pub fn gaps_at(&self, time: f64) -> Option<Vec<f64>> {
+        let (record, mut state) = (&self.record, vec![0.0; M::INFO.states.len()]);
+        let time = self.elapsed(time).max(record.times[0]).min(record.end_time());
+        record.state_at(time, &mut state);
+        let (model, at) = self.arguments(record.element_at(time), time, &state);
+        (!self.models.is_empty() || M::INFO.parameters.is_empty()).then(|| all_gaps(&model, at))
     }
 
     /// The control of each interval.
@@ -85,7 +199,12 @@ impl<M: Model> Trajectory<M> {
 
     /// The labels of the set's constraints.
     pub fn labels(&self) -> &'static [&'static str] {
-        M::INFO.gaps
+        M::INFO.set.filter(|_| M::INFO.is_large()).map_or(M::INFO.gaps, |set| M::labels().all(set))
+    }
+
+    /// One of the [`labels`](Self::labels), without making the others.
+    pub fn label(&self, constraint: usize) -> Option<&'static str> {
+        (constraint < M::INFO.gap_count()).then(|| label::<M>(constraint))
     }
 
     /// The time of the last point.
@@ -123,6 +242,11 @@ impl Error {
     /// `None` if nothing was computed, or if `M` is not the model that failed.
     pub fn trajectory<M: Model>(&self) -> Option<Trajectory<M>> {
         let record = self.attachment::<Record>().filter(|record| record.info == M::INFO)?;
-        Some(Trajectory::new(record.clone(), Vec::new()))
+        let models = record
+            .apart
+            .iter()
+            .flat_map(|apart| &apart.parameters)
+            .map(|values| M::from_slice(values));
+        Some(Trajectory::new(record.clone(), models.collect()))
     }
 }

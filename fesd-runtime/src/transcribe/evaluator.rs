@@ -321,7 +321,7 @@ impl<M: Model> Models<M> {
         interval: usize,
         point: &[f64],
         blur: &dyn Fn(usize) -> f64,
-    ) -> impl Iterator<Item = &'static Tape> {
+    ) -> impl Iterator<Item = &'static Tape<'static>> {
         let (tapes, at, (_, numbers)) =
             (&M::INFO.tapes, self.point(point), &mut *self.scanner.borrow_mut());
         self.model(interval, &point[M::INFO.time_column() + 1..]).write_tape_numbers(at, numbers);
@@ -491,11 +491,11 @@ impl<M: Model> Evaluator for Models<M> {
         scanner.subdivide(numbers, Polynomial::of(record, element), |enclosures, (from, to)| {
             let is_shown = to - from < FINEST_PIECE
                 || (enclosures
-                    .evaluate(&tapes.gaps)
+                    .evaluate(tapes.gaps)
                     .all(|gap| shows(gap, [0.0, f64::INFINITY, 0.0]))
                     && (!has_path
                         || enclosures
-                            .evaluate(&tapes.stage)
+                            .evaluate(tapes.stage)
                             .skip(1)
                             .zip(bounds)
                             .all(|(value, bounds)| shows(value, *bounds))));

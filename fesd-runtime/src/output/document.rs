@@ -1,0 +1,182 @@
+//! What the stored forms of plans and runs share.
+
+use std::time::Duration;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::model::Model;
+use crate::trajectory::Statistics;
+
+/// What a file holds, and the latest version of its format.
+#[derive(Clone, Copy)]
+pub struct Kind {
+    pub noun: &'static str,
+    pub version: u64,
+}
+
+impl Kind {
+    pub fn format(self) -> String {
+        format!("fesd-{}", self.noun)
+    }
+}
+
+pub trait Document: Sized {
+    type Stored: Serialize + DeserializeOwned;
+    const KIND: Kind;
+
+    fn store(&self) -> Self::Stored;
+
+    /// Fails with what is wrong.
+    fn restore(stored: Self::Stored) -> Result<Self, String>;
+}
+
+/// What every version begins with.
+#[derive(Deserialize)]
+pub struct Header {
+    pub format: Option<String>,
+    pub version: Option<u64>,
+}
+
+impl Header {
+    pub fn check(&self, kind: Kind) -> Result<(), String> {
+        let (Kind { noun, version: latest }, format) = (kind, kind.format());
+        match self.version.filter(|_| self.format.as_ref() == Some(&format)) {
+            Some(version) if version > latest => Err(format!(
+                "it has format version {version}, and this fesd reads up to {latest}; update fesd"
+            )),
+            Some(1..) => Ok(()),
+            _ => Err(format!(
+                "it is not a {noun}: `format` must be \"{format}\" and `version` from 1 to {latest}"
+            )),
+        }
+    }
+}
+
+/// JSON has no infinity, which a parameter or a defect may be.
+#[derive(Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Number {
+    Finite(f64),
+    Other(String),
+}
+
+impl Number {
+    pub fn of(value: f64) -> Self {
+        if value.is_finite() { Self::Finite(value) } else { Self::Other(value.to_string()) }
+    }
+
+    pub fn value(self) -> Result<f64, String> {
+        match self {
+            Self::Finite(value) => Ok(value),
+            Self::Other(text) => text
+                .parse()
+                .ok()
+                .filter(|value: &f64| value.is_infinite())
+                .ok_or(format!("{text:?} is not a number")),
+        }
+    }
+
+    pub fn write(values: &[f64]) -> Vec<Self> {
+        values.iter().copied().map(Self::of).collect()
+    }
+
+    pub fn read(numbers: Vec<Self>) -> Result<Vec<f64>, String> {
+        numbers.into_iter().map(Self::value).collect()
+    }
+}
+
+#[derive(Serialize, Deserialize, PartialEq)]
+pub struct Names {
+    name: String,
+    states: Vec<String>,
+    controls: Vec<String>,
+    parameters: Vec<String>,
+    constraints: Vec<String>,
+}
+
+/// How version 1 spells one side of a constraint that has no label: `x in 0..=1 (i = 2).lower`.
+fn first_spelling(label: &str) -> String {
+    let respell = |side: &str| {
+        let rest = label.strip_suffix(&format!("{side} bound)"))?;
+        rest.strip_suffix(" (")
+            .map(|text| format!("{text}.{side}"))
+            .or(rest.strip_suffix(", ").map(|text| format!("{text}).{side}")))
+    };
+    respell("lower").or(respell("upper")).unwrap_or_default()
+}
+
+impl Names {
+    pub fn of<M: Model>() -> Self {
+        let info = M::INFO;
+        let [states, controls, parameters, constraints] =
+            [info.states, info.controls, info.parameters, info.gaps]
+                .map(|names| names.iter().map(|name| (*name).to_owned()).collect());
+        Self { name: info.name.to_owned(), states, controls, parameters, constraints }
+    }
+
+    pub fn check(&self, ours: &Self, Kind { noun, .. }: Kind) -> Result<(), String> {
+        if self.name != ours.name {
+            return Err(format!(
+                "it is a {noun} for the model `{}`, not `{}`",
+                self.name.escape_debug(),
+                ours.name
+            ));
+        }
+        let lists = [
+            ("states", &self.states, &ours.states),
+            ("controls", &self.controls, &ours.controls),
+            ("parameters", &self.parameters, &ours.parameters),
+            ("constraints", &self.constraints, &ours.constraints),
+        ];
+        let is_same =
+            |(stored, ours): (&String, &String)| stored == ours || *stored == first_spelling(ours);
+        match lists.iter().find(|(_, stored, ours)| {
+            stored.len() != ours.len() || !stored.iter().zip(*ours).all(is_same)
+        }) {
+            Some((what, stored, now)) => Err(format!(
+                "it is a {noun} for another model `{}`, with the {what} {stored:?} and not {now:?}",
+                self.name
+            )),
+            None => Ok(()),
+        }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct StoredStatistics {
+    iterations: usize,
+    factorisations: usize,
+    total_nanoseconds: u64,
+    evaluation_nanoseconds: u64,
+    factorisation_nanoseconds: u64,
+}
+
+impl From<Statistics> for StoredStatistics {
+    fn from(it: Statistics) -> Self {
+        let [total_nanoseconds, evaluation_nanoseconds, factorisation_nanoseconds] =
+            [it.total, it.evaluation, it.factorisation].map(|time| time.as_nanos() as u64);
+        Self {
+            iterations: it.iterations,
+            factorisations: it.factorisations,
+            total_nanoseconds,
+            evaluation_nanoseconds,
+            factorisation_nanoseconds,
+        }
+    }
+}
+
+impl From<StoredStatistics> for Statistics {
+    fn from(it: StoredStatistics) -> Self {
+        let [total, evaluation, factorisation] =
+            [it.total_nanoseconds, it.evaluation_nanoseconds, it.factorisation_nanoseconds]
+                .map(Duration::from_nanos);
+        Self {
+            iterations: it.iterations,
+            factorisations: it.factorisations,
+            total,
+            evaluation,
+            factorisation,
+        }
+    }
+}

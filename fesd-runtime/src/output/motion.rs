@@ -1,0 +1,144 @@
+//! The stored form of a trajectory, and the checks on reading it.
+
+use serde::{Deserialize, Serialize};
+
+use super::document::Number;
+use crate::model::{Info, Model, to_vec};
+use crate::tableau::Tableau;
+use crate::trajectory::{Record, row};
+
+/// The number of elements in an interval.
+#[derive(Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Elements {
+    All(usize),
+    Each(Vec<usize>),
+}
+
+impl Elements {
+    fn of(record: &Record) -> Self {
+        let counts: Vec<_> = (0..record.intervals())
+            .map(|interval| record.first_element(interval + 1) - record.first_element(interval))
+            .collect();
+        if counts.iter().all(|count| *count == counts[0]) {
+            Self::All(counts[0])
+        } else {
+            Self::Each(counts)
+        }
+    }
+
+    /// Each interval's first element, if the counts fit.
+    fn starts(self, intervals: usize, elements: usize) -> Option<Vec<usize>> {
+        let counts = match self {
+            Self::All(count) => vec![count; intervals],
+            Self::Each(counts) => counts,
+        };
+        let mut starts = Vec::new();
+        let total = counts.iter().try_fold(0_usize, |start, &count| {
+            starts.push(start);
+            start.checked_add(count).filter(|_| count > 0)
+        });
+        (elements > 0 && total == Some(elements) && starts.len() == intervals).then_some(starts)
+    }
+}
+
+fn rows<T: Clone>(table: &[T], count: usize) -> Vec<Vec<T>> {
+    (0..count).map(|index| row(table, table.len() / count, index).to_vec()).collect()
+}
+
+fn flat<T: Clone>(
+    name: &str,
+    table: &[Vec<T>],
+    count: usize,
+    width: usize,
+) -> Result<Vec<T>, String> {
+    if table.len() == count && table.iter().all(|row| row.len() == width) {
+        return Ok(table.concat());
+    }
+    Err(format!("it is damaged: `{name}` must have {count} rows of {width}"))
+}
+
+/// A record that keeps its contacts apart has no rows of contacts, gaps or multipliers.
+#[derive(Serialize, Deserialize)]
+pub struct Motion {
+    pub stages: usize,
+    pub elements: Elements,
+    pub controls: Vec<Vec<f64>>,
+    pub steps: Vec<f64>,
+    pub contacts: Vec<Vec<bool>>,
+    /// The `times` count from it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub start_time: Option<f64>,
+    pub times: Vec<f64>,
+    pub states: Vec<Vec<f64>>,
+    pub gaps: Vec<Vec<f64>>,
+    pub multipliers: Vec<Vec<f64>>,
+}
+
+impl Motion {
+    pub fn of(record: &Record) -> Self {
+        let (points, whole) = (record.times.len(), usize::from(record.apart.is_none()));
+        Self {
+            stages: record.tableau.stages,
+            elements: Elements::of(record),
+            controls: rows(&record.controls, record.intervals()),
+            steps: record.steps.clone(),
+            contacts: rows(&record.contacts, whole * record.steps.len()),
+            start_time: (record.epoch != 0.0).then_some(record.epoch),
+            times: record.times.clone(),
+            states: rows(&record.states, points),
+            gaps: rows(&record.gaps, whole * points),
+            multipliers: rows(&record.multipliers, whole * points),
+        }
+    }
+
+    pub fn into_record(self, info: &'static Info, is_apart: bool) -> Result<Record, String> {
+        let ((nx, nu, nc), intervals, elements, points) =
+            (info.sizes(), self.controls.len(), self.steps.len(), self.times.len());
+        let tableau =
+            Tableau::with_stages(self.stages).map_err(|error| format!("it is damaged: {error}"))?;
+        let interval_starts = self.elements.starts(intervals, elements).ok_or(
+            "it is damaged: `steps` must have `elements` entries for each row of `controls`",
+        )?;
+        if points != 1 + elements * self.stages {
+            return Err(
+                "it is damaged: `times` must have the start and `stages` entries for each step"
+                    .into(),
+            );
+        }
+        if !self.times.is_sorted() || self.steps.iter().any(|step| *step < 0.0) {
+            return Err("it is damaged: time must not run backwards".into());
+        }
+        let whole = usize::from(!is_apart);
+        Ok(Record {
+            info,
+            tableau,
+            epoch: self.start_time.unwrap_or(0.0),
+            states: flat("states", &self.states, points, nx)?,
+            multipliers: flat("multipliers", &self.multipliers, whole * points, nc)?,
+            gaps: flat("gaps", &self.gaps, whole * points, nc)?,
+            contacts: flat("contacts", &self.contacts, whole * elements, nc)?,
+            controls: flat("controls", &self.controls, intervals, nu)?,
+            width: whole * nc,
+            apart: None,
+            interval_starts,
+            times: self.times,
+            steps: self.steps,
+        })
+    }
+}
+
+pub fn write_models<M: Model>(models: &[M]) -> Vec<Vec<Number>> {
+    models.iter().map(|model| Number::write(&to_vec(model, M::INFO.parameters.len()))).collect()
+}
+
+pub fn read_models<M: Model>(rows: Vec<Vec<Number>>, record: &Record) -> Result<Vec<M>, String> {
+    if ![1, record.intervals()].contains(&rows.len()) {
+        return Err(
+            "it is damaged: `parameters` must have one row, or one for each interval".into()
+        );
+    }
+    let rows = rows.into_iter().map(Number::read).collect::<Result<Vec<_>, _>>()?;
+    flat("parameters", &rows, rows.len(), M::INFO.parameters.len())?;
+    Ok(rows.iter().map(|values| M::from_slice(values)).collect())
+}
