@@ -44,12 +44,12 @@ fn main() -> Result<(), fesd::Error> {
     };
     // So many switches call for fixed steps.
     let run = Simulator::new(Crowd::default())
-        .intervals(800)
+        .intervals(1100)
         .elements(1)
         .stages(1)
         .switch_detection(false)
         .show_progress(true)
-        .run(CrowdState { p: std::array::from_fn(place) }, 32.0)?;
+        .run(CrowdState { p: std::array::from_fn(place) }, 44.0)?;
     let outside = run.final_state().p.iter().filter(|p| p[0] > 0.0).count();
     println!("{outside} of {PEOPLE} have left, in {:.1?}", run.statistics().total_time());
     run.draw_frames(5, "crowd.svg")?;

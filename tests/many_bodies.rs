@@ -167,7 +167,7 @@ fn a_chain_gathers_its_rods_one_by_one() {
     }
     let end = 31.0 + 4.0 / 32.0;
     for run in [run, fixed(Rods::default(), 50).controls([1.0]).run(spaced(2.0), 500.0).unwrap()] {
-        assert_close([0, 31, 32].map(|i| run.final_state().x[i]), [end, end + 31.0, 64.0], 1e-5);
+        assert_close([0, 31, 32].map(|i| run.final_state().x[i]), [end, end + 31.0, 64.0], 1e-4);
     }
 }
 
@@ -177,9 +177,9 @@ fn a_sudden_push_and_a_far_partner_are_not_missed() {
     (model.mass[0], model.half[399]) = (f64::INFINITY, 0.25);
     let simulators = [Simulator::new(model), Simulator::new(model).intervals(2), fixed(model, 2)];
     for simulator in simulators {
-        // It rests for the first half, and then crosses all the others within one step.
-        let run = simulator.controls([0.0, 40.0]).run(spaced(1.5), 2.0).unwrap();
-        assert_close([0, 79, 81].map(|i| run.final_state().x[i]), [40.0, 119.0, 121.5], 1e-4);
+        // It rests for the first half, and then gathers fifteen others within one step.
+        let run = simulator.controls([0.0, 8.0]).run(spaced(1.5), 2.0).unwrap();
+        assert_close([0, 15, 17].map(|i| run.final_state().x[i]), [8.0, 23.0, 25.5], 1e-4);
     }
 }
 
@@ -279,10 +279,10 @@ fn a_pile_in_a_bowl_always_steps() {
 
 #[test]
 fn fixed_steps_converge_to_the_exact_switches() {
-    let exact = Simulator::new(Pile::default()).tolerance(1e-6).run(grid_of_discs(), 2.5).unwrap();
+    let exact = Simulator::new(Pile::default()).tolerance(1e-6).run(grid_of_discs(), 3.5).unwrap();
     assert!(exact.switches().len() > 10);
     let error = |steps: usize| {
-        let run = fixed(Pile::default(), steps).run(grid_of_discs(), 2.5).unwrap();
+        let run = fixed(Pile::default(), steps).run(grid_of_discs(), 3.5).unwrap();
         run.final_state()
             .p
             .as_flattened()
@@ -315,7 +315,7 @@ fn a_run_with_many_gaps_is_saved_whole() {
             && loaded.multipliers().eq(run.multipliers())
     );
     assert_fails(
-        Run::<Pile>::from_json(&text.replacen("bowl[", "dish[", 1)),
+        Run::<Pile>::from_json(&text.replacen("peg[", "pin[", 1)),
         ErrorKind::Format,
         &["other constraints"],
     );

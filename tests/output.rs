@@ -308,7 +308,7 @@ fn a_run_of_other_equations_is_refused() {
 
 #[test]
 fn version_one_of_a_run_still_loads() {
-    let run = fesd::Run::<Shove>::from_json(include_str!("data/run-1.json")).unwrap();
+    let run = fesd::Run::<Shove>::from_json(include_str!("data/run-v1.json")).unwrap();
     common::assert_close(
         [run.switches()[0].time, run.final_state().b],
         [5.0 + 1.0 / 3.0, 2.5],

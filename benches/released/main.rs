@@ -1,8 +1,12 @@
 //! This version beside the first release, which is built from the git history under `target`.
+//! The argument `large` chooses the tasks with many bodies.
 
 #[path = "../support/mod.rs"]
 mod support;
 mod timer;
+#[path = "../../tests/common/crowd.rs"]
+#[allow(dead_code)]
+mod crowd;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -10,7 +14,6 @@ use std::process::Command;
 use support::{control, judge, median, simulation};
 
 const RELEASE: &str = "e1fd410";
-const TURNS: usize = 9;
 
 const MANIFEST: &str = r#"
 [package]
@@ -27,11 +30,11 @@ const MAIN: &str = r#"
 #![allow(dead_code)]
 #[path = "../checkout/tests/common/control.rs"] mod control;
 #[path = "../checkout/tests/common/simulation.rs"] mod simulation;
+mod crowd;
 mod timer;
 fn main() {
-    let task = std::env::args().nth(1).unwrap();
-    timer::measure(&task);
-    let (seconds, figure) = timer::measure(&task);
+    let words: Vec<_> = std::env::args().collect();
+    let (seconds, figure) = timer::measure(&words[1], words[2].parse().unwrap());
     println!("{seconds} {figure}");
 }
 "#;
@@ -53,7 +56,7 @@ fn build_release() -> PathBuf {
     std::fs::copy(root.join("Cargo.lock"), folder.join("Cargo.lock")).unwrap();
     for (name, text) in [
         ("Cargo.toml", MANIFEST),
-        ("src/main.rs", MAIN),
+        ("src/main.rs", MAIN), ("src/crowd.rs", include_str!("../../tests/common/crowd.rs")),
         ("src/timer.rs", include_str!("timer.rs")),
     ] {
         if std::fs::read_to_string(folder.join(name)).ok().as_deref() != Some(text) {
@@ -75,17 +78,16 @@ fn main() {
     let released = build_release();
     println!("| task | {RELEASE} | now | ratio | figures |");
     let mut verdicts = Vec::new();
-    for (task, target) in timer::TASKS.into_iter().zip(TARGETS) {
-        let turn = |_| {
-            let theirs: Vec<f64> = run(Command::new(&released).arg(task))
+    let (tasks, targets, turns) = match std::env::args().any(|word| word == "large") { true => (&timer::LARGE_TASKS[..], &[10.0, 5.0][..], 5), false => (&timer::TASKS[..], &TARGETS[..], 9) };
+for (task, target) in tasks.iter().zip(targets) { let turn = |turn: u64| {
+            let theirs: Vec<f64> = run(Command::new(&released).arg(task).arg(turn.to_string()))
                 .split_whitespace()
                 .map(|word| word.parse().unwrap())
                 .collect();
-            timer::measure(task);
-            let ours = timer::measure(task);
+            let ours = timer::measure(task, turn);
             [theirs[0], ours.0, theirs[1], ours.1]
         };
-        let turns: Vec<_> = (0..TURNS).map(turn).collect();
+        let turns: Vec<_> = (0..turns).map(turn).collect();
         let [theirs, ours, their_figure, our_figure] =
             [0, 1, 2, 3].map(|i| median(turns.iter().map(|turn| turn[i]).collect()));
         println!(

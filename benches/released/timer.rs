@@ -5,6 +5,7 @@ use std::time::Instant;
 use fesd::{Model, Ocp, Simulator};
 
 use crate::control::*;
+use crate::crowd::*;
 use crate::simulation::*;
 
 fn seconds<T>(work: impl FnOnce() -> T) -> (f64, T) {
@@ -42,12 +43,59 @@ fn simulate<M: Model>(model: M, start: impl Into<M::State> + Copy, horizon: f64)
     (time / 1000.0, switches as f64 / 1000.0)
 }
 
+crowd!(Fifty, 50);
+
+fesd::fesd_problem! {
+    /// The robustness benchmark's team, with five pushers and five loads.
+    struct Team;
+    const N: usize = 5;
+    state pusher: [[f64; 2]; N], load: [[f64; 2]; N];
+    control v: [[f64; 2]; N];
+    param goal: [[f64; 2]; N] = 0;
+    dynamics { der(pusher) = v; der(load) = 0; }
+    constraints {
+        for i in 0..N { for j in 0..N { norm(load[j] - pusher[i]) >= 1; } }
+        for i in 0..N {
+            for j in i + 1..N { norm(pusher[j] - pusher[i]) >= 1; norm(load[j] - load[i]) >= 1; }
+        }
+    }
+    path { v in -3..=3; }
+    cost {
+        running = 0.1 * sum(i in 0..N, norm_sqr(v[i]));
+        terminal = 100 * sum(j in 0..N, norm_sqr(load[j] - goal[j]));
+    }
+}
+
+/// A failure counts with its time, and an infinite cost.
+fn team(seed: u64) -> (f64, f64) {
+let (mut random, mut points) = (fastrand::Rng::with_seed(seed), Vec::<[f64; 2]>::new());
+while points.len() < 15 {
+let (angle, reach) = (std::f64::consts::TAU * random.f64(), 0.8 + 1.7 * random.f64());
+let (point, others) = match points.len() {
+..10 => ([(); 2].map(|()| 8.8 * random.f64() - 4.4), &points[..]),
+goal => ([points[goal - 5][0] + reach * angle.cos(), points[goal - 5][1] + reach * angle.sin()], &points[10..]),
+};
+if others.iter().all(|other| (other[0] - point[0]).hypot(other[1] - point[1]) >= 1.3) { points.push(point); }
+}
+let (start, goal): ([f64; 20], _) = (points[..10].concat().try_into().unwrap(), points[10..].try_into().unwrap());
+let ocp = Ocp::new(Team { goal }).horizon(6.0).intervals(30).time_limit(std::time::Duration::from_secs(60));
+seconds(|| ocp.solve(start).map_or(f64::INFINITY, |plan| plan.objective()))
+}
+
+pub const LARGE_TASKS: [&str; 2] = ["fifty-discs", "five-by-five"];
 pub const TASKS: [&str; 7] =
     ["manipulation", "gate", "ellipse", "push", "predictive-step", "spiral", "around"];
 
 /// Seconds, and a figure of the result.
-pub fn measure(task: &str) -> (f64, f64) {
-    match task {
+pub fn measure(task: &str, turn: u64) -> (f64, f64) {
+// The short ones are warmed up.
+if TASKS.contains(&task) { once(task, turn); }
+once(task, turn) }
+
+fn once(task: &str, turn: u64) -> (f64, f64) {
+match task {
+"fifty-discs" => seconds(|| mean_squared_radius(&Simulator::new(Fifty::default()).run(sunflower(), HORIZON).unwrap().final_state().p)),
+"five-by-five" => team(turn),
         "manipulation" => solve(manipulation(Manipulation::default()), MANIPULATION_START),
         "gate" => solve(gate(Gate::default()), GATE_START),
         "ellipse" => solve(ellipse(Ellipse::default()), ELLIPSE_START),

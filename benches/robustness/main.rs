@@ -41,6 +41,7 @@ fn main() {
     let mut all = Vec::new();
     for (name, draw) in families
         .into_iter()
+        .chain(pushing::LARGE_FAMILIES.iter().copied().filter(|_| !words.is_empty()))
         .filter(|family| words.is_empty() || words.iter().any(|word| word == family.0))
     {
         let solve = |task: usize| {

@@ -125,6 +125,11 @@ fn goals<const N: usize>(draw: &mut Draw, loads: &[[f64; 2]]) -> [[f64; 2]; N] {
     goals
 }
 
+/// Too slow to be part of every run; they are chosen by name.
+pub const LARGE_FAMILIES: &[Family] = &[("5x5", five_by_five), ("10x10", ten_by_ten)];
+
+team!(five_by_five, FiveByFive, 5, 5, 6.0);
+team!(ten_by_ten, TenByTen, 10, 10, 6.0);
 team!(one_by_two, OneByTwo, 1, 2, 10.0);
 team!(two_by_two, TwoByTwo, 2, 2, 6.0);
 team!(three_by_three, ThreeByThree, 3, 3, 6.0);

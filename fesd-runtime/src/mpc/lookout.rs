@@ -23,6 +23,11 @@ fn is_pushed_to_the_end(plan: &Candidate, i: usize) -> bool {
         && record.multiplier(last).iter().enumerate().any(pushes)
 }
 
+fn moves(plan: &Candidate, loads: &[usize]) -> bool {
+    let (start, end) = (plan.record.state(0), plan.record.state(plan.record.times.len() - 1));
+    loads.iter().any(|&i| (end[i] - start[i]).abs() > PROGRESS * plan.scaling.scene(i))
+}
+
 /// What the last check found.
 struct Check {
     prospect: Prospect,
@@ -30,6 +35,8 @@ struct Check {
     floor: f64,
     share: f64,
     end: Vec<f64>,
+    /// The plan moved a load.
+    moves: bool,
 }
 
 #[derive(Default)]
@@ -92,7 +99,9 @@ impl Lookout {
                 .any(|&i| (end[i] - last.end[i]).abs() > DISPLACEMENT * plan.scaling.scene(i));
             let has_grown = share > Settings::WORTH_A_SEED
                 && (share > GROWTH * last.share || possible > GROWTH * last.prospect.possible);
+            let has_stopped = last.moves && !moves(plan, &last.prospect.loads);
             has_moved
+                || has_stopped
                 || has_grown
                 || last.prospect.unserved.is_some_and(|gain| gain > self.backoff.least_gain())
         });
@@ -106,6 +115,7 @@ impl Lookout {
                     floor,
                     share: prospect.possible / (objective - floor),
                     end: end.to_vec(),
+                    moves: moves(plan, &prospect.loads),
                     prospect,
                 }
             });

@@ -19,6 +19,9 @@ const LEAST_SHIFT: f64 = 1e-9;
 const SHIFTS: (f64, f64) = (1e-4, 1e20);
 /// A hundred times the tolerance, and ten times the violation, pass if they hold for this long.
 const ACCEPTABLE_ITERATIONS: usize = 6;
+/// An iterate creeps if for this many steps on end the cost has risen, and a small violation has fallen
+/// by less than half in each. Newton's method would have removed it in two.
+const CREEP: (usize, f64) = (12, 1e-4);
 const DIVERGED: f64 = 1e20;
 /// Among kinks, no step raises a violation above this many units. Further out, a body lies deep
 /// inside another, where normals jump.
@@ -93,6 +96,7 @@ impl Interior {
         let (feasibility, least_barrier) =
             (tuning.feasibility.min(tuning.tolerance), tuning.tolerance / 11.0);
         let (mut is_reported, mut has_factors, mut brake) = (false, false, 0.0_f64);
+        let (mut creeping, mut before) = (0, (f64::INFINITY, 0.0_f64));
         let patience = if self.kinks.is_some() {
             PATIENCE * tuning.max_iterations as f64
         } else {
@@ -105,6 +109,15 @@ impl Interior {
             let mut errors =
                 system.errors(|errors| kinks.iter().for_each(|kinks| kinks.forgive(errors)));
             self.residual = errors.optimality(0.0);
+            let now = (system.point.objective, errors.violation);
+            let creeps = kinks.is_none()
+                && now.0 > before.0
+                && (0.5 * before.1).max(100.0 * feasibility) < now.1
+                && now.1 < before.1.min(CREEP.1);
+            (creeping, before) = (if creeps { creeping + 1 } else { 0 }, now);
+            if creeping >= CREEP.0 {
+                return Err(Status::NoInterior);
+            }
             if iteration as f64 > patience {
                 brake = (BRAKE.1 * brake).max(BRAKE.0);
             }

@@ -67,6 +67,8 @@ pub enum Status {
     NotFinite,
     Diverged,
     OutOfIterations,
+    /// It creeps towards constraints that leave no room between them, with ever larger multipliers.
+    NoInterior,
     Failed(&'static str),
 }
 

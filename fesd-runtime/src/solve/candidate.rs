@@ -114,6 +114,9 @@ impl Candidate {
             Status::OutOfIterations => {
                 format!("{outcome}: the last solve reached its iteration limit")
             }
+            Status::NoInterior => {
+                format!("{outcome}: the last solve met constraints that leave no room between them")
+            }
             Status::Failed(reason) => format!("{outcome}: the last solve {reason}"),
         };
         self.verification.blame(ErrorKind::NotConverged, &cause, self.record)

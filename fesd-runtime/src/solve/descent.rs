@@ -68,6 +68,7 @@ impl Descent<'_> {
         } else {
             Schedule::of(&source, &variant.grid)
         };
+        let variant = &variant.on(schedule.room_for_bodies(coarse.record.info, &variant.grid));
         let mut direct: Option<Candidate> = None;
         if self.formulation.is_none() && variant.detects_switches {
             let duals = session.carry_duals(&coarse, variant, 0.0);
@@ -93,13 +94,14 @@ impl Descent<'_> {
                 return Ok(solved.into());
             }
         }
-        let candidate = match (self.relax_fully(session, schedule, &source), direct) {
-            (Ok(relaxed), direct) => {
-                direct.into_iter().fold(relaxed, |relaxed, direct| direct.better(relaxed))
-            }
-            (Err(limit), Some(direct)) if direct.is_solution() && limit.is_limit() => direct,
-            (Err(error), _) => return Err(error),
-        };
+        let candidate =
+            match (Descent { variant, ..self }.relax_fully(session, schedule, &source), direct) {
+                (Ok(relaxed), direct) => {
+                    direct.into_iter().fold(relaxed, |relaxed, direct| direct.better(relaxed))
+                }
+                (Err(limit), Some(direct)) if direct.is_solution() && limit.is_limit() => direct,
+                (Err(error), _) => return Err(error),
+            };
         Ok(Outcome { disappoints: candidate.merit() > promised, candidate })
     }
 

@@ -138,13 +138,7 @@ impl Verdict {
         room.measure_ranges(solved);
         let drift = self.compare_with_simulator(solved, evaluator, settings, room, is_due);
         self.search_between_stages(solved, evaluator, settings, room, is_due);
-        let flaw = |interval| Flaw {
-            interval,
-            severity: Severity::Inaccurate,
-            cause: Cause::Restrained,
-            factor: Settings::REFINEMENT.0,
-        };
-        self.flaws.extend(restrained_intervals(solved).map(flaw));
+        self.note_restraint(restrained_intervals(solved));
         let miss = solved.verification.constraint_badness();
         self.is_infeasible = miss > Settings::DRIFT * drift;
         if miss > 0.0 {
@@ -161,6 +155,16 @@ impl Verdict {
 
     pub fn severity(&self) -> Option<Severity> {
         self.flaws.iter().map(|flaw| flaw.severity).max()
+    }
+
+    /// In these intervals, a limit on strides holds the solution back.
+    pub fn note_restraint(&mut self, intervals: impl Iterator<Item = usize>) {
+        self.flaws.extend(intervals.map(|interval| Flaw {
+            interval,
+            severity: Severity::Inaccurate,
+            cause: Cause::Restrained,
+            factor: Settings::REFINEMENT.0,
+        }));
     }
 
     pub fn is_plan(&self) -> bool {

@@ -20,6 +20,7 @@ mod judge;
 mod mesh;
 mod modes;
 mod monitor;
+mod nearness;
 mod not_finite;
 mod ocp;
 mod optimiser;

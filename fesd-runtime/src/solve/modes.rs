@@ -40,6 +40,10 @@ pub fn solve_schedule(
         let (schedule, shortest) = next;
         let mut solved =
             session.follow(variant, &schedule, guess, (Tuning::FINAL, shortest), duals)?;
+        // Among many bodies, one of the changes nearly always fails, and all gain under a thousandth.
+        if solved.is_solution() && solved.record.info.gaps.len() >= Settings::MANY_GAPS {
+            return Ok(solved);
+        }
         if solved.is_solution() {
             return match improve(session, &mut solved, schedule, shortest) {
                 // The search stops at its next solve, with this solution in hand.
@@ -51,7 +55,7 @@ pub fn solve_schedule(
         // A solve that ran out of iterations often crawls along a contact that would rather open.
         let mut promising = cheaper_modes(session, &solved);
         tidy(session, &mut promising, shortest);
-        let is_new = solved.status == Status::OutOfIterations
+        let is_new = matches!(solved.status, Status::OutOfIterations | Status::NoInterior)
             && !tried.iter().any(|old| old.has_modes_of(&promising));
         // A relaxation hides brief stretches, without which the modes may have no solution.
         let simulated = || {

@@ -1,6 +1,7 @@
 //! Gives each program to our solver or to IPOPT, and keeps what is dear to set up.
 
 use super::monitor::Monitor;
+use super::nearness::Nearness;
 use super::program::Program;
 use super::reduction::Reduction;
 use super::settings::Settings;
@@ -54,6 +55,7 @@ pub struct Tools {
     workbenches: Vec<Workbench>,
     /// Where IPOPT starts if it takes over.
     start: Iterate,
+    nearness: Nearness,
     room: Room,
 }
 
@@ -103,6 +105,47 @@ impl Tools {
         (&self.workbenches[0].transcription, &mut self.room)
     }
 
+    /// Solves within `bounds`, which lose the gaps that stay far. Those are checked, and the solve is
+    /// done again with any that it has closed.
+    pub fn solve_near(
+        &mut self,
+        variant: &Variant,
+        job: Job,
+        wish: &IpoptUse,
+        monitor: &mut Monitor,
+        (bounds, iterate): (&mut Bounds, &mut Iterate),
+    ) -> Result<(Status, Option<Optimality>)> {
+        let margin = crate::knob(
+            if job.tuning.is_cold { "NC" } else { "NW" },
+            Settings::NEAR[usize::from(!job.tuning.is_cold)],
+        ); // TRACE
+        self.workbench(job.evaluator.info(), variant);
+        self.nearness.narrow(
+            &self.workbenches[0].transcription,
+            job.instance,
+            margin,
+            bounds,
+            iterate,
+        );
+        loop {
+            let solved = self.solve(variant, Job { bounds, ..job }, wish, monitor, iterate)?;
+            let transcription = &mut self.workbenches[0].transcription;
+            if !self.nearness.widen(
+                transcription,
+                (job.evaluator, job.instance),
+                margin,
+                bounds,
+                iterate,
+            ) {
+                return Ok(solved);
+            }
+            crate::trace!(2, "      widened at {}", monitor.statistics.iterations); // TRACE
+            if solved.0 != Status::Solved || monitor.interruption().is_some() {
+                return Ok((Status::Failed("did not settle which gaps are near"), None));
+            }
+        }
+    }
+
     /// Solves from `iterate`, and leaves the last iterate there. Fails only on a bad option.
     ///
     /// IPOPT has the cold solves, except on a model with kinks, on which it cannot settle. Ours has
@@ -119,12 +162,20 @@ impl Tools {
         let has_ipopt = Ipopt::IS_PRESENT && std::env::var("OWN").is_err(); // TRACE
         let may_take_over = has_ipopt && !job.tuning.is_optional && !info.has_kinks();
         self.workbench(info, variant);
-        if !(is_wished || (may_take_over && job.tuning.is_cold && !wish.is_last_resort)) {
+        // A seed for many bodies is all but a plan, and IPOPT would take three times as long from it.
+        let is_cold =
+            job.tuning.is_cold && !(variant.limits_strides && Nearness::applies(job.instance));
+        if !(is_wished || (may_take_over && is_cold && !wish.is_last_resort)) {
             if may_take_over {
                 self.start.copy_from(iterate);
             }
             let (status, optimality) = self.workbenches[0].solve(job, monitor, iterate);
-            if !may_take_over || status == Status::Solved || monitor.interruption().is_some() {
+            // Modes that leave no interior are at fault themselves, and others are tried.
+            let is_final = status == Status::Solved
+                || (status == Status::NoInterior
+                    && variant.formulation.is_none()
+                    && !info.gaps.is_empty());
+            if !may_take_over || is_final || monitor.interruption().is_some() {
                 return Ok((status, Some(optimality)));
             }
             iterate.copy_from(&self.start);

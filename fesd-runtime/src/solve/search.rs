@@ -10,6 +10,7 @@ use super::seeding::Seeding;
 use super::session::Session;
 use super::settings::Settings;
 use super::strategies::{Judged, Opening, Strategies};
+use super::strides::capped_intervals;
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::Model;
 use crate::nlp::Status;
@@ -114,6 +115,11 @@ impl<'a, 's> Search<'a, 's> {
         }
         if let Some(best) = &mut self.best {
             self.session.examine(&mut best.candidate);
+            if best.verdict.flaws.is_empty()
+                && best.candidate.evidence(0.0).first_order_residual > Settings::HELD_BACK
+            {
+                best.verdict.note_restraint(capped_intervals(&best.candidate));
+            }
         }
         self.seeding.prepare(self.session, self.best.as_ref().map(|best| &best.candidate))
     }

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use super::candidate::Candidate;
 use super::monitor::{Monitor, Phase};
+use super::nearness::Nearness;
 use super::optimiser::{IpoptUse, Job, Tools};
 use super::settings::Settings;
 use super::verify::Verification;
@@ -262,9 +263,24 @@ impl<'a> Session<'a> {
             bounds,
             &mut iterate.x,
         );
-        let job = Job { evaluator, instance, bounds, step_penalty, tuning };
-        (*status, *optimality) =
-            self.tools.solve(variant, job, self.ipopt_use, &mut self.monitor, iterate)?;
+        let job = Job { evaluator, instance, bounds: &Bounds::default(), step_penalty, tuning };
+        (*status, *optimality) = if Nearness::applies(instance) {
+            self.tools.solve_near(
+                variant,
+                job,
+                self.ipopt_use,
+                &mut self.monitor,
+                (bounds, iterate),
+            )?
+        } else {
+            self.tools.solve(
+                variant,
+                Job { bounds, ..job },
+                self.ipopt_use,
+                &mut self.monitor,
+                iterate,
+            )?
+        };
         *is_examined = false;
         if *scaling != instance.scaling {
             *scaling = instance.scaling.clone();

@@ -211,8 +211,23 @@ impl Settings {
     pub const SPEED_LIMIT: (f64, f64) = (2.0, 0.5);
     /// A mean speed above this share of its limit is held back by it.
     pub const RESTRAINED: f64 = 0.9;
+    /// A first-order residual above this, without those limits, shows that they cost a part of a percent.
+    pub const HELD_BACK: f64 = 0.3;
     /// A saddle is left by this many units: enough for the slope there to outweigh the barrier.
     pub const ESCAPE: f64 = 2.0;
+}
+
+/// Many bodies.
+impl Settings {
+    /// From this many gaps on, a program carries only those that come near: four pushers with four
+    /// loads. With fewer, solving again when another closes would cost more than it saves.
+    pub const MANY_GAPS: usize = 24;
+    /// A gap is near below this many units at a start that is a guess, and at one that is a solution.
+    pub const NEAR: [f64; 2] = [1.0, 0.4];
+    /// It then counts as near for this share of the horizon before and after, as bodies change pace.
+    pub const NEAR_TIME: f64 = 0.1;
+    /// From this many pairs of a pusher and a load on, a seed tries them nearest first and not all.
+    pub const MANY_PAIRS: usize = 12;
 }
 
 /// The judge. Lengths are shares of the range that the states cover in the plan.

@@ -29,14 +29,13 @@ pub fn limit_to(session: &mut Session, guess: &Record, trusted: impl Fn(usize) -
 }
 
 /// The intervals in which a limit holds a state back nearly all the way, as it does a real motion.
-/// A false one meets it at single points. A limit may also keep a switch from moving, by capping a step.
+/// A false one meets it at single points.
 pub fn restrained_intervals(solved: &Candidate) -> impl Iterator<Item = usize> {
     let (record, limits) = (&solved.record, &solved.scaling.speed_limits);
     (0..record.intervals()).filter(|_| solved.variant.limits_strides).filter(move |&interval| {
         (0..limits.len()).any(|i| {
             record.info.is_constrained(i)
-                && speed(record, interval, i).max(long_stride(record, interval, i))
-                    > Settings::RESTRAINED * limits[i]
+                && speed(record, interval, i) > Settings::RESTRAINED * limits[i]
         })
     })
 }
@@ -48,6 +47,18 @@ fn speed(record: &Record, interval: usize, i: usize) -> f64 {
         .map(|point| (record.state(point + 1)[i] - record.state(point)[i]).abs())
         .sum();
     way / (record.times[last] - record.times[first])
+}
+
+/// The intervals in which a limit keeps a switch from moving, by capping a step.
+pub fn capped_intervals(solved: &Candidate) -> impl Iterator<Item = usize> {
+    let (record, limits) = (&solved.record, &solved.scaling.speed_limits);
+    let is_capped = move |interval: usize, i: usize| {
+        record.info.is_constrained(i)
+            && long_stride(record, interval, i) > Settings::RESTRAINED * limits[i]
+    };
+    (0..record.intervals()).filter(move |&interval| {
+        solved.variant.limits_strides && (0..limits.len()).any(|i| is_capped(interval, i))
+    })
 }
 
 /// How far state `i` moves in a step that a switch has made long, over the interval's mean step.

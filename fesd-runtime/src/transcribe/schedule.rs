@@ -7,6 +7,7 @@ use super::instance::Instance;
 use super::placement::Source;
 use super::variant::{Grid, Variant};
 use crate::grid::share_elements;
+use crate::model::Info;
 use crate::trajectory::Record;
 
 /// A simulation has left its plan when a state differs by this many units.
@@ -167,6 +168,32 @@ impl Schedule {
             }
         }
         self
+    }
+
+    /// `grid`, with an element for each stretch where bodies that do not touch one another switch in the
+    /// same interval. One's switches then take nothing from another's.
+    pub fn room_for_bodies(&self, info: &Info, grid: &Grid) -> Grid {
+        let snapped = self.clone().with_exits_at_interval_ends();
+        grid.with_counts(|interval| {
+            let Some(stretches) =
+                snapped.0.get(interval).filter(|_| snapped.0.len() == grid.intervals)
+            else {
+                return grid.count(interval);
+            };
+            let switching: Vec<_> = (0..info.gaps.len())
+                .filter(|&k| {
+                    stretches.iter().any(|stretch| stretch.contacts[k] != stretches[0].contacts[k])
+                })
+                .collect();
+            let are_apart = switching
+                .iter()
+                .any(|&k| switching.iter().any(|&l| k != l && !info.can_hand_over(k, l)));
+            grid.count(interval).max(if are_apart {
+                stretches.chunk_by(|a, b| a.contacts == b.contacts).count()
+            } else {
+                0
+            })
+        })
     }
 
     /// Drops the first `intervals`, and fills the end with the last contacts.

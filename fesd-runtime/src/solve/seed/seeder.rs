@@ -16,6 +16,10 @@ const PIECES: usize = 4;
 /// Where the running cost wants haste and nothing bounds the speed, a seed takes this share of the horizon.
 const HASTY_SHARE: f64 = 0.5;
 
+/// With this share of the horizon to spare, and this share of the cost still to gain, another push would fit and pay.
+const EARLY: f64 = 0.25;
+const MOSTLY_LEFT: f64 = 0.5;
+
 /// What moving the loads that are not pushed the right way could save.
 #[derive(Clone)]
 pub struct Need {
@@ -165,10 +169,19 @@ impl<'e> Seeder<'e> {
                 })
             };
             let last = (1..record.times.len()).rfind(|&point| moved(point - 1) && touches(point));
-            let is_served = last.is_some_and(|point| {
-                self.stand_at(record.state(point));
-                self.serves(&load, record.multiplier(point).iter().copied().enumerate(), &gradient)
-            });
+            // A push that ends early and leaves most of the gain has slipped off, whichever way it went.
+            let is_early =
+                |point: usize| record.times[point] < record.end_time() - EARLY * record.horizon();
+            let is_left = saving > MOSTLY_LEFT * (objective - aim.cost_at_rest(&floor));
+            let is_served =
+                last.filter(|&point| !(is_left && is_early(point))).is_some_and(|point| {
+                    self.stand_at(record.state(point));
+                    self.serves(
+                        &load,
+                        record.multiplier(point).iter().copied().enumerate(),
+                        &gradient,
+                    )
+                });
             gain += if is_served { 0.0 } else { saving };
         }
         let (saved, possible) = (
@@ -217,6 +230,7 @@ impl<'e> Seeder<'e> {
     fn seeds(&mut self, sequence: &Sequence, need: &Need, variants: usize) -> Result<Vec<Seed>> {
         let mut aim = self.aim(&sequence.state, need.costates.as_deref());
         let (units, first_cost) = (self.instance.scaling.states.clone(), aim.cost(&sequence.state));
+        let variants = if self.is_team() { 1 } else { variants };
         let unpushed = vec![0.0; self.bodies.loads.len()];
         let wanted = self
             .bodies
@@ -274,6 +288,33 @@ impl<'e> Seeder<'e> {
         Ok(seeds)
     }
 
+    fn is_team(&self) -> bool {
+        self.bodies.pushers.iter().map(|pusher| pusher.gaps.len()).sum::<usize>()
+            >= Settings::MANY_PAIRS
+            && self.bodies.loads.len() > 2
+    }
+
+    /// Pushers with loads that are `wanted`: those that have `gained` nothing first, and then by when
+    /// they could meet. The geometry stands at the end of `sequence`.
+    fn soonest_pairs(
+        &self,
+        sequence: &Sequence,
+        wanted: &[bool],
+        gained: &[f64],
+    ) -> Vec<(usize, usize)> {
+        let mut pairs = Vec::new();
+        for (number, pusher) in self.bodies.pushers.iter().enumerate() {
+            for &(k, load) in pusher.gaps.iter().filter(|gap| wanted[gap.1]) {
+                let walk = self.geometry.margin(k) / self.instance.scaling.gaps[k] / pusher.speed;
+                let time = (sequence.free_from(&pusher.states) + walk)
+                    .max(sequence.free_from(&self.bodies.loads[load]));
+                pairs.push((gained[load] > 0.0, time, (number, load)));
+            }
+        }
+        pairs.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
+        pairs.into_iter().take(self.bodies.loads.len()).map(|pair| pair.2).collect()
+    }
+
     /// The pushes that are worth adding, when each load's have `gained` this much. First come each
     /// pusher's best for each load, by when they end; then the others, by their worth.
     fn next_pushes(
@@ -306,12 +347,27 @@ impl<'e> Seeder<'e> {
             wanted.fill(true);
         }
         self.stand_at(&sequence.state);
+        let pairs = self.is_team().then(|| self.soonest_pairs(sequence, &wanted, gained));
         let (bodies, units) = (&self.bodies, &self.instance.scaling.states);
         let mut scout = Scout { geometry: &mut self.geometry, aim, bodies, units };
-        let mut pushes: Vec<_> = (0..bodies.pushers.len())
-            .flat_map(|pusher| scout.pushes(pusher, &sequence.state, &wanted))
-            .filter(|push| push.gain > least(push.load))
-            .collect();
+        let mut scouted = |pusher: usize, wanted: &[bool]| {
+            let mut pushes = scout.pushes(pusher, &sequence.state, wanted);
+            pushes.retain(|push| push.gain > least(push.load));
+            pushes
+        };
+        let mut pushes: Vec<_> = match pairs {
+            None => (0..bodies.pushers.len()).flat_map(|pusher| scouted(pusher, &wanted)).collect(),
+            Some(pairs) => pairs
+                .into_iter()
+                .map(|(pusher, load)| {
+                    scouted(
+                        pusher,
+                        &(0..wanted.len()).map(|other| other == load).collect::<Vec<_>>(),
+                    )
+                })
+                .find(|pushes| !pushes.is_empty())
+                .unwrap_or_default(),
+        };
         pushes.sort_by(|a, b| b.worth().total_cmp(&a.worth()));
         let rank = |(place, push): (usize, &Push)| {
             let mut earlier = pushes[..place].iter().filter(|other| other.load == push.load);

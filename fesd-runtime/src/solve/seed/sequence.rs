@@ -75,6 +75,11 @@ impl Sequence {
         sequence
     }
 
+    /// When the last motion of these states ends.
+    pub fn free_from(&self, states: &[usize]) -> f64 {
+        states.iter().map(|&i| self.free_from[i]).fold(0.0, f64::max)
+    }
+
     pub fn duration(&self) -> f64 {
         self.free_from.iter().copied().fold(0.0, f64::max)
     }
@@ -85,7 +90,7 @@ impl Sequence {
         let moved: Vec<_> = (0..self.state.len())
             .filter(|&i| motion.rows.iter().any(|row| row[i] != motion.rows[0][i]))
             .collect();
-        let start = moved.iter().map(|&i| self.free_from[i]).fold(0.0, f64::max);
+        let start = self.free_from(&moved);
         motion.times.iter_mut().for_each(|time| *time += start);
         let end = motion.times[last];
         moved

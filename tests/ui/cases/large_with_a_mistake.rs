@@ -1,0 +1,14 @@
+use fesd::fesd_problem;
+
+fesd_problem! {
+    struct Model;
+    const N: usize = 1000;
+    state x: [f64; N];
+    dynamics { der(x) = 0; }
+    constraints {
+        for i in 0..N { for j in i + 1..N { x[j] - x[i] >= 1; } }
+        for i in 0..N { x[i + 1] >= 0; }
+    }
+}
+
+fn main() {}
