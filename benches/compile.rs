@@ -44,26 +44,36 @@ fn discs(count: usize) -> String {
 }
 
 fn crowd(count: usize) -> String {
-format!("{} crowd!(Discs, {count}); fn main() {{ println!(\"{{:?}}\", fesd::Simulator::new(Discs::default()).run(sunflower(), HORIZON).is_ok()); }}", include_str!("../tests/common/crowd.rs"))
+    format!(
+        "{} crowd!(Discs, {count}); fn main() {{ println!(\"{{:?}}\", fesd::Simulator::new(Discs::default()).run(sunflower(), HORIZON).is_ok()); }}",
+        include_str!("../tests/common/crowd.rs")
+    )
 }
 
 /// Clean builds of the README's program, with the default features and with `solver` alone.
 fn compare_features(folder: &Path, root: &Path) {
-let readme = include_str!("../README.md");
-let program = readme.split("```rust").nth(1).and_then(|rest| rest.split("```").next()).unwrap();
-let [default, alone] = ["", r#", default-features = false, features = ["solver"]"#].map(|features| {
-write_manifest(folder, root, features);
-assert!(cargo(folder, &["clean"], program).2);
-let (seconds, _, built) = cargo(folder, &["build", "--release"], program);
-assert!(built);
-seconds });
-judge(&format!("`solver` alone builds in half the time: {alone:.0} s against {default:.0} s"), 2.0 * alone <= default);
+    let readme = include_str!("../README.md");
+    let program = readme.split("```rust").nth(1).and_then(|rest| rest.split("```").next()).unwrap();
+    let [default, alone] =
+        ["", r#", default-features = false, features = ["solver"]"#].map(|features| {
+            write_manifest(folder, root, features);
+            assert!(cargo(folder, &["clean"], program).2);
+            let (seconds, _, built) = cargo(folder, &["build", "--release"], program);
+            assert!(built);
+            seconds
+        });
+    judge(
+        &format!("`solver` alone builds in half the time: {alone:.0} s against {default:.0} s"),
+        2.0 * alone <= default,
+    );
 }
 
 fn write_manifest(folder: &Path, root: &Path, features: &str) {
-let manifest = format!("[package]\nname = \"user\"\nedition = \"2024\"\n[workspace]\n[dependencies]\nfesd = {{ path = {root:?}{features} }}\n");
-std::fs::write(folder.join("Cargo.toml"), manifest).unwrap();
-std::fs::copy(root.join("Cargo.lock"), folder.join("Cargo.lock")).unwrap();
+    let manifest = format!(
+        "[package]\nname = \"user\"\nedition = \"2024\"\n[workspace]\n[dependencies]\nfesd = {{ path = {root:?}{features} }}\n"
+    );
+    std::fs::write(folder.join("Cargo.toml"), manifest).unwrap();
+    std::fs::copy(root.join("Cargo.lock"), folder.join("Cargo.lock")).unwrap();
 }
 
 fn main() {
@@ -72,9 +82,11 @@ fn main() {
         Path::new(env!("CARGO_MANIFEST_DIR")).join(".."),
     );
     std::fs::create_dir_all(folder.join("src")).unwrap();
-if std::env::args().any(|word| word == "features") { compare_features(&folder, &root); }
-// What a model costs does not depend on IPOPT.
-write_manifest(&folder, &root, r#", default-features = false, features = ["solver"]"#);
+    if std::env::args().any(|word| word == "features") {
+        compare_features(&folder, &root);
+    }
+    // What a model costs does not depend on IPOPT.
+    write_manifest(&folder, &root, r#", default-features = false, features = ["solver"]"#);
     let (check, build) = (["check", "--release"], ["build", "--release"]);
     assert!([check, build].iter().all(|command| cargo(&folder, command, "fn main() {}").2));
 
@@ -106,11 +118,15 @@ write_manifest(&folder, &root, r#", default-features = false, features = ["solve
     judge("20 discs build in under 30 s and 2 GB", middle.0 < 30.0 && middle.1 < 2000.0);
     judge("cost grows about as the constraints do", large.2 < 1.3 * middle.2);
 
-let [thousand, _] = [1000, 5000].map(|count| {
-let (seconds, megabytes, built) = cargo(&folder, &build, &crowd(count));
-println!("a simulation of {count} discs builds in {seconds:.1} s and {megabytes:.0} MB");
-built && seconds < 30.0 && megabytes < 1000.0 });
-judge("1,000 discs build in under 30 s and 1 GB", thousand);
-let (seconds, _, is_accepted) = cargo(&folder, &check, &crowd(5001));
-judge(&format!("5,001 discs are refused within two seconds, in {seconds:.1} s"), !is_accepted && seconds < 2.0);
+    let [thousand, _] = [1000, 5000].map(|count| {
+        let (seconds, megabytes, built) = cargo(&folder, &build, &crowd(count));
+        println!("a simulation of {count} discs builds in {seconds:.1} s and {megabytes:.0} MB");
+        built && seconds < 30.0 && megabytes < 1000.0
+    });
+    judge("1,000 discs build in under 30 s and 1 GB", thousand);
+    let (seconds, _, is_accepted) = cargo(&folder, &check, &crowd(5001));
+    judge(
+        &format!("5,001 discs are refused within two seconds, in {seconds:.1} s"),
+        !is_accepted && seconds < 2.0,
+    );
 }

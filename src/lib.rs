@@ -33,9 +33,9 @@
 //!
 //! # Features
 //!
-//! `ipopt` gives optimal control and needs a C++ compiler; `parallel`, `json` and `progress` are
-//! also on by default. `plot` adds pictures. With none of them, and without `std`, the crate is
-//! `no_std` and still simulates.
+//! `solver` gives optimal control in pure Rust. `ipopt` adds IPOPT to it and needs a C++ compiler;
+//! it is on by default, with `parallel`, `json` and `progress`. `plot` adds pictures. With none of
+//! them, and without `std`, the crate is `no_std` and still simulates.
 //!
 //! The manual is in the `docs` folder of the source.
 
@@ -90,4 +90,10 @@ mod manual {
     mod output {}
     #[doc = include_str!("../docs/failures.md")]
     mod failures {}
+    #[doc = include_str!("../docs/shapes.md")]
+    mod shapes {}
+    #[doc = include_str!("../docs/many-bodies.md")]
+    mod many_bodies {}
+    #[doc = include_str!("../docs/recipes.md")]
+    mod recipes {}
 }

@@ -1,12 +1,12 @@
 //! This version beside the first release, which is built from the git history under `target`.
 //! The argument `large` chooses the tasks with many bodies.
 
-#[path = "../support/mod.rs"]
-mod support;
-mod timer;
 #[path = "../../tests/common/crowd.rs"]
 #[allow(dead_code)]
 mod crowd;
+#[path = "../support/mod.rs"]
+mod support;
+mod timer;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -56,7 +56,8 @@ fn build_release() -> PathBuf {
     std::fs::copy(root.join("Cargo.lock"), folder.join("Cargo.lock")).unwrap();
     for (name, text) in [
         ("Cargo.toml", MANIFEST),
-        ("src/main.rs", MAIN), ("src/crowd.rs", include_str!("../../tests/common/crowd.rs")),
+        ("src/main.rs", MAIN),
+        ("src/crowd.rs", include_str!("../../tests/common/crowd.rs")),
         ("src/timer.rs", include_str!("timer.rs")),
     ] {
         if std::fs::read_to_string(folder.join(name)).ok().as_deref() != Some(text) {
@@ -78,8 +79,12 @@ fn main() {
     let released = build_release();
     println!("| task | {RELEASE} | now | ratio | figures |");
     let mut verdicts = Vec::new();
-    let (tasks, targets, turns) = match std::env::args().any(|word| word == "large") { true => (&timer::LARGE_TASKS[..], &[10.0, 5.0][..], 5), false => (&timer::TASKS[..], &TARGETS[..], 9) };
-for (task, target) in tasks.iter().zip(targets) { let turn = |turn: u64| {
+    let (tasks, targets, turns) = match std::env::args().any(|word| word == "large") {
+        true => (&timer::LARGE_TASKS[..], &[10.0, 5.0][..], 5),
+        false => (&timer::TASKS[..], &TARGETS[..], 9),
+    };
+    for (task, target) in tasks.iter().zip(targets) {
+        let turn = |turn: u64| {
             let theirs: Vec<f64> = run(Command::new(&released).arg(task).arg(turn.to_string()))
                 .split_whitespace()
                 .map(|word| word.parse().unwrap())

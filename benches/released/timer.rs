@@ -68,18 +68,30 @@ fesd::fesd_problem! {
 
 /// A failure counts with its time, and an infinite cost.
 fn team(seed: u64) -> (f64, f64) {
-let (mut random, mut points) = (fastrand::Rng::with_seed(seed), Vec::<[f64; 2]>::new());
-while points.len() < 15 {
-let (angle, reach) = (std::f64::consts::TAU * random.f64(), 0.8 + 1.7 * random.f64());
-let (point, others) = match points.len() {
-..10 => ([(); 2].map(|()| 8.8 * random.f64() - 4.4), &points[..]),
-goal => ([points[goal - 5][0] + reach * angle.cos(), points[goal - 5][1] + reach * angle.sin()], &points[10..]),
-};
-if others.iter().all(|other| (other[0] - point[0]).hypot(other[1] - point[1]) >= 1.3) { points.push(point); }
-}
-let (start, goal): ([f64; 20], _) = (points[..10].concat().try_into().unwrap(), points[10..].try_into().unwrap());
-let ocp = Ocp::new(Team { goal }).horizon(6.0).intervals(30).time_limit(std::time::Duration::from_secs(60));
-seconds(|| ocp.solve(start).map_or(f64::INFINITY, |plan| plan.objective()))
+    let (mut random, mut points) = (fastrand::Rng::with_seed(seed), Vec::<[f64; 2]>::new());
+    while points.len() < 15 {
+        let (angle, reach) = (std::f64::consts::TAU * random.f64(), 0.8 + 1.7 * random.f64());
+        let (point, others) = match points.len() {
+            ..10 => ([(); 2].map(|()| 8.8 * random.f64() - 4.4), &points[..]),
+            goal => (
+                [
+                    points[goal - 5][0] + reach * angle.cos(),
+                    points[goal - 5][1] + reach * angle.sin(),
+                ],
+                &points[10..],
+            ),
+        };
+        if others.iter().all(|other| (other[0] - point[0]).hypot(other[1] - point[1]) >= 1.3) {
+            points.push(point);
+        }
+    }
+    let (start, goal): ([f64; 20], _) =
+        (points[..10].concat().try_into().unwrap(), points[10..].try_into().unwrap());
+    let ocp = Ocp::new(Team { goal })
+        .horizon(6.0)
+        .intervals(30)
+        .time_limit(std::time::Duration::from_secs(60));
+    seconds(|| ocp.solve(start).map_or(f64::INFINITY, |plan| plan.objective()))
 }
 
 pub const LARGE_TASKS: [&str; 2] = ["fifty-discs", "five-by-five"];
@@ -88,14 +100,25 @@ pub const TASKS: [&str; 7] =
 
 /// Seconds, and a figure of the result.
 pub fn measure(task: &str, turn: u64) -> (f64, f64) {
-// The short ones are warmed up.
-if TASKS.contains(&task) { once(task, turn); }
-once(task, turn) }
+    // The short ones are warmed up.
+    if TASKS.contains(&task) {
+        once(task, turn);
+    }
+    once(task, turn)
+}
 
 fn once(task: &str, turn: u64) -> (f64, f64) {
-match task {
-"fifty-discs" => seconds(|| mean_squared_radius(&Simulator::new(Fifty::default()).run(sunflower(), HORIZON).unwrap().final_state().p)),
-"five-by-five" => team(turn),
+    match task {
+        "fifty-discs" => seconds(|| {
+            mean_squared_radius(
+                &Simulator::new(Fifty::default())
+                    .run(sunflower(), HORIZON)
+                    .unwrap()
+                    .final_state()
+                    .p,
+            )
+        }),
+        "five-by-five" => team(turn),
         "manipulation" => solve(manipulation(Manipulation::default()), MANIPULATION_START),
         "gate" => solve(gate(Gate::default()), GATE_START),
         "ellipse" => solve(ellipse(Ellipse::default()), ELLIPSE_START),
