@@ -2,7 +2,7 @@
 //! The argument `large` chooses the tasks with many bodies.
 
 #[path = "../../tests/common/crowd.rs"]
-#[allow(dead_code)]
+#[allow(dead_code, unused_macros, unused_imports)]
 mod crowd;
 #[path = "../support/mod.rs"]
 mod support;
@@ -27,7 +27,7 @@ exclude = ["checkout"]
 "#;
 
 const MAIN: &str = r#"
-#![allow(dead_code)]
+#![allow(unused)]
 #[path = "../checkout/tests/common/control.rs"] mod control;
 #[path = "../checkout/tests/common/simulation.rs"] mod simulation;
 mod crowd;

@@ -5,7 +5,7 @@ use std::time::Instant;
 use fesd::{Model, Ocp, Simulator};
 
 use crate::control::*;
-use crate::crowd::*;
+use crate::crowd::{HORIZON, mean_squared_radius, sunflower};
 use crate::simulation::*;
 
 fn seconds<T>(work: impl FnOnce() -> T) -> (f64, T) {
@@ -43,7 +43,14 @@ fn simulate<M: Model>(model: M, start: impl Into<M::State> + Copy, horizon: f64)
     (time / 1000.0, switches as f64 / 1000.0)
 }
 
-crowd!(Fifty, 50);
+fesd::fesd_problem! {
+    /// The crowd, with squared distances: the first release refuses fifty discs with `norm`.
+    struct Fifty;
+    const N: usize = 50;
+    state p: [[f64; 2]; N];
+    dynamics { for i in 0..N { der(p[i]) = -p[i] / sqrt(1 + norm_sqr(p[i])); } }
+    constraints { for i in 0..N { for j in i + 1..N { norm_sqr(p[i] - p[j]) >= 1; } } }
+}
 
 fesd::fesd_problem! {
     /// The robustness benchmark's team, with five pushers and five loads.

@@ -29,6 +29,9 @@ pub const TEMPLATES: usize = 200;
 /// The states in one of them; the runtime has room for as many.
 pub const STATES_IN_GAP: usize = 64;
 
+pub const OPEN_INDICES: &str =
+    "; a loop stays a loop only if it picks states by sums and multiples of its index";
+
 pub fn too_large(reason: &str) -> String {
     format!("this model is too large to unroll, and its loops cannot be kept as loops: {reason}")
 }

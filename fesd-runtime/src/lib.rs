@@ -63,6 +63,6 @@ macro_rules! trace { ($l:literal, $($t:tt)*) => { if std::env::var("TRACE").is_o
 #[cfg(test)]
 use __generated as __private;
 #[doc(hidden)]
-pub fn knob(name: &str, default: f64) -> f64 {
+#[cfg(feature = "solver")] pub fn knob(name: &str, default: f64) -> f64 {
     std::env::var(name).map_or(default, |v| v.parse().unwrap())
 } // TRACE

@@ -142,8 +142,9 @@ impl Checker<'_> {
         let message = if self.unrolled > limits::UNROLLED_SIZE {
             format!(
                 "this model is too large: unrolling its loops, helpers and arrays passes the limit \
-                 of {} expressions here",
-                limits::UNROLLED_SIZE
+                 of {} expressions here{}",
+                limits::UNROLLED_SIZE,
+                if self.sweeps.is_unrolling { limits::OPEN_INDICES } else { "" }
             )
         } else if self.system.graph.len() > limits::OPERATIONS {
             limits::too_many_operations()

@@ -23,6 +23,8 @@ const MAX_CUTS: usize = 4;
 #[derive(Default)]
 pub(super) struct Sweeps {
     open: Option<Range<i64>>,
+    /// A long loop's body needs to know its index, and is being unrolled.
+    pub is_unrolling: bool,
     /// The index near which a condition changes.
     cut: Option<f64>,
     /// For the address of an array, its number among the system's, and whether it holds states.
@@ -108,7 +110,11 @@ impl<'a> Checker<'a> {
                 .into_iter()
                 .try_for_each(|piece| self.sweep(index, (piece, place), body, walk, cuts + 1));
         }
-        self.each_of(index, (indices, place), |this, i| this.pass(index, i, body, walk)).map(drop)
+        let before = self.sweeps.is_unrolling;
+        self.sweeps.is_unrolling |= indices.end - indices.start >= SHORTEST;
+        let passes = self.each_of(index, (indices, place), |this, i| this.pass(index, i, body, walk));
+        self.sweeps.is_unrolling = before;
+        passes.map(drop)
     }
 
     /// False, and nothing is kept, if the body needs to know its index.

@@ -100,12 +100,15 @@ fn improve(
         }
         // Going back and forth shows a switch that lies very near the end of an interval.
         let returns = seen.iter().any(|earlier| earlier.has_modes_of(&next));
-        let shortest = if returns { Settings::TINY_STEP } else { shortest_step };
+        let how = match returns {
+            true => (Settings::TINY_STEP_CHANGE, Settings::TINY_STEP),
+            false => (Settings::MODE_CHANGE, shortest_step),
+        };
         let mut changed = session.follow(
             &variant,
             &next,
             &current.source(),
-            (Settings::MODE_CHANGE, shortest),
+            how,
             Some(&current.iterate),
         )?;
         if changed.merit() >= current.merit() {
@@ -153,7 +156,7 @@ fn free_short_steps(session: &mut Session, solved: &Candidate) -> Result<Option<
     let mut schedule = Schedule::own(&solved.record);
     schedule.tidy(&session.instance, grid, 0.0);
     let tuning =
-        Tuning { max_iterations: 20, max_restoration_iterations: 0, ..Settings::MODE_CHANGE };
+        Tuning { max_iterations: 20, max_restoration_iterations: 0, ..Settings::TINY_STEP_CHANGE };
     let freed = session.follow(
         &solved.variant,
         &schedule,

@@ -195,6 +195,9 @@ impl Settings {
         is_optional: true,
         ..Tuning::FINAL
     };
+    /// Where a step may be tiny, the cost is nearly flat in its switch's time, which the usual
+    /// tolerance would leave off by a millionth.
+    pub const TINY_STEP_CHANGE: Tuning = Tuning { tolerance: 1e-9, ..Self::MODE_CHANGE };
     /// A solve from the last plan. It runs again within one interval, so optimality need not be exact.
     pub const SHIFTED: Tuning = Tuning {
         tolerance: 1e-3,

@@ -5,7 +5,7 @@ fesd_problem! {
     const N: usize = 1000;
     state x: [f64; N];
     dynamics { der(x) = 0; }
-    constraints { for i in 0..N { for j in i + 1..N { x[j] - x[j * j % N] >= 1; } } }
+    constraints { for i in 0..N { for j in i + 1..N { x[j] + x[j * j % N] >= i; } } }
 }
 
 fn main() {}
