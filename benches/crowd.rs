@@ -34,7 +34,6 @@ fn measure<M: Model<State: From<[f64; N]> + Into<[f64; N]>>, const N: usize>(
     };
     let discs = |state: M::State| state.into().as_chunks().0.to_vec();
     let deepest = run.states().map(|state| overlap(&discs(state))).fold(0.0, f64::max);
-    eprintln!("{} steps {}", run.steps().len(), run.statistics()); // TRACE
     [
         seconds,
         megabytes,

@@ -44,10 +44,6 @@ fn budgeted() {
                 let (has_plan, before) = (mpc.time() > 0.0, processor_time());
                 let control = mpc.step_in_place(plant.state()).control().unwrap_or_default();
                 times.extend(has_plan.then(|| processor_time() - before));
-                if has_plan && times[times.len() - 1] > 2.5e-3 {
-                    eprint!("{seed}/{step}:{:.1} ", 1e3 * times[times.len() - 1]);
-                } // TRACE
-
                 let drift =
                     [(); 2].map(|()| if step < 25 { 0.4 * random.f64() - 0.2 } else { 0.0 });
                 plant.set_model(Herd { drift, ..Herd::default() }).unwrap();

@@ -22,7 +22,7 @@ fesd_problem! {
     dynamics { der(finger) = v; der(pose) = 0; }
     weights { finger = INFINITY; pose[2] = 3000; }
     constraints { touch: distance(circle(15).at(finger), tee.at(pose)) >= 0; }
- path { v in -80..=80; finger in 5..=507; }
+    path { v in -80..=80; finger in 5..=507; }
 
     // About the mean square distance of the block's points from their goals.
     let miss = norm_sqr(pose[0..2] - GOAL[0..2]) + 3000 * (pose[2] - GOAL[2]).powi(2);
@@ -65,25 +65,6 @@ fn serve(mut mpc: Mpc<PushT>) -> Result<(), Box<dyn Error>> {
             let state = Simulator::new(PushT::default()).project(measured);
             let step = mpc.step(state.unwrap_or(measured.into()));
             v = step.control().unwrap_or_default().v;
-            if std::env::var("LOG").is_ok() {
-                eprintln!(
-                    "{measured:.2?} {:.0?} {:?} {:.1?}",
-                    step.elapsed(),
-                    step.outcome(),
-                    mpc.plan().map(|p| (
-                        p.objective(),
-                        p.final_state().pose,
-                        p.attempts()
-                            .iter()
-                            .map(|a| format!(
-                                "{}:{:.2}",
-                                a.strategy(),
-                                a.objective().unwrap_or(-1.0)
-                            ))
-                            .collect::<Vec<_>>()
-                    ))
-                );
-            } // TRACE
         }
         let [x, y] = [0, 1].map(|i| target(measured[i], &mut speeds[i], 0.1 * v[i]));
         println!("{x} {y}");

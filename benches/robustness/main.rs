@@ -49,9 +49,6 @@ fn main() {
                 seed.wrapping_mul(131) + u64::from(byte)
             });
             let score = draw(&mut Draw::new(seed))(!is_quick && task < COMPARED);
-            if score.seconds > 1.5 {
-                println!("slow {name} {task} {:.1}", score.seconds);
-            } // TRACE
             if let Some(complaint) = &score.complaint {
                 println!(
                     "{name} {task}: {}",
@@ -68,16 +65,7 @@ fn main() {
         let scores: Vec<Score> = std::thread::scope(|scope| {
             [0, 1]
                 .map(|first| {
-                    scope.spawn(move || {
-                        (first..EACH)
-                            .step_by(2)
-                            .filter(|t| {
-                                std::env::var("ONLY")
-                                    .map_or(true, |o| o.split(',').any(|o| o == t.to_string()))
-                            } /* TRACE */)
-                            .map(solve)
-                            .collect::<Vec<_>>()
-                    })
+                    scope.spawn(move || (first..EACH).step_by(2).map(solve).collect::<Vec<_>>())
                 })
                 .into_iter()
                 .flat_map(|thread| thread.join().unwrap())

@@ -29,14 +29,8 @@ pub fn task<M: Model>(
     arrives: impl Fn(&Plan<M>) -> bool + 'static,
 ) -> Task {
     let start = start.into();
-    let ocp = ocp.time_limit(std::time::Duration::from_secs(
-        std::env::var("LIM").map_or(4, |s| s.parse().unwrap()),
-    )); // TRACE
     Box::new(move |compares| {
         let (result, seconds) = timed(|| ocp.solve(start));
-        if std::env::var("OBJ").is_ok() {
-            println!("OBJ {}", result.as_ref().map_or(1e3, |p| p.objective()));
-        } // TRACE
         let refutation = result.as_ref().ok().and_then(|plan| refute(plan, slack));
         let works = refutation.is_none() && result.as_ref().is_ok_and(&arrives);
         let best = compares.then(|| {

@@ -54,15 +54,7 @@ pub mod __generated {
         pub use crate::model::math::*;
     }
 }
-#[cfg(feature = "solver")]
-#[macro_export]
-#[doc(hidden)]
-macro_rules! trace { ($l:literal, $($t:tt)*) => { if std::env::var("TRACE").is_ok_and(|v| v.len() >= $l) { eprintln!($($t)*) } } } // TRACE
 
 /// Lets unit tests write models.
 #[cfg(test)]
 use __generated as __private;
-#[doc(hidden)]
-#[cfg(feature = "solver")] pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-} // TRACE

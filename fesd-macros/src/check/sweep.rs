@@ -112,7 +112,8 @@ impl<'a> Checker<'a> {
         }
         let before = self.sweeps.is_unrolling;
         self.sweeps.is_unrolling |= indices.end - indices.start >= SHORTEST;
-        let passes = self.each_of(index, (indices, place), |this, i| this.pass(index, i, body, walk));
+        let passes =
+            self.each_of(index, (indices, place), |this, i| this.pass(index, i, body, walk));
         self.sweeps.is_unrolling = before;
         passes.map(drop)
     }

@@ -122,16 +122,6 @@ impl Interior {
                 brake = (BRAKE.1 * brake).max(BRAKE.0);
             }
             errors.stationarity /= (1.0 + brake).powi(2);
-            crate::trace!(
-                5,
-                "{iteration:3} f {:.7e} pr {:.1e} du {:.1e} opt {:.1e} mu {barrier:.0e} shift {:.0e} D {:.0e}",
-                system.point.objective,
-                errors.violation,
-                errors.stationarity,
-                self.residual,
-                self.shift,
-                kinks.as_ref().map_or(0.0, |k| largest(&k.damping))
-            ); // TRACE
             if !std::mem::take(&mut is_reported)
                 && !problem.report(iteration, system.point.objective, errors.violation, false)
             {
@@ -178,13 +168,6 @@ impl Interior {
                     f64::INFINITY
                 },
             ) {
-                crate::trace!(
-                    5,
-                    "      step {:.1e} share {:.1e} halvings {}",
-                    largest(&search.direction.primal),
-                    step.share,
-                    step.halvings
-                ); // TRACE
                 kinks
                     .iter_mut()
                     .for_each(|kinks| kinks.expect(system, &search.direction, step.share));

@@ -178,18 +178,6 @@ impl<M: Equations> Engine<M> {
                 true => self.locate(stalls == 0),
                 false => Located::Failed,
             };
-            #[cfg(feature = "solver")]
-            crate::trace!(
-                7,
-                "t {} h {step:.1e} act {:?} solved {solved} err {error:.1e} {}",
-                self.position.time,
-                self.position.active,
-                match located {
-                    Located::Failed => "failed".into(),
-                    Located::Ends(e) => format!("ends {e:?}"),
-                    Located::Immediately(e) => format!("now {e:?}"),
-                }
-            ); // TRACE
             // Where a gap closes ever more slowly, no step may be able to cross it.
             let is_stuck =
                 matches!(located, Located::Failed) && !self.modes.is_fresh && M::INFO.has_edges();

@@ -55,7 +55,6 @@ impl Descent<'_> {
         if variant.limits_strides {
             limit_to(session, &coarse.record, |_| true);
         }
-        crate::trace!(2, "limits {:.2?}", session.instance.scaling.speed_limits); // TRACE
 
         let allowance = Settings::DISAPPOINTMENT * variant.last_point() as f64
             / session.instance.scaling.cost.factor;

@@ -48,13 +48,6 @@ impl<M: Model> Mesh<'_, M> {
             );
             let errors = self.local_errors(coarse, fine);
             change = coarse.verification.objective - objective;
-            crate::trace!(
-                1,
-                "MESH n {} J {} change {change:.2e} sum {:.2e}",
-                grid.intervals,
-                coarse.verification.objective,
-                errors.iter().sum::<f64>()
-            ); // TRACE
             // Errors of both signs could hide one another, but seldom so well.
             if change.abs().max(0.25 * errors.iter().map(|error| error.abs()).sum::<f64>())
                 <= SETTLED.0 * allowed

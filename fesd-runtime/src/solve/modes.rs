@@ -104,13 +104,8 @@ fn improve(
             true => (Settings::TINY_STEP_CHANGE, Settings::TINY_STEP),
             false => (Settings::MODE_CHANGE, shortest_step),
         };
-        let mut changed = session.follow(
-            &variant,
-            &next,
-            &current.source(),
-            how,
-            Some(&current.iterate),
-        )?;
+        let mut changed =
+            session.follow(&variant, &next, &current.source(), how, Some(&current.iterate))?;
         if changed.merit() >= current.merit() {
             changed = free_short_steps(session, &changed)?.unwrap_or(changed);
         }

@@ -115,10 +115,7 @@ impl Tools {
         monitor: &mut Monitor,
         (bounds, iterate): (&mut Bounds, &mut Iterate),
     ) -> Result<(Status, Option<Optimality>)> {
-        let margin = crate::knob(
-            if job.tuning.is_cold { "NC" } else { "NW" },
-            Settings::NEAR[usize::from(!job.tuning.is_cold)],
-        ); // TRACE
+        let margin = Settings::NEAR[usize::from(!job.tuning.is_cold)];
         self.workbench(job.evaluator.info(), variant);
         self.nearness.narrow(
             &self.workbenches[0].transcription,
@@ -139,7 +136,6 @@ impl Tools {
             ) {
                 return Ok(solved);
             }
-            crate::trace!(2, "      widened at {}", monitor.statistics.iterations); // TRACE
             if solved.0 != Status::Solved || monitor.interruption().is_some() {
                 return Ok((Status::Failed("did not settle which gaps are near"), None));
             }
@@ -159,8 +155,7 @@ impl Tools {
         iterate: &mut Iterate,
     ) -> Result<(Status, Option<Optimality>)> {
         let (info, is_wished) = (job.evaluator.info(), wish.is_wished());
-        let has_ipopt = Ipopt::IS_PRESENT && std::env::var("OWN").is_err(); // TRACE
-        let may_take_over = has_ipopt && !job.tuning.is_optional && !info.has_kinks();
+        let may_take_over = Ipopt::IS_PRESENT && !job.tuning.is_optional && !info.has_kinks();
         self.workbench(info, variant);
         // A seed for many bodies is all but a plan, and IPOPT would take three times as long from it.
         let is_cold =
@@ -179,11 +174,6 @@ impl Tools {
                 return Ok((status, Some(optimality)));
             }
             iterate.copy_from(&self.start);
-            crate::trace!(
-                2,
-                "      takeover after {status:?} at {}",
-                monitor.statistics.iterations
-            ); // TRACE
         }
         let transcription = &mut self.workbenches[0].transcription;
         let ((mut reduction, mut shape), mut small) =

@@ -98,7 +98,6 @@ impl<'a, 's> Search<'a, 's> {
                 return self.conclude(None);
             };
             self.attempts.push(Attempt { strategy, reason, objective: None });
-            crate::trace!(1, "{strategy:?} {reason:?} t {:.0?}", self.session.monitor.elapsed()); // TRACE
             match self.attempt(strategy, reason) {
                 Err(limit) if limit.is_limit() => return self.conclude(Some(limit)),
                 result => result?,
@@ -228,29 +227,6 @@ impl<'a, 's> Search<'a, 's> {
             Verdict::of(&candidate, self.session.evaluator, self.strategies.settings),
             candidate.verification.objective,
         );
-        crate::trace!(
-            1,
-            "  -> {objective:.6} e{} {:?} flaws {:?} t {:.0?}",
-            candidate.variant.grid.elements(),
-            verdict.severity(),
-            verdict
-                .flaws
-                .iter()
-                .take(6)
-                .map(|f| format!(
-                    "{}:{}:{}",
-                    f.interval,
-                    candidate.variant.grid.count(f.interval),
-                    match &f.cause {
-                        super::judge::Cause::Excursion(e, _) =>
-                            format!("x d{:.1e} t{:.2}", e.depth, e.turn),
-                        super::judge::Cause::Defect(d) => format!("def {d:.1e}"),
-                        _ => "other".into(),
-                    }
-                ))
-                .collect::<Vec<_>>(),
-            self.session.monitor.elapsed()
-        ); // TRACE
         let is_cheaper = self.best.as_ref().is_none_or(|best| {
             objective < best.candidate.verification.objective - best.resolution()
         });

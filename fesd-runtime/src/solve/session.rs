@@ -83,12 +83,6 @@ impl<'a> Session<'a> {
             .instance
             .rescaled(self.evaluator, source.record)
             .filter(|_| self.rescalings_left > 0);
-        crate::trace!(
-            2,
-            "    units {:?} -> {:?}",
-            self.instance.scaling.states,
-            fitted.as_ref().map(|s| &s.states)
-        ); // TRACE
         self.rescalings_left -= usize::from(fitted.is_some());
         fitted.map(|scaling| self.instance.scaling = scaling).is_some()
     }
@@ -120,32 +114,6 @@ impl<'a> Session<'a> {
         (tuning, shortest_step): (Tuning, f64),
         duals: Option<&Iterate>,
     ) -> Result<Candidate> {
-        crate::trace!(
-            3,
-            "      {}",
-            schedule
-                .0
-                .iter()
-                .map(|s| s
-                    .iter()
-                    .map(|x| {
-                        let c: String = x
-                            .contacts
-                            .iter()
-                            .enumerate()
-                            .filter(|c| *c.1)
-                            .map(|c| c.0.to_string())
-                            .collect();
-                        format!(
-                            "{}{}",
-                            if c.is_empty() { "." } else { &c },
-                            if s.len() > 1 { format!("({:.2})", x.share) } else { String::new() }
-                        )
-                    })
-                    .collect::<String>())
-                .collect::<Vec<_>>()
-                .join(" ")
-        ); // TRACE
         let (shares, contacts) = schedule.lay_out(variant, &self.instance.breaks);
         let iterate = self.place(variant, source, Some(&shares), duals.cloned());
         self.fix(
@@ -293,19 +261,6 @@ impl<'a> Session<'a> {
         transcription.unknowns(&iterate.x).clone_into(unknowns);
         *verification =
             Verification::of(record, unknowns, transcription, evaluator, instance, room);
-        crate::trace!(
-            2,
-            "    {:?} n{} e{} {:?} it {} obj {:.6} pass {} f {:.1e} t {:.1?}",
-            self.monitor.phase,
-            variant.grid.intervals,
-            variant.grid.elements(),
-            status,
-            self.monitor.statistics.iterations,
-            verification.objective,
-            verification.passes(),
-            instance.scaling.cost.factor,
-            self.monitor.elapsed()
-        ); // TRACE
         let stops =
             |error: &Error| *status != Status::Solved || error.kind() == ErrorKind::Cancelled;
         match self.monitor.interruption().filter(stops) {

@@ -29,8 +29,7 @@ pub struct LinearSolver<'a> {
 
 impl<'a> LinearSolver<'a> {
     pub fn new(shape: &'a Shape, tries_fixed_order: bool, uses_general_solver: bool) -> Self {
-        let tries_fixed_order =
-            tries_fixed_order && !uses_general_solver && std::env::var("PIV").is_err(); // TRACE
+        let tries_fixed_order = tries_fixed_order && !uses_general_solver;
         Self {
             shape,
             tries_fixed_order: tries_fixed_order && !uses_general_solver,

@@ -122,10 +122,6 @@ impl Application {
 
     fn set_all(&mut self, tuning: Tuning, users: &[(String, String)]) -> Result<()> {
         options::ours(tuning, users).iter().try_for_each(|(name, value)| self.set(name, value))?;
-        if std::env::var("IPLOG").is_ok() {
-            self.set("print_level", "5")?;
-            self.set("print_info_string", "yes")?;
-        } // TRACE
         users.iter().try_for_each(|(name, value)| self.set(name, value))
     }
 

@@ -271,11 +271,6 @@ impl<'e> Seeder<'e> {
             let end = sequence.at(self.span(&sequence));
             seeds.push(self.seed(&sequence, first_cost - aim.cost(&end))?);
         }
-        crate::trace!(
-            1,
-            "  seeds from {first_cost:.3} {:.3?}",
-            seeds.iter().map(|s| (s.gain, s.effort)).collect::<Vec<_>>()
-        ); // TRACE
         // What a seed leaves undone takes effort too, and more than its share of the way.
         let most = seeds.iter().map(|seed| seed.gain).fold(0.0, f64::max);
         let promise = |seed: &Seed| {
