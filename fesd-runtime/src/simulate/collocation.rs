@@ -30,6 +30,8 @@ pub struct Collocation {
     lone: LoneContact,
     /// For each stage, if there can be several contacts.
     normals: Vec<Normals>,
+    /// The length of the element at whose stages those are, if that was the last to be solved.
+    fitted_step: Option<f64>,
     rates: Vec<f64>,
     next: Vec<f64>,
     forces: Vec<f64>,
@@ -47,6 +49,7 @@ impl Collocation {
             normals: (0..if nc > 1 || !info.pushes.is_empty() { stages } else { 0 })
                 .map(|_| Normals::new(info))
                 .collect(),
+            fitted_step: None,
             rates: vec![0.0; stages * nx],
             next: vec![0.0; nx],
             forces: vec![0.0; stages * nc],
@@ -62,12 +65,17 @@ impl Collocation {
         source: Option<&Element>,
         element: &mut Element,
     ) -> bool {
+        // The last corrections to a switch's time hardly move the stages.
+        let has_normals = source.zip(self.fitted_step.take()).is_some_and(|(source, fitted)| {
+            (source.start, source.step) == (position.time, fitted)
+                && (step - fitted).abs() < Settings::STALE_NORMALS * step
+        });
         let mut solved = false;
         if self.stiffness.tries_cheap(step) {
             let stopwatch = system.stopwatch();
             let result = with_stage_count!(system.tableau, |stages| {
                 element.predict(stages, system, position, step, source);
-                self.iterate(stages, system, &position.active, element)
+                self.iterate(stages, system, &position.active, has_normals, element)
             });
             stopwatch.add_to(&mut system.statistics.evaluation);
             match result {
@@ -81,6 +89,7 @@ impl Collocation {
                 Err(_) => return false,
             }
             solved = result.is_ok();
+            self.fitted_step = solved.then_some(step);
         }
         if !solved {
             element.predict(system.tableau.stages, system, position, step, source);
@@ -135,6 +144,7 @@ impl Collocation {
         stages: usize,
         system: &mut System<M>,
         active: &[usize],
+        has_normals: bool,
         element: &mut Element,
     ) -> Result<usize, f64> {
         let (nx, nc, tableau) = (System::<M>::STATES, system.gap_count(), system.tableau);
@@ -149,7 +159,11 @@ impl Collocation {
         }
         for iteration in 0..Settings::MAX_ITERATIONS {
             system.statistics.iterations += 1;
-            if !active.is_empty() && convergence.relative_change >= Settings::STALE_NORMALS {
+            let is_stale = match iteration {
+                0 => !has_normals,
+                _ => convergence.relative_change >= Settings::STALE_NORMALS,
+            };
+            if is_stale && !active.is_empty() {
                 for stage in 1..stages + 1 {
                     let (time, state) =
                         (element.time(tableau, stage), row(&element.states, nx, stage));

@@ -271,13 +271,25 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
             && forces.find(|force| *force.0 == k).is_none_or(|force| *force.1 < -noise)
     }
 
+    /// Whether all that a force has left to do is lost in its gap's rounding, as when two contacts of
+    /// one body end together. On an element that short, the forces of several contacts are noise.
+    fn is_spent(&self, Suspect { constraint: k, dip, crossing, .. }: &Suspect) -> bool {
+        let impulse = dip.top.1 * crossing * self.element.step;
+        let opening = impulse * self.modes.projection.normals.gram(*k, *k, &self.system.mobility);
+        self.position.active.len() > 1
+            && dip.top.0 == 0.0
+            && opening <= Settings::SPENT_FORCE * self.system.scaling.touching(*k)
+    }
+
     /// Newton's method on the step, with the stages eliminated and a bracket for safety.
     fn locate(&mut self, suspect: &Suspect) -> Located {
         let Suspect { constraint: k, profile, dip, crossing } = suspect;
         let (k, last) = (*k, self.system.tableau.stages * self.system.gap_count() + k);
         let touching = self.system.scaling.touching(k);
         let (event, level, close) = match self.position.in_contact[k] {
-            true if dip.top.1 <= 0.0 => return Located::Immediately(Event::Leaves(k)),
+            true if dip.top.1 <= 0.0 || self.is_spent(suspect) => {
+                return Located::Immediately(Event::Leaves(k));
+            }
             true => (Event::Leaves(k), 0.0, 1e-13 * profile.swing()),
             // The stages are not solved beyond their accuracy, so the aim is that much inside.
             false if dip.top.1 > touching => {

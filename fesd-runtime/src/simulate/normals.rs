@@ -58,7 +58,10 @@ impl Normals {
     pub fn clear(&mut self) {
         self.active.clear();
         self.factor.clear();
-        self.first_places.fill(usize::MAX);
+        // The C library fills an empty slice slowly: its masked store meets an unmapped page.
+        if !self.first_places.is_empty() {
+            self.first_places.fill(usize::MAX);
+        }
     }
 
     #[inline]

@@ -106,6 +106,9 @@ impl Settings {
     pub const MAX_LOCATING_STEPS: usize = 80;
     /// An exit is placed to this share of its step. The state depends on it only to second order.
     pub const EXIT_ACCURACY: f64 = 1e-10;
+    /// A force is spent if it would open its gap by less than this share of what counts as touching:
+    /// some tens of roundings, which is what a pile's solves leave in a gap.
+    pub const SPENT_FORCE: f64 = 0.05;
     /// Ties in the projection are settled this share of a step ahead. Near the root of rounding,
     /// second-order effects show and no switch is passed.
     pub const LOOK_AHEAD: f64 = 1e-7;
