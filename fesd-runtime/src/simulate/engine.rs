@@ -193,6 +193,7 @@ impl<M: Equations> Engine<M> {
                 Located::Immediately(event) => {
                     (self.modes.pending, self.modes.is_stale) = (Some(event), true);
                     (stalls, is_retry) = (stalls + 1, false);
+                    self.modes.stalls = stalls;
                     if stalls > 2 + nc {
                         step *= 0.5;
                     }

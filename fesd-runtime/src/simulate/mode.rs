@@ -22,6 +22,8 @@ pub struct ModeSelector {
     pub is_fresh: bool,
     /// The switch that the last element ended on.
     pub pending: Option<Event>,
+    /// How many modes in a row have been wrong from the start of their element.
+    pub stalls: usize,
     candidates: Vec<usize>,
     gaps: Vec<f64>,
     ahead: Vec<f64>,
@@ -45,6 +47,7 @@ impl ModeSelector {
             is_stale: true,
             is_fresh: false,
             pending: None,
+            stalls: 0,
             candidates: Vec::with_capacity(nc),
             gaps: vec![0.0; nc],
             ahead: vec![0.0; nx],
@@ -165,7 +168,7 @@ impl ModeSelector {
     ) -> Result<()> {
         let (projection, gaps, mobility) = (&self.projection, &mut self.gaps, &system.mobility);
         system.gaps(position.time, &position.state, gaps);
-        let event = self.pending.take();
+        let (event, stalls) = (self.pending.take(), core::mem::take(&mut self.stalls));
         let is_candidate = |&k: &usize| match event {
             Some(Event::Enters(l) | Event::Sinks(l)) if l == k => true,
             Some(Event::Leaves(l)) if projection.are_parallel(k, l, mobility) => false,
@@ -178,7 +181,7 @@ impl ModeSelector {
         self.candidates.extend((0..gaps.len()).filter(is_candidate));
         position.active.retain(|k| self.candidates.binary_search(k).is_ok());
         if !self.candidates.is_empty() {
-            self.project(system, position, step, event)?;
+            self.project(system, position, (step, stalls), event)?;
         }
         self.hold(position, mobility);
         let (gaps, Projection { normals, forces, .. }) = (&mut self.gaps, &mut self.projection);
@@ -199,7 +202,7 @@ impl ModeSelector {
         &mut self,
         system: &System<M>,
         position: &mut Position,
-        step: f64,
+        (step, stalls): (f64, usize),
         event: Option<Event>,
     ) -> Result<()> {
         let (projection, mobility) = (&mut self.projection, &system.mobility);
@@ -226,7 +229,8 @@ impl ModeSelector {
         }
         take_contacts(projection, position);
         // Where a gap's rate and its force both vanish, what happens next decides.
-        let ahead = (Settings::LOOK_AHEAD * step).max(4.0 * f64::EPSILON * position.time.abs());
+        let share = Settings::LOOK_AHEAD[stalls.min(Settings::LOOK_AHEAD.len() - 1)];
+        let ahead = (share * step).max(4.0 * f64::EPSILON * position.time.abs());
         for (i, x) in self.ahead.iter_mut().enumerate() {
             *x = position.state[i] + ahead * projection.velocity[i];
         }

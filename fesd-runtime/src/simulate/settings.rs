@@ -110,8 +110,9 @@ impl Settings {
     /// some tens of roundings, which is what a pile's solves leave in a gap.
     pub const SPENT_FORCE: f64 = 0.05;
     /// Ties in the projection are settled this share of a step ahead. Near the root of rounding,
-    /// second-order effects show and no switch is passed.
-    pub const LOOK_AHEAD: f64 = 1e-7;
+    /// second-order effects show and no switch is passed. While modes take turns, the look goes
+    /// further, past forces that are [spent](Self::SPENT_FORCE).
+    pub const LOOK_AHEAD: [f64; 4] = [1e-7, 1e-7, 1e-6, 1e-5];
     /// A gap may shrink at this share of the terms of its rate before the boundary reacts: half of
     /// [`Self::TOUCHING`], so that it stays closed over a step.
     pub const RATE_ROUNDING: f64 = 1e-13;
