@@ -14,10 +14,22 @@ pub struct Normals {
     gradients: Gradients,
     active: Vec<usize>,
     factor: Cholesky,
-    /// With many gaps: for each state, the first place among the contacts that has it, and room for a push.
-    first_places: Vec<usize>,
-    push: Vec<f64>,
+    /// With many gaps: for each state, its latest entry among those of the contacts.
+    latest: Vec<u32>,
+    entries: Vec<Entry>,
+    /// Room for a row of G W⁻¹ Gᵀ, which is zero between uses.
+    row: Vec<f64>,
 }
+
+/// One of the gradient of the contact at `place`, and the state's entry before it.
+#[derive(Clone, Copy)]
+struct Entry {
+    place: u32,
+    earlier: u32,
+    slope: f64,
+}
+
+const NO_ENTRY: u32 = u32::MAX;
 
 impl Deref for Normals {
     type Target = Gradients;
@@ -29,18 +41,16 @@ impl Deref for Normals {
 
 impl Normals {
     pub fn new(info: &Layout) -> Self {
-        let tracked = if info.gaps.len() > Settings::MANY_CONTACTS && info.pushes.is_empty() {
-            info.states.len()
-        } else {
-            0
-        };
+        let is_sparse = info.gaps.len() > Settings::MANY_CONTACTS && info.pushes.is_empty();
+        let room = |length: usize| if is_sparse { length } else { 0 };
         let most = info.states.len().min(info.gaps.len()) + 1;
         Self {
             gradients: Gradients::new(info),
             active: Vec::with_capacity(most),
             factor: Cholesky::with_capacity(most),
-            first_places: alloc::vec![usize::MAX; tracked],
-            push: alloc::vec![0.0; tracked],
+            latest: alloc::vec![NO_ENTRY; room(info.states.len())],
+            entries: Vec::with_capacity(room(info.gaps_jacobian.len())),
+            row: alloc::vec![0.0; room(most)],
         }
     }
 
@@ -58,10 +68,16 @@ impl Normals {
     pub fn clear(&mut self) {
         self.active.clear();
         self.factor.clear();
-        // The C library fills an empty slice slowly: its masked store meets an unmapped page.
-        if !self.first_places.is_empty() {
-            self.first_places.fill(usize::MAX);
-        }
+        self.forget_entries();
+    }
+
+    #[inline]
+    fn forget_entries(&mut self) {
+        // Filling an empty slice is slow in the C library, whose masked store meets an unmapped page.
+        if !self.entries.is_empty() {
+ self.entries.clear();
+ self.latest.fill(NO_ENTRY);
+ }
     }
 
     #[inline]
@@ -71,7 +87,7 @@ impl Normals {
 
     /// Puts `k` in contact, unless its gradient depends on those that are.
     pub fn push(&mut self, k: usize, mobility: &[f64]) -> bool {
-        if !self.first_places.is_empty() {
+        if !self.latest.is_empty() {
             return self.push_sparse(k, mobility);
         }
         let (gradients, length) = (&self.gradients, self.gram(k, k, mobility));
@@ -84,24 +100,37 @@ impl Normals {
         independent
     }
 
-    /// The same, from the first contact on that shares a state with `k`.
+    /// The same, by visiting only the contacts that share a state with `k`.
     fn push_sparse(&mut self, k: usize, mobility: &[f64]) -> bool {
-        let (gradients, place) = (&self.gradients, self.active.len());
-        let first =
-            gradients.gradient(k).map(|(i, _)| self.first_places[i]).fold(place, usize::min);
-        gradients.gradient(k).for_each(|(i, slope)| self.push[i] = mobility[i] * slope);
-        let gram =
-            |l: usize| gradients.gradient(l).map(|(i, slope)| slope * self.push[i]).sum::<f64>();
-        let (length, entries) = (gram(k), self.active[first..].iter().map(|&l| gram(l)));
-        let independent = place < gradients.states
-            && self.factor.push(first, entries, length, Settings::INDEPENDENCE * length);
-        for (i, _) in gradients.gradient(k) {
-            self.push[i] = 0.0;
-            self.first_places[i] =
-                self.first_places[i].min(if independent { place } else { usize::MAX });
+        let place = self.active.len();
+        let (mut first, mut length) = (place, 0.0);
+        for (i, slope) in self.gradients.gradient(k) {
+            let (push, mut next) = (mobility[i] * slope, self.latest[i]);
+            length += push * slope;
+            while let Some(entry) = self.entries.get(next as usize) {
+                self.row[entry.place as usize] += push * entry.slope;
+                (first, next) = (first.min(entry.place as usize), entry.earlier);
+            }
         }
-        self.active.extend(independent.then_some(k));
+        let row = self.row[first..place].iter_mut().map(core::mem::take);
+        let least = match place < self.gradients.states {
+            true => Settings::INDEPENDENCE * length,
+            false => f64::INFINITY,
+        };
+        let independent = self.factor.push(first, row, length, least);
+        if independent {
+            self.active.push(k);
+            self.enter(place);
+        }
         independent
+    }
+
+    #[inline]
+    fn enter(&mut self, place: usize) {
+        for (i, slope) in self.gradients.gradient(self.active[place]) {
+            let earlier = core::mem::replace(&mut self.latest[i], self.entries.len() as u32);
+            self.entries.push(Entry { place: place as u32, earlier, slope });
+        }
     }
 
     /// As [`Self::new`], and able to [`Self::release`] without allocating.
@@ -115,11 +144,10 @@ impl Normals {
     pub fn release(&mut self, place: usize) {
         self.factor.remove(place);
         self.active.remove(place);
-        // One that was first at `place` is first there or later, which errs on the safe side.
-        self.first_places
-            .iter_mut()
-            .filter(|first| **first > place && **first < usize::MAX)
-            .for_each(|first| *first -= 1);
+        if !self.latest.is_empty() {
+            self.forget_entries();
+            (0..self.active.len()).for_each(|place| self.enter(place));
+        }
     }
 
     /// Whether the gradient of `k` is a combination of those in contact.
