@@ -153,6 +153,9 @@ impl Collocation {
 
         let (convergence, is_lone) =
             (&mut self.convergence, (nc == 1 || active.len() == 1) && M::INFO.pushes.is_empty());
+        // Among many contacts a factor costs as much as a sweep, so neighbouring stages share one.
+        let shares = M::IS_WINDOW && stages > 3 && active.len() > Settings::MANY_CONTACTS;
+        let home = |stage: usize| if shares { if stage < 3 { 2 } else { 4 } } else { stage };
         convergence.start(system, element);
         for stage in 1..stages + 1 {
             write_rate(system, element, stage, active, row_mut(rates, nx, stage - 1));
@@ -164,7 +167,7 @@ impl Collocation {
                 _ => convergence.relative_change >= Settings::STALE_NORMALS,
             };
             if is_stale && !active.is_empty() {
-                for stage in 1..stages + 1 {
+                for stage in (1..stages + 1).filter(|&stage| home(stage) == stage) {
                     let (time, state) =
                         (element.time(tableau, stage), row(&element.states, nx, stage));
                     let is_regular = if is_lone {
@@ -202,7 +205,7 @@ impl Collocation {
                         forces[0] = self.lone.closing_force::<M>(stage, gaps[active[0]]);
                         self.lone.apply::<M>(stage, forces[0], next);
                     } else {
-                        self.normals[stage - 1].cancel(
+                        self.normals[home(stage) - 1].cancel(
                             |k, _| gaps[k],
                             &system.mobility,
                             next,
@@ -229,7 +232,7 @@ impl Collocation {
                     if is_lone {
                         self.lone.apply::<M>(stage, change, rate);
                     } else {
-                        self.normals[stage - 1].push_along(k, change, &system.mobility, rate);
+                        self.normals[home(stage) - 1].push_along(k, change, &system.mobility, rate);
                     }
                 }
             }

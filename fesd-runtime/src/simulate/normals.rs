@@ -75,9 +75,9 @@ impl Normals {
     fn forget_entries(&mut self) {
         // Filling an empty slice is slow in the C library, whose masked store meets an unmapped page.
         if !self.entries.is_empty() {
- self.entries.clear();
- self.latest.fill(NO_ENTRY);
- }
+            self.entries.clear();
+            self.latest.fill(NO_ENTRY);
+        }
     }
 
     #[inline]
