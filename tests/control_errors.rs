@@ -52,6 +52,7 @@ fn a_start_outside_by_rounding_is_accepted() {
 }
 
 #[test]
+#[cfg(feature = "ipopt")]
 fn ipopt_options_are_checked_and_passed_on() {
     let refused = |name, value: &str, words: &[&str]| {
         assert_fails(
@@ -109,6 +110,7 @@ fn an_impossible_path_constraint_is_named_with_its_time() {
 }
 
 #[test]
+#[cfg(feature = "ipopt")]
 fn a_solve_that_did_not_converge_is_never_reported_as_solved() {
     for limit in [0, 2] {
         for ocp in [shove(), shove().formulation(Formulation::paper())] {
@@ -197,7 +199,9 @@ fn limits_stop_the_solve_and_keep_the_last_iterate() {
 fn progress_is_reported_and_can_cancel() {
     let phases = Arc::new(Mutex::new(Vec::new()));
     let seen = Arc::clone(&phases);
-    let ocp = shove().formulation(Formulation::default()).show_progress(true);
+    let ocp = shove().formulation(Formulation::default());
+    #[cfg(feature = "progress")]
+    let ocp = ocp.show_progress(true);
     let plan = ocp
         .on_progress(move |progress| {
             seen.lock().unwrap().push((progress.phase, progress.iterations))
@@ -252,6 +256,7 @@ fn eight_threads_each_get_what_they_get_alone() {
 
 /// Runs in a child process, which has a working folder and an output of its own.
 #[test]
+#[cfg(feature = "ipopt")]
 fn an_options_file_has_no_effect_and_nothing_is_printed() {
     const NAME: &str = "an_options_file_has_no_effect_and_nothing_is_printed";
     if std::env::var_os(NAME).is_some() {

@@ -90,3 +90,25 @@ fn a_log_goes_to_a_file_and_to_the_console_with_all_digits_kept() {
         );
     }
 }
+
+#[test]
+fn an_option_asks_for_ipopt_throughout() {
+    let plans = [shove(), shove().ipopt_throughout(true), with(&[("print_level", "0")])]
+        .map(|ocp| ocp.solve(SHOVE_START).unwrap());
+    assert_close(plans.each_ref().map(|plan| plan.objective()), [9.0; 3], 1e-7);
+    let [mixed, asked, implied] = plans.map(|plan| plan.states().collect::<Vec<_>>());
+    assert_eq!(asked, implied);
+    assert_ne!(asked, mixed);
+}
+
+#[test]
+fn both_optimisers_give_a_controller_the_same_controls() {
+    let mut controllers = [false, true].map(|wish| herd().ipopt_throughout(wish).mpc().unwrap());
+    let mut plant = fesd::Simulator::new(Herd::default()).stepper(HERD_START).unwrap();
+    for _ in 0..8 {
+        let [ours, theirs] =
+            controllers.each_mut().map(|mpc| mpc.step(plant.state()).control().unwrap());
+        assert_close(ours.v, theirs.v, 0.05);
+        plant.advance(ours, controllers[0].period()).unwrap();
+    }
+}

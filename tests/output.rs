@@ -231,7 +231,7 @@ fn format_version_two_still_loads() {
     );
     assert!(
         plan.evidence().unwrap().motion_error() < 1e-3
-            && plan.steps().len() % plan.controls().len() != 0
+            && !plan.steps().len().is_multiple_of(plan.controls().len())
     );
     assert_eq!(
         serde_json::from_str::<Value>(&plan.to_json()).unwrap(),

@@ -35,9 +35,9 @@ fn a_table_passes_through_its_data_with_two_derivatives() {
     assert_close(PLACES.map(value), model.values, 1e-13);
     let entry = |pattern: &[(usize, usize)]| pattern.iter().position(|&at| at == (1, 1)).unwrap();
     let slope =
-        |y: f64| model.rhs_jacobian(0.0, &[0.0, y], &[0.0], &[])[entry(&Tabled::RHS_JACOBIAN)];
+        |y: f64| model.rhs_jacobian(0.0, &[0.0, y], &[0.0], &[])[entry(Tabled::RHS_JACOBIAN)];
     let bend = |y: f64| {
-        model.hessian(0.0, &[0.0, y], &[0.0], &[], &[0.0, 1.0, 0.0])[entry(&Tabled::HESSIAN)]
+        model.hessian(0.0, &[0.0, y], &[0.0], &[], &[0.0, 1.0, 0.0])[entry(Tabled::HESSIAN)]
     };
     for y in (-5..35).map(|i| 0.1 * i as f64) {
         let difference = |f: &dyn Fn(f64) -> f64| (f(y + 1e-7) - f(y - 1e-7)) / 2e-7;

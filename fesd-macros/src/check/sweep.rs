@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::blocks::Walk;
 use super::{Checker, Value};
-use crate::diagnostics::{Checked, Diagnostics, Place};
+use crate::diagnostics::{Checked, Place};
 use crate::symbolic::{
     Binary, Gather, Graph, Id, Input, Node, OPEN_INDEX, Part, Span, Unary, Uses,
 };
@@ -128,7 +128,7 @@ impl<'a> Checker<'a> {
     ) -> bool {
         let (gaps, conditions, measured) =
             (self.system.gaps.len(), self.system.conditions.len(), self.measured.len());
-        let diagnostics = std::mem::replace(self.diagnostics, Diagnostics::default());
+        let diagnostics = std::mem::take(self.diagnostics);
         self.sweeps.open = Some(indices.clone());
         self.scoped(|this| {
             let open = Value::scalar(this.system.graph.input(Input::Index));

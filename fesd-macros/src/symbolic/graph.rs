@@ -204,9 +204,9 @@ impl Graph {
             if is_ready {
                 let rebuilt = self.with_operands(id, |operand| done[&operand]);
                 done.insert(id, rebuilt);
-            } else if !done.contains_key(&id) {
+            } else if let std::collections::hash_map::Entry::Vacant(place) = done.entry(id) {
                 match replace(self, id) {
-                    Some(other) => _ = done.insert(id, other),
+                    Some(other) => _ = place.insert(other),
                     None => stack.extend(
                         [(id, true)]
                             .into_iter()

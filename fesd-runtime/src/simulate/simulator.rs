@@ -399,7 +399,7 @@ impl<M: Model> Simulator<M> {
         check_horizon(start, horizon)?;
         let shares = self.lengths.as_deref().map(boundaries).transpose()?;
         let given = shares.as_ref().map_or(1, |shares| shares.len() - 1);
-        if intervals % given != 0 {
+        if !intervals.is_multiple_of(given) {
             return Err(Error::input(format!(
                 "{given} `interval_lengths` do not fit {intervals} intervals, which must be a multiple of their number"
             )));

@@ -84,14 +84,8 @@ fn polyline(
     grid: &Grid,
     mut piece: impl FnMut(usize, f64, f64) -> (Vec<f64>, Vec<f64>),
 ) -> Result<Record> {
-    let ((nx, _, nc), start) = (info.sizes(), instance.point[info.time_column()]);
-    let mut record = Record::new(
-        info,
-        Tableau::with_stages(1)?,
-        (instance.epoch, start),
-        &instance.point[..nx],
-        &instance.initial_gaps,
-    );
+    let (nc, start) = (info.gaps.len(), instance.point[info.time_column()]);
+    let mut record = instance.start_of_polyline()?;
     for interval in 0..grid.intervals {
         let (from, to) =
             (record.end_time(), start + instance.horizon * grid.boundary(interval + 1));

@@ -185,37 +185,27 @@ impl<'a> Strategies<'a> {
 
     /// Leaves a saddle in both senses of its direction of descent, which only higher terms tell apart.
     pub fn escape(&self, session: &mut Session, saddle: &Candidate) -> Result<Option<Outcome>> {
-        let Some(descent) = saddle.optimality.as_ref().map(|optimality| &optimality.descent) else {
+        let descent = saddle.optimality.as_ref().map(|optimality| &optimality.descent);
+        let Some(descent) = descent.filter(|descent| !descent.is_empty()) else {
             return Ok(None);
         };
         let [first, second] = [1.0, -1.0].map(|sign| {
             session.instance.scaling = saddle.scaling.clone();
             let contacts = session.contacts(saddle);
             let (transcription, instance) = session.transcription(&saddle.variant);
-            let items = || {
-                transcription
-                    .variables
-                    .iter()
-                    .zip(descent)
-                    .zip(&saddle.iterate.x)
-                    .zip(&saddle.bounds.variables)
-            };
             let moves = |kind| matches!(kind, Kind::State(_) | Kind::Control(_) | Kind::Unknown(_));
-            let largest = items()
-                .filter(|entry| moves(entry.0.0.0.kind))
-                .map(|(((item, change), _), _)| change.abs() / transcription.unit(instance, *item))
+            let moving =
+                transcription.variables.iter().enumerate().filter(|(_, item)| moves(item.kind));
+            let largest = moving
+                .clone()
+                .map(|(i, item)| descent[i].abs() / transcription.unit(instance, *item))
                 .fold(f64::MIN_POSITIVE, f64::max);
-            let moved = |(((item, change), x), bounds): (
-                ((&crate::transcribe::Item, &f64), &f64),
-                &(f64, f64),
-            )| {
-                if moves(item.kind) {
-                    (x + sign * Settings::ESCAPE * change / largest).max(bounds.0).min(bounds.1)
-                } else {
-                    *x
-                }
-            };
-            let x: Vec<_> = items().map(moved).collect();
+            let mut x = saddle.iterate.x.clone();
+            for (i, _) in moving {
+                let (lower, upper) = saddle.bounds.variables[i];
+                x[i] =
+                    (x[i] + sign * Settings::ESCAPE * descent[i] / largest).max(lower).min(upper);
+            }
             let (mut record, unknowns) =
                 (saddle.record.clone(), transcription.unknowns(&x).to_vec());
             transcription.read(instance, &x, &contacts, &mut record);

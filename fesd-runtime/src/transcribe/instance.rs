@@ -3,7 +3,9 @@
 use super::evaluator::{Evaluator, Models, Order, Site, linearise};
 use super::proportions::refitted_states;
 use super::scaling::Scaling;
+use crate::error::Result;
 use crate::model::{Info, Model};
+use crate::tableau::Tableau;
 use crate::trajectory::Record;
 
 /// A gap at the start counts as closed below this many of its units.
@@ -34,6 +36,13 @@ pub struct Instance {
 }
 
 impl Instance {
+    /// A record of the initial state, to which straight pieces can be added.
+    pub fn start_of_polyline(&self) -> Result<Record> {
+        let clock = (self.epoch, self.point[self.info.time_column()]);
+        let state = &self.point[..self.info.states.len()];
+        Ok(Record::new(self.info, Tableau::with_stages(1)?, clock, state, &self.initial_gaps))
+    }
+
     pub fn new(
         evaluator: &dyn Evaluator,
         point: Vec<f64>,

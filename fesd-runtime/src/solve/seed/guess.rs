@@ -2,7 +2,6 @@
 
 use crate::error::Result;
 use crate::solve::geometry::Geometry;
-use crate::tableau::Tableau;
 use crate::trajectory::{Record, row_mut};
 use crate::transcribe::{Grid, Instance};
 
@@ -18,15 +17,9 @@ pub fn polyline(
     grid: &Grid,
     mut row: impl FnMut(f64, f64) -> Vec<f64>,
 ) -> Result<Record> {
-    let (info, (nx, nu, nc), start) =
-        (geometry.info, geometry.info.sizes(), instance.point[geometry.info.time_column()]);
-    let mut record = Record::new(
-        info,
-        Tableau::with_stages(1)?,
-        (instance.epoch, start),
-        &instance.point[..nx],
-        &instance.initial_gaps,
-    );
+    let ((nx, nu, nc), start) =
+        (geometry.info.sizes(), instance.point[geometry.info.time_column()]);
+    let mut record = instance.start_of_polyline()?;
     for interval in 0..grid.intervals {
         record.begin_interval(&vec![0.0; nu]);
         let share =
