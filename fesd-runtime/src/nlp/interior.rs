@@ -22,7 +22,9 @@ const ACCEPTABLE_ITERATIONS: usize = 6;
 /// An iterate creeps if for this many steps on end the cost has risen, and a small violation has fallen
 /// by less than half in each. Newton's method would have removed it in two.
 const CREEP: (usize, f64) = (12, 1e-4);
-const DIVERGED: f64 = 1e20;
+/// A variable has diverged past the first size, or past the second once the iterations run out: the
+/// least shift holds a step along a cost without a minimum to about 1e9.
+const DIVERGED: (f64, f64) = (1e20, 1e10);
 /// Among kinks, no step raises a violation above this many units. Further out, a body lies deep
 /// inside another, where normals jump.
 const KINKED_VIOLATION: f64 = 0.3;
@@ -143,12 +145,13 @@ impl Interior {
             {
                 return Ok(());
             }
-            if iteration >= tuning.max_iterations || largest(&self.system.point.primal) > DIVERGED {
-                return Err(if iteration >= tuning.max_iterations {
-                    Status::OutOfIterations
-                } else {
-                    Status::Diverged
-                });
+            let (size, is_last) =
+                (largest(&self.system.point.primal), iteration >= tuning.max_iterations);
+            if size > DIVERGED.0 || (is_last && size > DIVERGED.1) {
+                return Err(Status::Diverged);
+            }
+            if is_last {
+                return Err(Status::OutOfIterations);
             }
             while barrier > least_barrier
                 && errors.optimality(barrier).max(errors.violation) <= tuning.centring * barrier
