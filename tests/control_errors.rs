@@ -211,10 +211,12 @@ fn progress_is_reported_and_can_cancel() {
     let mut phases = phases.lock().unwrap().clone();
     assert_eq!(phases.last().unwrap().1, plan.statistics().iterations());
     phases.dedup_by_key(|entry| entry.0);
-    assert!(
-        phases.iter().map(|entry| entry.0).eq([Phase::Coarse, Phase::Relaxed, Phase::FixedModes]),
-        "{phases:?}"
-    );
+    // From rest, our own solver needs elastic constraints to reach the box.
+    let expected: &[_] = match cfg!(feature = "ipopt") {
+        true => &[Phase::Coarse, Phase::Relaxed, Phase::FixedModes],
+        false => &[Phase::Coarse, Phase::Feasibility],
+    };
+    assert!(phases.iter().map(|entry| &entry.0).eq(expected), "{phases:?}");
 
     let cancellation = Cancellation::new();
     let ocp = shove().cancellation(&cancellation).on_progress(move |progress| {
