@@ -152,6 +152,7 @@ fn a_coarse_scheme_is_warned_of_if_it_was_chosen_and_refined_if_not() {
     let free = ocp.solve([1.0, 0.0]).unwrap();
     assert!(free.max_defect() < 0.01 && !free.to_string().contains("grid is coarse"), "{free}");
     assert_works(&free, 0.0);
+    #[cfg(feature = "ipopt")]
     assert!(!shove().solve(SHOVE_START).unwrap().to_string().contains("search"));
 }
 

@@ -188,3 +188,24 @@ fn a_bound_that_moves_too_fast_for_constant_controls_is_named() {
     );
     assert!(ocp.intervals(40).solve([0.0]).is_ok());
 }
+
+#[test]
+fn a_free_state_that_then_stands_still_is_chosen_from_any_guess() {
+    fesd_problem! {
+        struct Offset;
+        state x: f64, y: f64;
+        control u: f64;
+        param wanted: f64 = 0, creep: f64 = 0;
+        dynamics { der(x) = u; der(y) = creep; }
+        constraints { y >= -50; }
+        initial { free(y); }
+        cost { running = u * u; terminal = (x - 1).powi(2) + (y - wanted).powi(2); }
+    }
+    let mut random = fastrand::Rng::with_seed(3);
+    for _ in 0..24 {
+        let [wanted, guess] = [(); 2].map(|()| 40.0 * random.f64() - 20.0);
+        let model = Offset { wanted, creep: 1e-9_f64.powf(random.f64()) };
+        let plan = Ocp::new(model).horizon(1.0).solve([0.0, guess]).unwrap();
+        assert_close([plan.objective(), plan.final_state().y], [0.5, wanted], 1e-5);
+    }
+}

@@ -70,7 +70,7 @@ impl Instance {
 
     /// A scaling that suits `record`, if the present one does not.
     pub fn rescaled(&self, evaluator: &dyn Evaluator, record: &Record) -> Option<Scaling> {
-        let states = refitted_states(&self.scaling.states, record)?;
+        let states = refitted_states(&self.scaling.states, &self.point, record)?;
         Some(Scaling {
             cost: self.scaling.cost,
             speed_limits: self.scaling.speed_limits.clone(),

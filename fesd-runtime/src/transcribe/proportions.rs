@@ -111,12 +111,13 @@ pub(super) fn raise_drivers(
     }
 }
 
-/// Other units for the states, if `record` shows that theirs are out of proportion.
-pub(super) fn refitted_states(states: &[f64], record: &Record) -> Option<Vec<f64>> {
+/// Other units for the states, if `record` shows that theirs are out of proportion. Motion counts
+/// from the `given` start, since choosing another is all that a free state may do.
+pub(super) fn refitted_states(states: &[f64], given: &[f64], record: &Record) -> Option<Vec<f64>> {
     let (groups, nx) = (record.info.length_groups(), states.len());
     let mut sizes = vec![0.0_f64; nx];
     for (place, x) in record.states.iter().enumerate() {
-        let (size, start) = (&mut sizes[groups[place % nx]], record.states[place % nx]);
+        let (size, start) = (&mut sizes[groups[place % nx]], given[place % nx]);
         if (x - start).abs() > RESOLVED_MOTION * start.abs() {
             *size = size.max((x - start).abs());
         }
