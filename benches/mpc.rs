@@ -29,41 +29,45 @@ fn processor_time() -> f64 {
     cpu_time::ProcessTime::now().as_duration().as_secs_f64()
 }
 
-/// Disturbed runs with a budget of 2 ms, in which the goal moves behind the disc half way.
-fn budgeted() {
-    let (mut times, mut worst_miss) = (Vec::new(), 0.0_f64);
-    for seed in 0..RUNS {
-        let (mut mpc, mut random) = (
-            herd().mpc().unwrap().time_budget(Duration::from_millis(2)),
-            fastrand::Rng::with_seed(seed),
-        );
-        let mut plant = Simulator::new(Herd::default()).stepper(HERD_START).unwrap();
-        for goal in [[4.0, 2.0], [1.0, 3.0]] {
-            mpc.set_model(Herd { goal, ..Herd::default() }).unwrap();
-            for step in 0..60 {
-                let (has_plan, before) = (mpc.time() > 0.0, processor_time());
-                let control = mpc.step_in_place(plant.state()).control().unwrap_or_default();
-                times.extend(has_plan.then(|| processor_time() - before));
-                let drift =
-                    [(); 2].map(|()| if step < 25 { 0.4 * random.f64() - 0.2 } else { 0.0 });
-                plant.set_model(Herd { drift, ..Herd::default() }).unwrap();
-                plant.advance(control, mpc.period()).unwrap();
-            }
-            worst_miss = worst_miss
-                .max((plant.state().disc[0] - goal[0]).hypot(plant.state().disc[1] - goal[1]));
+/// A disturbed run in which the goal moves behind the disc half way. Gives the processor time of
+/// each step but the first, and how far the disc ends from each goal.
+fn herd_twice(seed: u64, budget: Duration) -> (Vec<f64>, [f64; 2]) {
+    let (mut mpc, mut times) = (herd().mpc().unwrap().time_budget(budget), Vec::new());
+    let mut random = fastrand::Rng::with_seed(seed);
+    let mut plant = Simulator::new(Herd::default()).stepper(HERD_START).unwrap();
+    let misses = [[4.0, 2.0], [1.0, 3.0]].map(|goal| {
+        mpc.set_model(Herd { goal, ..Herd::default() }).unwrap();
+        for step in 0..60 {
+            let (has_plan, before) = (mpc.time() > 0.0, processor_time());
+            let control = mpc.step_in_place(plant.state()).control().unwrap_or_default();
+            times.extend(has_plan.then(|| processor_time() - before));
+            let drift = [(); 2].map(|()| if step < 25 { 0.4 * random.f64() - 0.2 } else { 0.0 });
+            plant.set_model(Herd { drift, ..Herd::default() }).unwrap();
+            plant.advance(control, mpc.period()).unwrap();
         }
-    }
+        (plant.state().disc[0] - goal[0]).hypot(plant.state().disc[1] - goal[1])
+    });
+    (times, misses)
+}
+
+fn budgeted() {
+    let [(times, miss), (_, unhurried)] = [2, 60_000].map(|milliseconds| {
+        let runs = (0..RUNS).map(|seed| herd_twice(seed, Duration::from_millis(milliseconds)));
+        let (times, misses): (Vec<_>, Vec<_>) = runs.unzip();
+        (times.concat(), misses.concat().into_iter().fold(0.0, f64::max))
+    });
     let punctual =
         100.0 * times.iter().filter(|time| **time <= 2.5e-3).count() as f64 / times.len() as f64;
     let worst = 1e3 * times.iter().copied().fold(0.0, f64::max);
     println!(
-        "budget of 2 ms: {punctual:.1}% of {} steps within 2.5 ms of processor time, worst {worst:.2} ms; the disc ends at most {worst_miss:.3} from its goals",
+        "budget of 2 ms: {punctual:.1}% of {} steps within 2.5 ms of processor time, worst {worst:.2} ms",
         times.len()
     );
-    judge(
-        "99% of steps keep the budget, and the goals are reached",
-        punctual >= 99.0 && worst_miss < 0.05,
+    println!(
+        "the disc ends at most {miss:.3} from its goals, and {unhurried:.3} with time to spare"
     );
+    judge("99% of steps keep the budget", punctual >= 99.0);
+    judge("the disc ends within 0.05 of every goal", miss < 0.05);
 }
 
 fn main() {

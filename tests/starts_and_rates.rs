@@ -120,16 +120,17 @@ fn a_controller_counts_rates_from_the_last_control_it_gave() {
     }
 }
 
+fesd_problem! {
+    struct Gentle;
+    state x: f64;
+    control u: f64;
+    dynamics { der(x) = u; }
+    terminal { x == 1; }
+    cost { running = rate(u).powi(2); }
+}
+
 #[test]
 fn a_rate_has_a_cost() {
-    fesd_problem! {
-        struct Gentle;
-        state x: f64;
-        control u: f64;
-        dynamics { der(x) = u; }
-        terminal { x == 1; }
-        cost { running = rate(u).powi(2); }
-    }
     // x(T) = h² Σ m r over m = 1..=4, so the least h Σ r² is 1 / (h³ Σ m²).
     let ocp = Ocp::new(Gentle::default()).horizon(1.0).intervals(4);
     assert_close([ocp.solve([0.0]).unwrap().objective()], [0.0], 1e-7);
@@ -208,4 +209,35 @@ fn a_free_state_that_then_stands_still_is_chosen_from_any_guess() {
         let plan = Ocp::new(model).horizon(1.0).solve([0.0, guess]).unwrap();
         assert_close([plan.objective(), plan.final_state().y], [0.5, wanted], 1e-5);
     }
+}
+
+#[test]
+fn a_periodic_reference_is_followed_from_any_guess() {
+    fesd_problem! {
+        struct Wave;
+        state x: f64;
+        control u: f64;
+        param level: f64 = 0, wage: f64 = 0;
+        time t;
+        dynamics { der(x) = u; }
+        initial { free(x); }
+        terminal { x == initial(x); }
+        cost { running = (x - level - sin(t)).powi(2) + u * u + wage * cos(t); }
+    }
+    // Half the wave is followed, which costs π / 2. It is zero at the start, the middle and the end.
+    for (level, guess) in [(0.0, 0.0), (0.0, 1e4), (1e6, 0.0)] {
+        let ocp = Ocp::new(Wave { level, wage: 0.0 }).horizon(TAU).objective_tolerance(1e-4);
+        assert_close([ocp.solve(guess).unwrap().objective()], [TAU / 4.0], 1.6e-4);
+    }
+    let paid = Ocp::new(Wave { level: 0.0, wage: 1e9 }).horizon(TAU).solve(0.3).unwrap();
+    assert_close([paid.state_at(TAU / 4.0).x], [0.5], 1e-2);
+}
+
+#[test]
+fn the_cost_of_a_rate_is_settled() {
+    // Without a limit on the intervals, u = 3 t (1 - t / 2), whose rate costs 3.
+    let ocp = Ocp::new(Gentle::default()).horizon(1.0).previous_control(0.0);
+    let plan = ocp.objective_tolerance(1e-2).solve(0.0).unwrap();
+    assert_close([plan.objective()], [3.0], 3e-2);
+    assert!(plan.controls().len() < 400, "{plan}");
 }

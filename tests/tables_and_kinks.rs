@@ -189,3 +189,38 @@ fn places_that_do_not_rise_are_refused() {
         &["table"],
     );
 }
+
+#[test]
+fn settled_intervals_end_where_a_bound_jumps() {
+    fesd_problem! {
+        struct Stairs;
+        state x: f64;
+        control u: f64;
+        time t;
+        dynamics { der(x) = u; }
+        path { u <= floor(t) + 1; }
+        cost { terminal = -x; }
+    }
+    for intervals in [1, 7, 13] {
+        let ocp = Ocp::new(Stairs::default()).horizon(2.5).intervals(intervals);
+        let plan = ocp.objective_tolerance(1e-3).solve(0.0).unwrap();
+        assert_close([plan.final_state().x], [1.0 + 2.0 + 1.5], 1e-6);
+    }
+}
+
+#[test]
+fn a_reference_that_is_one_pulse_is_followed() {
+    fesd_problem! {
+        struct Blip;
+        state x: f64;
+        control u: f64;
+        param at: f64 = 0;
+        time t;
+        dynamics { der(x) = u; }
+        cost { running = (x - exp(-((t - at) / 0.02).powi(2))).powi(2) + 1e-10 * u * u; }
+    }
+    for at in [0.21, 0.3, 0.77] {
+        let plan = Ocp::new(Blip { at }).horizon(1.0).intervals(200).solve(0.0).unwrap();
+        assert_close([plan.state_at(at).x], [1.0], 2e-2);
+    }
+}

@@ -23,11 +23,12 @@ pub fn scale_by_slope(
     multipliers.fill(0.0);
     multipliers[COST as usize] = 1.0;
     transcription.nlp.update_hessian(evaluator);
-    let unit = |variable: u32| match bounds.variables[variable as usize] {
-        (lower, upper) if lower < upper => {
-            transcription.unit(instance, transcription.variables[variable as usize])
-        }
-        _ => 0.0,
+    let unit = |variable: u32| {
+        let (item, (lower, upper)) =
+            (transcription.variables[variable as usize], bounds.variables[variable as usize]);
+        // On a fixed horizon no plan can gain by the clock, whose slope would hide the others.
+        let is_clock = item.kind == Kind::Time && instance.has_fixed_horizon();
+        if lower < upper && !is_clock { transcription.unit(instance, item) } else { 0.0 }
     };
     let (jacobian, hessian) = (&transcription.nlp.jacobian, &transcription.nlp.hessian);
     let gradient =

@@ -12,7 +12,7 @@ use super::starts::{Starts, Workspace};
 use super::strategies::{Opening, OpeningKind};
 use super::verify::Room;
 use crate::error::{Error, ErrorKind, Result};
-use crate::model::Model;
+use crate::model::{Model, Point};
 use crate::trajectory::Reason;
 use crate::transcribe::{Evaluator, Grid, Instance, Kind, Order, Site};
 
@@ -23,6 +23,8 @@ const SETTLED: (f64, f64) = (0.45, 0.25);
 const SPLITS: (f64, f64) = (0.4, 6.0);
 /// And their number grows by at most this factor, since an error that is large is placed badly.
 const GROWTH: f64 = 1.5;
+/// A boundary gives way to a break within this share of its intervals, so that no sliver is left.
+const SNAP: f64 = 0.4;
 /// Enough to narrow an interval a millionfold, and then to grow from twenty intervals to the limit.
 const MAX_ROUNDS: usize = 30;
 const MAX_INTERVALS: usize = 5000;
@@ -37,6 +39,11 @@ pub struct Mesh<'a, M> {
 impl<M: Model> Mesh<'_, M> {
     pub fn settle(&mut self, mut found: Found, monitor: &mut Monitor) -> Result<Found> {
         let (mut grid, mut change) = (self.settings.variant.grid.clone(), f64::NAN);
+        let breaks = &self.instance.breaks;
+        if (0..grid.intervals).any(|interval| grid.inside(breaks, interval).next().is_some()) {
+            grid = with_breaks(&grid, breaks);
+            found = self.solve_on(&grid, &found, monitor)?;
+        }
         for _ in 0..MAX_ROUNDS {
             let halved =
                 self.solve_on(&divided(&grid, &vec![2.0; grid.intervals]), &found, monitor)?;
@@ -52,9 +59,17 @@ impl<M: Model> Mesh<'_, M> {
             if change.abs().max(0.25 * errors.iter().map(|error| error.abs()).sum::<f64>())
                 <= SETTLED.0 * allowed
             {
+                // What halving has shown counts for more than the estimate.
+                let gain = &mut found.evidence.finer_controls_gain;
+                *gain = gain.min(self.tolerance);
                 return Ok(found);
             }
-            grid = divided(&grid, &splits(&errors, change.abs() / (SETTLED.1 * allowed)));
+            // A rate ties each interval to the last, so that no error is one interval's own.
+            let splits = match M::INFO.rates.is_empty() {
+                true => splits(&errors, change.abs() / (SETTLED.1 * allowed)),
+                false => vec![GROWTH; grid.intervals],
+            };
+            grid = with_breaks(&divided(&grid, &splits), breaks);
             if grid.intervals > MAX_INTERVALS {
                 break;
             }
@@ -178,6 +193,22 @@ fn divided(grid: &Grid, splits: &[f64]) -> Grid {
         grid.boundary(interval) + grid.share(interval) * (place - passed) / splits[interval]
     };
     Grid::between((0..count).map(end).chain([1.0]).collect(), grid.usual)
+}
+
+/// `grid` with a boundary on each of the `breaks`. A control may have to jump there, and halving
+/// an interval need not show that.
+fn with_breaks(grid: &Grid, breaks: &[f64]) -> Grid {
+    let is_clear = |&boundary: &usize| {
+        let room = SNAP * grid.share(boundary - 1).min(grid.share(boundary));
+        breaks.iter().all(|share| (share - grid.boundary(boundary)).abs() > room)
+    };
+    let kept = (1..grid.intervals).filter(is_clear).map(|boundary| grid.boundary(boundary));
+    let inner =
+        breaks.iter().copied().filter(|share| (Point::LAG..1.0 - Point::LAG).contains(share));
+    let mut boundaries: Vec<_> = kept.chain(inner).chain([0.0, 1.0]).collect();
+    boundaries.sort_by(f64::total_cmp);
+    boundaries.dedup_by(|later, earlier| *later - *earlier < Point::LAG);
+    Grid::between(boundaries, grid.usual)
 }
 
 #[cfg(test)]

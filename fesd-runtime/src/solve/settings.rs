@@ -160,6 +160,12 @@ impl Settings {
     }
 }
 
+/// Free starts.
+impl Settings {
+    /// A start that moves this many times as far as the states then do has cost the plan digits.
+    pub const FAR_START: f64 = 30.0;
+}
+
 /// Fixed modes.
 impl Settings {
     /// A gap or multiplier counts as zero below this many units: the root of the final barrier.

@@ -191,7 +191,7 @@ impl<M: Model> Solver<M> {
 
     fn solve_with(&mut self, initial: M::State, guess: Option<Guess<M>>) -> Result<Plan<M>> {
         let started = Instant::now();
-        let instance = self.instance(&to_vec(&initial, M::INFO.states.len()), 0.0)?;
+        let mut instance = self.instance(&to_vec(&initial, M::INFO.states.len()), 0.0)?;
         #[cfg(feature = "progress")]
         let watch = super::terminal::with_line(&self.ocp.watch, self.ocp.shows_progress);
         #[cfg(not(feature = "progress"))]
@@ -203,6 +203,9 @@ impl<M: Model> Solver<M> {
             ));
         }
         let mut found = self.search(&instance, guess.as_ref(), &mut monitor)?;
+        if let Some(nearer) = self.solve_from_chosen_start(&instance, &found, &mut monitor) {
+            (instance, found) = nearer;
+        }
         if let Some(tolerance) = self.ocp.objective_tolerance {
             found = Mesh {
                 settings: &self.settings,
@@ -216,6 +219,35 @@ impl<M: Model> Solver<M> {
             &self.workspace.models,
             Statistics { total: monitor.elapsed(), ..monitor.statistics },
         ))
+    }
+
+    /// Where a free start lies far from its guess, the units are too wide for the motion from there.
+    /// Solves again with that start as the guess.
+    fn solve_from_chosen_start(
+        &mut self,
+        instance: &Instance,
+        found: &Found,
+        monitor: &mut Monitor,
+    ) -> Option<(Instance, Found)> {
+        let (solved, free) = (&found.candidate, M::INFO.free_states);
+        let (start, scaling) = (solved.record.state(0), &solved.scaling);
+        let distance = |state: &[f64], i: usize| (state[i] - start[i]).abs() / scaling.scene(i);
+        let moved = free.iter().map(|&i| distance(&instance.point, i)).reduce(f64::max)?;
+        let states = solved.record.states.chunks(start.len());
+        let motion = states.flat_map(|state| (0..start.len()).map(move |i| distance(state, i)));
+        (moved > Settings::FAR_START * motion.fold(0.0, f64::max)).then_some(())?;
+
+        let nearer = self.instance(start, 0.0).ok()?;
+        let kind = OpeningKind::Guess { has_contacts: true, reason: Reason::Inaccurate };
+        let (settings, opening) =
+            (&*self.settings.for_instance(&nearer), Opening { kind, guess: solved.source() });
+        let mut again = Starts { settings, instance: &nearer, opening }
+            .best(1, &mut self.workspace, &[], monitor)
+            .ok()?;
+        again.attempts.splice(0..0, found.attempts.iter().copied());
+        let resolution =
+            Settings::RESIDUAL * solved.record.times.len() as f64 / scaling.cost.factor;
+        (again.candidate.merit() <= solved.merit() + resolution).then_some((nearer, again))
     }
 
     /// Sets the clock to the time `elapsed` after the start time, and returns that time on it.

@@ -15,7 +15,7 @@ pub(super) const RESOLVED_MOTION: f64 = 1e-8;
 /// A state that moves far less than others may yet move more, so its scene is this many times its motion.
 const ROOM: f64 = DISPROPORTION;
 /// A unit that is off by less than this factor does no harm.
-const OUTGROWN: f64 = 10.0;
+pub(super) const OUTGROWN: f64 = 10.0;
 /// States that differ by more than this factor, each in its unit, need other units.
 const DISPROPORTION: f64 = 300.0;
 /// A state that moves by less than this share of its scene tells nothing about its size.

@@ -4,9 +4,14 @@
 //! other units, or from another origin, is solved the same way. All states share one unit, unless `proportions` finds that they must not.
 
 use super::evaluator::{Evaluator, Order, Site, linearise};
-use super::proportions::{ANGLE, HORIZON, RESOLVED_MOTION, SCENE, raise_drivers};
+use super::proportions::{ANGLE, HORIZON, OUTGROWN, RESOLVED_MOTION, SCENE, raise_drivers};
 use super::transcription::Kind;
 use crate::model::is_positive;
+
+/// A model that changes with the time is looked at this often, which is about once in each element of
+/// the default grid. The golden offset keeps those times off the zeros of any wave.
+const SAMPLES: usize = 32;
+const SAMPLE_OFFSET: f64 = 0.618_033_988_75;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct CostScaling {
@@ -125,29 +130,34 @@ impl Scaling {
             let [lower, upper] = bounds(info.path.len() + i);
             (lower - end[1 + i]).max(end[1 + i] - upper) / slopes[stage.len() + 1 + i]
         });
-        let drifts = (0..nx).filter(|&i| !angles[i]).map(|i| {
-            let decay = stage_entries
-                .iter()
-                .find(|entry| (entry.0, entry.1) == (i, i))
-                .map_or(0.0, |entry| entry.2.abs());
-            stage[i].abs() / (HORIZON / horizon).max(decay)
-        });
+        let drift = |rates: &[f64], entries: &[(usize, usize, f64)]| {
+            largest(&mut (0..nx).filter(|&i| !angles[i]).map(|i| {
+                let own = entries.iter().find(|entry| (entry.0, entry.1) == (i, i));
+                rates[i].abs() / (HORIZON / horizon).max(own.map_or(0.0, |entry| entry.2.abs()))
+            }))
+        };
         let costs = [(Site::Stage, nx + nc, &stage_entries), (Site::End, 0, &end_entries)];
         let minima = costs.into_iter().map(|(site, value, entries)| {
             distance_to_minimum(evaluator, (site, last_if_end(site)), value, entries, point)
         });
         // A reference or a wall may start where the state is, and move away.
-        let later = [0.5, 1.0].into_iter().flat_map(|share| {
+        let later = |share: f64| {
             let mut later = point.to_vec();
             later[info.time_column()] += share * horizon;
             let interval = (share * (evaluator.model_count() - 1) as f64) as usize;
             let (values, entries) = linearise(evaluator, Site::Stage, interval, &later);
             let swept =
                 (nx..nx + nc).map(|value| -values[value] / slopes[value]).fold(0.0, f64::max);
-            [
-                swept,
-                distance_to_minimum(evaluator, (Site::Stage, interval), nx + nc, &entries, &later),
-            ]
+            let wished =
+                distance_to_minimum(evaluator, (Site::Stage, interval), nx + nc, &entries, &later);
+            [swept, wished, drift(&values, &entries)]
+        };
+        let changes = evaluator.model_count() > 1
+            || info.has_breaks()
+            || stage_entries.iter().any(|entry| entry.1 == info.time_column());
+        let ahead = [0.5, 1.0].into_iter().filter(|_| changes).flat_map(|share| {
+            let [swept, wished, _] = later(share);
+            [swept, wished]
         });
         let limit = |control: usize| {
             let rows =
@@ -160,9 +170,12 @@ impl Scaling {
                 .filter(|entry| entry.0 < nx && (nx..nx + nu).contains(&entry.1))
                 .map(|&(i, control, effect)| (i, effect.abs() * limit(control)))
         };
-        let scene = largest(
-            &mut targets.chain(drifts).chain(minima).chain(later).chain([nearest_boundary]),
-        );
+        let now = [drift(&stage, &stage_entries), nearest_boundary];
+        let scene = largest(&mut targets.chain(minima).chain(ahead).chain(now));
+        // A wave may pass through zero at all of those times, and a pulse lie between them.
+        let shares = (0..SAMPLES).map(|sample| (sample as f64 + SAMPLE_OFFSET) / SAMPLES as f64);
+        let anywhere = largest(&mut shares.filter(|_| changes).flat_map(later));
+        let scene = if anywhere > OUTGROWN * scene { anywhere } else { scene };
         let resolved = |x: &f64| RESOLVED_MOTION * x.abs();
         // Where the model asks for no motion that could be told from rounding, its bounds suggest one.
         let is_still = point[..nx].iter().all(|x| scene <= resolved(x));
