@@ -2,7 +2,7 @@
 
 mod common;
 
-use std::f64::consts::PI;
+use std::f64::consts::{FRAC_PI_2, PI, TAU};
 use std::time::Duration;
 
 use common::check::refute;
@@ -198,5 +198,57 @@ fn a_contact_that_ought_to_begin_sooner_is_not_b_stationary() {
     assert!(
         stopped.objective() > 9.1 && !stopped.evidence().unwrap().is_b_stationary(),
         "{stopped}"
+    );
+}
+
+/// Least effort moves `x` by one through a gain `g(t)` at the cost `1 / ∫ g²`.
+#[test]
+fn a_control_that_has_no_effect_at_the_start_finds_its_least_effort() {
+    fesd_problem! {
+        struct Window;
+        state x: f64;
+        control u: f64;
+        param width: f64 = 1;
+        time t;
+        dynamics { der(x) = u * exp(-((t - 0.5) / width).powi(2)); }
+        terminal { x == 1; }
+        cost { running = u * u; }
+    }
+    fesd_problem! {
+        struct Wave;
+        state x: f64;
+        control u: f64;
+        time t;
+        dynamics { der(x) = u * sin(t); }
+        terminal { x == 1; }
+        cost { running = u * u; }
+    }
+    fesd_problem! {
+        struct Crank;
+        state x: f64, phase: f64;
+        control u: f64;
+        dynamics { der(x) = u * cos(phase); der(phase) = 1; }
+        terminal { x == 1; }
+        cost { running = u * u; }
+    }
+    for width in [0.1, 0.05, 0.02] {
+        let ocp = Ocp::new(Window { width }).horizon(1.0).objective_tolerance(1e-3);
+        let least = 1.0 / (width * FRAC_PI_2.sqrt());
+        assert_close([ocp.solve(0.0).unwrap().objective() / least], [1.0], 2e-3);
+    }
+    // Constant controls see the mean of a wave over their interval.
+    let half = PI / 20.0;
+    let least = 1.0 / (PI * (half.sin() / half).powi(2));
+    let wave = || Ocp::new(Wave::default()).start_time(PI).horizon(TAU).intervals(20);
+    assert_close(
+        [wave().objective_tolerance(1e-3).solve(0.0).unwrap().objective() * PI],
+        [1.0],
+        2e-3,
+    );
+    let crank = Ocp::new(Crank::default()).horizon(TAU).intervals(20).solve([0.0, FRAC_PI_2]);
+    assert_close(
+        [wave().solve(0.0).unwrap().objective(), crank.unwrap().objective()],
+        [least; 2],
+        1e-4,
     );
 }

@@ -77,11 +77,11 @@ impl<'a> Session<'a> {
         Iterate { x, ..duals }
     }
 
-    /// Scales the states anew if `source` shows that their units are wrong. True if it did.
+    /// Scales states and controls anew if `source` shows that their units are wrong. True if it did.
     pub fn rescale(&mut self, source: &Source) -> bool {
         let fitted = self
             .instance
-            .rescaled(self.evaluator, source.record)
+            .rescaled(self.evaluator, source.record, source.unknowns)
             .filter(|_| self.rescalings_left > 0);
         self.rescalings_left -= usize::from(fitted.is_some());
         fitted.map(|scaling| self.instance.scaling = scaling).is_some()

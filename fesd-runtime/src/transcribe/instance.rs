@@ -2,7 +2,7 @@
 
 use super::evaluator::{Evaluator, Models, Order, Site, linearise};
 use super::proportions::refitted_states;
-use super::scaling::Scaling;
+use super::scaling::{Scaling, control_ceilings};
 use crate::error::Result;
 use crate::model::{Info, Model};
 use crate::tableau::Tableau;
@@ -54,7 +54,7 @@ impl Instance {
         let mut unpushed = point.clone();
         unpushed[nx + nu..][..nc].fill(0.0);
         Self {
-            scaling: Scaling::new(evaluator, &unpushed, horizon, None),
+            scaling: Scaling::new(evaluator, &unpushed, horizon, None, &[]),
             point,
             epoch: evaluator.epoch(),
             horizon,
@@ -68,14 +68,27 @@ impl Instance {
         }
     }
 
-    /// A scaling that suits `record`, if the present one does not.
-    pub fn rescaled(&self, evaluator: &dyn Evaluator, record: &Record) -> Option<Scaling> {
-        let states = refitted_states(&self.scaling.states, &self.point, record)?;
-        Some(Scaling {
-            cost: self.scaling.cost,
-            speed_limits: self.scaling.speed_limits.clone(),
-            ..Scaling::new(evaluator, &self.point, self.horizon, Some(states))
-        })
+    /// A scaling that suits `record` and its `unknowns`, if the present one does not.
+    pub fn rescaled(
+        &self,
+        evaluator: &dyn Evaluator,
+        record: &Record,
+        unknowns: &[f64],
+    ) -> Option<Scaling> {
+        let (old, start) = (&self.scaling, &self.point);
+        let with = |states: &[f64], ceilings: &[f64]| Scaling {
+            cost: old.cost,
+            speed_limits: old.speed_limits.clone(),
+            common: old.common.filter(|_| states == old.states),
+            ..Scaling::new(evaluator, start, self.horizon, Some(states.to_vec()), ceilings)
+        };
+        let new = refitted_states(&old.states, start, record).map(|states| with(&states, &[]));
+        let current = new.as_ref().unwrap_or(old);
+        let ceilings = control_ceilings(evaluator, current, start, record, unknowns);
+        if ceilings.iter().any(|ceiling| ceiling.is_finite()) {
+            return Some(with(&current.states, &ceilings));
+        }
+        new
     }
 
     /// Gives `models` this problem's clock and history.
@@ -127,7 +140,10 @@ impl Instance {
 
     /// With the scaling that its own start suggests.
     pub fn with_own_scaling(&self, evaluator: &dyn Evaluator) -> Self {
-        Self { scaling: Scaling::new(evaluator, &self.point, self.horizon, None), ..self.clone() }
+        Self {
+            scaling: Scaling::new(evaluator, &self.point, self.horizon, None, &[]),
+            ..self.clone()
+        }
     }
 
     pub fn set_previous_control(&mut self, write: impl FnOnce(&mut [f64])) {

@@ -17,7 +17,7 @@ const ROOM: f64 = DISPROPORTION;
 /// A unit that is off by less than this factor does no harm.
 pub(super) const OUTGROWN: f64 = 10.0;
 /// States that differ by more than this factor, each in its unit, need other units.
-const DISPROPORTION: f64 = 300.0;
+pub(super) const DISPROPORTION: f64 = 300.0;
 /// A state that moves by less than this share of its scene tells nothing about its size.
 const AT_REST: f64 = 1e-11;
 

@@ -4,9 +4,12 @@
 //! other units, or from another origin, is solved the same way. All states share one unit, unless `proportions` finds that they must not.
 
 use super::evaluator::{Evaluator, Order, Site, linearise};
-use super::proportions::{ANGLE, HORIZON, OUTGROWN, RESOLVED_MOTION, SCENE, raise_drivers};
+use super::proportions::{
+    ANGLE, DISPROPORTION, HORIZON, OUTGROWN, RESOLVED_MOTION, SCENE, raise_drivers,
+};
 use super::transcription::Kind;
 use crate::model::is_positive;
+use crate::trajectory::Record;
 
 /// A model that changes with the time is looked at this often, which is about once in each element of
 /// the default grid. The golden offset keeps those times off the zeros of any wave.
@@ -43,6 +46,11 @@ pub struct Scaling {
     pub multipliers: Vec<f64>,
     pub constraints: Vec<f64>,
     pub unknowns: Vec<f64>,
+}
+
+/// The shares of the horizon at which a model is looked at.
+fn sample_shares() -> impl Iterator<Item = f64> {
+    (0..SAMPLES).map(|sample| (sample as f64 + SAMPLE_OFFSET) / SAMPLES as f64)
 }
 
 fn positive_or(value: f64, fallback: f64) -> f64 {
@@ -93,12 +101,14 @@ fn distance_to_minimum(
 }
 
 impl Scaling {
-    /// Scaling for a start at `point`, with these for the states if they are known.
+    /// Scaling for a start at `point`, with these for the states if they are known, and with the
+    /// controls' units below any `ceilings`.
     pub fn new(
         evaluator: &dyn Evaluator,
         point: &[f64],
         horizon: f64,
         states: Option<Vec<f64>>,
+        ceilings: &[f64],
     ) -> Self {
         let (info, constants) = (evaluator.info(), evaluator.constants(0));
         let (nx, nu, nc) = info.sizes();
@@ -173,8 +183,7 @@ impl Scaling {
         let now = [drift(&stage, &stage_entries), nearest_boundary];
         let scene = largest(&mut targets.chain(minima).chain(ahead).chain(now));
         // A wave may pass through zero at all of those times, and a pulse lie between them.
-        let shares = (0..SAMPLES).map(|sample| (sample as f64 + SAMPLE_OFFSET) / SAMPLES as f64);
-        let anywhere = largest(&mut shares.filter(|_| changes).flat_map(later));
+        let anywhere = largest(&mut sample_shares().filter(|_| changes).flat_map(later));
         let scene = if anywhere > OUTGROWN * scene { anywhere } else { scene };
         let resolved = |x: &f64| RESOLVED_MOTION * x.abs();
         // Where the model asks for no motion that could be told from rounding, its bounds suggest one.
@@ -216,6 +225,7 @@ impl Scaling {
                 )
             })
             .collect();
+        controls.iter_mut().zip(ceilings).for_each(|(unit, ceiling)| *unit = unit.min(*ceiling));
         for (rate, &control) in (nu - info.rates.len()..).zip(info.rates) {
             controls[rate] =
                 (controls[control] / time).min(positive_or(limit(nx + rate), f64::INFINITY));
@@ -294,4 +304,41 @@ impl Scaling {
             _ => 1.0,
         }
     }
+}
+
+/// For each control, the unit that its greatest effect along `record` suggests, where that is far
+/// below its unit in `scaling`. A control may have next to no effect at the start, as `u * sin(t)` has.
+pub(super) fn control_ceilings(
+    evaluator: &dyn Evaluator,
+    scaling: &Scaling,
+    start: &[f64],
+    record: &Record,
+    unknowns: &[f64],
+) -> Vec<f64> {
+    let (info, (nx, nu, nc)) = (evaluator.info(), evaluator.info().sizes());
+    let pattern = info.site_pattern(Site::Stage);
+    let (mut point, mut entries) = (start.to_vec(), vec![0.0; pattern.len()]);
+    point[nx + nu..][..nc].fill(0.0);
+    point[info.time_column() + 1..][..unknowns.len()].copy_from_slice(unknowns);
+    let mut ceilings = vec![f64::INFINITY; nu];
+    let own = (0..record.steps.len()).map(|e| record.element_start(e) + 0.5 * record.steps[e]);
+    for time in sample_shares().map(|share| record.times[0] + share * record.horizon()).chain(own) {
+        let elapsed = time - record.times[0];
+        record.state_at(time, &mut point[..nx]);
+        point[nx..nx + nu]
+            .copy_from_slice(record.control(record.interval_of(record.element_at(time))));
+        point[info.time_column()] = start[info.time_column()] + elapsed;
+        let model = (elapsed / record.horizon() * (evaluator.model_count() - 1) as f64) as u32;
+        evaluator.evaluate(Site::Stage, Order::Jacobian, &[model], &point, &mut entries);
+        for (&(i, column), effect) in pattern.iter().zip(&entries) {
+            if i < nx && (nx..nx + nu).contains(&column) {
+                let (control, unit) =
+                    (column - nx, scaling.states[i] / scaling.time / effect.abs());
+                if unit.is_normal() && scaling.controls[control] > DISPROPORTION * unit {
+                    ceilings[control] = ceilings[control].min(unit);
+                }
+            }
+        }
+    }
+    ceilings
 }
