@@ -252,3 +252,20 @@ fn a_control_that_has_no_effect_at_the_start_finds_its_least_effort() {
         1e-4,
     );
 }
+
+#[test]
+fn a_reference_that_can_be_met_exactly_is_met_on_any_horizon() {
+    fesd_problem! {
+        struct Spin;
+        state a: f64;
+        control w: f64;
+        time t;
+        dynamics { der(a) = w; }
+        cost { running = 1 - cos(a - t) + 0.1 * (w - 1).powi(2); }
+    }
+    for horizon in [3.0, 7.0, 8.0, 9.0, 25.0] {
+        let plan = Ocp::new(Spin::default()).horizon(horizon).solve([0.0]).unwrap();
+        assert_close([plan.objective(), plan.final_state().a], [0.0, horizon], 1e-8);
+        assert_eq!(plan.attempts().len(), 1);
+    }
+}

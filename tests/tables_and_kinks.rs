@@ -171,8 +171,33 @@ fn plans_and_controllers_see_a_jump_inside_an_interval() {
     for (x, mean) in [(0.0, 0.0), (0.0, 0.0), (0.0, 0.6), (0.15, 1.0), (0.4, 1.0)] {
         assert_close([mpc.step([x]).control().unwrap().u], [mean], 1e-6);
     }
-    let free = ocp.free_horizon(0.5..=2.0).solve([0.0]);
-    assert!(free.is_ok() || free.unwrap_err().kind() == ErrorKind::InvalidInput);
+}
+
+#[test]
+fn a_free_horizon_refuses_a_jump_and_follows_a_smooth_step() {
+    fesd_problem! {
+        struct Jump;
+        state x: f64;
+        control u: f64;
+        time t;
+        dynamics { der(x) = u; }
+        terminal { x == 1; }
+        cost { running = u * u + if t < 0.3 { 4 } else { 0.25 }; }
+    }
+    fesd_problem! {
+        struct Step;
+        state x: f64;
+        control u: f64;
+        time t;
+        dynamics { der(x) = u; }
+        terminal { x == 1; }
+        cost { running = u * u + 0.25 + 1.875 * (1 - tanh((t - 0.3) / 0.1)); }
+    }
+    let refused = Ocp::new(Jump::default()).free_horizon(0.5..=4.0).solve([0.0]);
+    assert_fails(refused, ErrorKind::InvalidInput, &["`free_horizon`", "jump", "`tanh`"]);
+    // The effort is 1 / T, and its slope meets the last price at T = 2.
+    let plan = Ocp::new(Step::default()).free_horizon(0.5..=4.0).solve([0.0]).unwrap();
+    assert_close([plan.final_time(), plan.objective()], [2.0, 2.1255], 2e-3);
 }
 
 #[test]

@@ -19,6 +19,9 @@ const LARGE_MULTIPLIER: f64 = 100.0;
 /// A row whose gradient vanishes is still this soft, in its share.
 const LEAST_LEVERAGE: f64 = 1e-12;
 
+/// A variable is known to this share of its size: a few roundings in each step, and in each row.
+const ROUNDING: f64 = 16.0 * f64::EPSILON;
+
 /// What is taken from a row's diagonal.
 #[derive(Clone, Copy)]
 pub enum Softness {
@@ -280,6 +283,21 @@ impl BarrierSystem {
             products,
             scale: (mean / LARGE_MULTIPLIER).max(1.0),
         }
+    }
+
+    /// What is left of the stationarity of the last [`Self::errors`] once the last Hessian has
+    /// explained all it can by the rounding of the variables. No step could remove that part.
+    pub fn stationarity_beyond_rounding(&mut self, shape: &Shape) -> f64 {
+        self.pull.iter_mut().for_each(|pull| *pull = pull.abs());
+        let places = shape.hessian.0.iter().zip(&shape.hessian.1);
+        for ((&i, &j), bend) in places.zip(self.matrix.hessian()) {
+            let (i, j, share) = (i as usize, j as usize, ROUNDING * bend.abs());
+            self.pull[i] -= share * self.point.primal[j].abs();
+            if i != j {
+                self.pull[j] -= share * self.point.primal[i].abs();
+            }
+        }
+        self.pull.iter().copied().fold(0.0, f64::max)
     }
 
     fn keep_free_slopes(&mut self) {

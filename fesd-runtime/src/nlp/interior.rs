@@ -99,6 +99,7 @@ impl Interior {
             (tuning.feasibility.min(tuning.tolerance), tuning.tolerance / 11.0);
         let (mut is_reported, mut has_factors, mut brake) = (false, false, 0.0_f64);
         let (mut creeping, mut before) = (0, (f64::INFINITY, 0.0_f64));
+        let mut last_stationarity = f64::INFINITY;
         let patience = if self.kinks.is_some() {
             PATIENCE * tuning.max_iterations as f64
         } else {
@@ -110,6 +111,12 @@ impl Interior {
             kinks.iter_mut().for_each(|kinks| kinks.learn(&system.slopes));
             let mut errors =
                 system.errors(|errors| kinks.iter().for_each(|kinks| kinks.forgive(errors)));
+            // A cost that can be met exactly is scaled up so far that rounding shows in its slopes.
+            let has_stalled = errors.stationarity > 0.5 * last_stationarity;
+            last_stationarity = errors.stationarity;
+            if has_stalled && has_factors && errors.violation <= feasibility {
+                errors.stationarity = system.stationarity_beyond_rounding(shape);
+            }
             self.residual = errors.optimality(0.0);
             let now = (system.point.objective, errors.violation);
             let creeps = kinks.is_none()

@@ -67,6 +67,13 @@ impl<M: Model> Ocp<M> {
                 "`free_horizon` is {shortest}..={longest}; it must be a range of positive times"
             )));
         }
+        // A longer horizon would carry the stages past the break, of which no derivative tells.
+        if M::INFO.has_breaks() && shortest < longest {
+            return Err(Error::input(
+                "`free_horizon` cannot follow a kink or a jump in time; smooth it, as with `tanh` or \
+                 `interpolate`, or compare plans of several fixed horizons",
+            ));
+        }
         let guess = given.unwrap_or(0.5 * (shortest + longest)).clamp(shortest, longest);
         if !is_positive(guess) {
             return Err(Error::input(
@@ -234,10 +241,13 @@ impl<M: Model> Solver<M> {
         let distance = |state: &[f64], i: usize| (state[i] - start[i]).abs() / scaling.scene(i);
         let moved = free.iter().map(|&i| distance(&instance.point, i)).reduce(f64::max)?;
         let states = solved.record.states.chunks(start.len());
-        let motion = states.flat_map(|state| (0..start.len()).map(move |i| distance(state, i)));
-        (moved > Settings::FAR_START * motion.fold(0.0, f64::max)).then_some(())?;
+        let motions =
+            states.flat_map(|state| (0..start.len()).map(move |i| (distance(state, i), i)));
+        let (motion, busiest) = motions.max_by(|a, b| a.0.total_cmp(&b.0))?;
+        (moved > Settings::FAR_START * motion).then_some(())?;
 
         let nearer = self.instance(start, 0.0).ok()?;
+        (nearer.scaling.scene(busiest) < scaling.scene(busiest)).then_some(())?;
         let kind = OpeningKind::Guess { has_contacts: true, reason: Reason::Inaccurate };
         let (settings, opening) =
             (&*self.settings.for_instance(&nearer), Opening { kind, guess: solved.source() });
