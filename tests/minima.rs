@@ -269,3 +269,26 @@ fn a_reference_that_can_be_met_exactly_is_met_on_any_horizon() {
         assert_eq!(plan.attempts().len(), 1);
     }
 }
+
+#[test]
+fn a_push_that_lingers_ends_sooner() {
+    fesd_problem! {
+        /// After the push, the pusher is paid for the way that it goes back.
+        struct Errand;
+        state pusher: f64, parcel: f64;
+        control speed: f64;
+        param pay: f64 = 0;
+        dynamics { der(pusher) = speed; der(parcel) = 0; }
+        constraints { parcel - pusher >= 1; }
+        terminal { parcel == 2; }
+        cost { running = speed * speed; terminal = pay * pusher; }
+    }
+    let unpaid = Ocp::new(Errand::default()).horizon(4.0).solve([0.0, 1.0]).unwrap();
+    for pay in [2.0, 4.0] {
+        // A release at r costs 4 / r + pay - pay² (4 - r) / 4, which is least at r = 4 / pay.
+        let cold = Ocp::new(Errand { pay }).horizon(4.0);
+        for ocp in [cold.clone().guess(&unpaid), cold] {
+            assert_close([ocp.solve([0.0, 1.0]).unwrap().objective()], [pay * (3.0 - pay)], 1e-6);
+        }
+    }
+}

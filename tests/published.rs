@@ -84,3 +84,27 @@ fn the_cost_is_settled_to_its_tolerance() {
         assert_close([ocp.solve([1.0]).unwrap().objective()], [optimum], tolerance * optimum);
     }
 }
+
+#[test]
+fn a_ball_turns_the_cross_once_round() {
+    fesd_problem! {
+        struct Cross;
+        state ball: [f64; 2], pose: [f64; 3];
+        control v: [f64; 2];
+        let arms = union(ellipse(2, sqrt(0.1)), ellipse(sqrt(0.1), 2));
+        dynamics { der(ball) = v; der(pose) = 0; }
+        constraints { distance(circle(0.25).at(ball), arms.at(pose)) >= 0; }
+        path { v in -1..=1; }
+        cost {
+            running = 0.1 * norm_sqr(v);
+            terminal = 0.1 * norm_sqr(ball + 3) + 100 * norm_sqr(pose[0..2] - 1) + 1000 * (pose[2] - TAU).powi(2);
+        }
+    }
+    let ocp = Ocp::new(Cross::default()).horizon(20.0).intervals(40).defect_tolerance(1e-3);
+    let plan = ocp.solve([-3.0, -3.0, 0.0, 0.0, 0.0]).unwrap();
+    // A ball that pushes until the end costs 4.36 at best.
+    assert!(
+        plan.objective() <= 4.3 && plan.defects().iter().all(|defect| *defect < 1e-3),
+        "{plan}"
+    );
+}

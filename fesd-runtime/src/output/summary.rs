@@ -29,6 +29,7 @@ impl Display for Strategy {
             Self::Detour => "detour",
             Self::Refinement => "refinement",
             Self::NegativeCurvature => "negative curvature",
+            Self::EarlierRelease => "earlier release",
             Self::ElasticConstraints => "elastic constraints",
             Self::CentralPath => "central path",
             Self::TightRelaxation => "tight relaxation",
@@ -49,6 +50,7 @@ impl Display for Reason {
             Self::FalseMotion => "a solution's motion was false",
             Self::Inaccurate => "a solution was not accurate enough",
             Self::Saddle => "a solution was no minimum",
+            Self::LingeringPush => "the last push took too long",
             Self::Doubtful => "the plan cost more than expected",
             Self::NoPlan => "no plan yet",
         })

@@ -19,6 +19,8 @@ pub struct Findings<'a> {
     pub is_saddle: bool,
     pub is_inaccurate: bool,
     pub disappoints: bool,
+    /// Its last push would better end sooner.
+    pub lingers: bool,
     /// A load should move, and whether a seed for that is in hand.
     pub is_unpushed: bool,
     pub has_seed: bool,
@@ -64,7 +66,8 @@ const RULES: &[Rule] = {
         // Find the contacts.
         (ContactSeed, UnpushedBody, |it| it.has_seed && it.count(ContactSeed) < 1),
         (CoarseToFine, FirstChoice, |it| it.attempts.is_empty()),
-        (ContactSeed, UnpushedBody, |it| it.has_seed && it.has_plan),
+        (ContactSeed, UnpushedBody, |it| it.has_seed && it.has_plan && it.is_unpushed),
+        (ContactSeed, Doubtful, |it| it.has_seed && it.has_plan),
         (CoarseToFine, NoPlan, |it| !it.has_plan && it.may_try(CoarseToFine)),
         (CoarseToFine, Doubtful, |it| it.doubts_seed && it.may_try(CoarseToFine)),
         (ContactSeed, NoPlan, |it| it.has_seed),
@@ -78,6 +81,7 @@ const RULES: &[Rule] = {
         (WideRelaxation, NoPlan, |it| it.is_stuck() && it.may_try(WideRelaxation)),
         (RandomStart, NoPlan, |it| !it.has_plan && it.has_spare_start),
         // Polish the winner.
+        (EarlierRelease, LingeringPush, |it| it.lingers && it.count(EarlierRelease) < Settings::MAX_RELEASES),
         (Refinement, Inaccurate, |it| it.is_inaccurate),
     ]
 };
@@ -128,6 +132,12 @@ mod tests {
             }),
             [RandomStart]
         );
+    }
+
+    #[test]
+    fn a_push_is_hurried_only_so_often() {
+        let order = order(Findings { has_plan: true, lingers: true, ..Findings::default() });
+        assert_eq!(order[1..], [EarlierRelease; Settings::MAX_RELEASES]);
     }
 
     #[test]

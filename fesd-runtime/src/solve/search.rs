@@ -6,6 +6,7 @@ use super::gain::finer_controls_gain;
 use super::judge::Verdict;
 use super::modes::is_stationary;
 use super::rules::Findings;
+use super::seed::lingers;
 use super::seeding::Seeding;
 use super::session::Session;
 use super::settings::Settings;
@@ -54,6 +55,8 @@ pub struct Search<'a, 's> {
     /// The first new plan ends it, since the state moves on meanwhile.
     pub is_urgent: bool,
     attempts: Vec<Attempt>,
+    /// The share by which the last push was hurried last.
+    haste: f64,
     /// The cheapest plan so far.
     best: Option<Judged>,
     /// A cheaper solution that is no plan yet.
@@ -80,6 +83,7 @@ impl<'a, 's> Search<'a, 's> {
             seeding,
             is_urgent: false,
             attempts: Vec::new(),
+            haste: 0.0,
             best: None,
             flawed: None,
             failure: None,
@@ -114,6 +118,9 @@ impl<'a, 's> Search<'a, 's> {
         }
         if let Some(best) = &mut self.best {
             self.session.examine(&mut best.candidate);
+            best.lingers.get_or_insert_with(|| {
+                best.origin != Strategy::Shifted && lingers(self.session, &best.candidate)
+            });
             if best.verdict.flaws.is_empty()
                 && best.candidate.evidence(0.0).first_order_residual > Settings::HELD_BACK
             {
@@ -142,6 +149,7 @@ impl<'a, 's> Search<'a, 's> {
                 !best.verdict.flaws.is_empty() && best.repairs < Settings::MAX_REPAIRS
             }),
             disappoints: best.is_some_and(|best| best.disappoints),
+            lingers: best.is_some_and(|best| best.lingers == Some(true)),
             is_unpushed: self.seeding.is_needed(),
             has_seed: self.seeding.has_seed(),
             doubts_seed: best.is_some_and(|best| {
@@ -165,6 +173,9 @@ impl<'a, 's> Search<'a, 's> {
             (Strategy::Detour | Strategy::Refinement, Some(flawed), _) => {
                 (origin, repairs, supersedes) =
                     (flawed.origin, flawed.repairs + 1, flawed.supersedes);
+                self.seeding.is_misled |= (strategy, origin)
+                    == (Strategy::Detour, Strategy::ContactSeed)
+                    && self.best.is_none();
                 let outcome = if repairs <= Settings::MAX_REPAIRS {
                     strategies.repair(session, &flawed)?
                 } else {
@@ -186,6 +197,14 @@ impl<'a, 's> Search<'a, 's> {
             (Strategy::NegativeCurvature, _, Some(best)) => {
                 best.has_tried_escape = true;
                 strategies.escape(session, &best.candidate)?
+            }
+            (Strategy::EarlierRelease, _, Some(best)) => {
+                // The haste doubles while it pays. Where it overshoots, the least is tried too.
+                let is_retry = std::mem::replace(&mut best.has_tried_release, true);
+                let (least, most) = Settings::HASTE;
+                self.haste = if is_retry { least } else { (2.0 * self.haste).clamp(least, most) };
+                best.lingers = Some(self.haste > least);
+                Some(strategies.release_earlier(session, &best.candidate, self.haste)?)
             }
             (Strategy::ContactSeed, ..) => self
                 .seeding
@@ -238,6 +257,8 @@ impl<'a, 's> Search<'a, 's> {
             supersedes,
             disappoints,
             has_tried_escape: false,
+            has_tried_release: false,
+            lingers: self.best.as_ref().filter(|_| supersedes).and_then(|best| best.lingers),
         };
         if judged.verdict.is_infeasible {
             self.fail(Telling::Infeasible, judged.verdict.blame(judged.candidate));

@@ -19,6 +19,8 @@ pub struct Seeding<'e> {
     /// Whether the best plan may still be continued.
     may_continue: bool,
     next: Option<Record>,
+    /// Whether the next fresh seed is due even with no need, as the first led through something.
+    pub is_misled: bool,
     seeds_left: usize,
     /// A need of less than this gain is let be.
     pub least_gain: f64,
@@ -35,6 +37,7 @@ impl<'e> Seeding<'e> {
             fresh: None,
             may_continue: false,
             next: None,
+            is_misled: false,
             seeds_left: Settings::MAX_SEEDS,
             least_gain: 0.0,
             cost_of_rest: f64::INFINITY,
@@ -72,7 +75,7 @@ impl<'e> Seeding<'e> {
     }
 
     pub fn take(&mut self) -> Option<Record> {
-        self.seeds_left -= 1;
+        (self.seeds_left, self.is_misled) = (self.seeds_left - 1, false);
         self.next.take()
     }
 
@@ -98,6 +101,9 @@ impl<'e> Seeding<'e> {
                 None => seeder.need_at_start(),
             };
             self.need = need.filter(|need| need.gain > self.least_gain);
+        }
+        if self.is_misled && self.need.is_none() && self.next.is_none() && self.seeds_left > 0 {
+            self.next = self.fresh.as_mut().and_then(Vec::pop);
         }
         let Some(need) = self.need.as_ref().filter(|_| self.next.is_none() && self.seeds_left > 0)
         else {

@@ -65,6 +65,8 @@ impl Settings {
     pub const MAX_SEEDS: usize = 5;
     /// A saddle's way down can end on another, once for each symmetry of the plane and of time.
     pub const MAX_ESCAPES: usize = 3;
+    /// With a haste that doubles, these shorten the last push to a tenth.
+    pub const MAX_RELEASES: usize = 6;
     /// The price of a missed constraint, in slopes of the cost. The first exceeds a typical
     /// multiplier and keeps the cost in view; beside the second, the cost hardly counts.
     pub const PENALTIES: [f64; 2] = [1e2, 1e6];
@@ -297,6 +299,12 @@ impl Settings {
     /// A seed that needs up to this many horizons is squeezed into one, since its walks are wide.
     /// A longer one is cut off.
     pub const SQUEEZE: f64 = 1.5;
+    /// A last push lingers if the Hamiltonian falls after it by this share of the scaled cost, over
+    /// the horizon. On the default grid, the best release leaves a few hundredths.
+    pub const LINGERING: f64 = 0.3;
+    /// It is then hurried by a share of its time in this range: from an interval or two of the default
+    /// grid, to the most that a limit on strides leaves room for.
+    pub const HASTE: (f64, f64) = (0.08, 0.5);
     /// Points on an outline. On a disc they are 9° apart.
     pub const OUTLINE_POINTS: f64 = 40.0;
     /// And closer where the normal would turn by more than this angle between two.

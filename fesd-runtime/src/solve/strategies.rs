@@ -7,7 +7,7 @@ use super::cost::scale_by_slope;
 use super::descent::{Descent, Outcome};
 use super::guess::random;
 use super::judge::{Cause, Flaw, Severity, Verdict};
-use super::seed::detour;
+use super::seed::{detour, hastened};
 use super::session::Session;
 use super::settings::{Route, Settings};
 use super::strides::limit_to;
@@ -26,6 +26,9 @@ pub struct Judged {
     pub supersedes: bool,
     pub disappoints: bool,
     pub has_tried_escape: bool,
+    pub has_tried_release: bool,
+    /// Whether its last push should be hurried, once that is known.
+    pub lingers: Option<bool>,
 }
 
 impl Judged {
@@ -140,6 +143,23 @@ impl<'a> Strategies<'a> {
         );
         session.rescale(&guess);
         limit_to(session, seed, |_| true);
+        self.descent(&variant).coarse_to_fine(session, Settings::SEEDED, &guess)
+    }
+
+    /// Starts from `solved` with its last push hurried by the share `haste`.
+    pub fn release_earlier(
+        &self,
+        session: &mut Session,
+        solved: &Candidate,
+        haste: f64,
+    ) -> Result<Outcome> {
+        session.instance.scaling = solved.scaling.clone();
+        let (variant, record) = (
+            Variant { limits_strides: true, ..solved.variant.clone() },
+            hastened(session, solved, haste)?,
+        );
+        limit_to(session, &record, |_| true);
+        let guess = Source { record: &record, ..solved.source() };
         self.descent(&variant).coarse_to_fine(session, Settings::SEEDED, &guess)
     }
 

@@ -20,6 +20,8 @@ pub enum Strategy {
     Refinement,
     /// From an earlier solution, moved along a direction in which the cost curves down.
     NegativeCurvature,
+    /// From a plan whose last push is hurried, so that it ends sooner.
+    EarlierRelease,
     /// With a price on missing the constraints, in place of the constraints.
     ElasticConstraints,
     /// With a relaxation in which every contact pushes a little from afar.
@@ -54,6 +56,8 @@ pub enum Reason {
     Inaccurate,
     /// A solution was a saddle or a maximum.
     Saddle,
+    /// The time after the last push was worth more than the time in it.
+    LingeringPush,
     /// The best plan cost much more than its start had promised.
     Doubtful,
     /// There was no plan yet.

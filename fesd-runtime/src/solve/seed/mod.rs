@@ -9,9 +9,11 @@ mod detour;
 mod guess;
 mod outline;
 mod push;
+mod release;
 mod roadmap;
 mod seeder;
 mod sequence;
 
 pub use detour::detour;
+pub use release::{hastened, lingers};
 pub use seeder::{Need, Prospect, Seeder};
