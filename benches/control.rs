@@ -2,7 +2,7 @@
 
 mod support;
 
-use fesd::{Formulation, Model, Ocp, PathChecks};
+use fesd::{Formulation, Guess, Model, Ocp, PathChecks};
 use support::control::*;
 use support::published::*;
 use support::{judge, median, median_seconds, number, python};
@@ -59,13 +59,15 @@ fn compare<M: Model>(
     )
 }
 
+/// The peers know the problem by `name` up to its comma.
 fn compare_smooth<M: Model>(
     name: &str,
     ocp: Ocp<M>,
     start: impl Into<M::State> + Copy,
 ) -> (String, bool) {
     let ocp = ocp.intervals(100).elements(1).stages(2);
-    let peers = ["ipopt", "fatrop"].map(|solver| python("smooth.py", &[name, solver]));
+    let problem = name.split(',').next().unwrap();
+    let peers = ["ipopt", "fatrop"].map(|solver| python("smooth.py", &[problem, solver]));
     let (ours, objective) =
         (median_seconds(9, || ocp.solve(start)), ocp.solve(start).unwrap().objective());
     let solved = || peers.iter().filter(|peer| peer["success"] == true);
@@ -88,9 +90,15 @@ fn compare_smooth<M: Model>(
 
 fn main() {
     let targets = if std::env::args().any(|argument| argument == "smooth") {
+        let flight = Guess::function(|t| ([13.23 * t, 1000.0 - t, 13.23, -1.288], [0.7]));
         println!("| problem | IPOPT | fatrop | fesd | ratio |");
         vec![
             compare_smooth("glider", glider(), GLIDER_START),
+            compare_smooth(
+                "glider, from the peers' guess",
+                glider().horizon(100.0).guess(flight),
+                GLIDER_START,
+            ),
             compare_smooth("free_flyer", free_flyer(), FREE_FLYER_START),
             compare_smooth("cart_pole", cart_pole(), [0.0; 4]),
         ]

@@ -50,7 +50,23 @@ fn herd_twice(seed: u64, budget: Duration) -> (Vec<f64>, [f64; 2]) {
     (times, misses)
 }
 
+/// How far the disc ends from its goal under the example's shaking, held for a period at a time.
+fn example_miss(budget: Duration) -> f64 {
+    let mut mpc = herd().mpc().unwrap().time_budget(budget);
+    let mut plant = Simulator::new(Herd::default()).stepper(HERD_START).unwrap();
+    for _ in 0..50 {
+        let t = plant.time() + 0.5 * mpc.period();
+        let drift = [(5.0 * t).sin(), (3.0 * t).cos()].map(|wave| 0.4 * (-t / 2.0).exp() * wave);
+        let control = mpc.step_in_place(plant.state()).control().unwrap_or_default();
+        plant.set_model(Herd { drift, ..Herd::default() }).unwrap();
+        plant.advance(control, mpc.period()).unwrap();
+    }
+    (plant.state().disc[0] - 4.0).hypot(plant.state().disc[1] - 2.0)
+}
+
 fn budgeted() {
+    let miss = (0..RUNS).map(|_| example_miss(Duration::from_millis(2))).fold(0.0, f64::max);
+    judge(&format!("the example's disc ends within 0.05 of its goal, at {miss:.4}"), miss < 0.05);
     let [(times, miss), (_, unhurried)] = [2, 60_000].map(|milliseconds| {
         let runs = (0..RUNS).map(|seed| herd_twice(seed, Duration::from_millis(milliseconds)));
         let (times, misses): (Vec<_>, Vec<_>) = runs.unzip();
