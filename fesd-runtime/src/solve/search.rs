@@ -119,7 +119,9 @@ impl<'a, 's> Search<'a, 's> {
         if let Some(best) = &mut self.best {
             self.session.examine(&mut best.candidate);
             best.lingers.get_or_insert_with(|| {
-                best.origin != Strategy::Shifted && lingers(self.session, &best.candidate)
+                best.origin != Strategy::Shifted
+                    && self.seeding.has_loads()
+                    && lingers(self.session, &best.candidate)
             });
             if best.verdict.flaws.is_empty()
                 && best.candidate.evidence(0.0).first_order_residual > Settings::HELD_BACK

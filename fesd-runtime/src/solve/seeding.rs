@@ -61,6 +61,10 @@ impl<'e> Seeding<'e> {
         )
     }
 
+    pub fn has_loads(&self) -> bool {
+        self.seeder.is_some()
+    }
+
     pub fn is_needed(&self) -> bool {
         self.need.is_some()
     }

@@ -25,8 +25,7 @@ fn release(record: &Record) -> Option<usize> {
 /// Whether the time after the last contact is worth far more than the time in it.
 pub fn lingers(session: &mut Session, solved: &Candidate) -> bool {
     let record = &solved.record;
-    let Some(free) = release(record).filter(|&free| free > 1 && !record.info.controls.is_empty())
-    else {
+    let Some(free) = release(record).filter(|&free| free > 1) else {
         return false;
     };
     let mut geometry = Geometry::new(session.evaluator, &session.instance.point, &solved.unknowns);
