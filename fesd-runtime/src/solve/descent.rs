@@ -188,7 +188,8 @@ impl Descent<'_> {
                 / session.instance.scaling.time
                 / (variant.grid.intervals * variant.grid.usual) as f64;
             if has_gaps {
-                Settings::COARSE_SIGMA.min(Settings::SIGMA_PER_SQUARED_STEP * step * step)
+                (Settings::SIGMA_PER_SQUARED_STEP * step * step)
+                    .clamp(Settings::LEAST_COARSE_SIGMA, Settings::COARSE_SIGMA)
             } else {
                 route.first_sigma
             }

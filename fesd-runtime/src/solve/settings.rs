@@ -116,6 +116,8 @@ impl Settings {
     pub const COARSE_SIGMA: f64 = 1e-3;
     /// On short steps it must be tighter, or a contact is smeared over several of them.
     pub const SIGMA_PER_SQUARED_STEP: f64 = 0.3;
+    /// But the last solve may be ten times tighter than this, and stalls below its own tolerance.
+    pub const LEAST_COARSE_SIGMA: f64 = 10.0 * Tuning::FINAL.tolerance;
     /// On the full grid: where it starts, from where on its modes are tried, and where it ends,
     /// which is near the tolerance.
     pub const FINE_SIGMAS: [f64; 3] = [1e-2, 1e-4, 1e-10];
