@@ -1,11 +1,13 @@
 //! What `fesd_problem!` generates for the runtime.
 
+mod columns;
 mod convex;
 mod dependence;
 mod enclosure;
 mod gaps;
 #[doc(hidden)]
 pub mod math;
+mod mode;
 mod once;
 mod part;
 mod ranges;
@@ -20,8 +22,10 @@ use alloc::vec::Vec;
 use core::fmt::Debug;
 
 use crate::error::{Error, Result};
+pub(crate) use columns::{Columns, Variable};
 pub(crate) use enclosure::{Enclosure, Enclosures};
 pub(crate) use gaps::{all_gaps, label};
+pub(crate) use mode::Mode;
 pub(crate) use once::OnceBox;
 pub use part::{Core, Part, Role};
 pub(crate) use ranges::{Range, Ranges};
@@ -120,6 +124,13 @@ macro_rules! kernels {
         #[doc(hidden)]
         pub trait Kernels {
             const INFO: &'static Info;
+
+            /// The layout as a value, which is all that the code below the typed API reads.
+            #[inline(always)]
+            fn info(&self) -> &'static Info {
+                Self::INFO
+            }
+
             $(#[inline] fn $name(&self, _at: Point<'_>, _out: &mut [f64]) {})*
             $(#[inline] fn $of_template(&self, _template: usize, _slots: &[u32], _at: Point<'_>, _out: &mut [f64]) {})*
 
@@ -250,6 +261,12 @@ impl Layout<'_> {
         !self.tapes.breaks.outputs.is_empty()
     }
 
+    #[inline]
+    pub(crate) const fn columns(&self) -> Columns {
+        let (states, controls, multipliers) = self.sizes();
+        Columns { states, controls, multipliers, constants: self.constant_columns() }
+    }
+
     /// The columns after the time's.
     #[inline]
     pub(crate) const fn constant_columns(&self) -> usize {
@@ -272,7 +289,7 @@ impl Layout<'_> {
 
     #[inline]
     pub(crate) const fn time_column(&self) -> usize {
-        self.states.len() + self.controls.len() + self.gaps.len()
+        self.columns().time()
     }
 }
 

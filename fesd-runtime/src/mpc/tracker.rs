@@ -78,8 +78,9 @@ impl Tracker {
         for element in variant.grid.first_element(age)
             ..variant.grid.first_element(age) + variant.grid.elements()
         {
-            let contacts = last.record.contact(element.min(variant.grid.elements() - 1));
-            (0..variant.tableau.stages).for_each(|_| self.contacts.extend_from_slice(contacts));
+            let contacts = last.record.modes_of(element.min(variant.grid.elements() - 1));
+            (0..variant.tableau.stages)
+                .for_each(|_| self.contacts.extend(contacts.iter().map(|mode| mode.is_contact())));
         }
         session.fix_in_place(next, &self.contacts, (tuning, Settings::SHORT_STEP))
     }
@@ -130,7 +131,12 @@ impl Tracker {
 
 /// Whether no change of contact would pay, and the state touches what the plan has it touch.
 fn contacts_hold(session: &mut Session, last: &Candidate, age: usize) -> bool {
-    let mut contacts = last.record.contact(last.record.first_element(age)).iter().enumerate();
+    let mut contacts = last
+        .record
+        .modes_of(last.record.first_element(age))
+        .iter()
+        .map(|mode| mode.is_contact())
+        .enumerate();
     contacts.all(|(k, contact)| !contact || session.instance.starts_closed(k))
         && !shows_cheaper_modes(session, last, age)
 }

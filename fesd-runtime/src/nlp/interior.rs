@@ -8,7 +8,7 @@
 use super::barrier::{BarrierSystem, STIFFEST, Softness, largest};
 use super::kinks::Kinks;
 use super::line_search::LineSearch;
-use super::problem::{Iterate, Optimality, Problem, Shape, Status};
+use super::problem::{Exit, Iterate, Optimality, Problem, Shape};
 use super::restoration::restore;
 use super::tuning::Tuning;
 use crate::trajectory::Curvature;
@@ -65,9 +65,9 @@ impl Interior {
         problem: &mut dyn Problem,
         tuning: Tuning,
         iterate: &mut Iterate,
-    ) -> Status {
+    ) -> Exit {
         if !self.system.start(shape, problem, iterate, tuning.push, tuning.has_duals) {
-            return Status::NotFinite;
+            return Exit::NotFinite;
         }
         if !tuning.has_duals && tuning.barrier < Tuning::COLD.barrier {
             self.system.centre(tuning.barrier, f64::INFINITY);
@@ -75,7 +75,7 @@ impl Interior {
         self.search.start(&self.system);
         self.kinks.iter_mut().for_each(Kinks::forget);
         (self.needed_shift, self.system.matrix.is_apart) = (0.0, false);
-        let status = self.iterate(shape, problem, tuning).err().unwrap_or(Status::Solved);
+        let status = self.iterate(shape, problem, tuning).err().unwrap_or(Exit::Solved);
         self.system.write(iterate);
         status
     }
@@ -92,7 +92,7 @@ impl Interior {
         shape: &Shape,
         problem: &mut dyn Problem,
         tuning: Tuning,
-    ) -> Result<(), Status> {
+    ) -> Result<(), Exit> {
         let (mut barrier, mut iteration, mut acceptable, mut caution) =
             (tuning.barrier, 0, 0, 0.0_f64);
         let (feasibility, least_barrier) =
@@ -107,7 +107,7 @@ impl Interior {
         };
         loop {
             let Self { system, kinks, .. } = self;
-            system.linearise(shape, problem).then_some(()).ok_or(Status::NotFinite)?;
+            system.linearise(shape, problem).then_some(()).ok_or(Exit::NotFinite)?;
             kinks.iter_mut().for_each(|kinks| kinks.learn(&system.slopes));
             let mut errors =
                 system.errors(|errors| kinks.iter().for_each(|kinks| kinks.forgive(errors)));
@@ -125,7 +125,7 @@ impl Interior {
                 && now.1 < before.1.min(CREEP.1);
             (creeping, before) = (if creeps { creeping + 1 } else { 0 }, now);
             if creeping >= CREEP.0 {
-                return Err(Status::NoInterior);
+                return Err(Exit::NoInterior);
             }
             if iteration as f64 > patience {
                 brake = (BRAKE.1 * brake).max(BRAKE.0);
@@ -134,7 +134,7 @@ impl Interior {
             if !std::mem::take(&mut is_reported)
                 && !problem.report(iteration, system.point.objective, errors.violation, false)
             {
-                return Err(Status::Failed("was stopped"));
+                return Err(Exit::Failed("was stopped"));
             }
             let is_within = |factor: f64, of_rows: f64| {
                 errors.optimality(0.0) <= factor * tuning.tolerance
@@ -155,10 +155,10 @@ impl Interior {
             let (size, is_last) =
                 (largest(&self.system.point.primal), iteration >= tuning.max_iterations);
             if size > DIVERGED.0 || (is_last && size > DIVERGED.1) {
-                return Err(Status::Diverged);
+                return Err(Exit::Diverged);
             }
             if is_last {
-                return Err(Status::OutOfIterations);
+                return Err(Exit::OutOfIterations);
             }
             while barrier > least_barrier
                 && errors.optimality(barrier).max(errors.violation) <= tuning.centring * barrier
@@ -195,7 +195,7 @@ impl Interior {
                 return if acceptable > 0 {
                     Ok(())
                 } else {
-                    Err(Status::Failed("made steps too small to progress"))
+                    Err(Exit::Failed("made steps too small to progress"))
                 };
             } else {
                 restore(system, search, shape, problem, (barrier, &mut iteration))?;
@@ -240,9 +240,9 @@ impl Interior {
         problem: &mut dyn Problem,
         barrier: f64,
         caution: f64,
-    ) -> Result<(), Status> {
+    ) -> Result<(), Exit> {
         let system = &mut self.system;
-        system.evaluate_hessian(problem).then_some(()).ok_or(Status::NotFinite)?;
+        system.evaluate_hessian(problem).then_some(()).ok_or(Exit::NotFinite)?;
         system.condense(barrier, STIFFEST);
         if let Some(kinks) = &self.kinks {
             system
@@ -251,7 +251,7 @@ impl Interior {
                 .zip(&kinks.damping)
                 .for_each(|(stiffness, damping)| *stiffness += damping);
         }
-        let (failed, mut is_first) = (Status::Failed("could not compute a step"), true);
+        let (failed, mut is_first) = (Exit::Failed("could not compute a step"), true);
         self.shift = if caution > 1e-2 * SHIFTS.0 { caution } else { LEAST_SHIFT };
         while !system.factorise(shape, problem, self.shift, Softness::Relative(1.0 / STIFFEST)) {
             self.shift = match (std::mem::take(&mut is_first), self.needed_shift > 0.0) {
@@ -332,7 +332,7 @@ mod tests {
             };
             let tuning = Tuning { tolerance: 1e-9, ..Tuning::COLD };
             (interior.solve(shape, &mut Stall(Statistics::default()), tuning, &mut iterate)
-                == Status::Solved)
+                == Exit::Solved)
                 .then_some(iterate.x[0])
         };
         assert!((solve(&shape).unwrap() - 1.0).abs() < 1e-8);

@@ -19,5 +19,5 @@ pub(crate) use interior::Interior;
 pub(crate) use ipopt::Ipopt;
 #[cfg(not(has_ipopt))]
 pub(crate) use no_ipopt::Ipopt;
-pub(crate) use problem::{Iterate, Optimality, Problem, Quantity, Shape, Status};
+pub(crate) use problem::{Exit, Iterate, Optimality, Problem, Quantity, Shape};
 pub(crate) use tuning::Tuning;

@@ -1,6 +1,6 @@
 //! Stands in for IPOPT in a build without it.
 
-use super::problem::{Iterate, Problem, Shape, Status};
+use super::problem::{Exit, Iterate, Problem, Shape};
 use super::tuning::Tuning;
 use crate::error::{Error, Result};
 
@@ -29,7 +29,7 @@ impl Ipopt {
         _: (Tuning, &[(String, String)]),
         _: bool,
         _: &mut Iterate,
-    ) -> Result<Status> {
+    ) -> Result<Exit> {
         Err(Self::absence())
     }
 }

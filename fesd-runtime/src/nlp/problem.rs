@@ -62,7 +62,7 @@ impl Iterate {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Status {
+pub enum Exit {
     Solved,
     NotFinite,
     Diverged,

@@ -3,7 +3,7 @@
 
 use super::barrier::{BarrierSystem, Point, STIFFEST, Softness, largest};
 use super::line_search::LineSearch;
-use super::problem::{Problem, Shape, Status};
+use super::problem::{Exit, Problem, Shape};
 
 /// It ends at this share of the violation that it began with, so that it is not needed again at once.
 const ENOUGH: f64 = 0.3;
@@ -22,7 +22,7 @@ pub fn restore(
     shape: &Shape,
     problem: &mut dyn Problem,
     (barrier, iterations): (f64, &mut usize),
-) -> Result<(), Status> {
+) -> Result<(), Exit> {
     let (first, worst) = (system.point.total_violation(), largest(&system.point.violations));
     let (mut wide, softness) = (barrier.max(worst), (worst / WEIGHT).max(1.0 / STIFFEST));
     let (mut damping, mut stalls, was_apart) =
@@ -62,15 +62,15 @@ pub fn restore(
             largest(&system.point.violations),
             true,
         ) {
-            return Err(Status::Failed("found no feasible point"));
+            return Err(Exit::Failed("found no feasible point"));
         }
         if system.point.total_violation() <= ENOUGH * first {
             break;
         }
         if stalls > MAX_STALLS {
-            return Err(Status::Failed("ended at a point of local infeasibility"));
+            return Err(Exit::Failed("ended at a point of local infeasibility"));
         }
-        system.linearise(shape, problem).then_some(()).ok_or(Status::NotFinite)?;
+        system.linearise(shape, problem).then_some(()).ok_or(Exit::NotFinite)?;
     }
     system.matrix.is_apart = was_apart;
     system.multipliers.fill(0.0);

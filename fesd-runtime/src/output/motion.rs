@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::document::Number;
-use crate::model::{Info, Model, to_vec};
+use crate::model::{Info, Mode, Model, to_vec};
 use crate::tableau::Tableau;
 use crate::trajectory::{Record, row};
 
@@ -78,12 +78,13 @@ pub struct Motion {
 impl Motion {
     pub fn of(record: &Record) -> Self {
         let (points, whole) = (record.times.len(), usize::from(record.apart.is_none()));
+        let contacts: Vec<_> = record.modes.iter().map(|mode| mode.is_contact()).collect();
         Self {
             stages: record.tableau.stages,
             elements: Elements::of(record),
             controls: rows(&record.controls, record.intervals()),
             steps: record.steps.clone(),
-            contacts: rows(&record.contacts, whole * record.steps.len()),
+            contacts: rows(&contacts, whole * record.steps.len()),
             start_time: (record.epoch != 0.0).then_some(record.epoch),
             times: record.times.clone(),
             states: rows(&record.states, points),
@@ -117,7 +118,10 @@ impl Motion {
             states: flat("states", &self.states, points, nx)?,
             multipliers: flat("multipliers", &self.multipliers, whole * points, nc)?,
             gaps: flat("gaps", &self.gaps, whole * points, nc)?,
-            contacts: flat("contacts", &self.contacts, whole * elements, nc)?,
+            modes: flat("contacts", &self.contacts, whole * elements, nc)?
+                .into_iter()
+                .map(Mode::of_contact)
+                .collect(),
             controls: flat("controls", &self.controls, intervals, nu)?,
             width: whole * nc,
             apart: None,

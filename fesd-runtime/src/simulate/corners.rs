@@ -27,9 +27,9 @@ pub fn check_corners<M: Model>(system: &System<M>, record: &Record, n: usize) ->
     };
     let (start, shortest) = (record.element_start(n), Settings::CORNER.1 * record.horizon());
     for k in (0..M::INFO.gaps.len())
-        .filter(|&k| record.contact(n)[k] || record.contact(n.saturating_sub(1))[k])
+        .filter(|&k| record.is_contact(n, k) || record.is_contact(n.saturating_sub(1), k))
     {
-        let length = if record.contact(n)[k] { record.steps[n] } else { 0.5 * shortest };
+        let length = if record.is_contact(n, k) { record.steps[n] } else { 0.5 * shortest };
         let mut span = (start - 0.5 * shortest, start + length);
         while span.1 - span.0 > shortest && turn(k, span) > Settings::CORNER.0 {
             let middle = 0.5 * (span.0 + span.1);

@@ -21,6 +21,7 @@ use super::vetting::{Vetting, stage_outside_domain};
 use super::watch::Watch;
 use crate::error::{Error, Result};
 use crate::grid::move_epoch;
+use crate::model::Mode;
 
 use crate::tableau::{slope, with_stage_count};
 use crate::trajectory::{Record, row};
@@ -369,7 +370,7 @@ impl<M: Equations> Engine<M> {
             record.states.extend_from_slice(&element.states[nx..]);
             record.multipliers.extend(element.multipliers[nc..].iter().map(|force| force.max(0.0)));
             record.gaps.extend_from_slice(&element.gaps[nc..]);
-            record.contacts.extend_from_slice(&position.in_contact);
+            record.modes.extend(position.in_contact.iter().copied().map(Mode::of_contact));
         }
         swap(&mut self.element, &mut self.previous);
         (self.modes.pending, self.modes.is_stale, self.modes.is_fresh) =

@@ -33,7 +33,7 @@ pub fn saltation<M: Model>(
     let mut by_parameters = vec![0.0; info.gaps_by_parameters.len()];
     system.model.write_gaps_by_parameters(system.point(time, state, &[]), &mut by_parameters);
 
-    let was_held = |k: usize| n > 0 && record.contact(n - 1)[k];
+    let was_held = |k: usize| n > 0 && record.is_contact(n - 1, k);
     let normals = &projection.normals;
     let noise = |k: usize| {
         Settings::TRANSVERSAL
@@ -45,7 +45,7 @@ pub fn saltation<M: Model>(
             <= Settings::EDGE_SLACK * normals.reach(k, &system.scaling.magnitudes, time)
     };
     let touching: Vec<_> = (0..nc)
-        .filter(|&k| was_held(k) || record.contact(n)[k] || (closes(k) && is_closed(k)))
+        .filter(|&k| was_held(k) || record.is_contact(n, k) || (closes(k) && is_closed(k)))
         .collect();
     let groups = info.groups_of(touching.iter().copied());
     let group_of = |k: usize| info.gap_states(k).next().map(|i| groups[i]);
@@ -54,7 +54,7 @@ pub fn saltation<M: Model>(
     let mut entries: Vec<usize> = Vec::new();
     for &ending in touching
         .iter()
-        .filter(|&&k| !record.contact(n)[k] && !normals.depends_on_active(k, mobility))
+        .filter(|&&k| !record.is_contact(n, k) && !normals.depends_on_active(k, mobility))
     {
         let mut closing =
             touching.iter().copied().filter(|&k| closes(k) && group_of(k) == group_of(ending));

@@ -88,7 +88,7 @@ fn across_intervals<M: Model>(run: &Trajectory<M>, settings: Settings) -> Result
         let mut response = identity::<M>();
         for n in record.first_element(interval)..record.first_element(interval + 1) {
             let (system, point) = (&mut variational.system, n * record.tableau.stages);
-            let switches = n == 0 || record.contact(n) != record.contact(n - 1);
+            let switches = n == 0 || record.modes_of(n) != record.modes_of(n - 1);
             system.extends = true;
             let step = record.steps[n].min(record.steps[n.saturating_sub(1)]);
             let delays = breaks

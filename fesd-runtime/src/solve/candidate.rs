@@ -3,7 +3,7 @@
 use super::not_finite::find_not_finite;
 use super::verify::Verification;
 use crate::error::{Error, ErrorKind};
-use crate::nlp::{Iterate, Optimality, Status};
+use crate::nlp::{Exit, Iterate, Optimality};
 use crate::trajectory::{Curvature, Evidence, Record};
 use crate::transcribe::{Bounds, Evaluator, Instance, Scaling, Source, Variant};
 
@@ -11,7 +11,7 @@ use crate::transcribe::{Bounds, Evaluator, Instance, Scaling, Source, Variant};
 pub struct Candidate {
     pub record: Record,
     pub unknowns: Vec<f64>,
-    pub status: Status,
+    pub status: Exit,
     pub verification: Verification,
     /// The program that was solved, and its last iterate.
     pub variant: Variant,
@@ -35,7 +35,7 @@ impl Candidate {
         Self {
             record: Record::new(info, variant.tableau, (0.0, 0.0), state, &instance.initial_gaps),
             unknowns: Vec::new(),
-            status: Status::OutOfIterations,
+            status: Exit::OutOfIterations,
             verification: Verification::default(),
             variant: variant.clone(),
             bounds,
@@ -74,7 +74,7 @@ impl Candidate {
 
     /// Whether it solves its discrete problem. The judge decides whether that makes it a plan.
     pub fn is_solution(&self) -> bool {
-        self.status == Status::Solved && self.verification.passes()
+        self.status == Exit::Solved && self.verification.passes()
     }
 
     /// What its program minimised; infinite unless it is a solution.
@@ -94,7 +94,7 @@ impl Candidate {
     /// The error for a solve that failed, which begins with `outcome`.
     pub fn explain(self, evaluator: &dyn Evaluator, outcome: &str) -> Error {
         let cause = match self.status {
-            Status::NotFinite => {
+            Exit::NotFinite => {
                 return find_not_finite(&self.record, &self.unknowns, evaluator).unwrap_or_else(
                     || {
                         self.verification.blame(
@@ -105,19 +105,19 @@ impl Candidate {
                     },
                 );
             }
-            Status::Solved => {
+            Exit::Solved => {
                 format!("{outcome}: the last answer fails the check of its residuals")
             }
-            Status::Diverged => format!(
+            Exit::Diverged => format!(
                 "{outcome}: the variables grow without bound, so the cost may have no minimum"
             ),
-            Status::OutOfIterations => {
+            Exit::OutOfIterations => {
                 format!("{outcome}: the last solve reached its iteration limit")
             }
-            Status::NoInterior => {
+            Exit::NoInterior => {
                 format!("{outcome}: the last solve met constraints that leave no room between them")
             }
-            Status::Failed(reason) => format!("{outcome}: the last solve {reason}"),
+            Exit::Failed(reason) => format!("{outcome}: the last solve {reason}"),
         };
         self.verification.blame(ErrorKind::NotConverged, &cause, self.record)
     }

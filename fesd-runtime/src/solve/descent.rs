@@ -12,7 +12,8 @@ use super::session::Session;
 use super::settings::{Route, Settings};
 use super::strides::limit_to;
 use crate::error::Result;
-use crate::nlp::{Status, Tuning};
+use crate::model::Mode;
+use crate::nlp::{Exit, Tuning};
 use crate::tableau::Tableau;
 use crate::trajectory::Record;
 use crate::transcribe::{Formulation, Grid, Schedule, Source, Variant};
@@ -209,9 +210,8 @@ impl Descent<'_> {
             let start = session.place(&variants[0], guess, None, None);
             scale_by_slope(session, &variants[0], &start.x, route.slope, self.penalty);
             let solved = homotopy.run(session, &variants[0], start, |session, solved, _| {
-                is_rescaled =
-                    solved.status != Status::Diverged && session.rescale(&solved.source());
-                has_failed = std::mem::take(&mut is_first) && solved.status != Status::Solved;
+                is_rescaled = solved.status != Exit::Diverged && session.rescale(&solved.source());
+                has_failed = std::mem::take(&mut is_first) && solved.status != Exit::Solved;
                 Ok(is_rescaled || has_failed)
             })?;
             match (is_rescaled, has_failed) {
@@ -259,7 +259,7 @@ impl Descent<'_> {
         let (mut tried, mut found) = (None, None);
         let relaxed = homotopy.run(session, &variant, start, |session, relaxed, sigma| {
             let contacts = session.contacts(relaxed);
-            let is_stuck = relaxed.status != Status::Solved && sigma < first;
+            let is_stuck = relaxed.status != Exit::Solved && sigma < first;
             if !(sigma < 1.5 * readable || is_stuck)
                 || tried.replace(contacts.clone()).is_some_and(|earlier| earlier == contacts)
             {
@@ -288,10 +288,10 @@ impl Descent<'_> {
             Ok(found.insert(solved).is_solution())
         })?;
         Ok(match found {
-            Some(solved) if solved.is_solution() || relaxed.status == Status::Solved => solved,
+            Some(solved) if solved.is_solution() || relaxed.status == Exit::Solved => solved,
             _ => Candidate {
-                status: if relaxed.status == Status::Solved {
-                    Status::Failed("was not tight enough")
+                status: if relaxed.status == Exit::Solved {
+                    Exit::Failed("was not tight enough")
                 } else {
                     relaxed.status
                 },
@@ -309,14 +309,14 @@ fn without_brushes(record: &Record) -> Option<Record> {
     for k in 0..nc {
         let runs = || {
             elements
-                .chunk_by(|&a, &b| record.contact(a)[k] == record.contact(b)[k])
-                .filter(|run| record.contact(run[0])[k])
+                .chunk_by(|&a, &b| record.is_contact(a, k) == record.is_contact(b, k))
+                .filter(|run| record.is_contact(run[0], k))
         };
         let impulse =
             |run: &[usize]| run.iter().map(|&element| record.impulse(element, k)).sum::<f64>();
         let strongest = runs().map(impulse).fold(0.0, f64::max);
         for element in runs().filter(|run| impulse(run) < Settings::BRUSH * strongest).flatten() {
-            firm.get_or_insert_with(|| record.clone()).contacts[element * nc + k] = false;
+            firm.get_or_insert_with(|| record.clone()).modes[element * nc + k] = Mode::Lower;
         }
     }
     firm

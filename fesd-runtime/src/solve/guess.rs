@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
-use crate::model::{Info, Model, check_finite, to_vec};
+use crate::model::{Info, Mode, Model, check_finite, to_vec};
 use crate::simulate::Run;
 use crate::tableau::{MAX_STAGES, Tableau};
 use crate::trajectory::Plan;
@@ -97,7 +97,7 @@ fn polyline(
     let intervals = grid.intervals;
     record.gaps.resize((intervals + 1) * nc, 0.0);
     record.multipliers.resize((intervals + 1) * nc, 0.0);
-    record.contacts.resize(intervals * nc, false);
+    record.modes.resize(intervals * nc, Mode::Lower);
     Ok(record)
 }
 

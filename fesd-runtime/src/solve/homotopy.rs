@@ -5,7 +5,7 @@ use super::cost::scale_by_costates;
 use super::session::Session;
 use super::settings::Settings;
 use crate::error::Result;
-use crate::nlp::{Iterate, Status, Tuning};
+use crate::nlp::{Exit, Iterate, Tuning};
 use crate::transcribe::Variant;
 
 #[derive(Clone, Copy)]
@@ -33,10 +33,10 @@ impl Homotopy {
         let (mut sigma, mut repeats, mut failures) = (self.sigmas.0, 0, 0);
         let mut solved = session.relax(variant, sigma, self.first, start)?;
         loop {
-            failures += usize::from(solved.status != Status::Solved);
+            failures += usize::from(solved.status != Exit::Solved);
             if suffices(session, &solved, sigma)?
                 || failures >= self.failures
-                || solved.status == Status::NotFinite
+                || solved.status == Exit::NotFinite
                 || sigma < 1.5 * self.sigmas.1
             {
                 return Ok(solved);

@@ -12,7 +12,7 @@ use super::session::Session;
 use super::settings::Settings as SearchSettings;
 use crate::error::{Error, Result};
 use crate::model::{Info, Model};
-use crate::nlp::{Ipopt, Status, Tuning};
+use crate::nlp::{Exit, Ipopt, Tuning};
 use crate::simulate::{Cross, IntervalMethod, Settings, Simulator, Stepping};
 use crate::trajectory::{Record, Statistics};
 use crate::transcribe::{
@@ -143,7 +143,7 @@ fn solve(session: &mut Session, variant: &Variant, pushing: &[usize]) -> Result<
         session.place(variant, &Source { record: &guess, unknowns: &[], shift: 0.0 }, None, None);
     let mut fixed = None;
     let relaxed = HOMOTOPY.run(session, variant, start, |session, relaxed, sigma| {
-        if sigma > 1.5 * SearchSettings::COARSE_SIGMA || relaxed.status == Status::NotFinite {
+        if sigma > 1.5 * SearchSettings::COARSE_SIGMA || relaxed.status == Exit::NotFinite {
             return Ok(false);
         }
         let solved = if variant.detects_switches {

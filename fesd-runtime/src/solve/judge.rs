@@ -9,6 +9,7 @@ use super::geometry::{Geometry, Survey};
 use super::settings::Settings;
 use super::strides::restrained_intervals;
 use crate::error::{Error, ErrorKind};
+use crate::model::Mode;
 use crate::tableau::MAX_STAGES;
 use crate::trajectory::{Evidence, Record};
 use crate::transcribe::{Evaluator, PathChecks};
@@ -397,7 +398,7 @@ impl Verdict {
 
 fn touches(record: &Record, interval: usize) -> bool {
     (record.first_element(interval)..record.first_element(interval + 1))
-        .any(|element| record.contact(element).contains(&true))
+        .any(|element| record.modes_of(element).contains(&Mode::Between))
 }
 
 #[cfg(test)]

@@ -4,7 +4,7 @@ use super::candidate::Candidate;
 use super::session::Session;
 use super::settings::Settings;
 use crate::error::Result;
-use crate::nlp::{Iterate, Status, Tuning};
+use crate::nlp::{Exit, Iterate, Tuning};
 use crate::transcribe::{Schedule, Source, Stretch, Transcription, Variant};
 
 /// Solves with the modes of `schedule` or ones near them, then changes them while that pays.
@@ -55,7 +55,7 @@ pub fn solve_schedule(
         // A solve that ran out of iterations often crawls along a contact that would rather open.
         let mut promising = cheaper_modes(session, &solved);
         tidy(session, &mut promising, shortest);
-        let is_new = matches!(solved.status, Status::OutOfIterations | Status::NoInterior)
+        let is_new = matches!(solved.status, Exit::OutOfIterations | Exit::NoInterior)
             && !tried.iter().any(|old| old.has_modes_of(&promising));
         // A relaxation hides brief stretches, without which the modes may have no solution.
         let simulated = || {
@@ -212,10 +212,10 @@ impl Savings<'_> {
     /// Whether element `n`, of an interval that ends before the element `end`, should be in contact.
     fn contact(&self, n: usize, end: usize, k: usize) -> bool {
         let Candidate { record, scaling, .. } = self.solved;
-        let (now, s) = (record.contact(n)[k], record.tableau.stages);
-        let switches_inside = n + 1 < end && record.contact(n + 1)[k] != now;
+        let (now, s) = (record.is_contact(n, k), record.tableau.stages);
+        let switches_inside = n + 1 < end && record.is_contact(n + 1, k) != now;
         // Where a contact begins, or ends inside an interval, both are zero by design.
-        let enters = !now && n + 1 < record.steps.len() && record.contact(n + 1)[k];
+        let enters = !now && n + 1 < record.steps.len() && record.is_contact(n + 1, k);
         let mut points = n * s + 1..=n * s + s - usize::from(switches_inside || enters);
         let is_slack = |point: usize| {
             record.multiplier(point)[k] < Settings::VANISHING * scaling.multipliers[k]
@@ -232,7 +232,9 @@ impl Savings<'_> {
         let record = &self.solved.record;
         match (record.first_element(interval), record.first_point(interval)) {
             (first, _)
-                if first == 0 || !record.contact(first)[k] || record.contact(first - 1)[k] =>
+                if first == 0
+                    || !record.is_contact(first, k)
+                    || record.is_contact(first - 1, k) =>
             {
                 Entry::Stays
             }
@@ -252,7 +254,9 @@ pub fn shows_cheaper_modes(session: &mut Session, solved: &Candidate, first: usi
     let changes = |interval: usize, k: usize| {
         let elements = solved.variant.grid.elements_of(interval);
         savings.entry(interval, k) != Entry::Stays
-            || elements.clone().any(|n| savings.contact(n, elements.end, k) != record.contact(n)[k])
+            || elements
+                .clone()
+                .any(|n| savings.contact(n, elements.end, k) != record.is_contact(n, k))
     };
     (first..record.intervals())
         .any(|interval| (0..record.info.gaps.len()).any(|k| changes(interval, k)))

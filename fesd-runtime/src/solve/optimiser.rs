@@ -8,7 +8,7 @@ use super::settings::Settings;
 use super::verify::Room;
 use crate::error::Result;
 use crate::model::Info;
-use crate::nlp::{Interior, Ipopt, Iterate, Optimality, Shape, Status, Tuning};
+use crate::nlp::{Exit, Interior, Ipopt, Iterate, Optimality, Shape, Tuning};
 use crate::transcribe::{Bounds, Evaluator, Instance, Item, Kind, Transcription, Variant};
 
 /// A search uses a coarse, a full and an elastic grid, and each refinement two more.
@@ -114,7 +114,7 @@ impl Tools {
         wish: &IpoptUse,
         monitor: &mut Monitor,
         (bounds, iterate): (&mut Bounds, &mut Iterate),
-    ) -> Result<(Status, Option<Optimality>)> {
+    ) -> Result<(Exit, Option<Optimality>)> {
         let margin = Settings::NEAR[usize::from(!job.tuning.is_cold)];
         self.workbench(job.evaluator.info(), variant);
         self.nearness.narrow(
@@ -136,8 +136,8 @@ impl Tools {
             ) {
                 return Ok(solved);
             }
-            if solved.0 != Status::Solved || monitor.interruption().is_some() {
-                return Ok((Status::Failed("did not settle which gaps are near"), None));
+            if solved.0 != Exit::Solved || monitor.interruption().is_some() {
+                return Ok((Exit::Failed("did not settle which gaps are near"), None));
             }
         }
     }
@@ -153,7 +153,7 @@ impl Tools {
         wish: &IpoptUse,
         monitor: &mut Monitor,
         iterate: &mut Iterate,
-    ) -> Result<(Status, Option<Optimality>)> {
+    ) -> Result<(Exit, Option<Optimality>)> {
         let (info, is_wished) = (job.evaluator.info(), wish.is_wished());
         let may_take_over = Ipopt::IS_PRESENT && !job.tuning.is_optional && !info.has_kinks();
         self.workbench(info, variant);
@@ -166,8 +166,8 @@ impl Tools {
             }
             let (status, optimality) = self.workbenches[0].solve(job, monitor, iterate);
             // Modes that leave no interior are at fault themselves, and others are tried.
-            let is_final = status == Status::Solved
-                || (status == Status::NoInterior
+            let is_final = status == Exit::Solved
+                || (status == Exit::NoInterior
                     && variant.formulation.is_none()
                     && !info.gaps.is_empty());
             if !may_take_over || is_final || monitor.interruption().is_some() {
@@ -229,7 +229,7 @@ impl Workbench {
         job: Job,
         monitor: &mut Monitor,
         iterate: &mut Iterate,
-    ) -> (Status, Optimality) {
+    ) -> (Exit, Optimality) {
         let (transcription, Prepared { reduction, shape, interior, small }) =
             self.prepare(job, iterate);
         let mut program = Program::new(transcription, reduction, job.evaluator, monitor);

@@ -14,7 +14,7 @@ use super::strategies::{Judged, Opening, Strategies};
 use super::strides::capped_intervals;
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::Model;
-use crate::nlp::Status;
+use crate::nlp::Exit;
 use crate::trajectory::{
     Attempt, Curvature, Evidence, Plan, Reason, Statistics, Strategy, Trajectory,
 };
@@ -231,7 +231,7 @@ impl<'a, 's> Search<'a, 's> {
             let status = candidate.status;
             let error = candidate.explain(self.session.evaluator, "no plan was found");
             // Every strategy would meet the same NaN at the same guess.
-            if status == Status::NotFinite
+            if status == Exit::NotFinite
                 && self.attempts.len() == 1
                 && origin != Strategy::Shifted
                 && origin != Strategy::ContactSeed
@@ -239,7 +239,7 @@ impl<'a, 's> Search<'a, 's> {
                 return Err(error);
             }
             self.fail(
-                if status == Status::Diverged { Telling::Diverged } else { Telling::NotConverged },
+                if status == Exit::Diverged { Telling::Diverged } else { Telling::NotConverged },
                 error,
             );
             return Ok(());

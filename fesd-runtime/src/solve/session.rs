@@ -9,7 +9,7 @@ use super::optimiser::{IpoptUse, Job, Tools};
 use super::settings::Settings;
 use super::verify::Verification;
 use crate::error::{Error, ErrorKind, Result};
-use crate::nlp::{Iterate, Status, Tuning};
+use crate::nlp::{Exit, Iterate, Tuning};
 use crate::trajectory::Curvature;
 use crate::transcribe::{
     Bounds, Evaluator, FREE, Instance, Kind, Schedule, Source, Transcription, Variant,
@@ -261,8 +261,7 @@ impl<'a> Session<'a> {
         transcription.unknowns(&iterate.x).clone_into(unknowns);
         *verification =
             Verification::of(record, unknowns, transcription, evaluator, instance, room);
-        let stops =
-            |error: &Error| *status != Status::Solved || error.kind() == ErrorKind::Cancelled;
+        let stops = |error: &Error| *status != Exit::Solved || error.kind() == ErrorKind::Cancelled;
         match self.monitor.interruption().filter(stops) {
             Some(error) => {
                 Err(verification.blame(error.kind(), &error.to_string(), record.clone()))

@@ -146,7 +146,7 @@ impl Verification {
             for point in left + 1..=left + s {
                 let (time, state) = (record.times[point], record.state(point));
                 for (i, x) in state.iter().enumerate() {
-                    let miss = x - record.state(left)[i] - integral(point - left, i);
+                    let miss = x - record.left_state(element)[i] - integral(point - left, i);
                     verification.note(
                         Subject::Dynamics(i),
                         time,

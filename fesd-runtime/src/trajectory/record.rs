@@ -6,7 +6,7 @@ use alloc::vec::Vec;
 use super::contacts::Contacts;
 use super::switch::{Direction, Switch};
 use crate::error::Attachment;
-use crate::model::{Info, Model, to_vec};
+use crate::model::{Info, Mode, Model, to_vec};
 use crate::tableau::Tableau;
 
 /// Point 0 is the start; element n owns the points n·s + 1 to n·s + s.
@@ -21,8 +21,8 @@ pub struct Record {
     pub multipliers: Vec<f64>,
     pub gaps: Vec<f64>,
     pub steps: Vec<f64>,
-    /// For each element and constraint, whether they are in contact.
-    pub contacts: Vec<bool>,
+    /// For each element and constraint.
+    pub modes: Vec<Mode>,
     /// The first element of each interval.
     pub interval_starts: Vec<usize>,
     pub controls: Vec<f64>,
@@ -67,7 +67,7 @@ impl Record {
             multipliers: alloc::vec![0.0; gaps.len()],
             gaps: gaps.into(),
             steps: Vec::new(),
-            contacts: Vec::new(),
+            modes: Vec::new(),
             interval_starts: Vec::new(),
             controls: Vec::new(),
             width: gaps.len(),
@@ -105,7 +105,7 @@ impl Record {
     pub fn forces(&self, point: usize) -> impl Iterator<Item = (usize, f64)> {
         let (element, stages) = (self.element_of(point), self.tableau.stages);
         let dense = (0..self.width)
-            .filter(move |&k| element < self.steps.len() && self.contact(element)[k])
+            .filter(move |&k| element < self.steps.len() && self.is_contact(element, k))
             .map(move |k| (k, self.multiplier(point)[k]));
         dense.chain(self.apart.iter().flat_map(move |apart| {
             apart.of(element).map(move |place| {
@@ -138,7 +138,7 @@ impl Record {
         self.multipliers.reserve(points * nc);
         self.gaps.reserve(points * nc);
         self.steps.reserve(elements);
-        self.contacts.reserve(elements * nc);
+        self.modes.reserve(elements * nc);
     }
 
     pub fn truncate(&mut self, elements: usize) {
@@ -149,7 +149,7 @@ impl Record {
         self.multipliers.truncate(points * nc);
         self.gaps.truncate(points * nc);
         self.steps.truncate(elements);
-        self.contacts.truncate(elements * nc);
+        self.modes.truncate(elements * nc);
     }
 
     pub fn begin_interval(&mut self, control: &[f64]) {
@@ -178,7 +178,7 @@ impl Record {
         self.multipliers.extend(piece.multipliers[nc..].iter().map(|force| force.max(0.0)));
         self.gaps.extend(&piece.gaps[nc..]);
         self.steps.extend(&piece.steps);
-        self.contacts.extend(&piece.contacts);
+        self.modes.extend(&piece.modes);
     }
 
     pub fn intervals(&self) -> usize {
@@ -224,13 +224,22 @@ impl Record {
         row(&self.gaps, self.width, point)
     }
 
-    pub fn contact(&self, element: usize) -> &[bool] {
-        row(&self.contacts, self.width, element)
+    pub fn modes_of(&self, element: usize) -> &[Mode] {
+        row(&self.modes, self.width, element)
+    }
+
+    pub fn is_contact(&self, element: usize, k: usize) -> bool {
+        self.modes_of(element)[k].is_contact()
+    }
+
+    /// The state with which `element` begins.
+    pub fn left_state(&self, element: usize) -> &[f64] {
+        self.state(element * self.tableau.stages)
     }
 
     /// The constraints that are in contact in `element`.
     pub fn active(&self, element: usize) -> Vec<usize> {
-        (0..self.width).filter(|&k| self.contact(element)[k]).collect()
+        (0..self.width).filter(|&k| self.is_contact(element, k)).collect()
     }
 
     /// The integral of multiplier `k` over `element`.
@@ -326,8 +335,8 @@ impl Record {
                     switches.extend(own.iter().filter(is_new).map(|&gap| switch(gap as usize)));
                 } else {
                     let changed = |&k: &usize| {
-                        self.contact(element)[k] == touches
-                            && before.is_some_and(|n| self.contact(n)[k]) != touches
+                        self.is_contact(element, k) == touches
+                            && before.is_some_and(|n| self.is_contact(n, k)) != touches
                     };
                     switches.extend((0..self.width).filter(changed).map(switch));
                 }

@@ -9,7 +9,7 @@ use super::record::Record;
 use super::rows::Rows;
 use super::switch::Switch;
 use crate::error::Error;
-use crate::model::{Model, OnceBox, Point, Vector, all_gaps, label, of_interval};
+use crate::model::{Mode, Model, OnceBox, Point, Vector, all_gaps, label, of_interval};
 
 /// States, controls and contact forces over time.
 ///
@@ -99,22 +99,17 @@ impl<M: Model> Trajectory<M> {
             return Cow::Borrowed(&self.record);
         };
         let (width, points) = (M::INFO.gaps.len(), 0..self.record.times.len());
-        let mut contacts = vec![false; width * apart.ends.len()];
+        let mut modes = vec![Mode::Lower; width * apart.ends.len()];
         (0..apart.ends.len()).for_each(|n| {
-            apart.gaps[apart.of(n)].iter().for_each(|&k| contacts[n * width + k as usize] = true)
+            apart.gaps[apart.of(n)]
+                .iter()
+                .for_each(|&k| modes[n * width + k as usize] = Mode::Between)
         });
         let (gaps, multipliers) = (
             points.clone().flat_map(|point| self.gap_row(point)).collect(),
             points.flat_map(|point| self.multiplier_row(point)).collect(),
         );
-        Cow::Owned(Record {
-            width,
-            contacts,
-            gaps,
-            multipliers,
-            apart: None,
-            ..self.record.clone()
-        })
+        Cow::Owned(Record { width, modes, gaps, multipliers, apart: None, ..self.record.clone() })
     }
 
     /// The record's time for one on the user's clock. That of a point stands for the point itself,

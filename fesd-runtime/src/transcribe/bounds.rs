@@ -5,7 +5,7 @@ use super::functions::ONE;
 use super::instance::Instance;
 use super::transcription::{Item, Kind, Transcription};
 use crate::error::{Error, Result};
-use crate::model::{Point, Row, is_positive};
+use crate::model::{Point, Row, Variable, is_positive};
 use crate::trajectory::row;
 
 pub const FREE: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
@@ -142,7 +142,9 @@ impl Bounds {
         };
         let variable = |&Item { kind, point }: &Item| match (kind, point as usize) {
             (Kind::Constant, _) => ZERO,
-            (Kind::Multiplier(k), 0) => fixed(instance.point[nx + nu + k]),
+            (Kind::Multiplier(k), 0) => {
+                fixed(instance.point[info.columns().of(Variable::Multiplier(k))])
+            }
             (Kind::Horizon, _) => instance.horizon_range,
             (Kind::State(i) | Kind::Start(i), 0) if is_given(i) => fixed(instance.point[i]),
             (Kind::PreviousControl(i), _) => {
@@ -214,13 +216,12 @@ impl Bounds {
             .filter_map(|index| Some((index, info.path[index].variable?)))
         {
             for point in usize::from(!info.binds_start(index))..=variant.last_point() {
-                let bounded = &mut variables[match column {
-                    _ if column < nx => transcription.state(point) + column,
-                    _ if column < nx + nu => {
-                        transcription.layout.controls[variant.interval_of(point)] as usize + column
-                            - nx
+                let bounded = &mut variables[match info.columns().variable(column) {
+                    Variable::Control(i) => {
+                        transcription.layout.controls[variant.interval_of(point)] as usize + i
                     }
-                    _ => transcription.layout.unknowns as usize + column - info.time_column() - 1,
+                    Variable::Constant(i) => transcription.layout.unknowns as usize + i,
+                    _ => transcription.state(point) + column,
                 }];
                 let (lower, upper) = limits(index, point);
                 *bounded = (bounded.0.max(lower), bounded.1.min(upper));

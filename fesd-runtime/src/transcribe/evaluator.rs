@@ -42,7 +42,7 @@ pub enum Order<'a> {
 impl Info {
     /// The numbers in a point: states, controls, multipliers, time and unknowns.
     pub(crate) fn point_width(&self) -> usize {
-        self.time_column() + 1 + self.constant_columns()
+        self.columns().width()
     }
 
     /// The number of values and the Jacobian's pattern, for each kernel of a site.

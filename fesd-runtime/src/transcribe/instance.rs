@@ -39,7 +39,7 @@ impl Instance {
     /// A record of the initial state, to which straight pieces can be added.
     pub fn start_of_polyline(&self) -> Result<Record> {
         let clock = (self.epoch, self.point[self.info.time_column()]);
-        let state = &self.point[..self.info.states.len()];
+        let state = &self.point[self.info.columns().states()];
         Ok(Record::new(self.info, Tableau::with_stages(1)?, clock, state, &self.initial_gaps))
     }
 

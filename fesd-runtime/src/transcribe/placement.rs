@@ -4,6 +4,7 @@ use super::bounds::Bounds;
 use super::evaluator::Evaluator;
 use super::instance::Instance;
 use super::transcription::{Kind, Transcription};
+use crate::model::Mode;
 use crate::trajectory::{Record, row};
 
 /// A multiplier that leads its gap by less than this many units does not show a mode.
@@ -170,8 +171,10 @@ impl Transcription {
                 record.gaps.extend_from_slice(&x[self.gap(point)..][..nc]);
                 record.multipliers.extend_from_slice(&x[self.multiplier(point)..][..nc]);
             }
-            record.contacts.extend(
-                (0..nc).map(|k| (0..s).any(|stage| row(contacts, nc, element * s + stage)[k])),
+            record.modes.extend(
+                (0..nc)
+                    .map(|k| (0..s).any(|stage| row(contacts, nc, element * s + stage)[k]))
+                    .map(Mode::of_contact),
             );
         }
     }

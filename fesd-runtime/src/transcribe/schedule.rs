@@ -52,7 +52,11 @@ impl Schedule {
                 let to = if element == last { end } else { record.element_start(element + 1) };
                 Stretch {
                     share: (to - from) / (end - start),
-                    contacts: record.contact(element).to_vec(),
+                    contacts: record
+                        .modes_of(element)
+                        .iter()
+                        .map(|mode| mode.is_contact())
+                        .collect(),
                 }
             };
             (first..=last).map(stretch).collect()
@@ -69,9 +73,9 @@ impl Schedule {
         for (n, k) in
             (0..record.steps.len()).flat_map(|n| (0..scaling.gaps.len()).map(move |k| (n, k)))
         {
-            let enters = record.contact(n)[k]
+            let enters = record.is_contact(n, k)
                 && n.checked_sub(1)
-                    .map_or(!instance.starts_closed(k), |before| !record.contact(before)[k]);
+                    .map_or(!instance.starts_closed(k), |before| !record.is_contact(before, k));
             if enters {
                 let (gap, push) = (
                     record.gap(n * s)[k].max(0.0) / scaling.gaps[k],

@@ -13,7 +13,7 @@ use std::ptr::NonNull;
 // Only its native library is needed, and that is linked only if the crate is named.
 use ipopt_src as _;
 
-use super::problem::{Iterate, Problem, Shape, Status};
+use super::problem::{Exit, Iterate, Problem, Shape};
 use super::tuning::Tuning;
 use crate::error::{Error, ErrorKind, Result};
 use linear::LinearSolver;
@@ -87,7 +87,7 @@ impl Ipopt {
         (tuning, users): (Tuning, &[(String, String)]),
         tries_fixed_order: bool,
         iterate: &mut Iterate,
-    ) -> Result<Status> {
+    ) -> Result<Exit> {
         let application = match &mut self.application {
             Some(application) => application,
             none => none.insert(Application::new()?),
@@ -95,19 +95,19 @@ impl Ipopt {
         application.set_all(tuning, users)?;
         let linear = LinearSolver::new(shape, tries_fixed_order, self.uses_general_solver);
         Ok(match application.run(shape, problem, linear, iterate) {
-            0 | 1 | 6 => Status::Solved,
-            5 => Status::Failed("found no feasible point"),
-            -13 => Status::NotFinite,
-            2 => Status::Failed("ended at a point of local infeasibility"),
-            3 => Status::Failed("made steps too small to progress"),
-            4 => Status::Diverged,
-            -1 => Status::OutOfIterations,
-            -2 => Status::Failed("could not restore feasibility"),
-            -3 => Status::Failed("could not compute a step"),
-            -4 | -5 => Status::Failed("reached its time limit"),
-            -10 => Status::Failed("found more equations than variables"),
-            INVALID_OPTION => Status::Failed("refused its combination of options"),
-            _ => Status::Failed("met an internal error"),
+            0 | 1 | 6 => Exit::Solved,
+            5 => Exit::Failed("found no feasible point"),
+            -13 => Exit::NotFinite,
+            2 => Exit::Failed("ended at a point of local infeasibility"),
+            3 => Exit::Failed("made steps too small to progress"),
+            4 => Exit::Diverged,
+            -1 => Exit::OutOfIterations,
+            -2 => Exit::Failed("could not restore feasibility"),
+            -3 => Exit::Failed("could not compute a step"),
+            -4 | -5 => Exit::Failed("reached its time limit"),
+            -10 => Exit::Failed("found more equations than variables"),
+            INVALID_OPTION => Exit::Failed("refused its combination of options"),
+            _ => Exit::Failed("met an internal error"),
         })
     }
 }

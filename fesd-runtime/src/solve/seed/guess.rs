@@ -1,6 +1,7 @@
 //! Turns a way for the states into a guess, with the controls that nearly follow it.
 
 use crate::error::Result;
+use crate::model::Mode;
 use crate::solve::geometry::Geometry;
 use crate::trajectory::{Record, row_mut};
 use crate::transcribe::{Grid, Instance};
@@ -32,7 +33,7 @@ pub fn polyline(
             );
             record.states.extend(&row[..nx]);
             record.multipliers.extend(&row[nx..]);
-            record.contacts.extend(row[nx..].iter().map(|force| *force > 0.0));
+            record.modes.extend(row[nx..].iter().map(|force| Mode::of_contact(*force > 0.0)));
         }
     }
     record.gaps.resize(record.times.len() * nc, 0.0);

@@ -5,6 +5,7 @@
 
 use super::guess::polyline;
 use crate::error::Result;
+use crate::model::Mode;
 use crate::solve::candidate::Candidate;
 use crate::solve::geometry::Geometry;
 use crate::solve::session::Session;
@@ -18,7 +19,8 @@ const HALVINGS: i32 = 10;
 
 /// The interval after the last with a contact.
 fn release(record: &Record) -> Option<usize> {
-    let element = (0..record.steps.len()).rfind(|&n| record.contact(n).contains(&true))?;
+    let element =
+        (0..record.steps.len()).rfind(|&n| record.modes_of(n).contains(&Mode::Between))?;
     Some(record.interval_of(element) + 1)
 }
 
