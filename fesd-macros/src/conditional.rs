@@ -1,11 +1,9 @@
 //! `#[cfg(..)]` inside the macro. Only the compiler knows whether a condition holds, so the macro
 //! calls itself twice, under the condition and under its opposite.
 
+use fesd_frontend::{NESTING, OFF};
 use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
 use quote::quote;
-
-/// Takes the place of a condition that does not hold. The parser drops what it stands on.
-pub const OFF: &str = "__fesd_off";
 
 fn condition_of(token: &TokenTree) -> Option<TokenStream> {
     let TokenTree::Group(attribute) = token else { return None };
@@ -43,7 +41,7 @@ fn rewrite(
         ) {
             (Some(replacement), _) => output.extend(tokens.next().map(|_| replacement)),
             (None, TokenTree::Group(block))
-                if block.delimiter() == Delimiter::Brace && depth < crate::limits::NESTING =>
+                if block.delimiter() == Delimiter::Brace && depth < NESTING =>
             {
                 let mut rewritten =
                     Group::new(Delimiter::Brace, rewrite(block.stream(), depth + 1, replace));
@@ -75,11 +73,4 @@ pub fn split(root: &TokenStream, input: &TokenStream) -> Option<TokenStream> {
         #[cfg(not(#condition))]
         #root::__private::expand_problem! { #root #without }
     })
-}
-
-pub fn is_off(attributes: &TokenStream) -> bool {
-    attributes
-        .clone()
-        .into_iter()
-        .any(|token| matches!(token, TokenTree::Group(group) if group.stream().to_string() == OFF))
 }

@@ -1,20 +1,14 @@
-//! The `fesd_problem!` macro. Use it through the `fesd` crate.
-//!
-//! Data flows one way: `syntax` → `check` → `symbolic` → `emit`.
+//! The `fesd_problem!` macro: Rust code for what `fesd-frontend` makes of a model. Use it through the
+//! `fesd` crate.
 
-mod check;
 mod conditional;
-mod diagnostics;
 mod emit;
-mod limits;
-mod symbolic;
-mod syntax;
 #[cfg(test)]
 mod tests;
 
-use proc_macro2::TokenStream;
-
-use diagnostics::Diagnostics;
+use fesd_frontend::{Model, TokenError};
+use proc_macro2::{Literal, TokenStream};
+use quote::quote_spanned;
 
 /// Expands a model. The first token is the path of the `fesd` crate.
 #[doc(hidden)]
@@ -25,49 +19,21 @@ pub fn expand_problem(input: proc_macro::TokenStream) -> proc_macro::TokenStream
     expand(&root, tokens.collect()).into()
 }
 
-struct Analysis {
-    interface: check::Interface,
-    system: symbolic::System,
-    kernels: Option<symbolic::Kernels>,
-    diagnostics: Diagnostics,
-    is_too_large: bool,
-}
-
-/// Checks and differentiates a model: unrolled, or else as one that `is_large`.
-fn analyse(source: &syntax::Source, mut diagnostics: Diagnostics, is_large: bool) -> Analysis {
-    let (interface, mut system) = check::check(source, &mut diagnostics, is_large);
-    let derived = diagnostics.is_empty().then(|| symbolic::Kernels::derive(&mut system));
-    let is_too_large = interface.is_exhausted || matches!(derived, Some(Err(_)));
-    let kernels = derived.and_then(|derived| {
-        derived.map_err(|reason| diagnostics.report(source.place(), reason)).ok()
-    });
-    Analysis { interface, system, kernels, diagnostics, is_too_large }
-}
-
 fn expand(root: &TokenStream, input: TokenStream) -> TokenStream {
     if let Some(both) = conditional::split(root, &input) {
         return both;
     }
-    let mut diagnostics = Diagnostics::default();
-    let source = syntax::parse(input, &mut diagnostics);
-    if source.header.as_ref().is_some_and(|header| conditional::is_off(&header.attributes)) {
-        return TokenStream::new();
-    }
-    let mut analysis = analyse(&source, diagnostics.clone(), false);
-    if analysis.is_too_large
-        && source.blocks.iter().any(|block| block.section == syntax::Section::Constraints)
-    {
-        let large = analyse(&source, diagnostics, true);
-        if large.system.gap_count() >= limits::SCREENED_GAPS {
-            analysis = large;
-        }
-    }
-    let Analysis { interface, system, kernels, diagnostics, .. } = analysis;
-    let mut errors = diagnostics.into_compile_errors();
-    let Some(header) = &source.header else { return errors.collect() };
+    let (model, errors) = Model::from_tokens(input);
+    let mut errors = errors.into_iter().map(compile_error);
     // After an error the types are still emitted, so that their uses raise no further errors.
-    let kernels = errors.next().map_or(Ok(kernels.unwrap_or_default()), Err);
-    let mut output = emit::emit(root, header, &interface, &system, &kernels);
-    output.extend(errors);
-    output
+    let items = model.map(|model| emit::emit(root, model, errors.next()));
+    items.into_iter().chain(errors).collect()
+}
+
+/// rustc underlines from the first token of the call to its last.
+fn compile_error(TokenError { first, last, message }: TokenError) -> TokenStream {
+    let mut message = Literal::string(&message);
+    message.set_span(last);
+    let arguments = quote_spanned!(last=> { #message });
+    quote_spanned!(first=> ::core::compile_error! #arguments)
 }

@@ -1,10 +1,10 @@
 //! Straight-line code for a list of graph nodes.
 
+use fesd_frontend::symbolic::{Binary, CLOSEST_FIELDS, Graph, Id, Input, Node, Storage, Unary};
 use proc_macro2::{Delimiter, Group, Ident, Literal, Punct, Spacing, Span, TokenStream, TokenTree};
 use quote::{format_ident, quote};
 
 use super::rolled::Rolled;
-use crate::symbolic::{Binary, CLOSEST_FIELDS, Graph, Id, Input, Node, Source, Unary};
 
 /// Operations in one function. The compiler's time on a function grows faster than its length.
 const PART_LENGTH: usize = 400;
@@ -227,17 +227,17 @@ impl<'a> Writer<'a> {
             Input::Indirect(source, place) => {
                 let (root, index) = (self.context.root, quote!(__w[#place]));
                 match source {
-                    Source::State => quote!(x[#index]),
-                    Source::Control => quote!(u[#index]),
-                    Source::Multiplier => quote!(lambda[#index]),
-                    Source::Weight => quote!(weights[#index]),
-                    Source::Parameter => quote!(__parameters[#index]),
-                    Source::External => quote!(#model::__FESD_EXTERNALS[#index]),
-                    Source::Initial => quote!(__initial.get(#index).copied().unwrap_or(0f64)),
-                    Source::Constant => {
+                    Storage::State => quote!(x[#index]),
+                    Storage::Control => quote!(u[#index]),
+                    Storage::Multiplier => quote!(lambda[#index]),
+                    Storage::Weight => quote!(weights[#index]),
+                    Storage::Parameter => quote!(__parameters[#index]),
+                    Storage::External => quote!(#model::__FESD_EXTERNALS[#index]),
+                    Storage::Initial => quote!(__initial.get(#index).copied().unwrap_or(0f64)),
+                    Storage::Constant => {
                         quote!(#root::__private::Words::number(#index, __w[#place + 1]))
                     }
-                    Source::Register => quote!(__registers[#index]),
+                    Storage::Register => quote!(__registers[#index]),
                 }
                 .into_iter()
                 .collect()

@@ -1,10 +1,10 @@
 //! The kernels: public methods on arrays, and the slice methods that the runtime calls.
 
+use fesd_frontend::symbolic::{Kernel, Kernels, System, Tape};
 use proc_macro2::{Literal, TokenStream};
 use quote::{format_ident, quote};
 
 use super::body::Context;
-use crate::symbolic::{Kernel, Kernels, System, Tape};
 
 #[derive(Default)]
 pub struct Emitted {

@@ -7,23 +7,18 @@ mod set;
 mod tables;
 mod types;
 
+use fesd_frontend::symbolic::{Core, Input, Kernels, Node, Row, System};
+use fesd_frontend::{Header, Interface, Model, scalar_names};
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
-use crate::check::{Interface, scalar_names};
-use crate::symbolic::{Core, Input, Kernels, Node, Row, System};
-use crate::syntax::Header;
 use body::Context;
 
-/// In place of `kernels`, a model with errors has the first of them. That becomes the value of
-/// every size that is not known, which makes rustc silent about all that has such a size.
-pub fn emit(
-    root: &TokenStream,
-    header: &Header,
-    interface: &Interface,
-    system: &System,
-    kernels: &Result<Kernels, TokenStream>,
-) -> TokenStream {
+/// The `first_error` of a model becomes the value of every size that is not known, which makes rustc
+/// silent about all that has such a size.
+pub fn emit(root: &TokenStream, model: Model, first_error: Option<TokenStream>) -> TokenStream {
+    let Model { header, interface, system, kernels } = model;
+    let (interface, system, kernels) = (&interface, &system, &first_error.map_or(Ok(kernels), Err));
     let Header { attributes, visibility, name } = header;
     let model = &name.ident;
     let module = format_ident!("__fesd_{}", name.text);

@@ -1,11 +1,10 @@
 //! Long code as a loop. Each distinct statement is compiled once, and a table says which of them
 //! runs next, on which inputs and registers.
 
+use fesd_frontend::symbolic::{Binary, CLOSEST_FIELDS, Graph, Id, Input, Node, Storage, Unary};
 use proc_macro2::{Literal, TokenStream};
 use quote::quote;
 use rustc_hash::FxHashMap;
-
-use crate::symbolic::{Binary, CLOSEST_FIELDS, Graph, Id, Input, Node, Source, Unary};
 
 /// Operations inside one another in a statement. Deep statements run faster, but differ more.
 const DEPTHS: [usize; 3] = [6, 2, 1];
@@ -101,7 +100,7 @@ impl<'a> Roller<'a> {
         (self.code[self.row], self.code[self.row + 1]) = (number as i64, target as i64);
     }
 
-    fn read(&mut self, source: Source, words: &[usize]) -> Id {
+    fn read(&mut self, source: Storage, words: &[usize]) -> Id {
         let place = self.code.len() - self.row;
         self.code.extend(words.iter().map(|&word| word as i64));
         self.forms.input(Input::Indirect(source, place))
@@ -110,22 +109,22 @@ impl<'a> Roller<'a> {
     fn operand(&mut self, id: Id) -> Id {
         match self.graph.node(id) {
             Node::Constant(bits) => {
-                self.read(Source::Constant, &[bits as u32 as usize, (bits >> 32) as usize])
+                self.read(Storage::Constant, &[bits as u32 as usize, (bits >> 32) as usize])
             }
-            Node::Input(Input::State(i)) => self.read(Source::State, &[i]),
-            Node::Input(Input::Control(i)) => self.read(Source::Control, &[i]),
-            Node::Input(Input::Multiplier(i)) => self.read(Source::Multiplier, &[i]),
-            Node::Input(Input::Weight(i)) => self.read(Source::Weight, &[i]),
+            Node::Input(Input::State(i)) => self.read(Storage::State, &[i]),
+            Node::Input(Input::Control(i)) => self.read(Storage::Control, &[i]),
+            Node::Input(Input::Multiplier(i)) => self.read(Storage::Multiplier, &[i]),
+            Node::Input(Input::Weight(i)) => self.read(Storage::Weight, &[i]),
             Node::Input(Input::Parameter(i) | Input::Unknown(i)) => {
-                self.read(Source::Parameter, &[i])
+                self.read(Storage::Parameter, &[i])
             }
-            Node::Input(Input::External(i)) => self.read(Source::External, &[i]),
-            Node::Input(Input::Initial(i)) => self.read(Source::Initial, &[i]),
+            Node::Input(Input::External(i)) => self.read(Storage::External, &[i]),
+            Node::Input(Input::Initial(i)) => self.read(Storage::Initial, &[i]),
             Node::Input(input) => self.forms.input(input),
             _ if self.is_kept[id] => {
                 self.readers[id] -= 1;
                 self.free.extend((self.readers[id] == 0).then_some(self.registers[&id]));
-                self.read(Source::Register, &[self.registers[&id]])
+                self.read(Storage::Register, &[self.registers[&id]])
             }
             _ => self.operation(id),
         }
@@ -136,7 +135,7 @@ impl<'a> Roller<'a> {
         let node = match graph.node(id) {
             Node::Binary(Binary::Field, fields, field) => {
                 return self.read(
-                    Source::Register,
+                    Storage::Register,
                     &[self.registers[&fields] + graph.value(field).unwrap_or(0.0) as usize],
                 );
             }

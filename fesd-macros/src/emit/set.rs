@@ -1,11 +1,11 @@
 //! The templates of a set with many gaps, and the tables of their runs.
 
+use fesd_frontend::symbolic::{Kernel, Set, System, Template};
 use quote::{format_ident, quote};
 
 use super::body::Context;
 use super::kernels::{Emitted, emit_tape};
 use super::rolled::words;
-use crate::symbolic::{Kernel, Set, System, Template};
 
 type Choice = fn(&Template) -> &Kernel;
 

@@ -1,10 +1,10 @@
 //! The methods that evaluate the splines through a model's tables.
 
+use fesd_frontend::symbolic::{Id, Input, Node, Uses};
 use proc_macro2::{Delimiter, TokenStream, TokenTree};
 use quote::{format_ident, quote};
 
 use super::body::Context;
-use crate::symbolic::{Id, Input, Node, Uses};
 
 /// `nodes` as a slice, which is copied only if they are computed from parameters.
 fn slice(context: &Context, nodes: &[Id]) -> TokenStream {

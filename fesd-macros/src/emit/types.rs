@@ -1,12 +1,11 @@
 //! The structs with named fields, and their conversions to and from flat arrays.
 
+use fesd_frontend::symbolic::Id;
+use fesd_frontend::{Field, Role, indices, scalar_names};
 use proc_macro2::{Ident, TokenStream};
 use quote::quote;
 
 use super::body::Context;
-use crate::check::{Field, indices, scalar_names};
-use crate::symbolic::Id;
-use crate::syntax::Role;
 
 /// A field whose type had an error is an array of the `unknown` length.
 pub fn declarations(fields: &[Field], unknown: &TokenStream) -> TokenStream {

@@ -1,0 +1,255 @@
+//! Calls of the functions that the language provides.
+
+use std::f64::consts::PI;
+
+use super::checker::Checker;
+use super::shapes::SHAPE_FUNCTIONS;
+use super::value::Value;
+use crate::diagnostics::{Checked, Place, Reported, nearest};
+use crate::symbolic::{Binary, Graph, Id, Unary};
+use crate::syntax::{DeclarationKind, Expr, Name};
+
+/// Each with its number of arguments. [`Unary::SMOOTH`] holds the rest.
+const SMOOTH: [(&str, usize); 16] = [
+    ("atan2", 2),
+    ("component_mul", 2),
+    ("cross", 2),
+    ("dot", 2),
+    ("hypot", 2),
+    ("log", 2),
+    ("mul_add", 3),
+    ("norm", 1),
+    ("norm_sqr", 1),
+    ("powf", 2),
+    ("powi", 2),
+    ("recip", 1),
+    ("sum", 1),
+    ("to_degrees", 1),
+    ("to_radians", 1),
+    ("transpose", 1),
+];
+
+/// Allowed on constants, parameters and the time; with what to write for a variable.
+const NONSMOOTH: [(&str, usize, &str); 8] = [
+    ("abs", 1, "write `sqrt(x * x + 1e-6)`, or `x in -a..=a` for a bound"),
+    (
+        "max",
+        2,
+        "write `0.5 * (a + b + sqrt((a - b).powi(2) + 1e-6))`, or one constraint for each argument",
+    ),
+    (
+        "min",
+        2,
+        "write `0.5 * (a + b - sqrt((a - b).powi(2) + 1e-6))`, or one constraint for each argument",
+    ),
+    (
+        "clamp",
+        3,
+        "write `x in low..=high`: in `constraints` for a state that saturates, in `path` for a control",
+    ),
+    ("signum", 1, "write `tanh(k * x)` with a large `k`"),
+    ("floor", 1, "write a smooth step such as `0.5 + 0.5 * tanh(k * x)`"),
+    ("ceil", 1, "write a smooth step such as `0.5 + 0.5 * tanh(k * x)`"),
+    ("round", 1, "write a smooth step such as `0.5 + 0.5 * tanh(k * x)`"),
+];
+
+/// Names from other languages, and ours for them.
+const FOREIGN: [(&str, &str); 8] = [
+    ("pow", "powf"),
+    ("sumsqr", "norm_sqr"),
+    ("norm_squared", "norm_sqr"),
+    ("sign", "signum"),
+    ("arctan", "atan"),
+    ("fabs", "abs"),
+    ("interp", "interpolate"),
+    ("interp1", "interpolate"),
+];
+
+impl<'a> Checker<'a> {
+    pub(super) fn call(
+        &mut self,
+        name: &'a Name,
+        arguments: &'a [Expr],
+        place: Place,
+    ) -> Checked<Value> {
+        let text = name.text.as_str();
+        if let Some(DeclarationKind::Helper(helper)) =
+            self.globals.get(text).map(|global| &global.0.kind)
+        {
+            return self.call_helper(name, helper.as_ref().map_err(|_| Reported)?, arguments);
+        }
+        if let Some(&(_, count)) = SHAPE_FUNCTIONS.iter().find(|function| function.0 == text) {
+            count.map_or(Ok(()), |count| self.check_count(name, count, arguments.len()))?;
+            return self.shape_function(text, arguments, place);
+        }
+        match text {
+            "initial" => {
+                return self
+                    .check_count(name, 1, arguments.len())
+                    .and_then(|()| self.initial(&arguments[0]));
+            }
+            "rate" => {
+                return self
+                    .check_count(name, 1, arguments.len())
+                    .and_then(|()| self.rate_of(&arguments[0]));
+            }
+            "interpolate" => {
+                return self
+                    .check_count(name, 3, arguments.len())
+                    .and_then(|()| self.interpolate(arguments));
+            }
+            _ => {}
+        }
+        let values = self.evaluate_all(arguments);
+        if let Some(&function) = Unary::SMOOTH.iter().find(|function| function.name() == text) {
+            self.check_count(name, 1, arguments.len())?;
+            return self.map(&values?[0], place, |graph, x| graph.unary(function, x));
+        }
+        if text == "log" && arguments.len() == 1 {
+            return self
+                .error(name.place, "`log` needs a base; for the natural logarithm, write `ln`");
+        }
+        if let Some(&(_, count)) = SMOOTH.iter().find(|function| function.0 == text) {
+            self.check_count(name, count, arguments.len())?;
+            return self.smooth(name, &values?, arguments, place);
+        }
+        if let Some(&(_, count, instead)) = NONSMOOTH.iter().find(|function| function.0 == text) {
+            self.check_count(name, count, arguments.len())?;
+            let values = values?;
+            values
+                .iter()
+                .try_for_each(|value| self.require_smooth(value, name.place, text, instead))?;
+            return self.nonsmooth(text, &values, place);
+        }
+        self.unknown_function(name)
+    }
+
+    fn smooth(
+        &mut self,
+        name: &Name,
+        values: &[Value],
+        arguments: &[Expr],
+        place: Place,
+    ) -> Checked<Value> {
+        let (a, b) = (&values[0], &values[1.min(values.len() - 1)]);
+        let mut pairwise =
+            |function| self.zip(a, b, place, "combine", |graph, a, b| graph.binary(function, a, b));
+        match name.text.as_str() {
+            "atan2" => pairwise(Binary::Atan2),
+            "hypot" => pairwise(Binary::Hypot),
+            "powf" => pairwise(Binary::Power(0)),
+            "component_mul" => pairwise(Binary::Multiply),
+            "mul_add" => {
+                let product = pairwise(Binary::Multiply)?;
+                self.zip(&product, &values[2], place, "add", Graph::add)
+            }
+            "powi" => {
+                let fractional = b
+                    .nodes
+                    .iter()
+                    .any(|&n| self.system.graph.value(n).is_some_and(|n| n.fract() != 0.0));
+                if fractional || self.depends(b, crate::symbolic::Uses::VARIABLE) {
+                    return self.error(
+                        arguments[1].place,
+                        "`powi` takes a constant integer; for other exponents, write `powf`",
+                    );
+                }
+                self.zip(a, b, place, "combine", |graph, a, b| graph.binary(Binary::Power(0), a, b))
+            }
+            "log" => self.zip(a, b, place, "combine", |graph, x, base| {
+                let (x, base) = (graph.unary(Unary::Ln, x), graph.unary(Unary::Ln, base));
+                graph.div(x, base)
+            }),
+            "recip" => self.map(a, place, |graph, x| graph.div(Graph::ONE, x)),
+            "to_degrees" => self.map(a, place, |graph, x| graph.scale(180.0 / PI, x)),
+            "to_radians" => self.map(a, place, |graph, x| graph.scale(PI / 180.0, x)),
+            "dot" | "norm_sqr" => self.dot(a, b, place),
+            "norm" => {
+                let square = self.dot(a, a, place)?;
+                self.map(&square, place, |graph, x| graph.unary(Unary::Sqrt, x))
+            }
+            "cross" => self.cross(a, b, place),
+            "transpose" => self.transpose(a, place),
+            _ => self.sum(a, place),
+        }
+    }
+
+    fn nonsmooth(&mut self, function: &str, values: &[Value], place: Place) -> Checked<Value> {
+        let a = &values[0];
+        match function {
+            "max" => self.zip(a, &values[1], place, "compare", Graph::max),
+            "min" => self.zip(a, &values[1], place, "compare", min),
+            "clamp" => {
+                let raised = self.zip(a, &values[1], place, "compare", Graph::max)?;
+                self.zip(&raised, &values[2], place, "compare", min)
+            }
+            "abs" => self.map(a, place, abs),
+            "signum" => self.map(a, place, signum),
+            "floor" => self.map(a, place, |graph, x| graph.floor(x)),
+            "ceil" => self.map(a, place, |graph, x| {
+                let mirrored = graph.neg(x);
+                let floor = graph.floor(mirrored);
+                graph.neg(floor)
+            }),
+            _ => self.map(a, place, |graph, x| {
+                let (sign, size, half) = (signum(graph, x), abs(graph, x), graph.constant(0.5));
+                let raised = graph.add(size, half);
+                let rounded = graph.floor(raised);
+                graph.mul(sign, rounded)
+            }),
+        }
+    }
+
+    fn unknown_function(&mut self, name: &Name) -> Checked<Value> {
+        let text = name.text.as_str();
+        if self.source.unreadable.contains(&name.text) {
+            return Err(Reported);
+        }
+        if text == "der" {
+            return self.error(name.place, "`der(..)` only stands left of `=` in `dynamics`; name the rate with `let` to use it twice");
+        }
+        if self.globals.contains_key(text) || self.locals.iter().any(|local| local.0 == text) {
+            return self.error(
+                name.place,
+                format!("`{text}` is not a function; to index it, write `{text}[0]`"),
+            );
+        }
+        let helpers = self
+            .globals
+            .iter()
+            .filter(|(_, global)| matches!(global.0.kind, DeclarationKind::Helper(_)));
+        let builtin = Unary::SMOOTH
+            .iter()
+            .map(|function| function.name())
+            .chain(SMOOTH.map(|function| function.0))
+            .chain(SHAPE_FUNCTIONS.map(|function| function.0))
+            .chain(["initial", "interpolate", "rate"]);
+        let foreign = FOREIGN.iter().find(|pair| pair.0 == text).map(|pair| pair.1);
+        let hint = match foreign
+            .or_else(|| nearest(text, builtin.chain(helpers.map(|helper| *helper.0))))
+        {
+            Some(near) => format!("did you mean `{near}`?"),
+            None => {
+                "write it as a `fn` inside the macro, where it can be differentiated".to_owned()
+            }
+        };
+        self.error(name.place, format!("unknown function `{text}`; {hint}"))
+    }
+}
+
+fn min(graph: &mut Graph, a: Id, b: Id) -> Id {
+    let (a, b) = (graph.neg(a), graph.neg(b));
+    let mirrored = graph.max(a, b);
+    graph.neg(mirrored)
+}
+
+fn abs(graph: &mut Graph, x: Id) -> Id {
+    let mirrored = graph.neg(x);
+    graph.max(x, mirrored)
+}
+
+fn signum(graph: &mut Graph, x: Id) -> Id {
+    let step = graph.step(x);
+    let doubled = graph.scale(2.0, step);
+    graph.sub(doubled, Graph::ONE)
+}

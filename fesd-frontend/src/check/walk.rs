@@ -1,0 +1,24 @@
+//! The state of the walk through a model's blocks.
+
+use rustc_hash::FxHashMap;
+
+use crate::diagnostics::Place;
+use crate::symbolic::Id;
+use crate::syntax::{Line, Section};
+
+/// What the statements so far have established.
+pub struct Walk<'a> {
+    pub section: Section,
+    /// The indices of the enclosing loops.
+    pub loops: Vec<(&'a str, i64)>,
+    pub price: Option<Id>,
+    /// The line that took each label.
+    pub labels: FxHashMap<&'a str, &'a Line>,
+    pub gap_places: Vec<Place>,
+    pub initial_places: Vec<Place>,
+    pub rates: Vec<Option<Id>>,
+    pub weights: Vec<Option<Id>>,
+    pub costs: [Option<Id>; 2],
+    /// A statement that may have held a `der` could not be understood.
+    pub rates_in_doubt: bool,
+}

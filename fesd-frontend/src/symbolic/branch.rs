@@ -1,0 +1,106 @@
+//! Kinks and jumps in time.
+//!
+//! A condition on the time is decided at a second time, the [`Input::Branch`], which the runtime
+//! holds still between two breaks. There the model is smooth, up to and at both ends.
+
+use super::{Binary, Graph, Id, Input, Node, Unary, Uses};
+
+impl Graph {
+    /// One if `x` is zero or more, and else zero.
+    pub(crate) fn step(&mut self, x: Id) -> Id {
+        self.unary(if self.uses(x).any(Uses::TIME) { Unary::Switch } else { Unary::Step }, x)
+    }
+
+    pub(crate) fn floor(&mut self, x: Id) -> Id {
+        self.unary(if self.uses(x).any(Uses::TIME) { Unary::Stair } else { Unary::Floor }, x)
+    }
+
+    pub(crate) fn max(&mut self, a: Id, b: Id) -> Id {
+        if !(self.uses(a) | self.uses(b)).any(Uses::TIME) {
+            return self.binary(Binary::Max, a, b);
+        }
+        let lead = self.sub(a, b);
+        let holds = self.step(lead);
+        self.choose(holds, a, b)
+    }
+
+    /// `a` where `holds` is one, and `b` where it is zero.
+    pub(crate) fn choose(&mut self, holds: Id, a: Id, b: Id) -> Id {
+        let fails = self.sub(Self::ONE, holds);
+        let branches = [self.gated(holds, a), self.gated(fails, b)];
+        self.dot(&[holds, fails], &branches)
+    }
+
+    /// `root`, in which a function of the time that may have no value has one unless it `counts`.
+    fn gated(&mut self, counts: Id, root: Id) -> Id {
+        if !self.uses(counts).any(Uses::TIME) {
+            return root;
+        }
+        self.rewrite(&[root], |graph, id| {
+            let moves = |id: Id| graph.uses(id).any(Uses::TIME);
+            let may_fail = match graph.node(id) {
+                Node::Binary(Binary::Divide, _, divisor) => moves(divisor),
+                Node::Binary(function, ..) => matches!(function, Binary::Power(_)),
+                Node::Unary(function, _) => function.has_edge(),
+                _ => false,
+            };
+            let is_of_time = moves(id) && !graph.uses(id).any(Uses::CHOSEN);
+            (may_fail && is_of_time).then(|| graph.binary(Binary::Gate, counts, id))
+        })[0]
+    }
+
+    /// The derivatives of `value`, by the inputs that are `wanted`, where it `counts`; zero elsewhere.
+    pub(super) fn gate_partials(&mut self, counts: Id, value: Id, wanted: Uses) -> Vec<(Id, Id)> {
+        let mut inputs: Vec<_> =
+            self.inputs_of(&[value]).into_iter().map(|input| self.input(input)).collect();
+        inputs.retain(|&input| self.uses(input).any(wanted));
+        let slopes = self.weighted_gradient(&[value], &[Self::ONE], &inputs).unwrap_or_default();
+        inputs
+            .into_iter()
+            .zip(slopes)
+            .filter(|entry| entry.1 != Self::ZERO)
+            .map(|(input, slope)| (input, self.binary(Binary::Mask, counts, slope)))
+            .collect()
+    }
+}
+
+/// `roots` with their conditions decided at the branch's time. Adds to `margins` functions of the
+/// time that are not negative for as long as those decisions hold.
+pub fn decide_branches(graph: &mut Graph, roots: &[Id], margins: &mut Vec<Id>) -> Vec<Id> {
+    let order = graph.schedule(roots);
+    if !order
+        .iter()
+        .any(|&id| matches!(graph.node(id), Node::Unary(Unary::Switch | Unary::Stair, _)))
+    {
+        return roots.to_vec();
+    }
+    let mut live: Vec<_> = (0..graph.len()).collect();
+    let mut held = live.clone();
+    for id in order.into_iter() {
+        (live[id], held[id]) = match graph.node(id) {
+            _ if !graph.uses(id).any(Uses::TIME) => continue,
+            Node::Input(_) => (id, graph.input(Input::Branch)),
+            Node::Unary(Unary::Switch, lead) => {
+                let holds = graph.unary(Unary::Step, held[lead]);
+                let half = graph.constant(0.5);
+                let sign = graph.sub(holds, half);
+                margins.push(graph.mul(sign, live[lead]));
+                (holds, holds)
+            }
+            Node::Unary(Unary::Stair, x) => {
+                let floor = graph.unary(Unary::Floor, held[x]);
+                let rest = graph.sub(live[x], floor);
+                margins.extend([rest, graph.sub(Graph::ONE, rest)]);
+                (floor, floor)
+            }
+            _ if graph.uses(id).any(Uses::CHOSEN) => {
+                (graph.with_operands(id, |operand| live[operand]), id)
+            }
+            _ => (
+                graph.with_operands(id, |operand| live[operand]),
+                graph.with_operands(id, |operand| held[operand]),
+            ),
+        };
+    }
+    roots.iter().map(|&root| live[root]).collect()
+}

@@ -1,0 +1,94 @@
+//! The statements inside `dynamics { .. }` and the other blocks.
+
+use proc_macro2::Delimiter;
+
+use super::cursor::Cursor;
+use super::token::{is_off, spell};
+use super::{Line, Link, Statement};
+use crate::diagnostics::Checked;
+
+impl Cursor<'_> {
+    /// The statements of the next `{ .. }`.
+    pub fn statements(&mut self) -> Checked<Vec<Statement>> {
+        self.inside(Delimiter::Brace, |inner| {
+            let mut statements = Vec::new();
+            while !inner.is_done() {
+                if inner.eat(";") {
+                    continue;
+                }
+                let depth = inner.depth;
+                let attributes = inner.attributes();
+                let is_off = attributes.as_ref().is_ok_and(is_off);
+                let statement = attributes.and_then(|_| inner.statement());
+                inner.depth = depth;
+                if matches!(statement, Err(_) | Ok(Statement::Let(_, Err(_)))) {
+                    inner.recover();
+                }
+                statements.extend((!is_off).then(|| statement.unwrap_or(Statement::Unreadable)));
+            }
+            Ok(statements)
+        })
+    }
+
+    /// Ends a statement. A forgotten `;` before the next one costs only its own error.
+    pub fn semicolon(&mut self) -> Checked<()> {
+        if self.eat(";") {
+            return Ok(());
+        }
+        if self.rest.first().is_some_and(|token| !token.is_word()) {
+            return Err(self.expected("`;`"));
+        }
+        self.diagnostics.report(self.previous, "expected `;` after this");
+        Ok(())
+    }
+
+    fn statement(&mut self) -> Checked<Statement> {
+        if self.eat("let") {
+            return Ok(Statement::Let(self.binding()?, self.definition()));
+        }
+        if self.eat("for") {
+            let index = self.name()?;
+            self.expect("in")?;
+            return Ok(Statement::For(index, self.expression()?, self.statements()?));
+        }
+        if self.eat("if") {
+            self.descend()?;
+            let (condition, then) = (self.expression()?, self.statements()?);
+            let otherwise = match self.eat("else") {
+                true if self.sees("if") => vec![self.statement()?],
+                true => self.statements()?,
+                false => Vec::new(),
+            };
+            return Ok(Statement::If(condition, then, otherwise));
+        }
+        let braces_after =
+            self.rest.get(2).and_then(|token| token.delimiter()) == Some(Delimiter::Brace);
+        if braces_after && self.word(1).is_empty() && self.eat("soft") {
+            let price = self.inside(Delimiter::Parenthesis, |inner| inner.expression())?;
+            return Ok(Statement::Soft(price, self.statements()?));
+        }
+        self.line().map(Statement::Line)
+    }
+
+    fn line(&mut self) -> Checked<Line> {
+        let mut label = None;
+        if self.word(1) == ":" && self.word(2) != ":" {
+            label = Some(self.name()?);
+            self.take(1);
+        }
+        let all = self.rest;
+        let left = self.expression()?;
+        let start = self.place();
+        let links = [("+=", Link::AddAssign), ("=", Link::Assign), ("in", Link::In)];
+        let right = match links.iter().find(|(symbol, _)| self.eat(symbol)) {
+            Some(&(_, link)) => Some((link, start.to(self.previous), self.expression()?)),
+            None => None,
+        };
+        let text = spell(&all[..all.len() - self.rest.len()]);
+        let place = left.place.to(self.previous);
+        if !self.is_done() {
+            self.semicolon()?;
+        }
+        Ok(Line { label, left, right, text, place })
+    }
+}
