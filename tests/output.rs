@@ -7,7 +7,7 @@ use std::fs;
 use common::control::*;
 use common::simulation::*;
 use common::{assert_close, assert_fails};
-use fesd::{ErrorKind, Plan, Simulator, fesd_problem};
+use fesd::{ErrorKind, Model, Ocp, PathChecks, Plan, Simulator, fesd_problem};
 use serde_json::{Value, json};
 
 fn plan() -> Plan<Shove> {
@@ -195,6 +195,11 @@ fn a_file_that_does_not_fit_says_why() {
         ("/parameters", json!([]), "`parameters`"),
         ("/defects", json!([]), "`defects`"),
         ("/objective", json!(null), "damaged"),
+        ("/objective", json!(8.999), "`objective` of 8.999e0"),
+        ("/parameters/0/1", json!(2.0), "`objective`"),
+        ("/elements", json!([2, 2.5]), "whole number"),
+        ("/contacts/0/0", json!(true), "`touch` in contact, but its gap is open"),
+        ("/contacts/7/0", json!(false), "`touch` out of contact"),
     ];
     for (pointer, value, complaint) in edits {
         let mut document: Value = serde_json::from_str(&text).unwrap();
@@ -204,6 +209,121 @@ fn a_file_that_does_not_fit_says_why() {
             ErrorKind::Format,
             &[complaint],
         );
+    }
+}
+
+/// `text` with another value at `pointer`.
+fn edited(text: &str, pointer: &str, edit: impl Fn(&Value) -> Value) -> String {
+    let mut document: Value = serde_json::from_str(text).unwrap();
+    let value = document.pointer_mut(pointer).unwrap();
+    *value = edit(value);
+    document.to_string()
+}
+
+fn assert_edits_are_refused<M: Model>(text: &str, objective_factor: f64) {
+    let plan = Plan::<M>::from_json(text).unwrap();
+    for factor in [objective_factor, 1.0 / objective_factor] {
+        let text = edited(text, "/objective", |_| json!(factor * plan.objective()));
+        assert_fails(Plan::<M>::from_json(&text), ErrorKind::Format, &["`objective`"]);
+    }
+    for element in 0..plan.steps().len() {
+        let text = edited(text, &format!("/contacts/{element}/0"), |was| json!(*was == false));
+        assert_fails(Plan::<M>::from_json(&text), ErrorKind::Format, &["`contacts`"]);
+    }
+}
+
+#[test]
+fn an_edited_objective_or_contact_is_refused_in_every_version() {
+    assert_edits_are_refused::<Shove>(include_str!("data/plan-v1.json"), 1.0001);
+    assert_edits_are_refused::<Ellipse>(include_str!("data/plan-v2.json"), 1.0001);
+    assert_edits_are_refused::<Shove>(&plan().to_json(), 1.0001);
+    let hasty = Ocp::new(Shove { haste: 4.0, ..Shove::default() }).intervals(4);
+    let hasty = hasty.free_horizon(0.5..=3.0).solve(SHOVE_START).unwrap();
+    assert_edits_are_refused::<Shove>(&hasty.to_json(), 1.0001);
+}
+
+fesd_problem! {
+    /// Each kind of term is in its cost, and each soft constraint is missed.
+    struct Priced;
+    state p: f64, b: f64;
+    control u: f64;
+    param goal: f64 = 4;
+    unknown bias: f64 = 0;
+    time t;
+    dynamics { der(p) = u; der(b) = 0; }
+    constraints { b - p >= 1; }
+    initial { free(p); soft(0.1) { p <= -9; } }
+    path { soft(0.2) { p <= 0.5; u <= 1; rate(u) >= 9; } }
+    terminal { b == 3; soft(2) { b >= goal; } }
+    cost {
+        running = u * u + if t < 0.4 { p * p } else { 1 };
+        terminal = 9 * initial(p).powi(2) + (bias - b).powi(2) + bias * bias;
+    }
+}
+
+#[test]
+fn a_plan_loads_however_its_cost_was_summed() {
+    let ocp = || Ocp::new(Priced::default()).horizon(1.0).intervals(6);
+    for ocp in [
+        ocp(),
+        ocp().previous_control(0.0).start_time(0.1).stages(1),
+        ocp().path_checks(PathChecks::IntervalEnds),
+        ocp().switch_detection(false),
+        ocp().interval_lengths([0.1, 0.2, 0.3, 0.1, 0.2, 0.1]),
+        ocp().interval_models((4..10).map(|goal| Priced { goal: goal.into(), bias: 0.0 })),
+    ] {
+        let plan = ocp.solve([0.0, 2.0]).unwrap();
+        assert_eq!(Plan::<Priced>::from_json(&plan.to_json()).unwrap().to_json(), plan.to_json());
+        let text = edited(&plan.to_json(), "/objective", |_| json!(1.03 * plan.objective()));
+        assert_fails(Plan::<Priced>::from_json(&text), ErrorKind::Format, &["`objective`"]);
+    }
+}
+
+#[test]
+fn a_cost_that_is_all_rounding_loads() {
+    fesd_problem! {
+        struct Settled;
+        state x: f64;
+        control u: f64;
+        dynamics { der(x) = u; }
+        cost { running = x * x - 0.6 * x + 0.09 + u * u; }
+    }
+    let text = Ocp::new(Settled::default()).horizon(1.0).solve(0.3).unwrap().to_json();
+    let with = |objective: f64| edited(&text, "/objective", |_| json!(objective));
+    assert!([-3e-17, 3e-17].iter().all(|&cost| Plan::<Settled>::from_json(&with(cost)).is_ok()));
+    assert_fails(Plan::<Settled>::from_json(&with(1e-9)), ErrorKind::Format, &["`objective`"]);
+}
+
+fesd_problem! {
+    struct Roofed;
+    state x: f64;
+    control u: f64;
+    param top: f64 = 10;
+    dynamics { der(x) = u; }
+    constraints { roof: x <= top; }
+    terminal { x == 1; }
+    cost { running = u * u; }
+}
+
+#[test]
+fn an_infinite_gap_is_stored_loaded_printed_and_plotted() {
+    let text = Ocp::new(Roofed::default()).horizon(1.0).solve(0.0).unwrap().to_json();
+    let folder = tempfile::tempdir().unwrap();
+    for (top, stored) in [(f64::INFINITY, json!("inf")), (1e299, json!(1e299))] {
+        let text = edited(&text, "/parameters/0/0", |_| stored.clone());
+        assert_fails(Plan::<Roofed>::from_json(&text), ErrorKind::Format, &["`roof`"]);
+        let text =
+            edited(&text, "/gaps", |rows| json!(vec![[&stored]; rows.as_array().unwrap().len()]));
+        let plan = Plan::<Roofed>::from_json(&text).unwrap();
+        assert!(plan.gaps().all(|row| row[0] == top));
+        assert_eq!(edited(&plan.to_json(), "", Value::clone), text);
+        assert!(plan.to_string().contains("switches   0"));
+        assert!(plan.to_csv().ends_with(&format!(",{top:?},0.0\n")));
+        plan.plot(folder.path().join("plan.svg")).unwrap();
+        let svg = fs::read_to_string(folder.path().join("plan.svg")).unwrap();
+        assert!(svg.contains("roof") && !svg.contains("NaN") && !svg.contains("inf"), "{svg}");
+        let touching = edited(&text, "/contacts/0/0", |_| json!(true));
+        assert_fails(Plan::<Roofed>::from_json(&touching), ErrorKind::Format, &["gap is open"]);
     }
 }
 

@@ -1,68 +1,217 @@
-//! Checks that a loaded plan's numbers fit the model.
+//! Checks that the numbers of a loaded plan or run fit each other and the model.
+//!
+//! That also tells a model of the same names but other equations, without a fingerprint that a later
+//! version of the macro could compute differently.
 
-use crate::model::{Model, Point, of_interval};
-use crate::trajectory::Plan;
+use crate::model::{Info, Model, Point, constant_count, of_interval};
+use crate::trajectory::{Contacts, Plan, Record, Trajectory};
 
-/// How far the model's equations may be from the stored numbers, as a share of their size.
+/// How far the model may be from the stored numbers, as a share of their size: a hundred times what
+/// a solve leaves.
 const AGREEMENT: f64 = 1e-6;
 
-/// Tells a model of the same names but other equations, without a fingerprint that a later
-/// version of the macro could compute differently.
-pub fn check_equations<M: Model>(plan: &Plan<M>) -> Result<(), String> {
-    let lag = |_: usize| Point::LAG * plan.record.horizon();
-    let (record, info, (nx, _, nc)) = (&plan.record, M::INFO, M::INFO.sizes());
-    let (s, size) =
-        (record.tableau.stages, record.states.iter().fold(0.0, |size, x| x.abs().max(size)));
+fn largest(values: &[f64]) -> f64 {
+    values.iter().filter(|value| value.is_finite()).fold(0.0, |size, value| value.abs().max(size))
+}
+
+fn misfit(what: &str, info: &Info) -> String {
+    format!("its numbers do not fit {what}: it is from another model `{}`, or damaged", info.name)
+}
+
+/// The parameters and the kernels' arguments with which the solver saw a point.
+fn arguments<'a, M: Model>(models: &[M], record: &'a Record, point: usize) -> (M, Point<'a>) {
+    let interval = record.interval_of(record.element_of(point));
+    let at = Point {
+        epoch: record.epoch,
+        t: record.times[point],
+        lag: Point::LAG * record.horizon(),
+        extends: record.info.has_edges(),
+        x: record.state(point),
+        u: record.control(interval),
+        lambda: record.multiplier(point),
+        weights: &[],
+        initial: record.state(0),
+    };
+    (of_interval(models, interval), at)
+}
+
+pub fn check_plan<M: Model>(plan: &Plan<M>) -> Result<(), String> {
+    let is_closed = check_equations(plan)?;
+    check_contacts(&plan.record, &is_closed)?;
+    check_objective(plan)
+}
+
+/// Gives, for each point after the start, whether each gap is closed there.
+fn check_equations<M: Model>(plan: &Plan<M>) -> Result<Vec<Vec<bool>>, String> {
+    let (record, info) = (&plan.record, plan.record.info);
+    let ((nx, _, nc), s, size) = (info.sizes(), record.tableau.stages, largest(&record.states));
     let (mut rate, mut gaps, mut slopes) =
         (vec![0.0; nx], vec![0.0; nc], vec![0.0; info.gaps_jacobian.len()]);
-    for point in 1..record.times.len() {
-        let (element, time) = (record.element_of(point), record.times[point]);
-        let (interval, step) = (record.interval_of(element), record.steps[element]);
-        let model = of_interval(&plan.models, interval);
-        let at = Point {
-            epoch: record.epoch,
-            t: time,
-            extends: info.has_edges(),
-            x: record.state(point),
-            u: record.control(interval),
-            lambda: record.multiplier(point),
-            lag: if info.has_breaks() { lag(point) } else { 0.0 },
-            ..Point::default()
-        };
+    let check = |point: usize| {
+        let (element, (model, at)) =
+            (record.element_of(point), arguments(&plan.models, record, point));
         model.write_rhs(at, &mut rate);
         model.write_gaps(at, &mut gaps);
         model.write_gaps_jacobian(at, &mut slopes);
-        let slope = |i| {
-            record.tableau.slope_at(point - element * s, &record.states[element * s * nx..], nx, i)
-        };
         let follows = |&i: &usize| {
-            (slope(i) - step * rate[i]).abs() <= AGREEMENT * size + 100.0 * plan.residuals.dynamics
+            let rows = &record.states[element * s * nx..];
+            let slope = record.tableau.slope_at(point - element * s, rows, nx, i);
+            (slope - record.steps[element] * rate[i]).abs()
+                <= AGREEMENT * size + 100.0 * plan.residuals.dynamics
         };
-        let steepness = |k| {
-            info.gaps_jacobian
-                .iter()
-                .zip(&slopes)
-                .filter(|entry| entry.0.0 == k)
-                .map(|entry| entry.1.abs())
-                .sum::<f64>()
+        let gap_is = |k: usize, value: f64| {
+            let row = &slopes[info.gap_rows[k]..info.gap_rows[k + 1]];
+            let steepness: f64 = row.iter().map(|slope| slope.abs()).sum();
+            let slack = AGREEMENT * (gaps[k].abs() + size * steepness);
+            gaps[k] == value || (gaps[k].is_finite() && (gaps[k] - value).abs() <= slack)
         };
-        let matches = |&k: &usize| {
-            gaps[k] == record.gap(point)[k]
-                || (gaps[k] - record.gap(point)[k]).abs()
-                    <= AGREEMENT * (gaps[k].abs() + size * steepness(k))
+        let wrong_gap = (0..nc).find(|&k| !gap_is(k, record.gap(point)[k]));
+        let what = match (wrong_gap, (0..nx).find(|i| !follows(i))) {
+            (Some(k), _) => format!("the constraint `{}`", info.gaps[k]),
+            (None, Some(i)) => format!("`der({})`", info.states[i]),
+            (None, None) => return Ok((0..nc).map(|k| gap_is(k, 0.0)).collect()),
         };
-        let dynamics = (0..nx).find(|i| !follows(i)).map(|i| format!("`der({})`", info.states[i]));
-        if let Some(what) = (0..nc)
-            .find(|k| !matches(k))
-            .map(|k| format!("the constraint `{}`", info.gaps[k]))
-            .or(dynamics)
-        {
-            let time = record.epoch + time;
+        Err(misfit(&format!("{what} at t = {:.6}", at.epoch + at.t), info))
+    };
+    (1..record.times.len()).map(check).collect()
+}
+
+/// A plan is solved in fixed modes: a contact holds its gap at zero, and else the multiplier is zero.
+fn check_contacts(record: &Record, is_closed: &[Vec<bool>]) -> Result<(), String> {
+    let s = record.tableau.stages;
+    // Without switch detection the steps are equal, and a contact may hold at some stages only.
+    let detects_switches = record.steps.iter().enumerate().any(|(element, step)| {
+        let first = record.steps[record.first_element(record.interval_of(element))];
+        (step - first).abs() > AGREEMENT * first
+    });
+    let least_closed = if detects_switches { s } else { 1 };
+    for (element, stages) in is_closed.chunks(s).enumerate() {
+        for (k, label) in record.info.gaps.iter().enumerate() {
+            let pushes = (1..=s).any(|stage| record.multiplier(element * s + stage)[k] != 0.0);
+            let touches = stages.iter().filter(|is_closed| is_closed[k]).count() >= least_closed;
+            let what = match record.is_contact(element, k) {
+                true if !pushes && !touches => "in contact, but its gap is open",
+                false if pushes => "out of contact, but its multiplier is not zero",
+                _ => continue,
+            };
+            let time = record.epoch + record.element_start(element);
             return Err(format!(
-                "its numbers do not fit {what} at t = {time:.6}: it is from another model `{}`, or damaged",
-                info.name
+                "it is damaged: from t = {time:.6}, `contacts` has `{label}` {what}"
             ));
         }
     }
     Ok(())
+}
+
+/// What a trajectory costs. A file does not say at which points its soft path constraints were
+/// charged, so over each interval that lies between their least and their greatest miss.
+#[derive(Default)]
+struct CostRange {
+    least: f64,
+    greatest: f64,
+    /// The sum of the sizes of its terms.
+    size: f64,
+}
+
+impl CostRange {
+    fn add(&mut self, least: f64, greatest: f64) {
+        self.least += least;
+        self.greatest += greatest;
+        self.size += greatest.abs();
+    }
+
+    fn of<M: Model>(models: &[M], record: &Record) -> Self {
+        let (info, tableau, mut cost) = (record.info, record.tableau, Self::default());
+        let (paths, mut term) = (info.path.len(), [0.0]);
+        let (mut constants, mut values) =
+            (vec![0.0; constant_count(info)], vec![0.0; paths + info.terminal.len()]);
+        let charge = |index: usize, values: &[f64], constants: &[f64]| {
+            let (value, own) = (values[index], &constants[info.states.len() + 3 * index..]);
+            own[2] * (own[0] - value).max(value - own[1]).max(0.0)
+        };
+        let soft: Vec<_> = (0..values.len()).filter(|&i| info.constraint(i).soft).collect();
+        let (on_path, at_end) = soft.split_at(soft.partition_point(|&index| index < paths));
+        for interval in 0..record.intervals() {
+            of_interval(models, interval).write_constants(Point::default(), &mut constants);
+            let mut charges = vec![[f64::INFINITY, 0.0]; on_path.len()];
+            for point in record.first_point(interval) + 1..=record.first_point(interval + 1) {
+                let (element, (model, at)) =
+                    (record.element_of(point), arguments(models, record, point));
+                model.write_running_cost(at, &mut term);
+                model.write_path(at, &mut values);
+                let weight = tableau.integral[tableau.stages][point - element * tableau.stages];
+                let running = record.steps[element] * weight * term[0];
+                cost.add(running, running);
+                for (&index, [least, greatest]) in on_path.iter().zip(&mut charges) {
+                    let charge = charge(index, &values, &constants);
+                    (*least, *greatest) = (charge.min(*least), charge.max(*greatest));
+                }
+            }
+            let length = record.interval_start(interval + 1) - record.interval_start(interval);
+            for (&index, [least, greatest]) in on_path.iter().zip(charges) {
+                // The first control has a rate only if there was one before it.
+                let may_be_free = interval == 0 && info.has_rate(index);
+                cost.add(if may_be_free { 0.0 } else { length * least }, length * greatest);
+            }
+        }
+        let (model, at) = arguments(models, record, record.times.len() - 1);
+        model.write_terminal_cost(at, &mut term);
+        model.write_terminal(at, &mut values[paths..]);
+        let charges = at_end.iter().map(|&index| charge(index, &values, &constants));
+        charges.chain(term).for_each(|term| cost.add(term, term));
+        cost
+    }
+}
+
+fn check_objective<M: Model>(plan: &Plan<M>) -> Result<(), String> {
+    let CostRange { least, greatest, size } = CostRange::of(&plan.models, &plan.record);
+    // A cost near zero may be all rounding. Its change under an irregular nudge bounds that.
+    let mut nudged = plan.record.clone();
+    for (i, value) in nudged.states.iter_mut().chain(&mut nudged.controls).enumerate() {
+        *value += (i as f64 + 1.0).sin() * (AGREEMENT * value.abs() + plan.residuals.dynamics);
+    }
+    let change = (CostRange::of(&plan.models, &nudged).greatest - greatest).abs();
+    let slack = AGREEMENT * size + change.max(0.0);
+    if (least - slack..=greatest + slack).contains(&plan.objective) {
+        return Ok(());
+    }
+    let (stored, found) = (plan.objective, plan.objective.max(least).min(greatest));
+    Err(misfit(&format!("its `objective` of {stored:e}, but cost {found:e}"), plan.record.info))
+}
+
+/// The gaps that are ever in contact, in rising order.
+pub fn touched(contacts: &Contacts) -> Vec<u32> {
+    let mut gaps = contacts.gaps.clone();
+    gaps.sort_unstable();
+    gaps.dedup();
+    gaps
+}
+
+/// The free rates, and the gaps that a file names, at the first, the middle and the last point. A
+/// run's steps do not solve its equations to a known accuracy, so it stores these.
+pub fn probes<M: Model>(run: &Trajectory<M>) -> Vec<Vec<f64>> {
+    let (record, last) = (&run.record, run.record.times.len() - 1);
+    let touched = record.apart.as_deref().map(touched);
+    let probe = |point: usize| {
+        let gaps = run.gap_row(point);
+        let named = touched.as_ref().map(|all| all.iter().map(|&k| gaps[k as usize]).collect());
+        [run.free_rate(point), named.unwrap_or(gaps)]
+    };
+    let mut probes: Vec<_> = [0, last / 2, last].into_iter().flat_map(probe).collect();
+    probes.iter_mut().flatten().filter(|value| value.is_nan()).for_each(|nan| *nan = f64::INFINITY);
+    probes
+}
+
+pub fn check_probes<M: Model>(run: &Trajectory<M>, stored: &[Vec<f64>]) -> Result<(), String> {
+    let (ours, least_size) = (probes(run), AGREEMENT * largest(&run.record.states));
+    let agree = |(ours, stored): (&Vec<f64>, &Vec<f64>)| {
+        let slack = AGREEMENT * largest(stored).max(least_size);
+        let is_near =
+            |(a, b): (&f64, &f64)| (a - b).abs() <= slack || (a.is_infinite() && b.is_infinite());
+        ours.len() == stored.len() && ours.iter().zip(stored).all(is_near)
+    };
+    if ours.len() == stored.len() && ours.iter().zip(stored).all(agree) {
+        return Ok(());
+    }
+    Err(misfit("the equations", run.record.info))
 }

@@ -15,7 +15,7 @@ impl<M: Model> Trajectory<M> {
     /// A row has the control that acted up to its time. If a state or control is itself called
     /// `time`, the first column is `time()`.
     pub fn to_csv(&self) -> String {
-        let (info, record) = (M::INFO, self.whole());
+        let (info, record) = (self.record.info, self.whole());
         let variables = || info.states.iter().chain(info.controls).map(|name| String::from(*name));
         let time =
             String::from(if variables().any(|name| name == "time") { "time()" } else { "time" });

@@ -3,27 +3,28 @@
 use std::time::Duration;
 
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
+use serde_json::Value;
 
-use crate::model::Model;
+use crate::model::Info;
 use crate::trajectory::Statistics;
 
 /// What a file holds, and the latest version of its format.
 #[derive(Clone, Copy)]
-pub struct Kind {
+pub struct Format {
     pub noun: &'static str,
     pub version: u64,
 }
 
-impl Kind {
-    pub fn format(self) -> String {
+impl Format {
+    pub fn name(self) -> String {
         format!("fesd-{}", self.noun)
     }
 }
 
 pub trait Document: Sized {
     type Stored: Serialize + DeserializeOwned;
-    const KIND: Kind;
+    const FORMAT: Format;
 
     fn store(&self) -> Self::Stored;
 
@@ -39,8 +40,8 @@ pub struct Header {
 }
 
 impl Header {
-    pub fn check(&self, kind: Kind) -> Result<(), String> {
-        let (Kind { noun, version: latest }, format) = (kind, kind.format());
+    pub fn check(&self, ours: Format) -> Result<(), String> {
+        let (Format { noun, version: latest }, format) = (ours, ours.name());
         match self.version.filter(|_| self.format.as_ref() == Some(&format)) {
             Some(version) if version > latest => Err(format!(
                 "it has format version {version}, and this fesd reads up to {latest}; update fesd"
@@ -53,36 +54,40 @@ impl Header {
     }
 }
 
-/// JSON has no infinity, which a parameter or a defect may be.
-#[derive(Serialize, Deserialize)]
-#[serde(untagged)]
-pub enum Number {
-    Finite(f64),
-    Other(String),
+/// JSON has no infinity, which a parameter, a gap or a defect may be; so that is a string.
+///
+/// What has several forms is read through a [`Value`]. serde's own buffer, which `untagged` and
+/// `flatten` use, holds no number once any crate turns on serde_json's `arbitrary_precision`.
+#[derive(Clone, Copy, Deserialize)]
+#[serde(try_from = "Value")]
+pub struct Number(pub f64);
+
+impl Serialize for Number {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        if self.0.is_finite() {
+            self.0.serialize(serializer)
+        } else {
+            serializer.collect_str(&self.0)
+        }
+    }
+}
+
+impl TryFrom<Value> for Number {
+    type Error = String;
+
+    fn try_from(value: Value) -> Result<Self, String> {
+        let infinite = || value.as_str()?.parse().ok().filter(|value: &f64| value.is_infinite());
+        value.as_f64().or_else(infinite).map(Self).ok_or_else(|| format!("{value} is not a number"))
+    }
 }
 
 impl Number {
-    pub fn of(value: f64) -> Self {
-        if value.is_finite() { Self::Finite(value) } else { Self::Other(value.to_string()) }
-    }
-
-    pub fn value(self) -> Result<f64, String> {
-        match self {
-            Self::Finite(value) => Ok(value),
-            Self::Other(text) => text
-                .parse()
-                .ok()
-                .filter(|value: &f64| value.is_infinite())
-                .ok_or(format!("{text:?} is not a number")),
-        }
-    }
-
     pub fn write(values: &[f64]) -> Vec<Self> {
-        values.iter().copied().map(Self::of).collect()
+        values.iter().copied().map(Self).collect()
     }
 
-    pub fn read(numbers: Vec<Self>) -> Result<Vec<f64>, String> {
-        numbers.into_iter().map(Self::value).collect()
+    pub fn read(numbers: Vec<Self>) -> Vec<f64> {
+        numbers.into_iter().map(|number| number.0).collect()
     }
 }
 
@@ -107,15 +112,15 @@ fn first_spelling(label: &str) -> String {
 }
 
 impl Names {
-    pub fn of<M: Model>() -> Self {
-        let info = M::INFO;
+    pub fn of(info: &Info) -> Self {
         let [states, controls, parameters, constraints] =
             [info.states, info.controls, info.parameters, info.gaps]
                 .map(|names| names.iter().map(|name| (*name).to_owned()).collect());
         Self { name: info.name.to_owned(), states, controls, parameters, constraints }
     }
 
-    pub fn check(&self, ours: &Self, Kind { noun, .. }: Kind) -> Result<(), String> {
+    pub fn check(&self, info: &Info, Format { noun, .. }: Format) -> Result<(), String> {
+        let ours = Self::of(info);
         if self.name != ours.name {
             return Err(format!(
                 "it is a {noun} for the model `{}`, not `{}`",

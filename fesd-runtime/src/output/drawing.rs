@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::file::{check_svg_name, replace};
+use super::file::save_svg;
 use super::scene::{Placed, Scene};
 use crate::error::{Error, Result};
 use crate::model::{Core, Model, Role};
@@ -18,8 +18,8 @@ const POSES: usize = 150;
 /// An animation runs in the model's time if that is between these seconds.
 const SECONDS: (f64, f64) = (3.0, 20.0);
 
-/// From the plane to the pixels of one panel, in which y points down.
-struct Panel {
+/// From the plane to the pixels of one frame, in which y points down.
+struct Viewport {
     corner: [f64; 2],
     scale: f64,
     size: [f64; 2],
@@ -61,7 +61,7 @@ fn element(tag: &str, attributes: &[(&str, Vec<String>)], seconds: f64, inside: 
     format!("<{tag}{head}>{motions}{inside}</{tag}>")
 }
 
-impl Panel {
+impl Viewport {
     fn new(scene: &Scene, longer_side: f64) -> Self {
         let [[left, right], [bottom, top]] = scene.view();
         let scale = longer_side / (right - left).max(top - bottom);
@@ -176,9 +176,8 @@ impl Panel {
 }
 
 fn save(path: &Path, [width, height]: [f64; 2], body: &str) -> Result<()> {
-    check_svg_name(path)?;
     let size = format!(r#"width="{width}" height="{height}" viewBox="0 0 {width} {height}""#);
-    replace(
+    save_svg(
         path,
         &format!(
             r#"<svg xmlns="http://www.w3.org/2000/svg" {size}><rect width="100%" height="100%" fill="white"/>{body}</svg>"#
@@ -206,9 +205,9 @@ impl<M: Model> Trajectory<M> {
             )));
         }
         let scene = Scene::new(self, self.spaced_times(count))?;
-        let (panel, tracks, mut body) =
-            (Panel::new(&scene, FRAME_SIZE), scene.tracks(), String::new());
-        let cell = [panel.size[0].max(0.5 * FRAME_SIZE) + 10.0, panel.size[1] + 34.0];
+        let (viewport, tracks, mut body) =
+            (Viewport::new(&scene, FRAME_SIZE), scene.tracks(), String::new());
+        let cell = [viewport.size[0].max(0.5 * FRAME_SIZE) + 10.0, viewport.size[1] + 34.0];
         let digits =
             (2.0 - (self.record.horizon() / count as f64).log10()).clamp(0.0, 12.0) as usize;
         for (frame, time) in self.spaced_times(count).enumerate() {
@@ -216,14 +215,14 @@ impl<M: Model> Trajectory<M> {
                 5.0 + (frame % FRAMES_PER_ROW) as f64 * cell[0],
                 5.0 + (frame / FRAMES_PER_ROW) as f64 * cell[1],
             ];
-            body += &panel.draw(
+            body += &viewport.draw(
                 place,
                 &tracks.iter().map(|track| &track[frame..=frame]).collect::<Vec<_>>(),
                 0.0,
             );
             let (x, y, time) = (
-                place[0] + 0.5 * panel.size[0],
-                place[1] + panel.size[1] + 19.0,
+                place[0] + 0.5 * viewport.size[0],
+                place[1] + viewport.size[1] + 19.0,
                 self.record.epoch + time,
             );
             body += &format!(
@@ -246,12 +245,12 @@ impl<M: Model> Trajectory<M> {
     /// If the model has no shapes, and as [`plot`](Self::plot).
     pub fn draw_animation(&self, path: impl AsRef<Path>) -> Result<()> {
         let scene = Scene::new(self, self.spaced_times(POSES))?;
-        let (panel, tracks) = (Panel::new(&scene, ANIMATION_SIZE), scene.tracks());
-        let body = panel.draw(
+        let (viewport, tracks) = (Viewport::new(&scene, ANIMATION_SIZE), scene.tracks());
+        let body = viewport.draw(
             [5.0; 2],
             &tracks.iter().map(Vec::as_slice).collect::<Vec<_>>(),
             self.record.horizon().clamp(SECONDS.0, SECONDS.1),
         );
-        save(path.as_ref(), panel.size.map(|side| side + 10.0), &body)
+        save(path.as_ref(), viewport.size.map(|side| side + 10.0), &body)
     }
 }

@@ -1,5 +1,6 @@
 //! Writes a file so that a crash leaves either the old contents or the new.
 
+use std::fmt::Display;
 use std::fs;
 use std::io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
 use std::io::{self, Write};
@@ -10,10 +11,12 @@ use crate::error::{Error, ErrorKind, Result};
 /// As many as Linux follows.
 const MAX_LINKS: usize = 40;
 
+pub fn cannot_write(path: &Path, reason: impl Display) -> Error {
+    Error::new(ErrorKind::Io, format!("cannot write {}: {reason}", path.display()))
+}
+
 pub fn replace(path: &Path, contents: &str) -> Result<()> {
-    write_and_rename(path, contents).map_err(|error| {
-        Error::new(ErrorKind::Io, format!("cannot write {}: {error}", path.display()))
-    })
+    write_and_rename(path, contents).map_err(|error| cannot_write(path, error))
 }
 
 fn write_and_rename(path: &Path, contents: &str) -> io::Result<()> {
@@ -54,12 +57,12 @@ fn follow_links(path: &Path) -> io::Result<PathBuf> {
 }
 
 #[cfg(feature = "plot")]
-pub fn check_svg_name(path: &Path) -> Result<()> {
+pub fn save_svg(path: &Path, svg: &str) -> Result<()> {
     if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("svg")) {
         return Err(Error::input(format!(
             "pictures are SVG, so {} must end in `.svg`",
             path.display()
         )));
     }
-    Ok(())
+    replace(path, svg)
 }

@@ -7,7 +7,7 @@ use std::path::Path;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::document::{Document, Header};
-use super::file::replace;
+use super::file::{cannot_write, replace};
 use crate::error::{Error, ErrorKind};
 use crate::model::Model;
 use crate::simulate::Run;
@@ -19,10 +19,7 @@ const TOO_LARGE: &str = "it is larger than the limit of 1 GiB";
 
 fn save(path: &Path, text: &str) -> Result<(), Error> {
     if text.len() as u64 > MAX_BYTES {
-        return Err(Error::new(
-            ErrorKind::Io,
-            format!("cannot write {}: {TOO_LARGE}", path.display()),
-        ));
+        return Err(cannot_write(path, TOO_LARGE));
     }
     replace(path, text)
 }
@@ -40,7 +37,7 @@ fn load<D: Document>(path: &Path) -> Result<D, Error> {
 }
 
 fn cannot_load<D: Document>(reason: String) -> String {
-    format!("cannot load the {}: {reason}", D::KIND.noun)
+    format!("cannot load the {}: {reason}", D::FORMAT.noun)
 }
 
 macro_rules! as_json {
@@ -54,7 +51,7 @@ macro_rules! as_json {
             /// Reads what [`to_json`](Self::to_json) wrote.
             ///
             /// # Errors
-            /// If the text is cut off or damaged, or is from another model or a newer format version.
+            /// If the text is cut off or damaged, has a newer format version, or does not fit the model.
             pub fn from_json(text: &str) -> Result<Self, Error> {
                 parse(text).map_err(|why| Error::new(ErrorKind::Format, cannot_load::<Self>(why)))
             }
@@ -84,6 +81,7 @@ macro_rules! as_json {
             }
         }
 
+        /// Needs a format that describes itself, as JSON and CBOR do, and bincode does not.
         impl<'de, M: Model> Deserialize<'de> for $document<M> {
             fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
                 Self::restore(Deserialize::deserialize(deserializer)?)
@@ -132,10 +130,10 @@ fn parse<D: Document>(text: &str) -> Result<D, String> {
             format!("it is cut off: {error}")
         }
         serde_json::error::Category::Syntax => format!("it is not valid JSON: {error}"),
-        _ => format!("it is damaged, or is not a {}: {error}", D::KIND.noun),
+        _ => format!("it is damaged, or is not a {}: {error}", D::FORMAT.noun),
     };
     // The version is read first, since a newer one may differ in everything else.
-    serde_json::from_str::<Header>(text).map_err(explain)?.check(D::KIND)?;
+    serde_json::from_str::<Header>(text).map_err(explain)?.check(D::FORMAT)?;
     D::restore(serde_json::from_str(text).map_err(explain)?)
 }
 

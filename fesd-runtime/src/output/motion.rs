@@ -1,6 +1,7 @@
 //! The stored form of a trajectory, and the checks on reading it.
 
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 use super::document::Number;
 use crate::model::{Info, Mode, Model, to_vec};
@@ -9,10 +10,23 @@ use crate::trajectory::{Record, row};
 
 /// The number of elements in an interval.
 #[derive(Serialize, Deserialize)]
-#[serde(untagged)]
+#[serde(untagged, try_from = "Value")]
 pub enum Elements {
     All(usize),
     Each(Vec<usize>),
+}
+
+impl TryFrom<Value> for Elements {
+    type Error = &'static str;
+
+    fn try_from(value: Value) -> Result<Self, Self::Error> {
+        let count = |value: &Value| usize::try_from(value.as_u64()?).ok();
+        let elements = match value.as_array() {
+            Some(counts) => counts.iter().map(count).collect::<Option<_>>().map(Self::Each),
+            None => count(&value).map(Self::All),
+        };
+        elements.ok_or("`elements` must be a whole number, or a list of them")
+    }
 }
 
 impl Elements {
@@ -60,7 +74,7 @@ fn flat<T: Clone>(
 
 /// A record that keeps its contacts apart has no rows of contacts, gaps or multipliers.
 #[derive(Serialize, Deserialize)]
-pub struct Motion {
+pub struct StoredMotion {
     pub stages: usize,
     pub elements: Elements,
     pub controls: Vec<Vec<f64>>,
@@ -71,11 +85,11 @@ pub struct Motion {
     pub start_time: Option<f64>,
     pub times: Vec<f64>,
     pub states: Vec<Vec<f64>>,
-    pub gaps: Vec<Vec<f64>>,
+    pub gaps: Vec<Vec<Number>>,
     pub multipliers: Vec<Vec<f64>>,
 }
 
-impl Motion {
+impl StoredMotion {
     pub fn of(record: &Record) -> Self {
         let (points, whole) = (record.times.len(), usize::from(record.apart.is_none()));
         let contacts: Vec<_> = record.modes.iter().map(|mode| mode.is_contact()).collect();
@@ -88,7 +102,7 @@ impl Motion {
             start_time: (record.epoch != 0.0).then_some(record.epoch),
             times: record.times.clone(),
             states: rows(&record.states, points),
-            gaps: rows(&record.gaps, whole * points),
+            gaps: rows(&Number::write(&record.gaps), whole * points),
             multipliers: rows(&record.multipliers, whole * points),
         }
     }
@@ -117,7 +131,7 @@ impl Motion {
             epoch: self.start_time.unwrap_or(0.0),
             states: flat("states", &self.states, points, nx)?,
             multipliers: flat("multipliers", &self.multipliers, whole * points, nc)?,
-            gaps: flat("gaps", &self.gaps, whole * points, nc)?,
+            gaps: Number::read(flat("gaps", &self.gaps, whole * points, nc)?),
             modes: flat("contacts", &self.contacts, whole * elements, nc)?
                 .into_iter()
                 .map(Mode::of_contact)
@@ -133,7 +147,8 @@ impl Motion {
 }
 
 pub fn write_models<M: Model>(models: &[M]) -> Vec<Vec<Number>> {
-    models.iter().map(|model| Number::write(&to_vec(model, M::INFO.parameters.len()))).collect()
+    let row = |model: &M| Number::write(&to_vec(model, model.info().parameters.len()));
+    models.iter().map(row).collect()
 }
 
 pub fn read_models<M: Model>(rows: Vec<Vec<Number>>, record: &Record) -> Result<Vec<M>, String> {
@@ -142,7 +157,7 @@ pub fn read_models<M: Model>(rows: Vec<Vec<Number>>, record: &Record) -> Result<
             "it is damaged: `parameters` must have one row, or one for each interval".into()
         );
     }
-    let rows = rows.into_iter().map(Number::read).collect::<Result<Vec<_>, _>>()?;
-    flat("parameters", &rows, rows.len(), M::INFO.parameters.len())?;
+    let rows: Vec<_> = rows.into_iter().map(Number::read).collect();
+    flat("parameters", &rows, rows.len(), record.info.parameters.len())?;
     Ok(rows.iter().map(|values| M::from_slice(values)).collect())
 }

@@ -6,11 +6,10 @@ use std::path::Path;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
-use super::file::{check_svg_name, replace};
-use crate::error::{Error, ErrorKind, Result};
+use super::file::{cannot_write, save_svg};
+use crate::error::{Error, Result};
 use crate::model::Model;
-use crate::trajectory::Record;
-use crate::trajectory::{Direction, Switch, Trajectory};
+use crate::trajectory::{Direction, Record, Switch, Trajectory};
 
 const COLOURS: [RGBColor; 8] = [
     RGBColor(0, 114, 178),
@@ -49,8 +48,10 @@ impl<M: Model> Trajectory<M> {
         let times = span(self.times().iter().copied(), 0.0);
         save(path.as_ref(), (WIDTH, PANEL_HEIGHT * panels.len() as u32 + 30), |root| {
             let (top, body) = root.split_vertically(30);
-            let title =
-                format!("{} over time (dashed: a contact begins; dotted: it ends)", M::INFO.name);
+            let title = format!(
+                "{} over time (dashed: a contact begins; dotted: it ends)",
+                self.record.info.name
+            );
             top.draw(&Text::new(title, (70, 10), ("sans-serif", 18)))?;
             let areas = body.split_evenly((panels.len(), 1));
             areas.iter().zip(&panels).try_for_each(|(area, panel)| {
@@ -69,7 +70,7 @@ impl<M: Model> Trajectory<M> {
         vertical: &str,
         path: impl AsRef<Path>,
     ) -> Result<()> {
-        let names = M::INFO.states;
+        let names = self.record.info.states;
         let find = |name: &str| {
             let unknown = || {
                 Error::input(format!(
@@ -92,7 +93,7 @@ impl<M: Model> Trajectory<M> {
         save(path.as_ref(), (640, 600), |root| {
             let title = format!(
                 "{} (square: start; filled: a contact begins; open: it ends)",
-                M::INFO.name
+                self.record.info.name
             );
             let across = span(curve.iter().map(|point| point.0), 0.06);
             let up = span(curve.iter().map(|point| point.1), 0.06);
@@ -128,15 +129,12 @@ impl<M: Model> Trajectory<M> {
 }
 
 fn save(path: &Path, size: (u32, u32), draw: impl FnOnce(&Area) -> Drawn) -> Result<()> {
-    check_svg_name(path)?;
     let mut svg = String::new();
     let root = SVGBackend::with_string(&mut svg, size).into_drawing_area();
     let drawn = root.fill(&WHITE).and_then(|()| draw(&root)).and_then(|()| root.present());
     drop(root);
-    drawn.map_err(|error| {
-        Error::new(ErrorKind::Io, format!("cannot draw {}: {error}", path.display()))
-    })?;
-    replace(path, &svg)
+    drawn.map_err(|error| cannot_write(path, error))?;
+    save_svg(path, &svg)
 }
 
 fn finite(points: impl Iterator<Item = (f64, f64)>) -> Curve {
@@ -196,16 +194,14 @@ fn panels(record: &Record) -> Vec<Panel> {
         names,
         curves: (0..names.len()).map(curve).map(on_clock).collect(),
     };
-    let boundary = |interval| record.element_start(record.first_element(interval));
     let panels = [
         panel("states", info.states, &|i| {
             finite(times.iter().zip(&states).map(|(&time, state)| (time, state[i])))
         }),
         panel("controls", info.controls, &|i| {
-            finite(
-                (0..record.intervals())
-                    .flat_map(|m| [m, m + 1].map(|end| (boundary(end), record.control(m)[i]))),
-            )
+            finite((0..record.intervals()).flat_map(|m| {
+                [m, m + 1].map(|end| (record.interval_start(end), record.control(m)[i]))
+            }))
         }),
         panel("gaps", info.gaps, &|k| {
             finite((0..record.times.len()).map(|point| (record.times[point], record.gap(point)[k])))

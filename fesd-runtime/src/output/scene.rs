@@ -56,7 +56,7 @@ impl Scene {
         trajectory: &Trajectory<M>,
         times: impl Iterator<Item = f64>,
     ) -> Result<Self> {
-        let (info, record) = (M::INFO, &trajectory.record);
+        let (info, record) = (trajectory.record.info, &trajectory.record);
         if info.parts.is_empty() {
             return Err(Error::input(format!(
                 "the model `{}` has no shapes to draw; `plot` shows its states",

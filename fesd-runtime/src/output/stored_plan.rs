@@ -2,13 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::agreement::check_equations;
-use super::document::{Document, Header, Kind, Names, Number, StoredStatistics};
-use super::motion::{Elements, Motion, read_models, write_models};
+use super::agreement::check_plan;
+use super::document::{Document, Format, Header, Names, Number, StoredStatistics};
+use super::motion::{Elements, StoredMotion, read_models, write_models};
 use crate::model::Model;
 use crate::trajectory::{Attempt, Curvature, Evidence, Plan, Residuals, Trajectory};
-
-const VERSION: u64 = 2;
 
 #[derive(Serialize, Deserialize)]
 struct StoredResiduals {
@@ -33,42 +31,29 @@ fn is_zero(value: &f64) -> bool {
 
 impl StoredEvidence {
     fn write(evidence: Evidence) -> Self {
-        let Evidence {
-            first_order_residual,
-            curvature,
-            is_b_stationary,
-            motion_error,
-            finer_controls_gain,
-        } = evidence;
         Self {
-            first_order_residual: Number::of(first_order_residual),
-            curvature,
-            is_b_stationary,
-            motion_error: Number::of(motion_error),
-            finer_controls_gain,
+            first_order_residual: Number(evidence.first_order_residual),
+            curvature: evidence.curvature,
+            is_b_stationary: evidence.is_b_stationary,
+            motion_error: Number(evidence.motion_error),
+            finer_controls_gain: evidence.finer_controls_gain,
         }
     }
 
-    fn read(self) -> Result<Evidence, String> {
-        let Self {
-            first_order_residual,
-            curvature,
-            is_b_stationary,
-            motion_error,
-            finer_controls_gain,
-        } = self;
-        Ok(Evidence {
-            first_order_residual: first_order_residual.value()?,
-            curvature,
-            is_b_stationary,
-            motion_error: motion_error.value()?,
-            finer_controls_gain,
-        })
+    fn read(self) -> Evidence {
+        Evidence {
+            first_order_residual: self.first_order_residual.0,
+            curvature: self.curvature,
+            is_b_stationary: self.is_b_stationary,
+            motion_error: self.motion_error.0,
+            finer_controls_gain: self.finer_controls_gain,
+        }
     }
 }
 
+/// The fields of a [`StoredMotion`] stand among its own.
 #[derive(Serialize, Deserialize)]
-pub struct Stored {
+pub struct StoredPlan {
     format: String,
     version: u64,
     model: Names,
@@ -92,82 +77,59 @@ pub struct Stored {
     start_time: Option<f64>,
     times: Vec<f64>,
     states: Vec<Vec<f64>>,
-    gaps: Vec<Vec<f64>>,
+    gaps: Vec<Vec<Number>>,
     multipliers: Vec<Vec<f64>>,
 }
 
 impl<M: Model> Document for Plan<M> {
-    type Stored = Stored;
-    const KIND: Kind = Kind { noun: "plan", version: VERSION };
+    type Stored = StoredPlan;
+    const FORMAT: Format = Format { noun: "plan", version: 2 };
 
-    fn store(&self) -> Stored {
+    fn store(&self) -> StoredPlan {
         let Residuals { dynamics, complementarity, constraints } = self.residuals;
-        let Motion {
-            stages,
-            elements,
-            controls,
-            steps,
-            contacts,
-            start_time,
-            times,
-            states,
-            gaps,
-            multipliers,
-        } = Motion::of(&self.record);
-        Stored {
-            format: Self::KIND.format(),
+        let motion = StoredMotion::of(&self.record);
+        StoredPlan {
+            format: Self::FORMAT.name(),
             // A plan that was read from version 1 is written as that.
-            version: if self.evidence.is_none() { 1 } else { VERSION },
+            version: if self.evidence.is_none() { 1 } else { Self::FORMAT.version },
             evidence: self.evidence.map(StoredEvidence::write),
             attempts: self.attempts.clone(),
-            model: Names::of::<M>(),
+            model: Names::of(self.record.info),
             parameters: write_models(&self.models),
             objective: self.objective,
             residuals: StoredResiduals { dynamics, complementarity, constraints },
             defects: Number::write(&self.defects),
             statistics: self.statistics.into(),
-            stages,
-            elements,
-            controls,
-            steps,
-            contacts,
-            start_time,
-            times,
-            states,
-            gaps,
-            multipliers,
+            stages: motion.stages,
+            elements: motion.elements,
+            controls: motion.controls,
+            steps: motion.steps,
+            contacts: motion.contacts,
+            start_time: motion.start_time,
+            times: motion.times,
+            states: motion.states,
+            gaps: motion.gaps,
+            multipliers: motion.multipliers,
         }
     }
 
-    fn restore(stored: Stored) -> Result<Self, String> {
-        Header { format: Some(stored.format), version: Some(stored.version) }.check(Self::KIND)?;
-        stored.model.check(&Names::of::<M>(), Self::KIND)?;
-        let Stored {
-            stages,
-            elements,
-            controls,
-            steps,
-            contacts,
-            start_time,
-            times,
-            states,
-            gaps,
-            multipliers,
-            ..
-        } = stored;
-        let record = Motion {
-            stages,
-            elements,
-            controls,
-            steps,
-            contacts,
-            start_time,
-            times,
-            states,
-            gaps,
-            multipliers,
-        }
-        .into_record(M::INFO, false)?;
+    fn restore(stored: StoredPlan) -> Result<Self, String> {
+        Header { format: Some(stored.format), version: Some(stored.version) }
+            .check(Self::FORMAT)?;
+        stored.model.check(M::INFO, Self::FORMAT)?;
+        let motion = StoredMotion {
+            stages: stored.stages,
+            elements: stored.elements,
+            controls: stored.controls,
+            steps: stored.steps,
+            contacts: stored.contacts,
+            start_time: stored.start_time,
+            times: stored.times,
+            states: stored.states,
+            gaps: stored.gaps,
+            multipliers: stored.multipliers,
+        };
+        let record = motion.into_record(M::INFO, false)?;
         if stored.defects.len() != record.intervals() {
             return Err("it is damaged: `defects` must have one entry for each interval".into());
         }
@@ -177,12 +139,12 @@ impl<M: Model> Document for Plan<M> {
             trajectory: Trajectory::new(record, models),
             objective: stored.objective,
             residuals: Residuals { dynamics, complementarity, constraints },
-            defects: Number::read(stored.defects)?,
-            evidence: stored.evidence.map(StoredEvidence::read).transpose()?,
+            defects: Number::read(stored.defects),
+            evidence: stored.evidence.map(StoredEvidence::read),
             attempts: stored.attempts,
             statistics: stored.statistics.into(),
         };
-        check_equations(&plan)?;
+        check_plan(&plan)?;
         Ok(plan)
     }
 }

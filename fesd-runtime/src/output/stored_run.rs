@@ -2,14 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::document::{Document, Header, Kind, Names, Number, StoredStatistics};
-use super::motion::{Motion, read_models, write_models};
+use super::agreement::{check_probes, probes, touched};
+use super::document::{Document, Format, Header, Names, Number, StoredStatistics};
+use super::motion::{StoredMotion, read_models, write_models};
 use crate::model::{Model, label};
 use crate::simulate::{Run, Settings, Stepping};
 use crate::trajectory::{Contacts, Record, Trajectory};
-
-/// How far a probe may be from the model's value, as a share of the largest of its kind.
-const AGREEMENT: f64 = 1e-6;
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -32,7 +30,7 @@ struct Touching {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Stored {
+pub struct StoredRun {
     format: String,
     version: u64,
     model: Names,
@@ -40,41 +38,16 @@ pub struct Stored {
     stepping: Steps,
     absolute_tolerance: f64,
     statistics: StoredStatistics,
-    /// The free rates, and the gaps that the file names, at the first, the middle and the last point.
     probes: Vec<Vec<Number>>,
-    motion: Motion,
+    motion: StoredMotion,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     touching: Option<Touching>,
-}
-
-fn touched(contacts: &Contacts) -> Vec<u32> {
-    let mut gaps = contacts.gaps.clone();
-    gaps.sort_unstable();
-    gaps.dedup();
-    gaps
-}
-
-/// A run's steps do not solve its equations to a known accuracy, so these tell its model from another.
-fn probes<M: Model>(run: &Trajectory<M>) -> Vec<Vec<f64>> {
-    let (record, last) = (&run.record, run.record.times.len() - 1);
-    let touched = record.apart.as_deref().map(touched);
-    let probe = |point: usize| {
-        let gaps = run.gap_row(point);
-        [
-            run.free_rate(point),
-            touched
-                .as_ref()
-                .map(|touched| touched.iter().map(|&k| gaps[k as usize]).collect())
-                .unwrap_or(gaps),
-        ]
-    };
-    [0, last / 2, last].into_iter().flat_map(probe).collect()
 }
 
 impl Touching {
     fn of<M: Model>(record: &Record, contacts: &Contacts) -> Self {
         Self {
-            gap_count: M::INFO.gap_count(),
+            gap_count: record.info.gap_count(),
             labels: touched(contacts)
                 .into_iter()
                 .map(|k| (k, label::<M>(k as usize).to_owned()))
@@ -91,7 +64,7 @@ impl Touching {
         record: &Record,
         contacts: &mut Contacts,
     ) -> Result<(), String> {
-        let (count, stages) = (M::INFO.gap_count(), record.tableau.stages);
+        let (count, stages) = (record.info.gap_count(), record.tableau.stages);
         if self.gap_count != count
             || self
                 .labels
@@ -100,7 +73,7 @@ impl Touching {
         {
             return Err(format!(
                 "it is a run for another model `{}`, with other constraints",
-                M::INFO.name
+                record.info.name
             ));
         }
         let is_sound = self.gaps.len() == record.steps.len()
@@ -129,14 +102,14 @@ impl Touching {
 }
 
 impl<M: Model> Document for Run<M> {
-    type Stored = Stored;
-    const KIND: Kind = Kind { noun: "run", version: 1 };
+    type Stored = StoredRun;
+    const FORMAT: Format = Format { noun: "run", version: 1 };
 
-    fn store(&self) -> Stored {
-        Stored {
-            format: Self::KIND.format(),
-            version: Self::KIND.version,
-            model: Names::of::<M>(),
+    fn store(&self) -> StoredRun {
+        StoredRun {
+            format: Self::FORMAT.name(),
+            version: Self::FORMAT.version,
+            model: Names::of(self.record.info),
             parameters: write_models(&self.models),
             stepping: match self.settings.stepping {
                 Stepping::Adaptive(tolerance) => Steps::Tolerance(tolerance),
@@ -145,18 +118,8 @@ impl<M: Model> Document for Run<M> {
             },
             absolute_tolerance: self.settings.absolute_tolerance,
             statistics: self.statistics.into(),
-            probes: probes(self)
-                .iter()
-                .map(|probe| {
-                    Number::write(
-                        &probe
-                            .iter()
-                            .map(|&value| if value.is_nan() { f64::INFINITY } else { value })
-                            .collect::<Vec<_>>(),
-                    )
-                })
-                .collect(),
-            motion: Motion::of(&self.record),
+            probes: probes(self).iter().map(|probe| Number::write(probe)).collect(),
+            motion: StoredMotion::of(&self.record),
             touching: self
                 .record
                 .apart
@@ -165,9 +128,10 @@ impl<M: Model> Document for Run<M> {
         }
     }
 
-    fn restore(stored: Stored) -> Result<Self, String> {
-        Header { format: Some(stored.format), version: Some(stored.version) }.check(Self::KIND)?;
-        stored.model.check(&Names::of::<M>(), Self::KIND)?;
+    fn restore(stored: StoredRun) -> Result<Self, String> {
+        Header { format: Some(stored.format), version: Some(stored.version) }
+            .check(Self::FORMAT)?;
+        stored.model.check(M::INFO, Self::FORMAT)?;
         let mut record =
             stored.motion.into_record(M::INFO, stored.touching.is_some() || M::INFO.is_large())?;
         let models = read_models::<M>(stored.parameters, &record)?;
@@ -176,7 +140,7 @@ impl<M: Model> Document for Run<M> {
             let mut contacts = record.apart.take().unwrap_or_default();
             touching.into_contacts::<M>(&record, &mut contacts)?;
             record.apart = Some(contacts);
-        } else if M::INFO.is_large() {
+        } else if record.info.is_large() {
             return Err("it is damaged: `touching` is missing".into());
         }
         let stepping = match stored.stepping {
@@ -197,27 +161,8 @@ impl<M: Model> Document for Run<M> {
             timed: false,
         };
         let trajectory = Trajectory::new(record, models);
-        let (ours, theirs) = (
-            probes(&trajectory),
-            stored.probes.into_iter().map(Number::read).collect::<Result<Vec<_>, _>>()?,
-        );
-        let states = trajectory.record.states.iter().fold(0.0, |size, x| x.abs().max(size));
-        let agree = |(ours, theirs): (&Vec<f64>, &Vec<f64>)| {
-            let size = theirs
-                .iter()
-                .filter(|value| value.is_finite())
-                .fold(AGREEMENT * states, |size, value| value.abs().max(size));
-            ours.len() == theirs.len()
-                && ours.iter().zip(theirs).all(|(a, b)| {
-                    (a - b).abs() <= AGREEMENT * size || !(a.is_finite() || b.is_finite())
-                })
-        };
-        if ours.len() != theirs.len() || !ours.iter().zip(&theirs).all(agree) {
-            return Err(format!(
-                "its numbers do not fit the equations: it is from another model `{}`, or damaged",
-                M::INFO.name
-            ));
-        }
+        let probes: Vec<_> = stored.probes.into_iter().map(Number::read).collect();
+        check_probes(&trajectory, &probes)?;
         Ok(Run { trajectory, statistics: stored.statistics.into(), settings })
     }
 }
