@@ -52,6 +52,7 @@ pub mod __generated {
     };
     pub mod math {
         pub use crate::model::math::*;
+        pub use crate::model::{closest, spline};
     }
 }
 

@@ -7,7 +7,7 @@
 
 use super::math::sqrt;
 
-type Vector = [f64; 2];
+type Vector2 = [f64; 2];
 
 /// The macro accepts no polygon with more.
 pub const MAX_VERTICES: usize = 32;
@@ -22,35 +22,35 @@ const EXTRA_DIRECTIONS: usize = 16;
 /// Enough to find a direction by bisection alone.
 const MAX_ITERATIONS: usize = 60;
 
-fn dot(a: Vector, b: Vector) -> f64 {
+fn dot(a: Vector2, b: Vector2) -> f64 {
     a[0] * b[0] + a[1] * b[1]
 }
 
-fn minus(a: Vector, b: Vector) -> Vector {
+fn minus(a: Vector2, b: Vector2) -> Vector2 {
     [a[0] - b[0], a[1] - b[1]]
 }
 
-fn scaled(factor: f64, a: Vector) -> Vector {
+fn scaled(factor: f64, a: Vector2) -> Vector2 {
     [factor * a[0], factor * a[1]]
 }
 
 /// A quarter turn to the left.
-fn across(a: Vector) -> Vector {
+fn across(a: Vector2) -> Vector2 {
     [-a[1], a[0]]
 }
 
-fn unit(a: Vector) -> Vector {
+fn unit(a: Vector2) -> Vector2 {
     scaled(1.0 / sqrt(dot(a, a)), a)
 }
 
 /// Its vertices, or an ellipse's centre and semi-axes.
 #[derive(Clone, Copy)]
-struct Shape<'a> {
-    points: &'a [Vector],
-    axes: Option<[Vector; 2]>,
+struct ConvexShape<'a> {
+    points: &'a [Vector2],
+    axes: Option<[Vector2; 2]>,
 }
 
-impl<'a> Shape<'a> {
+impl<'a> ConvexShape<'a> {
     /// An ellipse is five numbers: its centre, its first semi-axis, and the length of the second.
     fn of(numbers: &'a [f64]) -> Self {
         match numbers.as_chunks() {
@@ -64,7 +64,7 @@ impl<'a> Shape<'a> {
 
     /// The vertex that lies furthest along `n`.
     #[inline]
-    fn furthest(&self, n: Vector) -> usize {
+    fn furthest(&self, n: Vector2) -> usize {
         (1..self.points.len()).fold(0, |best, next| {
             if dot(n, self.points[next]) > dot(n, self.points[best]) { next } else { best }
         })
@@ -72,7 +72,7 @@ impl<'a> Shape<'a> {
 
     /// How far an ellipse reaches beyond its centre along `n`, and two derivatives by the angle of `n`.
     #[inline]
-    fn reach(&self, n: Vector) -> [f64; 3] {
+    fn reach(&self, n: Vector2) -> [f64; 3] {
         let Some(axes) = self.axes else { return [0.0; 3] };
         let (along, turned) =
             (axes.map(|axis| dot(n, axis)), axes.map(|axis| dot(across(n), axis)));
@@ -83,7 +83,7 @@ impl<'a> Shape<'a> {
 
     /// Each face's outward normal, and the sign that makes the right-hand normal of an edge that.
     #[inline]
-    fn faces(&self) -> impl Iterator<Item = (Vector, f64)> {
+    fn faces(&self) -> impl Iterator<Item = (Vector2, f64)> {
         let points = if self.points.len() > 1 { self.points } else { &[] };
         let edge =
             |i: usize| minus(points[if i + 1 == points.len() { 0 } else { i + 1 }], points[i]);
@@ -99,7 +99,7 @@ impl<'a> Shape<'a> {
 pub struct Closest {
     pub distance: f64,
     /// From the first shape to the second.
-    pub normal: Vector,
+    pub normal: Vector2,
     /// The vertex of each that decides; if a face does, the one at which it starts.
     pub vertices: [usize; 2],
     /// For each shape, the sign of its face's normal in `normal`, or zero.
@@ -108,19 +108,19 @@ pub struct Closest {
     pub turns: bool,
 }
 
-struct Pair<'a> {
-    shapes: [Shape<'a>; 2],
+struct ShapePair<'a> {
+    shapes: [ConvexShape<'a>; 2],
     tie: f64,
     best: Closest,
 }
 
-impl Pair<'_> {
-    fn vertices(&self, n: Vector) -> [usize; 2] {
+impl ShapePair<'_> {
+    fn vertices(&self, n: Vector2) -> [usize; 2] {
         [self.shapes[0].furthest(n), self.shapes[1].furthest(scaled(-1.0, n))]
     }
 
     /// The separation along `n` at these vertices, and two derivatives by the angle of `n`.
-    fn separation(&self, n: Vector, [i, j]: [usize; 2]) -> [f64; 3] {
+    fn separation(&self, n: Vector2, [i, j]: [usize; 2]) -> [f64; 3] {
         let [a, b] = self.shapes;
         let (offset, first, second) = (minus(b.points[j], a.points[i]), a.reach(n), b.reach(n));
         let plain = [dot(n, offset), dot(across(n), offset), -dot(n, offset)];
@@ -128,7 +128,7 @@ impl Pair<'_> {
     }
 
     /// Tries a `normal` that belongs to no face.
-    fn offer(&mut self, normal: Vector) {
+    fn offer(&mut self, normal: Vector2) {
         let vertices = self.vertices(normal);
         let [distance, _, bend] = self.separation(normal, vertices);
         if distance > self.best.distance + self.tie {
@@ -223,7 +223,7 @@ impl Pair<'_> {
     }
 
     /// Newton's method on the angle, with a bracket for safety.
-    fn peak(&self, mut from: Vector, mut to: Vector, vertices: [usize; 2]) -> Vector {
+    fn peak(&self, mut from: Vector2, mut to: Vector2, vertices: [usize; 2]) -> Vector2 {
         let mut n = unit(minus(from, scaled(-1.0, to)));
         for _ in 0..MAX_ITERATIONS {
             let [_, slope, bend] = self.separation(n, vertices);
@@ -245,7 +245,7 @@ impl Closest {
     /// Each shape is the coordinates of its vertices, or five numbers for an ellipse.
     pub fn between(a: &[f64], b: &[f64]) -> Self {
         let (shapes, size) = (
-            [Shape::of(a), Shape::of(b)],
+            [ConvexShape::of(a), ConvexShape::of(b)],
             a.iter().chain(b).map(|number| number.abs()).sum::<f64>() / (a.len() + b.len()) as f64,
         );
         let best = Self {
@@ -255,7 +255,7 @@ impl Closest {
             faces: [0.0; 2],
             turns: false,
         };
-        let mut pair = Pair { shapes, tie: TIE * size, best };
+        let mut pair = ShapePair { shapes, tie: TIE * size, best };
         pair.try_faces();
         if shapes.iter().any(|shape| shape.axes.is_some()) {
             let is_thorough = shapes.iter().all(|shape| shape.axes.is_some());

@@ -2,7 +2,8 @@
 
 use alloc::vec::Vec;
 
-use super::{Info, Pattern, Row};
+use super::columns::Variable;
+use super::layout::{Info, Pattern, Row};
 
 fn columns(pattern: Pattern, row: usize) -> impl Iterator<Item = usize> + Clone {
     pattern[pattern.partition_point(|entry| entry.0 < row)..]
@@ -12,6 +13,12 @@ fn columns(pattern: Pattern, row: usize) -> impl Iterator<Item = usize> + Clone 
 }
 
 impl Info {
+    /// The variables on which a row of a Jacobian depends.
+    fn variables(&self, pattern: Pattern, row: usize) -> impl Iterator<Item = Variable> + Clone {
+        let order = self.columns();
+        columns(pattern, row).map(move |column| order.variable(column))
+    }
+
     /// A path or terminal constraint, in their joint numbering.
     pub(crate) fn constraint(&self, index: usize) -> &'static Row {
         self.path.get(index).unwrap_or_else(|| &self.terminal[index - self.path.len()])
@@ -20,14 +27,14 @@ impl Info {
     /// Whether a path constraint's value changes inside an interval.
     pub(crate) fn varies_in_interval(&self, index: usize) -> bool {
         // A jump in time has no slope, and so no column.
-        columns(self.path_jacobian, index)
-            .any(|column| column < self.states.len() || column == self.time_column())
+        self.variables(self.path_jacobian, index)
+            .any(|variable| matches!(variable, Variable::State(_) | Variable::Time))
             || (self.has_breaks() && self.path[index].variable.is_none())
     }
 
     pub(crate) fn has_control(&self, index: usize) -> bool {
-        columns(self.path_jacobian, index)
-            .any(|column| (self.states.len()..self.time_column()).contains(&column))
+        self.variables(self.path_jacobian, index)
+            .any(|variable| matches!(variable, Variable::Control(_) | Variable::Multiplier(_)))
     }
 
     /// Whether state `i` enters a gap, or a path constraint that is no plain bound.
@@ -41,7 +48,7 @@ impl Info {
 
     pub(crate) fn gap_has_time(&self, k: usize) -> bool {
         self.has_breaks()
-            || columns(self.gaps_jacobian, k).any(|column| column == self.time_column())
+            || self.variables(self.gaps_jacobian, k).any(|variable| variable == Variable::Time)
     }
 
     pub(crate) fn gap_starts_free(&self, k: usize) -> bool {
@@ -57,15 +64,17 @@ impl Info {
     }
 
     pub(crate) fn has_rate(&self, index: usize) -> bool {
-        let end = self.states.len() + self.controls.len();
+        let first = self.controls.len() - self.rates.len();
         !self.rates.is_empty()
-            && columns(self.path_jacobian, index)
-                .any(|column| (end - self.rates.len()..end).contains(&column))
+            && self
+                .variables(self.path_jacobian, index)
+                .any(|variable| matches!(variable, Variable::Control(i) if i >= first))
     }
 
     /// Whether the solver has a say in a gap's value at the start.
     pub(crate) fn gap_has_unknown(&self, k: usize) -> bool {
-        columns(self.gaps_jacobian, k).any(|column| column > self.time_column())
+        self.variables(self.gaps_jacobian, k)
+            .any(|variable| matches!(variable, Variable::Constant(_)))
             || self.gap_starts_free(k)
     }
 
@@ -76,7 +85,7 @@ impl Info {
 
     /// The states in a gap, then any others that its force moves.
     pub(crate) fn gap_states(&self, k: usize) -> impl Iterator<Item = usize> {
-        let own = columns(self.gaps_jacobian, k).filter(|&column| column < self.states.len());
+        let own = columns(self.gaps_jacobian, k).filter(|i| self.columns().states().contains(i));
         own.clone().chain(columns(self.pushes, k).filter(move |i| !own.clone().any(|j| j == *i)))
     }
 

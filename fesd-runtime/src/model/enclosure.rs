@@ -1,17 +1,16 @@
-//! Evaluates a tape over a whole step, in affine and interval arithmetic at once.
+//! The values of a tape over a whole step, in affine and interval arithmetic at once.
 //!
 //! The affine form keeps what two values have in common, as the positions of bodies that travel
 //! together do. The interval keeps signs and saturation. Beside them runs a bound on how much of a
 //! value could hide between samples: all of its range, once the argument of a function sweeps
 //! further than a polynomial can follow.
 
-use alloc::vec;
-use alloc::vec::Vec;
 use core::f64::consts::PI;
 
 use super::convex::closest_of;
+use super::interpreter::{Arithmetic, Registers};
 use super::math::{atan2, floor, hypot, softplus};
-use super::spline::{knots_below, spline};
+use super::spline::{Column, knots_below, spline};
 use super::tape::{Function, Tape, Tapes};
 
 /// Five stages follow an exponential over this many e-folds to a thousandth, so the error estimate
@@ -91,55 +90,6 @@ impl Enclosure {
         Self { hidden: self.width(), hidden_inside: self.hidden_inside.max(relative), ..self }
     }
 
-    #[inline]
-    fn negated(self) -> Self {
-        Self { centre: -self.centre, slope: -self.slope, low: -self.high, high: -self.low, ..self }
-    }
-
-    #[inline]
-    fn plus(self, other: Self) -> Self {
-        Self {
-            centre: self.centre + other.centre,
-            slope: self.slope + other.slope,
-            radius: self.radius + other.radius,
-            low: self.low + other.low,
-            high: self.high + other.high,
-            hidden: self.hidden + other.hidden,
-            hidden_inside: self.hidden_inside.max(other.hidden_inside),
-        }
-        .tightened()
-    }
-
-    #[inline]
-    fn times(self, other: Self) -> Self {
-        let corners = [
-            self.low * other.low,
-            self.low * other.high,
-            self.high * other.low,
-            self.high * other.high,
-        ];
-        let (bend, reach) =
-            (0.5 * self.slope * other.slope, |of: Self| of.centre.abs() + of.slope.abs());
-        Self {
-            centre: self.centre * other.centre + bend,
-            slope: self.centre * other.slope + self.slope * other.centre,
-            radius: bend.abs()
-                + self.radius * (reach(other) + other.radius)
-                + other.radius * reach(self),
-            low: corners.into_iter().fold(f64::NAN, f64::min),
-            high: corners.into_iter().fold(f64::NAN, f64::max),
-            hidden: scaled(self.hidden, other.size()) + scaled(other.hidden, self.size()),
-            hidden_inside: self.hidden_inside.max(other.hidden_inside),
-        }
-        .tightened()
-    }
-
-    #[inline]
-    fn squared(self) -> Self {
-        let (square, least) = (self.times(self), self.distance(0.0));
-        Self { low: square.low.max(least * least), ..square }.tightened()
-    }
-
     /// A function of this, which has `value` at the centre, lies in `range` and has its slope in `slopes`.
     #[inline]
     fn mapped(self, value: f64, range: (f64, f64), slopes: (f64, f64)) -> Self {
@@ -217,9 +167,88 @@ impl Enclosure {
         }
     }
 
+    fn angle(self, x: Self, resolution: f64) -> Self {
+        let (distance, diameter) =
+            (hypot(self.distance(0.0), x.distance(0.0)), hypot(self.width(), x.width()));
+        let centre = atan2(0.5 * (self.low + self.high), 0.5 * (x.low + x.high));
+        let result = Self {
+            hidden: scaled(self.hidden + x.hidden, 1.0 / distance),
+            hidden_inside: self.hidden_inside.max(x.hidden_inside),
+            ..Self::line(centre, 0.0, scaled(0.5 * diameter, 1.0 / distance), (-PI, PI))
+        };
+        if diameter <= resolution * NEAR_POLES * distance { result } else { result.unresolved(1.0) }
+    }
+}
+
+/// A product in which zero outweighs infinity.
+#[inline]
+fn scaled(amount: f64, factor: f64) -> f64 {
+    if amount == 0.0 || factor == 0.0 { 0.0 } else { amount * factor }
+}
+
+impl Arithmetic for Enclosure {
+    #[inline]
+    fn constant(value: f64) -> Self {
+        Self::constant(value)
+    }
+
+    #[inline]
+    fn middle(self) -> f64 {
+        self.centre
+    }
+
+    #[inline]
+    fn negated(self) -> Self {
+        Self { centre: -self.centre, slope: -self.slope, low: -self.high, high: -self.low, ..self }
+    }
+
+    #[inline]
+    fn plus(self, other: Self) -> Self {
+        Self {
+            centre: self.centre + other.centre,
+            slope: self.slope + other.slope,
+            radius: self.radius + other.radius,
+            low: self.low + other.low,
+            high: self.high + other.high,
+            hidden: self.hidden + other.hidden,
+            hidden_inside: self.hidden_inside.max(other.hidden_inside),
+        }
+        .tightened()
+    }
+
+    #[inline]
+    fn times(self, other: Self) -> Self {
+        let corners = [
+            self.low * other.low,
+            self.low * other.high,
+            self.high * other.low,
+            self.high * other.high,
+        ];
+        let (bend, reach) =
+            (0.5 * self.slope * other.slope, |of: Self| of.centre.abs() + of.slope.abs());
+        Self {
+            centre: self.centre * other.centre + bend,
+            slope: self.centre * other.slope + self.slope * other.centre,
+            radius: bend.abs()
+                + self.radius * (reach(other) + other.radius)
+                + other.radius * reach(self),
+            low: corners.into_iter().fold(f64::NAN, f64::min),
+            high: corners.into_iter().fold(f64::NAN, f64::max),
+            hidden: scaled(self.hidden, other.size()) + scaled(other.hidden, self.size()),
+            hidden_inside: self.hidden_inside.max(other.hidden_inside),
+        }
+        .tightened()
+    }
+
+    #[inline]
+    fn squared(self) -> Self {
+        let (square, least) = (self.times(self), self.distance(0.0));
+        Self { low: square.low.max(least * least), ..square }.tightened()
+    }
+
     /// The distance between convex shapes is convex along a straight motion, so three samples bound
     /// it. It has a kink where other faces or vertices take over, and nearly one where it turns fast.
-    fn distance_of(arguments: &[Self], resolution: f64) -> Self {
+    fn between_shapes(arguments: &[Self], resolution: f64) -> Self {
         let [first, middle, last] = [-1.0, 0.0, 1.0].map(|xi| {
             closest_of(arguments.iter().map(|argument| argument.centre + xi * argument.slope))
         });
@@ -244,15 +273,13 @@ impl Enclosure {
     }
 
     /// A spline strays from its chord about as far as its points do. Samples show two pieces of it.
-    fn tabulated(self, table: &[Self]) -> Self {
-        let count = table[0].centre as usize;
-        let (xs, ys) = (|i: usize| table[1 + i].centre, |i: usize| table[1 + count + i].centre);
-        let (at, middle) = (|x: f64| spline(count, &xs, &ys, x, 0), 0.5 * (self.low + self.high));
+    fn tabulated(self, count: usize, xs: Column, ys: Column) -> Self {
+        let (at, middle) = (|x: f64| spline(count, xs, ys, x, 0), 0.5 * (self.low + self.high));
         let (first, last) = (at(self.low), at(self.high));
         let slope = if self.width() > 0.0 { (last - first) / self.width() } else { 0.0 };
         let (chord, knots) = (
             |x: f64| first + slope * (x - self.low),
-            knots_below(count, &xs, self.low)..knots_below(count, &xs, self.high),
+            knots_below(count, xs, self.low)..knots_below(count, xs, self.high),
         );
         let samples = knots.clone().map(|i| (xs(i), ys(i))).chain(
             [-0.25, 0.0, 0.25].map(|share| middle + share * self.width()).map(|x| (x, at(x))),
@@ -272,101 +299,38 @@ impl Enclosure {
         }
     }
 
-    fn angle(self, x: Self, resolution: f64) -> Self {
-        let (distance, diameter) =
-            (hypot(self.distance(0.0), x.distance(0.0)), hypot(self.width(), x.width()));
-        let centre = atan2(0.5 * (self.low + self.high), 0.5 * (x.low + x.high));
-        let result = Self {
-            hidden: scaled(self.hidden + x.hidden, 1.0 / distance),
-            hidden_inside: self.hidden_inside.max(x.hidden_inside),
-            ..Self::line(centre, 0.0, scaled(0.5 * diameter, 1.0 / distance), (-PI, PI))
-        };
-        if diameter <= resolution * NEAR_POLES * distance { result } else { result.unresolved(1.0) }
-    }
-}
-
-/// A product in which zero outweighs infinity.
-#[inline]
-fn scaled(amount: f64, factor: f64) -> f64 {
-    if amount == 0.0 || factor == 0.0 { 0.0 } else { amount * factor }
-}
-
-/// `table` begins with the second operand.
-#[inline]
-pub(super) fn apply(
-    function: Function,
-    a: Enclosure,
-    table: &[Enclosure],
-    resolution: f64,
-) -> Enclosure {
-    let b = table[0];
-    match function {
-        Function::Copy => a,
-        Function::Gate => {
-            if a.centre == 0.0 {
-                Enclosure::constant(1.0)
-            } else {
-                b
+    #[inline]
+    fn apply(self, function: Function, other: Self, resolution: f64) -> Self {
+        match function {
+            Function::SteepProduct => {
+                let product = self.times(other);
+                let resolved_width = resolution * PER_DISTANCE * E_FOLDS * product.distance(0.0);
+                if product.width() > resolved_width {
+                    product.unresolved(product.width())
+                } else {
+                    product
+                }
             }
+            Function::Shrink => self.times(Self::constant(1.0 / other.centre)),
+            Function::Divide => self.times(other.elementary(function, 0.0, resolution)),
+            Function::Sin | Function::Cos => self.sinusoid(function, resolution),
+            Function::Atan2 => self.angle(other, resolution),
+            _ => self.elementary(function, other.centre, resolution),
         }
-        Function::Spline => a.tabulated(table),
-        Function::Add => a.plus(b),
-        Function::Subtract => a.plus(b.negated()),
-        Function::Negate => a.negated(),
-        Function::Multiply => a.times(b),
-        Function::Square => a.squared(),
-        Function::SteepProduct => match a.times(b) {
-            steep if steep.width() > resolution * PER_DISTANCE * E_FOLDS * steep.distance(0.0) => {
-                steep.unresolved(steep.width())
-            }
-            gentle => gentle,
-        },
-        Function::Shrink => a.times(Enclosure::constant(1.0 / b.centre)),
-        Function::Divide => a.times(b.elementary(function, 0.0, resolution)),
-        Function::Sin | Function::Cos => a.sinusoid(function, resolution),
-        Function::Atan2 => a.angle(b, resolution),
-        _ => a.elementary(function, b.centre, resolution),
     }
 }
 
-pub struct Enclosures {
-    states: usize,
-    inputs: usize,
-    /// The share of what five stages resolve.
-    resolution: f64,
-    registers: Vec<Enclosure>,
-}
+pub type Enclosures = Registers<Enclosure>;
 
 impl Enclosures {
     pub fn new(tapes: &Tapes, states: usize, stages: usize) -> Self {
-        let registers = vec![Enclosure::default(); tapes.registers(states)];
-        Self { states, inputs: tapes.inputs(states), resolution: stages as f64 / 5.0, registers }
-    }
-
-    /// Sets the fixed numbers, and the ranges of the time and the states.
-    pub fn load(&mut self, numbers: &[f64], moving: impl Iterator<Item = Enclosure>) {
-        let inputs =
-            moving.take(1 + self.states).chain(numbers.iter().copied().map(Enclosure::constant));
-        self.registers.iter_mut().zip(inputs).for_each(|(register, input)| *register = input);
+        Self::for_tapes(tapes, states, stages as f64 / 5.0)
     }
 
     /// The enclosure of each output.
     pub fn evaluate(&mut self, tape: Tape) -> impl Iterator<Item = Enclosure> {
-        let resolution = self.resolution;
-        for (result, &(function, a, b)) in (self.inputs..).zip(tape.operations) {
-            if function == Function::Distance {
-                self.registers[result] =
-                    Enclosure::distance_of(&self.registers[a as usize..=b as usize], resolution);
-                continue;
-            }
-            self.registers[result] = apply(
-                function,
-                self.registers[a as usize],
-                &self.registers[b as usize..],
-                resolution,
-            );
-        }
-        tape.outputs.iter().map(|&output| self.registers[output as usize])
+        self.run(&tape);
+        tape.outputs.iter().map(|&output| self.values[output as usize])
     }
 }
 

@@ -3,7 +3,7 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::{Kernels, Point};
+use super::kernels::{Kernels, Point};
 
 pub(crate) fn label<M: Kernels>(gap: usize) -> &'static str {
     match M::INFO.set.filter(|_| M::INFO.is_large()) {
@@ -13,8 +13,8 @@ pub(crate) fn label<M: Kernels>(gap: usize) -> &'static str {
 }
 
 pub(crate) fn all_gaps<M: Kernels>(model: &M, at: Point<'_>) -> Vec<f64> {
-    let mut gaps = vec![0.0; M::INFO.gap_count()];
-    let Some(set) = M::INFO.set.filter(|_| M::INFO.is_large()) else {
+    let mut gaps = vec![0.0; model.info().gap_count()];
+    let Some(set) = model.info().set.filter(|_| model.info().is_large()) else {
         model.write_gaps(at, &mut gaps);
         return gaps;
     };

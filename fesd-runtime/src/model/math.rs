@@ -2,9 +2,6 @@
 
 use core::f64::consts::TAU;
 
-pub use super::convex::closest;
-pub use super::spline::spline;
-
 macro_rules! functions {
     ($($name:ident $portable:ident($($argument:ident),+);)*) => {$(
         #[inline]

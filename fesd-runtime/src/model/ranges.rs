@@ -1,10 +1,12 @@
-//! Evaluates a tape over a box of its inputs, in plain interval arithmetic.
+//! The values of a tape over a box of its inputs, in plain interval arithmetic.
 
 use alloc::vec::Vec;
 
 use super::convex::closest_of;
-use super::enclosure::{Enclosure, apply};
+use super::enclosure::Enclosure;
+use super::interpreter::Arithmetic;
 use super::math::{hypot, sqrt};
+use super::spline::Column;
 use super::tape::{Function, Tape};
 
 /// The least and the greatest value.
@@ -14,17 +16,19 @@ pub type Range = [f64; 2];
 pub struct Ranges {
     /// The inputs of a tape, then room for its results.
     pub registers: Vec<Range>,
-    table: Vec<Enclosure>,
+}
+
+impl Ranges {
+    /// Whether the tape's one output is surely positive. Its `inputs` are loaded.
+    #[inline]
+    pub fn is_positive(&mut self, tape: &Tape, inputs: usize) -> bool {
+        tape.run(&mut self.registers, inputs, 1.0);
+        self.registers[tape.outputs[0] as usize][0] > 0.0
+    }
 }
 
 fn enclosure([low, high]: Range) -> Enclosure {
     Enclosure::line(0.5 * (low + high), 0.0, 0.5 * (high - low), (low, high))
-}
-
-#[inline]
-fn times(a: Range, b: Range) -> Range {
-    let corners = [a[0] * b[0], a[0] * b[1], a[1] * b[0], a[1] * b[1]];
-    [corners.into_iter().fold(f64::NAN, f64::min), corners.into_iter().fold(f64::NAN, f64::max)]
 }
 
 /// The range of the absolute value.
@@ -42,7 +46,7 @@ fn size([low, high]: Range) -> Range {
 /// The greatest `n` · p of a shape, which is its vertices, or five numbers for an ellipse.
 fn reach(shape: &[Range], n: [f64; 2]) -> f64 {
     let along = |n: [f64; 2], point: &[Range; 2]| {
-        [0, 1].map(|end| times([n[0]; 2], point[0])[end] + times([n[1]; 2], point[1])[end])
+        [0, 1].map(|end| [n[0]; 2].times(point[0])[end] + [n[1]; 2].times(point[1])[end])
     };
     match shape.as_chunks() {
         ([centre, axis], [second]) => {
@@ -56,40 +60,58 @@ fn reach(shape: &[Range], n: [f64; 2]) -> f64 {
     }
 }
 
-/// No distance is less than the separation along the normal that the middle of the box has.
-fn distance(arguments: &[Range]) -> Range {
-    let n = closest_of(arguments.iter().map(|range| 0.5 * (range[0] + range[1]))).normal;
-    let (first, second) = arguments[1..].split_at(arguments[0][0] as usize);
-    [-reach(second, [-n[0], -n[1]]) - reach(first, n), f64::INFINITY]
-}
+/// What is rare in a gap borrows the bounds of an [`Enclosure`].
+impl Arithmetic for Range {
+    fn constant(value: f64) -> Self {
+        [value; 2]
+    }
 
-impl Ranges {
-    /// Whether the tape's one output is surely positive. Its `inputs` are loaded.
+    fn middle(self) -> f64 {
+        0.5 * (self[0] + self[1])
+    }
+
     #[inline]
-    pub fn is_positive(&mut self, tape: &Tape, inputs: usize) -> bool {
-        let registers = &mut self.registers[..];
-        for (result, &(function, first, second)) in (inputs..).zip(tape.operations) {
-            let (first, second) = (first as usize, second as usize);
-            let (a, b) = (registers[first], registers[second]);
-            registers[result] = match function {
-                Function::Copy => a,
-                Function::Add => [a[0] + b[0], a[1] + b[1]],
-                Function::Subtract => [a[0] - b[1], a[1] - b[0]],
-                Function::Negate => [-a[1], -a[0]],
-                Function::Square => size(a).map(|size| size * size),
-                Function::Multiply | Function::SteepProduct => times(a, b),
-                Function::Norm if a[0] >= 0.0 => a.map(sqrt),
-                Function::Distance => distance(&registers[first..=second]),
-                _ => {
-                    let length =
-                        if function == Function::Spline { 1 + 2 * b[0] as usize } else { 1 };
-                    self.table.clear();
-                    self.table.extend(registers[second..][..length].iter().copied().map(enclosure));
-                    let found = apply(function, enclosure(a), &self.table, 1.0);
-                    [found.low, found.high]
-                }
-            };
+    fn negated(self) -> Self {
+        [-self[1], -self[0]]
+    }
+
+    #[inline]
+    fn plus(self, other: Self) -> Self {
+        [self[0] + other[0], self[1] + other[1]]
+    }
+
+    #[inline]
+    fn times(self, [low, high]: Self) -> Self {
+        let corners = [self[0] * low, self[0] * high, self[1] * low, self[1] * high].into_iter();
+        [corners.clone().fold(f64::NAN, f64::min), corners.fold(f64::NAN, f64::max)]
+    }
+
+    #[inline]
+    fn squared(self) -> Self {
+        size(self).map(|size| size * size)
+    }
+
+    fn tabulated(self, count: usize, xs: Column, ys: Column) -> Self {
+        let found = enclosure(self).tabulated(count, xs, ys);
+        [found.low, found.high]
+    }
+
+    /// No distance is less than the separation along the normal that the middle of the box has.
+    fn between_shapes(arguments: &[Self], _: f64) -> Self {
+        let n = closest_of(arguments.iter().map(|range| range.middle())).normal;
+        let (first, second) = arguments[1..].split_at(arguments[0][0] as usize);
+        [-reach(second, [-n[0], -n[1]]) - reach(first, n), f64::INFINITY]
+    }
+
+    #[inline]
+    fn apply(self, function: Function, other: Self, resolution: f64) -> Self {
+        match function {
+            Function::SteepProduct => self.times(other),
+            Function::Norm if self[0] >= 0.0 => self.map(sqrt),
+            _ => {
+                let found = enclosure(self).apply(function, enclosure(other), resolution);
+                [found.low, found.high]
+            }
         }
-        registers[tape.outputs[0] as usize][0] > 0.0
     }
 }

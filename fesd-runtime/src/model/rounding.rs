@@ -1,13 +1,14 @@
-//! Evaluates a tape at one point, with a running bound on its rounding error, and tells why a
-//! value or a slope is not finite.
+//! The values of a tape at one point, with a running bound on their rounding error; and why a value
+//! or a slope is not finite.
 
 use alloc::vec;
 use alloc::vec::Vec;
 use core::fmt;
 
 use super::convex::closest_of;
+use super::interpreter::{Arithmetic, Registers};
 use super::math::{atan2, hypot};
-use super::spline::{knots_below, spline};
+use super::spline::{Column, knots_below, spline};
 use super::tape::{Function, Tape, Tapes};
 
 /// The reason for a value or a slope that is not finite.
@@ -37,56 +38,39 @@ impl fmt::Display for Fault {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Rounded {
+pub struct Rounded {
     value: f64,
     error: f64,
 }
 
-pub struct Roundings {
-    states: usize,
-    inputs: usize,
-    registers: Vec<Rounded>,
+impl From<(f64, f64)> for Rounded {
+    #[inline]
+    fn from((value, error): (f64, f64)) -> Self {
+        Self { value, error }
+    }
 }
+
+pub type Roundings = Registers<Rounded>;
 
 impl Roundings {
     pub fn new(tapes: &Tapes, states: usize) -> Self {
-        let registers = vec![Rounded::default(); tapes.registers(states)];
-        Self { states, inputs: tapes.inputs(states), registers }
-    }
-
-    /// Sets the fixed numbers, and each of the time and the states as a value and its error.
-    #[inline]
-    pub fn load(&mut self, numbers: &[f64], moving: impl Iterator<Item = (f64, f64)>) {
-        let fixed = numbers.iter().map(|&number| (number, 0.0));
-        for (register, (value, error)) in
-            self.registers.iter_mut().zip(moving.take(1 + self.states).chain(fixed))
-        {
-            *register = Rounded { value, error };
-        }
+        Self::for_tapes(tapes, states, 1.0)
     }
 
     #[inline]
     pub fn evaluate(&mut self, tape: &Tape) {
-        for (result, &(function, a, b)) in (self.inputs..).zip(tape.operations) {
-            self.registers[result] = match function {
-                Function::Spline => {
-                    tabulated(self.registers[a as usize], &self.registers[b as usize..])
-                }
-                Function::Distance => distance(&self.registers[a as usize..=b as usize]),
-                _ => apply(function, self.registers[a as usize], self.registers[b as usize]),
-            };
-        }
+        self.run(tape);
     }
 
     /// The error of an output of the tape that was evaluated last; zero if nothing is known.
     #[inline]
     pub fn error(&self, tape: &Tape, output: usize) -> f64 {
-        let error = self.registers[tape.outputs[output] as usize].error;
+        let error = self.values[tape.outputs[output] as usize].error;
         if error.is_finite() { error } else { 0.0 }
     }
 
     pub fn value(&self, tape: &Tape, output: usize) -> f64 {
-        self.registers[tape.outputs[output] as usize].value
+        self.values[tape.outputs[output] as usize].value
     }
 
     /// Evaluates `tape`, and tells whether an argument on it is outside its domain.
@@ -112,7 +96,7 @@ impl Roundings {
 
     fn fault_of(&self, (function, a, b): (Function, u32, u32)) -> Option<Fault> {
         let (Rounded { value: x, error }, other) =
-            (self.registers[a as usize], self.registers[b as usize].value);
+            (self.values[a as usize], self.values[b as usize].value);
         let (least, greatest, name) = function.domain(other);
         match function {
             Function::Norm => (x == 0.0).then_some(Fault::NormOfZero),
@@ -124,63 +108,77 @@ impl Roundings {
     }
 }
 
-fn tabulated(x: Rounded, table: &[Rounded]) -> Rounded {
-    let count = table[0].value as usize;
-    let (xs, ys) = (|i: usize| table[1 + i].value, |i: usize| table[1 + count + i].value);
-    let ([value, slope], near) = (
-        [0, 1].map(|order| spline(count, &xs, &ys, x.value, order)),
-        knots_below(count, &xs, x.value),
-    );
-    // The terms of this piece and the next are some tens of times the neighbouring values.
-    let terms =
-        (near.saturating_sub(4)..count.min(near + 4)).map(|i| 8.0 * ys(i).abs()).sum::<f64>();
-    Rounded {
-        value,
-        error: slope.abs() * (x.error + f64::EPSILON * x.value.abs()) + f64::EPSILON * terms,
-    }
-}
-
-fn distance(arguments: &[Rounded]) -> Rounded {
-    let error = arguments[1..]
-        .iter()
-        .map(|argument| argument.error + f64::EPSILON * argument.value.abs())
-        .fold(0.0, f64::max);
-    Rounded {
-        value: closest_of(arguments.iter().map(|argument| argument.value)).distance,
-        error: 2.0 * error,
-    }
-}
-
+/// The result of one operation, which adds its own rounding to the `inherited` error.
 #[inline]
-fn apply(function: Function, a: Rounded, b: Rounded) -> Rounded {
-    let (value, inherited) = match function {
-        Function::Copy => return a,
-        Function::Gate => {
-            return if a.value == 0.0 { Rounded { value: 1.0, error: 0.0 } } else { b };
-        }
-        Function::Negate => return Rounded { value: -a.value, ..a },
-        Function::Add => (a.value + b.value, a.error + b.error),
-        Function::Subtract => (a.value - b.value, a.error + b.error),
-        Function::Multiply | Function::Square | Function::SteepProduct => {
-            (a.value * b.value, a.error * (b.value.abs() + b.error) + b.error * a.value.abs())
-        }
-        Function::Divide | Function::Shrink => {
-            let quotient = a.value / b.value;
-            (quotient, (a.error + quotient.abs() * b.error) / b.value.abs())
-        }
-        Function::Atan2 => (atan2(a.value, b.value), (a.error + b.error) / hypot(a.value, b.value)),
-        _ => {
-            let (least, greatest, _) = function.domain(b.value);
-            let (value, slope) = function.with_slope(a.value.clamp(least, greatest), b.value);
-            // At an edge the slope is infinite, but the change over the error is not.
-            let inside = a.value.max(least + a.error).min(greatest - a.error);
-            let slope = if inside == a.value {
-                slope
-            } else {
-                2.0 * function.with_slope(inside, b.value).1
-            };
-            (value, if a.error > 0.0 { slope.abs() * a.error } else { 0.0 })
-        }
-    };
+fn rounded(value: f64, inherited: f64) -> Rounded {
     Rounded { value, error: inherited + f64::EPSILON * value.abs() }
+}
+
+impl Arithmetic for Rounded {
+    #[inline]
+    fn constant(value: f64) -> Self {
+        Self { value, error: 0.0 }
+    }
+
+    #[inline]
+    fn middle(self) -> f64 {
+        self.value
+    }
+
+    #[inline]
+    fn negated(self) -> Self {
+        Self { value: -self.value, ..self }
+    }
+
+    #[inline]
+    fn plus(self, other: Self) -> Self {
+        rounded(self.value + other.value, self.error + other.error)
+    }
+
+    #[inline]
+    fn times(self, Self { value, error }: Self) -> Self {
+        rounded(self.value * value, self.error * (value.abs() + error) + error * self.value.abs())
+    }
+
+    #[inline]
+    fn squared(self) -> Self {
+        self.times(self)
+    }
+
+    fn tabulated(self, count: usize, xs: Column, ys: Column) -> Self {
+        let [value, slope] = [0, 1].map(|order| spline(count, xs, ys, self.value, order));
+        let near = knots_below(count, xs, self.value);
+        // The terms of this piece and the next are some tens of times the neighbouring values.
+        let terms: f64 =
+            (near.saturating_sub(4)..count.min(near + 4)).map(|i| 8.0 * ys(i).abs()).sum();
+        let blur = rounded(self.value, self.error).error;
+        Self { value, error: slope.abs() * blur + f64::EPSILON * terms }
+    }
+
+    fn between_shapes(arguments: &[Self], _: f64) -> Self {
+        let blurs = arguments[1..].iter().map(|number| rounded(number.value, number.error).error);
+        let value = closest_of(arguments.iter().map(|number| number.value)).distance;
+        Self { value, error: 2.0 * blurs.fold(0.0, f64::max) }
+    }
+
+    #[inline]
+    fn apply(self, function: Function, other: Self, _: f64) -> Self {
+        let (Self { value: x, error }, y) = (self, other.value);
+        match function {
+            Function::SteepProduct => self.times(other),
+            Function::Divide | Function::Shrink => {
+                rounded(x / y, (error + (x / y).abs() * other.error) / y.abs())
+            }
+            Function::Atan2 => rounded(atan2(x, y), (error + other.error) / hypot(x, y)),
+            _ => {
+                let (least, greatest, _) = function.domain(y);
+                let (value, slope) = function.with_slope(x.clamp(least, greatest), y);
+                // At an edge the slope is infinite, but the change over the error is not.
+                let inside = x.max(least + error).min(greatest - error);
+                let slope =
+                    if inside == x { slope } else { 2.0 * function.with_slope(inside, y).1 };
+                rounded(value, if error > 0.0 { slope.abs() * error } else { 0.0 })
+            }
+        }
+    }
 }

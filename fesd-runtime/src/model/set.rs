@@ -63,7 +63,7 @@ pub struct Set {
     pub templates: &'static [Template],
     /// How many `write_set_numbers` gives.
     pub numbers: usize,
-    /// The fields of each [`Run`], by their first gap.
+    /// The fields of each [`GapRun`], by their first gap.
     pub runs: Words,
     /// The fields of each [`Slot`].
     pub slots: Words,
@@ -75,7 +75,7 @@ pub struct Set {
 
 /// The gaps that one constraint has for the passes of a loop.
 #[derive(Clone, Copy)]
-pub(crate) struct Run {
+pub(crate) struct GapRun {
     pub template: usize,
     first_gap: usize,
     gaps_per_pass: usize,
@@ -84,7 +84,7 @@ pub(crate) struct Run {
     first_slot: usize,
 }
 
-impl Run {
+impl GapRun {
     pub fn indices(&self) -> core::ops::Range<isize> {
         self.first_index..self.first_index + self.passes as isize
     }
@@ -107,9 +107,9 @@ impl Set {
     }
 
     #[inline]
-    pub(crate) fn run(&self, number: usize) -> Run {
+    pub(crate) fn run(&self, number: usize) -> GapRun {
         let [template, first_gap, gaps_per_pass, _, passes, first_slot] = self.runs.row(6 * number);
-        Run {
+        GapRun {
             template,
             first_gap,
             gaps_per_pass,
@@ -130,7 +130,7 @@ impl Set {
     }
 
     #[inline]
-    pub(crate) fn slot(&self, run: &Run, slot: usize) -> Slot {
+    pub(crate) fn slot(&self, run: &GapRun, slot: usize) -> Slot {
         let first = 2 * (run.first_slot + slot);
         Slot { offset: self.slots.signed(first), stride: self.slots.signed(first + 1) }
     }
@@ -147,7 +147,7 @@ impl Set {
 
     /// What fills each slot of a gap.
     #[inline]
-    pub(crate) fn places(&self, run: Run, index: isize) -> impl Iterator<Item = usize> + Clone {
+    pub(crate) fn places(&self, run: GapRun, index: isize) -> impl Iterator<Item = usize> + Clone {
         let template = &self.templates[run.template];
         (0..template.states + template.numbers)
             .map(move |slot| self.place(self.slot(&run, slot), index))

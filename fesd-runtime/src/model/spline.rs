@@ -4,7 +4,7 @@
 //! ends. So it needs no solve when the values change, and is exact on polynomials up to the fourth
 //! degree. Beyond an end, the curvature fades over one spacing and a straight line follows.
 
-type Column<'a> = &'a dyn Fn(usize) -> f64;
+pub type Column<'a> = &'a dyn Fn(usize) -> f64;
 
 const NEIGHBOURS: usize = 5;
 

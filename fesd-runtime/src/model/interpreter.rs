@@ -1,0 +1,145 @@
+//! Runs a tape in any arithmetic.
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+use super::spline::Column;
+use super::tape::{Function, Tape, Tapes};
+
+/// A kind of number that a tape can run on. The `resolution` is the share of what five stages resolve,
+/// for an arithmetic that asks what samples would miss.
+pub trait Arithmetic: Copy + Default {
+    fn constant(value: f64) -> Self;
+    /// Of a fixed number, its value.
+    fn middle(self) -> f64;
+    fn negated(self) -> Self;
+    fn plus(self, other: Self) -> Self;
+    fn times(self, other: Self) -> Self;
+    fn squared(self) -> Self;
+    /// The spline through `count` points.
+    fn tabulated(self, count: usize, xs: Column, ys: Column) -> Self;
+    /// The arguments are how many numbers the first shape has, then both shapes.
+    fn between_shapes(arguments: &[Self], resolution: f64) -> Self;
+    /// Any other function, of this and a second operand.
+    fn apply(self, function: Function, other: Self, resolution: f64) -> Self;
+}
+
+impl Tape<'_> {
+    /// Fills the `registers` after the `inputs`.
+    #[inline]
+    pub(super) fn run<N: Arithmetic>(&self, registers: &mut [N], inputs: usize, resolution: f64) {
+        for (result, &(function, first, second)) in (inputs..).zip(self.operations) {
+            let (first, second) = (first as usize, second as usize);
+            let (a, b) = (registers[first], registers[second]);
+            registers[result] = match function {
+                Function::Copy => a,
+                Function::Gate if a.middle() == 0.0 => N::constant(1.0),
+                Function::Gate => b,
+                Function::Negate => a.negated(),
+                Function::Add => a.plus(b),
+                Function::Subtract => a.plus(b.negated()),
+                Function::Multiply => a.times(b),
+                Function::Square => a.squared(),
+                Function::Spline => {
+                    let (count, table) = (b.middle() as usize, &registers[second + 1..]);
+                    a.tabulated(count, &|i| table[i].middle(), &|i| table[count + i].middle())
+                }
+                Function::Distance => N::between_shapes(&registers[first..=second], resolution),
+                _ => a.apply(function, b, resolution),
+            };
+        }
+    }
+}
+
+/// Room for any of a model's tapes.
+pub struct Registers<N> {
+    states: usize,
+    pub(super) inputs: usize,
+    resolution: f64,
+    pub(super) values: Vec<N>,
+}
+
+impl<N: Arithmetic> Registers<N> {
+    pub(super) fn for_tapes(tapes: &Tapes, states: usize, resolution: f64) -> Self {
+        let values = vec![N::default(); tapes.registers(states)];
+        Self { states, inputs: tapes.inputs(states), resolution, values }
+    }
+
+    /// Sets the fixed numbers, and the time and the states.
+    #[inline]
+    pub fn load(&mut self, numbers: &[f64], moving: impl Iterator<Item = impl Into<N>>) {
+        let moving = moving.take(1 + self.states).map(Into::into);
+        let inputs = moving.chain(numbers.iter().copied().map(N::constant));
+        self.values.iter_mut().zip(inputs).for_each(|(register, input)| *register = input);
+    }
+
+    #[inline]
+    pub(super) fn run(&mut self, tape: &Tape) {
+        tape.run(&mut self.values, self.inputs, self.resolution);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::rounding::Rounded;
+    use crate::model::{Enclosure, Range};
+
+    /// Of x, which is in register 0.
+    fn closed_form(x: f64) -> f64 {
+        let table = x * x;
+        let distance = x.hypot(2.0);
+        (table - distance).atan2(x.exp() / 2.0) * (-x).sin().powi(2) + 1.0
+    }
+
+    fn run<N: Arithmetic>(x: N) -> N {
+        use Function::*;
+        // Zero, two, and a table of three points on a parabola.
+        let numbers = [0.0, 2.0, 3.0, -1.0, 0.5, 2.0, 1.0, 0.25, 4.0];
+        let operations = [
+            (Spline, 0, 3),
+            // From the point (x, 2) to the origin.
+            (Copy, 2, 2),
+            (Copy, 0, 0),
+            (Copy, 2, 2),
+            (Copy, 1, 1),
+            (Copy, 1, 1),
+            (Distance, 11, 15),
+            (Subtract, 10, 16),
+            (Exp, 0, 0),
+            (Shrink, 18, 2),
+            (Atan2, 17, 19),
+            (Negate, 0, 0),
+            (Sin, 21, 21),
+            (Square, 22, 22),
+            (Gate, 2, 23),
+            (Multiply, 20, 24),
+            (Gate, 1, 0),
+            (Add, 25, 26),
+        ];
+        let (has_features, has_edges, has_kinks) = (true, false, true);
+        let tape =
+            Tape { operations: &operations, outputs: &[], has_features, has_edges, has_kinks };
+        let mut registers = [N::default(); 28];
+        registers[0] = x;
+        registers[1..10].copy_from_slice(&numbers.map(N::constant));
+        tape.run(&mut registers, 10, 1.0);
+        registers[27]
+    }
+
+    #[test]
+    fn every_arithmetic_holds_the_closed_form() {
+        for centre in [-0.8, 0.1, 0.7, 1.6] {
+            let (low, high) = (centre - 0.05, centre + 0.05);
+            let range: Range = run([low, high]);
+            let enclosure = run(Enclosure::line(centre, 0.05, 0.0, (low, high)));
+            assert!(enclosure.high - enclosure.low < 1.0, "{enclosure:?}");
+            for x in [low, centre, high] {
+                let value = closed_form(x);
+                assert!((run(Rounded::constant(x)).middle() - value).abs() < 1e-14);
+                assert!(range[0] <= value && value <= range[1], "{value} outside {range:?}");
+                assert!((enclosure.low..=enclosure.high).contains(&value), "{enclosure:?}");
+            }
+        }
+    }
+}
