@@ -69,7 +69,7 @@ impl<'a> Checker<'a> {
     }
 
     /// One pass of a loop.
-    pub(super) fn pass(
+    fn pass(
         &mut self,
         index: &'a Name,
         i: i64,
@@ -94,7 +94,9 @@ impl<'a> Checker<'a> {
             }
             Statement::For(index, range, body) if self.may_sweep(body, walk) => {
                 let indices = self.range(range, None)?;
-                self.sweep(index, (indices, range.place), body, walk, 0)?;
+                let pass =
+                    |this: &mut Self, i, walk: &mut Walk<'a>| this.pass(index, i, body, walk);
+                self.sweep(index, (indices, range.place), &pass, walk, 0)?;
             }
             Statement::For(index, range, body) => {
                 _ = self.each(index, range, |this, i| this.pass(index, i, body, walk))?

@@ -4,24 +4,27 @@ use std::f64::consts::PI;
 
 use super::checker::Checker;
 use super::shapes::SHAPE_FUNCTIONS;
-use super::value::Value;
+use super::value::{Argument, Value};
 use crate::diagnostics::{Checked, Place, Reported, nearest};
-use crate::symbolic::{Binary, Graph, Id, Unary};
-use crate::syntax::{DeclarationKind, Expr, Name};
+use crate::symbolic::{Binary, Graph, Id, Unary, Uses};
+use crate::syntax::{DeclarationKind, Name};
 
 /// Each with its number of arguments. [`Unary::SMOOTH`] holds the rest.
-const SMOOTH: [(&str, usize); 16] = [
+const SMOOTH: [(&str, usize); 19] = [
     ("atan2", 2),
     ("component_mul", 2),
     ("cross", 2),
     ("dot", 2),
     ("hypot", 2),
+    ("initial", 1),
+    ("interpolate", 3),
     ("log", 2),
     ("mul_add", 3),
     ("norm", 1),
     ("norm_sqr", 1),
     ("powf", 2),
     ("powi", 2),
+    ("rate", 1),
     ("recip", 1),
     ("sum", 1),
     ("to_degrees", 1),
@@ -65,42 +68,20 @@ const FOREIGN: [(&str, &str); 8] = [
     ("interp1", "interpolate"),
 ];
 
-impl<'a> Checker<'a> {
-    pub(super) fn call(
+impl Checker<'_> {
+    pub(super) fn builtin(
         &mut self,
-        name: &'a Name,
-        arguments: &'a [Expr],
+        name: &Name,
+        arguments: &[Argument],
         place: Place,
     ) -> Checked<Value> {
         let text = name.text.as_str();
-        if let Some(DeclarationKind::Helper(helper)) =
-            self.globals.get(text).map(|global| &global.0.kind)
-        {
-            return self.call_helper(name, helper.as_ref().map_err(|_| Reported)?, arguments);
-        }
         if let Some(&(_, count)) = SHAPE_FUNCTIONS.iter().find(|function| function.0 == text) {
             count.map_or(Ok(()), |count| self.check_count(name, count, arguments.len()))?;
             return self.shape_function(text, arguments, place);
         }
-        match text {
-            "initial" => {
-                return self
-                    .check_count(name, 1, arguments.len())
-                    .and_then(|()| self.initial(&arguments[0]));
-            }
-            "rate" => {
-                return self
-                    .check_count(name, 1, arguments.len())
-                    .and_then(|()| self.rate_of(&arguments[0]));
-            }
-            "interpolate" => {
-                return self
-                    .check_count(name, 3, arguments.len())
-                    .and_then(|()| self.interpolate(arguments));
-            }
-            _ => {}
-        }
-        let values = self.evaluate_all(arguments);
+        let values: Vec<_> = arguments.iter().map(|argument| self.numeric(argument)).collect();
+        let values: Checked<Vec<_>> = values.into_iter().collect();
         if let Some(&function) = Unary::SMOOTH.iter().find(|function| function.name() == text) {
             self.check_count(name, 1, arguments.len())?;
             return self.map(&values?[0], place, |graph, x| graph.unary(function, x));
@@ -128,7 +109,7 @@ impl<'a> Checker<'a> {
         &mut self,
         name: &Name,
         values: &[Value],
-        arguments: &[Expr],
+        arguments: &[Argument],
         place: Place,
     ) -> Checked<Value> {
         let (a, b) = (&values[0], &values[1.min(values.len() - 1)]);
@@ -148,9 +129,9 @@ impl<'a> Checker<'a> {
                     .nodes
                     .iter()
                     .any(|&n| self.system.graph.value(n).is_some_and(|n| n.fract() != 0.0));
-                if fractional || self.depends(b, crate::symbolic::Uses::VARIABLE) {
+                if fractional || self.depends(b, Uses::VARIABLE) {
                     return self.error(
-                        arguments[1].place,
+                        arguments[1].expr.place,
                         "`powi` takes a constant integer; for other exponents, write `powf`",
                     );
                 }
@@ -168,6 +149,9 @@ impl<'a> Checker<'a> {
                 let square = self.dot(a, a, place)?;
                 self.map(&square, place, |graph, x| graph.unary(Unary::Sqrt, x))
             }
+            "initial" => self.initial(arguments[0].expr, a),
+            "rate" => self.rate_of(a, arguments[0].expr.place),
+            "interpolate" => self.interpolate([0, 1, 2].map(|i| arguments[i].expr), values),
             "cross" => self.cross(a, b, place),
             "transpose" => self.transpose(a, place),
             _ => self.sum(a, place),
@@ -222,8 +206,7 @@ impl<'a> Checker<'a> {
             .iter()
             .map(|function| function.name())
             .chain(SMOOTH.map(|function| function.0))
-            .chain(SHAPE_FUNCTIONS.map(|function| function.0))
-            .chain(["initial", "interpolate", "rate"]);
+            .chain(SHAPE_FUNCTIONS.map(|function| function.0));
         let foreign = FOREIGN.iter().find(|pair| pair.0 == text).map(|pair| pair.1);
         let hint = match foreign
             .or_else(|| nearest(text, builtin.chain(helpers.map(|helper| *helper.0))))

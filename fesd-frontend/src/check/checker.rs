@@ -5,11 +5,11 @@ use std::ops::Range;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::interface::Interface;
-use super::value::Value;
+use super::value::{Argument, Kind, Value, type_name};
 use crate::diagnostics::{Checked, Diagnostics, Place, Reported};
 use crate::limits;
 use crate::symbolic::{Gather, Id, Part, System};
-use crate::syntax::{Declaration, Source};
+use crate::syntax::{Declaration, Name, Source};
 
 /// The loop whose index is open, and what earlier ones have left to be done for each index.
 #[derive(Default)]
@@ -113,6 +113,68 @@ impl<'a> Checker<'a> {
         self.error(
             place,
             format!("{what} must be a scalar `f64`, but this is {}", value.type_name()),
+        )
+    }
+
+    /// `value` as numbers, unless it is a shape or a distance with kinks.
+    pub fn numbers(&mut self, value: Value, place: Place) -> Checked<Value> {
+        match value.kind {
+            Kind::Numbers => Ok(value),
+            Kind::Shape(_) => {
+                self.error(place, "this is a shape, not a number; take its `distance` from another")
+            }
+            Kind::Least => {
+                let message = format!(
+                    "this distance is the least of {} gaps, and has a kink where one takes over; it can only be kept up, as in `distance(a, b) >= 0`",
+                    value.nodes.len()
+                );
+                self.error(place, message)
+            }
+        }
+    }
+
+    pub fn numeric(&mut self, argument: &Argument) -> Checked<Value> {
+        self.numbers(argument.value.clone()?, argument.expr.place)
+    }
+
+    /// Fails unless `value` has this shape or is a scalar that fills it.
+    pub fn assignable(
+        &mut self,
+        target: &str,
+        shape: &[usize],
+        value: &Value,
+        place: Place,
+    ) -> Checked<()> {
+        if value.is_scalar() || value.shape == shape {
+            return Ok(());
+        }
+        self.error(
+            place,
+            format!(
+                "shape mismatch: {target} is {}, but this is {}",
+                type_name(shape),
+                value.type_name()
+            ),
+        )
+    }
+
+    pub fn check_length(&mut self, length: usize, place: Place) -> Checked<()> {
+        if length > limits::ARRAY_LENGTH {
+            let message =
+                format!("too large: {length} numbers, and the limit is {}", limits::ARRAY_LENGTH);
+            return self.error(place, message);
+        }
+        self.spend(length, place)
+    }
+
+    pub fn check_count(&mut self, name: &Name, wanted: usize, given: usize) -> Checked<()> {
+        if wanted == given {
+            return Ok(());
+        }
+        let plural = if wanted == 1 { "" } else { "s" };
+        self.error(
+            name.place,
+            format!("`{}` takes {wanted} argument{plural}, but was given {given}", name.text),
         )
     }
 }

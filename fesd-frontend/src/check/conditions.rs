@@ -1,6 +1,7 @@
 //! What must hold of a model's numbers: checked now if they are known, and else when it is used.
 
 use super::checker::Checker;
+use super::interface::scalar_names;
 use crate::diagnostics::{Checked, Place};
 use crate::symbolic::{Graph, Id, Input, Unary};
 
@@ -66,7 +67,7 @@ impl Checker<'_> {
             Input::Parameter(i) | Input::Unknown(i) => (&self.interface.parameters, i),
             _ => return None,
         };
-        Some(super::scalar_names(fields).nth(index)?.split('[').next()?.to_owned())
+        Some(scalar_names(fields).nth(index)?.split('[').next()?.to_owned())
     }
 
     /// Whether `nodes` come from trying a helper with stand-ins for its arguments.

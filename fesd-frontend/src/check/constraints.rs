@@ -1,10 +1,10 @@
-//! The statements of `constraints`, `path` and `terminal`.
+//! The statements of `constraints`, `path`, `initial` and `terminal`.
 
 use super::checker::Checker;
 use super::value::{Kind, Value, subscript};
 use super::walk::Walk;
 use crate::diagnostics::{Checked, Place, Reported};
-use crate::symbolic::{Graph, OPEN_INDEX, Row, Uses};
+use crate::symbolic::{Graph, Input, Node, OPEN_INDEX, Row, Uses};
 use crate::syntax::{Expr, ExprKind, Line, Link, Operator, Section};
 
 /// `lower <= value <= upper`, where a missing side is unbounded.
@@ -107,6 +107,28 @@ impl<'a> Checker<'a> {
             );
         }
         Ok(())
+    }
+
+    /// Handles `free(x)`, and tells whether the line is that.
+    pub(super) fn free(&mut self, line: &'a Line, section: Section) -> Checked<bool> {
+        let (ExprKind::Call(name, arguments), None) = (&line.left.kind, &line.right) else {
+            return Ok(false);
+        };
+        if name.text != "free" {
+            return Ok(false);
+        }
+        if section != Section::Initial {
+            return self.error(name.place, "`free(..)` belongs in `initial { .. }`");
+        }
+        for argument in arguments {
+            for &node in self.evaluate(argument)?.nodes.iter() {
+                let Node::Input(Input::State(state)) = self.system.graph.node(node) else {
+                    return self.error(argument.place, "`free` takes a state or a part of one; a constant that the solver chooses is an `unknown`");
+                };
+                self.system.free_states.insert(state);
+            }
+        }
+        Ok(true)
     }
 
     fn add_row(&mut self, row: Row, line: &Line, section: Section) -> Checked<()> {

@@ -1,14 +1,18 @@
-//! Evaluates expressions to graph nodes.
+//! The recursion through expressions, the names in them and the helpers that they call. What an
+//! operator or a function makes of values is in the other files.
 
 use std::ops::Range;
 
-use super::checker::Checker;
+use super::checker::{Checker, Evaluation};
+use super::operators::{compare, is_arithmetic};
 use super::sweep::affine;
-use super::value::Value;
-use crate::diagnostics::{Checked, Place};
+use super::value::{Argument, Value, type_name};
+use crate::diagnostics::{Checked, Place, Reported};
 use crate::limits;
-use crate::symbolic::{Binary, Graph, Id, Uses};
-use crate::syntax::{Expr, ExprKind, Name, Operator};
+use crate::symbolic::{Binary, Graph, Id, Input, Uses};
+use crate::syntax::{
+    Declaration, DeclarationKind, Definition, Expr, ExprKind, Helper, Name, Operator, Type,
+};
 
 pub(super) const INSTEAD_OF_IF: &str = "blend the branches with `0.5 + 0.5 * tanh(k * x)`, \
     or make the boundary part of the set in `constraints { .. }`";
@@ -47,12 +51,6 @@ impl<'a> Checker<'a> {
         Ok(value)
     }
 
-    /// Evaluates all of `exprs`, so that each reports its own errors.
-    pub(super) fn evaluate_all(&mut self, exprs: &'a [Expr]) -> Checked<Vec<Value>> {
-        let values: Vec<_> = exprs.iter().map(|expr| self.evaluate(expr)).collect();
-        values.into_iter().collect()
-    }
-
     fn evaluate_kind(&mut self, expr: &'a Expr) -> Checked<Value> {
         let place = expr.place;
         match &expr.kind {
@@ -60,7 +58,10 @@ impl<'a> Checker<'a> {
                 self.error(place, "expected an integer, without a decimal point")
             }
             ExprKind::Number { value, .. } => Ok(self.number(*value)),
-            ExprKind::Name(name) => self.lookup(name),
+            ExprKind::Name(name) => {
+                self.mentioned.insert(&name.text);
+                self.resolve(name)
+            }
             ExprKind::Path(path) => self.external(path.clone(), place),
             ExprKind::Negate(inner) => {
                 let inner = self.evaluate(inner)?;
@@ -74,7 +75,9 @@ impl<'a> Checker<'a> {
                 "a comparison is not a number; it belongs in a constraint or an `if`",
             ),
             ExprKind::Array(elements) => {
-                let values = self.evaluate_all(elements)?;
+                // All are evaluated, so that each reports its own errors.
+                let values: Vec<_> = elements.iter().map(|expr| self.evaluate(expr)).collect();
+                let values = values.into_iter().collect::<Checked<Vec<_>>>()?;
                 self.stack(&values, |i| elements[i].place)
             }
             ExprKind::Repeat(element, count) => {
@@ -116,100 +119,10 @@ impl<'a> Checker<'a> {
         total
     }
 
-    fn operate(
-        &mut self,
-        operator: Operator,
-        a: &Value,
-        b: &Value,
-        place: Place,
-    ) -> Checked<Value> {
-        match operator {
-            Operator::Add => return self.zip(a, b, place, "add", Graph::add),
-            Operator::Subtract => {
-                return self.zip(a, b, place, "take the difference of", Graph::sub);
-            }
-            Operator::Multiply => return self.multiply(a, b, place),
-            _ => {}
-        }
-        if b.nodes.contains(&Graph::ZERO) {
-            return self.error(place, "division by zero");
-        }
-        if operator == Operator::Divide && !self.integer_arithmetic {
-            return self.zip(a, b, place, "divide", Graph::div);
-        }
-        if self.depends(a, Uses::SWEPT) || self.depends(b, Uses::SWEPT) {
-            return self.error(place, "this needs to know the loop's index");
-        }
-        let divisor = self.scalar(b, place, "a divisor")?;
-        let dividend = self.scalar(a, place, "the left side")?;
-        match (self.system.graph.value(dividend), self.system.graph.value(divisor)) {
-            (Some(a), Some(b)) if operator == Operator::Divide => Ok(self.number((a / b).trunc())),
-            (Some(a), Some(b)) => Ok(self.number(a % b)),
-            _ if operator == Operator::Divide => {
-                Ok(Value::scalar(self.system.graph.div(dividend, divisor)))
-            }
-            _ if self.depends(a, Uses::TIME) && !self.depends(a, Uses::CHOSEN) && !self.depends(b, Uses::CHOSEN) => Ok(Value::scalar(remainder(&mut self.system.graph, dividend, divisor))),
-_ => self.error(place, "`%` is not smooth, so it takes only constants and the time; for an angle, use `sin` and `cos`"),
-        }
-    }
-
-    pub(super) fn map(
-        &mut self,
-        a: &Value,
-        place: Place,
-        mut apply: impl FnMut(&mut Graph, Id) -> Id,
-    ) -> Checked<Value> {
-        self.spend(a.nodes.len(), place)?;
-        let nodes: Vec<_> =
-            a.nodes.iter().map(|&node| apply(&mut self.system.graph, node)).collect();
-        Ok(Value::new(a.shape.clone(), nodes))
-    }
-
-    /// Combines equal shapes element by element; a scalar goes with every element.
-    pub(super) fn zip(
-        &mut self,
-        a: &Value,
-        b: &Value,
-        place: Place,
-        verb: &str,
-        mut apply: impl FnMut(&mut Graph, Id, Id) -> Id,
-    ) -> Checked<Value> {
-        if a.shape != b.shape && !a.is_scalar() && !b.is_scalar() {
-            return self.error(
-                place,
-                format!("shape mismatch: cannot {verb} {} and {}", a.type_name(), b.type_name()),
-            );
-        }
-        let wider = if a.is_scalar() { b } else { a };
-        self.spend(wider.nodes.len(), place)?;
-        let graph = &mut self.system.graph;
-        let nodes: Vec<_> =
-            (0..wider.nodes.len()).map(|i| apply(graph, a.broadcast(i), b.broadcast(i))).collect();
-        Ok(Value::new(wider.shape.clone(), nodes))
-    }
-
-    fn stack(&mut self, values: &[Value], place: impl Fn(usize) -> Place) -> Checked<Value> {
-        let inner = values.first().map_or(&[][..], |first| &first.shape);
-        if let Some(odd) = values.iter().position(|value| value.shape != inner) {
-            let (first, other) = (values[0].type_name(), values[odd].type_name());
-            return self.error(
-                place(odd),
-                format!("shape mismatch: the first element is {first}, but this one is {other}"),
-            );
-        }
-        if inner.len() >= limits::NESTING {
-            return self.error(place(0), limits::too_deep());
-        }
-        self.check_length(values.iter().map(|value| value.nodes.len()).sum(), place(0))?;
-        let nodes: Vec<_> = values.iter().flat_map(|value| value.nodes.iter().copied()).collect();
-        Ok(Value::new([&[values.len()], inner].concat(), nodes))
-    }
-
     fn index(&mut self, array: &'a Expr, index: &'a Expr) -> Checked<Value> {
         let value = self.evaluate(array);
         let length = value.as_ref().ok().and_then(|value| value.shape.first().copied());
-        let is_slice = matches!(index.kind, ExprKind::Range { .. });
-        let range = match is_slice {
+        let range = match matches!(index.kind, ExprKind::Range { .. }) {
             true => self.range(index, Some(length.unwrap_or(0))),
             false => match (self.integers(index), &value) {
                 (Ok(open), Ok(value)) if open.is_scalar() && self.depends(&open, Uses::SWEPT) => {
@@ -220,33 +133,7 @@ _ => self.error(place, "`%` is not smooth, so it takes only constants and the ti
                 }
             },
         };
-        let (value, range) = (value?, range?);
-        let Some(length) = length else {
-            return self.error(array.place, "this is a scalar `f64`, so it cannot be indexed");
-        };
-        if range.start < 0 || range.end > length as i64 || range.start > range.end {
-            let what = if is_slice {
-                format!("slice {range:?}")
-            } else {
-                format!("index {}", range.start)
-            };
-            let valid = if length == 0 {
-                "is empty".into()
-            } else {
-                format!("has the indices 0 to {}", length - 1)
-            };
-            return self.error(
-                index.place,
-                format!("{what} is out of range: {} {valid}", value.type_name()),
-            );
-        }
-        let (start, end, stride) = (range.start as usize, range.end as usize, value.stride());
-        self.spend((end - start) * stride, index.place)?;
-        let outer = if is_slice { &[end - start][..] } else { &[] };
-        Ok(Value::new(
-            [outer, &value.shape[1..]].concat(),
-            &value.nodes[start * stride..end * stride],
-        ))
+        self.select((array, &value?), (index, range?))
     }
 
     fn with_arithmetic(&mut self, integer: bool, expr: &'a Expr) -> Checked<Value> {
@@ -256,12 +143,12 @@ _ => self.error(place, "`%` is not smooth, so it takes only constants and the ti
         value
     }
 
-    pub(super) fn reals(&mut self, expr: &'a Expr) -> Checked<Value> {
+    fn reals(&mut self, expr: &'a Expr) -> Checked<Value> {
         self.with_arithmetic(false, expr)
     }
 
     /// Whole numbers known at compile time.
-    pub(super) fn integers(&mut self, expr: &'a Expr) -> Checked<Value> {
+    fn integers(&mut self, expr: &'a Expr) -> Checked<Value> {
         let value = self.with_arithmetic(true, expr)?;
         let hint = "indices, sizes and ranges are fixed at compile time";
         self.forbid(&value, expr, Uses::VARIABLE | Uses::PARAMETER, "this integer", hint)?;
@@ -285,7 +172,7 @@ _ => self.error(place, "`%` is not smooth, so it takes only constants and the ti
         Ok(value)
     }
 
-    pub(super) fn integer(&mut self, expr: &'a Expr) -> Checked<i64> {
+    fn integer(&mut self, expr: &'a Expr) -> Checked<i64> {
         let value = self.integers(expr)?;
         self.whole(&value, expr.place)
     }
@@ -298,7 +185,7 @@ _ => self.error(place, "`%` is not smooth, so it takes only constants and the ti
         }
     }
 
-    pub(super) fn length(&mut self, expr: &'a Expr) -> Checked<usize> {
+    fn length(&mut self, expr: &'a Expr) -> Checked<usize> {
         let length = self.integer(expr)?;
         let Ok(length) = usize::try_from(length) else {
             return self
@@ -337,25 +224,6 @@ _ => self.error(place, "`%` is not smooth, so it takes only constants and the ti
                 body(this, 0).and(Err(reported))
             }),
         }
-    }
-
-    pub(super) fn each_of<T>(
-        &mut self,
-        index: &'a Name,
-        (indices, place): (Range<i64>, Place),
-        mut body: impl FnMut(&mut Self, i64) -> Checked<T>,
-    ) -> Checked<Vec<T>> {
-        self.spend((indices.end - indices.start).max(0) as usize, place)?;
-        let mut results = Vec::new();
-        for i in indices {
-            self.spend(0, place)?;
-            results.push(self.scoped(|this| {
-                let value = this.number(i as f64);
-                this.locals.push((&index.text, Ok(value)));
-                body(this, i)
-            }));
-        }
-        results.into_iter().collect()
     }
 
     /// A condition as a node that is one or zero.
@@ -413,35 +281,159 @@ _ => self.error(place, "`%` is not smooth, so it takes only constants and the ti
         smooth?;
         self.zip(&a?, &b?, keyword, "choose between", |graph, a, b| graph.choose(holds, a, b))
     }
-}
 
-/// As in Rust, it has the sign of `a`.
-fn remainder(graph: &mut Graph, a: Id, b: Id) -> Id {
-    let ratio = graph.div(a, b);
-    let (is_forward, mirrored) = (graph.step(ratio), graph.neg(ratio));
-    let (down, up) = (graph.floor(ratio), graph.floor(mirrored));
-    let up = graph.neg(up);
-    let whole = graph.choose(is_forward, down, up);
-    let taken = graph.mul(whole, b);
-    graph.sub(a, taken)
-}
+    /// A top-level name is evaluated on its first use.
+    pub(super) fn resolve(&mut self, name: &Name) -> Checked<Value> {
+        match self.waiting(&name.text) {
+            Some(declaration) => self.define(declaration, name.place),
+            None => self.lookup(name),
+        }
+    }
 
-fn is_arithmetic(operator: Operator) -> bool {
-    !operator.compares() && !matches!(operator, Operator::And | Operator::Or)
-}
+    fn define(&mut self, declaration: &'a Declaration, used_at: Place) -> Checked<Value> {
+        let name = declaration.name.text.as_str();
+        if let DeclarationKind::Helper(_) = declaration.kind {
+            return self.error(used_at, format!("`{name}` is a function; call it: `{name}(..)`"));
+        }
+        self.globals.insert(name, (declaration, Evaluation::Running));
+        let value = self.detached(Vec::new(), |this| match &declaration.kind {
+            DeclarationKind::Variable { role, ty, default } => {
+                let shape =
+                    ty.as_ref().map_err(|_| Reported).and_then(|ty| Ok((ty, this.shape(ty)?)));
+                let variable = this.declare(declaration, *role, shape)?;
+                if let Ok(Some(expr)) = this.default_of(&variable, default) {
+                    _ = this
+                        .evaluate(expr)
+                        .and_then(|value| this.set_default(&variable, expr, &value));
+                }
+                Ok(this.inputs(variable))
+            }
+            DeclarationKind::Time => Ok(Value::scalar(this.system.graph.input(Input::Time))),
+            DeclarationKind::Let(Ok(definition)) => this.definition(definition),
+            DeclarationKind::Constant(Ok(definition)) => {
+                let value = this.definition(definition)?;
+                let varying = Uses::VARIABLE | Uses::PARAMETER;
+                this.forbid(&value, &definition.value, varying, "a `const`", "use `let` instead")?;
+                Ok(value)
+            }
+            _ => Err(Reported),
+        });
+        self.globals.insert(name, (declaration, Evaluation::Done(value.clone())));
+        value
+    }
 
-fn compare(graph: &mut Graph, operator: Operator, a: Id, b: Id) -> Id {
-    let [at_least, at_most] = [(a, b), (b, a)].map(|(a, b)| {
-        let lead = graph.sub(a, b);
-        graph.step(lead)
-    });
-    let equal = graph.mul(at_least, at_most);
-    match operator {
-        Operator::GreaterEqual => at_least,
-        Operator::LessEqual => at_most,
-        Operator::Less => graph.sub(Graph::ONE, at_least),
-        Operator::Greater => graph.sub(Graph::ONE, at_most),
-        Operator::NotEqual => graph.sub(Graph::ONE, equal),
-        _ => equal,
+    pub(super) fn shape(&mut self, ty: &'a Type) -> Checked<Vec<usize>> {
+        let lengths: Vec<_> = ty.lengths.iter().map(|length| self.length(length)).collect();
+        let shape = lengths.into_iter().collect::<Checked<Vec<_>>>()?;
+        self.check_length(
+            shape.iter().fold(1, |all, &length| length.saturating_mul(all)),
+            ty.place,
+        )?;
+        Ok(shape)
+    }
+
+    /// Evaluates `expr` and holds it to `ty`.
+    fn typed(&mut self, ty: Option<&'a Type>, expr: &'a Expr, what: &str) -> Checked<Value> {
+        let Some(ty) = ty else { return self.evaluate_any(expr) };
+        // A helper's sizes are top-level constants, whatever the caller's locals are.
+        let shape = self.detached(Vec::new(), |this| this.shape(ty));
+        let value = if ty.integer { self.integers(expr) } else { self.reals(expr) }?;
+        let shape = shape?;
+        if value.shape != shape {
+            let message = format!(
+                "shape mismatch: {what} is {}, but this is {}",
+                type_name(&shape),
+                value.type_name()
+            );
+            return self.error(expr.place, message);
+        }
+        Ok(value)
+    }
+
+    pub(super) fn definition(&mut self, definition: &'a Definition) -> Checked<Value> {
+        self.typed(definition.ty.as_ref(), &definition.value, "the declared type")
+    }
+
+    fn call(&mut self, name: &'a Name, arguments: &'a [Expr], place: Place) -> Checked<Value> {
+        if let Some(DeclarationKind::Helper(helper)) =
+            self.globals.get(name.text.as_str()).map(|global| &global.0.kind)
+        {
+            return self.call_helper(name, helper.as_ref().map_err(|_| Reported)?, arguments);
+        }
+        let arguments = match name.text.as_str() {
+            "union" => self.members(arguments),
+            _ => arguments
+                .iter()
+                .map(|expr| Argument { expr, value: self.evaluate_any(expr) })
+                .collect(),
+        };
+        self.builtin(name, &arguments, place)
+    }
+
+    /// The arguments of a `union`, with the elements of each array that is written out among them.
+    fn members(&mut self, arguments: &'a [Expr]) -> Vec<Argument<'a>> {
+        let member = |expr: &'a Expr| match &expr.kind {
+            ExprKind::Array(elements) => self.members(elements),
+            ExprKind::Map { index, range, body } => {
+                match self.each(index, range, |this, _| this.evaluate_any(body)) {
+                    Ok(all) => all
+                        .into_iter()
+                        .map(|value| Argument { expr: body, value: Ok(value) })
+                        .collect(),
+                    Err(reported) => vec![Argument { expr, value: Err(reported) }],
+                }
+            }
+            _ => vec![Argument { expr, value: self.evaluate_any(expr) }],
+        };
+        arguments.iter().flat_map(member).collect()
+    }
+
+    fn call_helper(
+        &mut self,
+        name: &'a Name,
+        helper: &'a Helper,
+        arguments: &'a [Expr],
+    ) -> Checked<Value> {
+        self.check_count(name, helper.arguments.len(), arguments.len())?;
+        let bind = |((formal, ty), actual): (&'a (Name, Type), &'a Expr)| {
+            let what = format!("the argument `{}` of `{}`", formal.text, name.text);
+            (formal.text.as_str(), self.typed(Some(ty), actual, &what))
+        };
+        let locals: Vec<_> = helper.arguments.iter().zip(arguments).map(bind).collect();
+        if locals.iter().any(|local| local.1.is_err()) {
+            return Err(Reported);
+        }
+        self.inline(name, helper, locals)
+    }
+
+    pub(super) fn inline(
+        &mut self,
+        name: &'a Name,
+        helper: &'a Helper,
+        locals: Vec<(&'a str, Checked<Value>)>,
+    ) -> Checked<Value> {
+        let text = name.text.as_str();
+        if let Some(start) = self.calls.iter().position(|&caller| caller == text) {
+            let cycle = self.calls[start..].join("` → `");
+            // The other members of the cycle would report the same mistake.
+            for member in &self.calls[start..] {
+                if let Some(global) = self.globals.get_mut(member) {
+                    global.1 = Evaluation::Done(Err(Reported));
+                }
+            }
+            let message = format!(
+                "helpers cannot be recursive: `{cycle}` → `{text}`; write a `sum` or a `for` loop instead"
+            );
+            return self.error(name.place, message);
+        }
+        if let Some((_, Evaluation::Done(failed))) = self.globals.get(text) {
+            return failed.clone();
+        }
+        self.calls.push(text);
+        let what = format!("the result of `{text}`");
+        let result =
+            self.detached(locals, |this| this.typed(helper.result.as_ref(), &helper.body, &what));
+        self.calls.pop();
+        result
     }
 }

@@ -5,9 +5,9 @@ use super::interface::scalar_names;
 use super::value::Value;
 use crate::diagnostics::{Checked, Place};
 use crate::symbolic::{Id, Input, Node, Uses};
-use crate::syntax::{Expr, ExprKind, Line, Section};
+use crate::syntax::{Expr, Section};
 
-impl<'a> Checker<'a> {
+impl Checker<'_> {
     /// `nodes` at the start of the horizon.
     pub(super) fn at_start(&mut self, nodes: &[Id]) -> Vec<Id> {
         self.system.reads_start = true;
@@ -18,41 +18,39 @@ impl<'a> Checker<'a> {
         })
     }
 
-    pub(super) fn initial(&mut self, argument: &'a Expr) -> Checked<Value> {
-        let value = self.evaluate(argument)?;
-        self.forbid(&value, argument, Uses::CONTROL, "`initial`", "it takes states and the time")?;
+    pub(super) fn initial(&mut self, argument: &Expr, value: &Value) -> Checked<Value> {
+        self.forbid(value, argument, Uses::CONTROL, "`initial`", "it takes states and the time")?;
         Ok(Value::new(value.shape.clone(), self.at_start(&value.nodes)))
     }
 
-    pub(super) fn rate_of(&mut self, argument: &'a Expr) -> Checked<Value> {
-        let (value, given) =
-            (self.evaluate(argument)?, scalar_names(&self.interface.controls).count());
+    pub(super) fn rate_of(&mut self, value: &Value, place: Place) -> Checked<Value> {
+        let given = scalar_names(&self.interface.controls).count();
         if self.is_trial(&value.nodes) {
-            return Ok(value);
+            return Ok(value.clone());
         }
         let mut nodes = Vec::new();
         for &node in value.nodes.iter() {
             let control = match self.system.graph.node(node) {
                 Node::Input(Input::Control(control)) if control < given => control,
                 Node::Input(Input::State(_)) => {
-                    return self.error(argument.place, "`rate` takes a control; for a state's rate, name its derivative with `let` and use that");
+                    return self.error(place, "`rate` takes a control; for a state's rate, name its derivative with `let` and use that");
                 }
                 _ => {
                     return self.error(
-                        argument.place,
+                        place,
                         "`rate` takes a control or a part of one, as in `2 * rate(u[0])`",
                     );
                 }
             };
             let rates = &mut self.system.rates;
-            let place = rates.iter().position(|&known| known == control).unwrap_or_else(|| {
+            let number = rates.iter().position(|&known| known == control).unwrap_or_else(|| {
                 rates.push(control);
                 rates.len() - 1
             });
             self.system.controls = given + rates.len();
-            nodes.push(self.system.graph.input(Input::Control(given + place)));
+            nodes.push(self.system.graph.input(Input::Control(given + number)));
         }
-        Ok(Value::new(value.shape, nodes))
+        Ok(Value::new(value.shape.clone(), nodes))
     }
 
     /// Fails if `value` looks back in a way that a statement of `section` cannot. The terminal cost
@@ -77,28 +75,6 @@ impl<'a> Checker<'a> {
             return self.error(place, "`rate(..)` stands only in `path` and the running cost; for dynamics that use it, make the control a state and its rate the control");
         }
         Ok(())
-    }
-
-    /// Handles `free(x)`, and tells whether the line is that.
-    pub(super) fn free(&mut self, line: &'a Line, section: Section) -> Checked<bool> {
-        let (ExprKind::Call(name, arguments), None) = (&line.left.kind, &line.right) else {
-            return Ok(false);
-        };
-        if name.text != "free" {
-            return Ok(false);
-        }
-        if section != Section::Initial {
-            return self.error(name.place, "`free(..)` belongs in `initial { .. }`");
-        }
-        for argument in arguments {
-            for &node in self.evaluate(argument)?.nodes.iter() {
-                let Node::Input(Input::State(state)) = self.system.graph.node(node) else {
-                    return self.error(argument.place, "`free` takes a state or a part of one; a constant that the solver chooses is an `unknown`");
-                };
-                self.system.free_states.insert(state);
-            }
-        }
-        Ok(true)
     }
 
     /// Fails for each constraint of `initial` that the solver cannot change. `places` has each one's.

@@ -1,5 +1,6 @@
 //! Resolves names, checks shapes and unrolls loops, turning syntax into scalar equations.
 
+mod arrays;
 mod blocks;
 mod builtins;
 mod checker;
@@ -10,12 +11,14 @@ mod expression;
 mod history;
 mod interface;
 mod linear;
+mod operators;
 mod picture;
 mod scope;
 mod shapes;
 mod sweep;
 mod table;
 mod value;
+mod variables;
 mod walk;
 mod weights;
 

@@ -1,5 +1,7 @@
 //! Finding what a name stands for, and what an expression is allowed to depend on.
 
+use std::ops::Range;
+
 use proc_macro2::TokenStream;
 use quote::ToTokens;
 
@@ -8,7 +10,7 @@ use super::interface::scalar_names;
 use super::value::Value;
 use crate::diagnostics::{Checked, Place, Reported, nearest};
 use crate::symbolic::{Input, Node, Uses};
-use crate::syntax::{DeclarationKind, Expr, ExprKind, Name};
+use crate::syntax::{Declaration, DeclarationKind, Expr, ExprKind, Name};
 
 const CONSTANTS: [(&str, f64); 4] = [
     ("PI", std::f64::consts::PI),
@@ -18,25 +20,25 @@ const CONSTANTS: [(&str, f64); 4] = [
 ];
 
 impl<'a> Checker<'a> {
-    pub(super) fn lookup(&mut self, name: &'a Name) -> Checked<Value> {
-        self.mentioned.insert(&name.text);
-        self.resolve(name)
+    /// The declaration of a top-level name that has not been evaluated yet.
+    pub(super) fn waiting(&self, name: &str) -> Option<&'a Declaration> {
+        let (declaration, progress) = self.globals.get(name)?;
+        let is_shadowed = || self.locals.iter().any(|local| local.0 == name);
+        (matches!(progress, Evaluation::Waiting) && !is_shadowed()).then_some(declaration)
     }
 
-    pub(super) fn resolve(&mut self, name: &Name) -> Checked<Value> {
+    /// The value of a name that is not [`waiting`](Self::waiting).
+    pub(super) fn lookup(&mut self, name: &Name) -> Checked<Value> {
         let text = name.text.as_str();
         if let Some((_, value)) = self.locals.iter().rev().find(|local| local.0 == text) {
             return value.clone();
         }
-        if let Some((declaration, progress)) = self.globals.get_mut(text) {
-            let declaration = *declaration;
-            return match progress {
-                Evaluation::Done(value) => value.clone(),
-                Evaluation::Running => {
-                    self.error(name.place, format!("`{text}` is defined in terms of itself"))
-                }
-                Evaluation::Waiting => self.define(declaration, name.place),
-            };
+        match self.globals.get(text) {
+            Some((_, Evaluation::Done(value))) => return value.clone(),
+            Some(_) => {
+                return self.error(name.place, format!("`{text}` is defined in terms of itself"));
+            }
+            None => {}
         }
         if let Some(&(_, value)) = CONSTANTS.iter().find(|constant| constant.0 == text) {
             return Ok(self.number(value));
@@ -208,5 +210,24 @@ impl<'a> Checker<'a> {
             place,
             format!("a model must be smooth, and `{operation}` of {dependency} is not; {instead}"),
         )
+    }
+
+    pub(super) fn each_of<T>(
+        &mut self,
+        index: &'a Name,
+        (indices, place): (Range<i64>, Place),
+        mut body: impl FnMut(&mut Self, i64) -> Checked<T>,
+    ) -> Checked<Vec<T>> {
+        self.spend((indices.end - indices.start).max(0) as usize, place)?;
+        let mut results = Vec::new();
+        for i in indices {
+            self.spend(0, place)?;
+            results.push(self.scoped(|this| {
+                let value = this.number(i as f64);
+                this.locals.push((&index.text, Ok(value)));
+                body(this, i)
+            }));
+        }
+        results.into_iter().collect()
     }
 }

@@ -3,11 +3,11 @@
 use std::rc::Rc;
 
 use super::checker::Checker;
-use super::value::{Kind, Value};
+use super::value::{Argument, Kind, Value};
 use crate::diagnostics::{Checked, Place};
 use crate::limits;
 use crate::symbolic::{Core, Graph, Id, Part, Uses, Vector, gaps};
-use crate::syntax::{Expr, ExprKind};
+use crate::syntax::Expr;
 
 /// Each with its number of arguments, if that is fixed.
 pub(super) const SHAPE_FUNCTIONS: [(&str, Option<usize>); 9] = [
@@ -30,26 +30,9 @@ fn shape(parts: Vec<Part>) -> Value {
     Value { kind: Kind::Shape(parts.into()), ..Value::new(vec![nodes.len()], nodes) }
 }
 
-impl<'a> Checker<'a> {
-    /// `value` as numbers, unless it is a shape or a distance with kinks.
-    pub(super) fn numbers(&mut self, value: Value, place: Place) -> Checked<Value> {
-        match value.kind {
-            Kind::Numbers => Ok(value),
-            Kind::Shape(_) => {
-                self.error(place, "this is a shape, not a number; take its `distance` from another")
-            }
-            Kind::Least => {
-                let message = format!(
-                    "this distance is the least of {} gaps, and has a kink where one takes over; it can only be kept up, as in `distance(a, b) >= 0`",
-                    value.nodes.len()
-                );
-                self.error(place, message)
-            }
-        }
-    }
-
-    fn parts(&mut self, expr: &'a Expr) -> Checked<Rc<[Part]>> {
-        let value = self.evaluate_any(expr)?;
+impl Checker<'_> {
+    fn parts(&mut self, argument: &Argument) -> Checked<Rc<[Part]>> {
+        let (expr, value) = (argument.expr, argument.value.clone()?);
         match value.kind {
             Kind::Shape(parts) => Ok(parts),
             _ => self.error(
@@ -63,8 +46,8 @@ impl<'a> Checker<'a> {
     }
 
     /// A number that gives a shape its form.
-    fn size(&mut self, expr: &'a Expr, what: &str, may_vanish: bool) -> Checked<Id> {
-        let value = self.evaluate(expr)?;
+    fn size(&mut self, argument: &Argument, what: &str, may_vanish: bool) -> Checked<Id> {
+        let (expr, value) = (argument.expr, self.numeric(argument)?);
         self.require_rigid(&value, expr, what)?;
         let size = self.scalar(&value, expr.place, what)?;
         let graph = &mut self.system.graph;
@@ -89,8 +72,8 @@ impl<'a> Checker<'a> {
         )
     }
 
-    fn vector(&mut self, expr: &'a Expr, lengths: &[usize], wanted: &str) -> Checked<Value> {
-        let value = self.evaluate(expr)?;
+    fn vector(&mut self, argument: &Argument, lengths: &[usize], wanted: &str) -> Checked<Value> {
+        let (expr, value) = (argument.expr, self.numeric(argument)?);
         match value.shape[..] {
             [length] if lengths.contains(&length) => Ok(value),
             _ => self
@@ -101,7 +84,7 @@ impl<'a> Checker<'a> {
     pub(super) fn shape_function(
         &mut self,
         function: &str,
-        arguments: &'a [Expr],
+        arguments: &[Argument],
         place: Place,
     ) -> Checked<Value> {
         let sharp = |core| shape(vec![Part::new(core, Graph::ZERO)]);
@@ -164,33 +147,20 @@ impl<'a> Checker<'a> {
                         .collect(),
                 ))
             }
-            "union" => match self.members(arguments)? {
-                parts if parts.is_empty() => self.error(place, "a union needs at least one shape"),
-                parts => Ok(shape(parts)),
-            },
+            "union" => {
+                let members: Vec<_> = arguments.iter().map(|member| self.parts(member)).collect();
+                let parts = members.into_iter().collect::<Checked<Vec<_>>>()?.concat();
+                if parts.is_empty() {
+                    return self.error(place, "a union needs at least one shape");
+                }
+                self.check_length(parts.len(), place).map(|()| shape(parts))
+            }
             _ => self.distance(arguments, place),
         }
     }
 
-    /// The parts of shapes, and of arrays of them that are written out here.
-    fn members(&mut self, arguments: &'a [Expr]) -> Checked<Vec<Part>> {
-        let member = |expr: &'a Expr| match &expr.kind {
-            ExprKind::Array(elements) => self.members(elements),
-            ExprKind::Map { index, range, body } => {
-                Ok(self.each(index, range, |this, _| this.parts(body))?.concat())
-            }
-            _ => Ok(self.parts(expr)?.to_vec()),
-        };
-        let members: Vec<_> = arguments.iter().map(member).collect();
-        let parts = members.into_iter().collect::<Checked<Vec<_>>>()?.concat();
-        arguments
-            .first()
-            .map_or(Ok(()), |first| self.check_length(parts.len(), first.place))
-            .map(|()| parts)
-    }
-
-    fn polygon(&mut self, expr: &'a Expr) -> Checked<Core> {
-        let value = self.evaluate(expr)?;
+    fn polygon(&mut self, argument: &Argument) -> Checked<Core> {
+        let (expr, value) = (argument.expr, self.numeric(argument)?);
         self.require_rigid(&value, expr, "a vertex")?;
         let count = match value.shape[..] {
             [count @ 2..=limits::VERTICES, 2] => count,
@@ -245,19 +215,19 @@ impl<'a> Checker<'a> {
         Ok(Core::Polygon(vertices))
     }
 
-    fn half_plane(&mut self, normal: &'a Expr, offset: &'a Expr) -> Checked<Core> {
+    fn half_plane(&mut self, normal: &Argument, offset: &Argument) -> Checked<Core> {
         let (direction, distance) =
-            (self.vector(normal, &[2], "a normal `[x, y]`"), self.evaluate(offset));
+            (self.vector(normal, &[2], "a normal `[x, y]`"), self.numeric(offset));
         let (direction, distance) = (direction?, distance?);
-        self.require_rigid(&direction, normal, "a normal")?;
+        self.require_rigid(&direction, normal.expr, "a normal")?;
         let (offset, graph) =
-            (self.scalar(&distance, offset.place, "an offset")?, &mut self.system.graph);
+            (self.scalar(&distance, offset.expr.place, "an offset")?, &mut self.system.graph);
         let length = graph.length(&direction.nodes);
         let conditions = [graph.is_positive(length), graph.is_finite(length)];
         let holds = graph.all(conditions);
         self.require(
             holds,
-            normal.place,
+            normal.expr.place,
             &direction.nodes,
             "the normal of a half-plane must be finite and not zero",
         )?;
@@ -267,7 +237,7 @@ impl<'a> Checker<'a> {
         })
     }
 
-    fn distance(&mut self, arguments: &'a [Expr], place: Place) -> Checked<Value> {
+    fn distance(&mut self, arguments: &[Argument], place: Place) -> Checked<Value> {
         let [first, second] = [0, 1].map(|i| self.parts(&arguments[i]));
         let (first, second, mut all) = (first?, second?, Vec::new());
         for (a, b) in first.iter().flat_map(|a| second.iter().map(move |b| (a, b))) {

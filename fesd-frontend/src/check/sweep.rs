@@ -63,6 +63,9 @@ pub(super) fn affine(graph: &Graph, id: Id) -> Option<(f64, f64)> {
     graph.uses(id).any(Uses::SWEPT).then(|| line(graph, id, 10))?
 }
 
+/// Checks a loop's body for one index.
+type Pass<'p, 'a> = &'p dyn Fn(&mut Checker<'a>, i64, &mut Walk<'a>) -> Checked<()>;
+
 impl<'a> Checker<'a> {
     /// Whether a loop of this `body` is worth a try. An outer loop goes with the rows of a table.
     pub(super) fn may_sweep(&self, body: &[Statement], walk: &Walk) -> bool {
@@ -77,12 +80,12 @@ impl<'a> Checker<'a> {
         &mut self,
         index: &'a Name,
         (indices, place): (Range<i64>, Place),
-        body: &'a [Statement],
+        pass: Pass<'_, 'a>,
         walk: &mut Walk<'a>,
         cuts: usize,
     ) -> Checked<()> {
         if indices.end - indices.start >= SHORTEST
-            && self.try_open(index, (&indices, place), body, walk)
+            && self.try_open(index, (&indices, place), pass, walk)
         {
             return Ok(());
         }
@@ -92,12 +95,11 @@ impl<'a> Checker<'a> {
             let pieces = [indices.start..first, first..second, second..indices.end];
             return pieces
                 .into_iter()
-                .try_for_each(|piece| self.sweep(index, (piece, place), body, walk, cuts + 1));
+                .try_for_each(|piece| self.sweep(index, (piece, place), pass, walk, cuts + 1));
         }
         let before = self.sweeps.is_unrolling;
         self.sweeps.is_unrolling |= indices.end - indices.start >= SHORTEST;
-        let passes =
-            self.each_of(index, (indices, place), |this, i| this.pass(index, i, body, walk));
+        let passes = self.each_of(index, (indices, place), |this, i| pass(this, i, walk));
         self.sweeps.is_unrolling = before;
         passes.map(drop)
     }
@@ -107,7 +109,7 @@ impl<'a> Checker<'a> {
         &mut self,
         index: &'a Name,
         (indices, place): (&Range<i64>, Place),
-        body: &'a [Statement],
+        pass: Pass<'_, 'a>,
         walk: &mut Walk<'a>,
     ) -> bool {
         let (gaps, conditions, measured) =
@@ -117,7 +119,7 @@ impl<'a> Checker<'a> {
         self.scoped(|this| {
             let open = Value::scalar(this.system.graph.input(Input::Index));
             this.locals.push((&index.text, Ok(open)));
-            _ = this.pass(index, OPEN_INDEX, body, walk);
+            _ = pass(this, OPEN_INDEX, walk);
         });
         self.sweeps.open = None;
         let is_sound = std::mem::replace(self.diagnostics, diagnostics).is_empty();

@@ -8,9 +8,12 @@ use crate::diagnostics::Checked;
 use crate::symbolic::{Input, Node, Table, Uses};
 use crate::syntax::Expr;
 
-impl<'a> Checker<'a> {
-    pub(super) fn interpolate(&mut self, arguments: &'a [Expr]) -> Checked<Value> {
-        let values = self.evaluate_all(arguments)?;
+impl Checker<'_> {
+    pub(super) fn interpolate(
+        &mut self,
+        arguments: [&Expr; 3],
+        values: &[Value],
+    ) -> Checked<Value> {
         let length = values[..2].iter().find_map(|value| value.shape.first().copied());
         let [xs, ys] = [0, 1].map(|i| self.spread_external(&values[i], length));
         let count = match (&xs.shape[..], &ys.shape[..]) {
@@ -26,14 +29,14 @@ impl<'a> Checker<'a> {
         };
         self.forbid(
             &xs,
-            &arguments[0],
+            arguments[0],
             Uses::VARIABLE | Uses::PARAMETER,
             "the places in a table",
             "use constants, and shift or scale the third argument instead",
         )?;
         self.forbid(
             &ys,
-            &arguments[1],
+            arguments[1],
             Uses::STATE | Uses::CONTROL | Uses::TIME | Uses::INITIAL,
             "the values in a table",
             "use constants, parameters and unknowns",

@@ -2,7 +2,9 @@
 
 use std::rc::Rc;
 
+use crate::diagnostics::Checked;
 use crate::symbolic::{Id, Part};
+use crate::syntax::Expr;
 
 #[derive(Clone)]
 pub enum Kind {
@@ -20,6 +22,12 @@ pub struct Value {
     /// In row-major order. Shared, so that naming a large array costs nothing.
     pub nodes: Rc<[Id]>,
     pub kind: Kind,
+}
+
+/// An argument of a call, and what it comes to.
+pub struct Argument<'a> {
+    pub expr: &'a Expr,
+    pub value: Checked<Value>,
 }
 
 impl Value {

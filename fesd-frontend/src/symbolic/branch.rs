@@ -48,20 +48,6 @@ impl Graph {
             (may_fail && is_of_time).then(|| graph.binary(Binary::Gate, counts, id))
         })[0]
     }
-
-    /// The derivatives of `value`, by the inputs that are `wanted`, where it `counts`; zero elsewhere.
-    pub(super) fn gate_partials(&mut self, counts: Id, value: Id, wanted: Uses) -> Vec<(Id, Id)> {
-        let mut inputs: Vec<_> =
-            self.inputs_of(&[value]).into_iter().map(|input| self.input(input)).collect();
-        inputs.retain(|&input| self.uses(input).any(wanted));
-        let slopes = self.weighted_gradient(&[value], &[Self::ONE], &inputs).unwrap_or_default();
-        inputs
-            .into_iter()
-            .zip(slopes)
-            .filter(|entry| entry.1 != Self::ZERO)
-            .map(|(input, slope)| (input, self.binary(Binary::Mask, counts, slope)))
-            .collect()
-    }
 }
 
 /// `roots` with their conditions decided at the branch's time. Adds to `margins` functions of the

@@ -244,4 +244,18 @@ impl Graph {
         merged.extend_from_slice(rest);
         merged
     }
+
+    /// The derivatives of `value`, by the inputs that are `wanted`, where it `counts`; zero elsewhere.
+    fn gate_partials(&mut self, counts: Id, value: Id, wanted: Uses) -> Vec<(Id, Id)> {
+        let mut inputs: Vec<_> =
+            self.inputs_of(&[value]).into_iter().map(|input| self.input(input)).collect();
+        inputs.retain(|&input| self.uses(input).any(wanted));
+        let slopes = self.weighted_gradient(&[value], &[Self::ONE], &inputs).unwrap_or_default();
+        inputs
+            .into_iter()
+            .zip(slopes)
+            .filter(|entry| entry.1 != Self::ZERO)
+            .map(|(input, slope)| (input, self.binary(Binary::Mask, counts, slope)))
+            .collect()
+    }
 }

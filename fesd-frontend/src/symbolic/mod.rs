@@ -9,6 +9,7 @@ mod function;
 mod graph;
 mod kernel;
 mod kernels;
+mod rewrite;
 mod saturation;
 mod set;
 mod shape;

@@ -85,6 +85,18 @@ impl<'a> Cursor<'a> {
         })
     }
 
+    /// Ends a statement. A forgotten `;` before the next one costs only its own error.
+    pub fn semicolon(&mut self) -> Checked<()> {
+        if self.eat(";") {
+            return Ok(());
+        }
+        if self.rest.first().is_some_and(|token| !token.is_word()) {
+            return Err(self.expected("`;`"));
+        }
+        self.diagnostics.report(self.previous, "expected `;` after this");
+        Ok(())
+    }
+
     pub fn name(&mut self) -> Checked<Name> {
         let word = self.word(0);
         match self.rest.first().map(|token| &token.tree) {

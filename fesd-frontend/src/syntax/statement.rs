@@ -30,18 +30,6 @@ impl Cursor<'_> {
         })
     }
 
-    /// Ends a statement. A forgotten `;` before the next one costs only its own error.
-    pub fn semicolon(&mut self) -> Checked<()> {
-        if self.eat(";") {
-            return Ok(());
-        }
-        if self.rest.first().is_some_and(|token| !token.is_word()) {
-            return Err(self.expected("`;`"));
-        }
-        self.diagnostics.report(self.previous, "expected `;` after this");
-        Ok(())
-    }
-
     fn statement(&mut self) -> Checked<Statement> {
         if self.eat("let") {
             return Ok(Statement::Let(self.binding()?, self.definition()));
