@@ -34,7 +34,8 @@
 //! # Features
 //!
 //! `solver` gives optimal control in pure Rust. `ipopt` adds IPOPT to it and needs a C++ compiler;
-//! it is on by default, with `parallel`, `json` and `progress`. `plot` adds pictures. With none of
+//! it is on by default, with `parallel`, `json` and `progress`. `plot` adds pictures, and
+//! `progress-bar` is the simulator's part of `progress`, which needs no C++. With none of
 //! them, and without `std`, the crate is `no_std` and still simulates.
 //!
 //! The manual is in the `docs` folder of the source.

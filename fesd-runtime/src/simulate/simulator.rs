@@ -46,7 +46,7 @@ pub struct Simulator<M: Model> {
     switch_detection: bool,
     timed: bool,
     watch: Option<Watch>,
-    #[cfg(feature = "progress")]
+    #[cfg(feature = "progress-bar")]
     shows_progress: bool,
     controls: Option<Vec<M::Control>>,
     /// The horizon that `controls` were planned for.
@@ -75,7 +75,7 @@ impl<M: Model> Simulator<M> {
             switch_detection: true,
             timed: false,
             watch: None,
-            #[cfg(feature = "progress")]
+            #[cfg(feature = "progress-bar")]
             shows_progress: false,
             controls: None,
             planned_horizon: None,
@@ -179,7 +179,7 @@ impl<M: Model> Simulator<M> {
     }
 
     /// Shows a bar on standard error during a run, if that is a terminal.
-    #[cfg(feature = "progress")]
+    #[cfg(feature = "progress-bar")]
     pub fn show_progress(mut self, show: bool) -> Self {
         self.shows_progress = show;
         self
@@ -356,7 +356,7 @@ impl<M: Model> Simulator<M> {
     }
 
     fn watch_for(&self, _horizon: f64) -> Option<Watch> {
-        #[cfg(feature = "progress")]
+        #[cfg(feature = "progress-bar")]
         if self.shows_progress {
             let mut watch = self.watch.clone().unwrap_or_default();
             watch.add_bar(self.start_time, _horizon);

@@ -60,7 +60,7 @@ impl Watch {
     }
 
     /// Adds a bar on standard error for a run over these times, which lasts as long as this does.
-    #[cfg(feature = "progress")]
+    #[cfg(feature = "progress-bar")]
     pub fn add_bar(&mut self, start: f64, horizon: f64) {
         let bar = indicatif::ProgressBar::new(100).with_finish(indicatif::ProgressFinish::AndClear);
         self.add(move |time| bar.set_position((100.0 * (time - start) / horizon) as u64));

@@ -14,6 +14,9 @@ pub(crate) use contacts::Contacts;
 pub use plan::{Plan, Residuals};
 pub(crate) use record::{Record, row, row_mut};
 pub use report::{Attempt, Curvature, Evidence, Reason, Strategy};
+#[cfg(feature = "solver")]
+#[allow(unused_imports)]
+pub(crate) use statistics::Instant;
 pub use statistics::Statistics;
 pub(crate) use statistics::Stopwatch;
 pub use switch::{Direction, Switch};

@@ -2,6 +2,10 @@
 
 use core::time::Duration;
 
+/// The standard library's, except on `wasm32-unknown-unknown`, where that one panics.
+#[cfg(feature = "std")]
+pub(crate) use web_time::Instant;
+
 /// Where the work went. Times are zero without the `std` feature.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Statistics {
@@ -55,14 +59,14 @@ impl Statistics {
 
 /// A started clock, or one that reads zero because it is off.
 #[derive(Clone, Copy)]
-pub(crate) struct Stopwatch(#[cfg(feature = "std")] Option<std::time::Instant>);
+pub(crate) struct Stopwatch(#[cfg(feature = "std")] Option<Instant>);
 
 impl Stopwatch {
     #[inline]
     pub fn start(_running: bool) -> Self {
         Self(
             #[cfg(feature = "std")]
-            _running.then(std::time::Instant::now),
+            _running.then(Instant::now),
         )
     }
 
