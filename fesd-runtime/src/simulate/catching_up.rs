@@ -11,7 +11,7 @@ use super::equations::Equations;
 use super::failure::{empty_set, find_not_finite};
 use super::free_flow::FreeFlow;
 use super::settings::Settings;
-use super::system::System;
+use super::system::{System, is_defined};
 use crate::error::{Error, ErrorKind, Result};
 use crate::linalg::{Polyhedron, Rows};
 use crate::model::math::sqrt;
@@ -168,7 +168,7 @@ impl CatchingUp {
             self.solve_rows(unit, noise).map_err(Some)?;
             (0..x.len()).for_each(|i| x[i] = self.free[i] + self.roots[i] * self.shift[i]);
             system.gaps(time, x, &mut self.gaps);
-            self.gaps.iter().all(|gap| gap.is_finite()).then_some(()).ok_or(None)?;
+            self.gaps.iter().all(|&gap| is_defined(gap)).then_some(()).ok_or(None)?;
             (0..forces.len())
                 .for_each(|k| forces[k] = self.all.forces[k] / (self.lengths[k] * step));
             match (0..forces.len())
@@ -204,10 +204,12 @@ impl CatchingUp {
                 offset += slope * (self.free[i] - x[i]);
                 terms += (slope * x[i]).abs();
             }
-            (square + offset).is_finite().then_some(()).ok_or(None)?;
+            (is_defined(offset) && (square.is_finite() || offset > 0.0))
+                .then_some(())
+                .ok_or(None)?;
             // Where a gap has no slope, it is open or nothing can open it.
             (square > 0.0 || offset >= 0.0).then_some(()).ok_or(Some(k))?;
-            self.lengths[k] = sqrt(square).max(f64::MIN_POSITIVE);
+            self.lengths[k] = sqrt(square).clamp(f64::MIN_POSITIVE, f64::MAX);
             let inverse = 1.0 / self.lengths[k];
             let row = entries
                 .filter(|entry| self.roots[entry.0] > 0.0)

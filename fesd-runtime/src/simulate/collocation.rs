@@ -15,7 +15,7 @@ use super::newton::Newton;
 use super::normals::Normals;
 use super::settings::Settings;
 use super::stiffness::{Stiffness, price};
-use super::system::System;
+use super::system::{System, is_defined};
 
 use crate::model::Layout;
 use crate::tableau::{Nodal, with_stage_count};
@@ -107,7 +107,7 @@ impl Collocation {
             );
         }
         element.evaluate_gaps(system, 0);
-        solved && element.gaps.iter().all(|gap| gap.is_finite())
+        solved && element.gaps.iter().all(|&gap| is_defined(gap))
     }
 
     /// Books the work of an accepted step.

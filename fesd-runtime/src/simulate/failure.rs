@@ -9,7 +9,7 @@ use super::equations::Equations;
 use super::limits::Counts;
 use super::projection::{Obstacle, Projection};
 use super::settings::Settings;
-use super::system::System;
+use super::system::{System, is_defined};
 use crate::error::{Error, ErrorKind};
 use crate::model::{Fault, Layout, Roundings, Tape};
 use crate::trajectory::row;
@@ -84,7 +84,7 @@ pub fn not_finite_gap<M: Equations>(
     let fault = faults(system, &system.model.layout().tapes.gaps, time, state)[k];
     let what = match gaps[k] {
         _ if is_outside(fault) => format!("the constraint `{label}` is NaN"),
-        gap if gap.is_finite() => format!("the constraint `{label}` has no finite gradient"),
+        gap if is_defined(gap) => format!("the constraint `{label}` has no finite gradient"),
         gap => format!("the constraint `{label}` is {gap}"),
     };
     not_finite(&what, system.clock(time), fault).on(Some(label))
@@ -107,7 +107,9 @@ pub fn find_not_finite<M: Equations>(
     let [of_gaps, of_rates] =
         [&tapes.gaps, &tapes.dynamics].map(|tape| faults(system, tape, time, state));
     let is_broken = |&k: &usize| {
-        is_outside(of_gaps[k]) || !(gaps[k] + projection.normals.reach(k, state, 1.0)).is_finite()
+        is_outside(of_gaps[k])
+            || !is_defined(gaps[k])
+            || !projection.normals.reach(k, state, 1.0).is_finite()
     };
     if let Some(k) = (0..gaps.len()).find(is_broken) {
         return Some(not_finite_gap(system, k, time, state));

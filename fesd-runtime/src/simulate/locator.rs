@@ -159,6 +159,7 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
             let stages = self.at_stages(&self.element.gaps, k);
             // A gap that stays closed at every stage follows from others; only the polynomial strays.
             if profile.lower_bound() > doubt
+                || self.element.gaps[last] == f64::INFINITY
                 || stages.clone().all(|gap| gap >= self.floor(k) && gap <= touching)
             {
                 return None;

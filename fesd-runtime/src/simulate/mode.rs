@@ -10,7 +10,7 @@ use super::event::Event;
 use super::failure::{no_projection, not_finite_gap};
 use super::projection::Projection;
 use super::settings::Settings;
-use super::system::System;
+use super::system::{System, is_defined};
 use crate::error::{Error, Result};
 use crate::model::{Layout, Point, check_finite};
 
@@ -111,15 +111,11 @@ impl ModeSelector {
             .for_each(|(slack, x)| *slack = Settings::initial_slack(x.abs()));
         let time_slack =
             Settings::initial_slack(time.abs()) + 2.0 * f64::EPSILON * system.epoch().abs();
-        let rooms = self
-            .gaps
-            .iter()
-            .enumerate()
-            .map(|(k, gap)| (k, gap + normals.reach(k, &self.ahead, time_slack)));
-        rooms
-            .into_iter()
-            .find(|room| !(room.1.is_finite() && room.1 >= 0.0))
-            .map(|(k, room)| (k, room.is_finite()))
+        self.gaps.iter().enumerate().find_map(|(k, &gap)| {
+            let slack = normals.reach(k, &self.ahead, time_slack);
+            let is_finite = is_defined(gap) && slack.is_finite();
+            (!is_finite || gap + slack < 0.0).then_some((k, is_finite))
+        })
     }
 
     /// The projection, every constraint, and room for their gaps.

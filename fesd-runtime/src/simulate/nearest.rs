@@ -6,7 +6,7 @@ use super::equations::Equations;
 use super::failure::{no_projection, not_finite_gap};
 use super::mode::ModeSelector;
 use super::settings::Settings;
-use super::system::System;
+use super::system::{System, is_defined};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::check_finite;
 
@@ -30,7 +30,8 @@ pub fn move_into_set<M: Equations>(
         system.gaps(time, x, gaps);
         projection.normals.evaluate(system, time, x);
         let length = |k: usize| projection.normals.gram(k, k, &system.mobility);
-        if let Some(&k) = all.iter().find(|&&k| !(gaps[k] + length(k)).is_finite()) {
+        let is_usable = |k: usize| is_defined(gaps[k]) && (gaps[k] > 0.0 || length(k).is_finite());
+        if let Some(&k) = all.iter().find(|&&k| !is_usable(k)) {
             return Err(not_finite_gap(system, k, time, x));
         }
         if let Some(&k) = all.iter().find(|&&k| gaps[k] < 0.0 && length(k) == 0.0) {

@@ -11,6 +11,12 @@ use crate::model::{Point, Roundings, constant_count};
 use crate::tableau::Tableau;
 use crate::trajectory::{Statistics, Stopwatch};
 
+/// Whether a gap's value means something. An infinite one does: it switches its constraint off.
+#[inline]
+pub fn is_defined(gap: f64) -> bool {
+    gap > f64::NEG_INFINITY
+}
+
 pub struct System<M> {
     pub model: M,
     pub tableau: &'static Tableau,
