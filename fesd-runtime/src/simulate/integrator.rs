@@ -41,6 +41,13 @@ impl<M: Equations> Integrator<M> {
         })
     }
 
+    /// Polls `stop` before each step from now on, and fails as cancelled once it is true.
+    #[cfg(feature = "solver")]
+    #[allow(dead_code)]
+    pub fn stop_when(&mut self, stop: Option<super::watch::StopTest>) {
+        self.engine.watch.get_or_insert_default().stop_when(stop);
+    }
+
     /// Moves to the branch that begins now. Gives the time just after its end, if that is well before `end`.
     pub fn next_break(&mut self, end: f64) -> Result<Option<f64>> {
         let (Some(breaks), engine) = (&mut self.breaks, &mut self.engine) else { return Ok(None) };

@@ -174,7 +174,9 @@ impl<M: Model> Simulator<M> {
     /// Stops a run when `cancellation` is set. The error has the trajectory so far.
     #[cfg(feature = "std")]
     pub fn cancellation(mut self, cancellation: &Cancellation) -> Self {
-        self.watch.get_or_insert_default().cancellation = Some(cancellation.clone());
+        let flag = cancellation.clone();
+        let is_set = alloc::sync::Arc::new(move || flag.is_cancelled());
+        self.watch.get_or_insert_default().stop_when(Some(is_set));
         self
     }
 

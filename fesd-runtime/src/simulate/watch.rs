@@ -36,10 +36,14 @@ impl Cancellation {
 #[cfg(feature = "std")]
 type Callback = Arc<AssertUnwindSafe<Box<dyn Fn(f64) + Send + Sync>>>;
 
+/// True once a run should end.
+#[cfg(feature = "std")]
+pub type StopTest = Arc<dyn Fn() -> bool + Send + Sync>;
+
 #[derive(Clone, Default)]
 pub struct Watch {
     #[cfg(feature = "std")]
-    pub cancellation: Option<Cancellation>,
+    stop: Option<Arc<AssertUnwindSafe<StopTest>>>,
     #[cfg(feature = "std")]
     callbacks: Vec<Callback>,
     /// A step that is done again is not reported again.
@@ -59,6 +63,10 @@ impl Watch {
         self.callbacks.push(Arc::new(AssertUnwindSafe(Box::new(callback))));
     }
 
+    pub fn stop_when(&mut self, stop: Option<StopTest>) {
+        self.stop = stop.map(|stop| Arc::new(AssertUnwindSafe(stop)));
+    }
+
     /// Adds a bar on standard error for a run over these times, which lasts as long as this does.
     #[cfg(feature = "progress-bar")]
     pub fn add_bar(&mut self, start: f64, horizon: f64) {
@@ -72,7 +80,7 @@ impl Watch {
             self.reached = Some(time);
             self.callbacks.iter().for_each(|callback| (callback.0)(time));
         }
-        match self.cancellation.as_ref().is_some_and(Cancellation::is_cancelled) {
+        match self.stop.as_ref().is_some_and(|stop| (stop.0)()) {
             true => Err(crate::error::Error::new(
                 crate::error::ErrorKind::Cancelled,
                 format!("the run was cancelled at t = {time}"),
