@@ -2,9 +2,9 @@
 
 use core::ops::Range;
 
-pub struct Rows<F>(pub Range<usize>, pub F);
+pub struct LazyRows<F>(pub Range<usize>, pub F);
 
-impl<T, F: Fn(usize) -> T> Iterator for Rows<F> {
+impl<T, F: Fn(usize) -> T> Iterator for LazyRows<F> {
     type Item = T;
 
     fn next(&mut self) -> Option<T> {
@@ -28,7 +28,7 @@ impl<T, F: Fn(usize) -> T> Iterator for Rows<F> {
     }
 }
 
-impl<T, F: Fn(usize) -> T> DoubleEndedIterator for Rows<F> {
+impl<T, F: Fn(usize) -> T> DoubleEndedIterator for LazyRows<F> {
     fn next_back(&mut self) -> Option<T> {
         self.nth_back(0)
     }
@@ -38,4 +38,4 @@ impl<T, F: Fn(usize) -> T> DoubleEndedIterator for Rows<F> {
     }
 }
 
-impl<T, F: Fn(usize) -> T> ExactSizeIterator for Rows<F> {}
+impl<T, F: Fn(usize) -> T> ExactSizeIterator for LazyRows<F> {}

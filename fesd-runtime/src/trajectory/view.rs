@@ -6,7 +6,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::record::Record;
-use super::rows::Rows;
+use super::rows::LazyRows;
 use super::switch::Switch;
 use crate::error::Error;
 use crate::model::{Mode, Model, OnceBox, Point, Vector, all_gaps, label, of_interval};
@@ -136,7 +136,7 @@ impl<M: Model> Trajectory<M> {
     /// The multipliers λ at each point, in the order of [`labels`](Self::labels). Where λ jumps,
     /// the value is the one before the jump.
     pub fn multipliers(&self) -> impl ExactSizeIterator<Item = &[f64]> + DoubleEndedIterator {
-        Rows(0..self.times().len(), |point: usize| match self.made.get(point) {
+        LazyRows(0..self.times().len(), |point: usize| match self.made.get(point) {
             Some(made) => &made[1].get_or_init(|| Box::new(self.multiplier_row(point)))[..],
             None => self.record.multiplier(point),
         })
@@ -154,7 +154,7 @@ impl<M: Model> Trajectory<M> {
     /// The gaps c at each point, in the order of [`labels`](Self::labels). With many gaps, a row is
     /// computed when it is first asked for, and then kept.
     pub fn gaps(&self) -> impl ExactSizeIterator<Item = &[f64]> + DoubleEndedIterator {
-        Rows(0..self.times().len(), |point: usize| match self.made.get(point) {
+        LazyRows(0..self.times().len(), |point: usize| match self.made.get(point) {
             Some(made) => &made[0].get_or_init(|| Box::new(self.gap_row(point)))[..],
             None => self.record.gap(point),
         })
