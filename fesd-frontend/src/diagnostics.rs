@@ -67,8 +67,10 @@ impl Diagnostics {
         let (mut line, mut column, mut offset) = (1, 1, 0);
         let error = |(place, message): (Place, String)| {
             let start = place.first.1.saturating_sub(1);
-            for character in text[offset..start].chars() {
-                (line, column) = if character == '\n' { (line + 1, 1) } else { (line, column + 1) };
+            for (place, character) in text[offset..start].char_indices() {
+                let ends_line =
+                    matches!(character, '\n' | '\r') && !text[offset + place..].starts_with("\r\n");
+                (line, column) = if ends_line { (line + 1, 1) } else { (line, column + 1) };
             }
             offset = start;
             TextError { line, column, message }

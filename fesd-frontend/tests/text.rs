@@ -80,6 +80,14 @@ fn all_mistakes_come_in_order_with_their_line_and_column() {
 }
 
 #[test]
+fn any_line_end_closes_a_comment_and_counts_once() {
+    for end in ["\n", "\r\n", "\r"] {
+        let lines = ["struct M; state x: f64;", "dynamics { der(x) = 0; } // Rests.", "let a = y;"];
+        assert!(errors(&lines.join(end))[0].to_string().starts_with("3:9: unknown name `y`"));
+    }
+}
+
+#[test]
 fn what_text_cannot_hold_is_refused_where_it_stands() {
     let deep = format!("let a = {}", "(".repeat(1_000_000));
     for (item, column, complaint) in [
@@ -127,7 +135,7 @@ fn edited_text_gives_a_model_or_errors_inside_it() {
             accepted += 1;
             continue;
         };
-        let width = |line: usize| text.split('\n').nth(line - 1).unwrap().chars().count();
+        let width = |line: usize| text.split(['\n', '\r']).nth(line - 1).unwrap().chars().count();
         assert!(!errors.is_empty(), "{text}");
         assert!(errors.iter().all(|error| error.column <= width(error.line).max(1)), "{text}");
     }

@@ -78,7 +78,7 @@ impl<'a> Lexer<'a> {
         loop {
             self.rest = self.rest.trim_start();
             if self.rest.starts_with("//") {
-                self.rest = self.rest.trim_start_matches(|c| c != '\n');
+                self.rest = self.rest.trim_start_matches(|c| c != '\n' && c != '\r');
             } else if let Some(mut inside) = self.rest.strip_prefix("/*") {
                 let mut open = 1_usize;
                 while open > 0 {
