@@ -182,6 +182,10 @@ fn a_file_that_does_not_fit_says_why() {
     );
     let trailing_comma = format!("{},}}", text.trim_end().strip_suffix('}').unwrap());
     assert_fails(Plan::<Shove>::from_json(&trailing_comma), ErrorKind::Format, &["not valid JSON"]);
+    for word in ["Infinity", "-Infinity", "NaN"] {
+        let text = text.replace("\"inf\"", word);
+        assert_fails(Plan::<Shove>::from_json(&text), ErrorKind::Format, &["as \"inf\""]);
+    }
     let edits = [
         ("/model/name", json!("two\nlines"), r"`two\nlines`"),
         ("/model/states/1", json!("box"), "another model"),

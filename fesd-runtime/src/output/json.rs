@@ -116,6 +116,13 @@ fn decode(bytes: Vec<u8>) -> Option<String> {
     String::from_utf16(&bytes.as_chunks().0.iter().map(|&pair| unit(pair)).collect::<Vec<_>>()).ok()
 }
 
+/// Python's `json` writes these words, and serde_json stops at their first letter.
+fn is_at_python_number(text: &str, error: &serde_json::Error) -> bool {
+    let line = text.lines().nth(error.line().saturating_sub(1));
+    let rest = line.and_then(|line| line.get(error.column().saturating_sub(1)..));
+    rest.is_some_and(|rest| rest.starts_with("Infinity") || rest.starts_with("NaN"))
+}
+
 fn parse<D: Document>(text: &str) -> Result<D, String> {
     let text = text.trim_start_matches('\u{feff}');
     let explain = |error: serde_json::Error| match error.classify() {
@@ -129,6 +136,9 @@ fn parse<D: Document>(text: &str) -> Result<D, String> {
         {
             format!("it is cut off: {error}")
         }
+        serde_json::error::Category::Syntax if is_at_python_number(text, &error) => format!(
+            "it is not valid JSON, which has no NaN, and takes infinity as \"inf\" or \"-inf\": {error}"
+        ),
         serde_json::error::Category::Syntax => format!("it is not valid JSON: {error}"),
         _ => format!("it is damaged, or is not a {}: {error}", D::FORMAT.noun),
     };
