@@ -127,7 +127,7 @@ public:
     Number* GetValuesArrayPtr() override { return values.data(); }
     bool ProvidesInertia() const override { return true; }
     Index NumberOfNegEVals() const override { return std::max(negative, 0); }
-    
+
     bool IncreaseQuality() override {
         const bool improved = call.improve(call.context);
         stale = stale || improved;
@@ -213,8 +213,19 @@ bool parse(const std::string& text, T& value) {
     return (stream >> value) && stream.eof();
 }
 
-// IPOPT keeps a number as text of six digits, unless it does not know that the option is one.
-bool set_exactly(IpoptApplication& application, const std::string& name, const std::string& text) {
+// What `strtod` takes for a decimal point in this thread's locale. `localeconv` is not thread-safe.
+std::string decimal_point() {
+    char half[16];
+    std::snprintf(half, sizeof half, "%.1f", 0.5);
+    const std::string text(half);
+    return text.substr(1, text.size() - 2);
+}
+
+// IPOPT keeps a number as text, which it reads with `strtod`. It would cut that to six digits,
+// unless it does not know that the option is a number.
+bool set_exactly(IpoptApplication& application, const std::string& name, std::string text) {
+    const size_t point = text.find('.');
+    if (point != std::string::npos) text.replace(point, 1, decimal_point());
     application.Options()->SetRegisteredOptions(nullptr);
     const bool is_set = application.Options()->SetStringValue(name, text);
     application.Options()->SetRegisteredOptions(application.RegOptions());
