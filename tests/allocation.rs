@@ -7,7 +7,7 @@ use std::hint::black_box;
 use common::control::*;
 use common::simulation::*;
 use fesd::{Formulation, PathChecks, Simulator, fesd_problem};
-use fesd_runtime::internals::{Assembled, Kkt, capture_kkt};
+use fesd_runtime::internals::{Assembled, chain_solver};
 
 #[track_caller]
 fn assert_no_allocation(work: impl FnOnce()) {
@@ -54,22 +54,8 @@ fn evaluating_the_nonlinear_program() {
 
 #[test]
 fn factorising_once_set_up() {
-    for sequence in capture_kkt(|| {
-        _ = push(Push::default()).ipopt_throughout(true).intervals(10).solve(PUSH_START).unwrap()
-    }) {
-        let (mut kkt, mut x) = (
-            Kkt::new(&sequence.blocks, sequence.constraints, &sequence.entries),
-            vec![1.0; sequence.blocks.len()],
-        );
-        let mut factorise_all = || {
-            for values in &sequence.values {
-                x.fill(1.0);
-                black_box(kkt.factorise(values, false).map(|_| kkt.solve(&mut x)));
-            }
-        };
-        (0..2).for_each(|_| factorise_all());
-        assert_no_allocation(factorise_all);
-    }
+    let (mut solve, mut side) = (chain_solver(50), [1.0; 150]);
+    assert_no_allocation(|| assert!(solve(&mut side)));
 }
 
 #[test]

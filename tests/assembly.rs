@@ -1,11 +1,11 @@
-//! The assembled derivatives and the factorisation, against independent methods.
+//! The assembled derivatives, against independent methods.
 
 mod common;
 
 use common::control::*;
 use common::formulations;
 use fesd::{Model, PathChecks, fesd_problem};
-use fesd_runtime::internals::{Assembled, Kkt, KktSequence, capture_kkt};
+use fesd_runtime::internals::Assembled;
 
 fesd_problem! {
     /// Has every kind of term, none of them linear.
@@ -133,95 +133,4 @@ fn jacobian_and_hessian_are_right_under_every_option() {
         .unwrap(),
         &mut random,
     );
-}
-
-/// The residual of a solve, relative to the terms that make it up.
-fn backward_error(
-    sequence: &KktSequence,
-    values: &[f64],
-    kkt: &mut Kkt,
-    random: &mut fastrand::Rng,
-) -> f64 {
-    let right_side: Vec<_> = sequence.blocks.iter().map(|_| random.f64() - 0.5).collect();
-    let (mut x, mut residual) = (right_side.clone(), right_side);
-    assert!(kkt.solve(&mut x));
-    for (&(i, j), value) in sequence.entries.iter().zip(values) {
-        residual[i as usize] -= value * x[j as usize];
-        residual[j as usize] -= if i == j { 0.0 } else { value * x[i as usize] };
-    }
-    let largest =
-        |values: &[f64]| values.iter().fold(0.0, |largest, value| value.abs().max(largest));
-    largest(&residual) / (largest(values) * largest(&x))
-}
-
-/// Returns how many matrices had other than one negative eigenvalue for each constraint.
-fn compare_with_feral(sequence: &KktSequence, random: &mut fastrand::Rng) -> usize {
-    let [mut ours, mut hasty, mut feral] =
-        [(); 3].map(|()| Kkt::new(&sequence.blocks, sequence.constraints, &sequence.entries));
-    assert!(feral.use_general_solver());
-    let is_wrong = |values: &&Vec<f64>| {
-        let expected = feral.factorise(values, false).unwrap();
-        assert_eq!(ours.factorise(values, false), Some(expected));
-        assert!(backward_error(sequence, values, &mut ours, random) < 1e-8);
-        assert_eq!(
-            hasty.factorise(values, true).unwrap().cmp(&sequence.constraints),
-            expected.cmp(&sequence.constraints)
-        );
-        expected != sequence.constraints
-    };
-    sequence.values.iter().filter(is_wrong).count()
-}
-
-#[test]
-fn real_kkt_matrices_get_ferals_inertia() {
-    let sequences = capture_kkt(|| {
-        _ = manipulation(Manipulation::default())
-            .ipopt_throughout(true)
-            .intervals(10)
-            .solve(MANIPULATION_START)
-            .unwrap()
-    });
-    let mut random = fastrand::Rng::with_seed(3);
-    assert!(
-        sequences.iter().map(|sequence| compare_with_feral(sequence, &mut random)).sum::<usize>()
-            > 20
-    );
-}
-
-/// Blocks of six variables and three constraints, with zeros that come and go.
-fn random_chain(random: &mut fastrand::Rng) -> KktSequence {
-    let length = random.u32(1..8);
-    let blocks = (0..6 * length).map(|i| i / 6).chain((0..3 * length).map(|i| i / 3)).collect();
-    let mut entries: Vec<_> =
-        (0..6 * length).flat_map(|i| [(i, i), (i, i / 6 * 6 + random.u32(..6))]).collect();
-    for row in 0..3 * length {
-        let reach = row / 3 * 6..(row / 3 * 6 + 9).min(6 * length);
-        entries.extend(reach.map(|column| (6 * length + row, column)));
-    }
-    let mut value = |&(i, j): &(u32, u32)| {
-        if i == j && random.u8(..8) == 0 && i % 6 == 0 {
-            0.0
-        } else {
-            (random.f64() - 0.3) * 10.0_f64.powi(random.i32(-1..=1))
-        }
-    };
-    let values = (0..8).map(|_| entries.iter().map(&mut value).collect()).collect();
-    KktSequence { blocks, constraints: 3 * length as usize, entries, values }
-}
-
-#[test]
-fn random_chains_get_ferals_inertia() {
-    let mut random = fastrand::Rng::with_seed(5);
-    assert!(
-        (0..200)
-            .map(|_| compare_with_feral(&random_chain(&mut random), &mut random))
-            .sum::<usize>()
-            > 200
-    );
-}
-
-#[test]
-fn a_singular_matrix_is_reported() {
-    let entries = [(0, 0), (1, 1), (2, 0), (3, 0)];
-    assert_eq!(Kkt::new(&[0; 4], 2, &entries).factorise(&[1.0; 4], false), None);
 }

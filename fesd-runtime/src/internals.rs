@@ -2,11 +2,7 @@
 
 #![allow(missing_docs)]
 
-#[cfg(feature = "ipopt")]
-pub use crate::linalg::{
-    Kkt,
-    capture::{KktSequence, capture_kkt},
-};
+use crate::linalg::{Ordered, Pivot};
 use crate::model::Model;
 use crate::tableau::Tableau;
 use crate::transcribe::{Formulation, Grid, Models, PathChecks, Transcription, Variant};
@@ -62,4 +58,15 @@ impl<M: Model> Assembled<M> {
             (&nlp.hessian.pattern, &nlp.hessian.values),
         )
     }
+}
+
+/// Sets up the KKT matrix of a chain of integrators. Each call factorises it, and solves in place.
+pub fn chain_solver(steps: u32) -> impl FnMut(&mut [f64]) -> bool {
+    let row = |n: u32| [2 * n, 2 * n + 1, (2 * n).saturating_sub(2)].map(|i| (2 * steps + n, i));
+    let pivots = |n: u32| [Pivot::pair(2 * n, 2 * steps + n), Pivot::single(2 * n + 1)];
+    let entries: Vec<_> = (0..steps).flat_map(row).collect();
+    let order: Vec<_> = (0..steps).rev().flat_map(pivots).collect();
+    let mut factors = Ordered::new(2 * steps as usize, &entries, &order);
+    let ones = vec![1.0; entries.len()];
+    move |side| factors.factorise(&ones, &ones).map(|()| factors.solve(side)).is_ok()
 }

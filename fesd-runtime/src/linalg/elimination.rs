@@ -3,7 +3,7 @@
 
 use std::num::NonZeroU32;
 
-/// The window's rows are changed in runs of this many numbers.
+/// The window's rows are changed in runs of this many numbers, which fill an AVX register.
 pub const LANES: usize = 4;
 /// No unknown has this slot. A diagonal's own entries gather in its column.
 const SPARE: u16 = 0;
@@ -28,6 +28,16 @@ impl Pivot {
     pub fn members(self) -> impl Iterator<Item = u32> {
         self.second.map(NonZeroU32::get).into_iter().chain([self.first])
     }
+}
+
+/// `order` without pairs: the rows of each run of pairs go before its variables.
+pub fn rows_first(order: &[Pivot]) -> Vec<Pivot> {
+    let runs = order.chunk_by(|a, b| a.second.is_some() && b.second.is_some());
+    let unknowns = runs.flat_map(|run| {
+        let rows = run.iter().filter_map(|pivot| Some(pivot.second?.get()));
+        rows.chain(run.iter().map(|pivot| pivot.first))
+    });
+    unknowns.map(Pivot::single).collect()
 }
 
 #[derive(Clone, Copy)]

@@ -1,30 +1,28 @@
-//! Factorisations: LU, Cholesky and projections for the simulator, and chains of KKT blocks.
+//! Factorisations: LU, Cholesky and projections for the simulator, and LDLᵀ for the optimisers.
 
-#[cfg(all(feature = "internals", feature = "ipopt"))]
-pub(crate) mod capture;
 mod cholesky;
 #[cfg(feature = "solver")]
 mod elimination;
-#[cfg(feature = "ipopt")]
-mod kkt;
 mod lu;
 #[cfg(feature = "solver")]
 mod ordered;
 mod ordering;
+#[cfg(has_ipopt)]
+mod pivoting;
 mod polyhedron;
 mod skyline;
 #[cfg(feature = "solver")]
 mod sparse;
 
 pub(crate) use cholesky::Cholesky;
-#[cfg(any(has_ipopt, all(feature = "internals", feature = "ipopt")))]
-pub use kkt::Kkt;
 pub(crate) use lu::Lu;
 pub(crate) use ordering::{Cliques, Ordering};
+#[cfg(has_ipopt)]
+pub(crate) use pivoting::Pivoting;
 pub(crate) use polyhedron::{Polyhedron, Rows};
 #[cfg(feature = "solver")]
 pub(crate) use {
-    elimination::Pivot,
+    elimination::{Pivot, rows_first},
     ordered::{Breakdown, OFF, Ordered},
     sparse::merge,
 };

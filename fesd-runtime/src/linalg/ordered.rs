@@ -11,9 +11,10 @@
 
 use super::elimination::{Elimination, LANES, Pivot, Step};
 
-/// A diagonal of this size switches its unknown off.
+/// A diagonal of this size switches its unknown off. No barrier term comes near it.
 pub const OFF: f64 = 1e30;
 /// An equation defines its variable only if that entry is at least this share of its others.
+/// Condensing squares the inverse of that share, which here leaves two digits.
 const WEAKEST_DEFINITION: f64 = 1e-7;
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -319,7 +319,6 @@ mod tests {
             rows: (vec![1.0, 0.5], vec![1.0, 0.5]),
             jacobian: (vec![0, 0, 1, 1], vec![0, 1, 0, 2]),
             hessian: (vec![0], vec![0]),
-            blocks: vec![0; 5],
             order: vec![Pivot::pair(1, 3), Pivot::pair(2, 4), Pivot::single(0)],
         };
         let mut interior = Interior::new(&shape, false);

@@ -1,7 +1,7 @@
 //! The KKT matrix of a program, and its factors.
 
 use super::problem::{Problem, Shape};
-use crate::linalg::{Breakdown, Ordered, Pivot};
+use crate::linalg::{Breakdown, Ordered, Pivot, rows_first};
 use crate::trajectory::Stopwatch;
 
 pub struct NewtonMatrix {
@@ -75,7 +75,7 @@ impl NewtonMatrix {
         }
         if result == Err(Breakdown::WeakPair) {
             self.is_apart = true;
-            let apart = self.apart.get_or_insert_with(|| analyse(shape, &rows_first(shape)));
+            let apart = self.apart.get_or_insert_with(|| analyse(shape, &rows_first(&shape.order)));
             result = apart.factorise(&self.values, &self.diagonal);
         }
         let statistics = problem.statistics();
@@ -89,15 +89,4 @@ impl NewtonMatrix {
         self.apart.as_ref().filter(|_| self.is_apart).unwrap_or(&self.paired).solve(side);
         stopwatch.add_to(&mut problem.statistics().factorisation);
     }
-}
-
-/// The shape's order, with the rows of each run of pairs before its variables.
-fn rows_first(shape: &Shape) -> Vec<Pivot> {
-    let runs = shape.order.chunk_by(|a, b| a.second.is_some() && b.second.is_some());
-    let unknowns = runs.flat_map(|run| {
-        run.iter()
-            .filter_map(|pivot| Some(pivot.second?.get()))
-            .chain(run.iter().map(|pivot| pivot.first))
-    });
-    unknowns.map(Pivot::single).collect()
 }

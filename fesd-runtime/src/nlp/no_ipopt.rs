@@ -5,9 +5,7 @@ use super::tuning::Tuning;
 use crate::error::{Error, Result};
 
 #[derive(Default)]
-pub struct Ipopt {
-    pub uses_general_solver: bool,
-}
+pub struct Ipopt {}
 
 impl Ipopt {
     pub const IS_PRESENT: bool = false;
@@ -27,7 +25,6 @@ impl Ipopt {
         _: &Shape,
         _: &mut dyn Problem,
         _: (Tuning, &[(String, String)]),
-        _: bool,
         _: &mut Iterate,
     ) -> Result<Exit> {
         Err(Self::absence())

@@ -37,8 +37,7 @@ pub struct Shape {
     pub rows: (Vec<f64>, Vec<f64>),
     pub jacobian: (Vec<i32>, Vec<i32>),
     pub hessian: (Vec<i32>, Vec<i32>),
-    /// For the variables and then the rows: the element of each, and a safe order of elimination.
-    pub blocks: Vec<u32>,
+    /// A safe order in which to eliminate the variables and the rows, which are numbered after them.
     pub order: Vec<Pivot>,
 }
 

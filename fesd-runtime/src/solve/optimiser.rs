@@ -182,13 +182,8 @@ impl Tools {
         reduction.shrink(transcription, iterate, &mut small);
         let mut program = Program::new(transcription, &mut reduction, job.evaluator, monitor);
         program.restorations_left = job.tuning.max_restoration_iterations;
-        let status = self.ipopt.solve(
-            &shape,
-            &mut program,
-            (job.tuning(), &wish.options),
-            job.tuning.is_cold && !is_wished,
-            &mut small,
-        )?;
+        let status =
+            self.ipopt.solve(&shape, &mut program, (job.tuning(), &wish.options), &mut small)?;
         program.expand(&small, job.bounds, iterate);
         Ok((status, None))
     }

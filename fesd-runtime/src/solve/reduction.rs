@@ -104,15 +104,6 @@ impl Reduction {
                 shape.hessian.1.push(j as i32);
             }
         }
-        let element = |row: &Kept| {
-            transcription.variant.element_of(transcription.rows[row.index as usize].point as usize)
-                as u32
-        };
-        shape.blocks = variables
-            .iter()
-            .map(|kept| transcription.variable_blocks[kept.index as usize])
-            .chain(rows.iter().map(element))
-            .collect();
         [shape.variables, shape.rows] =
             [variables.len(), rows.len()].map(|count| (vec![0.0; count], vec![0.0; count]));
         let loaded = vec![f64::NAN; variables.len()];

@@ -111,7 +111,6 @@ impl<'a> Strategies<'a> {
     /// Runs a strategy that needs no earlier solution of this search.
     pub fn start(&mut self, session: &mut Session, strategy: Strategy) -> Result<Outcome> {
         let guess = self.opening.guess;
-        session.tools.ipopt.uses_general_solver = strategy == Strategy::WideRelaxation;
         // A solve that went astray may have left any scaling.
         (session.instance.scaling, session.rescalings_left) =
             (self.first_scaling.clone(), Settings::MAX_RESCALINGS);

@@ -3,7 +3,7 @@
 use super::builder::Builder;
 use super::formulation::{CrossComplementarity, StepEquilibration};
 use super::functions::{COST, Factor, Functions, ONE, PENALTY, ZERO};
-use super::transcription::{Item, Kind, Layout, Transcription};
+use super::transcription::{Kind, Layout, Transcription};
 use super::variant::Variant;
 use crate::model::Info;
 
@@ -28,21 +28,7 @@ impl Transcription {
         let end = b.end();
         let nlp =
             Functions::new(info, b.variables.len(), b.rows.len(), &b.terms, [b.stage_points, end]);
-        let block = |item: &Item| variant.element_of(item.point as usize) as u32;
-        let mut variable_blocks: Vec<_> = b.variables.iter().map(block).collect();
-        for &(row, variable) in &nlp.jacobian.pattern {
-            variable_blocks[variable as usize] =
-                variable_blocks[variable as usize].max(block(&b.rows[row as usize]));
-        }
-        Self {
-            info,
-            variant,
-            nlp,
-            variables: b.variables,
-            rows: b.rows,
-            layout: b.layout,
-            variable_blocks,
-        }
+        Self { info, variant, nlp, variables: b.variables, rows: b.rows, layout: b.layout }
     }
 }
 

@@ -77,8 +77,6 @@ pub struct Transcription {
     pub variables: Vec<Item>,
     pub rows: Vec<Item>,
     pub layout: Layout,
-    /// Each variable's place in the order of elimination: the last element that it touches.
-    pub variable_blocks: Vec<u32>,
 }
 
 /// The first variable of each group.

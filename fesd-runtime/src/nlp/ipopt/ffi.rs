@@ -62,7 +62,7 @@ unsafe extern "C" {
 
 pub struct Context<'a> {
     pub problem: &'a mut dyn Problem,
-    pub linear: LinearSolver<'a>,
+    pub linear: LinearSolver,
     pub variables: c_int,
     pub constraints: c_int,
     pub hessian_entries: c_int,

@@ -7,7 +7,7 @@ mod linear;
 mod options;
 mod trial;
 
-use std::ffi::{CStr, CString, c_int, c_void};
+use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::ptr::NonNull;
 
 // Only its native library is needed, and that is linked only if the crate is named.
@@ -26,8 +26,6 @@ const INVALID_OPTION: c_int = -12;
 #[derive(Default)]
 pub struct Ipopt {
     application: Option<Application>,
-    /// Whether `feral` factorises, in case our own factorisation is what fails.
-    pub uses_general_solver: bool,
 }
 
 struct Application(NonNull<c_void>);
@@ -51,28 +49,12 @@ impl Ipopt {
             ipopt.set("print_level", "0")?;
             ipopt.set("print_options_documentation", "no")?;
             let (shape, mut iterate) = Trial::start();
-            if ipopt.run(
-                &shape,
-                &mut Trial::default(),
-                LinearSolver::new(&shape, false, false),
-                &mut iterate,
-            ) == INVALID_OPTION
-            {
-                let mut text = [0_u8; 600];
-                // SAFETY: the handle is live, and the buffer has this length.
-                unsafe {
-                    ffi::fesd_ipopt_complaint(
-                        ipopt.0.as_ptr(),
-                        text.as_mut_ptr().cast(),
-                        text.len() as c_int,
-                    )
-                };
-                let text = CStr::from_bytes_until_nul(&text).unwrap_or_default().to_string_lossy();
+            if ipopt.run(&shape, &mut Trial::default(), &mut iterate) == INVALID_OPTION {
                 let names: Vec<_> = users.iter().map(|option| &option.0[..]).collect();
                 return Err(Error::input(format!(
                     "IPOPT refuses the options `{}`: {}",
                     names.join("`, `"),
-                    text.trim()
+                    ipopt.complaint()
                 )));
             }
         }
@@ -85,7 +67,6 @@ impl Ipopt {
         shape: &Shape,
         problem: &mut dyn Problem,
         (tuning, users): (Tuning, &[(String, String)]),
-        tries_fixed_order: bool,
         iterate: &mut Iterate,
     ) -> Result<Exit> {
         let application = match &mut self.application {
@@ -93,8 +74,8 @@ impl Ipopt {
             none => none.insert(Application::new()?),
         };
         application.set_all(tuning, users)?;
-        let linear = LinearSolver::new(shape, tries_fixed_order, self.uses_general_solver);
-        Ok(match application.run(shape, problem, linear, iterate) {
+        // The codes are those of IpReturnCodes_inc.h.
+        Ok(match application.run(shape, problem, iterate) {
             0 | 1 | 6 => Exit::Solved,
             5 => Exit::Failed("found no feasible point"),
             -13 => Exit::NotFinite,
@@ -131,32 +112,24 @@ impl Application {
         let (Ok(c_name), Ok(c_value)) = (CString::new(name), CString::new(value)) else {
             return Err(refuse("it holds a zero byte"));
         };
-        let mut problem = [0_u8; 400];
-        // SAFETY: the handle is live, the strings end in zero, and the buffer has this length.
-        let accepted = unsafe {
-            ffi::fesd_ipopt_set(
-                self.0.as_ptr(),
-                c_name.as_ptr(),
-                c_value.as_ptr(),
-                problem.as_mut_ptr().cast(),
-                problem.len() as c_int,
-            )
-        };
-        if accepted {
-            Ok(())
-        } else {
-            Err(refuse(&CStr::from_bytes_until_nul(&problem).unwrap_or_default().to_string_lossy()))
-        }
+        // SAFETY: the handle is live, the strings end in zero, and the buffer has this capacity.
+        let (is_set, reason) = read_text(|text, capacity| unsafe {
+            ffi::fesd_ipopt_set(self.0.as_ptr(), c_name.as_ptr(), c_value.as_ptr(), text, capacity)
+        });
+        if is_set { Ok(()) } else { Err(refuse(&reason)) }
+    }
+
+    /// What IPOPT last said against its options.
+    fn complaint(&mut self) -> String {
+        // SAFETY: the handle is live, and the buffer has this capacity.
+        read_text(|text, capacity| unsafe {
+            ffi::fesd_ipopt_complaint(self.0.as_ptr(), text, capacity)
+        })
+        .1
     }
 
     /// Returns IPOPT's code, and forgets the options.
-    fn run<'a>(
-        &mut self,
-        shape: &Shape,
-        problem: &'a mut dyn Problem,
-        linear: LinearSolver<'a>,
-        iterate: &mut Iterate,
-    ) -> c_int {
+    fn run(&mut self, shape: &Shape, problem: &mut dyn Problem, iterate: &mut Iterate) -> c_int {
         let (n, m) = (iterate.x.len(), iterate.y.len());
         let Shape { variables, rows, jacobian, hessian, .. } = shape;
         let by_variable = [&variables.0, &variables.1, &iterate.z_lower, &iterate.z_upper];
@@ -180,7 +153,7 @@ impl Application {
         let (jacobian, hessian) = (sparsity(jacobian, m), sparsity(hessian, n));
         let mut context = ffi::Context {
             problem,
-            linear,
+            linear: LinearSolver::new(shape),
             variables: n as c_int,
             constraints: m as c_int,
             hessian_entries: hessian.count,
@@ -205,6 +178,14 @@ impl Application {
         }
         code
     }
+}
+
+/// The result of `write`, and the message that it leaves in a buffer of the given capacity.
+fn read_text<T>(write: impl FnOnce(*mut c_char, c_int) -> T) -> (T, String) {
+    let mut buffer = [0_u8; 600];
+    let result = write(buffer.as_mut_ptr().cast(), buffer.len() as c_int);
+    let text = CStr::from_bytes_until_nul(&buffer).unwrap_or_default().to_string_lossy();
+    (result, text.trim().to_owned())
 }
 
 fn refusal(name: &str, value: &str, reason: &str) -> Error {

@@ -11,7 +11,7 @@ const COMMON: [(&str, &str); 6] = [
     ("bound_relax_factor", "0"),
     ("min_refinement_steps", "0"),
 ];
-/// Our factorisation reaches this without refinement, which IPOPT's 1e-10 would ask for each time.
+/// Our factors mostly reach this without refinement, which IPOPT's 1e-10 would ask for each time.
 const RESIDUAL_RATIO: f64 = 1e-8;
 /// IPOPT prints each option into a buffer of 256 bytes, of which the name and the rest take 50.
 const LONGEST_PRINTED_VALUE: usize = 200;

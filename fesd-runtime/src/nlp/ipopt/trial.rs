@@ -1,5 +1,6 @@
 //! The smallest program, on which IPOPT shows whether it takes a set of options.
 
+use crate::linalg::Pivot;
 use crate::nlp::problem::{Iterate, Problem, Quantity, Shape};
 use crate::trajectory::Statistics;
 
@@ -15,8 +16,7 @@ impl Trial {
             rows: (vec![0.0], vec![1.0]),
             jacobian: one(),
             hessian: one(),
-            blocks: vec![0; 2],
-            order: Vec::new(),
+            order: vec![Pivot::single(1), Pivot::single(0)],
         };
         (shape, Iterate { x: vec![1.0], y: vec![0.0], z_lower: vec![1.0], z_upper: vec![1.0] })
     }
