@@ -332,6 +332,33 @@ fn an_infinite_gap_is_stored_loaded_printed_and_plotted() {
 }
 
 #[test]
+fn a_wall_at_infinity_is_left_out_of_a_drawing() {
+    fesd_problem! {
+        struct Walled;
+        state p: [f64; 2];
+        dynamics { der(p) = [1, -1]; }
+        param floor: f64 = -INFINITY;
+        constraints { distance(circle(1).at(p), half_plane([0, 1], floor)) >= 0; }
+    }
+    fesd_problem! {
+        struct Open;
+        state p: [f64; 2];
+        let ball = circle(1).at(p);
+        dynamics { der(p) = [1, -1]; }
+    }
+    fn drawing<M: Model<State: From<[f64; 2]>>>(model: M) -> String {
+        let folder = tempfile::tempdir().unwrap();
+        let (run, path) = (Simulator::new(model).run([0.0; 2], 1.0), folder.path().join("a.svg"));
+        run.unwrap().draw_frames(2, &path).unwrap();
+        fs::read_to_string(path).unwrap()
+    }
+    let (walled, open) = (drawing(Walled::default()), drawing(Open::default()));
+    assert_eq!(walled.matches('<').count(), open.matches('<').count(), "{walled}\n{open}");
+    assert_eq!(walled.split('>').next(), open.split('>').next());
+    assert!(drawing(Walled { floor: -1.5 }).matches('<').count() > open.matches('<').count());
+}
+
+#[test]
 fn a_model_of_the_same_names_but_other_equations_is_told_apart() {
     let text = plan().to_json();
     fesd_problem! {

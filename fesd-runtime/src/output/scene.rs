@@ -20,6 +20,11 @@ pub struct Placed<'a> {
 }
 
 impl Placed<'_> {
+    fn is_finite(&self) -> bool {
+        let pose = [self.position[0], self.position[1], self.angle, self.radius];
+        pose.iter().chain(self.core).all(|number| number.is_finite())
+    }
+
     /// The least and the greatest of coordinate `axis`. Of a half-plane, those of its edge.
     fn extent(&self, axis: usize) -> [f64; 2] {
         let (sine, cosine) = self.angle.sin_cos();
@@ -88,10 +93,10 @@ impl Scene {
                 Point { epoch: record.epoch, t, x: &state, u, ..Point::default() },
                 &mut numbers,
             );
-            let is_finite = numbers.iter().all(|number| number.is_finite());
-            is_finite.then_some(numbers).ok_or_else(|| {
+            let is_defined = numbers.iter().all(|number| !number.is_nan());
+            is_defined.then_some(numbers).ok_or_else(|| {
                 Error::input(format!(
-                    "a shape is not finite at t = {}, so it cannot be drawn",
+                    "a shape is NaN at t = {}, so it cannot be drawn",
                     record.epoch + t
                 ))
             })
@@ -115,6 +120,8 @@ impl Scene {
                 .collect::<Vec<_>>()
         };
         let mut tracks: Vec<_> = self.parts.iter().map(track).collect();
+        // A wall at infinity is one that is switched off.
+        tracks.retain(|track| track.iter().all(Placed::is_finite));
         tracks.sort_by_key(|track| track.first().map(|placed| placed.part.role));
         tracks
     }
