@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::checker::{Checker, Evaluation};
 use super::operators::{compare, is_arithmetic};
+use super::scope::Lookup;
 use super::sweep::affine;
 use super::value::{Argument, Value, type_name};
 use crate::diagnostics::{Checked, Place, Reported};
@@ -284,9 +285,9 @@ impl<'a> Checker<'a> {
 
     /// A top-level name is evaluated on its first use.
     pub(super) fn resolve(&mut self, name: &Name) -> Checked<Value> {
-        match self.waiting(&name.text) {
-            Some(declaration) => self.define(declaration, name.place),
-            None => self.lookup(name),
+        match self.lookup(name) {
+            Lookup::Known(value) => value,
+            Lookup::Waiting(declaration) => self.define(declaration, name.place),
         }
     }
 

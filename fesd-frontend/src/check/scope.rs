@@ -19,27 +19,30 @@ const CONSTANTS: [(&str, f64); 4] = [
     ("INFINITY", f64::INFINITY),
 ];
 
-impl<'a> Checker<'a> {
-    /// The declaration of a top-level name that has not been evaluated yet.
-    pub(super) fn waiting(&self, name: &str) -> Option<&'a Declaration> {
-        let (declaration, progress) = self.globals.get(name)?;
-        let is_shadowed = || self.locals.iter().any(|local| local.0 == name);
-        (matches!(progress, Evaluation::Waiting) && !is_shadowed()).then_some(declaration)
-    }
+pub enum Lookup<'a> {
+    Known(Checked<Value>),
+    /// A top-level name that has not been evaluated yet.
+    Waiting(&'a Declaration),
+}
 
-    /// The value of a name that is not [`waiting`](Self::waiting).
-    pub(super) fn lookup(&mut self, name: &Name) -> Checked<Value> {
+impl<'a> Checker<'a> {
+    pub(super) fn lookup(&mut self, name: &Name) -> Lookup<'a> {
         let text = name.text.as_str();
         if let Some((_, value)) = self.locals.iter().rev().find(|local| local.0 == text) {
-            return value.clone();
+            return Lookup::Known(value.clone());
         }
-        match self.globals.get(text) {
-            Some((_, Evaluation::Done(value))) => return value.clone(),
-            Some(_) => {
-                return self.error(name.place, format!("`{text}` is defined in terms of itself"));
+        Lookup::Known(match self.globals.get(text) {
+            Some((declaration, Evaluation::Waiting)) => return Lookup::Waiting(declaration),
+            Some((_, Evaluation::Done(value))) => value.clone(),
+            Some((_, Evaluation::Running)) => {
+                self.error(name.place, format!("`{text}` is defined in terms of itself"))
             }
-            None => {}
-        }
+            None => self.undeclared(name),
+        })
+    }
+
+    fn undeclared(&mut self, name: &Name) -> Checked<Value> {
+        let text = name.text.as_str();
         if let Some(&(_, value)) = CONSTANTS.iter().find(|constant| constant.0 == text) {
             return Ok(self.number(value));
         }
