@@ -173,3 +173,23 @@ fn a_wider_tolerance_takes_no_more_work_in_a_crowd() {
         assert_close(rough_end, end, tolerance);
     }
 }
+
+/// Its gap rounds as its radius does, and not as the state.
+#[test]
+fn a_vast_bowl_is_a_floor() {
+    fesd_problem! {
+        struct Bowl;
+        state x: [f64; 2];
+        param radius: f64 = 1;
+        time t;
+        dynamics { der(x) = [cos(t), -1 + 1.5 * sin(t)]; }
+        constraints { norm(x - [0, radius]) <= radius; }
+    }
+    // The point leaves the floor for the last time when its rate turns upwards.
+    let leaves = std::f64::consts::TAU + (2.0_f64 / 3.0).asin();
+    let end = [8.0_f64.sin(), leaves - 8.0 + 1.5 * (leaves.cos() - 8.0_f64.cos())];
+    for radius in [1e5, 1e7] {
+        let run = Simulator::new(Bowl { radius }).max_steps(1000).run([0.0, 0.3], 8.0).unwrap();
+        assert_close(run.final_state().x, end, 20.0 / radius);
+    }
+}

@@ -359,3 +359,15 @@ fn a_hint_is_given_only_where_it_applies() {
         );
     }
 }
+
+#[test]
+fn a_boundary_with_no_normal_at_the_edge_of_its_root_is_an_error() {
+    fesd_problem! {
+        struct Horn;
+        state x: [f64; 2];
+        dynamics { der(x) = [0, 1]; }
+        constraints { x[0] >= 0; horn: x[1] <= sqrt(x[0]); }
+    }
+    let result = Simulator::new(Horn::default()).run([0.0, -0.5], 3.0);
+    assert_fails(result, ErrorKind::NotFinite, &["horn", "no finite gradient"]);
+}

@@ -22,6 +22,16 @@ fesd_problem! {
 }
 
 fesd_problem! {
+    /// The same without them.
+    struct Bare;
+    state x: [f64; 2];
+    param wind: [f64; 2] = 0;
+    time t;
+    dynamics { der(x) = [x[1], -x[0]] + wind * cos(t); }
+    constraints { floor: x[1] >= -1; disc: norm(x - [1.5, 0]) >= 0.5; }
+}
+
+fesd_problem! {
     /// Enough gaps to be screened.
     struct Queue;
     const N: usize = 16;
@@ -56,9 +66,9 @@ fn distance(random: &mut fastrand::Rng, case: usize) -> f64 {
 fn runs_projections_and_sensitivities_ignore_it() {
     let (mut random, mut switches) = (fastrand::Rng::with_seed(17), 0);
     for case in 0..24 {
-        let near = Yard { wind: [random.f64(), random.f64()], ..Yard::default() };
+        let near = Bare { wind: [random.f64(), random.f64()] };
         let (top, start) = (distance(&mut random, case), [-random.f64(), 1.2 + random.f64()]);
-        let far = Yard { top, away: top.min(1e300), ..near };
+        let far = Yard { top, away: top.min(1e300), wind: near.wind };
         for (method, (near, far)) in methods(near).into_iter().zip(methods(far)).enumerate() {
             let expected = near.run(start, 5.0).unwrap();
             let run = far.run(start, 5.0).unwrap_or_else(|error| panic!("{top:e}: {error}"));
@@ -68,8 +78,8 @@ fn runs_projections_and_sensitivities_ignore_it() {
             switches += run.switches().len();
             if method == 0 {
                 assert!(Run::<Yard>::from_json(&run.to_json()).unwrap().gaps().eq(run.gaps()));
-                let slopes = |run: &Run<Yard>| run.sensitivities().unwrap().initial_state()[0].x;
-                assert_close(slopes(&run), slopes(&expected), 1e-7);
+                let slopes = run.sensitivities().unwrap().initial_state()[0].x;
+                assert_close(slopes, expected.sensitivities().unwrap().initial_state()[0].x, 1e-7);
                 assert_close(far.project([0.3, -2.0]).unwrap().x, [0.3, -1.0], 1e-12);
             }
         }
@@ -83,6 +93,9 @@ fn so_do_runs_with_many_gaps() {
     let start: [f64; 16] = std::array::from_fn(|i| 2.0 * i as f64);
     for case in 0..4 {
         for simulator in methods(Queue { top: distance(&mut random, case) }) {
+            let mut huddled = start;
+            huddled[1] = 0.0;
+            assert_close(&simulator.project(huddled).unwrap().x[..3], [-0.5, 0.5, 4.0], 1e-12);
             // Three bodies have met after the time 1, and go on at the speed 1.
             assert_close(
                 &simulator.run(start, 1.5).unwrap().final_state().x[2..4],

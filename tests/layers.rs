@@ -19,7 +19,7 @@ const LAYERS: [&[&str]; 9] = [
 ];
 
 /// Parts of the runtime that may form circles and repeat names.
-const EXEMPT: &[&str] = &["simulate", "solve", "transcribe", "mpc", "nlp/barrier"];
+const EXEMPT: &[&str] = &["solve", "transcribe", "mpc", "nlp/barrier"];
 
 /// A path, such as `["model", "tape"]`. As the name of a file, the crate's root is empty.
 type Segments = Vec<String>;

@@ -343,3 +343,16 @@ fn a_run_shows_its_progress_and_can_be_cancelled() {
             && (1.0..2.0).contains(&reached)
     );
 }
+
+#[test]
+fn fixed_steps_follow_stiff_dynamics() {
+    fesd_problem! {
+        struct Springs;
+        state x: [f64; 17];
+        dynamics { for i in 0..17 { der(x[i]) = 200 * (2 * i - x[i]); } }
+        constraints { for i in 0..17 { for j in i + 1..17 { x[j] - x[i] >= 1; } } }
+    }
+    let line = |spacing: f64| std::array::from_fn::<_, 17, _>(|i| spacing * i as f64);
+    let run = fixed(Springs::default(), 4).run(line(3.0), 1.0).unwrap();
+    assert_close(run.final_state().x, line(2.0), 1e-3);
+}

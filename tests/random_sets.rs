@@ -119,3 +119,35 @@ fn runs_stay_inside_and_agree_with_projected_euler() {
     }
     assert!(switches > 500, "only {switches} switches were tried");
 }
+
+/// A loose iteration leaves the state beside its contacts, which matters once it comes to rest.
+#[test]
+fn wide_tolerances_reach_the_same_end() {
+    let mut random = fastrand::Rng::with_seed(4);
+    for case in 0..60 {
+        let simulator = Simulator::new(random_scene(&mut random));
+        let end = |tolerance: f64| {
+            let run = simulator.clone().tolerance(tolerance).run([0.0, 0.0], HORIZON);
+            run.unwrap_or_else(|error| panic!("case {case} at {tolerance}: {error}"))
+                .final_state()
+                .x
+        };
+        let exact = end(1e-11);
+        for tolerance in [1e-3, 1e-7] {
+            let miss = end(tolerance).into_iter().zip(exact).map(|(a, b)| (a - b).abs());
+            assert!(miss.sum::<f64>() < 30.0 * tolerance, "case {case} at {tolerance}");
+        }
+    }
+}
+
+/// On so long a step a gap can jump over its root, and a stage can stray where no probe looks.
+#[test]
+fn one_element_for_the_whole_run_stays_inside() {
+    let mut random = fastrand::Rng::with_seed(4);
+    for case in 0..700 {
+        let scene = random_scene(&mut random);
+        let run = Simulator::new(scene).elements(1).run([0.0, 0.0], HORIZON).unwrap();
+        let mut gaps = run.states().flat_map(|state| boundaries(&scene, state.x));
+        assert!(gaps.all(|gap| gap.0 >= -1e-9), "case {case}");
+    }
+}

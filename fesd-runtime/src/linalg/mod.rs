@@ -19,7 +19,7 @@ pub(crate) use lu::Lu;
 pub(crate) use ordering::{Cliques, Ordering};
 #[cfg(has_ipopt)]
 pub(crate) use pivoting::Pivoting;
-pub(crate) use polyhedron::{Polyhedron, Rows};
+pub(crate) use polyhedron::{Inequalities, Polyhedron};
 #[cfg(feature = "solver")]
 pub(crate) use {
     elimination::{Pivot, rows_first},

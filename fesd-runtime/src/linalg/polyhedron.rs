@@ -11,9 +11,9 @@ use super::skyline::Skyline;
 use crate::model::math::sqrt;
 
 /// No row ends with both a slack and a force above this share of the largest violation: far below
-/// the error of a first-order step. An island of few rows can afford three more digits.
-const COMPLEMENTARITY: f64 = 3e-4;
-const FEW_ROWS: usize = 100;
+/// the error of a first-order step.
+const ACCURACY: f64 = 3e-4;
+
 /// Rows are kept to this share of that, so that what overlap is left does not show.
 const FEASIBILITY: f64 = 1e-3;
 /// The start is this share of the largest violation away from the last forces, on the central path.
@@ -25,7 +25,7 @@ const MAX_ITERATIONS: usize = 80;
 const TO_BOUNDARY: f64 = 0.995;
 
 #[derive(Default)]
-pub struct Rows {
+pub struct Inequalities {
     /// Where each begins among the entries, and then their number.
     pub starts: Vec<u32>,
     pub columns: Vec<u32>,
@@ -35,7 +35,7 @@ pub struct Rows {
     pub forces: Vec<f64>,
 }
 
-impl Rows {
+impl Inequalities {
     pub fn clear(&mut self) {
         self.starts.clear();
         self.starts.push(0);
@@ -86,7 +86,7 @@ struct Pairing {
 
 #[derive(Default)]
 pub struct Polyhedron {
-    island: Rows,
+    island: Inequalities,
     matrix: Skyline,
     /// Each product of two entries of a row, and where it adds to the matrix.
     products: Vec<(u32, u32, f64)>,
@@ -97,7 +97,12 @@ pub struct Polyhedron {
 impl Polyhedron {
     /// Writes the shortest `d`, and the forces. Offsets are known to `noise`. Fails with a row that
     /// contradicts others.
-    pub fn solve(&mut self, rows: &mut Rows, noise: f64, d: &mut [f64]) -> Result<(), usize> {
+    pub fn solve(
+        &mut self,
+        rows: &mut Inequalities,
+        noise: f64,
+        d: &mut [f64],
+    ) -> Result<(), usize> {
         let cliques = Cliques { starts: &rows.starts, members: &rows.columns };
         let Ordering { order, ends, ranks } = Ordering::new(d.len(), cliques);
         let first_rank =
@@ -183,7 +188,7 @@ impl Polyhedron {
             let (force, slack) = if lead > 0.0 { (larger, smaller) } else { (smaller, larger) };
             Pairing { force, slack, ..Pairing::default() }
         }));
-        let accuracy = COMPLEMENTARITY * if count > FEW_ROWS { 1.0 } else { 1e-3 };
+
         for _ in 0..MAX_ITERATIONS {
             let (mut sum, mut is_solved) = (0.0, true);
             imbalance.iter_mut().zip(&d).for_each(|(imbalance, d)| *imbalance = -d);
@@ -192,11 +197,11 @@ impl Polyhedron {
                 rows.spread(row, force, &mut imbalance);
                 pairing.residual = rows.dot(row, &d) + rows.offsets[row] - slack;
                 (pairing.inverse, pairing.aim) = (1.0 / (slack + SOFTNESS * force), -slack * force);
-                is_solved &= (slack <= accuracy + noise || force <= accuracy)
-                    && pairing.residual.abs() <= (FEASIBILITY * accuracy + noise).max(0.1 * slack);
+                is_solved &= (slack <= ACCURACY + noise || force <= ACCURACY)
+                    && pairing.residual.abs() <= (FEASIBILITY * ACCURACY + noise).max(0.1 * slack);
                 sum += slack * force;
             }
-            if is_solved && imbalance.iter().all(|imbalance| imbalance.abs() <= accuracy) {
+            if is_solved && imbalance.iter().all(|imbalance| imbalance.abs() <= ACCURACY) {
                 return Some(d);
             }
             self.iterations += 1;
@@ -217,7 +222,7 @@ impl Polyhedron {
                 .sum();
             // Where rows leave no room between them, a barrier below their rounding would only raise the forces.
             let barrier =
-                ((left / sum) * (left / sum) * left / count as f64).max(1e-2 * accuracy * accuracy);
+                ((left / sum) * (left / sum) * left / count as f64).max(1e-2 * ACCURACY * ACCURACY);
             self.pairings
                 .iter_mut()
                 .for_each(|it| it.aim += barrier - share * it.steps[0] * it.steps[1]);
@@ -236,7 +241,7 @@ impl Polyhedron {
 
 /// Newton's step towards the pairings' aims. Gives the share of it at which a slack or a force vanishes.
 fn direction(
-    rows: &Rows,
+    rows: &Inequalities,
     matrix: &Skyline,
     pairings: &mut [Pairing],
     imbalance: &[f64],
@@ -266,7 +271,7 @@ mod tests {
     use super::*;
 
     fn shortest(given: &[(&[(u32, f64)], f64)]) -> Result<[f64; 4], usize> {
-        let (mut rows, mut d) = (Rows::default(), [0.0; 4]);
+        let (mut rows, mut d) = (Inequalities::default(), [0.0; 4]);
         rows.clear();
         given.iter().for_each(|(entries, offset)| rows.push(entries.iter().copied(), *offset, 0.0));
         Polyhedron::default().solve(&mut rows, 1e-15, &mut d).map(|()| d)

@@ -6,9 +6,9 @@ use alloc::vec::Vec;
 
 use crate::model::math::sqrt;
 
-type Pair = [f64; 2];
+type Lanes = [f64; 2];
 /// By rows.
-type Block = [Pair; 2];
+type Block = [Lanes; 2];
 
 #[derive(Default)]
 pub struct Skyline {
@@ -32,7 +32,7 @@ fn product(a: &[Block], b: &[Block]) -> Block {
 }
 
 #[inline(always)]
-fn forward(diagonal: &Block, x: Pair) -> Pair {
+fn forward(diagonal: &Block, x: Lanes) -> Lanes {
     let first = x[0] * diagonal[0][0];
     [first, (x[1] - diagonal[1][0] * first) * diagonal[1][1]]
 }

@@ -21,6 +21,7 @@ mod tape;
 mod validation;
 mod vector;
 
+pub(crate) use columns::{Columns, Variable};
 pub use convex::closest;
 pub(crate) use enclosure::{Enclosure, Enclosures};
 pub(crate) use gaps::{all_gaps, label};
@@ -36,8 +37,8 @@ pub use set::{Labels, Set, Template, Words};
 pub(crate) use set::{MAX_SLOTS, Slot};
 pub use spline::spline;
 pub use tape::{Function, Tape, Tapes};
+#[cfg_attr(not(feature = "solver"), allow(unused_imports))]
+pub(crate) use validation::is_positive;
 pub(crate) use validation::{check_finite, check_positive, checked_constants};
 pub use vector::{Numbers, Vector};
 pub(crate) use vector::{of_interval, to_vec};
-#[cfg_attr(not(feature = "solver"), allow(unused_imports))]
-pub(crate) use {columns::Variable, validation::is_positive};

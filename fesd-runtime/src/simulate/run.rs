@@ -2,12 +2,12 @@
 
 use core::ops::Deref;
 
-use super::sensitivity::{self, Sensitivities};
+use super::sensitivity::Sensitivities;
+use super::sensitivity::differentiate;
 use super::settings::Settings;
 use crate::error::Error;
 use crate::model::Model;
-use crate::trajectory::Statistics;
-use crate::trajectory::Trajectory;
+use crate::trajectory::{Statistics, Trajectory};
 
 /// A finished simulation. Dereferences to its [`Trajectory`].
 #[derive(Clone, Debug)]
@@ -33,7 +33,7 @@ impl<M: Model> Run<M> {
     /// If the run had no switch detection, if the outcome depends on which of several
     /// simultaneous contacts comes first, or if a derivative is not finite or not resolved.
     pub fn sensitivities(&self) -> Result<Sensitivities<M>, Error> {
-        sensitivity::differentiate(&self.trajectory, self.settings)
+        differentiate(&self.trajectory, self.settings)
     }
 }
 

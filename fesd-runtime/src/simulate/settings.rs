@@ -36,6 +36,12 @@ impl Settings {
         (self.tolerance() * sqrt(self.tolerance()).min(1e-2)).max(2.0 * f64::EPSILON)
     }
 
+    /// How often a search among this many constraints may turn to another. Each takes a turn or two,
+    /// so more turns are a cycle.
+    pub const fn max_turns(constraints: usize) -> usize {
+        50 + 10 * constraints
+    }
+
     /// How far a start may be outside the set, for a state or a time of this size. Up to a
     /// thousand, that is a billionth, so that any state of a plan is accepted. Beyond, the size is
     /// taken for a distant origin, and only rounding grows with it. Zero has the slack of 0.3 − 0.1 − 0.2.
@@ -62,11 +68,6 @@ impl Settings {
     pub const SHORTEST_ADVANCE: f64 = 1e-6;
     /// Switches within this share of the run form a burst. No chain of real contacts is as dense.
     pub const BURST: f64 = 1e-6;
-    /// A burst may hold this many switches, and ten for each constraint: a jammed pile needs a few each.
-    pub const BURST_SWITCHES: usize = 1000;
-    /// The mode may be chosen this often at one instant, and four times more for each constraint.
-    /// The step is halved on the way, and reaches rounding in about fifty.
-    pub const MAX_STALLS: usize = 100;
     /// An interval is crossed at most this often while its steps become equal. Each pass gains at
     /// least a digit, and every pass is a solution.
     pub const MAX_PASSES: usize = 12;
@@ -79,46 +80,30 @@ impl Settings {
     /// A gap counts as closed within this share of the size of its terms: a thousand roundings,
     /// which the solves of an ill-conditioned pile need.
     pub const TOUCHING: f64 = 2e-13;
-    /// The share of the time by which a gap's rate adds to its terms. Closed then means within a
-    /// dozen of the shortest steps, which an approach that ever slows down can still reach.
-    pub const CLOSING_SHARE: f64 = 1.0 / 16.0;
     /// A gap's terms count as at least its own rounding, in units of ε, over this: that bound is
     /// a worst case, which adds up every operation's.
     pub const ROUNDING_PESSIMISM: f64 = 8.0;
     /// A root's argument may be beyond its edge by what this share of the states does to it: a
     /// state on a boundary is outside by at most [`Self::TOUCHING`], for a few steps.
     pub const EDGE_SLACK: f64 = 16.0 * Self::TOUCHING;
-    /// A gap surely opens if its rate is this many times its rounding.
-    pub const OPENING: f64 = 1e4;
     /// A gap surely closes at a speed if its rate is this many times its rounding: more than the
     /// error of a state leaves in the rate of one that only grazes.
     pub const TRANSVERSAL: f64 = 1e6;
     /// A state is moved onto its contacts at most this often. Each time gains three digits or more.
     pub const MAX_SNAPS: usize = 6;
-    /// The projection adds each contact about once. One that comes back this often is cycling.
-    pub const ADDITIONS_PER_CONTACT: usize = 20;
-    /// A gap's samples may be in doubt by these shares of its clearance, or of its swing. Any dip
-    /// within the doubt is checked by a step that ends there.
-    pub const PROFILE_DOUBT: [f64; 2] = [0.1, 1e-3];
-    /// Dips that are checked in one element, and ten more for each constraint, before it is halved.
-    pub const MAX_SUSPECTS: usize = 50;
     /// Enough to find a switch by bisection alone.
     pub const MAX_LOCATING_STEPS: usize = 80;
     /// An exit is placed to this share of its step. The state depends on it only to second order.
     pub const EXIT_ACCURACY: f64 = 1e-10;
-    /// A force is spent if it would open its gap by less than this share of what counts as touching:
-    /// some tens of roundings, which is what a pile's solves leave in a gap.
-    pub const SPENT_FORCE: f64 = 0.05;
     /// Ties in the projection are settled this share of a step ahead. Near the root of rounding,
-    /// second-order effects show and no switch is passed. While modes take turns, the look goes
-    /// further, past forces that are [spent](Self::SPENT_FORCE).
-    pub const LOOK_AHEAD: [f64; 4] = [1e-7, 1e-7, 1e-6, 1e-5];
+    /// second-order effects show and no switch is passed.
+    pub const LOOK_AHEAD: f64 = 1e-7;
     /// A gap may shrink at this share of the terms of its rate before the boundary reacts: half of
     /// [`Self::TOUCHING`], so that it stays closed over a step.
     pub const RATE_ROUNDING: f64 = 1e-13;
-    /// The nearest state is sought this long, which gains all digits at a rate of a half. As many
-    /// iterations again may go to reaching the set alone.
-    pub const NEAREST_STATE_ITERATIONS: usize = 50;
+    /// The set is linearised this often in search of its nearest state, which gains all digits at a
+    /// rate of a half.
+    pub const MAX_LINEARISATIONS: usize = 50;
     /// A gradient depends on others if less than this share of its squared length is left by them.
     /// A Cholesky pivot below it is mostly rounding.
     pub const INDEPENDENCE: f64 = 1e-13;
@@ -129,26 +114,23 @@ impl Settings {
 
 /// Many gaps.
 impl Settings {
-    /// From this many contacts on, it pays to keep track of which share a state, and to start a
-    /// projection from the last one.
+    /// From this many contacts on, their factor costs as much as a sweep over the stages.
     pub const MANY_CONTACTS: usize = 16;
-    /// A window takes about a kilobyte for each of its gaps.
+    /// A working set takes about a kilobyte for each of its gaps.
     pub const MAX_NEAR_GAPS: usize = 600_000;
-    /// A crowded window is tried for a quarter of its time, this often.
+    /// A crowded working set is tried for a quarter of its time, this often.
     pub const MAX_NARROWINGS: usize = 6;
 }
 
 /// Sharp corners.
 impl Settings {
-    /// A hop takes about this share of the tolerance, of the length of the run.
-    pub const HOP_SHARE: f64 = 1e-2;
+    /// A Moreau step across one takes about this share of the tolerance, of the length of the run.
+    pub const CORNER_STEP_SHARE: f64 = 1e-2;
     /// Shorter ones would move by less than [`Self::TOUCHING`] can tell. A smooth feature is seldom
     /// as narrow as the longest.
-    pub const HOP_RANGE: (f64, f64) = (1e-11, 1e-8);
-    /// Where hop follows hop, they double this often, which reaches the tolerance.
-    pub const HOP_DOUBLINGS: u32 = 6;
-    /// A corner takes a few. More show something else, such as a set that closes.
-    pub const MAX_HOPS: u32 = 60;
+    pub const CORNER_STEP_RANGE: (f64, f64) = (1e-11, 1e-8);
+    /// A corner takes a few of them. More show something else, such as a set that closes.
+    pub const MAX_CORNER_STEPS: u32 = 60;
     /// A normal that turns by the first share, in the second share of the run, passes a corner.
     /// That is a radius of a ten-thousandth of the way travelled.
     pub const CORNER: (f64, f64) = (1e-3, 1e-7);
@@ -168,14 +150,8 @@ impl Settings {
     /// Steps that switches cut to less than one in this many are halved. At that length they
     /// still reach the next switch nearly always.
     pub const SWITCH_REACH: f64 = 4.0;
-    /// A step that was turned down with less than this error is a better guess than the one before.
-    pub const USABLE_ERROR: f64 = 1e4;
-    /// The first step is at most this share of the run, so that a wide tolerance still samples it.
-    pub const LONGEST_FIRST_STEP: f64 = 0.2;
     /// The clock counts as at least this share of the run, which bounds the halvings at its start.
     pub const EARLIEST: f64 = 1e-8;
-    /// A polynomial that is this many times shorter than the next step is mostly rounding there.
-    pub const MAX_EXTRAPOLATION: f64 = 10.0;
 }
 
 /// The iteration on an element.
@@ -200,8 +176,6 @@ impl Settings {
     pub const MAX_ITERATIONS: usize = 30;
     /// Newton's method keeps its matrix while each iteration gains more than a digit.
     pub const STALE_JACOBIAN: f64 = 0.05;
-    /// Newton's method that has not converged by now started too far away.
-    pub const MAX_NEWTON_ITERATIONS: usize = 25;
     /// Where a shorter step may be taken, it is given up after this many iterations that gain little.
     pub const MAX_SLOW_ITERATIONS: usize = 4;
     /// Past this many unknowns the dense matrix would take 128 MB and seconds to factorise.
@@ -214,8 +188,6 @@ impl Settings {
     pub const TYPICAL_ITERATIONS: f64 = 15.0;
     /// A trial of Newton's method may lose this many of its steps: one is often turned down.
     pub const NEWTON_STAKE: f64 = 2.0;
-    /// Savings carry it through this many short steps, as after a switch.
-    pub const NEWTON_RESERVE: f64 = 30.0;
     /// Under Newton's method, every so many solves try the cheap iteration first. That costs 2%.
     pub const SOLVES_PER_PROBE: usize = 16;
 }
@@ -238,9 +210,7 @@ impl Settings {
     pub const NOISE_MARGIN: f64 = 16.0;
     /// Nor is the motion in this many of the shortest steps.
     pub const TIME_BLUR: f64 = 4.0;
-    /// Rounding below this share of the iteration's accuracy is not estimated anew. Should it have
-    /// grown so much in one step, that step fails and it is.
-    pub const NEGLIGIBLE_ROUNDING: f64 = 1e-3;
+
     /// Sizes count as at least this: far enough above underflow that their shares keep all digits.
     pub const TINY: f64 = 1e-290;
     /// Nothing is looked for inside this many of the shortest steps, which lets a run pass a

@@ -4,23 +4,21 @@ use alloc::format;
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::course::Course;
+#[cfg(feature = "std")]
+use super::integrate::Cancellation;
+use super::integrate::Observer;
 #[cfg(feature = "ipopt")]
 use super::interval_method::IntervalMethod;
 use super::replay;
 use super::run::Run;
 use super::settings::{Settings, Stepping};
+use super::simulation::Simulation;
 use super::stepper::Stepper;
-#[cfg(feature = "std")]
-use super::watch::Cancellation;
-use super::watch::Watch;
 use crate::error::Error;
 use crate::grid::{boundaries, boundary, check_count, check_horizon};
 use crate::model::{Model, Vector, check_finite, check_positive, to_vec};
 use crate::tableau::{MAX_STAGES, Tableau};
-
-use crate::trajectory::Stopwatch;
-use crate::trajectory::Trajectory;
+use crate::trajectory::{Stopwatch, Trajectory};
 
 /// The control for an interval, from its index and the time and state at its start.
 type Policy<'a, C> = dyn FnMut(usize, f64, &[f64]) -> C + 'a;
@@ -45,7 +43,7 @@ pub struct Simulator<M: Model> {
     max_switches: usize,
     switch_detection: bool,
     timed: bool,
-    watch: Option<Watch>,
+    observer: Option<Observer>,
     #[cfg(feature = "progress-bar")]
     shows_progress: bool,
     controls: Option<Vec<M::Control>>,
@@ -74,7 +72,7 @@ impl<M: Model> Simulator<M> {
             max_switches: Settings::DEFAULT_MAX_SWITCHES,
             switch_detection: true,
             timed: false,
-            watch: None,
+            observer: None,
             #[cfg(feature = "progress-bar")]
             shows_progress: false,
             controls: None,
@@ -167,7 +165,7 @@ impl<M: Model> Simulator<M> {
     /// Calls `callback` before each step of a run, with the time that it has reached.
     #[cfg(feature = "std")]
     pub fn on_progress(mut self, callback: impl Fn(f64) + Send + Sync + 'static) -> Self {
-        self.watch.get_or_insert_default().add(callback);
+        self.observer.get_or_insert_default().add(callback);
         self
     }
 
@@ -176,7 +174,7 @@ impl<M: Model> Simulator<M> {
     pub fn cancellation(mut self, cancellation: &Cancellation) -> Self {
         let flag = cancellation.clone();
         let is_set = alloc::sync::Arc::new(move || flag.is_cancelled());
-        self.watch.get_or_insert_default().stop_when(Some(is_set));
+        self.observer.get_or_insert_default().stop_when(Some(is_set));
         self
     }
 
@@ -226,14 +224,11 @@ impl<M: Model> Simulator<M> {
             return self.integrate(
                 initial.into(),
                 horizon,
-                self.intervals.or(self.lengths.as_ref().map(Vec::len)).unwrap_or(1),
+                self.interval_count().unwrap_or(1),
                 &mut |_, _, _| M::Control::default(),
             );
         };
-        let (count, intervals) = (
-            controls.len(),
-            self.intervals.or(self.lengths.as_ref().map(Vec::len)).unwrap_or(controls.len()),
-        );
+        let (count, intervals) = (controls.len(), self.interval_count().unwrap_or(controls.len()));
         if count == 0 || intervals % count != 0 {
             return Err(Error::input(format!(
                 "{count} controls do not fit {intervals} intervals; `intervals` must be a multiple of their number"
@@ -264,10 +259,9 @@ impl<M: Model> Simulator<M> {
         horizon: f64,
         mut feedback: impl FnMut(f64, M::State) -> C,
     ) -> Result<Run<M>, Error> {
-        let intervals =
-            self.intervals.or(self.lengths.as_ref().map(Vec::len)).ok_or_else(|| {
-                Error::input("a feedback is sampled once in each interval; set `intervals`")
-            })?;
+        let intervals = self.interval_count().ok_or_else(|| {
+            Error::input("a feedback is sampled once in each interval; set `intervals`")
+        })?;
         self.integrate(initial.into(), horizon, intervals, &mut |_, time, state| {
             feedback(time, M::State::from_slice(state)).into()
         })
@@ -292,7 +286,7 @@ impl<M: Model> Simulator<M> {
     /// If a setting, a parameter or the state is not valid.
     pub fn stepper(&self, initial: impl Into<M::State>) -> Result<Stepper<M>, Error> {
         Stepper::new(
-            Course::new(self.model, self.settings()?, false)?,
+            Simulation::new(self.model, self.settings()?, false)?,
             self.start_time,
             initial.into(),
         )
@@ -307,8 +301,12 @@ impl<M: Model> Simulator<M> {
     pub fn project(&self, state: impl Into<M::State>) -> Result<M::State, Error> {
         let settings = Settings { stepping: Stepping::Grid(1), ..self.settings()? };
         let mut state = to_vec(&state.into(), M::INFO.states.len());
-        Course::new(self.model, settings, false)?.project(self.start_time, &mut state)?;
+        Simulation::new(self.model, settings, false)?.project(self.start_time, &mut state)?;
         Ok(M::State::from_slice(&state))
+    }
+
+    fn interval_count(&self) -> Option<usize> {
+        self.intervals.or(self.lengths.as_ref().map(Vec::len))
     }
 
     fn settings(&self) -> Result<Settings, Error> {
@@ -357,14 +355,14 @@ impl<M: Model> Simulator<M> {
         })
     }
 
-    fn watch_for(&self, _horizon: f64) -> Option<Watch> {
+    fn observer_for(&self, _horizon: f64) -> Option<Observer> {
         #[cfg(feature = "progress-bar")]
         if self.shows_progress {
-            let mut watch = self.watch.clone().unwrap_or_default();
-            watch.add_bar(self.start_time, _horizon);
-            return Some(watch);
+            let mut observer = self.observer.clone().unwrap_or_default();
+            observer.add_bar(self.start_time, _horizon);
+            return Some(observer);
         }
-        self.watch.clone()
+        self.observer.clone()
     }
 
     fn integrate(
@@ -425,10 +423,10 @@ impl<M: Model> Simulator<M> {
         let may_screen = self.method.is_none();
         #[cfg(not(feature = "ipopt"))]
         let may_screen = true;
-        let mut course = Course::new(models[0], settings, may_screen)?;
-        course.restart(start, &to_vec(&initial, info.states.len()), horizon)?;
-        course.watch(self.watch_for(horizon));
-        let mut record = course.record(&models);
+        let mut simulation = Simulation::new(models[0], settings, may_screen)?;
+        simulation.restart(start, &to_vec(&initial, info.states.len()), horizon)?;
+        simulation.observe(self.observer_for(horizon));
+        let mut record = simulation.record(&models);
         record.reserve(elements.clamp(32, 4096));
         #[cfg(feature = "ipopt")]
         let mut plugged_in =
@@ -442,7 +440,7 @@ impl<M: Model> Simulator<M> {
             check_finite("the control", info.controls, &values)
                 .map_err(|error| error.at(start + time))?;
             if interval > 0 && models.len() > 1 {
-                course.change_model(models[interval], time, state)?;
+                simulation.change_model(models[interval], time, state)?;
             }
             for (rate, &control) in
                 (values.len() - info.rates.len()..).zip(info.rates).filter(|_| interval > 0)
@@ -457,16 +455,16 @@ impl<M: Model> Simulator<M> {
                     crate::model::of_interval(&models, interval),
                     end,
                     &mut record,
-                    course.statistics(),
+                    simulation.statistics(),
                 );
             }
-            course.set_control(&values);
-            course.advance(end, Some(&mut record))
+            simulation.set_control(&values);
+            simulation.advance(end, Some(&mut record))
         });
         if let Err(error) = crossed {
             return Err(error.with(record));
         }
-        let mut statistics = *course.statistics();
+        let mut statistics = *simulation.statistics();
         stopwatch.add_to(&mut statistics.total);
         Ok(Run { trajectory: Trajectory::new(record, models), statistics, settings })
     }

@@ -3,7 +3,7 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::course::Course;
+use super::simulation::Simulation;
 use crate::error::Error;
 use crate::model::{Model, Vector, check_finite, check_positive};
 
@@ -12,17 +12,21 @@ use crate::model::{Model, Vector, check_finite, check_positive};
 /// Made by [`Simulator::stepper`](crate::Simulator::stepper). Its methods allocate only to report
 /// an error, unless the model is too large to unroll.
 pub struct Stepper<M> {
-    course: Course<M>,
+    simulation: Simulation<M>,
     buffer: Vec<f64>,
 }
 
 impl<M: Model> Stepper<M> {
-    pub(super) fn new(mut course: Course<M>, time: f64, state: M::State) -> Result<Self, Error> {
-        if let Course::Whole(whole) = &mut course {
+    pub(super) fn new(
+        mut simulation: Simulation<M>,
+        time: f64,
+        state: M::State,
+    ) -> Result<Self, Error> {
+        if let Simulation::Whole(whole) = &mut simulation {
             whole.engine.collocation.newton.reserve(M::INFO, whole.engine.settings.tableau.stages);
         }
         let (nx, nu, _) = M::INFO.sizes();
-        let mut stepper = Self { course, buffer: vec![0.0; nx.max(nu)] };
+        let mut stepper = Self { simulation, buffer: vec![0.0; nx.max(nu)] };
         stepper.reset(time, state)?;
         Ok(stepper)
     }
@@ -41,24 +45,24 @@ impl<M: Model> Stepper<M> {
         let values = &mut self.buffer[..M::INFO.controls.len()];
         control.into().write_to(values);
         check_finite("the control", M::INFO.controls, values)?;
-        self.course.set_control(values);
-        self.course.advance_by(duration)?;
+        self.simulation.set_control(values);
+        self.simulation.advance_by(duration)?;
         Ok(self.state())
     }
 
     /// The present time.
     pub fn time(&self) -> f64 {
-        self.course.times().1
+        self.simulation.times().1
     }
 
     /// The present state.
     pub fn state(&self) -> M::State {
-        M::State::from_slice(self.course.state())
+        M::State::from_slice(self.simulation.state())
     }
 
     /// The multipliers λ at the end of the last advance.
     pub fn multipliers(&self) -> impl ExactSizeIterator<Item = f64> {
-        (0..M::INFO.gap_count()).map(self.course.multipliers()).map(|force| force.max(0.0))
+        (0..M::INFO.gap_count()).map(self.simulation.multipliers()).map(|force| force.max(0.0))
     }
 
     /// Jumps to another time and state.
@@ -69,7 +73,7 @@ impl<M: Model> Stepper<M> {
         check_finite("the setting", &["start_time"], &[time])?;
         let values = &mut self.buffer[..M::INFO.states.len()];
         state.into().write_to(values);
-        self.course.restart(time, values, 0.0)
+        self.simulation.restart(time, values, 0.0)
     }
 
     /// Changes the parameters from now on.
@@ -78,8 +82,8 @@ impl<M: Model> Stepper<M> {
     /// If they are not valid or put the state outside the set; the stepper is then unchanged.
     pub fn set_model(&mut self, model: M) -> Result<(), Error> {
         let state = &mut self.buffer[..M::INFO.states.len()];
-        state.copy_from_slice(self.course.state());
-        self.course.change_model(model, self.course.times().0, state)
+        state.copy_from_slice(self.simulation.state());
+        self.simulation.change_model(model, self.simulation.times().0, state)
     }
 }
 

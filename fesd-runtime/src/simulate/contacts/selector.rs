@@ -1,0 +1,232 @@
+//! Chooses the mode: which constraints are in contact from the present position on.
+
+use alloc::format;
+use alloc::vec;
+use alloc::vec::Vec;
+
+use super::event::Event;
+use super::projection::{Projection, no_projection};
+use crate::error::{Error, Result};
+use crate::model::{Layout, Mode, Point, check_finite};
+use crate::simulate::settings::Settings;
+use crate::simulate::system::{Equations, Position, System, is_defined, not_finite_gap};
+
+pub struct ModeSelector {
+    pub projection: Projection,
+    /// The mode must be chosen before the next step.
+    pub is_stale: bool,
+    /// The mode was chosen at the present time.
+    pub is_fresh: bool,
+    /// The switch that the last element ended on.
+    pub pending: Option<Event>,
+
+    candidates: Vec<usize>,
+    /// At the state that was looked at last.
+    pub gaps: Vec<f64>,
+    ahead: Vec<f64>,
+    strict_slopes: Vec<f64>,
+}
+
+/// Contacts go by their number, in which neighbours lie close together.
+fn take_contacts(projection: &Projection, position: &mut Position) {
+    position.active.clear();
+    position.active.extend_from_slice(projection.normals.active());
+    position.active.sort_unstable();
+}
+
+impl ModeSelector {
+    pub fn new(info: &Layout) -> Self {
+        let (nx, _, nc) = info.sizes();
+        Self {
+            projection: Projection::new(info),
+            is_stale: true,
+            is_fresh: false,
+            pending: None,
+            candidates: Vec::with_capacity(nc),
+            gaps: vec![0.0; nc],
+            ahead: vec![0.0; nx],
+            strict_slopes: vec![
+                0.0;
+                if info.tapes.gaps.has_edges { info.gaps_jacobian.len() } else { 0 }
+            ],
+        }
+    }
+
+    /// The gaps at `state`, unless it is not finite or lies outside the set beyond rounding.
+    pub fn check_state<M: Equations>(
+        &mut self,
+        system: &System<M>,
+        time: f64,
+        state: &[f64],
+    ) -> Result<&[f64]> {
+        check_finite("the initial state", system.info().states, state)?;
+        system.check_weights(time, state)?;
+        match self.first_outside(system, time, state) {
+            None => Ok(&self.gaps),
+            Some((k, false)) => Err(not_finite_gap(system, k, time, state)),
+            Some((k, true)) => {
+                let (label, gap) = (system.model.layout().gaps[k], self.gaps[k]);
+                let message = format!(
+                    "the initial state is outside the set: the constraint `{label}` has the gap {gap:e}"
+                );
+                Err(Error::input(message).at(system.clock(time)).on(Some(label)).by(-gap))
+            }
+        }
+    }
+
+    pub fn is_inside<M: Equations>(
+        &mut self,
+        system: &System<M>,
+        time: f64,
+        state: &[f64],
+    ) -> bool {
+        system.check_weights(time, state).is_ok()
+            && self.first_outside(system, time, state).is_none()
+    }
+
+    /// A constraint that `state` breaks beyond rounding, and whether that is finite.
+    fn first_outside<M: Equations>(
+        &mut self,
+        system: &System<M>,
+        time: f64,
+        state: &[f64],
+    ) -> Option<(usize, bool)> {
+        system.gaps(time, state, &mut self.gaps);
+        let normals = &mut self.projection.normals;
+        normals.evaluate(system, time, state);
+        self.ahead
+            .iter_mut()
+            .zip(state)
+            .for_each(|(slack, x)| *slack = Settings::initial_slack(x.abs()));
+        let time_slack =
+            Settings::initial_slack(time.abs()) + 2.0 * f64::EPSILON * system.epoch().abs();
+        self.gaps.iter().enumerate().find_map(|(k, &gap)| {
+            let slack = normals.reach(k, &self.ahead, time_slack);
+            let is_finite = is_defined(gap) && slack.is_finite();
+            (!is_finite || gap + slack < 0.0).then_some((k, is_finite))
+        })
+    }
+
+    /// Sets the rate and multipliers of the present mode, from a projection evaluated here.
+    fn hold(&mut self, position: &mut Position, mobility: &[f64]) {
+        let projection = &mut self.projection;
+        projection.hold(&position.active, mobility);
+        position.active.clear();
+        position.active.extend_from_slice(projection.normals.active());
+        position.rate.copy_from_slice(&projection.velocity);
+        position.multipliers.fill(0.0);
+        position.modes.fill(Mode::Lower);
+        for (&k, force) in position.active.iter().zip(&projection.forces) {
+            (position.multipliers[k], position.modes[k]) = (force.max(0.0), Mode::Between);
+        }
+    }
+
+    /// Chooses the mode for a step of about this length, from a projection evaluated here, and
+    /// puts the state on its contacts.
+    pub fn choose<M: Equations>(
+        &mut self,
+        system: &System<M>,
+        position: &mut Position,
+        step: f64,
+    ) -> Result<()> {
+        let gaps = &mut self.gaps;
+        system.gaps(position.time, &position.state, gaps);
+        let event = self.pending.take();
+        let is_candidate = |&k: &usize| match event {
+            Some(Event::Enters(l) | Event::Sinks(l)) if l == k => true,
+            Some(Event::Leaves(l)) if l == k => false,
+            _ => {
+                gaps[k] <= system.scaling.touching(k)
+                    || (position.is_contact(k) && position.active.contains(&k))
+            }
+        };
+        self.candidates.clear();
+        self.candidates.extend((0..gaps.len()).filter(is_candidate));
+        position.active.retain(|k| self.candidates.binary_search(k).is_ok());
+        if !self.candidates.is_empty() {
+            self.project(system, position, step, event)?;
+        }
+        self.hold(position, &system.mobility);
+        self.snap(system, position);
+        (self.is_stale, self.is_fresh) = (false, true);
+        Ok(())
+    }
+
+    /// Puts the state back on its contacts, where the last iteration has left it beside them.
+    pub fn correct_drift<M: Equations>(&mut self, system: &System<M>, position: &mut Position) {
+        system.gaps(position.time, &position.state, &mut self.gaps);
+        if !self.is_on_contacts(system, position) {
+            self.projection.hold(&position.active, &system.mobility);
+            self.snap(system, position);
+        }
+    }
+
+    fn is_on_contacts<M: Equations>(&self, system: &System<M>, position: &Position) -> bool {
+        position.active.iter().all(|&k| self.gaps[k].abs() <= system.scaling.touching(k))
+    }
+
+    /// A contact is only met as well as the tolerance asks. What is left would be a jump in the next
+    /// element, which no short step can afford.
+    fn snap<M: Equations>(&mut self, system: &System<M>, position: &mut Position) {
+        for _ in 0..Settings::MAX_SNAPS {
+            let Projection { normals, forces, .. } = &mut self.projection;
+            normals.cancel(|k, _| self.gaps[k], &system.mobility, &mut position.state, forces);
+            if self.is_on_contacts(system, position) {
+                break;
+            }
+            system.gaps(position.time, &position.state, &mut self.gaps);
+        }
+    }
+
+    /// Finds which of the candidates push.
+    fn project<M: Equations>(
+        &mut self,
+        system: &System<M>,
+        position: &mut Position,
+        step: f64,
+        event: Option<Event>,
+    ) -> Result<()> {
+        let (projection, mobility) = (&mut self.projection, &system.mobility);
+        if system.info().tapes.gaps.has_edges {
+            // At the edge of a root, a boundary has a normal that its flat continuation does not show.
+            let strict =
+                Point { extends: false, ..system.point(position.time, &position.state, &[]) };
+            system.model.write_gaps_jacobian(strict, &mut self.strict_slopes);
+            let mut slopes = system.model.layout().gaps_jacobian.iter().zip(&self.strict_slopes);
+            if let Some((&(k, _), _)) = slopes
+                .find(|(entry, slope)| !slope.is_finite() && self.candidates.contains(&entry.0))
+            {
+                return Err(not_finite_gap(system, k, position.time, &position.state));
+            }
+        }
+        if let Err(obstacle) = projection.project(&position.active, &self.candidates, mobility) {
+            return Err(no_projection(
+                system,
+                obstacle,
+                projection.normals.active(),
+                position.time,
+            ));
+        }
+        take_contacts(projection, position);
+        // Where a gap's rate and its force both vanish, what happens next decides.
+        let ahead = (Settings::LOOK_AHEAD * step).max(4.0 * f64::EPSILON * position.time.abs());
+        for (i, x) in self.ahead.iter_mut().enumerate() {
+            *x = position.state[i] + ahead * projection.velocity[i];
+        }
+        projection.evaluate(system, position.time + ahead, &self.ahead);
+        if projection.project(&position.active, &self.candidates, mobility).is_ok() {
+            take_contacts(projection, position);
+        }
+        // A gap that drifts shut with no force is held, or it would drift on; so are those that
+        // were held before, or they would take turns.
+        if let Some(Event::Sinks(sinking)) = event {
+            for &k in &self.candidates {
+                if (k == sinking || position.is_contact(k)) && !position.active.contains(&k) {
+                    position.active.push(k);
+                }
+            }
+        }
+        projection.evaluate(system, position.time, &position.state);
+        Ok(())
+    }
+}

@@ -1,0 +1,334 @@
+//! Finds the first switch inside a solved element, and shortens the element to end on it.
+
+use alloc::vec;
+use alloc::vec::Vec;
+use core::mem::swap;
+
+use super::profile::{Dip, Profile};
+use crate::simulate::contacts::{Event, ModeSelector};
+use crate::simulate::settings::Settings;
+use crate::simulate::step::Collocation;
+use crate::simulate::system::{Element, Equations, Position, System};
+use crate::tableau::{PROBES, Tableau, combine, with_stage_count};
+use crate::trajectory::{row, row_mut};
+
+pub enum Located {
+    /// The element stands, and ends on this event if any.
+    Ends(Option<Event>),
+    /// The mode is wrong from the element's very start.
+    Immediately(Event),
+    Failed,
+}
+
+struct Suspect {
+    constraint: usize,
+    profile: Profile,
+    dip: Dip,
+    /// The estimated place of the switch.
+    crossing: f64,
+}
+
+/// Room for the search.
+pub struct Locator {
+    trial: Element,
+    /// The gaps at each of the [`PROBES`].
+    probes: Vec<f64>,
+    /// For each constraint, how much of the element is known to hold no switch.
+    cleared: Vec<f64>,
+    pub state: Vec<f64>,
+}
+
+impl Locator {
+    pub fn new(tableau: &Tableau, states: usize, gaps: usize) -> Self {
+        Self {
+            trial: Element::new(tableau, states, gaps),
+            probes: vec![0.0; PROBES.len() * gaps],
+            cleared: vec![0.0; gaps],
+            state: vec![0.0; states],
+        }
+    }
+}
+
+/// The search in one solved element.
+pub struct SwitchSearch<'a, M> {
+    pub locator: &'a mut Locator,
+    pub system: &'a mut System<M>,
+    pub collocation: &'a mut Collocation,
+    pub modes: &'a mut ModeSelector,
+    pub position: &'a Position,
+    pub element: &'a mut Element,
+}
+
+impl<'s, M: Equations> SwitchSearch<'s, M> {
+    /// Samples the gaps along the element's polynomial.
+    fn probe(&mut self) {
+        let (nx, nc, tableau) =
+            (self.system.state_count(), self.system.gap_count(), self.system.tableau);
+        if self.position.active.len() == nc {
+            return;
+        }
+        let element = &self.element;
+        self.locator.probes[..nc].copy_from_slice(&element.gaps[..nc]);
+        row_mut(&mut self.locator.probes, nc, PROBES.len() - 1).copy_from_slice(row(
+            &element.gaps,
+            nc,
+            tableau.stages,
+        ));
+        for (q, theta) in PROBES.iter().enumerate().take(PROBES.len() - 1).skip(1) {
+            with_stage_count!(tableau, |stages| combine(
+                stages,
+                &tableau.at_probes[q],
+                &element.states,
+                &mut self.locator.state[..nx]
+            ));
+            self.system.gaps(
+                element.start + theta * element.step,
+                &self.locator.state,
+                row_mut(&mut self.locator.probes, nc, q),
+            );
+        }
+    }
+
+    /// The values of column `k` of a table at the stages.
+    fn at_stages<'a>(
+        &self,
+        table: &'a [f64],
+        k: usize,
+    ) -> impl Iterator<Item = f64> + Clone + use<'a, 's, M> {
+        let gaps = self.system.gap_count();
+        (1..self.system.tableau.stages + 1).map(move |stage| table[stage * gaps + k])
+    }
+
+    /// The gap below which constraint `k` is violated.
+    fn floor(&self, k: usize) -> f64 {
+        self.element.gaps[k].min(0.0) - self.system.scaling.touching(k)
+    }
+
+    #[inline]
+    fn suspect(&self, k: usize) -> Option<Suspect> {
+        let (tableau, nc) = (self.system.tableau, self.system.gap_count());
+        let (last, from) = (tableau.stages * nc + k, self.locator.cleared[k]);
+        let (profile, dip) = if self.position.is_contact(k) {
+            let multipliers = &self.element.multipliers;
+            let sample = |q: usize| {
+                (0..tableau.stages + 1)
+                    .map(|j| tableau.at_probes[q][j] * multipliers[j * nc + k])
+                    .sum()
+            };
+            let profile = Profile::through(core::array::from_fn(sample));
+            if profile.lower_bound() >= 0.0 {
+                return None;
+            }
+            let dip = profile.first_dip(from, 0.0, from < 1.0 && multipliers[last] < 0.0)?;
+            (profile, dip)
+        } else {
+            let (profile, touching) = (
+                Profile::through(core::array::from_fn(|q| self.locator.probes[q * nc + k])),
+                self.system.scaling.touching(k),
+            );
+            let doubt = profile.uncertainty()
+                + self.system.scaling.gap_error(k, &self.modes.projection.normals);
+            let stages = self.at_stages(&self.element.gaps, k);
+            // A gap that stays closed at every stage follows from others; only the polynomial strays.
+            if profile.lower_bound() > doubt
+                || self.element.gaps[last] == f64::INFINITY
+                || stages.clone().all(|gap| gap >= self.floor(k) && gap <= touching)
+            {
+                return None;
+            }
+            // So does one that has just opened, before its first stage.
+            let opening =
+                self.element.gaps[k] <= touching && self.element.gaps[nc + k] >= self.floor(k);
+            let from = if opening { from.max(tableau.nodes[1]) } else { from };
+            let dip = profile.first_dip(from, doubt, self.element.gaps[last] < self.floor(k))?;
+            (profile, dip)
+        };
+        let crossing = if dip.top.1 > 0.0 && profile.at(dip.bottom) < 0.0 {
+            profile.crossing(dip, 0.0)
+        } else {
+            dip.top.0
+        };
+        Some(Suspect { constraint: k, profile, dip, crossing })
+    }
+
+    /// A stage outside the set that the probes did not show, as on a step too long for them.
+    #[inline]
+    fn stray_stage(&self, k: usize) -> Option<Suspect> {
+        let floor = if self.position.is_contact(k) { return None } else { self.floor(k) };
+        let stage = 1 + self.at_stages(&self.element.gaps, k).position(|gap| gap < floor)?;
+        let (nodes, gap) = (&self.system.tableau.nodes, |node: usize| {
+            self.element.gaps[node * self.system.gap_count() + k]
+        });
+        let slope = (gap(stage) - gap(stage - 1)) / (nodes[stage] - nodes[stage - 1]);
+        let profile =
+            Profile::through(PROBES.map(|theta| gap(stage) + slope * (theta - nodes[stage])));
+        let dip = Dip { bottom: nodes[stage], top: (nodes[stage - 1], gap(stage - 1)) };
+        Some(Suspect { constraint: k, crossing: profile.crossing(dip, 0.0), profile, dip })
+    }
+
+    /// Checks the element for switches, earliest first.
+    pub fn find_switch(&mut self, may_hold: bool) -> Located {
+        let nc = self.system.gap_count();
+        let mut event = None;
+        self.probe();
+        self.locator.cleared.fill(0.0);
+        for _ in 0..Settings::max_turns(nc) {
+            let ends_on = event.map(Event::constraint);
+            let suspect = |k| {
+                if ends_on == Some(k) { None } else { self.suspect(k) }
+                    .or_else(|| self.stray_stage(k))
+            };
+            let suspects = (0..nc).filter_map(suspect);
+            let Some(suspect) = suspects.min_by(|a, b| a.crossing.total_cmp(&b.crossing)) else {
+                return Located::Ends(event);
+            };
+            let (k, bottom) = (suspect.constraint, suspect.dip.bottom);
+            // An element's end is far more accurate than its polynomial, so end one there.
+            if bottom < 1.0 && !self.solve_trial(bottom * self.element.step) {
+                return Located::Failed;
+            }
+            if self.is_violated(k, bottom < 1.0) {
+                match self.locate(&suspect) {
+                    Located::Ends(found) => event = found,
+                    other => return other,
+                }
+            } else if !self.position.is_contact(k)
+                && self.at_stages(&self.element.gaps, k).any(|gap| gap < self.floor(k))
+            {
+                // Only a stage strays outside. Holding the gap shut, or a shorter element, keeps it in.
+                if may_hold && self.element.gaps[k] <= self.system.scaling.touching(k) {
+                    return Located::Immediately(Event::Sinks(k));
+                }
+                swap(self.element, &mut self.locator.trial);
+                event = None;
+            } else {
+                self.locator.cleared[k] = bottom;
+                continue;
+            }
+            self.locator.cleared.fill(0.0);
+            if nc > 1 || event.is_none() {
+                self.probe();
+            }
+        }
+        Located::Failed
+    }
+
+    fn solve_trial(&mut self, step: f64) -> bool {
+        self.collocation.solve(
+            self.system,
+            self.position,
+            step,
+            Some(self.element),
+            &mut self.locator.trial,
+        )
+    }
+
+    /// Whether constraint `k` needs another mode at the end of the trial, or of the element.
+    fn is_violated(&mut self, k: usize, trial: bool) -> bool {
+        let (nx, nc, stages) =
+            (self.system.state_count(), self.system.gap_count(), self.system.tableau.stages);
+        let element = if trial { &self.locator.trial } else { &*self.element };
+        if !self.position.is_contact(k) {
+            return element.gaps[stages * nc + k] < self.floor(k);
+        }
+        // A stage's multiplier is of low order, so the exact force at that state must agree.
+        let projection = &mut self.modes.projection;
+        projection.evaluate(
+            self.system,
+            element.start + element.step,
+            row(&element.states, nx, stages),
+        );
+        projection.hold(&self.position.active, &self.system.mobility);
+        let noise =
+            projection.rate_noise(k) / projection.normals.delassus(k, k, &self.system.mobility);
+        let mut forces = projection.normals.active().iter().zip(&projection.forces);
+        element.multipliers[stages * nc + k] < 0.0
+            && forces.find(|force| *force.0 == k).is_none_or(|force| *force.1 < -noise)
+    }
+
+    /// Newton's method on the step, with the stages eliminated and a bracket for safety.
+    fn locate(&mut self, suspect: &Suspect) -> Located {
+        let Suspect { constraint: k, profile, dip, crossing } = suspect;
+        let (k, last) = (*k, self.system.tableau.stages * self.system.gap_count() + k);
+        let touching = self.system.scaling.touching(k);
+        let (event, level, close) = match self.position.is_contact(k) {
+            true if dip.top.1 <= 0.0 => {
+                return Located::Immediately(Event::Leaves(k));
+            }
+            true => (Event::Leaves(k), 0.0, 1e-13 * profile.swing()),
+            // The stages are not solved beyond their accuracy, so the aim is that much inside.
+            false if dip.top.1 > touching => {
+                match self.system.scaling.gap_error(k, &self.modes.projection.normals)
+                    * self.system.scaling.accuracy
+                    * crossing
+                    / self.system.scaling.tolerance
+                {
+                    slack if slack > touching && dip.top.1 > 4.0 * slack => {
+                        (Event::Enters(k), slack, slack)
+                    }
+                    _ => (Event::Enters(k), 0.0, 0.005 * touching),
+                }
+            }
+            false if dip.top.0 == 0.0 && !self.modes.is_fresh => {
+                return Located::Immediately(Event::Enters(k));
+            }
+            false => (Event::Sinks(k), self.floor(k) + 0.2 * touching, 0.1 * touching),
+        };
+        // On a step so long that the element has several solutions, a gap can jump over its root.
+        let near = level.abs() + 1e3 * (close + touching);
+        let is_near = |gap: f64| matches!(event, Event::Leaves(_)) || gap <= near;
+        let whole = self.element.step;
+        let (mut low, mut high) = (0.0, dip.bottom * whole);
+        let mut step = whole
+            * if level == 0.0 && *crossing > dip.top.0 {
+                *crossing
+            } else {
+                profile.crossing(*dip, level)
+            };
+        let mut slope = profile.slope(step / whole) / whole;
+        let mut previous: Option<(f64, f64)> = None;
+        for _ in 0..Settings::MAX_LOCATING_STEPS {
+            if step <= self.system.scaling.resolution(self.position.time) {
+                return if is_near(self.element.gaps[k]) {
+                    Located::Immediately(event)
+                } else {
+                    Located::Failed
+                };
+            }
+            if !self.solve_trial(step) {
+                return Located::Failed;
+            }
+            swap(self.element, &mut self.locator.trial);
+            let height = if self.position.is_contact(k) {
+                self.element.multipliers[last]
+            } else {
+                self.element.gaps[last]
+            } - level;
+            *(if height > 0.0 { &mut low } else { &mut high }) = step;
+            if let Some((other_step, other_height)) = previous.replace((step, height)) {
+                slope = (height - other_height) / (step - other_step);
+            }
+            let change = height / slope;
+            // The state depends on a leaving time only to second order.
+            let settled = if self.position.is_contact(k) {
+                self.system.scaling.accuracy.max(Settings::EXIT_ACCURACY) * whole
+            } else {
+                0.0
+            }
+            .max(0.5 * self.system.scaling.resolution(self.position.time));
+            if height.abs() <= close || change.abs() <= settled || high - low <= settled {
+                return if is_near(height.abs()) {
+                    Located::Ends(Some(event))
+                } else {
+                    Located::Failed
+                };
+            }
+            step = if low < step - change && step - change < high {
+                step - change
+            } else {
+                0.5 * (low + high)
+            };
+        }
+        Located::Failed
+    }
+}

@@ -1,0 +1,365 @@
+//! One step of a simulation: choose the mode, solve an element, check it, end it on its switch.
+
+use core::mem::swap;
+
+use super::dead_end::DeadEnd;
+use super::limits::Counts;
+use super::observer::Observer;
+use crate::error::{Error, Result};
+use crate::grid::move_epoch;
+use crate::simulate::contacts::{Event, ModeSelector, move_into_set};
+use crate::simulate::events::{
+    Breaks, EnclosureTest, Located, Locator, SwitchSearch, stage_outside_domain,
+};
+use crate::simulate::settings::{Settings, Stepping};
+use crate::simulate::step::{
+    Collocation, CornerSteps, MoreauStep, StepControl, WeightEstimator, local_error,
+};
+use crate::simulate::system::{Element, Equations, Position, System, find_not_finite, jumped_set};
+use crate::tableau::{slope, with_stage_count};
+use crate::trajectory::{Record, row};
+
+pub struct Engine<M> {
+    pub settings: Settings,
+    pub system: System<M>,
+    pub position: Position,
+    pub counts: Counts,
+    pub modes: ModeSelector,
+    pub collocation: Collocation,
+    pub control: StepControl,
+    pub element: Element,
+    locator: Locator,
+    estimator: WeightEstimator,
+    enclosure_test: Option<EnclosureTest>,
+    /// The last accepted element, if it `continues` smoothly into the next.
+    previous: Element,
+    pub continues: bool,
+    /// The end of the present interval.
+    pub end: f64,
+    corner_steps: CornerSteps,
+    /// For a model with corners, and for fixed steps.
+    moreau: Option<MoreauStep>,
+    pub initial_size: f64,
+    pub observer: Option<Observer>,
+}
+
+impl<M: Equations> Engine<M> {
+    pub fn new(model: M, settings: Settings) -> Result<Self> {
+        let (info, tableau) = (&*model.layout(), settings.tableau);
+        let ((nx, _, nc), is_plain) =
+            (info.sizes(), matches!(settings.stepping, Stepping::Plain(_)));
+        Ok(Self {
+            settings,
+            position: Position::new(nx, nc),
+            counts: Counts::default(),
+            modes: ModeSelector::new(info),
+            collocation: Collocation::new(info, &settings),
+            control: StepControl::new(&settings),
+            element: Element::new(tableau, nx, nc),
+            locator: Locator::new(tableau, nx, nc),
+            previous: Element::new(tableau, nx, nc),
+            estimator: WeightEstimator::new(info),
+            enclosure_test: EnclosureTest::if_needed(info, &settings),
+            continues: false,
+            end: 0.0,
+            corner_steps: CornerSteps::default(),
+            moreau: (is_plain || info.has_kinks())
+                .then(|| MoreauStep::new(info, is_plain && M::IS_WORKING_SET)),
+            initial_size: 0.0,
+            observer: None,
+            system: System::new(model, &settings)?,
+        })
+    }
+
+    pub fn set_model(&mut self, model: M) -> Result<()> {
+        self.modes.is_stale = true;
+        self.system.set_model(model)
+    }
+
+    /// Changes the parameters in the simulation of a run, unless they put `state` outside the set.
+    pub fn change_model(&mut self, model: M, time: f64, state: &[f64]) -> Result<()>
+    where
+        M: Copy,
+    {
+        let old = self.system.model;
+        self.set_model(model)?;
+        if let Err(error) = self.check_state(time, state) {
+            self.set_model(old)?;
+            return Err(error);
+        }
+        self.position.active.clear();
+        Ok(())
+    }
+
+    pub fn set_control(&mut self, control: &[f64]) {
+        self.modes.is_stale |= self.system.set_control(control);
+    }
+
+    /// The gaps at `state`, unless it is not finite or lies outside the set beyond rounding.
+    pub fn check_state(&mut self, time: f64, state: &[f64]) -> Result<&[f64]> {
+        self.system.set_branch(time + Breaks::spacing(&self.system, time));
+        self.modes.check_state(&self.system, time, state)
+    }
+
+    /// Moves `state` to the nearest one in the set.
+    pub fn project(&mut self, time: f64, state: &mut [f64]) -> Result<()> {
+        self.system.set_branch(time + Breaks::spacing(&self.system, time));
+        move_into_set(&self.system, &mut self.modes, time, state, &mut self.locator.state)
+    }
+
+    /// Starts afresh, for a run of about the length `span`.
+    pub fn restart(&mut self, time: f64, state: &[f64], span: f64) {
+        self.position.time = time;
+        self.position.state.copy_from_slice(state);
+        self.position.active.clear();
+        self.position.rate.fill(0.0);
+        self.position.multipliers.fill(0.0);
+        (self.modes.is_stale, self.modes.pending) = (true, None);
+        self.control.restart();
+        self.corner_steps = CornerSteps::default();
+        self.counts = Counts::since(time);
+        self.collocation.stiffness.restart();
+        self.initial_size = state.iter().fold(1.0, |size, x| x.abs().max(size));
+        self.system.scaling.restart(span);
+        self.estimator.restart(&self.system);
+    }
+
+    /// Forgets the mode after a break in time, at which the set may have jumped.
+    pub fn pass_break(&mut self) -> Result<()> {
+        let Self { system, position, modes, .. } = self;
+        position.active.clear();
+        (modes.pending, modes.is_stale) = (None, true);
+        modes
+            .check_state(system, position.time, &position.state)
+            .map(drop)
+            .map_err(|error| jumped_set(&error))
+    }
+
+    /// Counts the time from now on, so that steps can be as short as at a start.
+    pub fn move_epoch(&mut self) {
+        let (epoch, time) = move_epoch(self.system.epoch(), self.position.time);
+        self.system.set_epoch(epoch);
+        (self.position.time, self.modes.is_stale) = (time, true);
+    }
+
+    /// The shortest step that the clock resolves.
+    #[inline]
+    pub fn resolution(&self) -> f64 {
+        self.system.scaling.resolution(self.position.time)
+    }
+
+    #[inline]
+    pub fn check_limits(&mut self) -> Result<()> {
+        let time = self.system.clock(self.position.time);
+        self.observer.as_mut().map_or(Ok(()), |observer| observer.report(time))?;
+        self.counts.check(&self.system.model.layout(), &self.settings, time)
+    }
+
+    /// Takes one element of at most the length `step`. True if it ends on a switch.
+    pub fn step(&mut self, mut step: f64, mut record: Option<&mut Record>) -> Result<bool> {
+        let mut stalls = 0;
+        self.check_limits()?;
+        loop {
+            if self.system.info().has_kinks()
+                && self.control.has_rejected
+                && step < CornerSteps::threshold(&self.system)
+                && self.pass_corner(record.as_deref_mut())
+            {
+                return Ok(true);
+            }
+            if step <= self.resolution() || stalls > Settings::max_turns(self.system.gap_count()) {
+                return Err(self.diagnose(stalls > 0));
+            }
+            self.prepare(step)?;
+            let Self { collocation, system, position, previous, element, .. } = self;
+            let solved = collocation.solve(
+                system,
+                position,
+                step,
+                self.continues.then_some(previous),
+                element,
+            );
+            let error = if solved { self.error() } else { f64::INFINITY };
+            let located = if error <= 1.0 { self.locate(stalls == 0) } else { Located::Failed };
+            match located {
+                Located::Ends(event) => {
+                    self.control.accept(step, self.element.step, error);
+                    self.collocation.book(&self.system, &self.position, step);
+                    self.accept(event, record);
+                    return Ok(event.is_some());
+                }
+                Located::Immediately(event) => {
+                    (self.modes.pending, self.modes.is_stale) = (Some(event), true);
+                    stalls += 1;
+                }
+                Located::Failed => {
+                    step = self.control.reject(step, solved.then_some(error));
+                    self.continues &= solved;
+                }
+            }
+        }
+    }
+
+    /// Solves an element by Moreau's method, in place of collocation.
+    pub fn catch_up(&mut self, step: f64) -> Result<()> {
+        let Self { moreau, system, modes, position, element, .. } = self;
+        let moreau = moreau.as_mut().expect("corners and fixed steps are known from the start");
+        (modes.pending, modes.is_stale) = (None, true);
+        moreau.solve(system, &mut modes.projection, position, step, element)
+    }
+
+    /// False if a Moreau step does not help.
+    fn pass_corner(&mut self, record: Option<&mut Record>) -> bool {
+        let Some(length) = self.corner_steps.next(&self.system, self.position.time) else {
+            return false;
+        };
+        if self.catch_up(length.min(self.end - self.position.time)).is_err() {
+            return false;
+        }
+        self.accept(None, record);
+        self.control.restart();
+        self.modes.is_stale = true;
+        true
+    }
+
+    /// The next adaptive step, with the time `left` in the interval.
+    pub fn propose(&mut self, left: f64) -> f64 {
+        let wanted = self.control.propose(self.system.scaling.span, self.modes.pending.is_some());
+        let wanted = self.collocation.adjust(&self.system, &self.position, wanted.min(left));
+        self.control.fit(wanted, left)
+    }
+
+    /// Brings the error weights, the mode and the rate up to date for a step of about this length.
+    pub fn prepare(&mut self, step: f64) -> Result<()> {
+        let (system, position, modes) = (&mut self.system, &mut self.position, &mut self.modes);
+        system.check_weights(position.time, &position.state)?;
+        modes.projection.evaluate(system, position.time, &position.state);
+        WeightEstimator::size_gaps(system, position, &modes.projection);
+        if !modes.projection.velocity.iter().chain(&system.scaling.gaps).sum::<f64>().is_finite() {
+            return Err(self.diagnose(false));
+        }
+        if modes.is_stale {
+            modes.choose(system, position, step)?;
+            self.continues = false;
+        } else if self.control.has_rejected {
+            modes.correct_drift(system, position);
+        }
+        if self.control.has_rejected
+            || (!self.continues && system.info().has_kinks())
+            || system.scaling.has_gap_floors
+        {
+            self.estimator.floor_gaps(system, position, &modes.projection);
+        }
+        self.estimator.before(system, position, &modes.projection, step);
+        Ok(())
+    }
+
+    /// Takes the error weights from the solved element.
+    pub fn measure(&mut self) {
+        let Self { estimator, system, position, modes, element, .. } = self;
+        with_stage_count!(system.tableau, |stages| estimator.after(
+            stages,
+            system,
+            position,
+            &modes.projection,
+            element
+        ));
+    }
+
+    /// The solved element's error, over what is allowed.
+    fn error(&mut self) -> f64 {
+        self.measure();
+        if self.settings.tolerance() == 0.0 {
+            return 0.0;
+        }
+        let (system, position, projection) =
+            (&self.system, &self.position, &mut self.modes.projection);
+        let mut error = local_error(system, position, &self.element, [&position.rate; 2]);
+        // The last polynomial's slope has that step's error, which no shorter step mends. The
+        // exact rate has not, but stiffness magnifies its rounding.
+        if error > 1.0 && !self.modes.is_fresh {
+            projection.hold(&position.active, &system.mobility);
+            error = local_error(
+                system,
+                position,
+                &self.element,
+                [&position.rate, &projection.velocity],
+            );
+        }
+        error
+    }
+
+    /// Ends the element on its first switch, and turns it down if anything could hide in it.
+    fn locate(&mut self, may_hold: bool) -> Located {
+        let located = self.search().find_switch(may_hold);
+        let Self { system, position, element, modes, enclosure_test, estimator, .. } = self;
+        let hides = |enclosure_test: &mut EnclosureTest| match system.scaling.tolerance > 0.0 {
+            true => {
+                enclosure_test.hides_feature(system, position, &modes.projection.normals, element)
+            }
+            false => enclosure_test.hides_contact(system, position, element),
+        };
+        let is_unsound = matches!(located, Located::Ends(_))
+            && (enclosure_test.as_mut().is_some_and(hides)
+                || stage_outside_domain(system, element, &mut estimator.roundings).is_some());
+        if is_unsound { Located::Failed } else { located }
+    }
+
+    /// Fails if the solved element leaves the domain of one of the model's functions.
+    pub fn check_domain(&mut self) -> Result<()> {
+        let Some(stage) =
+            stage_outside_domain(&self.system, &self.element, &mut self.estimator.roundings)
+        else {
+            return Ok(());
+        };
+        let time = self.element.time(self.system.tableau, stage);
+        find_not_finite(
+            &self.system,
+            time,
+            row(&self.element.states, self.system.state_count(), stage),
+        )
+        .map_or(Ok(()), Err)
+    }
+
+    #[inline]
+    fn search(&mut self) -> SwitchSearch<'_, M> {
+        let Self { locator, system, collocation, modes, position, element, .. } = self;
+        SwitchSearch { locator, system, collocation, modes, position, element }
+    }
+
+    fn diagnose(&self, stalled: bool) -> Error {
+        let Self { system, position, element, counts, initial_size, .. } = self;
+        DeadEnd { system, position, element, counts, initial_size: *initial_size }.diagnose(stalled)
+    }
+
+    /// Moves to the end of the solved element.
+    pub fn accept(&mut self, event: Option<Event>, record: Option<&mut Record>) {
+        let (nx, nc, tableau) =
+            (self.system.state_count(), self.system.gap_count(), self.system.tableau);
+        let (element, position) = (&self.element, &mut self.position);
+        position.time = element.start + element.step;
+        position.state[..nx].copy_from_slice(row(&element.states, nx, tableau.stages));
+        position.multipliers[..nc].copy_from_slice(row(&element.multipliers, nc, tableau.stages));
+        let per_step = 1.0 / element.step;
+        with_stage_count!(tableau, |stages| for i in 0..nx {
+            position.rate[i] =
+                per_step * slope(stages, &tableau.slope[stages], &element.states, nx, i)
+        });
+        if let Some(record) = record {
+            if record.steps.is_empty() {
+                record.multipliers.copy_from_slice(&element.multipliers[..nc]);
+            }
+            record.push_times(element.step, position.time);
+            record.states.extend_from_slice(&element.states[nx..]);
+            record.multipliers.extend(element.multipliers[nc..].iter().map(|force| force.max(0.0)));
+            record.gaps.extend_from_slice(&element.gaps[nc..]);
+            record.modes.extend_from_slice(&position.modes);
+        }
+        swap(&mut self.element, &mut self.previous);
+        (self.modes.pending, self.modes.is_stale, self.modes.is_fresh) =
+            (event, event.is_some(), false);
+        self.continues = true;
+        WeightEstimator::settle(&mut self.system, &self.previous);
+        self.counts.add(event, position.time, self.system.scaling.span);
+    }
+}

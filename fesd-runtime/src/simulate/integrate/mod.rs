@@ -1,0 +1,15 @@
+//! Steps in a row, across an interval.
+
+mod dead_end;
+mod engine;
+mod fixed_grid;
+mod integrator;
+mod limits;
+mod observer;
+mod plain_steps;
+
+pub use integrator::Integrator;
+pub use limits::Counts;
+#[cfg(feature = "std")]
+pub use observer::Cancellation;
+pub use observer::Observer;

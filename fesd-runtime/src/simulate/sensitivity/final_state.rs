@@ -1,0 +1,134 @@
+//! Derivatives of a run's final state, by the chain rule over its intervals.
+
+use alloc::vec;
+use alloc::vec::Vec;
+use core::marker::PhantomData;
+
+use super::corners::check_corners;
+use super::delay::{delays, postponed};
+use super::response::{Response, chain, identity};
+use super::saltation::saltation;
+use super::variational::Variational;
+use crate::error::{Error, ErrorKind, Result};
+use crate::model::{Model, Vector, of_interval, to_vec};
+use crate::simulate::contacts::Projection;
+use crate::simulate::events::Breaks;
+use crate::simulate::settings::{Settings, Stepping};
+use crate::trajectory::{Trajectory, row};
+
+/// The Jacobians of a run's final state. Each has one row for each scalar of the final state, in
+/// the order of its array, and a row has the type of what it is the derivative by.
+#[derive(Clone, Debug)]
+pub struct Sensitivities<M> {
+    by_state: Vec<f64>,
+    /// One matrix for each interval.
+    by_controls: Vec<Vec<f64>>,
+    by_parameters: Vec<f64>,
+    model: PhantomData<M>,
+}
+
+impl<M: Model> Sensitivities<M> {
+    /// By the initial state.
+    pub fn initial_state(&self) -> Vec<M::State> {
+        Self::rows(&self.by_state, M::INFO.states.len())
+    }
+
+    /// By the control of each interval: `controls()[interval][row]`.
+    pub fn controls(&self) -> Vec<Vec<M::Control>> {
+        self.by_controls.iter().map(|matrix| Self::rows(matrix, M::INFO.controls.len())).collect()
+    }
+
+    /// By the parameters and unknown constants.
+    pub fn parameters(&self) -> Vec<M> {
+        Self::rows(&self.by_parameters, M::INFO.parameters.len())
+    }
+
+    fn rows<V: Vector>(matrix: &[f64], width: usize) -> Vec<V> {
+        (0..M::INFO.states.len()).map(|i| V::from_slice(row(matrix, width, i))).collect()
+    }
+}
+
+pub fn differentiate<M: Model>(
+    run: &Trajectory<M>,
+    settings: Settings,
+) -> Result<Sensitivities<M>> {
+    if let Stepping::Plain(_) = settings.stepping {
+        return Err(Error::input("sensitivities are wrong without switch detection; turn it on"));
+    }
+    run.record.info.require_unrolled("sensitivities")?;
+    let (nx, nu, _) = run.record.info.sizes();
+    let (mut total, mut by_controls) = (identity(run.record.info), Vec::new());
+    for across in across_intervals(run, settings)?.iter().rev() {
+        total = chain(across, &total, nx);
+        let responses = &mut total[nx * nx..][..nu * nx];
+        by_controls.push(transposed(responses, nx));
+        responses.fill(0.0);
+    }
+    by_controls.reverse();
+    if !total.iter().chain(by_controls.iter().flatten()).all(|value| value.is_finite()) {
+        return Err(Error::new(
+            ErrorKind::NotFinite,
+            "a derivative of the final state is not finite",
+        ));
+    }
+    let (by_state, by_parameters) =
+        (transposed(&total[..nx * nx], nx), transposed(&total[(nx + nu) * nx..], nx));
+    Ok(Sensitivities { by_state, by_controls, by_parameters, model: PhantomData })
+}
+
+/// The response of each interval's end to its start.
+fn across_intervals<M: Model>(run: &Trajectory<M>, settings: Settings) -> Result<Vec<Response>> {
+    let (record, nx) = (&*run.whole(), run.record.info.states.len());
+    let mut variational = Variational::new(run.models[0], record, settings)?;
+    let (mut projection, mut incoming) = (Projection::new(run.record.info), vec![0.0; nx]);
+    let mut breaks = Breaks::if_needed(&run.models[0]);
+    let values = |interval: usize| {
+        to_vec(&of_interval(&run.models, interval), run.record.info.parameters.len())
+    };
+    let mut across = |interval: usize| {
+        let mut response = identity(run.record.info);
+        for n in record.first_element(interval)..record.first_element(interval + 1) {
+            let (system, time) = (&mut variational.system, record.element_start(n));
+            let switches = n == 0 || record.modes_of(n) != record.modes_of(n - 1);
+            system.extends = true;
+            let step = record.steps[n].min(record.steps[n.saturating_sub(1)]);
+            let delays = breaks
+                .as_mut()
+                .filter(|_| n > 0)
+                .map(|breaks| delays(breaks, system, time, step))
+                .transpose()?
+                .flatten();
+            let switches = switches || delays.is_some();
+            if n > 0 && (switches || n == record.first_element(interval)) {
+                projection.evaluate(system, time, record.left_state(n));
+                projection.hold(&record.active(n - 1), &system.mobility);
+                incoming.copy_from_slice(&projection.velocity);
+            }
+            let mut is_forced = delays.is_some();
+            if let Some(delays) = delays.filter(|delays| delays.iter().any(|delay| *delay != 0.0)) {
+                response = chain(&response, &postponed(system, record, n, &incoming, &delays)?, nx);
+            }
+            system.set_branch(time + 0.5 * record.steps[n]);
+            if n == record.first_element(interval) {
+                system.set_model(of_interval(&run.models, interval))?;
+                is_forced |= system.set_control(record.control(interval))
+                    || values(interval) != values(interval.saturating_sub(1));
+            }
+            // The response starts afresh in each interval, and so must be put on its contacts.
+            if switches || n == record.first_element(interval) {
+                response =
+                    chain(&response, &saltation(system, record, n, &incoming, is_forced)?, nx);
+            }
+            if run.record.info.has_kinks() {
+                check_corners(&variational.system, record, n)?;
+            }
+            response = variational.cross(n, &record.active(n), response)?;
+        }
+        Ok(response)
+    };
+    (0..record.intervals()).map(&mut across).collect()
+}
+
+fn transposed(responses: &[f64], nx: usize) -> Vec<f64> {
+    (0..nx).flat_map(|i| responses.iter().skip(i).step_by(nx).copied()).collect()
+}

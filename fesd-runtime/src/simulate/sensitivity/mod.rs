@@ -1,0 +1,10 @@
+//! The derivatives of a run.
+
+mod corners;
+mod delay;
+mod final_state;
+mod response;
+mod saltation;
+mod variational;
+
+pub use final_state::{Sensitivities, differentiate};

@@ -1,0 +1,28 @@
+//! How a later state responds to an earlier state, the control and the parameters.
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+use crate::model::Info;
+
+/// A change of the state for each of those inputs.
+pub type Response = Vec<f64>;
+
+pub fn identity(info: &Info) -> Response {
+    let (nx, nu, _) = info.sizes();
+    let mut response = vec![0.0; (nx + nu + info.parameters.len()) * nx];
+    (0..nx).for_each(|i| response[i * nx + i] = 1.0);
+    response
+}
+
+/// The response over `earlier` and then `later`.
+pub fn chain(earlier: &[f64], later: &[f64], nx: usize) -> Response {
+    let mut total = later.to_vec();
+    total[..nx * nx].fill(0.0);
+    for (sum, middle) in total.chunks_exact_mut(nx).zip(earlier.chunks_exact(nx)) {
+        for (factor, end) in middle.iter().zip(later.chunks_exact(nx)) {
+            sum.iter_mut().zip(end).for_each(|(sum, end)| *sum += factor * end);
+        }
+    }
+    total
+}

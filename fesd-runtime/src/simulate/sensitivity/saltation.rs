@@ -1,0 +1,100 @@
+//! The saltation matrix: how a change of the state passes a change of contacts.
+//!
+//! The constraints that touch fall into groups which share no state, and each group has its own
+//! time of switching. Where contacts only begin, the change is projected onto them, in whatever
+//! order they come. Where one also ends, the time of the entry that ends it matters; and if there
+//! are several such entries, so does their order, and there is no derivative.
+
+use alloc::vec::Vec;
+use alloc::{format, vec};
+
+use super::response::{Response, identity};
+use crate::error::{Error, ErrorKind, Result};
+use crate::model::Model;
+use crate::model::math::sqrt;
+use crate::simulate::contacts::Projection;
+use crate::simulate::settings::Settings;
+use crate::simulate::system::System;
+use crate::trajectory::Record;
+
+/// The response across the start of element `n`. If `is_forced`, the control or the parameters
+/// jump there; `incoming` is the velocity just before.
+pub fn saltation<M: Model>(
+    system: &System<M>,
+    record: &Record,
+    n: usize,
+    incoming: &[f64],
+    is_forced: bool,
+) -> Result<Response> {
+    let (info, (nx, nu, nc), point) =
+        (system.info(), system.info().sizes(), n * record.tableau.stages);
+    let (time, state, mobility) = (record.element_start(n), record.left_state(n), &system.mobility);
+    let mut projection = Projection::new(info);
+    projection.evaluate(system, time, state);
+    projection.hold(&record.active(n), mobility);
+    let mut by_parameters = vec![0.0; info.gaps_by_parameters.len()];
+    system.model.write_gaps_by_parameters(system.point(time, state, &[]), &mut by_parameters);
+
+    let was_held = |k: usize| n > 0 && record.is_contact(n - 1, k);
+    let normals = &projection.normals;
+    let noise = |k: usize| {
+        Settings::TRANSVERSAL
+            * (projection.rate_noise(k) + Settings::RATE_ROUNDING * normals.reach(k, incoming, 0.0))
+    };
+    let closes = |k: usize| n > 0 && !was_held(k) && normals.rate(k, incoming) < -noise(k);
+    let is_closed = |k: usize| {
+        record.gap(point)[k]
+            <= Settings::EDGE_SLACK * normals.reach(k, &system.scaling.magnitudes, time)
+    };
+    let touching: Vec<_> = (0..nc)
+        .filter(|&k| was_held(k) || record.is_contact(n, k) || (closes(k) && is_closed(k)))
+        .collect();
+    let groups = info.groups_of(touching.iter().copied());
+    let group_of = |k: usize| info.gap_states(k).next().map(|i| groups[i]);
+
+    // For each group in which a push ends, the entry that ends it.
+    let mut entries: Vec<usize> = Vec::new();
+    for &ending in touching
+        .iter()
+        .filter(|&&k| !record.is_contact(n, k) && !normals.depends_on_active(k, mobility))
+    {
+        let mut closing =
+            touching.iter().copied().filter(|&k| closes(k) && group_of(k) == group_of(ending));
+        let Some(first) = closing.next() else { continue };
+        // A constraint that is stated twice is no rival of itself.
+        let entry = |a, b| normals.delassus(a, b, mobility);
+        let rival = closing.find(|&k| {
+            entry(k, first) <= (1.0 - 1e-12) * sqrt(entry(k, k)) * sqrt(entry(first, first))
+        });
+        if rival.is_some() || is_forced {
+            let other = rival.map_or("the end of an interval".into(), |k| {
+                format!("the contact `{}`", info.gaps[k])
+            });
+            let (time, label) = (system.clock(time), info.gaps[first]);
+            let message = format!(
+                "the run has no derivative: at t = {time} the contact `{label}` coincides with {other}, and the outcome depends on which comes first"
+            );
+            return Err(Error::new(ErrorKind::NotFinite, message).at(time).on(Some(label)));
+        }
+        if !entries.contains(&first) {
+            entries.push(first);
+        }
+    }
+
+    let (mut response, mut forces) = (identity(system.info()), vec![0.0; nc]);
+    for (input, change) in response.chunks_exact_mut(nx).enumerate() {
+        let opening = |k: usize, change: &[f64]| {
+            let entry = info.gaps_by_parameters.binary_search(&(k, input.wrapping_sub(nx + nu)));
+            entry.map_or(0.0, |entry| by_parameters[entry])
+                + normals.gradient(k).map(|(i, value)| value * change[i]).sum::<f64>()
+        };
+        for &k in &entries {
+            let delay = -opening(k, change) / normals.rate(k, incoming);
+            for i in (0..nx).filter(|&i| Some(groups[i]) == group_of(k)) {
+                change[i] += delay * (incoming[i] - projection.velocity[i]);
+            }
+        }
+        normals.cancel(opening, mobility, change, &mut forces);
+    }
+    Ok(response)
+}

@@ -1,0 +1,174 @@
+//! Moreau's catching-up step: move freely, then take the nearest state in the set.
+//!
+//! It asks for no smoothness and no independent contacts, and has first order. So it takes the
+//! fixed steps of crowds and jams, and passes sharp corners. The set is linearised where the step
+//! starts, as Maury and Venel do for crowds, so that no body passes through a convex one.
+
+use alloc::vec::Vec;
+use alloc::{format, vec};
+
+use super::crowd::CrowdProjection;
+use super::free_flow::FreeFlow;
+use crate::error::{Error, ErrorKind, Result};
+use crate::model::{Layout, Mode};
+use crate::simulate::contacts::Projection;
+use crate::simulate::settings::Settings;
+use crate::simulate::system::{
+    Element, Equations, Gradients, Position, System, empty_set, find_not_finite, is_defined,
+};
+use crate::trajectory::row_mut;
+
+/// The free motion of one stage, and of several, is followed to this share. With one, the
+/// contacts' own error is far larger.
+const FLOW_TOLERANCES: [f64; 2] = [1e-3, 1e-7];
+/// A step whose linearised set is empty is halved down to this share.
+const SHORTEST_SHARE: f64 = 1.0 / 256.0;
+
+pub struct MoreauStep {
+    flow: FreeFlow,
+    /// For the fixed steps of a working set, where hundreds of contacts change at once.
+    crowd: Option<CrowdProjection>,
+    /// Where the free motion ends, and its projection.
+    free: Vec<f64>,
+    end: Vec<f64>,
+    /// The multipliers of the last projection, from which the next one starts.
+    forces: Vec<f64>,
+}
+
+impl MoreauStep {
+    pub fn new(info: &Layout, is_crowd: bool) -> Self {
+        let (nx, _, nc) = info.sizes();
+        Self {
+            flow: FreeFlow::new(nx),
+            crowd: is_crowd.then(|| CrowdProjection::new(info)),
+            free: vec![0.0; nx],
+            end: vec![0.0; nx],
+            forces: vec![0.0; nc],
+        }
+    }
+
+    /// Fills `element` with one step to each stage, and sets the modes of `position`.
+    pub fn solve<M: Equations>(
+        &mut self,
+        system: &mut System<M>,
+        projection: &mut Projection,
+        position: &mut Position,
+        step: f64,
+        element: &mut Element,
+    ) -> Result<()> {
+        let (nx, nc, stages) = (system.state_count(), system.gap_count(), system.tableau.stages);
+        (element.start, element.step) = (position.time, step);
+        element.states[..nx].copy_from_slice(&position.state);
+        self.forces.copy_from_slice(&position.multipliers);
+        for stage in 1..=stages {
+            self.reach_stage(system, projection, element, stage)?;
+        }
+        element.multipliers.copy_within(nc..2 * nc, 0);
+        for (k, mode) in position.modes.iter_mut().enumerate() {
+            *mode = Mode::of_contact((1..=stages).any(|j| element.multipliers[j * nc + k] > 0.0));
+        }
+        position.active.clear();
+        Ok(())
+    }
+
+    /// Steps from the node before `stage`. Its multipliers are the mean over that time.
+    fn reach_stage<M: Equations>(
+        &mut self,
+        system: &mut System<M>,
+        projection: &mut Projection,
+        element: &mut Element,
+        stage: usize,
+    ) -> Result<()> {
+        let (nx, nc, tableau) = (system.state_count(), system.gap_count(), system.tableau);
+        let from = element.time(tableau, stage - 1);
+        let length = element.step * (tableau.nodes[stage] - tableau.nodes[stage - 1]);
+        let tolerance = FLOW_TOLERANCES[usize::from(tableau.stages > 1)];
+        element.states.copy_within((stage - 1) * nx..stage * nx, stage * nx);
+        let (x, gaps) =
+            (row_mut(&mut element.states, nx, stage), row_mut(&mut element.gaps, nc, stage));
+        let mean = row_mut(&mut element.multipliers, nc, stage);
+        mean.fill(0.0);
+        let (Self { flow, crowd, free, end, forces }, mut done, mut share) = (self, 0.0, 1.0);
+        while done < 1.0 {
+            let (time, step) = (from + done * length, share * length);
+            if !flow.follow(system, (time, step), tolerance, x, free) {
+                return Err(explain(system, (time, time + step), [x, free], None));
+            }
+            end.copy_from_slice(x);
+            system.gaps(time + step, end, gaps);
+            let span = (time + step, step);
+            let result = match crowd.as_mut().filter(|_| M::IS_WORKING_SET) {
+                Some(crowd) => crowd.project(system, span, free, end, gaps, forces),
+                None => project(system, projection, span, free, end, gaps, forces),
+            };
+            match result {
+                Ok(()) => {
+                    x.copy_from_slice(end);
+                    mean.iter_mut().zip(&*forces).for_each(|(mean, force)| *mean += share * force);
+                    done += share;
+                }
+                Err(_) if share > SHORTEST_SHARE => share *= 0.5,
+                Err(gap) => return Err(explain(system, (time, time + step), [x, free], gap)),
+            }
+        }
+        Ok(())
+    }
+}
+
+/// As [`CrowdProjection::project`], by the active set method, which takes any weights and allocates nothing.
+fn project<M: Equations>(
+    system: &System<M>,
+    projection: &mut Projection,
+    (time, step): (f64, f64),
+    free: &[f64],
+    x: &mut [f64],
+    gaps: &mut [f64],
+    forces: &mut [f64],
+) -> core::result::Result<(), Option<usize>> {
+    let (mut pull, mut broken) = (1.0, None);
+    forces.fill(0.0);
+    for _ in 0..Settings::MAX_LINEARISATIONS {
+        // Dependent contacts contradict one another by rounding, so each gap gets some room.
+        let room = |gradients: &Gradients, k: usize| {
+            0.05 * system
+                .scaling
+                .touching(k)
+                .max(Settings::TOUCHING * gradients.reach(k, free, time))
+        };
+        projection.normals.evaluate(system, time, x);
+        projection
+            .step_into_set(x, (free, pull), &system.mobility, |gradients, k| {
+                gaps[k] + room(gradients, k)
+            })
+            .map_err(|obstacle| obstacle.gap())?;
+        for (&k, impulse) in projection.normals.active().iter().zip(&projection.forces) {
+            forces[k] += impulse / step;
+        }
+        system.gaps(time, x, gaps);
+        gaps.iter().all(|&gap| is_defined(gap)).then_some(()).ok_or(None)?;
+        // What a hollow boundary leaves outside is of second order, and only put back.
+        (pull, broken) =
+            (0.0, (0..gaps.len()).find(|&k| gaps[k] < -2.0 * room(&projection.normals, k)));
+        if broken.is_none() {
+            return Ok(());
+        }
+    }
+    Err(broken)
+}
+
+/// For the `gap` that no step could keep; none if a value is not finite.
+fn explain<M: Equations>(
+    system: &System<M>,
+    (from, to): (f64, f64),
+    [x, free]: [&[f64]; 2],
+    gap: Option<usize>,
+) -> Error {
+    let (time, points) = (system.clock(from), [(from, x), (to, x), (to, free)]);
+    match gap {
+        Some(k) => empty_set(&system.model.layout(), k, &[], time),
+        None => points.into_iter().find_map(|(t, x)| find_not_finite(system, t, x)).unwrap_or_else(|| {
+            let message = format!("the free motion from t = {time} blows up, or is too stiff for a fixed step; use more intervals, or switch detection");
+            Error::new(ErrorKind::NotConverged, message).at(time)
+        }),
+    }
+}

@@ -1,0 +1,195 @@
+//! A model with its present control and clock.
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+use super::equations::Equations;
+use super::error_weights::ErrorWeights;
+use crate::error::Result;
+use crate::model::{Info, Point, Roundings, constant_count};
+use crate::simulate::settings::Settings;
+use crate::tableau::Tableau;
+use crate::trajectory::{Statistics, Stopwatch};
+
+/// Whether a gap's value means something. An infinite one does: it switches its constraint off.
+#[inline]
+pub fn is_defined(gap: f64) -> bool {
+    gap > f64::NEG_INFINITY
+}
+
+pub struct System<M> {
+    pub model: M,
+    pub tableau: &'static Tableau,
+    /// The inverse of each state's weight in the projection.
+    pub mobility: Vec<f64>,
+    pub scaling: ErrorWeights,
+    pub statistics: Statistics,
+    /// Whether roots go on beyond the edge of their domain, as trial steps need them to.
+    pub extends: bool,
+    timed: bool,
+    /// All times count from here.
+    epoch: f64,
+    /// Conditions on the time are decided at this one.
+    branch: f64,
+    control: Vec<f64>,
+    /// The fixed numbers of the model's tapes.
+    numbers: Vec<f64>,
+    constants: Vec<f64>,
+    parameters: Vec<f64>,
+}
+
+impl<M: Equations> System<M> {
+    pub fn new(model: M, settings: &Settings) -> Result<Self> {
+        let info = model.info();
+        let mut system = Self {
+            tableau: settings.tableau,
+            mobility: vec![1.0; info.states.len()],
+            scaling: ErrorWeights::new(&model.layout(), settings),
+            statistics: Statistics::default(),
+            extends: true,
+            timed: settings.timed,
+            epoch: 0.0,
+            branch: 0.0,
+            control: vec![0.0; info.controls.len()],
+            numbers: vec![0.0; model.layout().tapes.numbers],
+            constants: vec![0.0; constant_count(info)],
+            parameters: vec![0.0; info.parameters.len()],
+            model,
+        };
+        system.model.check(&mut system.constants, &mut system.parameters)?;
+        system.take_weights();
+        system.update_numbers();
+        Ok(system)
+    }
+
+    pub fn set_model(&mut self, model: M) -> Result<()> {
+        model.check(&mut self.constants, &mut self.parameters)?;
+        self.take_weights();
+        self.set_model_unchecked(model);
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub fn info(&self) -> &'static Info {
+        self.model.info()
+    }
+
+    #[inline(always)]
+    pub fn state_count(&self) -> usize {
+        self.info().states.len()
+    }
+
+    #[inline(always)]
+    pub fn gap_count(&self) -> usize {
+        self.model.gap_count()
+    }
+
+    pub fn control(&self) -> &[f64] {
+        &self.control
+    }
+
+    /// Takes the clock, the branch, the control and the statistics of `other`.
+    pub fn follow(&mut self, other: &Self) {
+        (self.epoch, self.branch, self.statistics) = (other.epoch, other.branch, other.statistics);
+        self.control.copy_from_slice(&other.control);
+        self.update_numbers();
+    }
+
+    fn take_weights(&mut self) {
+        self.mobility
+            .iter_mut()
+            .zip(&self.constants)
+            .for_each(|(mobility, weight)| *mobility = 1.0 / weight);
+    }
+
+    /// Keeps the old weights.
+    pub fn set_model_unchecked(&mut self, model: M) {
+        self.model = model;
+        self.update_numbers();
+    }
+
+    #[inline]
+    pub fn set_branch(&mut self, time: f64) {
+        if self.info().has_breaks() {
+            self.branch = time;
+            self.update_numbers();
+        }
+    }
+
+    /// True if the control is another than before.
+    pub fn set_control(&mut self, control: &[f64]) -> bool {
+        let is_new = self.control != control;
+        if is_new {
+            self.control.copy_from_slice(control);
+            self.update_numbers();
+        }
+        is_new
+    }
+
+    pub fn set_epoch(&mut self, epoch: f64) {
+        self.epoch = epoch;
+        self.update_numbers();
+    }
+
+    fn update_numbers(&mut self) {
+        let at = Point { epoch: self.epoch, t: self.branch, u: &self.control, ..Point::default() };
+        self.model.refresh(at);
+        self.model.write_tape_numbers(at, &mut self.numbers);
+    }
+
+    pub fn epoch(&self) -> f64 {
+        self.epoch
+    }
+
+    /// `time` on the user's clock.
+    pub fn clock(&self, time: f64) -> f64 {
+        self.epoch + time
+    }
+
+    #[inline]
+    pub fn numbers(&self) -> &[f64] {
+        &self.numbers
+    }
+
+    #[inline]
+    pub fn point<'a>(&'a self, t: f64, x: &'a [f64], lambda: &'a [f64]) -> Point<'a> {
+        let extends = self.info().has_edges() && self.extends;
+        let lag = if self.info().has_breaks() { t - self.branch } else { 0.0 };
+        Point {
+            epoch: self.epoch,
+            t,
+            lag,
+            extends,
+            x,
+            u: &self.control,
+            lambda,
+            ..Point::default()
+        }
+    }
+
+    #[inline]
+    pub fn gaps(&self, t: f64, x: &[f64], out: &mut [f64]) {
+        self.model.write_gaps(self.point(t, x, &[]), out);
+    }
+
+    /// Fails if a weight is not positive at a point.
+    #[inline]
+    pub fn check_weights(&self, t: f64, x: &[f64]) -> Result<()> {
+        let mut broken = [0.0];
+        self.model.write_broken_weight(self.point(t, x, &[]), &mut broken);
+        self.info().check_condition(broken[0]).map_err(|error| error.at(self.clock(t)))
+    }
+
+    /// Loads a point that is known as well as a state on a boundary is.
+    pub fn load_blurred(&self, roundings: &mut Roundings, t: f64, x: &[f64]) {
+        let sizes = x.iter().zip(&self.scaling.magnitudes).map(|(&x, size)| (x, size.max(x.abs())));
+        let moving = [(t, t.abs())].into_iter().chain(sizes);
+        roundings
+            .load(&self.numbers, moving.map(|(value, size)| (value, Settings::EDGE_SLACK * size)));
+    }
+
+    #[inline]
+    pub fn stopwatch(&self) -> Stopwatch {
+        Stopwatch::start(self.timed)
+    }
+}
