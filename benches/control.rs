@@ -5,11 +5,11 @@ mod support;
 use fesd::{Formulation, Guess, Model, Ocp, PathChecks};
 use support::control::*;
 use support::published::*;
-use support::{judge, median, median_seconds, number, python};
+use support::{judge, median, number, processor_seconds, python};
 
 const RUNS: usize = 5;
 
-/// `released` is the cost that the first release reached.
+/// `released` is the cost that release e1fd410 reached.
 fn compare<M: Model>(
     name: &str,
     ocp: Ocp<M>,
@@ -17,11 +17,16 @@ fn compare<M: Model>(
     released: f64,
 ) -> (String, bool) {
     let plan = ocp.solve(start).unwrap();
-    let turns: Vec<_> = (0..RUNS)
-        .map(|_| (python("baseline.py", &[name]), median_seconds(5, || ocp.solve(start))))
-        .collect();
-    let theirs = median(turns.iter().map(|turn| number(&turn.0, "solve_seconds")).collect());
-    let ours = median(turns.iter().map(|turn| turn.1).collect());
+    let turn = |_| {
+        let peers = ["baseline.py", "coarse_to_fine.py"].map(|script| python(script, &[name]));
+        (peers, processor_seconds(5, || ocp.solve(start)))
+    };
+    let turns: Vec<_> = (0..RUNS).map(turn).collect();
+    let [theirs, staged_seconds] = [0, 1].map(|peer| {
+        median(turns.iter().map(|turn| number(&turn.0[peer], "solve_seconds")).collect())
+    });
+    let ([baseline, staged], ours) =
+        (&turns[0].0, median(turns.iter().map(|turn| turn.1).collect()));
     let row = |method: &str, seconds: f64, objective: f64| {
         println!(
             "| {name} | {method} | {:.0} ms | {:.1}× | {objective:.5} |",
@@ -29,14 +34,9 @@ fn compare<M: Model>(
             theirs / seconds
         );
     };
-    row("CasADi, the paper's method", theirs, number(&turns[0].0, "objective"));
-    let staged = python("coarse_to_fine.py", &[name]);
+    row("CasADi, the paper's method", theirs, number(baseline, "objective"));
     let note = if staged["status"] == "Solve_Succeeded" { "" } else { " (not converged)" };
-    row(
-        &format!("CasADi, coarse to fine{note}"),
-        number(&staged, "solve_seconds"),
-        number(&staged, "objective"),
-    );
+    row(&format!("CasADi, coarse to fine{note}"), staged_seconds, number(staged, "objective"));
     let mut others =
         vec![("fesd, `Formulation::paper()`", ocp.clone().formulation(Formulation::paper()))];
     others.extend((name == "gate").then(|| {
@@ -45,7 +45,7 @@ fn compare<M: Model>(
     for (method, other) in others {
         row(
             method,
-            median_seconds(3, || other.solve(start)),
+            processor_seconds(3, || other.solve(start)),
             other.solve(start).unwrap().objective(),
         );
     }
@@ -67,9 +67,15 @@ fn compare_smooth<M: Model>(
 ) -> (String, bool) {
     let ocp = ocp.intervals(100).elements(1).stages(2);
     let problem = name.split(',').next().unwrap();
-    let peers = ["ipopt", "fatrop"].map(|solver| python("smooth.py", &[problem, solver]));
-    let (ours, objective) =
-        (median_seconds(9, || ocp.solve(start)), ocp.solve(start).unwrap().objective());
+    let objective = ocp.solve(start).unwrap().objective();
+    // Ours is timed after each peer, so that a drift in the machine's speed falls on both sides.
+    let mut times = Vec::new();
+    let peers = ["ipopt", "fatrop"].map(|solver| {
+        let peer = python("smooth.py", &[problem, solver]);
+        times.extend((0..RUNS).map(|_| processor_seconds(1, || ocp.solve(start))));
+        peer
+    });
+    let ours = median(times);
     let solved = || peers.iter().filter(|peer| peer["success"] == true);
     let theirs = solved().map(|peer| number(peer, "solve_seconds")).fold(f64::INFINITY, f64::min);
     let [ipopt, fatrop] = peers.each_ref().map(|peer| match peer["success"] == true {
@@ -81,7 +87,7 @@ fn compare_smooth<M: Model>(
         false => "fails".into(),
     });
     println!(
-        "| {name} | {ipopt} | {fatrop} | {:.1} ms, {objective:.4} | {:.1}× |",
+        "| {name} | {ipopt} | {fatrop} | {:.1} ms, {objective:.4} | {:.2}× |",
         1e3 * ours,
         theirs / ours
     );

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use fesd::{Simulator, StepOutcome};
 use support::control::*;
-use support::{judge, median, median_seconds, timed};
+use support::{judge, median, processor_seconds};
 
 const STEPS: usize = 30;
 const RUNS: u64 = 10;
@@ -93,7 +93,7 @@ fn main() {
         &format!("a hopeless step ends near its budget of 2 ms, after {:.1} ms", 1e3 * late),
         late < 5e-3,
     );
-    let first_cold = median_seconds(21, || herd().solve(HERD_START).unwrap());
+    let first_cold = processor_seconds(21, || herd().solve(HERD_START).unwrap());
     let (mut steps, mut colds, mut replans) = (Vec::new(), Vec::new(), 0);
     for seed in 0..RUNS {
         let (mut mpc, mut random) = (herd().mpc().unwrap(), fastrand::Rng::with_seed(seed));
@@ -101,8 +101,9 @@ fn main() {
         let mut states = Vec::new();
         for _ in 0..STEPS {
             states.push(plant.state());
+            let before = processor_time();
             let step = mpc.step(plant.state());
-            steps.push(step.elapsed().as_secs_f64());
+            steps.push(processor_time() - before);
             replans += usize::from(!matches!(step.outcome(), StepOutcome::Shifted));
             plant
                 .set_model(Herd {
@@ -112,7 +113,7 @@ fn main() {
                 .unwrap();
             plant.advance(step.control().unwrap(), mpc.period()).unwrap();
         }
-        colds.extend(states.into_iter().map(|state| timed(|| herd().solve(state)).1));
+        colds.extend(states.into_iter().map(|state| processor_seconds(1, || herd().solve(state))));
     }
     let (worst, step, cold) =
         (steps.iter().copied().fold(0.0, f64::max), median(steps), median(colds));

@@ -3,20 +3,24 @@
 
 mod support;
 
+use std::cell::Cell;
+
 use diffsol::{
     NalgebraLU, NalgebraMat, NalgebraVec, OdeBuilder, OdeEquations, OdeSolverMethod,
     OdeSolverStopReason,
 };
 use fesd::{Model, Simulator, fesd_problem};
 use support::simulation::*;
-use support::{judge, median, median_seconds, number, python, timed};
+use support::{judge, median, number, processor_seconds, python};
 
 /// Each side has a choice of methods.
 const OURS: [&str; 2] = ["3 stages", "5 stages"];
+/// A run with more is chattering.
+const MOST_MODES: usize = 1000;
 
 /// A problem as `diffsol` needs it. Its modes follow one another, up to the horizon.
 trait ByHand<const N: usize>: Model<State: From<[f64; N]> + Into<[f64; N]>> {
-    const METHODS: &[&str] = &["tsit45", "bdf", "esdirk34"];
+    const METHODS: &[&str] = &["tsit45", "bdf", "tr_bdf2", "esdirk34"];
     /// The absolute tolerance of both sides, for a relative one of one.
     const SMALLEST: f64 = 1.0;
     fn rate(mode: usize, x: &[f64]) -> [f64; N];
@@ -59,7 +63,7 @@ impl ByHand<2> for Around {
 }
 
 impl ByHand<3> for Robertson {
-    const METHODS: &[&str] = &["bdf", "esdirk34"];
+    const METHODS: &[&str] = &["bdf", "tr_bdf2", "esdirk34"];
     const SMALLEST: f64 = 1e-8;
     fn rate(_: usize, y: &[f64]) -> [f64; 3] {
         let (slow, fast) = (0.04 * y[0] - 1e4 * y[1] * y[2], 3e7 * y[1] * y[1]);
@@ -141,25 +145,35 @@ impl ByHand<10> for Convoy {
     }
 }
 
-/// Steps to the end of the mode, or to `horizon`.
-fn follow<
-    'a,
-    const N: usize,
-    E: OdeEquations<T = f64, M = NalgebraMat<f64>, V = NalgebraVec<f64>> + 'a,
->(
+/// Steps through the modes to `horizon`. As in diffsol's book, one solver serves them all, and its
+/// state is set at each event.
+fn follow<'a, const N: usize, P: ByHand<N>, E>(
     mut solver: impl OdeSolverMethod<'a, E>,
+    mode: &Cell<usize>,
     horizon: f64,
-) -> Option<(f64, [f64; N])> {
+) -> Option<[f64; N]>
+where
+    E: OdeEquations<T = f64, M = NalgebraMat<f64>, V = NalgebraVec<f64>> + 'a,
+{
     solver.set_stop_time(horizon).ok()?;
-    let time = loop {
+    while mode.get() < MOST_MODES {
         match solver.step().ok()? {
             OdeSolverStopReason::InternalTimestep => {}
-            OdeSolverStopReason::RootFound(time, _) => break time,
-            OdeSolverStopReason::TstopReached => break solver.state().t,
+            OdeSolverStopReason::RootFound(time, _) => {
+                solver.state_mut_back(time).ok()?;
+                mode.set(mode.get() + 1);
+                let state = solver.state_mut();
+                let x = P::restart(std::array::from_fn(|i| state.y[i]));
+                for (i, rate) in P::rate(mode.get(), &x).into_iter().enumerate() {
+                    (state.y[i], state.dy[i]) = (x[i], rate);
+                }
+            }
+            OdeSolverStopReason::TstopReached => {
+                return Some(std::array::from_fn(|i| solver.state().y[i]));
+            }
         }
-    };
-    let state = solver.interpolate(time).ok()?;
-    Some((time, std::array::from_fn(|i| state[i])))
+    }
+    None
 }
 
 fn by_hand<const N: usize, P: ByHand<N>>(
@@ -168,35 +182,24 @@ fn by_hand<const N: usize, P: ByHand<N>>(
     start: [f64; N],
     horizon: f64,
 ) -> Option<[f64; N]> {
-    let mode_after = |(time, state): (f64, [f64; N]), mode: usize| {
-        let builder = OdeBuilder::<NalgebraMat<f64>>::new()
-            .t0(time)
-            .rtol(tolerance)
-            .atol([P::SMALLEST * tolerance]);
-        let problem = builder
-            .rhs_implicit(
-                move |x, _, _, out| out.copy_from_slice(&P::rate(mode, x)),
-                move |x, _, _, v, out| out.copy_from_slice(&P::along(mode, x, v)),
-            )
-            .init(move |_, _, out| out.copy_from_slice(&state), N)
-            .root(move |x, _, _, out| out[0] = P::event(mode, x), 1)
-            .build()
-            .ok()?;
-        match method {
-            "tsit45" => follow(problem.tsit45().ok()?, horizon),
-            "bdf" => follow(problem.bdf::<NalgebraLU<f64>>().ok()?, horizon),
-            _ => follow(problem.esdirk34::<NalgebraLU<f64>>().ok()?, horizon),
-        }
-    };
-    let mut end = (0.0, start);
-    for mode in 0..1000 {
-        end = mode_after(end, mode)?;
-        if end.0 >= horizon * (1.0 - 1e-14) {
-            return Some(end.1);
-        }
-        end.1 = P::restart(end.1);
+    let mode = &Cell::new(0);
+    let problem = OdeBuilder::<NalgebraMat<f64>>::new()
+        .rtol(tolerance)
+        .atol([P::SMALLEST * tolerance])
+        .rhs_implicit(
+            |x, _, _, out| out.copy_from_slice(&P::rate(mode.get(), x)),
+            |x, _, _, v, out| out.copy_from_slice(&P::along(mode.get(), x, v)),
+        )
+        .init(|_, _, out| out.copy_from_slice(&start), N)
+        .root(|x, _, _, out| out[0] = P::event(mode.get(), x), 1)
+        .build()
+        .ok()?;
+    match method {
+        "tsit45" => follow::<N, P, _>(problem.tsit45().ok()?, mode, horizon),
+        "bdf" => follow::<N, P, _>(problem.bdf::<NalgebraLU<f64>>().ok()?, mode, horizon),
+        "tr_bdf2" => follow::<N, P, _>(problem.tr_bdf2::<NalgebraLU<f64>>().ok()?, mode, horizon),
+        _ => follow::<N, P, _>(problem.esdirk34::<NalgebraLU<f64>>().ok()?, mode, horizon),
     }
-    None
 }
 
 /// The four widest tolerances from which on `error` is met, down to where rounding or failure begins.
@@ -224,6 +227,12 @@ fn compare<const N: usize, P: ByHand<N>>(
         }
         _ => by_hand::<N, P>(method, tolerance, start, horizon),
     };
+    let by_default = || Simulator::new(P::default()).run(start, horizon).unwrap().final_state();
+    println!(
+        "| {name} | {:.0e} | | {:.1} µs (defaults) | |",
+        P::error(by_default().into(), exact),
+        1e6 * median((0..15).map(|_| processor_seconds(20, by_default)).collect())
+    );
     let is_faster = |&error: &f64| {
         let mut entries = Vec::new();
         for &method in OURS.iter().chain(P::METHODS) {
@@ -234,7 +243,7 @@ fn compare<const N: usize, P: ByHand<N>>(
         // They take turns, so that a drift in the machine's speed falls on all.
         for _ in 0..15 {
             for (method, tolerance, times) in &mut entries {
-                times.push(median_seconds(7, || run(method, *tolerance)));
+                times.push(processor_seconds(20, || run(method, *tolerance)));
             }
         }
         let quickest = |ours: bool| {
@@ -267,13 +276,12 @@ fesd_problem! {
 fn crowd() {
     let tolerances = [1e-8, 1e-4, 1e-2];
     let run = |tolerance| {
-        timed(|| {
+        processor_seconds(1, || {
             Simulator::new(Crowd::default())
                 .tolerance(tolerance)
                 .run(sunflower::<100>(), 10.0)
                 .unwrap()
         })
-        .1
     };
     let turns: Vec<_> = (0..7).map(|_| tolerances.map(run)).collect();
     let seconds = [0, 1, 2].map(|i| median(turns.iter().map(|turn| turn[i]).collect()));
@@ -298,7 +306,7 @@ fn main() {
 
     let theirs = number(&python("baseline.py", &["spiral"]), "solve_seconds");
     let grid = Simulator::new(Spiral::default()).intervals(31).elements(2).stages(3);
-    let ours = median_seconds(2001, || grid.run(SPIRAL_START, spiral_horizon()).unwrap());
+    let ours = processor_seconds(2000, || grid.run(SPIRAL_START, spiral_horizon()).unwrap());
     println!(
         "spiral on 31 × 2 × 3: baseline {theirs:.2} s, fesd {:.0} µs, {:.0}×",
         1e6 * ours,

@@ -3,7 +3,7 @@
 
 nosnoc's PDS support needs MATLAB, so this stands in for it: lifted gaps, one summed
 cross-complementarity per element and gap, a penalty on unequal steps, and a Scholtes
-homotopy from 1 down by tenths. Prints one JSON line. Needs `pip install casadi`.
+homotopy from 1 down by tenths. Prints one JSON line. Needs requirements.txt.
 """
 
 from __future__ import annotations
@@ -115,16 +115,16 @@ class Mpcc:
 def run(p: Problem) -> dict[str, object]:
     """Solve an optimal control problem, or simulate interval by interval if it has no controls."""
     simulate = p.u.numel() == 0
-    started = time.perf_counter()
+    started = time.process_time()
     mpcc = Mpcc(replace(p, horizon=p.horizon / p.intervals, intervals=1) if simulate else p)
-    built = time.perf_counter()
+    built = time.process_time()
     state, w = p.x0, np.array(mpcc.w.guess)
     for _ in range(p.intervals if simulate else 1):
         w = mpcc.solve(state, w)
         residual, cost, end, controls = mpcc.read(w)
         state = end.full().ravel().tolist()
     return {
-        "build_seconds": built - started, "solve_seconds": time.perf_counter() - built,
+        "build_seconds": built - started, "solve_seconds": time.process_time() - built,
         "evaluation_seconds": mpcc.evaluation_seconds, "iterations": mpcc.iterations,
         "variables": len(w), "status": mpcc.solver.stats()["return_status"],
         "complementarity": float(residual), "objective": float(cost), "final_state": state,

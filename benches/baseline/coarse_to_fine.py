@@ -3,7 +3,7 @@
 
 A Scholtes homotopy on implicit Euler steps finds the contacts, and one solve of the full grid with
 those contacts fixed gives the plan. Unlike fesd, it neither changes contacts afterwards nor checks
-the motion. Prints one JSON line. Needs `pip install casadi`.
+the motion. Prints one JSON line. Needs requirements.txt.
 """
 
 from __future__ import annotations
@@ -78,7 +78,7 @@ def run(p: Problem) -> dict[str, object]:
     coarse, fine = Grid(p, COARSE_ELEMENTS, 1, True), Grid(p, p.elements, p.stages, False)
     cold, warm = coarse.solver({"tol": 1e-4}), coarse.solver(WARM)
     final = fine.solver({"mu_init": 1e-6, "bound_push": 1e-4, "bound_frac": 1e-4, "tol": 1e-8})
-    started = time.perf_counter()
+    started = time.process_time()
     result = cold(x0=coarse.w.guess, p=1, **coarse.bounds())
     for sigma in 10.0 ** -np.arange(1, 6):
         duals = {"lam_x0": result["lam_x"], "lam_g0": result["lam_g"]}
@@ -101,7 +101,7 @@ def run(p: Problem) -> dict[str, object]:
             bounds["ubx"][elements[n - 1, -1, nx + nc :][contact]] = 0
     result = final(x0=guess, p=0, **bounds)
     return {
-        "solve_seconds": time.perf_counter() - started,
+        "solve_seconds": time.process_time() - started,
         "objective": float(fine.cost(result["x"])),
         "status": final.stats()["return_status"],
     }

@@ -1,9 +1,9 @@
 #!/usr/bin/env python3
-"""Problems without contact through CasADi, with compiled functions, by IPOPT or by fatrop.
+"""Problems without contact through CasADi, by IPOPT or by fatrop.
 
-Each interval has one constant control and one Radau IIA element. The guess is the start at rest,
-as fesd's is; but the glider gets a straight flight, since both solvers fail without.
-Prints one JSON line. Needs `pip install casadi` and a C compiler.
+As in fatrop's cookbook, this is multiple shooting by an explicit step, with compiled functions. Each
+interval has one constant control and one RK4 step. The guess is the start at rest, as fesd's is;
+but the glider gets a straight flight. Prints one JSON line. Needs requirements.txt and a C compiler.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from math import inf, nan, pi
 import casadi as ca
 import numpy as np
 
-INTERVALS, STAGES, RUNS = 100, 2, 5
+INTERVALS, RUNS = 100, 9
 OPTIONS = {"print_level": 0, "tol": 1e-8, "max_iter": 1000}
 
 
@@ -80,54 +80,55 @@ def cart_pole() -> Problem:
     )
 
 
-def element(p: Problem) -> ca.Function:
-    """From an interval's state and own variables: the next state, constraints, and the cost."""
-    slope, _, weights = ca.collocation_coeff(ca.collocation_points(STAGES, "radau"))
-    stage = ca.Function("stage", [p.x, p.u], [p.f, p.running]).map(STAGES)
-    states, h = ca.SX.sym("stages", p.x.numel(), STAGES), p.horizon / INTERVALS
-    rates, running = stage(states, p.u)
-    constraints = ca.vertcat(ca.vec(h * rates - ca.horzcat(p.x, states) @ slope), p.at_most_one - 1)
-    outputs = [states[:, -1], constraints, h * running @ weights]
-    return ca.Function("element", [p.x, ca.vertcat(p.u, ca.vec(states))], outputs)
+def interval(p: Problem) -> ca.Function:
+    """From an interval's state and control: the next state, the constraints, and the cost."""
+    slope = ca.Function("slope", [p.x, p.u], [ca.vertcat(p.f, p.running)])
+    h = p.horizon / INTERVALS
+    k = [slope(p.x, p.u)]
+    for share in (0.5, 0.5, 1):
+        k.append(slope(p.x + share * h * k[-1][:-1], p.u))
+    change = h / 6 * (k[0] + 2 * k[1] + 2 * k[2] + k[3])
+    outputs = [p.x + change[:-1], p.at_most_one - 1, change[-1]]
+    return ca.Function("interval", [p.x, p.u], outputs, {"cse": True})
 
 
 def run(p: Problem, solver: str) -> dict[str, object]:
-    nx, nu, step = p.x.numel(), p.u.numel(), element(p)
-    bounds = np.array([p.x_bounds.get(i, (-inf, inf)) for i in range(nx)])
-    own_bounds = np.vstack([[p.u_bounds] * nu, *[bounds] * STAGES])
-    # Each column has an interval's state, control and stages, in the order that fatrop asks for.
-    width = nx + len(own_bounds)
-    w = ca.MX.sym("w", width * INTERVALS + nx)
-    columns, last = ca.reshape(w[:-nx], width, INTERVALS), w[-nx:]
-    ends, constraints, running = step.map(INTERVALS)(columns[:nx, :], columns[nx:, :])
+    nx, nu = p.x.numel(), p.u.numel()
+    # Each column has an interval's state and control, in the order that fatrop asks for.
+    w = ca.MX.sym("w", (nx + nu) * INTERVALS + nx)
+    columns, last = ca.reshape(w[:-nx], nx + nu, INTERVALS), w[-nx:]
+    ends, constraints, running = interval(p).map(INTERVALS)(columns[:nx, :], columns[nx:, :])
     rows = ca.vertcat(ca.horzcat(columns[:nx, 1:], last) - ends, constraints)
     given = [i for i in range(nx) if i not in p.free_start]
     wanted = np.flatnonzero(np.isfinite(p.end)).tolist()
     g = [rows[:, 0], (w[:nx] - p.start)[given], ca.vec(rows[:, 1:])]
     g.append(last[wanted] - np.array(p.end)[wanted])
-    each = [True] * (nx + STAGES * nx) + [False] * p.at_most_one.numel()
+    each = [True] * nx + [False] * p.at_most_one.numel()
     equal = each + [True] * len(given) + each * (INTERVALS - 1) + [True] * len(wanted)
     cost = ca.sum2(running) + ca.Function("terminal", [p.x], [p.terminal])(last)
     states = np.linspace(p.start, p.guessed_end or p.start, INTERVALS + 1)
-    guess = [np.r_[x, [p.guessed_control] * nu, np.tile(x, STAGES)] for x in states[:-1]]
+    guess = [np.r_[x, [p.guessed_control] * nu] for x in states[:-1]]
 
     options = {
         "print_time": False, "equality": equal, "jit": True, "compiler": "shell",
-        "jit_options": {"flags": ["-O2"]},
+        "jit_options": {"flags": ["-O3"]},
         **({"ipopt": OPTIONS | {"sb": "yes"}} if solver == "ipopt"
            else {"fatrop": OPTIONS, "structure_detection": "auto"}),
     }
     solve = ca.nlpsol("nlp", solver, {"x": w, "f": cost, "g": ca.vertcat(*g)}, options)
-    free, seconds = [(-inf, inf)] * nx, []
-    sides = np.vstack([free, own_bounds] * INTERVALS + [free])
+    bounds = [p.x_bounds.get(i, (-inf, inf)) for i in range(nx)]
+    controls = [p.u_bounds] * nu
+    sides = np.array([(-inf, inf)] * nx + (controls + bounds) * INTERVALS)
     arguments = {
-        "x0": np.concatenate([*guess, states[-1]]), "lbx": sides[:, 0], "ubx": sides[:, 1],
-        "lbg": np.where(equal, 0, -inf), "ubg": 0,
+        "x0": ca.DM(np.concatenate([*guess, states[-1]])),
+        "lbx": ca.DM(sides[:, 0]), "ubx": ca.DM(sides[:, 1]),
+        "lbg": ca.DM(np.where(equal, 0, -inf)), "ubg": 0,
     }
+    seconds = []
     for _ in range(RUNS):
-        started = time.perf_counter()
+        started = time.process_time()
         result = solve(**arguments)
-        seconds.append(time.perf_counter() - started)
+        seconds.append(time.process_time() - started)
     return {
         "solve_seconds": statistics.median(seconds), "objective": float(result["f"]),
         "success": solve.stats()["success"],

@@ -57,6 +57,13 @@ pub fn median_seconds<T>(runs: usize, mut work: impl FnMut() -> T) -> f64 {
     median((0..runs).map(|_| timed(&mut work).1).collect())
 }
 
+/// The mean processor time of this thread for a run of `work`, which other programs hardly disturb.
+pub fn processor_seconds<T>(runs: usize, mut work: impl FnMut() -> T) -> f64 {
+    let start = cpu_time::ThreadTime::now();
+    (0..runs).for_each(|_| _ = black_box(work()));
+    start.elapsed().as_secs_f64() / runs as f64
+}
+
 /// Prints a target, and whether it is met.
 pub fn judge(target: &str, met: bool) {
     println!("{}: {target}", if met { "met" } else { "MISSED" });
