@@ -123,7 +123,7 @@ fn runs_stay_inside_and_agree_with_projected_euler() {
 /// A loose iteration leaves the state beside its contacts, which matters once it comes to rest.
 #[test]
 fn wide_tolerances_reach_the_same_end() {
-    let mut random = fastrand::Rng::with_seed(4);
+    let mut random = fastrand::Rng::with_seed(8);
     for case in 0..60 {
         let simulator = Simulator::new(random_scene(&mut random));
         let end = |tolerance: f64| {

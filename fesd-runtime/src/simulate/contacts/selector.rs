@@ -155,26 +155,37 @@ impl ModeSelector {
     /// Puts the state back on its contacts, where the last iteration has left it beside them.
     pub fn correct_drift<M: Equations>(&mut self, system: &System<M>, position: &mut Position) {
         system.gaps(position.time, &position.state, &mut self.gaps);
-        if !self.is_on_contacts(system, position) {
-            self.projection.hold(&position.active, &system.mobility);
-            self.snap(system, position);
-        }
-    }
-
-    fn is_on_contacts<M: Equations>(&self, system: &System<M>, position: &Position) -> bool {
-        position.active.iter().all(|&k| self.gaps[k].abs() <= system.scaling.touching(k))
+        self.projection.hold(&position.active, &system.mobility);
+        self.snap(system, position);
     }
 
     /// A contact is only met as well as the tolerance asks. What is left would be a jump in the next
     /// element, which no short step can afford.
     fn snap<M: Equations>(&mut self, system: &System<M>, position: &mut Position) {
+        let Self { projection: Projection { normals, forces, .. }, gaps, ahead: moved, .. } = self;
+        let miss = |gaps: &[f64]| {
+            position
+                .active
+                .iter()
+                .map(|&k| gaps[k].abs() / system.scaling.touching(k).max(Settings::TINY))
+                .sum::<f64>()
+        };
         for _ in 0..Settings::MAX_SNAPS {
-            let Projection { normals, forces, .. } = &mut self.projection;
-            normals.cancel(|k, _| self.gaps[k], &system.mobility, &mut position.state, forces);
-            if self.is_on_contacts(system, position) {
+            let before = miss(gaps);
+            if before == 0.0 {
                 break;
             }
-            system.gaps(position.time, &position.state, &mut self.gaps);
+            moved.copy_from_slice(&position.state);
+            normals.cancel(|k, _| gaps[k], &system.mobility, moved, forces);
+            system.gaps(position.time, moved, gaps);
+            // Where a gradient vanishes, the correction leads away.
+            let is_closer = miss(gaps) < before;
+            if is_closer {
+                position.state.copy_from_slice(moved);
+            }
+            if !is_closer || before <= 1.0 {
+                break;
+            }
         }
     }
 

@@ -241,7 +241,7 @@ impl<M: Equations> Engine<M> {
         if modes.is_stale {
             modes.choose(system, position, step)?;
             self.continues = false;
-        } else if self.control.has_rejected {
+        } else if self.control.has_rejected && !position.active.is_empty() {
             modes.correct_drift(system, position);
         }
         if self.control.has_rejected
