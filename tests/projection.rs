@@ -31,7 +31,7 @@ fn curved_and_moving_boundaries() {
     }
     let simulator = Simulator::new(Ring::default()).start_time(3.0);
     assert_close(simulator.project([0.03, 0.04]).unwrap().x, [0.6, 0.8], 1e-12);
-    for (angle, distance) in [(0.3_f64, 0.01), (1.0, 0.5), (2.5, 1.0), (1.0, 3.0)] {
+    for (angle, distance) in [(0.3_f64, 0.01), (1.0, 0.5), (2.5, 1.0), (1.0, 12.0)] {
         let (on, normal) =
             ([3.0 * angle.cos(), 2.0 * angle.sin()], [angle.cos() / 3.0, angle.sin() / 2.0]);
         assert_close(
