@@ -170,22 +170,22 @@ impl ModeSelector {
                 .map(|&k| gaps[k].abs() / system.scaling.touching(k).max(Settings::TINY))
                 .sum::<f64>()
         };
+        let first = miss(gaps);
+        if first == 0.0 {
+            return;
+        }
+        moved.copy_from_slice(&position.state);
         for _ in 0..Settings::MAX_SNAPS {
-            let before = miss(gaps);
-            if before == 0.0 {
-                break;
-            }
-            moved.copy_from_slice(&position.state);
+            let is_last = miss(gaps) <= 1.0;
             normals.cancel(|k, _| gaps[k], &system.mobility, moved, forces);
             system.gaps(position.time, moved, gaps);
-            // Where a gradient vanishes, the correction leads away.
-            let is_closer = miss(gaps) < before;
-            if is_closer {
-                position.state.copy_from_slice(moved);
-            }
-            if !is_closer || before <= 1.0 {
+            if is_last {
                 break;
             }
+        }
+        // Where a gradient vanishes, the correction leads away.
+        if miss(gaps) < first.max(1.0) {
+            position.state.copy_from_slice(moved);
         }
     }
 
