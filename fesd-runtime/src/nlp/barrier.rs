@@ -19,9 +19,6 @@ const LARGE_MULTIPLIER: f64 = 100.0;
 /// A row whose gradient vanishes is still this soft, in its share.
 const LEAST_LEVERAGE: f64 = 1e-12;
 
-/// A variable is known to this share of its size: a few roundings in each step, and in each row.
-const ROUNDING: f64 = 16.0 * f64::EPSILON;
-
 /// What is taken from a row's diagonal.
 #[derive(Clone, Copy)]
 pub enum Softness {
@@ -109,8 +106,12 @@ pub struct Errors {
 }
 
 impl Errors {
+    pub fn complementarity(&self, barrier: f64) -> f64 {
+        (self.products.1 - barrier).max(barrier - self.products.0) / self.scale
+    }
+
     pub fn optimality(&self, barrier: f64) -> f64 {
-        self.stationarity.max(self.products.1 - barrier).max(barrier - self.products.0) / self.scale
+        self.complementarity(barrier).max(self.stationarity / self.scale)
     }
 }
 
@@ -262,8 +263,7 @@ impl BarrierSystem {
             .for_each(|bound| bound.dual = (barrier / bound.slack(&self.point.primal)).min(most));
     }
 
-    /// `forgive` may lower the error in each variable's stationarity.
-    pub fn errors(&mut self, forgive: impl FnOnce(&mut [f64])) -> Errors {
+    pub fn errors(&mut self) -> Errors {
         let (mut products, mut sum) = (
             (f64::INFINITY, f64::NEG_INFINITY),
             self.multipliers.iter().map(|y| y.abs()).sum::<f64>(),
@@ -275,7 +275,6 @@ impl BarrierSystem {
             (products, sum) =
                 ((-larger(-products.0, -product), larger(products.1, product)), sum + bound.dual);
         }
-        forgive(&mut self.pull);
         let mean = sum / (self.multipliers.len() + self.bounds.len()).max(1) as f64;
         Errors {
             stationarity: largest(&self.pull),
@@ -283,21 +282,6 @@ impl BarrierSystem {
             products,
             scale: (mean / LARGE_MULTIPLIER).max(1.0),
         }
-    }
-
-    /// What is left of the stationarity of the last [`Self::errors`] once the last Hessian has
-    /// explained all it can by the rounding of the variables. No step could remove that part.
-    pub fn stationarity_beyond_rounding(&mut self, shape: &Shape) -> f64 {
-        self.pull.iter_mut().for_each(|pull| *pull = pull.abs());
-        let places = shape.hessian.0.iter().zip(&shape.hessian.1);
-        for ((&i, &j), bend) in places.zip(self.matrix.hessian()) {
-            let (i, j, share) = (i as usize, j as usize, ROUNDING * bend.abs());
-            self.pull[i] -= share * self.point.primal[j].abs();
-            if i != j {
-                self.pull[j] -= share * self.point.primal[i].abs();
-            }
-        }
-        self.pull.iter().copied().fold(0.0, f64::max)
     }
 
     fn keep_free_slopes(&mut self) {
@@ -392,7 +376,12 @@ impl BarrierSystem {
         -self.bounds.chunks(8).map(logarithm).sum::<f64>()
     }
 
-    /// Its slope along `step`.
+    /// The total violation and the barrier problem's cost, by which the filter compares points.
+    pub fn measure(&self, point: &Point, barrier: f64) -> (f64, f64) {
+        (point.total_violation(), point.objective + barrier * self.barrier_term(&point.primal))
+    }
+
+    /// The slope of the barrier term along `step`.
     pub fn barrier_slope(&self, step: &[f64]) -> f64 {
         -self
             .bounds

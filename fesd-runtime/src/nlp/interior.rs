@@ -28,10 +28,10 @@ const DIVERGED: (f64, f64) = (1e20, 1e10);
 /// Among kinks, no step raises a violation above this many units. Further out, a body lies deep
 /// inside another, where normals jump.
 const KINKED_VIOLATION: f64 = 0.3;
-/// There, after this share of the iterations, a shift that starts at the first number and grows by
-/// the second brings the iterate to rest on the constraints, within about thirty steps.
+/// There, after this share of the iterations, a proximal term that starts at the first number and
+/// grows by the second brings the iterate to rest on the constraints, within about thirty steps.
 const PATIENCE: f64 = 0.15;
-const BRAKE: (f64, f64) = (1e-3, 1.6);
+const PROXIMAL: (f64, f64) = (1e-3, 1.6);
 
 pub struct Interior {
     pub(super) system: BarrierSystem,
@@ -93,31 +93,27 @@ impl Interior {
         problem: &mut dyn Problem,
         tuning: Tuning,
     ) -> Result<(), Exit> {
-        let (mut barrier, mut iteration, mut acceptable, mut caution) =
-            (tuning.barrier, 0, 0, 0.0_f64);
+        let (mut barrier, mut iteration, mut acceptable) = (tuning.barrier, 0, 0);
         let (feasibility, least_barrier) =
             (tuning.feasibility.min(tuning.tolerance), tuning.tolerance / 11.0);
-        let (mut is_reported, mut has_factors, mut brake) = (false, false, 0.0_f64);
+        let (mut is_reported, mut has_factors) = (false, false);
+        let (mut caution, mut proximal) = (0.0_f64, 0.0_f64);
         let (mut creeping, mut before) = (0, (f64::INFINITY, 0.0_f64));
-        let mut last_stationarity = f64::INFINITY;
-        let patience = if self.kinks.is_some() {
-            PATIENCE * tuning.max_iterations as f64
-        } else {
-            f64::INFINITY
-        };
+        let (mut last_stationarity, mut last_step) = (f64::INFINITY, f64::INFINITY);
         loop {
             let Self { system, kinks, .. } = self;
             system.linearise(shape, problem).then_some(()).ok_or(Exit::NotFinite)?;
             kinks.iter_mut().for_each(|kinks| kinks.learn(&system.slopes));
-            let mut errors =
-                system.errors(|errors| kinks.iter().for_each(|kinks| kinks.forgive(errors)));
-            // A cost that can be met exactly is scaled up so far that rounding shows in its slopes.
+            let errors = system.errors();
+            self.residual = errors.optimality(0.0);
+            // On a kink, or at the limit of rounding, the steps vanish and the slopes do not.
             let has_stalled = errors.stationarity > 0.5 * last_stationarity;
             last_stationarity = errors.stationarity;
-            if has_stalled && has_factors && errors.violation <= feasibility {
-                errors.stationarity = system.stationarity_beyond_rounding(shape);
-            }
-            self.residual = errors.optimality(0.0);
+            let progress = |barrier: f64| {
+                let step = if kinks.is_some() { last_step * last_step } else { last_step };
+                let at_rest = errors.complementarity(barrier).max(step);
+                errors.optimality(barrier).min(if has_stalled { at_rest } else { f64::INFINITY })
+            };
             let now = (system.point.objective, errors.violation);
             let creeps = kinks.is_none()
                 && now.0 > before.0
@@ -127,28 +123,33 @@ impl Interior {
             if creeping >= CREEP.0 {
                 return Err(Exit::NoInterior);
             }
-            if iteration as f64 > patience {
-                brake = (BRAKE.1 * brake).max(BRAKE.0);
+            if kinks.is_some() && iteration as f64 > PATIENCE * tuning.max_iterations as f64 {
+                proximal = (PROXIMAL.1 * proximal).max(PROXIMAL.0);
             }
-            errors.stationarity /= (1.0 + brake).powi(2);
             if !std::mem::take(&mut is_reported)
                 && !problem.report(iteration, system.point.objective, errors.violation, false)
             {
                 return Err(Exit::Failed("was stopped"));
             }
+            let left = progress(0.0);
             let is_within = |factor: f64, of_rows: f64| {
-                errors.optimality(0.0) <= factor * tuning.tolerance
-                    && errors.violation <= of_rows * feasibility
+                left <= factor * tuning.tolerance && errors.violation <= of_rows * feasibility
             };
             acceptable = if is_within(100.0, 10.0) { acceptable + 1 } else { 0 };
             // A start that passes has not had its curvature checked yet.
             if (iteration > 0 && is_within(1.0, 1.0)) || acceptable >= ACCEPTABLE_ITERATIONS {
                 return Ok(());
             }
+            let last_barrier = barrier;
+            while barrier > least_barrier
+                && progress(barrier).max(errors.violation) <= tuning.centring * barrier
+            {
+                barrier = (0.2 * barrier).min(barrier.powf(1.5)).max(least_barrier);
+                self.search.forget();
+            }
             if has_factors
-                && errors.optimality(0.0) <= tuning.tolerance
-                && errors.violation <= tuning.tolerance
-                && self.settle(problem, barrier, feasibility)
+                && left.max(errors.violation) <= tuning.tolerance
+                && self.settle(problem, last_barrier, feasibility)
             {
                 return Ok(());
             }
@@ -160,35 +161,24 @@ impl Interior {
             if is_last {
                 return Err(Exit::OutOfIterations);
             }
-            while barrier > least_barrier
-                && errors.optimality(barrier).max(errors.violation) <= tuning.centring * barrier
-            {
-                barrier = (0.2 * barrier).min(barrier.powf(1.5)).max(least_barrier);
-                self.search.forget();
-            }
-            self.find_direction(shape, problem, barrier, caution.max(brake))?;
+            self.find_direction(shape, problem, barrier, caution.max(proximal))?;
             let Self { system, search, kinks, .. } = self;
-            if let Some(step) = search.run(
-                system,
-                problem,
-                barrier,
-                if kinks.is_some() {
-                    errors.violation.max(KINKED_VIOLATION)
-                } else {
-                    f64::INFINITY
-                },
-            ) {
+            let widest = if kinks.is_some() {
+                errors.violation.max(KINKED_VIOLATION)
+            } else {
+                f64::INFINITY
+            };
+            if let Some(step) = search.run(system, problem, barrier, widest) {
+                last_step = largest(&search.direction.primal);
                 kinks
                     .iter_mut()
                     .for_each(|kinks| kinks.expect(system, &search.direction, step.share));
                 system.advance(&mut search.trial, &search.direction, step.share, barrier);
                 // A step that had to be cut asks for a shorter one, which also turns it downhill.
-                caution = if step.halvings > 1 {
-                    (4.0 * self.shift).max(SHIFTS.0)
-                } else if step.halvings == 0 {
-                    0.2 * caution
-                } else {
-                    caution
+                caution = match step.halvings {
+                    0 => 0.2 * caution,
+                    1 => caution,
+                    _ => (4.0 * self.shift).max(SHIFTS.0),
                 };
                 (iteration, has_factors) = (iteration + 1, true);
             } else if errors.violation <= feasibility {
@@ -199,8 +189,7 @@ impl Interior {
                 };
             } else {
                 restore(system, search, shape, problem, (barrier, &mut iteration))?;
-                search.forget();
-                (is_reported, has_factors) = (true, false);
+                (is_reported, has_factors, last_step) = (true, false, f64::INFINITY);
             }
         }
     }

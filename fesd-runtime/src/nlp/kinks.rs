@@ -59,12 +59,4 @@ impl Kinks {
             (*damping, *step) = (secant.max(CHANGE.0 * *damping), 0.0);
         }
     }
-
-    /// A slope does not vanish on a kink. What counts there is how far it still moves its variable.
-    pub fn forgive(&self, errors: &mut [f64]) {
-        errors
-            .iter_mut()
-            .zip(&self.damping)
-            .for_each(|(error, damping)| *error /= (1.0 + damping).powi(2));
-    }
 }

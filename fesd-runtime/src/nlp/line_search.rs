@@ -82,12 +82,7 @@ impl LineSearch {
         barrier: f64,
         widest_violation: f64,
     ) -> Option<Accepted> {
-        let measure = |point: &Point| {
-            (
-                point.total_violation(),
-                point.objective + barrier * system.barrier_term(&point.primal),
-            )
-        };
+        let measure = |point: &Point| system.measure(point, barrier);
         let (here, step) = (measure(&system.point), &self.direction.primal);
         let slope = system.gradient.iter().zip(step).map(|(a, b)| a * b).sum::<f64>()
             + barrier * system.barrier_slope(step);
@@ -152,10 +147,7 @@ impl LineSearch {
 
     fn accepts(&mut self, here: (f64, f64), there: (f64, f64), share: f64, slope: f64) -> bool {
         let cost = there.1 - 10.0 * f64::EPSILON * here.1.abs();
-        let beats = |other: &(f64, f64)| {
-            there.0 <= (1.0 - MARGINS.0) * other.0 || cost <= other.1 - MARGINS.1 * other.0
-        };
-        if there.0 > VIOLATION_RANGE.1 * self.first_violation || !self.filter.iter().all(beats) {
+        if there.0 > VIOLATION_RANGE.1 * self.first_violation || !self.admits((there.0, cost)) {
             return false;
         }
         let aims_at_cost =
@@ -164,14 +156,27 @@ impl LineSearch {
         let is_accepted = if aims_at_cost && here.0 <= VIOLATION_RANGE.0 * self.first_violation {
             descends
         } else {
-            beats(&here)
+            beats((there.0, cost), here)
         };
         if is_accepted && !descends {
-            if self.filter.len() == FILTER_LENGTH {
-                self.filter.remove(0);
-            }
-            self.filter.push(here);
+            self.remember(here);
         }
         is_accepted
     }
+
+    /// Bars all points that do not beat this violation or this cost.
+    pub fn remember(&mut self, point: (f64, f64)) {
+        if self.filter.len() == FILTER_LENGTH {
+            self.filter.remove(0);
+        }
+        self.filter.push(point);
+    }
+
+    pub fn admits(&self, point: (f64, f64)) -> bool {
+        self.filter.iter().all(|&other| beats(point, other))
+    }
+}
+
+fn beats(point: (f64, f64), other: (f64, f64)) -> bool {
+    point.0 <= (1.0 - MARGINS.0) * other.0 || point.1 <= other.1 - MARGINS.1 * other.0
 }

@@ -50,10 +50,6 @@ impl NewtonMatrix {
         }
     }
 
-    pub fn hessian(&self) -> &[f64] {
-        &self.values[..self.hessian_entries]
-    }
-
     pub fn hessian_mut(&mut self) -> &mut [f64] {
         &mut self.values[..self.hessian_entries]
     }

@@ -15,7 +15,8 @@ const STALL: f64 = 1e-2;
 const MAX_STALLS: usize = 8;
 const MAX_HALVINGS: i32 = 20;
 
-/// Counts its own `iterations`, and leaves the multipliers as at a start.
+/// Counts its own `iterations`, and leaves the multipliers as at a start. The filter keeps the point
+/// at which it began and must admit the one at which it ends, which is what prevents a cycle.
 pub fn restore(
     system: &mut BarrierSystem,
     search: &mut LineSearch,
@@ -23,6 +24,7 @@ pub fn restore(
     problem: &mut dyn Problem,
     (barrier, iterations): (f64, &mut usize),
 ) -> Result<(), Exit> {
+    search.remember(system.measure(&system.point, barrier));
     let (first, worst) = (system.point.total_violation(), largest(&system.point.violations));
     let (mut wide, softness) = (barrier.max(worst), (worst / WEIGHT).max(1.0 / STIFFEST));
     let (mut damping, mut stalls, was_apart) =
@@ -64,7 +66,8 @@ pub fn restore(
         ) {
             return Err(Exit::Failed("found no feasible point"));
         }
-        if system.point.total_violation() <= ENOUGH * first {
+        let reached = system.measure(&system.point, barrier);
+        if reached.0 <= ENOUGH * first && search.admits(reached) {
             break;
         }
         if stalls > MAX_STALLS {

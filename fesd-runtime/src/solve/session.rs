@@ -193,12 +193,7 @@ impl<'a> Session<'a> {
             step_penalty: 0.0,
             tuning: Tuning::FINAL,
         };
-        let mut found = workbench.examine(job, &mut self.monitor, &solved.iterate);
-        // Only the solve knows which variables lie on a kink.
-        if let Some(known) = solved.optimality.as_ref().filter(|_| solved.record.info.has_kinks()) {
-            found.residual = found.residual.min(known.residual);
-        }
-        solved.optimality = Some(found);
+        solved.optimality = Some(workbench.examine(job, &mut self.monitor, &solved.iterate));
     }
 
     fn enter(&mut self, variant: &Variant, phase: Phase) {
