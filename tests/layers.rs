@@ -6,20 +6,20 @@ use std::path::Path;
 use proc_macro2::{Delimiter, TokenStream, TokenTree};
 
 /// From the bottom up.
-const LAYERS: [&[&str]; 9] = [
+const LAYERS: [&[&str]; 12] = [
     &["error"],
     &["model", "tableau", "grid"],
     &["trajectory"],
     &["linalg"],
     &["simulate", "nlp"],
-    &["transcribe"],
+    &["problem"],
+    &["check", "transcribe"],
     &["solve"],
+    &["planner"],
+    &["ocp"],
     &["mpc"],
     &["output", "internals", "lib"],
 ];
-
-/// Parts of the runtime that may form circles and repeat names.
-const EXEMPT: &[&str] = &["solve", "transcribe", "mpc", "nlp/barrier"];
 
 /// A path, such as `["model", "tape"]`. As the name of a file, the crate's root is empty.
 type Segments = Vec<String>;
@@ -198,13 +198,6 @@ impl Crate {
         graph
     }
 
-    fn without(mut self, parts: &[&str]) -> Self {
-        self.0.retain(|name, _| {
-            !parts.iter().any(|part| Path::new(&name.join("/")).starts_with(part))
-        });
-        self
-    }
-
     fn repeated_types(&self) -> BTreeMap<&str, Vec<String>> {
         let mut owners = BTreeMap::<_, Vec<_>>::new();
         // A file such as `no_ipopt` stands in for a module, and is never built beside it.
@@ -248,7 +241,7 @@ fn a_module_uses_only_those_below_it() {
 #[test]
 fn no_files_form_a_circle() {
     for graph in [
-        Crate::read("fesd-runtime").without(EXEMPT).imports(),
+        Crate::read("fesd-runtime").imports(),
         Crate::read("fesd-frontend").imports_and_calls(),
         Crate::read("fesd-macros").imports_and_calls(),
     ] {
@@ -259,7 +252,7 @@ fn no_files_form_a_circle() {
 
 #[test]
 fn no_type_name_is_used_twice_in_the_runtime() {
-    let runtime = Crate::read("fesd-runtime").without(EXEMPT);
+    let runtime = Crate::read("fesd-runtime");
     assert!(runtime.repeated_types().is_empty(), "{:#?}", runtime.repeated_types());
 }
 

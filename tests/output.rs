@@ -171,9 +171,9 @@ fn a_file_that_does_not_fit_says_why() {
     }
     assert_fails(Plan::<Push>::from_json(&text), ErrorKind::Format, &["`Shove`", "`Push`"]);
     assert_fails(
-        Plan::<Shove>::from_json(r#"{"format": "fesd-plan", "version": 3}"#),
+        Plan::<Shove>::from_json(r#"{"format": "fesd-plan", "version": 4}"#),
         ErrorKind::Format,
-        &["version 3", "update"],
+        &["version 4", "update"],
     );
     assert_fails(
         Plan::<Shove>::from_json(r#"{"name": "something else"}"#),
@@ -395,6 +395,24 @@ fn format_version_two_still_loads() {
         ErrorKind::Format,
         &["elements"],
     );
+}
+
+#[test]
+fn format_version_three_still_loads_and_older_plans_count_as_feasible() {
+    let text = include_str!("data/plan-v3.json");
+    let plan = Plan::<Shove>::from_json(text).unwrap();
+    assert_eq!(plan.status(), fesd::Status::Interrupted);
+    assert!(matches!(
+        plan.warnings(),
+        [fesd::Warning::UnsettledCost { uncertainty: f64::INFINITY, .. }]
+    ));
+    let mut document: Value = serde_json::from_str(text).unwrap();
+    assert_eq!(serde_json::from_str::<Value>(&plan.to_json()).unwrap(), document);
+    document.as_object_mut().unwrap().remove("status");
+    assert_fails(Plan::<Shove>::from_json(&document.to_string()), ErrorKind::Format, &["`status`"]);
+
+    let older = Plan::<Ellipse>::from_json(include_str!("data/plan-v2.json")).unwrap();
+    assert_eq!(older.status(), fesd::Status::Feasible);
 }
 
 #[test]

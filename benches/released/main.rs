@@ -1,4 +1,4 @@
-//! This version beside the first release, which is built from the git history under `target`.
+//! This version beside the last release, which is built from the git history under `target`.
 //! The argument `large` chooses the tasks with many bodies.
 
 #[path = "../../tests/common/crowd.rs"]
@@ -13,13 +13,14 @@ use std::process::Command;
 
 use support::{control, judge, median, simulation};
 
-const RELEASE: &str = "e1fd410";
+const RELEASE: &str = "ed90a99";
 
 const MANIFEST: &str = r#"
 [package]
 name = "timer"
 edition = "2024"
 [dependencies]
+cpu-time = "1"
 fastrand = "2"
 fesd = { path = "checkout" }
 [workspace]
@@ -47,7 +48,7 @@ fn run(command: &mut Command) -> String {
 
 fn build_release() -> PathBuf {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
-    let (target, folder) = (root.join("target"), root.join("target/released"));
+    let (target, folder) = (root.join("target"), root.join("target").join(RELEASE));
     if !folder.join("checkout/src").exists() {
         std::fs::create_dir_all(folder.join("src")).unwrap();
         run(Command::new("git").arg("clone").arg(root).arg(folder.join("checkout")));
@@ -72,18 +73,18 @@ fn build_release() -> PathBuf {
     target.join("release/timer")
 }
 
-/// Each task has the least ratio that it should reach.
-const TARGETS: [f64; timer::TASKS.len()] = [0.8, 0.8, 0.8, 0.8, 2.0, 1.0, 1.0];
+/// No task should take more than this many times as long.
+const ALLOWED: f64 = 1.1;
 
 fn main() {
     let released = build_release();
     println!("| task | {RELEASE} | now | ratio | figures |");
     let mut verdicts = Vec::new();
-    let (tasks, targets, turns) = match std::env::args().any(|word| word == "large") {
-        true => (&timer::LARGE_TASKS[..], &[10.0, 5.0][..], 5),
-        false => (&timer::TASKS[..], &TARGETS[..], 9),
+    let (tasks, turns) = match std::env::args().any(|word| word == "large") {
+        true => (&timer::LARGE_TASKS[..], 5),
+        false => (&timer::TASKS[..], 9),
     };
-    for (task, target) in tasks.iter().zip(targets) {
+    for task in tasks {
         let turn = |turn: u64| {
             let theirs: Vec<f64> = run(Command::new(&released).arg(task).arg(turn.to_string()))
                 .split_whitespace()
@@ -101,7 +102,7 @@ fn main() {
             1e3 * ours,
             theirs / ours
         );
-        verdicts.push((format!("{task} is {target} times as fast"), theirs >= target * ours));
+        verdicts.push((format!("{task} is no slower, within 10%"), ours <= ALLOWED * theirs));
     }
     verdicts.iter().for_each(|(target, met)| judge(target, *met));
 }

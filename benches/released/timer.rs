@@ -1,15 +1,15 @@
-//! Times what both this version and the first release can do. `main.rs` builds it against each.
+//! Times what both this version and the last release can do. `main.rs` builds it against each.
 
-use std::time::Instant;
-
+use cpu_time::ThreadTime;
 use fesd::{Model, Ocp, Simulator};
 
 use crate::control::*;
 use crate::crowd::{HORIZON, mean_squared_radius, sunflower};
 use crate::simulation::*;
 
+/// The processor's time, which other work on the machine does not lengthen.
 fn seconds<T>(work: impl FnOnce() -> T) -> (f64, T) {
-    let start = Instant::now();
+    let start = ThreadTime::now();
     let result = work();
     (start.elapsed().as_secs_f64(), result)
 }
@@ -24,11 +24,12 @@ fn predict() -> (f64, f64) {
     let mut plant = Simulator::new(Herd::default()).stepper(HERD_START).unwrap();
     let mut times = Vec::new();
     for index in 0..50 {
-        let (step, strength) = (mpc.step(plant.state()), if index < 30 { 0.2 } else { 0.0 });
+        let ((time, step), strength) =
+            (seconds(|| mpc.step(plant.state())), if index < 30 { 0.2 } else { 0.0 });
         let drift = [(); 2].map(|()| strength * (2.0 * random.f64() - 1.0));
         plant.set_model(Herd { drift, ..Herd::default() }).unwrap();
         plant.advance(step.control().unwrap(), mpc.period()).unwrap();
-        times.push(step.elapsed().as_secs_f64());
+        times.push(time);
     }
     times.sort_by(f64::total_cmp);
     (times[25], (plant.state().disc[0] - 4.0).hypot(plant.state().disc[1] - 2.0))
@@ -44,7 +45,7 @@ fn simulate<M: Model>(model: M, start: impl Into<M::State> + Copy, horizon: f64)
 }
 
 fesd::fesd_problem! {
-    /// The crowd, with squared distances: the first release refuses fifty discs with `norm`.
+    /// The crowd, with squared distances.
     struct Fifty;
     const N: usize = 50;
     state p: [[f64; 2]; N];

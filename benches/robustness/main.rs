@@ -1,7 +1,7 @@
 //! Seeded tasks from many families, each solved with defaults and no guess.
 //!
 //! Arguments: a number sets the seed, `quick` leaves out the comparison with 16 starts, `verbose`
-//! prints each plan that falls short, and any other word chooses families by name.
+//! prints the restarts that gain and each plan that falls short, and any other word chooses families by name.
 
 mod held_out;
 mod obstacles;
@@ -37,7 +37,9 @@ fn main() {
     ]
     .concat();
 
-    println!("| family | work | refuted | errors | median | slowest | within 10% of 16 starts |");
+    println!(
+        "| family | work | optimal | refuted | errors | median | slowest | within 10% of 16 starts |"
+    );
     let mut all = Vec::new();
     for (name, draw) in families
         .into_iter()
@@ -45,10 +47,14 @@ fn main() {
         .filter(|family| words.is_empty() || words.iter().any(|word| word == family.0))
     {
         let solve = |task: usize| {
-            let seed = name.bytes().fold(seed * 1000 + task as u64, |seed, byte| {
-                seed.wrapping_mul(131) + u64::from(byte)
-            });
-            let score = draw(&mut Draw::new(seed))(!is_quick && task < COMPARED);
+            let score = draw(&mut Draw::of(name, seed, task))(!is_quick && task < COMPARED);
+            if is_verbose {
+                println!(
+                    "{name} {task}: {:.0} ms, gains by {:?}",
+                    1e3 * score.seconds,
+                    score.gains
+                );
+            }
             if let Some(complaint) = &score.complaint {
                 println!(
                     "{name} {task}: {}",
@@ -75,10 +81,16 @@ fn main() {
         all.extend(scores);
     }
     print_row("all", &all);
+    let mut gains = std::collections::BTreeMap::<_, usize>::new();
+    for gain in all.iter().flat_map(|score| &score.gains) {
+        *gains.entry(format!("`{:?}` | `{:?}`", gain.0, gain.1)).or_default() += 1;
+    }
+    println!("| restart | reason | gains |");
+    gains.iter().for_each(|(restart, count)| println!("| {restart} | {count} |"));
     let (near, compared) = near_best(&all);
     judge(
-        "at least 97% reach their goal and pass the check",
-        100 * count(&all, |score| score.works) >= 97 * all.len(),
+        "at least 99% reach their goal and pass the check",
+        100 * count(&all, |score| score.works) >= 99 * all.len(),
     );
     judge("no plan fails the check", count(&all, |score| score.is_refuted) == 0);
     judge("at least 90% cost within 10% of the best of 16 starts", 10 * near >= 9 * compared);
@@ -98,9 +110,10 @@ fn near_best(scores: &[Score]) -> (usize, usize) {
 fn print_row(name: &str, scores: &[Score]) {
     let (seconds, (near, compared)) = (scores.iter().map(|score| score.seconds), near_best(scores));
     println!(
-        "| {name} | {} of {} | {} | {} | {:.0} ms | {:.0} ms | {near} of {compared} |",
+        "| {name} | {} of {} | {} | {} | {} | {:.0} ms | {:.0} ms | {near} of {compared} |",
         count(scores, |score| score.works),
         scores.len(),
+        count(scores, |score| score.is_optimal),
         count(scores, |score| score.is_refuted),
         count(scores, |score| score.is_error),
         1e3 * median(seconds.clone().collect()),

@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use fesd::{Model, Ocp, Plan};
+use fesd::{Attempt, Model, Ocp, Plan, Reason, Status, Strategy};
 
 use crate::support::check::refute;
 use crate::support::timed;
@@ -15,8 +15,11 @@ pub struct Score {
     pub seconds: f64,
     /// It reaches its goal and passes the check.
     pub works: bool,
+    pub is_optimal: bool,
     pub is_refuted: bool,
     pub is_error: bool,
+    /// The restarts that gave its first plan, or one that is 1% cheaper than any before.
+    pub gains: Vec<(Strategy, Reason)>,
     pub is_near_best: Option<bool>,
     pub complaint: Option<String>,
 }
@@ -55,12 +58,30 @@ pub fn task<M: Model>(
         Score {
             seconds,
             works,
+            is_optimal: result.as_ref().is_ok_and(|plan| plan.status() == Status::Optimal),
             is_refuted: refutation.is_some(),
             is_error: result.is_err(),
+            gains: result.as_ref().map(|plan| gains(plan.attempts())).unwrap_or_default(),
             is_near_best,
             complaint,
         }
     })
+}
+
+fn gains(attempts: &[Attempt]) -> Vec<(Strategy, Reason)> {
+    let (mut gains, mut chain, mut best) = (Vec::new(), Vec::new(), f64::MAX);
+    for attempt in attempts {
+        // A repair shares its gain with the attempts that it repairs.
+        if !matches!(attempt.reason(), Reason::PassesThrough | Reason::FalseMotion) {
+            chain.clear();
+        }
+        chain.push((attempt.strategy(), attempt.reason()));
+        if let Some(cost) = attempt.objective().filter(|cost| *cost < best - 0.01 * best.abs()) {
+            gains.append(&mut chain);
+            best = cost;
+        }
+    }
+    gains
 }
 
 pub struct Draw(fastrand::Rng);
@@ -72,6 +93,12 @@ pub fn distance(a: [f64; 2], b: [f64; 2]) -> f64 {
 impl Draw {
     pub fn new(seed: u64) -> Self {
         Self(fastrand::Rng::with_seed(seed))
+    }
+
+    /// For a family's task of this `number`.
+    pub fn of(family: &str, seed: u64, number: usize) -> Self {
+        let mix = |seed: u64, byte: u8| seed.wrapping_mul(131) + u64::from(byte);
+        Self::new(family.bytes().fold(seed * 1000 + number as u64, mix))
     }
 
     pub fn between(&mut self, low: f64, high: f64) -> f64 {

@@ -99,11 +99,6 @@ impl Error {
         Self::new(ErrorKind::InvalidInput, message)
     }
 
-    /// Whether a limit on time or work has struck, after which a result in hand still counts.
-    pub(crate) fn is_limit(&self) -> bool {
-        matches!(self.kind(), ErrorKind::TimeLimit | ErrorKind::IterationLimit)
-    }
-
     pub(crate) fn reworded(mut self, message: String) -> Self {
         self.0.message = message;
         self

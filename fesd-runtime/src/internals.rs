@@ -4,8 +4,9 @@
 
 use crate::linalg::{Ordered, Pivot};
 use crate::model::Model;
+use crate::problem::{Discretisation, Formulation, Grid, Models, PathChecks};
 use crate::tableau::Tableau;
-use crate::transcribe::{Formulation, Grid, Models, PathChecks, Transcription, Variant};
+use crate::transcribe::Transcription;
 
 /// A model's nonlinear program on two intervals, of three and two elements, without bounds.
 pub struct Assembled<M> {
@@ -24,17 +25,17 @@ impl<M: Model> Assembled<M> {
         path_checks: PathChecks,
         elastic: bool,
     ) -> Result<Self, crate::Error> {
-        let variant = Variant {
+        let discretisation = Discretisation {
             grid: Grid::uniform(2, 2).with_counts(|interval| 3 - interval),
             tableau: Tableau::with_stages(stages)?,
             detects_switches,
             formulation,
             path_checks,
             elastic,
-            limits_strides: false,
+            bounds_steps: false,
         };
         Ok(Self {
-            transcription: Transcription::new(M::INFO, variant),
+            transcription: Transcription::new(M::INFO, discretisation),
             models: Models::new(&[model])?,
         })
     }

@@ -6,6 +6,8 @@
 
 extern crate alloc;
 
+#[cfg(feature = "solver")]
+mod check;
 mod error;
 mod grid;
 mod linalg;
@@ -14,7 +16,13 @@ mod model;
 mod mpc;
 #[cfg(feature = "solver")]
 mod nlp;
+#[cfg(feature = "solver")]
+mod ocp;
 mod output;
+#[cfg(feature = "solver")]
+mod planner;
+#[cfg(feature = "solver")]
+mod problem;
 mod simulate;
 #[cfg(feature = "solver")]
 mod solve;
@@ -27,17 +35,19 @@ pub use error::{Error, ErrorKind};
 pub use model::Model;
 #[cfg(feature = "solver")]
 pub use mpc::{Mpc, MpcStep, StepOutcome};
+#[cfg(feature = "solver")]
+pub use ocp::{Guess, Ocp, Solver};
+#[cfg(feature = "solver")]
+pub use problem::{
+    CrossComplementarity, Formulation, PathChecks, Phase, Progress, StepEquilibration,
+};
 #[cfg(feature = "std")]
 pub use simulate::Cancellation;
 pub use simulate::{Run, Sensitivities, Simulator, Stepper};
-#[cfg(feature = "solver")]
-pub use solve::{Guess, Ocp, Phase, Progress, Solver};
 pub use trajectory::{
-    Attempt, Curvature, Direction, Evidence, Plan, Reason, Residuals, Statistics, Strategy, Switch,
-    Trajectory,
+    Attempt, Curvature, Direction, Evidence, Plan, Reason, Residuals, Statistics, Status, Strategy,
+    Switch, Trajectory, Warning,
 };
-#[cfg(feature = "solver")]
-pub use transcribe::{CrossComplementarity, Formulation, PathChecks, StepEquilibration};
 
 #[cfg(feature = "internals")]
 #[doc(hidden)]

@@ -5,23 +5,24 @@
 
 use std::sync::Arc;
 use std::thread::{Builder, JoinHandle};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use super::baton::Baton;
-use super::quest::{Quest, Report};
+use super::coroutine::Coroutine;
+use super::job::{Report, SearchJob};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::Model;
+use crate::problem::{Models, Monitor, Supervision};
 use crate::simulate::Cancellation;
-use crate::solve::{Monitor, Settings, Tools, Watch};
-use crate::transcribe::Models;
+use crate::solve::{Optimisers, SearchSettings};
+use crate::trajectory::Instant;
 
 /// The search is told to pause this long before the step must end: about one of its iterations.
 const MARGIN: Duration = Duration::from_micros(250);
 
 pub struct Background {
-    baton: Arc<Baton>,
+    coroutine: Arc<Coroutine>,
     abandoned: Cancellation,
-    thread: Option<JoinHandle<(Report, Tools)>>,
+    thread: Option<JoinHandle<(Report, Optimisers)>>,
     /// The step whose state it began with.
     pub step: usize,
     /// It began while the shifted plan still served.
@@ -29,7 +30,7 @@ pub struct Background {
 }
 
 /// Ends the search's turn, even if a user's callback panics.
-struct Ending(Arc<Baton>);
+struct Ending(Arc<Coroutine>);
 
 impl Drop for Ending {
     fn drop(&mut self) {
@@ -39,26 +40,26 @@ impl Drop for Ending {
 
 impl Background {
     pub fn start<M: Model>(
-        quest: Quest,
-        mut models: Models<M>,
-        mut tools: Tools,
-        mut settings: Settings,
-        watch: &Watch,
+        job: SearchJob,
+        (mut optimisers, mut models): (Optimisers, Models<M>),
+        mut settings: SearchSettings,
+        supervision: &Supervision,
         step: usize,
     ) -> Result<Self> {
-        let (baton, abandoned) = (Arc::new(Baton::new()), Cancellation::new());
-        let watch = Watch { time_limit: None, abandoned: Some(abandoned.clone()), ..watch.clone() };
-        let (ending, pausing) = (Ending(baton.clone()), baton.clone());
+        let (coroutine, abandoned) = (Arc::new(Coroutine::new()), Cancellation::new());
+        let mut supervision = Supervision { time_limit: None, ..supervision.clone() };
+        supervision.cancellations[1] = Some(abandoned.clone());
+        let (ending, pausing) = (Ending(coroutine.clone()), coroutine.clone());
         // IPOPT takes a millisecond to start, in which it cannot pause.
         settings.ipopt_use.is_last_resort = true;
-        quest.instance.prepare(&mut models);
+        job.instance.prepare(&mut models);
         models.pause = Some(Box::new(move || pausing.pause_if_due()));
         let search = move || {
             ending.0.pause_if_due();
-            let report =
-                quest.pursue(&mut tools, &models, &settings, Monitor::new(&watch, Instant::now()));
+            let monitor = Monitor::new(&supervision, Instant::now());
+            let report = job.run((&mut optimisers, &models), &settings, true, monitor);
             drop(ending);
-            (report, tools)
+            (report, optimisers)
         };
         let thread = Builder::new().name("fesd search".into()).spawn(search);
         let thread = thread.map_err(|error| {
@@ -67,7 +68,7 @@ impl Background {
                 format!("no thread could be started for the search: {error}"),
             )
         })?;
-        Ok(Self { baton, abandoned, thread: Some(thread), step, only_improves: false })
+        Ok(Self { coroutine, abandoned, thread: Some(thread), step, only_improves: false })
     }
 
     /// It then ends within its next turns.
@@ -80,8 +81,8 @@ impl Background {
     }
 
     /// Searches on for the time that is `left`. Gives the result once there is one.
-    pub fn work(&mut self, left: Duration) -> Option<(Report, Tools)> {
-        let has_ended = self.baton.lend(left - MARGIN.min(left / 2), left);
+    pub fn work(&mut self, left: Duration) -> Option<(Report, Optimisers)> {
+        let has_ended = self.coroutine.lend(left - MARGIN.min(left / 2), left);
         let thread = self.thread.take_if(|_| has_ended)?;
         Some(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     }
@@ -90,6 +91,6 @@ impl Background {
 impl Drop for Background {
     fn drop(&mut self) {
         self.abandoned.cancel();
-        self.baton.release();
+        self.coroutine.release();
     }
 }

@@ -4,14 +4,27 @@ use std::time::Duration;
 
 use super::background::Background;
 use super::last::Last;
-use super::lookout::Lookout;
-use super::step::{MpcStep, StepOutcome};
+use super::measurement::Extent;
+use super::step::MpcStep;
 use super::tracker::Tracker;
+use super::trigger::Trigger;
 use crate::error::{Error, Result};
 use crate::model::{Model, Vector, to_vec};
-use crate::solve::{Found, Ocp, Settings, Solver, Tools, Watch};
+use crate::ocp::{Ocp, Solver};
+use crate::problem::{Evaluator, Instance, Supervision};
+use crate::solve::{Found, Optimisers};
 use crate::trajectory::Plan;
-use crate::transcribe::Instance;
+use crate::transcribe::Scaling;
+
+/// What a controller is doing between two steps.
+pub(super) enum Activity {
+    /// Each step shifts the last plan, and begins a search if that does not do.
+    Tracking,
+    /// A search did not fit into the time budget. It goes on in what each shift leaves of that.
+    Searching(Background),
+    /// It has found this plan, from the state in this step. The next step goes on from it.
+    Adopting(Box<Found>, usize),
+}
 
 /// A predictive controller: each [`step`](Self::step) plans from the present state and gives the
 /// control for one interval. Made by [`Ocp::mpc`](crate::Ocp::mpc).
@@ -20,19 +33,19 @@ pub struct Mpc<M: Model> {
     pub(super) budget: Option<Duration>,
     pub(super) steps: usize,
     pub(super) result: MpcStep<M>,
+    pub(super) activity: Activity,
     pub(super) last: Option<Last<M>>,
+    /// Until this step, a controller with no plan left does not wait for one, as that has just failed.
+    pub(super) waits_from: usize,
     /// The last step's problem, unless the parameters have changed since.
     pub(super) instance: Option<Instance>,
     pub(super) tracker: Tracker,
-    pub(super) lookout: Lookout,
+    pub(super) trigger: Trigger,
+    pub(super) extent: Extent,
     /// The user's, with the present step's time limit.
-    pub(super) watch: Watch,
-    pub(super) background: Option<Background>,
-    /// What that has found, and the step from whose state; and its tools between two searches.
-    pub(super) pending: Option<(Found, usize)>,
-    pub(super) spare_tools: Option<Tools>,
-    /// The last step in which a search without a budget failed.
-    pub(super) hopeless_step: Option<usize>,
+    pub(super) supervision: Supervision,
+    /// Those of the search in the background, between two of them.
+    pub(super) spare_optimisers: Option<Optimisers>,
     /// The last control that was given out.
     given: Option<M::Control>,
     /// The measured state, and its projection.
@@ -57,7 +70,7 @@ impl<M: Model> Mpc<M> {
             (!ocp.switch_detection, "`switch_detection(false)`"),
             (ocp.defect_tolerance.is_some(), "`defect_tolerance`"),
             (ocp.objective_tolerance.is_some(), "`objective_tolerance`"),
-            (solver.settings.variant.grid.is_uneven(), "unequal `interval_lengths`"),
+            (solver.settings.discretisation.grid.is_uneven(), "unequal `interval_lengths`"),
         ];
         if let Some((_, setting)) = unfit.iter().find(|entry| entry.0) {
             return Err(Error::input(format!(
@@ -71,23 +84,22 @@ impl<M: Model> Mpc<M> {
             )));
         }
         // Feedback corrects what a grid misses, so only a plan that does not work is refined.
-        solver.settings.refines_for_accuracy = false;
-        let controls = Vec::with_capacity(solver.ocp.intervals);
+        solver.settings.accuracy.is_automatic = false;
         Ok(Self {
-            watch: solver.ocp.watch.clone(),
+            supervision: solver.ocp.supervision.clone(),
             given: solver.ocp.previous_control,
+            result: MpcStep::with_capacity(solver.ocp.intervals),
             solver,
             budget: None,
             steps: 0,
-            result: MpcStep { outcome: StepOutcome::Late, controls, elapsed: Duration::ZERO },
+            activity: Activity::Tracking,
             last: None,
+            waits_from: 0,
             instance: None,
             tracker: Tracker::default(),
-            lookout: Lookout::default(),
-            background: None,
-            pending: None,
-            spare_tools: None,
-            hopeless_step: None,
+            trigger: Trigger::default(),
+            extent: Extent::new(M::INFO.states.len()),
+            spare_optimisers: None,
             states: [(); 2].map(|()| vec![0.0; M::INFO.states.len()]),
         })
     }
@@ -113,7 +125,7 @@ impl<M: Model> Mpc<M> {
 
     /// The last good plan.
     pub fn plan(&self) -> Option<&Plan<M>> {
-        self.last.as_ref()?.plan(&self.solver.settings)
+        self.last.as_ref()?.plan()
     }
 
     /// Sets the parameters of all intervals.
@@ -137,7 +149,7 @@ impl<M: Model> Mpc<M> {
         if values(&self.solver.ocp.models) != before {
             self.instance = None;
             self.tracker.doubt();
-            self.lookout.forget();
+            self.trigger.forget();
         }
         Ok(())
     }
@@ -151,51 +163,25 @@ impl<M: Model> Mpc<M> {
         state.write_to(projected);
         let time = self.solver.set_clock(elapsed);
         // Without a projection, the state's own error follows.
-        _ = self.solver.workspace.models.project(time, projected);
+        _ = self.solver.models.project(time, projected);
         let mut instance = match self.instance.take() {
             Some(mut instance) => {
                 self.solver.move_instance(&mut instance, projected, elapsed).map(|()| instance)?
             }
-            None => {
-                self.solver.instance(projected, elapsed).map(|instance| self.rescaled(&instance))?
-            }
+            None => self.solver.instance(projected, &self.solver.models.unknowns(), elapsed)?,
         };
-        if let Some(known) = self
-            .last
-            .as_ref()
-            .map(|last| &last.found.candidate.scaling)
-            .filter(|known| known.cost != instance.scaling.cost)
+        let is_noise = |scaling: &Scaling| self.extent.is_noise(scaling, measured, projected);
+        if !(self.last.as_ref().is_some_and(|last| is_noise(&last.found.solution.setup.scaling))
+            || measured == projected
+            || is_noise(&Scaling::of(&self.solver.models, &instance)))
         {
-            instance.scaling = known.clone();
+            instance = self.solver.instance(measured, instance.unknowns(), elapsed)?;
         }
         self.given = self.result.control().or(self.given);
         self.given
             .inspect(|control| instance.set_previous_control(|values| control.write_to(values)));
-        instance.prepare(&mut self.solver.workspace.models);
-        let (scaling, [measured, projected]) = (&instance.scaling, &self.states);
-        let is_noise = |i: usize| {
-            (projected[i] - measured[i]).abs()
-                <= Settings::MEASUREMENT_ERROR
-                    * scaling.scene(i).max(scaling.reach * scaling.states[i])
-        };
-        if (0..measured.len()).all(is_noise) {
-            Ok(instance)
-        } else {
-            self.solver.instance(measured, elapsed)
-        }
-    }
-
-    /// `instance` with the units that its state suggests. Near the goal those would be ever smaller,
-    /// so they never fall below the last plan's.
-    pub(super) fn rescaled(&self, instance: &Instance) -> Instance {
-        let mut instance = instance.with_own_scaling(&self.solver.workspace.models);
-        if let Some(known) = self.last.as_ref().map(|last| &last.found.candidate.scaling) {
-            if known.common.is_none() || known.common > instance.scaling.common {
-                instance.scaling = known.clone();
-            }
-            instance.scaling.cost = known.cost;
-        }
-        instance
+        instance.prepare(&mut self.solver.models);
+        Ok(instance)
     }
 }
 

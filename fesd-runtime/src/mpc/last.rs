@@ -2,10 +2,11 @@
 
 use std::cell::OnceCell;
 
+use crate::check::{Accuracy, MotionChecker};
 use crate::model::Model;
-use crate::solve::{Found, Settings, Verdict};
+use crate::problem::Models;
+use crate::solve::Found;
 use crate::trajectory::{Plan, Statistics, Strategy};
-use crate::transcribe::Models;
 
 pub struct Last<M> {
     pub found: Found,
@@ -17,21 +18,22 @@ pub struct Last<M> {
 }
 
 impl<M: Model> Last<M> {
-    pub fn plan(&self, settings: &Settings) -> Option<&Plan<M>> {
+    pub fn new(found: Found, step: usize, models: &[M], statistics: Statistics) -> Self {
+        Self { found, step, models: models.to_vec(), statistics, plan: OnceCell::new() }
+    }
+
+    pub fn plan(&self) -> Option<&Plan<M>> {
         if self.plan.get().is_none() {
-            let mut models = Models::new(&self.models).ok()?;
-            let record = &self.found.candidate.record;
-            models.serve(record.epoch, record.horizon(), false);
-            let mut plan = self.found.plan(&models, self.statistics);
-            // A step judges only the intervals that have changed.
-            if self.found.winner == Strategy::Shifted {
-                let verdict = Verdict::of(&self.found.candidate, &models, settings);
-                plan.evidence
-                    .iter_mut()
-                    .for_each(|evidence| evidence.motion_error = verdict.motion_error);
-                plan.defects = verdict.defects;
+            let (mut models, mut found) = (Models::new(&self.models).ok()?, self.found.clone());
+            models.serve(found.solution.record.epoch, found.solution.record.horizon(), false);
+            // A step checks only the intervals that have changed.
+            if found.winner == Strategy::Shifted {
+                let mut checker = MotionChecker::new(&models, Accuracy::default());
+                checker.check(found.solution.to_check(), &models, &|_| true).ok()?;
+                found.evidence.motion_error = checker.result.motion_error;
+                found.defects = checker.result.defects;
             }
-            _ = self.plan.set(plan);
+            _ = self.plan.set(found.plan(&models, self.statistics));
         }
         self.plan.get()
     }

@@ -1,18 +1,19 @@
 //! Model predictive control.
 //!
-//! `replan` is one step. It has the `tracker` shift the last plan, the `lookout` watch for bodies that
-//! nothing pushes, and a `quest` search, at once or in the `background`.
+//! `replan` is one step. It has the `tracker` shift the last plan, the `trigger` watch for bodies that
+//! nothing pushes, and a `job` search, at once or in the `background`.
 
 mod background;
 mod backoff;
-mod baton;
 mod controller;
+mod coroutine;
+mod job;
 mod last;
-mod lookout;
-mod quest;
+mod measurement;
 mod replan;
 mod step;
 mod tracker;
+mod trigger;
 
 pub use controller::Mpc;
 pub use step::{MpcStep, StepOutcome};

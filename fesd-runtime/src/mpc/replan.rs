@@ -1,28 +1,46 @@
 //! What one step does: shift the last plan, and search if that does not do.
 
 use std::cell::OnceCell;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::background::Background;
-use super::controller::Mpc;
+use super::controller::{Activity, Mpc};
+use super::job::{Remnant, Report, SearchJob};
 use super::last::Last;
-use super::quest::{Lead, Quest, Report};
 use super::step::{MpcStep, StepOutcome};
+use super::tracker::suitable_scaling;
 use crate::error::{ErrorKind, Result};
 use crate::model::{Model, Vector};
-use crate::nlp::Tuning;
-use crate::solve::{Candidate, Geometry, Monitor, Session, Settings, shows_cheaper_modes};
-use crate::trajectory::{Attempt, Curvature, Evidence, Reason, Statistics, Strategy};
-use crate::transcribe::{Instance, Models};
+use crate::problem::{Geometry, Instance, Models, Monitor};
+use crate::solve::Workspace;
+use crate::trajectory::{Curvature, Instant, Reason, Statistics, Strategy};
 
-/// What the shifted plan leaves to do.
-enum Shifted {
-    Good,
-    /// It serves, but a search may find a better one.
-    Improvable,
+/// One part in this many of a time budget is kept for what cannot be interrupted, such as the last
+/// iteration and the check.
+const RESERVE: u32 = 5;
+
+/// What became of the last plan.
+#[derive(Clone, Copy, PartialEq)]
+enum Shift {
+    /// There is none, or it has run out.
+    NoPlan,
+    Lost(Reason),
     /// It solves its program, but does not work.
     Flawed,
-    Lost(Reason),
+    /// It serves, but a search may find a better one.
+    Improvable,
+    Good,
+}
+
+/// One step, as far as it has come.
+struct Turn<'a> {
+    instance: &'a Instance,
+    started: Instant,
+    /// Unless it must wait for a plan.
+    budget: Option<Duration>,
+    statistics: Statistics,
+    /// The outcome, if no search improves on it.
+    kept: Option<StepOutcome>,
 }
 
 impl<M: Model> Mpc<M> {
@@ -36,267 +54,216 @@ impl<M: Model> Mpc<M> {
     /// plan hold and its grid is not refined, this allocates nothing.
     pub fn step_in_place(&mut self, state: impl Into<M::State>) -> &MpcStep<M> {
         let started = Instant::now();
-        self.result.outcome = match self.replan(state.into(), started) {
+        let outcome = self.measure(state.into()).and_then(|instance| {
+            let outcome = self.replan(&instance, started);
+            self.instance = Some(instance);
+            outcome
+        });
+        self.result.outcome = match outcome {
             Ok(outcome) => outcome,
             Err(error) if error.kind() == ErrorKind::TimeLimit => StepOutcome::Late,
             Err(error) => StepOutcome::Failed(error),
         };
-        self.result.controls.clear();
+        let MpcStep { outcome, status, warnings, controls, .. } = &mut self.result;
+        let is_new = matches!(outcome, StepOutcome::Shifted | StepOutcome::Replanned);
+        *status = self.last.as_ref().filter(|_| is_new).map(|last| last.found.status());
+        warnings.clear();
+        controls.clear();
         if let Some(Last { found, step, .. }) = &self.last {
-            let (record, age) = (&found.candidate.record, self.steps - step);
-            self.result.controls.extend(
+            let (record, age) = (&found.solution.record, self.steps - step);
+            controls.extend(
                 (age..record.intervals())
                     .map(|interval| M::Control::from_slice(record.control(interval))),
             );
+            warnings.extend(found.warnings().filter(|_| is_new));
         }
         (self.steps, self.result.elapsed) = (self.steps + 1, started.elapsed());
         &self.result
     }
 
-    fn replan(&mut self, state: M::State, started: Instant) -> Result<StepOutcome> {
-        let mut instance = self.measure(state)?;
-        let outcome = self.plan_for(&mut instance, started);
-        self.instance = Some(instance);
-        outcome
-    }
-
-    fn plan_for(&mut self, instance: &mut Instance, started: Instant) -> Result<StepOutcome> {
+    fn replan(&mut self, instance: &Instance, started: Instant) -> Result<StepOutcome> {
         let is_new = self.adopt(instance);
-        let age = self
-            .last
-            .as_ref()
-            .map(|last| self.steps - last.step)
-            .filter(|&age| age < self.solver.ocp.intervals);
+        let age = self.age();
         // With no plan to fall back on, one is worth waiting for.
         let budget = self
             .budget
             .filter(|_| age.is_some() || (self.last.is_some() && self.is_hopeless(instance)));
-        let for_solving = budget.map(|budget| budget - budget / Settings::BUDGET_PER_JUDGING);
-        self.watch.time_limit =
-            [self.solver.ocp.watch.time_limit, for_solving].into_iter().flatten().min();
-        // A plan that cannot be shifted in time leaves more and more of the steps to the search.
-        let is_left = |age: usize| budget.is_some() && !is_new && !(age + 1).is_power_of_two();
-        let mut statistics = Statistics::default();
-        let shifted = match age.map(|age| (age, is_left(age))).map(|(age, is_left)| {
-            if is_left {
-                Ok(Shifted::Lost(Reason::NoPlan))
-            } else {
-                self.shift(instance, age, budget.is_some(), started, &mut statistics)
+        let for_solving = budget.map(|budget| budget - budget / RESERVE);
+        self.supervision.time_limit =
+            [self.solver.ocp.supervision.time_limit, for_solving].into_iter().flatten().min();
+        let mut turn =
+            Turn { instance, started, budget, statistics: Statistics::default(), kept: None };
+        let shift = match age {
+            None => Shift::NoPlan,
+            // A plan that cannot be shifted in time leaves more and more of the steps to the search.
+            Some(age) if budget.is_some() && !is_new && !(age + 1).is_power_of_two() => {
+                Shift::Lost(Reason::NoPlan)
             }
-        }) {
-            Some(Err(late)) if late.kind() == ErrorKind::TimeLimit && budget.is_some() => {
-                Some(Shifted::Lost(Reason::NoPlan))
-            }
-            shifted => shifted.transpose()?,
+            Some(age) => match self.shift(&mut turn, age) {
+                Err(late) if late.kind() == ErrorKind::TimeLimit && budget.is_some() => {
+                    Shift::Lost(Reason::NoPlan)
+                }
+                shift => shift?,
+            },
         };
-        let kept = matches!(shifted, Some(Shifted::Good | Shifted::Improvable))
-            .then_some(if is_new { StepOutcome::Replanned } else { StepOutcome::Shifted });
-        let needs_search = !matches!(shifted, Some(Shifted::Good));
-        if let Some(budget) = budget {
-            let left = || budget.saturating_sub(started.elapsed());
-            // A search for a better plan is out of date once there is none.
-            self.background
-                .iter()
-                .filter(|search| search.only_improves && kept.is_none() && age > Some(1))
-                .for_each(Background::abandon);
-            if needs_search
-                && self.background.is_none()
-                && left() > budget / Settings::BUDGET_PER_JUDGING
-            {
-                let quest = Quest { is_urgent: true, ..self.quest(instance, shifted) };
-                let tools = self.spare_tools.take().unwrap_or_default();
-                let (models, settings) =
-                    (Models::new(&self.solver.ocp.models)?, self.solver.settings.clone());
-                let search = self.background.insert(Background::start(
-                    quest,
-                    models,
-                    tools,
-                    settings,
-                    &self.watch,
-                    self.steps,
-                )?);
-                search.only_improves = kept.is_some();
-            }
-            return self.search_on(left(), kept, started);
+        if let Shift::Good | Shift::Improvable = shift {
+            turn.kept = Some(if is_new { StepOutcome::Replanned } else { StepOutcome::Shifted });
         }
-        if !needs_search {
-            return Ok(kept.unwrap_or(StepOutcome::Shifted));
+        match (budget, shift) {
+            (Some(budget), _) => self.search_in_background(turn, shift, budget),
+            (None, Shift::Good) => Ok(turn.kept.unwrap_or(StepOutcome::Shifted)),
+            (None, _) => self.search_now(turn, shift),
         }
-        (self.background, self.pending) = (None, None);
-        let report = self.search_now(instance, shifted, started, statistics);
-        self.hopeless_step = (report.found.is_err() && age.is_none()).then_some(self.steps);
-        self.take(report, kept, started)
+    }
+
+    /// The intervals that have passed of the last plan, if any are left.
+    fn age(&self) -> Option<usize> {
+        self.last
+            .as_ref()
+            .map(|last| self.steps - last.step)
+            .filter(|&age| age < self.solver.ocp.intervals)
     }
 
     /// Whether a search is likely to fail however long it takes.
     fn is_hopeless(&self, instance: &Instance) -> bool {
-        let mut geometry =
-            Geometry::new(&self.solver.workspace.models, &instance.point, instance.unknowns());
+        let mut geometry = Geometry::new(&self.solver.models, &instance.point, instance.unknowns());
         geometry.evaluate();
         let mut path = M::INFO.gaps.len()..geometry.barriers.len();
-        path.any(|barrier| !geometry.has_control(barrier) && geometry.margin(barrier) < 0.0)
-            || self.hopeless_step.is_some_and(|step| self.steps - step < self.solver.ocp.intervals)
+        self.steps < self.waits_from
+            || path.any(|barrier| !geometry.has_control(barrier) && geometry.margin(barrier) < 0.0)
     }
 
     /// Moves the last plan on, and keeps the result if it works.
-    fn shift(
-        &mut self,
-        instance: &mut Instance,
-        age: usize,
-        has_budget: bool,
-        started: Instant,
-        statistics: &mut Statistics,
-    ) -> Result<Shifted> {
-        let Self { solver, last: Some(last), tracker, lookout, watch, background, steps, .. } =
-            self
-        else {
-            return Ok(Shifted::Lost(Reason::NoPlan));
+    fn shift(&mut self, turn: &mut Turn, age: usize) -> Result<Shift> {
+        let Self { solver, last: Some(last), tracker, trigger, extent, .. } = self else {
+            return Ok(Shift::NoPlan);
         };
-        if distance(&last.found.candidate, age, instance) > Settings::STATE_JUMP {
-            return Ok(Shifted::Lost(Reason::StateJump));
+        if extent.deviation(&last.found.solution, age, turn.instance.state()) > 1.0 {
+            return Ok(Shift::Lost(Reason::StateJump));
         }
-        let (settings, workspace) =
-            (&*solver.settings.for_instance(instance), &mut solver.workspace);
-        let mut session = Session::new(
-            &mut workspace.tools,
-            &workspace.models,
-            instance.take(),
-            &settings.ipopt_use,
-            Monitor::new(watch, started),
-        );
-        let mut follow = |session: &mut Session| {
-            // IPOPT cannot keep a deadline, so under one it takes over only in the search.
-            if !tracker.shift(
-                session,
-                settings,
-                &last.found.candidate,
-                age,
-                Tuning { is_optional: has_budget, ..Settings::SHIFTED },
-            )? {
-                return Ok(Shifted::Lost(Reason::NoPlan));
-            }
-            let is_plan = tracker.judge(session, settings, &last.found.candidate, age);
-            let Some(next) = tracker.next.as_mut().filter(|_| is_plan) else {
-                return Ok(Shifted::Flawed);
-            };
-            if *steps % Settings::STEPS_PER_EXAMINATION == 0 {
-                session.examine(next);
-            }
-            let found = &mut last.found;
-            found.evidence = Evidence {
-                is_b_stationary: !shows_cheaper_modes(session, next, 0),
-                ..next.evidence(tracker.verdict.motion_error)
-            };
-            found.attempts.clear();
-            found.attempts.push(Attempt {
-                strategy: Strategy::Shifted,
-                reason: Reason::FirstChoice,
-                objective: Some(next.verification.objective),
-            });
-            found.winner = Strategy::Shifted;
-            std::mem::swap(&mut found.candidate, next);
-            let is_improvable = background.is_none()
-                && (lookout.wants_search(session, &found.candidate)
-                    || found.evidence.curvature == Curvature::Negative);
-            Ok(if is_improvable { Shifted::Improvable } else { Shifted::Good })
+        let mut workspace = Workspace {
+            optimisers: &mut solver.optimisers,
+            evaluator: &solver.models,
+            instance: turn.instance,
+            ipopt_use: &solver.settings.ipopt_use,
+            monitor: Monitor::new(&self.supervision, turn.started),
         };
-        let shifted = follow(&mut session);
-        (*instance, *statistics) = (session.instance, session.monitor.statistics);
-        if matches!(shifted, Ok(Shifted::Good | Shifted::Improvable)) {
-            (last.step, last.statistics, last.plan) = (
-                self.steps,
-                Statistics { total: started.elapsed(), ..*statistics },
-                OnceCell::new(),
-            );
-            last.models.clone_from(&solver.ocp.models);
-        }
-        shifted
-    }
-
-    fn quest(&mut self, instance: &Instance, shifted: Option<Shifted>) -> Quest {
-        let (last, next) = (
-            self.last.as_ref().map(|last| (&last.found.candidate, self.steps - last.step)),
-            self.tracker.next.as_ref(),
-        );
-        let lead = match (shifted, last, next) {
-            (Some(Shifted::Lost(reason)), Some((last, age)), _) => {
-                Lead::Lost(last.clone(), age, reason)
-            }
-            (Some(Shifted::Flawed), _, Some(solved)) | (Some(_), Some((solved, _)), _) => {
-                Lead::Solved(solved.clone())
-            }
-            _ => Lead::None,
-        };
-        let least_gain =
-            if matches!(lead, Lead::Solved(_)) { self.lookout.backoff.least_gain() } else { 0.0 };
-        Quest { instance: self.rescaled(instance), lead, least_gain, is_urgent: false }
-    }
-
-    fn search_now(
-        &mut self,
-        instance: &Instance,
-        shifted: Option<Shifted>,
-        started: Instant,
-        statistics: Statistics,
-    ) -> Report {
-        let (quest, watch) = (self.quest(instance, shifted), self.watch.clone());
-        let (solver, mut monitor) = (&mut self.solver, Monitor::new(&watch, started));
-        monitor.statistics = statistics;
-        if let Lead::None = quest.lead {
-            let guess = solver.ocp.guess.clone().filter(|_| self.steps == 0);
-            let found = solver.search(&quest.instance, guess.as_ref(), &mut monitor);
-            return Report { found, unmet_gain: None, statistics: monitor.statistics };
-        }
-        quest.pursue(
-            &mut solver.workspace.tools,
-            &solver.workspace.models,
+        let solved = tracker.shift(
+            &mut workspace,
             &solver.settings,
-            monitor,
-        )
+            &last.found.solution,
+            age,
+            turn.budget.is_some(),
+        );
+        turn.statistics = workspace.monitor.statistics;
+        if !solved? {
+            return Ok(Shift::Lost(Reason::NoPlan));
+        }
+        if !tracker.replace(&mut workspace, &mut last.found, age, self.steps)? {
+            return Ok(Shift::Flawed);
+        }
+        extent.confirm(&last.found.solution.setup.scaling);
+        (last.step, last.statistics, last.plan) =
+            (self.steps, workspace.monitor.totals(), OnceCell::new());
+        last.models.clone_from(&solver.ocp.models);
+        let is_improvable = matches!(self.activity, Activity::Tracking)
+            && (trigger.wants_search(&mut workspace, &last.found.solution)
+                || last.found.evidence.curvature == Curvature::Negative);
+        Ok(if is_improvable { Shift::Improvable } else { Shift::Good })
     }
 
-    /// Gives the search in the background the time that is `left`.
-    fn search_on(
-        &mut self,
-        left: Duration,
-        kept: Option<StepOutcome>,
-        started: Instant,
-    ) -> Result<StepOutcome> {
-        let least = self.budget.unwrap_or_default() / Settings::BUDGET_PER_JUDGING;
-        let ended =
-            self.background.as_mut().filter(|_| left > least).and_then(|search| search.work(left));
-        let Some((report, tools)) = ended else { return Ok(kept.unwrap_or(StepOutcome::Late)) };
-        self.spare_tools = Some(tools);
-        match self
-            .background
-            .take()
-            .filter(|search| !search.is_abandoned())
-            .map(|search| search.step)
-        {
-            None => Ok(kept.unwrap_or(StepOutcome::Late)),
-            Some(step) if step < self.steps && report.found.is_ok() => {
-                self.lookout.backoff.note(report.unmet_gain);
-                self.pending = report
-                    .found
-                    .ok()
-                    .filter(|found| kept.is_none() || found.winner != Strategy::Shifted)
-                    .map(|found| (found, step));
-                Ok(kept.unwrap_or(StepOutcome::Late))
+    fn job(&self, instance: &Instance, shift: Shift) -> SearchJob {
+        let last = self.last.as_ref().map(|last| (&last.found.solution, self.steps - last.step));
+        let remnant = match (shift, last, &self.tracker.next) {
+            (Shift::Lost(reason), Some((last, age)), _) => Remnant::Lost(last.clone(), age, reason),
+            (Shift::Flawed, _, Some(solved)) | (Shift::Improvable, Some((solved, _)), _) => {
+                Remnant::Solved(solved.clone())
             }
-            _ => self.take(report, kept, started),
+            _ => Remnant::None,
+        };
+        let (known, least_gain) = match &remnant {
+            Remnant::Solved(solved) => (Some(solved), self.trigger.backoff.least_gain()),
+            _ => (last.map(|last| last.0), 0.0),
+        };
+        let scaling = suitable_scaling(&self.solver.models, instance, known);
+        SearchJob { instance: instance.clone(), scaling, remnant, least_gain }
+    }
+
+    fn search_now(&mut self, turn: Turn, shift: Shift) -> Result<StepOutcome> {
+        self.activity = Activity::Tracking;
+        let (job, solver) = (self.job(turn.instance, shift), &mut self.solver);
+        let mut monitor = Monitor::new(&self.supervision, turn.started);
+        monitor.statistics = turn.statistics;
+        solver.models.stop_when(self.supervision.stop(turn.started));
+        let report = if shift == Shift::NoPlan {
+            let guess = solver.ocp.guess.clone().filter(|_| self.steps == 0);
+            let found = solver.search(&job.instance, &job.scaling, guess.as_ref(), &mut monitor);
+            self.waits_from = if found.is_err() { self.steps + solver.ocp.intervals } else { 0 };
+            Report { found: found.map(|found| (found, None)), statistics: monitor.statistics }
+        } else {
+            job.run((&mut solver.optimisers, &solver.models), &solver.settings, false, monitor)
+        };
+        solver.models.stop_when(None);
+        self.take(report, turn)
+    }
+
+    /// Starts a search if one is needed, and gives the one that runs what is left of the `budget`.
+    fn search_in_background(
+        &mut self,
+        turn: Turn,
+        shift: Shift,
+        budget: Duration,
+    ) -> Result<StepOutcome> {
+        let left = || {
+            Some(budget.saturating_sub(turn.started.elapsed()))
+                .filter(|left| *left > budget / RESERVE)
+        };
+        match &self.activity {
+            // A search for a better plan is out of date once there is none.
+            Activity::Searching(search)
+                if search.only_improves && turn.kept.is_none() && self.age() > Some(1) =>
+            {
+                search.abandon()
+            }
+            Activity::Tracking if shift != Shift::Good && left().is_some() => {
+                let own = (
+                    self.spare_optimisers.take().unwrap_or_default(),
+                    Models::new(&self.solver.ocp.models)?,
+                );
+                let (job, settings) =
+                    (self.job(turn.instance, shift), self.solver.settings.clone());
+                let mut search =
+                    Background::start(job, own, settings, &self.supervision, self.steps)?;
+                search.only_improves = turn.kept.is_some();
+                self.activity = Activity::Searching(search);
+            }
+            _ => {}
+        }
+        let unchanged = Ok(turn.kept.clone().unwrap_or(StepOutcome::Late));
+        let Activity::Searching(search) = &mut self.activity else { return unchanged };
+        let Some((report, optimisers)) = left().and_then(|left| search.work(left)) else {
+            return unchanged;
+        };
+        let (is_abandoned, step) = (search.is_abandoned(), search.step);
+        (self.activity, self.spare_optimisers) = (Activity::Tracking, Some(optimisers));
+        match report.found {
+            _ if is_abandoned => unchanged,
+            Ok((found, unmet_gain)) if step < self.steps => {
+                self.trigger.backoff.note(unmet_gain);
+                if turn.kept.is_none() || found.winner != Strategy::Shifted {
+                    self.activity = Activity::Adopting(Box::new(found), step);
+                }
+                unchanged
+            }
+            _ => self.take(report, turn),
         }
     }
 
     /// Keeps what a search from the present state has found.
-    fn take(
-        &mut self,
-        report: Report,
-        kept: Option<StepOutcome>,
-        started: Instant,
-    ) -> Result<StepOutcome> {
-        self.lookout.backoff.note(report.unmet_gain);
-        let found = match (report.found, kept) {
-            (Ok(found), _) => found,
+    fn take(&mut self, report: Report, turn: Turn) -> Result<StepOutcome> {
+        self.trigger.backoff.note(report.found.as_ref().ok().and_then(|found| found.1));
+        let found = match (report.found, turn.kept) {
+            (Ok((found, _)), _) => found,
             (Err(error), Some(kept)) if error.kind() != ErrorKind::Cancelled => return Ok(kept),
             (Err(error), _) => return Err(error),
         };
@@ -305,51 +272,34 @@ impl<M: Model> Mpc<M> {
         } else {
             StepOutcome::Replanned
         };
-        let statistics = Statistics { total: started.elapsed(), ..report.statistics };
-        self.last = Some(Last {
-            found,
-            step: self.steps,
-            models: self.solver.ocp.models.clone(),
-            statistics,
-            plan: OnceCell::new(),
-        });
+        let statistics = Statistics { total: turn.started.elapsed(), ..report.statistics };
+        self.last = Some(Last::new(found, self.steps, &self.solver.ocp.models, statistics));
         self.tracker.restart();
-        self.lookout.forget();
+        self.trigger.forget();
         Ok(outcome)
     }
 
     /// Makes the plan that a search from an earlier state has found the last one. The plant has gone
     /// its own way since, so that plan counts as begun where it is nearest to the state. True if so.
-    fn adopt(&mut self, instance: &mut Instance) -> bool {
-        let Some((found, step)) = self.pending.take() else { return false };
+    fn adopt(&mut self, instance: &Instance) -> bool {
+        let (found, step) = match std::mem::replace(&mut self.activity, Activity::Tracking) {
+            Activity::Adopting(found, step) => (*found, step),
+            other => {
+                self.activity = other;
+                return false;
+            }
+        };
+        let deviation = |age: usize| self.extent.deviation(&found.solution, age, instance.state());
         let ages = 0..=(self.steps - step).min(self.solver.ocp.intervals - 1);
-        let age = ages
-            .min_by(|&a, &b| {
-                distance(&found.candidate, a, instance).total_cmp(&distance(
-                    &found.candidate,
-                    b,
-                    instance,
-                ))
-            })
-            .unwrap_or(0);
-        instance.scaling = found.candidate.scaling.clone();
-        self.last = Some(Last {
+        let age = ages.min_by(|&a, &b| deviation(a).total_cmp(&deviation(b))).unwrap_or(0);
+        self.last = Some(Last::new(
             found,
-            step: self.steps - age,
-            models: self.solver.ocp.models.clone(),
-            statistics: Statistics::default(),
-            plan: OnceCell::new(),
-        });
+            self.steps - age,
+            &self.solver.ocp.models,
+            Statistics::default(),
+        ));
         self.tracker.doubt();
-        self.lookout.forget();
+        self.trigger.forget();
         true
     }
-}
-
-/// How far the state is from where `plan` has it after `age` intervals, in scenes.
-fn distance(plan: &Candidate, age: usize, instance: &Instance) -> f64 {
-    let expected = plan.record.state(plan.record.first_point(age)).iter().enumerate();
-    expected
-        .map(|(i, expected)| (instance.point[i] - expected).abs() / instance.scaling.scene(i))
-        .fold(0.0, f64::max)
 }

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use crate::error::Error;
 use crate::model::Model;
+use crate::trajectory::{Status, Warning};
 
 /// How a step of an [`Mpc`](crate::Mpc) went.
 #[derive(Clone, Debug)]
@@ -25,11 +26,26 @@ pub enum StepOutcome {
 #[must_use]
 pub struct MpcStep<M: Model> {
     pub(super) outcome: StepOutcome,
+    pub(super) status: Option<Status>,
+    pub(super) warnings: Vec<Warning>,
     pub(super) controls: Vec<M::Control>,
     pub(super) elapsed: Duration,
 }
 
 impl<M: Model> MpcStep<M> {
+    /// One with no result, and with memory for any.
+    pub(super) fn with_capacity(intervals: usize) -> Self {
+        // No plan has as many kinds of warning.
+        let (warnings, controls) = (Vec::with_capacity(4), Vec::with_capacity(intervals));
+        Self {
+            outcome: StepOutcome::Late,
+            status: None,
+            warnings,
+            controls,
+            elapsed: Duration::ZERO,
+        }
+    }
+
     /// The control to apply now. After a late or failed step it is from the last good plan, and it
     /// is `None` if that has run out or there is none.
     pub fn control(&self) -> Option<M::Control> {
@@ -44,6 +60,17 @@ impl<M: Model> MpcStep<M> {
     /// Whether there is a new plan, and if not, why.
     pub fn outcome(&self) -> &StepOutcome {
         &self.outcome
+    }
+
+    /// The [status](crate::Plan::status) of this step's plan; `None` after a late or failed step.
+    pub fn status(&self) -> Option<Status> {
+        self.status
+    }
+
+    /// The [warnings](crate::Plan::warnings) of this step's plan. Those of a shifted plan are of the
+    /// intervals that the step has checked: the first, and those that have changed.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
     }
 
     /// The step's wall time.

@@ -1,105 +1,144 @@
-//! Moves a plan on to a later start, with its contacts, and judges what has changed.
+//! Moves a plan on to a later start, with its contacts, and checks what has changed.
 //!
 //! While the contacts hold on an even grid, all of that happens in place and allocates nothing.
 
+use std::sync::Arc;
+
+use crate::check::{Accuracy, MotionChecker};
 use crate::error::Result;
+use crate::model::Mode;
 use crate::nlp::Tuning;
+use crate::problem::{Evaluator, Instance};
 use crate::solve::{
-    Candidate, JudgeRoom, Session, Settings, Verdict, cheaper_modes, shows_cheaper_modes,
+    Found, SHORT_STEP, SearchSettings, Solution, Workspace, cheaper_modes, scale_by_slope,
+    shows_cheaper_modes,
 };
-use crate::transcribe::{Schedule, Variant};
+use crate::trajectory::{Attempt, Reason, Strategy};
+use crate::transcribe::{ModeSequence, Scaling, Setup};
+
+/// A solve from the last plan. It runs again within one interval, so optimality need not be exact.
+const SHIFTED: Tuning = Tuning {
+    tolerance: 1e-3,
+    feasibility: 2e-9,
+    barrier: 1e-5,
+    push: 1e-5,
+    max_iterations: 40,
+    max_restoration_iterations: 0,
+    ..Tuning::FINAL
+};
+/// Where a step's solve leaves the curvature open, it is examined in one of this many steps. A saddle
+/// costs little for so long, and the examination as much as the solve.
+const STEPS_PER_EXAMINATION: usize = 4;
+/// An interval is checked again once its states have moved by this share of their characteristic
+/// lengths: half of what the check calls gross.
+const UNCHECKED_MOTION: f64 = 0.01;
 
 #[derive(Default)]
 pub struct Tracker {
-    /// The latest shifted plan, or room for the next.
-    pub next: Option<Candidate>,
-    pub verdict: Verdict,
-    contacts: Vec<bool>,
-    room: Option<JudgeRoom>,
-    /// For each interval, how far its states have moved since it was judged, in scenes.
-    unjudged: Vec<f64>,
+    /// The latest shifted plan, or memory for the next.
+    pub next: Option<Solution>,
+    modes: Vec<Mode>,
+    /// `None` if the last plan may be for other parameters, whose units need not suit.
+    checker: Option<MotionChecker>,
+    /// For each interval, how far its states have moved since it was checked.
+    unchecked: Vec<f64>,
+}
+
+/// The scaling of the problem as it stands. That of a `known` solution serves if it is much the same,
+/// since it has the proportions that solves have shown.
+pub fn suitable_scaling(
+    evaluator: &dyn Evaluator,
+    instance: &Instance,
+    known: Option<&Solution>,
+) -> Arc<Scaling> {
+    let own = Scaling::of(evaluator, instance);
+    let known = known.map(|known| &known.setup.scaling).filter(|known| known.resembles(&own));
+    known.cloned().unwrap_or_else(|| Arc::new(own))
 }
 
 impl Tracker {
-    /// Notes that every interval of the last plan has been judged.
+    /// Notes that every interval of the last plan has been checked.
     pub fn restart(&mut self) {
-        self.unjudged.fill(0.0);
+        self.unchecked.fill(0.0);
     }
 
     /// Notes that none has, under the present parameters.
     pub fn doubt(&mut self) {
-        (self.room, self.unjudged) = (None, vec![f64::INFINITY; self.unjudged.len()]);
+        self.checker = None;
+        self.unchecked.fill(f64::INFINITY);
     }
 
     /// Solves from `last`, which is `age` intervals old. True if `next` is then a solution.
     pub fn shift(
         &mut self,
-        session: &mut Session,
-        settings: &Settings,
-        last: &Candidate,
+        workspace: &mut Workspace,
+        settings: &SearchSettings,
+        last: &Solution,
         age: usize,
-        tuning: Tuning,
+        has_deadline: bool,
     ) -> Result<bool> {
-        let (variant, grid) = (&settings.variant, &last.variant.grid);
-        let is_even = last.variant == *variant && session.instance.breaks.is_empty();
-        if is_even && age < grid.intervals && contacts_hold(session, last, age) {
-            self.shift_in_place(session, last, age, tuning)?;
+        // IPOPT cannot keep a deadline, so under one it takes over only in the search.
+        let tuning = Tuning { is_optional: has_deadline, ..SHIFTED };
+        let (asked, old) =
+            (settings.discretisation_for(workspace.instance), &last.setup.discretisation);
+        let setup =
+            if self.checker.is_some() { last.setup.clone() } else { refitted(workspace, last) };
+        if *old == asked
+            && workspace.instance.breaks.is_empty()
+            && contacts_hold(workspace, last, age)
+        {
+            self.shift_in_place(workspace, setup, last, age, tuning)?;
         } else {
-            let count = |interval: usize| {
-                variant.grid.count(interval).max(if interval + age < grid.intervals {
-                    grid.count(interval + age)
-                } else {
-                    0
-                })
+            let kept = |interval: usize| {
+                if interval < old.grid.intervals { old.grid.count(interval) } else { 0 }
             };
-            let variant = Variant {
-                limits_strides: false,
-                ..last.variant.on(variant.grid.with_counts(count))
-            };
-            self.next = Some(shift_schedule(session, &variant, last, age, tuning)?);
+            let grid = asked
+                .grid
+                .with_counts(|interval| asked.grid.count(interval).max(kept(interval + age)));
+            let setup = setup.on(old.on(grid)).with_speed_limits(None);
+            self.next = Some(shift_sequence(workspace, &setup, last, age, tuning)?);
         }
-        Ok(self.next.as_ref().is_some_and(Candidate::is_solution))
+        Ok(self.next.as_ref().is_some_and(Solution::is_solved))
     }
 
     fn shift_in_place(
         &mut self,
-        session: &mut Session,
-        last: &Candidate,
+        workspace: &mut Workspace,
+        setup: Setup,
+        last: &Solution,
         age: usize,
         tuning: Tuning,
     ) -> Result<()> {
-        self.next.take_if(|next| next.variant != last.variant);
-        let (next, variant) = (self.next.get_or_insert_with(|| last.clone()), &last.variant);
-        let (transcription, instance) = session.transcription(variant);
+        let (discretisation, instance) = (&last.setup.discretisation, workspace.instance);
+        let next = self.next.get_or_insert_with(|| last.clone());
+        let (transcription, grid) = (workspace.transcription(discretisation), &discretisation.grid);
+        next.setup = setup;
         next.iterate.copy_from(&last.iterate);
         (0..age).for_each(|_| transcription.shift(&mut next.iterate));
         transcription.set_times(instance, &mut next.iterate.x);
-        self.contacts.clear();
-        for element in variant.grid.first_element(age)
-            ..variant.grid.first_element(age) + variant.grid.elements()
-        {
-            let contacts = last.record.modes_of(element.min(variant.grid.elements() - 1));
-            (0..variant.tableau.stages)
-                .for_each(|_| self.contacts.extend(contacts.iter().map(|mode| mode.is_contact())));
+        self.modes.clear();
+        for element in (grid.first_element(age)..).take(grid.elements()) {
+            let modes = last.record.modes_of(element.min(grid.elements() - 1));
+            (0..discretisation.tableau.stages).for_each(|_| self.modes.extend(modes));
         }
-        session.fix_in_place(next, &self.contacts, (tuning, Settings::SHORT_STEP))
+        workspace.fix_in_place(next, &self.modes, (tuning, SHORT_STEP))
     }
 
-    /// Judges the first interval of `next`, the new ones, and those that have moved since they were
-    /// last judged. True if it is a plan.
-    pub fn judge(
+    /// Checks the first interval of `next`, the new ones, and those that have moved since they were
+    /// last checked. If it is a plan, it takes the place of `last`, and the answer is true.
+    pub fn replace(
         &mut self,
-        session: &Session,
-        settings: &Settings,
-        last: &Candidate,
+        workspace: &mut Workspace,
+        last: &mut Found,
         age: usize,
-    ) -> bool {
-        let Some(next) = &self.next else { return false };
-        let (old, new, intervals) = (&last.record, &next.record, next.record.intervals());
-        self.unjudged.resize(intervals, 0.0);
-        self.unjudged.rotate_left(age);
-        self.unjudged[intervals - age..].fill(f64::INFINITY);
-        self.unjudged[0] = f64::INFINITY;
+        step: usize,
+    ) -> Result<bool> {
+        let Self { next: Some(next), checker, unchecked, .. } = self else { return Ok(false) };
+        let (old, new, intervals) = (&last.solution.record, &next.record, next.record.intervals());
+        unchecked.resize(intervals, 0.0);
+        unchecked.rotate_left(age);
+        unchecked[intervals - age..].fill(f64::INFINITY);
+        unchecked[0] = f64::INFINITY;
         let moved = |boundary: usize| {
             let states = new
                 .state(new.first_point(boundary))
@@ -107,61 +146,87 @@ impl Tracker {
                 .zip(old.state(old.first_point(boundary + age)));
             states
                 .enumerate()
-                .map(|(i, (a, b))| (a - b).abs() / next.scaling.scene(i))
+                .map(|(i, (a, b))| (a - b).abs() / next.setup.scaling.length(i))
                 .fold(0.0, f64::max)
         };
-        (0..intervals - age).for_each(|interval| {
-            self.unjudged[interval] += moved(interval).max(moved(interval + 1))
-        });
-        let (room, is_due) =
-            (self.room.get_or_insert_with(|| JudgeRoom::new(session.evaluator)), |moved: f64| {
-                moved > Settings::UNJUDGED_MOTION
-            });
-        self.verdict.renew(next, session.evaluator, settings, room, &|interval| {
-            is_due(self.unjudged[interval])
-        });
-        let is_plan = self.verdict.is_plan() && !self.verdict.is_infeasible;
-        self.unjudged
+        (0..intervals - age)
+            .for_each(|interval| unchecked[interval] += moved(interval).max(moved(interval + 1)));
+        let checker = checker
+            .get_or_insert_with(|| MotionChecker::new(workspace.evaluator, Accuracy::default()));
+        checker.check(next.to_check(), workspace.evaluator, &|interval| {
+            unchecked[interval] > UNCHECKED_MOTION
+        })?;
+        if !checker.result.is_plan() {
+            unchecked.fill(f64::INFINITY);
+            return Ok(false);
+        }
+        unchecked
             .iter_mut()
-            .filter(|moved| !is_plan || is_due(**moved))
-            .for_each(|moved| *moved = if is_plan { 0.0 } else { f64::INFINITY });
-        is_plan
+            .filter(|moved| **moved > UNCHECKED_MOTION)
+            .for_each(|moved| *moved = 0.0);
+        if step.is_multiple_of(STEPS_PER_EXAMINATION) || !next.is_optimal() {
+            workspace.examine(next);
+        }
+        last.evidence =
+            next.evidence(checker.result.motion_error, !shows_cheaper_modes(workspace, next, 0));
+        (last.winner, last.is_interrupted) = (Strategy::Shifted, false);
+        last.attempts.clear();
+        last.attempts.push(Attempt {
+            strategy: last.winner,
+            reason: Reason::FirstChoice,
+            objective: Some(next.objective()),
+        });
+        std::mem::swap(&mut last.solution, next);
+        Ok(true)
     }
 }
 
+/// The setup of `last`, with other units for the states and the cost if its own no longer suit.
+fn refitted(workspace: &mut Workspace, last: &Solution) -> Setup {
+    let scaling = suitable_scaling(workspace.evaluator, workspace.instance, Some(last));
+    let mut setup = Setup { scaling, ..last.setup.clone() };
+    let slope = setup.discretisation.grid.intervals as f64;
+    let cost = scale_by_slope(workspace, &setup, &last.iterate.x, slope, 1e2);
+    // The costates gave a better factor than a slope does, but not by so much.
+    let is_off = !(1e-3..1e3).contains(&(cost.factor / setup.cost.factor));
+    if is_off || !Arc::ptr_eq(&setup.scaling, &last.setup.scaling) {
+        setup.cost = cost;
+    }
+    setup
+}
+
 /// Whether no change of contact would pay, and the state touches what the plan has it touch.
-fn contacts_hold(session: &mut Session, last: &Candidate, age: usize) -> bool {
-    let mut contacts = last
-        .record
-        .modes_of(last.record.first_element(age))
-        .iter()
-        .map(|mode| mode.is_contact())
-        .enumerate();
-    contacts.all(|(k, contact)| !contact || session.instance.starts_closed(k))
-        && !shows_cheaper_modes(session, last, age)
+fn contacts_hold(workspace: &mut Workspace, last: &Solution, age: usize) -> bool {
+    let mut modes = last.record.modes_of(last.record.first_element(age)).iter().enumerate();
+    modes.all(|(k, mode)| {
+        !mode.is_contact() || last.setup.scaling.starts_closed(workspace.instance, k)
+    }) && !shows_cheaper_modes(workspace, last, age)
 }
 
 /// Solves with the change of modes that `last` found promising, and failing that with its own.
-fn shift_schedule(
-    session: &mut Session,
-    variant: &Variant,
-    last: &Candidate,
+fn shift_sequence(
+    workspace: &mut Workspace,
+    setup: &Setup,
+    last: &Solution,
     age: usize,
     tuning: Tuning,
-) -> Result<Candidate> {
-    let (grid, guess) = (&variant.grid, &last.source_after(age));
-    let is_even = *variant == last.variant && grid.elements() == grid.intervals * grid.usual;
-    let mut duals = session.carry_duals(last, variant, if is_even { 0.0 } else { guess.shift });
-    (0..age).filter(|_| is_even).for_each(|_| session.transcription(variant).0.shift(&mut duals));
-    let [promising, plain] = [cheaper_modes(session, last), Schedule::of(&last.source(), grid)]
-        .map(|schedule| {
-            let mut schedule = schedule.shifted(age);
-            schedule.tidy(&session.instance, grid, 1.5 * Settings::SHORT_STEP);
-            schedule
-        });
-    let mut follow = |schedule| {
-        session.follow(variant, schedule, guess, (tuning, Settings::SHORT_STEP), Some(&duals))
-    };
+) -> Result<Solution> {
+    let (discretisation, guess) = (&setup.discretisation, &last.source_after(age));
+    let is_even = *discretisation == last.setup.discretisation && discretisation.grid.is_uniform();
+    let mut duals =
+        workspace.carry_duals(last, discretisation, if is_even { 0.0 } else { guess.shift });
+    (0..age)
+        .filter(|_| is_even)
+        .for_each(|_| workspace.transcription(discretisation).shift(&mut duals));
+    let [promising, plain] =
+        [cheaper_modes(workspace, last), ModeSequence::of(&last.source(), &discretisation.grid)]
+            .map(|sequence| {
+                let mut sequence = sequence.shifted(age);
+                sequence.tidy(workspace.instance, setup, 1.5 * SHORT_STEP);
+                sequence
+            });
+    let mut follow =
+        |sequence| workspace.follow(setup, sequence, guess, (tuning, SHORT_STEP), Some(&duals));
     let solved = follow(&promising)?;
-    if solved.is_solution() || promising.has_modes_of(&plain) { Ok(solved) } else { follow(&plain) }
+    if solved.is_solved() || promising.has_modes_of(&plain) { Ok(solved) } else { follow(&plain) }
 }

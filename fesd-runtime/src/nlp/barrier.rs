@@ -52,7 +52,7 @@ impl Bound {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Role {
+pub enum PrimalRole {
     Free,
     Fixed,
     Off,
@@ -60,20 +60,20 @@ pub enum Role {
 
 /// The variables and then the slacks, with the problem's values there.
 #[derive(Clone)]
-pub struct Point {
+pub struct PrimalPoint {
     pub primal: Vec<f64>,
     pub objective: f64,
     /// Each row less its slack.
     pub violations: Vec<f64>,
 }
 
-impl Point {
+impl PrimalPoint {
     pub fn total_violation(&self) -> f64 {
         self.violations.iter().map(|violation| violation.abs()).sum()
     }
 
     /// False if a value is not finite.
-    pub fn evaluate(&mut self, problem: &mut dyn Problem, roles: &[Role]) -> bool {
+    pub fn evaluate(&mut self, problem: &mut dyn Problem, roles: &[PrimalRole]) -> bool {
         let ((x, slacks), mut objective) =
             (self.primal.split_at(self.primal.len() - self.violations.len()), [0.0]);
         let is_finite = problem.evaluate(Quantity::Objective, x, &mut objective)
@@ -81,7 +81,7 @@ impl Point {
         for ((violation, slack), role) in
             self.violations.iter_mut().zip(slacks).zip(&roles[x.len()..])
         {
-            *violation = if *role == Role::Off { 0.0 } else { *violation - slack };
+            *violation = if *role == PrimalRole::Off { 0.0 } else { *violation - slack };
         }
         self.objective = objective[0];
         is_finite
@@ -89,7 +89,7 @@ impl Point {
 }
 
 #[derive(Clone)]
-pub struct Direction {
+pub struct NewtonStep {
     pub primal: Vec<f64>,
     /// The variables' step again, and then the multipliers'.
     pub solution: Vec<f64>,
@@ -117,9 +117,9 @@ impl Errors {
 
 pub struct BarrierSystem {
     pub variables: usize,
-    pub roles: Vec<Role>,
+    pub roles: Vec<PrimalRole>,
     pub bounds: Vec<Bound>,
-    pub point: Point,
+    pub point: PrimalPoint,
     pub multipliers: Vec<f64>,
     pub gradient: Vec<f64>,
     /// The gradient of the Lagrangian without its bounds.
@@ -151,9 +151,9 @@ impl BarrierSystem {
         let zeros = || vec![0.0; variables + rows];
         Self {
             variables,
-            roles: vec![Role::Free; variables + rows],
+            roles: vec![PrimalRole::Free; variables + rows],
             bounds: Vec::with_capacity(2 * (variables + rows)),
-            point: Point { primal: zeros(), objective: 0.0, violations: vec![0.0; rows] },
+            point: PrimalPoint { primal: zeros(), objective: 0.0, violations: vec![0.0; rows] },
             multipliers: vec![0.0; rows],
             gradient: vec![0.0; variables],
             slopes: zeros(),
@@ -193,7 +193,7 @@ impl BarrierSystem {
             );
             let is_off = lower == f64::NEG_INFINITY && upper == f64::INFINITY;
             if is_off {
-                self.roles[variables + row] = Role::Off;
+                self.roles[variables + row] = PrimalRole::Off;
             }
             self.multipliers[row] = if has_duals && !is_off { y } else { 0.0 };
         }
@@ -205,7 +205,7 @@ impl BarrierSystem {
         let (margin, value) = (push * (upper - lower).min(1.0), &mut self.point.primal[unknown]);
         let inside =
             |limit: f64| margin.max(4.0 * f64::EPSILON * limit.abs()).min(0.5 * (upper - lower));
-        self.roles[unknown] = if lower == upper { Role::Fixed } else { Role::Free };
+        self.roles[unknown] = if lower == upper { PrimalRole::Fixed } else { PrimalRole::Free };
         for (limit, sign, dual) in [(lower, 1.0, duals[0]), (upper, -1.0, duals[1])] {
             if limit.is_finite() {
                 *value = sign * larger(sign * limit + inside(limit), sign * *value);
@@ -286,7 +286,7 @@ impl BarrierSystem {
 
     fn keep_free_slopes(&mut self) {
         for ((pull, slope), role) in self.pull.iter_mut().zip(&self.slopes).zip(&self.roles) {
-            *pull = if *role == Role::Free { -slope } else { 0.0 };
+            *pull = if *role == PrimalRole::Free { -slope } else { 0.0 };
         }
     }
 
@@ -318,19 +318,22 @@ impl BarrierSystem {
             Softness::Absolute(softness) => softness,
         };
         for (i, compliance) in (self.variables..).zip(&mut self.compliance) {
-            *compliance =
-                if self.roles[i] == Role::Free { 1.0 / (self.stiffness[i] + shift) } else { 0.0 };
+            *compliance = if self.roles[i] == PrimalRole::Free {
+                1.0 / (self.stiffness[i] + shift)
+            } else {
+                0.0
+            };
         }
         for (i, diagonal) in self.matrix.diagonal.iter_mut().enumerate() {
             *diagonal = match (self.roles[i], i < self.variables) {
-                (Role::Free, true) => self.stiffness[i] + shift,
+                (PrimalRole::Free, true) => self.stiffness[i] + shift,
 
                 (_, true) if self.matrix.defining_row[i] >= 0 && !self.matrix.is_apart => {
                     1.0 / softened(i)
                 }
                 (_, true) => OFF,
 
-                (Role::Off, false) => -OFF,
+                (PrimalRole::Off, false) => -OFF,
                 (_, false) => -softened(i) - self.compliance[i - self.variables],
             };
         }
@@ -342,17 +345,18 @@ impl BarrierSystem {
         &self,
         problem: &mut dyn Problem,
         violations: &[f64],
-        direction: &mut Direction,
+        direction: &mut NewtonStep,
     ) -> bool {
-        let (variables, Direction { primal, solution }) = (self.variables, direction);
+        let (variables, NewtonStep { primal, solution }) = (self.variables, direction);
         let compliance = |i: usize| self.compliance[i - variables];
         solution[..variables].copy_from_slice(&self.pull[..variables]);
         (variables..)
             .zip(violations)
             .for_each(|(i, violation)| solution[i] = self.pull[i] * compliance(i) - violation);
         self.matrix.solve(problem, solution);
-        (0..variables)
-            .for_each(|i| primal[i] = if self.roles[i] == Role::Free { solution[i] } else { 0.0 });
+        (0..variables).for_each(|i| {
+            primal[i] = if self.roles[i] == PrimalRole::Free { solution[i] } else { 0.0 }
+        });
         (variables..primal.len())
             .for_each(|i| primal[i] = (self.pull[i] + solution[i]) * compliance(i));
         solution.iter().sum::<f64>().is_finite()
@@ -377,7 +381,7 @@ impl BarrierSystem {
     }
 
     /// The total violation and the barrier problem's cost, by which the filter compares points.
-    pub fn measure(&self, point: &Point, barrier: f64) -> (f64, f64) {
+    pub fn measure(&self, point: &PrimalPoint, barrier: f64) -> (f64, f64) {
         (point.total_violation(), point.objective + barrier * self.barrier_term(&point.primal))
     }
 
@@ -391,7 +395,13 @@ impl BarrierSystem {
     }
 
     /// Moves to `next`, which is this `share` of the way along `direction`, and leaves the last point there.
-    pub fn advance(&mut self, next: &mut Point, direction: &Direction, share: f64, barrier: f64) {
+    pub fn advance(
+        &mut self,
+        next: &mut PrimalPoint,
+        direction: &NewtonStep,
+        share: f64,
+        barrier: f64,
+    ) {
         let (primal, step) = (&self.point.primal, &direction.primal);
         let rates =
             self.bounds.iter().map(|bound| -bound.dual_step(primal, step, barrier) / bound.dual);

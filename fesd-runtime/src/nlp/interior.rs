@@ -95,9 +95,9 @@ impl Interior {
     ) -> Result<(), Exit> {
         let (mut barrier, mut iteration, mut acceptable) = (tuning.barrier, 0, 0);
         let (feasibility, least_barrier) =
-            (tuning.feasibility.min(tuning.tolerance), tuning.tolerance / 11.0);
+            (tuning.feasibility.min(tuning.attainable()), tuning.tolerance / 11.0);
         let (mut is_reported, mut has_factors) = (false, false);
-        let (mut caution, mut proximal) = (0.0_f64, 0.0_f64);
+        let mut proximal = 0.0_f64;
         let (mut creeping, mut before) = (0, (f64::INFINITY, 0.0_f64));
         let (mut last_stationarity, mut last_step) = (f64::INFINITY, f64::INFINITY);
         loop {
@@ -112,7 +112,11 @@ impl Interior {
             let progress = |barrier: f64| {
                 let step = if kinks.is_some() { last_step * last_step } else { last_step };
                 let at_rest = errors.complementarity(barrier).max(step);
-                errors.optimality(barrier).min(if has_stalled { at_rest } else { f64::INFINITY })
+                match errors.optimality(barrier) {
+                    error if error <= tuning.slope_noise => errors.complementarity(barrier),
+                    error if has_stalled => error.min(at_rest),
+                    error => error,
+                }
             };
             let now = (system.point.objective, errors.violation);
             let creeps = kinks.is_none()
@@ -142,13 +146,15 @@ impl Interior {
             }
             let last_barrier = barrier;
             while barrier > least_barrier
-                && progress(barrier).max(errors.violation) <= tuning.centring * barrier
+                && progress(barrier) <= tuning.centring * barrier
+                && errors.violation <= (tuning.centring * barrier).max(0.1 * tuning.slope_noise)
             {
                 barrier = (0.2 * barrier).min(barrier.powf(1.5)).max(least_barrier);
                 self.search.forget();
             }
             if has_factors
-                && left.max(errors.violation) <= tuning.tolerance
+                && left <= tuning.tolerance
+                && errors.violation <= tuning.attainable()
                 && self.settle(problem, last_barrier, feasibility)
             {
                 return Ok(());
@@ -161,25 +167,17 @@ impl Interior {
             if is_last {
                 return Err(Exit::OutOfIterations);
             }
-            self.find_direction(shape, problem, barrier, caution.max(proximal))?;
+            self.find_direction(shape, problem, barrier, proximal)?;
             let Self { system, search, kinks, .. } = self;
             let widest = if kinks.is_some() {
                 errors.violation.max(KINKED_VIOLATION)
             } else {
                 f64::INFINITY
             };
-            if let Some(step) = search.run(system, problem, barrier, widest) {
+            if let Some(share) = search.run(system, problem, barrier, widest) {
                 last_step = largest(&search.direction.primal);
-                kinks
-                    .iter_mut()
-                    .for_each(|kinks| kinks.expect(system, &search.direction, step.share));
-                system.advance(&mut search.trial, &search.direction, step.share, barrier);
-                // A step that had to be cut asks for a shorter one, which also turns it downhill.
-                caution = match step.halvings {
-                    0 => 0.2 * caution,
-                    1 => caution,
-                    _ => (4.0 * self.shift).max(SHIFTS.0),
-                };
+                kinks.iter_mut().for_each(|kinks| kinks.expect(system, &search.direction, share));
+                system.advance(&mut search.trial, &search.direction, share, barrier);
                 (iteration, has_factors) = (iteration + 1, true);
             } else if errors.violation <= feasibility {
                 return if acceptable > 0 {
@@ -222,18 +220,18 @@ impl Interior {
         false
     }
 
-    /// Newton's step, with the Hessian shifted by at least `caution` and until its inertia is right.
+    /// Newton's step, with the Hessian shifted by at least `proximal` and until its inertia is right.
     fn find_direction(
         &mut self,
         shape: &Shape,
         problem: &mut dyn Problem,
         barrier: f64,
-        caution: f64,
+        proximal: f64,
     ) -> Result<(), Exit> {
         let system = &mut self.system;
         system.evaluate_hessian(problem).then_some(()).ok_or(Exit::NotFinite)?;
         system.condense(barrier, STIFFEST);
-        if let Some(kinks) = &self.kinks {
+        if let Some(kinks) = self.kinks.as_ref() {
             system
                 .stiffness
                 .iter_mut()
@@ -241,7 +239,7 @@ impl Interior {
                 .for_each(|(stiffness, damping)| *stiffness += damping);
         }
         let (failed, mut is_first) = (Exit::Failed("could not compute a step"), true);
-        self.shift = if caution > 1e-2 * SHIFTS.0 { caution } else { LEAST_SHIFT };
+        self.shift = proximal.max(LEAST_SHIFT);
         while !system.factorise(shape, problem, self.shift, Softness::Relative(1.0 / STIFFEST)) {
             self.shift = match (std::mem::take(&mut is_first), self.needed_shift > 0.0) {
                 (true, true) => (self.needed_shift / 3.0).max(8.0 * self.shift),

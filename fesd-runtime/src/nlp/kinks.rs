@@ -5,7 +5,7 @@
 //! back and forth across it. The part of the gradient's change that the Hessian did not foresee
 //! shows a kink as curvature, by the secant rule. It damps the few variables that cross it.
 
-use super::barrier::{BarrierSystem, Direction, largest};
+use super::barrier::{BarrierSystem, NewtonStep, largest};
 
 /// Twice the secant's curvature halves the next leap.
 const OVERSHOOT: f64 = 2.0;
@@ -36,7 +36,7 @@ impl Kinks {
     }
 
     /// Before this `share` of `direction` is taken.
-    pub fn expect(&mut self, system: &BarrierSystem, direction: &Direction, share: f64) {
+    pub fn expect(&mut self, system: &BarrierSystem, direction: &NewtonStep, share: f64) {
         for i in 0..self.step.len() {
             self.step[i] = share * direction.primal[i];
             self.expected[i] = system.slopes[i] + share * system.pull[i]

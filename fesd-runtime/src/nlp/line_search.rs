@@ -1,6 +1,6 @@
 //! The filter line search of Wächter and Biegler, section 2.3, with their constants.
 
-use super::barrier::{BarrierSystem, Direction, Point, largest};
+use super::barrier::{BarrierSystem, NewtonStep, PrimalPoint, largest};
 use super::problem::Problem;
 
 /// A point must beat another by these shares of its violation, in the violation or in the cost.
@@ -22,23 +22,16 @@ pub struct LineSearch {
     /// The total violations and barrier costs that a point must beat.
     filter: Vec<(f64, f64)>,
     first_violation: f64,
-    pub direction: Direction,
-    pub trial: Point,
-    corrected: Direction,
-    /// Room for what a correction should remove.
+    pub direction: NewtonStep,
+    pub trial: PrimalPoint,
+    corrected: NewtonStep,
+    /// Memory for what a correction should remove.
     pub violations: Vec<f64>,
-}
-
-/// A step that was accepted.
-#[derive(Clone, Copy)]
-pub struct Accepted {
-    pub share: f64,
-    pub halvings: u32,
 }
 
 impl LineSearch {
     pub fn new(system: &BarrierSystem) -> Self {
-        let direction = Direction { primal: system.pull.clone(), solution: system.pull.clone() };
+        let direction = NewtonStep { primal: system.pull.clone(), solution: system.pull.clone() };
         Self {
             filter: Vec::with_capacity(FILTER_LENGTH),
             first_violation: 1.0,
@@ -81,8 +74,8 @@ impl LineSearch {
         problem: &mut dyn Problem,
         barrier: f64,
         widest_violation: f64,
-    ) -> Option<Accepted> {
-        let measure = |point: &Point| system.measure(point, barrier);
+    ) -> Option<f64> {
+        let measure = |point: &PrimalPoint| system.measure(point, barrier);
         let (here, step) = (measure(&system.point), &self.direction.primal);
         let slope = system.gradient.iter().zip(step).map(|(a, b)| a * b).sum::<f64>()
             + barrier * system.barrier_slope(step);
@@ -98,7 +91,7 @@ impl LineSearch {
         while share >= SHORTEST * longest && problem.proceeds() {
             let is_finite = self.try_share(system, problem, share);
             if is_finite && passes(self, share) {
-                return Some(Accepted { share, halvings });
+                return Some(share);
             }
             if is_finite
                 && halvings == 0
@@ -106,7 +99,7 @@ impl LineSearch {
                 && let Some(share) =
                     self.correct(system, problem, (share, barrier), |this| passes(this, longest))
             {
-                return Some(Accepted { share, halvings });
+                return Some(share);
             }
             (share, halvings) = (0.5 * share, halvings + 1);
         }

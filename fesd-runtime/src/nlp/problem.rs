@@ -51,7 +51,7 @@ pub struct Iterate {
 }
 
 impl Iterate {
-    /// As `clone_from`, in the room that it has.
+    /// As `clone_from`, in the memory that it has.
     pub fn copy_from(&mut self, other: &Self) {
         self.x.clone_from(&other.x);
         self.y.clone_from(&other.y);

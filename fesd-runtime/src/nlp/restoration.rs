@@ -1,7 +1,7 @@
 //! Lowers the violation where the line search has failed: Levenberg and Marquardt's method on the
 //! sum of its squares, with a barrier for the bounds.
 
-use super::barrier::{BarrierSystem, Point, STIFFEST, Softness, largest};
+use super::barrier::{BarrierSystem, PrimalPoint, STIFFEST, Softness, largest};
 use super::line_search::LineSearch;
 use super::problem::{Exit, Problem, Shape};
 
@@ -37,11 +37,12 @@ pub fn restore(
         system.condense(wide, STIFFEST);
         let is_solved = system.factorise(shape, problem, damping, Softness::Absolute(softness))
             && system.solve(problem, &system.point.violations, &mut search.direction);
-        let squares = |point: &Point| {
+        let squares = |point: &PrimalPoint| {
             0.5 * point.violations.iter().map(|violation| violation * violation).sum::<f64>()
                 / softness
         };
-        let merit = |point: &Point| squares(point) + wide * system.barrier_term(&point.primal);
+        let merit =
+            |point: &PrimalPoint| squares(point) + wide * system.barrier_term(&point.primal);
         let (here, longest) =
             (merit(&system.point), system.longest_share(&search.direction.primal, wide));
         let mut shares = (0..MAX_HALVINGS)

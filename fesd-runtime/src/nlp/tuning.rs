@@ -5,6 +5,8 @@
 pub struct Tuning {
     pub tolerance: f64,
     pub feasibility: f64,
+    /// Slopes below this are rounding, however small the tolerance is.
+    pub slope_noise: f64,
     /// The first barrier parameter.
     pub barrier: f64,
     /// How far the start is moved inside its bounds.
@@ -23,11 +25,28 @@ pub struct Tuning {
 }
 
 impl Tuning {
-    /// These settings, where values are no sharper than `noise`. Slopes are then ten times less so.
+    /// These settings, where the variables are rounded by `noise`. A collocation equation magnifies
+    /// that about thirtyfold, and slopes are ten times less sharp again.
     pub fn above(self, noise: f64) -> Self {
+        Self { slope_noise: 300.0 * noise, feasibility: self.feasibility.max(30.0 * noise), ..self }
+    }
+
+    /// The first-order residual that a solve can reach.
+    pub fn attainable(self) -> f64 {
+        self.tolerance.max(self.slope_noise)
+    }
+
+    /// A few more iterations from a solution, whose violation is `excess` times too large.
+    pub fn polishing(self, excess: f64) -> Self {
+        let barrier = 0.1 * self.tolerance.min(self.barrier);
         Self {
-            tolerance: self.tolerance.max(10.0 * noise),
-            feasibility: self.feasibility.max(noise),
+            feasibility: 0.1 * self.feasibility / excess,
+            barrier,
+            push: 1e-3 * barrier,
+            has_duals: true,
+            is_optional: true,
+            max_iterations: 4,
+            max_restoration_iterations: 0,
             ..self
         }
     }
@@ -36,6 +55,7 @@ impl Tuning {
     pub const COLD: Self = Self {
         tolerance: 1e-4,
         feasibility: 1e-4,
+        slope_noise: 0.0,
         barrier: 0.1,
         push: 1e-2,
         centring: 10.0,

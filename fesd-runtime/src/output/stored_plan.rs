@@ -6,7 +6,9 @@ use super::agreement::check_plan;
 use super::document::{Document, Format, Header, Names, Number, StoredStatistics};
 use super::motion::{Elements, StoredMotion, read_models, write_models};
 use crate::model::Model;
-use crate::trajectory::{Attempt, Curvature, Evidence, Plan, Residuals, Trajectory};
+use crate::trajectory::{
+    Attempt, Curvature, Evidence, Plan, Residuals, Status, Trajectory, Warning,
+};
 
 #[derive(Serialize, Deserialize)]
 struct StoredResiduals {
@@ -51,6 +53,40 @@ impl StoredEvidence {
     }
 }
 
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum StoredWarning {
+    CoarseGrid { motion_error: Number },
+    CoarseControls { gain: Number },
+    UnsettledCost { uncertainty: Number },
+}
+
+impl StoredWarning {
+    fn write(warning: &Warning) -> Self {
+        match *warning {
+            Warning::CoarseGrid { motion_error } => {
+                Self::CoarseGrid { motion_error: Number(motion_error) }
+            }
+            Warning::CoarseControls { gain } => Self::CoarseControls { gain: Number(gain) },
+            Warning::UnsettledCost { uncertainty } => {
+                Self::UnsettledCost { uncertainty: Number(uncertainty) }
+            }
+        }
+    }
+
+    fn read(self) -> Warning {
+        match self {
+            Self::CoarseGrid { motion_error } => {
+                Warning::CoarseGrid { motion_error: motion_error.0 }
+            }
+            Self::CoarseControls { gain } => Warning::CoarseControls { gain: gain.0 },
+            Self::UnsettledCost { uncertainty } => {
+                Warning::UnsettledCost { uncertainty: uncertainty.0 }
+            }
+        }
+    }
+}
+
 /// The fields of a [`StoredMotion`] stand among its own.
 #[derive(Serialize, Deserialize)]
 pub struct StoredPlan {
@@ -59,6 +95,11 @@ pub struct StoredPlan {
     model: Names,
     parameters: Vec<Vec<Number>>,
     objective: f64,
+    /// Since version 3, as are the `warnings`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    status: Option<Status>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    warnings: Option<Vec<StoredWarning>>,
     residuals: StoredResiduals,
     defects: Vec<Number>,
     statistics: StoredStatistics,
@@ -83,15 +124,21 @@ pub struct StoredPlan {
 
 impl<M: Model> Document for Plan<M> {
     type Stored = StoredPlan;
-    const FORMAT: Format = Format { noun: "plan", version: 2 };
+    const FORMAT: Format = Format { noun: "plan", version: 3 };
 
     fn store(&self) -> StoredPlan {
         let Residuals { dynamics, complementarity, constraints } = self.residuals;
         let motion = StoredMotion::of(&self.record);
         StoredPlan {
             format: Self::FORMAT.name(),
-            // A plan that was read from version 1 is written as that.
-            version: if self.evidence.is_none() { 1 } else { Self::FORMAT.version },
+            // A plan that was read from an earlier version is written as that.
+            version: match (self.evidence, self.status) {
+                (None, _) => 1,
+                (_, None) => 2,
+                _ => Self::FORMAT.version,
+            },
+            status: self.status,
+            warnings: self.status.map(|_| self.warnings.iter().map(StoredWarning::write).collect()),
             evidence: self.evidence.map(StoredEvidence::write),
             attempts: self.attempts.clone(),
             model: Names::of(self.record.info),
@@ -135,12 +182,23 @@ impl<M: Model> Document for Plan<M> {
         }
         let (StoredResiduals { dynamics, complementarity, constraints }, models) =
             (stored.residuals, read_models(stored.parameters, &record)?);
+        let evidence = stored.evidence.map(StoredEvidence::read);
+        let parts = [stored.status.is_some(), stored.warnings.is_some(), evidence.is_some()];
+        if stored.version >= 3 && parts.contains(&false) {
+            return Err("it is damaged: it must have a `status`, `warnings` and `evidence`".into());
+        }
+        let warnings = match stored.warnings {
+            Some(warnings) => warnings.into_iter().map(StoredWarning::read).collect(),
+            None => evidence.iter().flat_map(Evidence::warnings).collect(),
+        };
         let plan = Plan {
+            status: stored.status,
+            warnings,
             trajectory: Trajectory::new(record, models),
             objective: stored.objective,
             residuals: Residuals { dynamics, complementarity, constraints },
             defects: Number::read(stored.defects),
-            evidence: stored.evidence.map(StoredEvidence::read),
+            evidence,
             attempts: stored.attempts,
             statistics: stored.statistics.into(),
         };

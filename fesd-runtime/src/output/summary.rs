@@ -5,7 +5,8 @@ use core::fmt::{Display, Formatter, Result};
 use crate::model::Model;
 use crate::simulate::Run;
 use crate::trajectory::{
-    Attempt, Curvature, Direction, Evidence, Plan, Reason, Statistics, Strategy, Switch, Trajectory,
+    Attempt, Curvature, Direction, Evidence, Plan, Reason, Statistics, Status, Strategy, Switch,
+    Trajectory, Warning,
 };
 
 /// Longer lists are cut off here.
@@ -16,6 +17,40 @@ impl Display for Switch {
     fn fmt(&self, f: &mut Formatter<'_>) -> Result {
         let verb = if self.direction == Direction::Entering { "enters" } else { "leaves" };
         write!(f, "t = {:.6} {verb} {}", self.time, self.label)
+    }
+}
+
+impl Display for Status {
+    fn fmt(&self, f: &mut Formatter<'_>) -> Result {
+        f.pad(match self {
+            Self::Optimal => "optimal",
+            Self::Feasible => "feasible, but not shown to be optimal",
+            Self::Interrupted => "interrupted by a limit or a cancellation",
+        })
+    }
+}
+
+impl Display for Warning {
+    fn fmt(&self, f: &mut Formatter<'_>) -> Result {
+        match *self {
+            Self::CoarseGrid { motion_error } => write!(
+                f,
+                "the grid is coarse: the motion is off by {:.1}% of its range; add `elements` or `stages`",
+                100.0 * motion_error
+            ),
+            Self::CoarseControls { gain } => write!(
+                f,
+                "the controls are coarse: shorter intervals may save {:.0}% of the cost; set `objective_tolerance`",
+                100.0 * gain
+            ),
+            Self::UnsettledCost { uncertainty: f64::INFINITY } => f.write_str(
+                "the cost is not settled: the solve stopped before `objective_tolerance` was met",
+            ),
+            Self::UnsettledCost { uncertainty } => write!(
+                f,
+                "the cost is settled only to {uncertainty:.1e}: it is too near zero for `objective_tolerance`"
+            ),
+        }
     }
 }
 
@@ -140,6 +175,7 @@ impl<M: Model> Display for Plan<M> {
     fn fmt(&self, f: &mut Formatter<'_>) -> Result {
         let residuals = self.residuals;
         writeln!(f, "Plan for {}", **self)?;
+        writeln!(f, "  status     {}", self.status())?;
         writeln!(f, "  objective  {:.6e}", self.objective)?;
         writeln!(
             f,
@@ -149,25 +185,8 @@ impl<M: Model> Display for Plan<M> {
         writeln!(f, "  defect     {:.1e}", self.max_defect())?;
         if let Some(evidence) = self.evidence {
             writeln!(f, "  optimality {evidence}")?;
-            if evidence.motion_error > Evidence::ACCURATE {
-                writeln!(
-                    f,
-                    "  warning    the grid is coarse: the motion is off by {:.1}% of its range; add `elements` or `stages`",
-                    100.0 * evidence.motion_error
-                )?;
-            }
         }
-        if let Some(gain) = self
-            .evidence
-            .map(|evidence| evidence.finer_controls_gain)
-            .filter(|gain| *gain > Evidence::MUCH_GAIN)
-        {
-            writeln!(
-                f,
-                "  warning    the controls are coarse: shorter intervals may save {:.0}% of the cost; set `objective_tolerance`",
-                100.0 * gain
-            )?;
-        }
+        self.warnings.iter().try_for_each(|warning| writeln!(f, "  warning    {warning}"))?;
         if self.attempts.len() > 1 {
             writeln!(f, "  search     {} attempts", self.attempts.len())?;
             self.attempts.iter().try_for_each(|attempt| writeln!(f, "    {attempt}"))?;

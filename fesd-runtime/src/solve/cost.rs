@@ -1,24 +1,38 @@
 //! Scales the cost, by measures that a constant in it does not change.
 
-use super::candidate::Candidate;
-use super::session::Session;
-use super::settings::Settings;
-use crate::transcribe::{Bounds, COST, CostScaling, Kind, Variant};
+use super::solution::Solution;
+use super::workspace::Workspace;
+use crate::transcribe::{Bounds, COST, CostScaling, Item, Kind, Setup};
+
+/// The cost's factor stays within this ratio of the one that its first slope gave.
+const MAX_RESCALING: f64 = 1e6;
+/// A guess counts up to this many units from the start, ten lengths, so that a wild one sets no scale.
+const PLAUSIBLE: f64 = 100.0;
 
 /// Makes the steepest slope near `x`, by a variable in its unit, equal to `slope`. In an elastic
 /// program that is the slope of the penalty, which is `penalty` times the cost's own.
 pub fn scale_by_slope(
-    session: &mut Session,
-    variant: &Variant,
+    workspace: &mut Workspace,
+    setup: &Setup,
     x: &[f64],
     slope: f64,
     penalty: f64,
-) {
-    let evaluator = session.evaluator;
-    session.instance.scaling.cost.penalty = 0.0;
-    let (transcription, instance) = session.transcription(variant);
-    let bounds = Bounds::relaxed(transcription, evaluator, instance, 1.0);
-    transcription.complete(evaluator, &bounds, &mut x.to_vec());
+) -> CostScaling {
+    let (evaluator, instance) = (workspace.evaluator, workspace.instance);
+    let unpriced = Setup { cost: CostScaling { penalty: 0.0, ..setup.cost }, ..setup.clone() };
+    let transcription = workspace.transcription(&setup.discretisation);
+    let bounds = Bounds::relaxed(transcription, (evaluator, instance), &unpriced, 1.0);
+    let near = |(&item, &x): (&Item, &f64)| {
+        let centre = match item.kind {
+            Kind::State(i) | Kind::Start(i) => instance.point[i],
+            Kind::Control(_) => 0.0,
+            _ => return x,
+        };
+        let reach = PLAUSIBLE * setup.unit(instance.info, item);
+        x.max(centre - reach).min(centre + reach)
+    };
+    let mut x: Vec<_> = transcription.variables.iter().zip(x).map(near).collect();
+    transcription.complete(evaluator, &bounds, &mut x);
     let multipliers = transcription.nlp.multipliers_mut();
     multipliers.fill(0.0);
     multipliers[COST as usize] = 1.0;
@@ -28,7 +42,7 @@ pub fn scale_by_slope(
             (transcription.variables[variable as usize], bounds.variables[variable as usize]);
         // On a fixed horizon no plan can gain by the clock, whose slope would hide the others.
         let is_clock = item.kind == Kind::Time && instance.has_fixed_horizon();
-        if lower < upper && !is_clock { transcription.unit(instance, item) } else { 0.0 }
+        if lower < upper && !is_clock { setup.unit(instance.info, item) } else { 0.0 }
     };
     let (jacobian, hessian) = (&transcription.nlp.jacobian, &transcription.nlp.hessian);
     let gradient =
@@ -42,49 +56,25 @@ pub fn scale_by_slope(
     let steepest =
         gradient.map(|(entry, value)| value.abs() * unit(entry.1)).chain(bends).fold(0.0, f64::max);
     let steepest = if steepest.is_normal() { steepest } else { slope };
+    let penalty = if setup.discretisation.elastic { penalty } else { 0.0 };
     let factor = slope / (steepest * penalty.max(1.0));
-    session.instance.scaling.cost =
-        CostScaling { factor, by_slope: factor, penalty: penalty * steepest };
+    CostScaling { factor, by_slope: factor, penalty: penalty * steepest }
 }
 
-/// Makes the cost of moving the states across the scene, by the costates of `solved`, about one
-/// for each of `points`. Returns the factor by which that changes the scaled cost.
-pub fn scale_by_costates(session: &mut Session, solved: &Candidate, points: usize) -> f64 {
-    let (transcription, instance) = session.transcription(&solved.variant);
-    let costates =
-        transcription.rows.iter().zip(&solved.iterate.y).filter_map(|(row, y)| match row.kind {
-            Kind::State(i) => Some(
-                y.abs()
-                    * instance.scaling.scene(i)
-                    * solved
-                        .variant
-                        .grid
-                        .step_share(solved.variant.interval_of(row.point as usize)),
-            ),
-            _ => None,
-        });
-    let factor = points as f64 / costates.sum::<f64>();
-    let cost = &mut session.instance.scaling.cost;
-    let factor = factor
-        .max(cost.by_slope / Settings::MAX_COST_RESCALING)
-        .min(cost.by_slope * Settings::MAX_COST_RESCALING);
-    factor / std::mem::replace(&mut cost.factor, factor)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::solve::fixture::*;
-
-    #[test]
-    fn a_price_changes_the_factor_and_a_fee_does_not() {
-        let [plain, priced, charged] = [(1.0, 0.0), (64.0, 0.0), (1.0, 1e9)].map(|(price, fee)| {
-            with_session(shove(Shove { price, fee }), &[0.0, 2.0], |session, settings, guess| {
-                let start = session.place(&settings.variant, guess, None, None);
-                scale_by_slope(session, &settings.variant, &start.x, 100.0, 0.0);
-                session.instance.scaling.cost.factor
-            })
-        });
-        assert_eq!([priced * 64.0, charged], [plain; 2]);
+/// Makes the cost of moving the states by their characteristic lengths, at the costates of `solved`,
+/// about one for each of `points`.
+pub fn scale_by_costates(
+    workspace: &mut Workspace,
+    Solution { setup, iterate, .. }: &Solution,
+    points: usize,
+) -> CostScaling {
+    let costates = workspace.transcription(&setup.discretisation).costates(&iterate.y);
+    let prices = costates.map(|(i, point, costate)| {
+        costate.abs() * setup.scaling.length(i) * setup.discretisation.step_share(point)
+    });
+    let (factor, first) = (points as f64 / prices.sum::<f64>(), setup.cost.by_slope);
+    CostScaling {
+        factor: factor.max(first / MAX_RESCALING).min(first * MAX_RESCALING),
+        ..setup.cost
     }
 }

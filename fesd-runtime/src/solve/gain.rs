@@ -3,27 +3,25 @@
 //! A constant control makes the Hamiltonian's slope vanish only on average over its interval. What is
 //! left at each stage, over the curvature there, is what a control of its own would gain.
 
-use super::candidate::Candidate;
-use super::session::Session;
-use super::settings::Settings;
-use super::verify::Room;
+use super::solution::Solution;
+use super::workspace::Workspace;
+use crate::problem::vector::range;
+use crate::problem::{Order, Points, Site};
 use crate::trajectory::{row, row_mut};
-use crate::transcribe::{Kind, Order, Site};
+use crate::transcribe::Kind;
 
 /// A control rests on a bound if its slopes add up to more than this share of their sizes.
 const HELD: f64 = 0.1;
 
 /// The saving as a share of the cost, roughly: to a factor of two or three.
-pub fn finer_controls_gain(session: &mut Session, solved: &Candidate) -> f64 {
-    let (record, info, evaluator) = (&solved.record, solved.record.info, session.evaluator);
-    let ((nx, nu, nc), tableau, count, mut room) =
-        (info.sizes(), record.tableau, info.value_count(Site::Stage), Room::default());
-    room.load(record, &solved.unknowns);
+pub fn finer_controls_gain(workspace: &mut Workspace, solved: &Solution) -> f64 {
+    let (record, info, evaluator) = (&solved.record, solved.record.info, workspace.evaluator);
+    let ((nx, nu, _), count) = (info.sizes(), info.value_count(Site::Stage));
+    let (discretisation, points) = (&solved.setup.discretisation, Points::of(solved.source()));
     // Each point's weights of the stage's values in the Lagrangian.
     let mut weights = vec![0.0; record.times.len() * count];
-    for (item, &y) in session
-        .transcription(&solved.variant)
-        .0
+    for (item, &y) in workspace
+        .transcription(discretisation)
         .rows
         .iter()
         .zip(&solved.iterate.y)
@@ -34,32 +32,21 @@ pub fn finer_controls_gain(session: &mut Session, solved: &Candidate) -> f64 {
         let step = record.steps[record.element_of(point)];
         match item.kind {
             Kind::State(i) => {
-                (weights[i], weights[nx + nc]) = (
-                    -step * y,
-                    step * tableau.integral[tableau.stages][(point - 1) % tableau.stages + 1],
-                )
+                (weights[i], weights[info.running_cost_value()]) =
+                    (-step * y, step * discretisation.weight(point))
             }
             Kind::Constraint(index)
                 if index < info.path.len() && info.varies_in_interval(index) =>
             {
-                weights[nx + nc + 1 + index] = y
+                weights[info.path_value(index)] = y
             }
             _ => {}
         }
     }
     let pattern = info.site_pattern(Site::Stage);
-    let (mut slopes, mut bends) = (
-        vec![0.0; record.times.len() * pattern.len()],
-        vec![0.0; record.times.len() * info.hessian.len()],
-    );
-    evaluator.evaluate(Site::Stage, Order::Jacobian, &room.intervals, &room.points, &mut slopes);
-    evaluator.evaluate(
-        Site::Stage,
-        Order::Hessian(&weights),
-        &room.intervals,
-        &room.points,
-        &mut bends,
-    );
+    let (mut slopes, mut bends) = (Vec::new(), Vec::new());
+    points.evaluate(evaluator, Order::Jacobian, pattern.len(), &mut slopes);
+    points.evaluate(evaluator, Order::Hessian(&weights), info.hessian.len(), &mut bends);
     let diagonals: Vec<_> =
         (0..nx + nu).map(|i| info.hessian.binary_search(&(i, i)).ok()).collect();
     let bend = |point: usize, i: usize| {
@@ -80,9 +67,8 @@ pub fn finer_controls_gain(session: &mut Session, solved: &Candidate) -> f64 {
         let slope = |point: usize| {
             effects(point).map(|(value, slope)| weights[point * count + value] * slope).sum::<f64>()
         };
-        let values = || (0..record.intervals()).map(|interval| record.control(interval)[control]);
         let range =
-            values().fold(f64::NEG_INFINITY, f64::max) - values().fold(f64::INFINITY, f64::min);
+            range((0..record.intervals()).map(|interval| record.control(interval)[control]));
         for interval in 0..record.intervals() {
             let (first, last) = (record.first_point(interval), record.first_point(interval + 1));
             let (total, size) = (first + 1..=last)
@@ -101,7 +87,5 @@ pub fn finer_controls_gain(session: &mut Session, solved: &Candidate) -> f64 {
             }
         }
     }
-    let resolution =
-        Settings::SIGNIFICANT_DUAL * record.times.len() as f64 / solved.scaling.cost.factor;
-    if gain > resolution { (gain / solved.verification.objective.abs()).min(1.0) } else { 0.0 }
+    if gain > solved.resolution() { (gain / solved.objective().abs()).min(1.0) } else { 0.0 }
 }

@@ -1,12 +1,14 @@
 //! Scholtes' homotopy: gap times multiplier is at most σ, and σ falls tenfold from solve to solve.
 
-use super::candidate::Candidate;
 use super::cost::scale_by_costates;
-use super::session::Session;
-use super::settings::Settings;
+use super::solution::Solution;
+use super::workspace::Workspace;
 use crate::error::Result;
 use crate::nlp::{Exit, Iterate, Tuning};
-use crate::transcribe::Variant;
+use crate::transcribe::Setup;
+
+/// While the cost's factor grows by more than this, the relaxation stays as wide, twice at most.
+const UNSETTLED_COST: (f64, usize) = (30.0, 2);
 
 #[derive(Clone, Copy)]
 pub struct Homotopy {
@@ -25,68 +27,36 @@ impl Homotopy {
     /// Tightens the relaxation until it `suffices` or is at its end, and returns the last solve.
     pub fn run(
         &self,
-        session: &mut Session,
-        variant: &Variant,
+        workspace: &mut Workspace,
+        setup: &Setup,
         start: Iterate,
-        mut suffices: impl FnMut(&mut Session, &Candidate, f64) -> Result<bool>,
-    ) -> Result<Candidate> {
+        mut suffices: impl FnMut(&mut Workspace, &Solution, f64) -> Result<bool>,
+    ) -> Result<Solution> {
         let (mut sigma, mut repeats, mut failures) = (self.sigmas.0, 0, 0);
-        let mut solved = session.relax(variant, sigma, self.first, start)?;
+        let mut solved = workspace.relax(setup, sigma, self.first, start)?;
         loop {
-            failures += usize::from(solved.status != Exit::Solved);
-            if suffices(session, &solved, sigma)?
+            failures += usize::from(solved.exit != Exit::Solved);
+            if suffices(workspace, &solved, sigma)?
                 || failures >= self.failures
-                || solved.status == Exit::NotFinite
+                || solved.exit == Exit::NotFinite
                 || sigma < 1.5 * self.sigmas.1
             {
                 return Ok(solved);
             }
-            let change = if self.fits_cost {
-                scale_by_costates(session, &solved, variant.grid.intervals)
-            } else {
-                1.0
-            };
-            let (unsettled, most_repeats) = Settings::UNSETTLED_COST;
-            let tuning = if change > unsettled && repeats < most_repeats {
+            let mut next = solved.setup.clone();
+            if self.fits_cost {
+                next.cost =
+                    scale_by_costates(workspace, &solved, setup.discretisation.grid.intervals);
+            }
+            let is_unsettled = next.cost.factor > UNSETTLED_COST.0 * solved.setup.cost.factor;
+            let tuning = if is_unsettled && repeats < UNSETTLED_COST.1 {
                 repeats += 1;
                 Tuning::WARM
             } else {
                 sigma *= 0.1;
                 (self.later)(sigma)
             };
-            solved = session.relax(variant, sigma, tuning, solved.iterate)?;
+            solved = workspace.relax(&next, sigma, tuning, solved.iterate)?;
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::solve::cost::scale_by_slope;
-    use crate::solve::fixture::*;
-
-    #[test]
-    fn each_solve_is_ten_times_tighter_until_one_suffices() {
-        with_session(shove(Shove::default()), &[0.0, 2.0], |session, settings, guess| {
-            let variant =
-                Variant { formulation: Some(Default::default()), ..settings.variant.clone() };
-            let start = session.place(&variant, guess, None, None);
-            scale_by_slope(session, &variant, &start.x, 10.0, 0.0);
-            let homotopy = Homotopy {
-                sigmas: (1.0, 1e-9),
-                first: Tuning::COLD,
-                later: Settings::sharpening,
-                fits_cost: false,
-                failures: 1,
-            };
-            let mut seen = Vec::new();
-            let last = homotopy.run(session, &variant, start, |_, solved, sigma| {
-                seen.push((sigma, solved.verification.residuals.complementarity()));
-                Ok(sigma < 2e-5)
-            });
-            assert_eq!(seen.len(), 6);
-            assert!(seen.iter().all(|(sigma, product)| product <= sigma), "{seen:?}");
-            assert!((last.unwrap().verification.objective - 9.0).abs() < 1e-2);
-        });
     }
 }

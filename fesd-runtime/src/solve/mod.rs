@@ -1,61 +1,44 @@
-//! Optimal control: from a problem to a plan that works.
+//! From a problem to a plan that works. Read `search` first: it is the whole of a solve.
 //!
-//! Read `search` first. It runs the `strategies` in the order of the `rules`, and gives each result
-//! to the `judge`. A strategy makes a guess, and `descent` takes that through the `homotopy` and
-//! the `modes` to a solution. Every constant is in `settings`, or beside the geometry that it serves.
+//! Sizes are in the units of the `Scaling`, and costs in the scaled cost, which is about one for each
+//! point of the grid.
 
-mod candidate;
+mod continuation;
 mod cost;
-mod descent;
-mod excursion;
-#[cfg(test)]
-mod fixture;
 mod gain;
-mod geometry;
-mod guess;
 mod homotopy;
-#[cfg(feature = "ipopt")]
-mod interval;
-mod judge;
-mod mesh;
+mod initial_guess;
 mod modes;
-mod monitor;
-mod nearness;
-mod not_finite;
-mod ocp;
-mod optimiser;
+mod optimisers;
+mod planner;
 mod program;
 mod reduction;
-mod rules;
+mod refinement;
+mod restarts;
+mod rollout;
+mod saddle;
 mod search;
-mod seed;
-mod seeding;
-mod session;
 mod settings;
-mod solver;
-mod starts;
-mod strategies;
-mod strides;
-#[cfg(feature = "progress")]
-mod terminal;
-mod verify;
+mod solution;
+mod state;
+mod stationarity;
+mod step_bounds;
+mod working_set;
+mod workspace;
 
-pub use guess::Guess;
-pub use monitor::{Phase, Progress};
-pub use ocp::Ocp;
-pub use solver::Solver;
 pub(crate) use {
-    candidate::Candidate,
-    geometry::Geometry,
-    guess::{effortless, rolled_out},
-    judge::{JudgeRoom, Verdict},
-    modes::{cheaper_modes, shows_cheaper_modes},
-    monitor::{Monitor, Watch},
-    optimiser::Tools,
-    search::{Found, Search},
-    seed::Prospect,
-    seeding::Seeding,
-    session::Session,
-    settings::Settings,
-    strategies::{Opening, OpeningKind},
+    continuation::COARSE_SIGMA,
+    cost::scale_by_slope,
+    homotopy::Homotopy,
+    modes::SHORT_STEP,
+    optimisers::{IpoptUse, Optimisers},
+    planner::Planner,
+    restarts::Restart,
+    rollout::{effortless, rolled_out, standing},
+    search::search,
+    settings::SearchSettings,
+    solution::Solution,
+    state::{Found, SearchState},
+    stationarity::{cheaper_modes, shows_cheaper_modes},
+    workspace::Workspace,
 };

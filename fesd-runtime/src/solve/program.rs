@@ -1,10 +1,10 @@
 //! A reduced transcription as a nonlinear program.
 
-use super::monitor::Monitor;
 use super::reduction::{Entry, Kept, Reduction};
 use crate::nlp::{Iterate, Problem, Quantity};
+use crate::problem::{Evaluator, Monitor};
 use crate::trajectory::{Statistics, Stopwatch};
-use crate::transcribe::{Bounds, COST, Evaluator, Transcription};
+use crate::transcribe::{Bounds, COST, Transcription};
 
 /// A line search that has tried this many points is asked to mind the limits.
 const LONG_SEARCH: usize = 200;
@@ -165,7 +165,7 @@ impl Problem for Program<'_, '_> {
 
     fn proceeds(&mut self) -> bool {
         self.evaluations += 1;
-        self.evaluations < LONG_SEARCH || self.monitor.interruption().is_none()
+        self.evaluations < LONG_SEARCH || self.monitor.heed().is_ok()
     }
 
     fn statistics(&mut self) -> &mut Statistics {

@@ -3,7 +3,8 @@
 
 use crate::linalg::Pivot;
 use crate::nlp::{Iterate, Shape};
-use crate::transcribe::{Bounds, COST, FREE, Instance, Item, Kind, PENALTY, Transcription};
+use crate::problem::{FREE, Instance};
+use crate::transcribe::{Bounds, COST, Item, Kind, PENALTY, Setup, Transcription};
 
 const DROPPED: u32 = u32::MAX;
 
@@ -124,8 +125,9 @@ impl Reduction {
     /// Backwards through the elements. In each: the rows that define no variable, then the gaps,
     /// states and times with their rows, then the variables that are left.
     fn order(&self, transcription: &Transcription) -> Vec<Pivot> {
-        let (variant, first_row) = (&transcription.variant, self.variables.len() as u32);
-        let block = |item: &Item| (item.point as usize).div_ceil(variant.tableau.stages);
+        let (discretisation, first_row) =
+            (&transcription.discretisation, self.variables.len() as u32);
+        let block = |item: &Item| (item.point as usize).div_ceil(discretisation.tableau.stages);
         let (mut is_paired, mut ranked) = (
             vec![false; self.variables.len()],
             Vec::with_capacity(self.variables.len() + self.rows.len()),
@@ -183,7 +185,7 @@ impl Reduction {
         &mut self,
         shape: &mut Shape,
         transcription: &Transcription,
-        instance: &Instance,
+        (instance, setup): (&Instance, &Setup),
         bounds: &Bounds,
         factors: [f64; 2],
     ) {
@@ -206,13 +208,13 @@ impl Reduction {
                 // from zero for the sake of the user's origin alone.
                 kept.origin = match item.kind {
                     Kind::State(i) | Kind::Start(i) if !is_row => instance.point[i],
-                    Kind::Time if !is_row => instance.point[transcription.info.time_column()],
+                    Kind::Time if !is_row => instance.time(),
                     Kind::Constraint(_) => {
                         [lower, upper].into_iter().find(|bound| bound.is_finite()).unwrap_or(0.0)
                     }
                     _ => 0.0,
                 };
-                let unit = transcription.unit(instance, item);
+                let unit = setup.unit(instance.info, item);
                 is_rescaled |= std::mem::replace(&mut kept.unit, unit) != unit;
                 (*lowest, *highest) = ((lower - kept.origin) / unit, (upper - kept.origin) / unit);
             }

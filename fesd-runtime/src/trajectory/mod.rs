@@ -13,9 +13,8 @@ mod view;
 pub(crate) use contacts::Contacts;
 pub use plan::{Plan, Residuals};
 pub(crate) use record::{Record, row, row_mut};
-pub use report::{Attempt, Curvature, Evidence, Reason, Strategy};
+pub use report::{Attempt, Curvature, Evidence, Reason, Status, Strategy, Warning};
 #[cfg(feature = "solver")]
-#[allow(unused_imports)]
 pub(crate) use statistics::Instant;
 pub use statistics::Statistics;
 pub(crate) use statistics::Stopwatch;

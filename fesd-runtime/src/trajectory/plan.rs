@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 use core::ops::Deref;
 
-use super::report::{Attempt, Evidence};
+use super::report::{Attempt, Evidence, Status, Warning};
 use super::statistics::Statistics;
 use super::view::Trajectory;
 use crate::model::{Model, of_interval};
@@ -38,6 +38,9 @@ impl Residuals {
 pub struct Plan<M> {
     pub(crate) trajectory: Trajectory<M>,
     pub(crate) objective: f64,
+    /// `None` in a file of format 1 or 2.
+    pub(crate) status: Option<Status>,
+    pub(crate) warnings: Vec<Warning>,
     pub(crate) residuals: Residuals,
     pub(crate) defects: Vec<f64>,
     pub(crate) statistics: Statistics,
@@ -49,6 +52,17 @@ impl<M: Model> Plan<M> {
     /// The cost: running, terminal, and the price of soft constraints.
     pub fn objective(&self) -> f64 {
         self.objective
+    }
+
+    /// Whether the plan is a local optimum. One from a file of format 1 or 2 counts as
+    /// [`Feasible`](Status::Feasible), since those do not tell.
+    pub fn status(&self) -> Status {
+        self.status.unwrap_or(Status::Feasible)
+    }
+
+    /// What the summary warns of.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
     }
 
     /// How well the plan meets its discrete equations and constraints.

@@ -1,5 +1,45 @@
 //! How a plan was found, and what was shown about it.
 
+/// How far the search for a plan has come. Every plan has passed the checks of its residuals and of
+/// its motion.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "json", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "json", serde(rename_all = "snake_case"))]
+#[non_exhaustive]
+pub enum Status {
+    /// The optimiser met its tolerance on the [residual](Evidence::first_order_residual) as it is.
+    /// That shows a local optimum on this grid, and no global one.
+    Optimal,
+    /// That tolerance was not met, so a plan close by may cost less.
+    Feasible,
+    /// A limit or a cancellation cut the search short, so a plan may cost far less.
+    Interrupted,
+}
+
+/// A reason to trust a plan less than its status says.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Warning {
+    /// The plan's motion is visibly not the real one.
+    #[non_exhaustive]
+    CoarseGrid {
+        /// As [`Evidence::motion_error`].
+        motion_error: f64,
+    },
+    /// Shorter control intervals would save much.
+    #[non_exhaustive]
+    CoarseControls {
+        /// As [`Evidence::finer_controls_gain`].
+        gain: f64,
+    },
+    /// The cost is not shown to be within `objective_tolerance` of that with the finest controls.
+    #[non_exhaustive]
+    UnsettledCost {
+        /// By how much they may differ; infinite if a limit struck first.
+        uncertainty: f64,
+    },
+}
+
 /// A way to look for a plan.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "json", derive(serde::Serialize, serde::Deserialize))]
@@ -24,11 +64,11 @@ pub enum Strategy {
     EarlierRelease,
     /// With a price on missing the constraints, in place of the constraints.
     ElasticConstraints,
-    /// With a relaxation in which every contact pushes a little from afar.
+    /// With a relaxation in which every contact pushes a little from afar. Only in stored plans.
     CentralPath,
-    /// With a relaxation that leaves little room to pass through things.
+    /// With a relaxation that leaves little room to pass through things. Only in stored plans.
     TightRelaxation,
-    /// With a wide relaxation, the first scaling and a general linear solver.
+    /// With a wide relaxation, the first scaling and a general linear solver. Only in stored plans.
     WideRelaxation,
     /// From the motion under random controls.
     RandomStart,
@@ -58,7 +98,7 @@ pub enum Reason {
     Saddle,
     /// The time after the last push was worth more than the time in it.
     LingeringPush,
-    /// The best plan cost much more than its start had promised.
+    /// The best plan came from a guess that may have missed a better way.
     Doubtful,
     /// There was no plan yet.
     NoPlan,
@@ -119,8 +159,16 @@ impl Evidence {
     /// about the width of a line in a plot.
     pub(crate) const ACCURATE: f64 = 5e-3;
 
-    /// Above this [`finer_controls_gain`](Self::finer_controls_gain), the summary warns.
-    pub(crate) const MUCH_GAIN: f64 = 0.1;
+    /// Up to this [`first_order_residual`](Self::first_order_residual), a plan is optimal. It is
+    /// IPOPT's acceptable level, a hundred times what a solve aims at.
+    pub(crate) const OPTIMAL: f64 = 1e-6;
+
+    pub(crate) fn warnings(&self) -> impl Iterator<Item = Warning> + use<> {
+        let Self { motion_error, finer_controls_gain: gain, .. } = *self;
+        // The estimate of the gain is too rough to tell of less than a tenth.
+        let grid = (motion_error > Self::ACCURATE).then_some(Warning::CoarseGrid { motion_error });
+        grid.into_iter().chain((gain > 0.1).then_some(Warning::CoarseControls { gain }))
+    }
 
     /// The largest error in the first-order conditions for the plan's contacts, in the solver's
     /// scaling.
@@ -134,7 +182,7 @@ impl Evidence {
     }
 
     /// Whether the multipliers show that no change of contact lowers the cost to first order.
-    /// `false` means that this was not shown.
+    /// `false` means that this was not shown, as it never is unless the residual is small.
     pub fn is_b_stationary(&self) -> bool {
         self.is_b_stationary
     }

@@ -1,21 +1,20 @@
 //! Writes FESD's variables and equations, in the order of time.
 
 use super::builder::Builder;
-use super::formulation::{CrossComplementarity, StepEquilibration};
 use super::functions::{COST, Factor, Functions, ONE, PENALTY, ZERO};
-use super::transcription::{Kind, Layout, Transcription};
-use super::variant::Variant;
+use super::transcription::{Kind, Offsets, Transcription};
 use crate::model::Info;
+use crate::problem::{CrossComplementarity, Discretisation, StepEquilibration};
 
 impl Transcription {
-    pub fn new(info: &'static Info, variant: Variant) -> Self {
+    pub fn new(info: &'static Info, discretisation: Discretisation) -> Self {
         let mut b = Builder {
             info,
-            variant: variant.clone(),
+            discretisation: discretisation.clone(),
             variables: Vec::new(),
             rows: Vec::new(),
             terms: Vec::new(),
-            layout: Layout::default(),
+            offsets: Offsets::default(),
             point: 0,
             time: ZERO,
             stage_points: Default::default(),
@@ -24,11 +23,11 @@ impl Transcription {
         let nc = info.gaps.len();
         let hands_over: Vec<_> =
             (0..nc).map(|k| (0..nc).any(|l| info.can_hand_over(k, l))).collect();
-        (0..variant.grid.intervals).for_each(|interval| b.interval(interval, &hands_over));
+        (0..discretisation.grid.intervals).for_each(|interval| b.interval(interval, &hands_over));
         let end = b.end();
         let nlp =
             Functions::new(info, b.variables.len(), b.rows.len(), &b.terms, [b.stage_points, end]);
-        Self { info, variant, nlp, variables: b.variables, rows: b.rows, layout: b.layout }
+        Self { info, discretisation, nlp, variables: b.variables, rows: b.rows, offsets: b.offsets }
     }
 }
 
@@ -36,11 +35,11 @@ impl Builder {
     fn start(&mut self) {
         self.group(|_| Kind::Constant, 2);
         (0..2).for_each(|_| _ = self.row(Kind::Objective, &[]));
-        self.layout.horizon = self.variable(Kind::Horizon);
-        self.layout.unknowns = self.group(Kind::Unknown, self.info.unknowns.len());
+        self.offsets.horizon = self.variable(Kind::Horizon);
+        self.offsets.unknowns = self.group(Kind::Unknown, self.info.unknowns.len());
         let (info, nx) = (self.info, self.info.states.len());
         let copies = self.group(Kind::Start, if info.reads_start { nx } else { 0 });
-        self.layout.previous_controls = self.group(
+        self.offsets.previous_controls = self.group(
             Kind::PreviousControl,
             if info.rates.is_empty() { 0 } else { info.controls.len() },
         );
@@ -48,22 +47,22 @@ impl Builder {
         for i in (0..nx as u32).filter(|_| info.reads_start) {
             self.row(
                 Kind::Start(i as usize),
-                &[(1.0, copies + i), (-1.0, self.layout.points[0] + i)],
+                &[(1.0, copies + i), (-1.0, self.offsets.points[0] + i)],
             );
         }
         for index in (0..info.path.len()).filter(|&index| info.binds_start(index)) {
-            self.constraint(index, Factor::Stage(0, nx + info.gaps.len() + 1 + index));
+            self.constraint(index, Factor::Stage(0, info.path_value(index)));
         }
     }
 
     /// The variable in each column of the present point.
     fn point_variables(&self, control: Option<u32>) -> Vec<u32> {
-        let ((nx, nu, nc), state) = (self.info.sizes(), self.layout.points[self.point]);
+        let ((nx, nu, nc), state) = (self.info.sizes(), self.offsets.points[self.point]);
         let run = |first: Option<u32>, count: usize| {
             (0..count as u32).map(move |i| first.map_or(ZERO, |first| first + i))
         };
         let multipliers = control.map(|_| self.multiplier(self.point, 0));
-        let unknowns = run(Some(self.layout.unknowns), self.info.constant_columns());
+        let unknowns = run(Some(self.offsets.unknowns), self.info.constant_columns());
         run(Some(state), nx)
             .chain(run(control, nu))
             .chain(run(multipliers, nc))
@@ -75,7 +74,7 @@ impl Builder {
     fn add_point(&mut self, control: Option<u32>) {
         let (nx, _, nc) = self.info.sizes();
         let first = self.group(Kind::State, nx);
-        self.layout.points.push(first);
+        self.offsets.points.push(first);
         self.group(Kind::Gap, nc);
         self.group(Kind::Multiplier, nc);
         if self.info.uses_time {
@@ -83,7 +82,7 @@ impl Builder {
         }
         let variables = self.point_variables(control);
         self.stage_points.0.extend(variables);
-        self.stage_points.1.push(self.variant.interval_of(self.point) as u32);
+        self.stage_points.1.push(self.discretisation.interval_of(self.point) as u32);
         for k in 0..nc {
             let row = self.row(Kind::Gap(k), &[(-1.0, self.gap(self.point, k))]);
             self.term(row, 1.0, ONE, Factor::Stage(self.point, nx + k));
@@ -91,30 +90,31 @@ impl Builder {
     }
 
     fn interval(&mut self, interval: usize, hands_over: &[bool]) {
-        let (info, Variant { grid, formulation, detects_switches, .. }) =
-            (self.info, self.variant.clone());
+        let (info, Discretisation { grid, formulation, detects_switches, .. }) =
+            (self.info, self.discretisation.clone());
         let elements = grid.count(interval);
         let left = self.point;
         self.point += 1;
         let control = self.group(Kind::Control, info.controls.len());
-        let before = self.layout.controls.last().copied().unwrap_or(self.layout.previous_controls);
+        let before =
+            self.offsets.controls.last().copied().unwrap_or(self.offsets.previous_controls);
         for (place, &of) in info.rates.iter().enumerate() {
             let row = self
                 .row(Kind::Rate(place), &[(-1.0, control + of as u32), (1.0, before + of as u32)]);
             self.product(
                 row,
                 grid.share(interval),
-                self.layout.horizon,
+                self.offsets.horizon,
                 control + (info.controls.len() - info.rates.len() + place) as u32,
             );
         }
-        self.layout.controls.push(control);
+        self.offsets.controls.push(control);
         self.point = left;
         for n in 0..elements {
             self.element(control, n + 1 == elements);
             (0..info.gaps.len())
                 .for_each(|k| self.complementarity(k, (n > 0 || left == 0) && !hands_over[k]));
-            if let [.., before, step] = self.layout.steps[..]
+            if let [.., before, step] = self.offsets.steps[..]
                 && n > 0
             {
                 self.row(Kind::EqualSteps, &[(1.0, step), (-1.0, before)]);
@@ -141,18 +141,19 @@ impl Builder {
                 }
             }
         }
-        let steps = self.layout.steps.iter().rev().take(elements).map(|&step| (1.0, step));
-        let sum: Vec<_> = steps.chain([(-grid.share(interval), self.layout.horizon)]).collect();
+        let steps = self.offsets.steps.iter().rev().take(elements).map(|&step| (1.0, step));
+        let sum: Vec<_> = steps.chain([(-grid.share(interval), self.offsets.horizon)]).collect();
         self.row(Kind::StepSum, &sum);
     }
 
     fn element(&mut self, control: u32, ends_interval: bool) {
         let (info, tableau, left, left_time) =
-            (self.info, self.variant.tableau, self.point, self.time);
-        let ((nx, _, nc), s) = (info.sizes(), tableau.stages);
+            (self.info, self.discretisation.tableau, self.point, self.time);
+        let (nx, s) = (info.states.len(), tableau.stages);
         self.point += 1;
-        let step = self.variable(Kind::Step);
-        self.layout.steps.push(step);
+        // The state is continuous, so an element begins on the variables that the last one ended on.
+        let (left_state, step) = (self.offsets.points[left], self.variable(Kind::Step));
+        self.offsets.steps.push(step);
         for stage in 1..=s {
             self.point = left + stage;
             self.add_point(Some(control));
@@ -172,25 +173,28 @@ impl Builder {
                     self.product(
                         row,
                         tableau.slope[stage][j],
-                        self.layout.points[left + j] + i as u32,
+                        if j == 0 { left_state } else { self.offsets.points[left + j] } + i as u32,
                         ONE,
                     )
                 });
                 self.term(row, -1.0, step, Factor::Stage(self.point, i));
             }
             for i in (0..nx)
-                .filter(|&i| self.variant.limits_strides && info.is_constrained(i))
+                .filter(|&i| self.discretisation.bounds_steps && info.is_constrained(i))
                 .collect::<Vec<_>>()
             {
                 let [before, now] =
-                    [self.point - 1, self.point].map(|point| self.layout.points[point] + i as u32);
-                self.row(Kind::Stride(i), &[(1.0, now), (-1.0, before)]);
+                    [self.point - 1, self.point].map(|point| self.offsets.points[point] + i as u32);
+                self.row(Kind::StepBound(i), &[(1.0, now), (-1.0, before)]);
             }
-            self.term(COST, weight, step, Factor::Stage(self.point, nx + nc));
+            self.term(COST, weight, step, Factor::Stage(self.point, info.running_cost_value()));
             for index in 0..info.path.len() {
-                let value = Factor::Stage(self.point, nx + nc + 1 + index);
-                if self.variant.at_every_stage(info, index, self.variant.interval_of(self.point))
-                    || (ends_interval && stage == s)
+                let value = Factor::Stage(self.point, info.path_value(index));
+                if self.discretisation.at_every_stage(
+                    info,
+                    index,
+                    self.discretisation.interval_of(self.point),
+                ) || (ends_interval && stage == s)
                 {
                     self.constraint(index, value);
                 }
@@ -199,12 +203,12 @@ impl Builder {
     }
 
     fn constraint(&mut self, index: usize, value: Factor) {
-        if self.variant.is_bound(self.info, index) {
+        if self.discretisation.is_bound(self.info, index) {
             return;
         }
         let row = self.row(Kind::Constraint(index), &[]);
         self.term(row, 1.0, ONE, value);
-        if self.variant.is_soft(self.info, index) {
+        if self.discretisation.is_soft(self.info, index) {
             let price = self.variable(Kind::Price(index));
             let slacks =
                 [Kind::Shortfall(index), Kind::Excess(index)].map(|kind| self.variable(kind));
@@ -226,7 +230,7 @@ impl Builder {
         self.product(row, 1.0, overtime, nominal);
         for slack in slacks {
             self.product(row, 1.0, slack, nominal);
-            self.product(row, -1.0, slack, self.layout.horizon);
+            self.product(row, -1.0, slack, self.offsets.horizon);
         }
         self.product(COST, 1.0, price, overtime);
     }
@@ -234,10 +238,10 @@ impl Builder {
     /// The products of constraint `k` in the element just added. The multiplier at its left end
     /// takes part only if it cannot jump there, as it can with the control or in a handover.
     fn complementarity(&mut self, k: usize, continuous: bool) {
-        let (last, s) = (self.point, self.variant.tableau.stages);
+        let (last, s) = (self.point, self.discretisation.tableau.stages);
         let left = last - s;
-        let Some(formulation) = self.variant.formulation else { return };
-        if !self.variant.detects_switches {
+        let Some(formulation) = self.discretisation.formulation else { return };
+        if !self.discretisation.detects_switches {
             for point in left + 1..=last {
                 let row = self.row(Kind::Product { gap: k, pairs: 1 }, &[]);
                 self.product(row, 1.0, self.gap(point, k), self.multiplier(point, k));
@@ -261,6 +265,6 @@ impl Builder {
         self.term(COST, 1.0, ONE, Factor::End(0));
         (0..self.info.terminal.len())
             .for_each(|i| self.constraint(self.info.path.len() + i, Factor::End(1 + i)));
-        (self.point_variables(None), vec![self.variant.grid.intervals as u32 - 1])
+        (self.point_variables(None), vec![self.discretisation.grid.intervals as u32 - 1])
     }
 }

@@ -1,17 +1,17 @@
 //! Collects the variables, rows and terms of a transcription.
 
 use super::functions::{Factor, ONE, Term};
-use super::transcription::{Item, Kind, Layout};
-use super::variant::Variant;
+use super::transcription::{Item, Kind, Offsets};
 use crate::model::Info;
+use crate::problem::Discretisation;
 
 pub(super) struct Builder {
     pub info: &'static Info,
-    pub variant: Variant,
+    pub discretisation: Discretisation,
     pub variables: Vec<Item>,
     pub rows: Vec<Item>,
     pub terms: Vec<Term>,
-    pub layout: Layout,
+    pub offsets: Offsets,
     /// The point that new variables and rows belong to.
     pub point: usize,
     pub time: u32,
@@ -49,7 +49,7 @@ impl Builder {
     }
 
     pub fn gap(&self, point: usize, k: usize) -> u32 {
-        self.layout.points[point] + (self.info.states.len() + k) as u32
+        self.offsets.points[point] + (self.info.states.len() + k) as u32
     }
 
     pub fn multiplier(&self, point: usize, k: usize) -> u32 {

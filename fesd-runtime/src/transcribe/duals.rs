@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 
 use super::transcription::{Item, Kind, Transcription};
-use super::variant::Variant;
 use crate::nlp::Iterate;
+use crate::problem::Discretisation;
 
 /// What a multiplier stands for.
 enum Reach {
@@ -14,7 +14,7 @@ enum Reach {
     Interval(f64),
 }
 
-impl Variant {
+impl Discretisation {
     /// The element at a `share` of the horizon if steps are equal, or the last.
     fn element_at(&self, share: f64) -> usize {
         let interval = self.grid.interval_at(share);
@@ -36,18 +36,15 @@ impl Variant {
 /// Multipliers without the quadrature weights of their grid: for the rows, lower bounds and upper
 /// bounds, the density of each kind in each element.
 pub struct Densities {
-    variant: Variant,
+    discretisation: Discretisation,
     by_kind: [HashMap<Kind, Vec<f64>>; 3],
 }
 
 impl Transcription {
     fn reach(&self, item: &Item, is_row: bool) -> Option<Reach> {
-        let (variant, tableau, info, point) =
-            (&self.variant, self.variant.tableau, self.info, item.point as usize);
-        let (weight, interval) = (
-            tableau.integral[tableau.stages][point.checked_sub(1)? % tableau.stages + 1],
-            variant.interval_of(point),
-        );
+        let (discretisation, info) = (&self.discretisation, self.info);
+        let point = Some(item.point as usize).filter(|point| *point > 0)?;
+        let (weight, interval) = (discretisation.weight(point), discretisation.interval_of(point));
         Some(match item.kind {
             Kind::Constraint(index) | Kind::Shortfall(index) | Kind::Excess(index)
                 if index >= info.path.len() =>
@@ -55,11 +52,13 @@ impl Transcription {
                 Reach::Interval(1.0)
             }
             Kind::Constraint(index) | Kind::Shortfall(index) | Kind::Excess(index)
-                if !variant.at_every_stage(info, index, interval) =>
+                if !discretisation.at_every_stage(info, index, interval) =>
             {
-                Reach::Interval(variant.grid.share(interval))
+                Reach::Interval(discretisation.grid.share(interval))
             }
-            Kind::Control(_) | Kind::Rate(_) => Reach::Interval(variant.grid.share(interval)),
+            Kind::Control(_) | Kind::Rate(_) => {
+                Reach::Interval(discretisation.grid.share(interval))
+            }
             // A costate does not shrink with the step.
             Kind::State(_) if is_row => Reach::Stage(weight, 1.0),
             Kind::Gap(_)
@@ -67,20 +66,20 @@ impl Transcription {
             | Kind::Constraint(_)
             | Kind::State(_)
             | Kind::Shortfall(_)
-            | Kind::Excess(_) => Reach::Stage(weight, variant.grid.step_share(interval)),
+            | Kind::Excess(_) => Reach::Stage(weight, discretisation.grid.step_share(interval)),
             _ => return None,
         })
     }
 
     pub fn export_duals(&self, iterate: &Iterate) -> Densities {
-        let (variant, grid) = (&self.variant, &self.variant.grid);
+        let (discretisation, grid) = (&self.discretisation, &self.discretisation.grid);
         let densities = |items: &[Item], values: &[f64], is_row: bool| {
             let mut by_kind = HashMap::new();
             for (item, value) in items.iter().zip(values) {
                 let Some(reach) = self.reach(item, is_row) else { continue };
                 let density =
                     by_kind.entry(item.kind).or_insert_with(|| vec![0.0; grid.elements()]);
-                let element = variant.element_of(item.point as usize);
+                let element = discretisation.element_of(item.point as usize);
                 match reach {
                     Reach::Stage(_, length) => density[element] += value / length,
                     Reach::Interval(length) => {
@@ -95,7 +94,7 @@ impl Transcription {
             densities(&self.variables, &iterate.z_lower, false),
             densities(&self.variables, &iterate.z_upper, false),
         ];
-        Densities { variant: variant.clone(), by_kind }
+        Densities { discretisation: discretisation.clone(), by_kind }
     }
 
     /// An iterate with no variables yet, and the multipliers from `shift` of the horizon on.
@@ -107,8 +106,8 @@ impl Transcription {
                     Reach::Interval(length) => length,
                 };
                 let element = densities
-                    .variant
-                    .element_at(self.variant.share_before(item.point as usize) + shift);
+                    .discretisation
+                    .element_at(self.discretisation.share_before(item.point as usize) + shift);
                 Some(weight * densities.by_kind[part].get(&item.kind)?[element])
             };
             items.iter().map(|item| value(item).unwrap_or(0.0)).collect()
@@ -125,7 +124,7 @@ impl Transcription {
     /// intervals must have the same items, as on a uniform grid with no formulation.
     pub fn shift(&self, iterate: &mut Iterate) {
         let (intervals, Iterate { x, y, z_lower, z_upper }) =
-            (self.variant.grid.intervals, iterate);
+            (self.discretisation.grid.intervals, iterate);
         for (items, values) in [
             (&self.variables, x),
             (&self.rows, y),
@@ -133,7 +132,9 @@ impl Transcription {
             (&self.variables, z_upper),
         ] {
             let after = |point: usize| items.iter().position(|item| item.point as usize > point);
-            if let (Some(first), Some(second)) = (after(0), after(self.variant.first_point(1))) {
+            if let (Some(first), Some(second)) =
+                (after(0), after(self.discretisation.first_point(1)))
+            {
                 values.copy_within(second..first + intervals * (second - first), first);
             }
         }

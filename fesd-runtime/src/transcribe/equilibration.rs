@@ -11,7 +11,7 @@ const BIG_M: f64 = 1e3;
 impl Builder {
     /// Ties the last two steps together unless some constraint switches between them.
     pub fn switch_indicator(&mut self, before: u32, step: u32) {
-        let (last, s) = (self.point, self.variant.tableau.stages);
+        let (last, s) = (self.point, self.discretisation.tableau.stages);
         let per_step = self.variable(Kind::PerStep);
         let limits = [1.0, -1.0].map(|sign| {
             let row = self.row(Kind::Indicator, &[]);
@@ -22,7 +22,7 @@ impl Builder {
         // With one stage, only the left point shows the old mode; its multiplier counts unless the
         // control has just jumped.
         let (middle, left) = (last - s, last - 2 * s);
-        let earliest = left + usize::from(self.variant.is_boundary(left));
+        let earliest = left + usize::from(self.discretisation.is_boundary(left));
         for k in 0..self.info.gaps.len() {
             let gaps = [left..=middle, middle..=last]
                 .map(|points| points.map(|point| self.gap(point, k)).collect());
@@ -34,7 +34,7 @@ impl Builder {
             ];
             let indicator = self.both(operands);
             limits.iter().for_each(|&row| self.product(row, BIG_M, indicator.nu, ONE));
-            self.layout.indicators.push(indicator);
+            self.offsets.indicators.push(indicator);
         }
     }
 

@@ -6,9 +6,9 @@
 
 use std::ops::Range;
 
-use super::evaluator::{Evaluator, Order, Site};
 use crate::linalg::merge;
 use crate::model::Info;
+use crate::problem::{Evaluator, Order, Site};
 
 /// Variables that are always 0 and 1.
 pub const ZERO: u32 = 0;
@@ -43,7 +43,7 @@ struct Product {
 }
 
 #[derive(Default)]
-pub struct Sparse {
+pub struct ProductMatrix {
     products: Vec<Product>,
     pub pattern: Vec<(u32, u32)>,
     pub values: Vec<f64>,
@@ -73,9 +73,9 @@ pub struct Functions {
     has_values: bool,
     has_jacobian: bool,
     pub rows: Vec<f64>,
-    pub jacobian: Sparse,
+    pub jacobian: ProductMatrix,
     /// The lower triangle.
-    pub hessian: Sparse,
+    pub hessian: ProductMatrix,
 }
 
 fn accumulate(products: &[Product], pool: &[f64], out: &mut [f64]) {
@@ -87,12 +87,12 @@ fn accumulate(products: &[Product], pool: &[f64], out: &mut [f64]) {
 }
 
 #[derive(Default)]
-struct SparseBuilder {
+struct ProductMatrixBuilder {
     places: Vec<(u32, u32)>,
     products: Vec<Product>,
 }
 
-impl SparseBuilder {
+impl ProductMatrixBuilder {
     fn add(&mut self, place: (u32, u32), coefficient: f64, a: u32, b: u32) {
         if place.1 > ONE {
             self.places.push(place);
@@ -105,10 +105,10 @@ impl SparseBuilder {
         self.add((i.max(j), i.min(j)), if i == j { 2.0 * coefficient } else { coefficient }, a, b);
     }
 
-    fn finish(mut self, rows: usize) -> Sparse {
+    fn finish(mut self, rows: usize) -> ProductMatrix {
         let (pattern, targets) = merge(self.places.iter().copied(), rows);
         self.products.iter_mut().zip(targets).for_each(|(product, target)| product.target = target);
-        Sparse { products: self.products, values: vec![0.0; pattern.len()], pattern }
+        ProductMatrix { products: self.products, values: vec![0.0; pattern.len()], pattern }
     }
 }
 
@@ -156,7 +156,8 @@ impl Functions {
                 .collect::<Vec<_>>()
         });
 
-        let (mut jacobian, mut hessian) = (SparseBuilder::default(), SparseBuilder::default());
+        let (mut jacobian, mut hessian) =
+            (ProductMatrixBuilder::default(), ProductMatrixBuilder::default());
         let (mut products, mut weight_terms, width) =
             (Vec::with_capacity(terms.len()), Vec::new(), info.point_width());
         for &Term { row, coefficient, variable, factor } in terms {

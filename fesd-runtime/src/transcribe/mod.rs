@@ -1,29 +1,28 @@
-//! Turns a model and a grid into a nonlinear program. Knows nothing of IPOPT.
+//! Turns a problem into a nonlinear program, and chooses its units. Knows no optimiser.
 
 mod bounds;
 mod build;
 mod builder;
+mod couplings;
 mod duals;
 mod equilibration;
-mod evaluator;
-mod formulation;
 mod functions;
 mod indicator;
-mod instance;
+mod length;
+mod mode_sequence;
 mod placement;
 mod proportions;
 mod scaling;
-mod schedule;
+mod setup;
 mod transcription;
-mod variant;
 
-pub(crate) use bounds::{Bounds, FREE, check_bounds, limits};
-pub(crate) use evaluator::{Evaluator, Models, Order, Site, linearise};
-pub use formulation::{CrossComplementarity, Formulation, PathChecks, StepEquilibration};
-pub(crate) use functions::{COST, PENALTY};
-pub(crate) use instance::Instance;
-pub(crate) use placement::Source;
-pub(crate) use scaling::{CostScaling, Scaling};
-pub(crate) use schedule::{Schedule, Stretch};
-pub(crate) use transcription::{Item, Kind, Transcription};
-pub(crate) use variant::{Grid, Variant};
+pub(crate) use {
+    bounds::Bounds,
+    couplings::Couplings,
+    functions::{COST, PENALTY},
+    length::UNITS,
+    mode_sequence::{ModePhase, ModeSequence},
+    scaling::{FAR, Scaling},
+    setup::{CostScaling, Setup},
+    transcription::{Item, Kind, Transcription},
+};

@@ -1,61 +1,41 @@
 //! Between trajectories and a transcription's variables.
 
 use super::bounds::Bounds;
-use super::evaluator::Evaluator;
-use super::instance::Instance;
+use super::scaling::Scaling;
 use super::transcription::{Kind, Transcription};
 use crate::model::Mode;
+use crate::problem::{Evaluator, Instance, Source};
 use crate::trajectory::{Record, row};
 
 /// A multiplier that leads its gap by less than this many units does not show a mode.
 const AMBIGUOUS: f64 = 0.03;
 
-/// A trajectory to start from, on any grid; it has at least one element.
-#[derive(Clone, Copy)]
-pub struct Source<'a> {
-    pub record: &'a Record,
-    pub unknowns: &'a [f64],
-    /// The share of its horizon that has already passed.
-    pub shift: f64,
-}
-
-impl Source<'_> {
-    pub fn horizon(&self) -> f64 {
-        self.record.horizon()
-    }
-
-    /// The record's time for a share of the new horizon.
-    pub fn time(&self, share: f64) -> f64 {
-        self.record.times[0] + (share + self.shift) * self.horizon()
-    }
-}
-
 impl Transcription {
     /// Variables that follow `source`, on elements with these `shares` or on equal ones.
     pub fn place(&self, instance: &Instance, source: &Source, shares: Option<&[f64]>) -> Vec<f64> {
-        let (info, variant, layout, record) =
-            (self.info, &self.variant, &self.layout, source.record);
-        let ((nx, nu, nc), tableau) = (info.sizes(), variant.tableau);
+        let (info, discretisation, offsets, record) =
+            (self.info, &self.discretisation, &self.offsets, source.record);
+        let ((nx, nu, nc), tableau) = (info.sizes(), discretisation.tableau);
         let horizon = source.horizon().clamp(instance.horizon_range.0, instance.horizon_range.1);
         let mut x = vec![0.0; self.variables.len()];
-        x[layout.horizon as usize] = horizon;
-        x[layout.unknowns as usize..][..source.unknowns.len()].copy_from_slice(source.unknowns);
-        for (interval, &control) in layout.controls.iter().enumerate() {
-            let middle = record.element_at(source.time(variant.grid.middle(interval)));
+        x[offsets.horizon as usize] = horizon;
+        x[offsets.unknowns as usize..][..source.unknowns.len()].copy_from_slice(source.unknowns);
+        for (interval, &control) in offsets.controls.iter().enumerate() {
+            let middle = record.element_at(source.time(discretisation.grid.middle(interval)));
             x[control as usize..][..nu].copy_from_slice(record.control(record.interval_of(middle)));
         }
         record.state_at(source.time(0.0), &mut x[self.state(0)..][..nx]);
         if info.reads_start {
             x.copy_within(
                 self.state(0)..self.state(0) + nx,
-                layout.unknowns as usize + info.unknowns.len(),
+                offsets.unknowns as usize + info.unknowns.len(),
             );
         }
         let mut passed = 0.0;
-        for (element, &step) in layout.steps.iter().enumerate() {
-            let interval = variant.grid.interval_of(element);
-            let share = shares.map_or(variant.grid.step_share(interval), |shares| {
-                shares[element] * variant.grid.share(interval)
+        for (element, &step) in offsets.steps.iter().enumerate() {
+            let interval = discretisation.grid.interval_of(element);
+            let share = shares.map_or(discretisation.grid.step_share(interval), |shares| {
+                shares[element] * discretisation.grid.share(interval)
             });
             x[step as usize] = share * horizon;
             for stage in 1..=tableau.stages {
@@ -83,14 +63,20 @@ impl Transcription {
                 .for_each(|(x, bound)| *x = x.max(bound.0).min(bound.1))
         };
         clamp(x);
+        // A gap's row is then its value, however far the old one was from that.
+        for point in 0..=self.discretisation.last_point() {
+            x[self.gap(point)..self.multiplier(point)].fill(0.0);
+        }
         self.nlp.variables_mut().copy_from_slice(x);
         self.nlp.update_rows(evaluator);
         let mut slacks =
             (0..x.len()).filter(|&i| matches!(self.variables[i].kind, Kind::Shortfall(_)));
         for ((item, &value), bound) in self.rows.iter().zip(&self.nlp.rows).zip(&bounds.rows) {
             match item.kind {
-                Kind::Gap(k) if value.is_finite() => x[self.gap(item.point as usize) + k] += value,
-                Kind::Constraint(index) if self.variant.is_soft(self.info, index) => {
+                Kind::Gap(k) if !value.is_nan() => {
+                    x[self.gap(item.point as usize) + k] = value.min(f64::MAX)
+                }
+                Kind::Constraint(index) if self.discretisation.is_soft(self.info, index) => {
                     let Some(slack) = slacks.next().filter(|_| value.is_finite()) else { continue };
                     let bare = value - x[slack] + x[slack + 1];
                     (x[slack], x[slack + 1]) =
@@ -99,23 +85,27 @@ impl Transcription {
                 _ => {}
             }
         }
-        self.layout.indicators.iter().for_each(|indicator| indicator.initialise(x));
+        self.offsets.indicators.iter().for_each(|indicator| indicator.initialise(x));
         clamp(x);
     }
 
-    /// For each point after the start, whether its multipliers outweigh its gaps. With switch
-    /// detection, an element is judged as a whole.
-    pub fn contacts(&self, instance: &Instance, x: &[f64]) -> Vec<bool> {
-        let (scaling, nc) = (&instance.scaling, self.info.gaps.len());
-        let together = if self.variant.detects_switches { self.variant.tableau.stages } else { 1 };
+    /// For each point after the start, a contact where the multiplier outweighs the gap. With switch
+    /// detection, an element counts as a whole.
+    pub fn modes(&self, scaling: &Scaling, x: &[f64]) -> Vec<Mode> {
+        let nc = self.info.gaps.len();
+        let together = if self.discretisation.detects_switches {
+            self.discretisation.tableau.stages
+        } else {
+            1
+        };
         let lead = |point: usize, k: usize| {
             x[self.multiplier(point) + k] / scaling.multipliers[k]
                 - x[self.gap(point) + k] / scaling.gaps[k]
         };
         // An element of one stage that ends on a switch shows its mode only at its left end.
         let left_end = |point: usize, k: usize| {
-            let jumps = point > 0 && self.variant.is_boundary(point);
-            let counts = self.variant.detects_switches
+            let jumps = point > 0 && self.discretisation.is_boundary(point);
+            let counts = self.discretisation.detects_switches
                 && together == 1
                 && lead(point + 1, k).abs() < AMBIGUOUS;
             if counts && !(jumps && lead(point, k) > 0.0) { lead(point, k) } else { 0.0 }
@@ -123,21 +113,24 @@ impl Transcription {
         let stages = |point: usize, k: usize| {
             (1..=together).map(|stage| lead(point - point % together + stage, k)).sum::<f64>()
         };
-        let judge = |(point, k): (usize, usize)| stages(point, k) + left_end(point, k) > 0.0;
-        (0..self.variant.last_point())
+        let mode = |(point, k): (usize, usize)| {
+            Mode::of_contact(stages(point, k) + left_end(point, k) > 0.0)
+        };
+        (0..self.discretisation.last_point())
             .flat_map(|point| (0..nc).map(move |k| (point, k)))
-            .map(judge)
+            .map(mode)
             .collect()
     }
 
     pub fn unknowns<'a>(&self, x: &'a [f64]) -> &'a [f64] {
-        &x[self.layout.unknowns as usize..][..self.info.constant_columns()]
+        &x[self.offsets.unknowns as usize..][..self.info.constant_columns()]
     }
 
     /// Sets the time of each point from the steps, if the model has one.
     pub fn set_times(&self, instance: &Instance, x: &mut [f64]) {
-        let (tableau, mut time) = (self.variant.tableau, instance.point[self.info.time_column()]);
-        for (element, &step) in self.layout.steps.iter().enumerate().filter(|_| self.info.uses_time)
+        let (tableau, mut time) = (self.discretisation.tableau, instance.time());
+        for (element, &step) in
+            self.offsets.steps.iter().enumerate().filter(|_| self.info.uses_time)
         {
             (1..=tableau.stages).for_each(|stage| {
                 x[self.time(element * tableau.stages + stage)] =
@@ -148,20 +141,20 @@ impl Transcription {
     }
 
     /// Makes `record` the trajectory that `x` stands for.
-    pub fn read(&self, instance: &Instance, x: &[f64], contacts: &[bool], record: &mut Record) {
-        let (info, variant, layout) = (self.info, &self.variant, &self.layout);
-        let ((nx, nu, nc), s) = (info.sizes(), variant.tableau.stages);
-        let (start, horizon) = (instance.point[info.time_column()], x[layout.horizon as usize]);
+    pub fn read(&self, instance: &Instance, x: &[f64], modes: &[Mode], record: &mut Record) {
+        let (info, discretisation, offsets) = (self.info, &self.discretisation, &self.offsets);
+        let ((nx, nu, nc), s) = (info.sizes(), discretisation.tableau.stages);
+        let (start, horizon) = (instance.time(), x[offsets.horizon as usize]);
         record.restart((instance.epoch, start), &x[self.state(0)..][..nx], &x[self.gap(0)..][..nc]);
-        record.reserve(layout.steps.len());
+        record.reserve(offsets.steps.len());
         record.multipliers.copy_from_slice(&x[self.multiplier(1)..][..nc]);
-        for (element, &step) in layout.steps.iter().enumerate() {
-            let (interval, step) = (variant.grid.interval_of(element), x[step as usize]);
-            if element == variant.grid.first_element(interval) {
-                record.begin_interval(&x[layout.controls[interval] as usize..][..nu]);
+        for (element, &step) in offsets.steps.iter().enumerate() {
+            let (interval, step) = (discretisation.grid.interval_of(element), x[step as usize]);
+            if element == discretisation.grid.first_element(interval) {
+                record.begin_interval(&x[offsets.controls[interval] as usize..][..nu]);
             }
-            let interval_end = start + horizon * variant.grid.boundary(interval + 1);
-            let is_last = element + 1 == variant.grid.first_element(interval + 1);
+            let interval_end = start + horizon * discretisation.grid.boundary(interval + 1);
+            let is_last = element + 1 == discretisation.grid.first_element(interval + 1);
             record.push_times(
                 step,
                 if is_last { interval_end } else { (record.end_time() + step).min(interval_end) },
@@ -173,7 +166,9 @@ impl Transcription {
             }
             record.modes.extend(
                 (0..nc)
-                    .map(|k| (0..s).any(|stage| row(contacts, nc, element * s + stage)[k]))
+                    .map(|k| {
+                        (0..s).any(|stage| row(modes, nc, element * s + stage)[k].is_contact())
+                    })
                     .map(Mode::of_contact),
             );
         }

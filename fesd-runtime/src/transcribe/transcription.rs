@@ -5,8 +5,8 @@
 
 use super::functions::Functions;
 use super::indicator::Indicator;
-use super::variant::Variant;
 use crate::model::Info;
+use crate::problem::Discretisation;
 
 /// What a variable or a row stands for. It decides the unit and the bounds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -47,7 +47,7 @@ pub enum Kind {
         pairs: usize,
     },
     /// The row of how far a state has moved since the point before.
-    Stride(usize),
+    StepBound(usize),
     /// The row that makes the steps fill their interval.
     StepSum,
     /// The row that makes a step equal to the one before.
@@ -72,16 +72,16 @@ pub struct Item {
 
 pub struct Transcription {
     pub info: &'static Info,
-    pub variant: Variant,
+    pub discretisation: Discretisation,
     pub nlp: Functions,
     pub variables: Vec<Item>,
     pub rows: Vec<Item>,
-    pub layout: Layout,
+    pub offsets: Offsets,
 }
 
 /// The first variable of each group.
 #[derive(Default)]
-pub struct Layout {
+pub struct Offsets {
     pub horizon: u32,
     /// The copies of the start follow them.
     pub unknowns: u32,
@@ -94,8 +94,17 @@ pub struct Layout {
 }
 
 impl Transcription {
+    /// For each collocation equation: its state, its point and the costate there times the
+    /// quadrature weight.
+    pub fn costates(&self, y: &[f64]) -> impl Iterator<Item = (usize, usize, f64)> {
+        self.rows.iter().zip(y).filter_map(|(row, y)| match row.kind {
+            Kind::State(i) => Some((i, row.point as usize, -y)),
+            _ => None,
+        })
+    }
+
     pub fn state(&self, point: usize) -> usize {
-        self.layout.points[point] as usize
+        self.offsets.points[point] as usize
     }
 
     pub fn gap(&self, point: usize) -> usize {

@@ -31,8 +31,8 @@ pub fn ours(tuning: Tuning, users: &[(String, String)]) -> Vec<(&'static str, St
     let or_given = |name: &str, ours: f64| {
         given(users, name).and_then(|value| value.parse().ok()).unwrap_or(ours)
     };
-    let tolerance = or_given("tol", tuning.tolerance);
-    let feasibility = or_given("constr_viol_tol", tuning.feasibility.min(tuning.tolerance));
+    let tolerance = or_given("tol", tuning.attainable());
+    let feasibility = or_given("constr_viol_tol", tuning.feasibility.min(tuning.attainable()));
     // A tolerance that the user chose is meant, so nothing wider is accepted.
     let acceptable = if given(users, "tol").is_some() { tolerance } else { 100.0 * tolerance };
     let singular = ["residual_ratio_singular", "resto.residual_ratio_singular"]

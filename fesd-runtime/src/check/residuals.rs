@@ -1,0 +1,406 @@
+//! Whether a trajectory solves its discrete problem.
+//!
+//! This is a componentwise backward error (Oettli and Prager): an equation or a constraint holds if
+//! changing each of its own variables by a billionth of that variable's size could make it hold.
+
+use super::sizes::{ROUNDING, Sizes, TOLERANCE, column};
+use crate::error::{Error, ErrorKind};
+use crate::model::{Info, Variable};
+use crate::problem::vector::range;
+use crate::problem::{Discretisation, Evaluator, Instance, Order, Points, Site, Source};
+use crate::trajectory::{Record, Residuals, row, row_mut};
+
+#[derive(Clone, Copy, PartialEq)]
+enum Subject {
+    Dynamics(usize),
+    Steps,
+    Rate(usize),
+    Start(usize),
+    Domain,
+    Set(usize),
+    Complementarity(usize),
+    Constraint(usize),
+}
+
+#[derive(Clone, Copy)]
+struct Miss {
+    subject: Subject,
+    time: f64,
+    size: f64,
+    /// As a multiple of what is allowed.
+    excess: f64,
+}
+
+#[derive(Clone)]
+pub struct ResidualCheck {
+    pub objective: f64,
+    pub residuals: Residuals,
+    worst: Option<Miss>,
+    /// The worst of the path and terminal constraints.
+    worst_constraint: Option<Miss>,
+    /// Those constraints may be missed.
+    elastic: bool,
+    /// The worst of them bounds a control, and moves within one interval by more than it is missed.
+    bound_outruns_control: bool,
+}
+
+/// The values of one kind of site, and by how much each may be off: a row for each point.
+struct Table {
+    pattern: Vec<(usize, usize)>,
+    width: usize,
+    values: Vec<f64>,
+    slopes: Vec<f64>,
+    allowances: Vec<f64>,
+}
+
+impl Table {
+    fn new(info: &Info, site: Site) -> Self {
+        let (pattern, width) = (info.site_pattern(site), info.value_count(site));
+        let (values, slopes) = (vec![0.0; 2 * width], vec![0.0; 2 * pattern.len()]);
+        Self { pattern, width, values, slopes, allowances: Vec::new() }
+    }
+
+    /// From the `blurs` of the columns, and from each value's own range where its slopes vanish.
+    fn find_allowances(&mut self, blurs: &[f64]) {
+        let Self { pattern, width, values, slopes, allowances } = self;
+        allowances.clear();
+        allowances.extend(values.iter().map(|value| (ROUNDING * value.abs()).min(f64::MAX)));
+        for index in 0..*width {
+            let own = TOLERANCE * range(column(values, *width, index));
+            allowances
+                .iter_mut()
+                .skip(index)
+                .step_by(*width)
+                .for_each(|allowance| *allowance += own);
+        }
+        for (point, allowances) in allowances.chunks_exact_mut(*width).enumerate() {
+            let entries = pattern.iter().zip(row(slopes, pattern.len(), point));
+            for (&(index, column), slope) in entries.filter(|entry| entry.1.is_finite()) {
+                allowances[index] += slope.abs() * blurs[column];
+            }
+        }
+    }
+
+    fn value(&self, point: usize, index: usize) -> f64 {
+        self.values[point * self.width + index]
+    }
+
+    fn allowance(&self, point: usize, index: usize) -> f64 {
+        self.allowances[point * self.width + index]
+    }
+}
+
+/// Checks one model's trajectories. On a grid that it has seen, it allocates nothing.
+pub struct ResidualChecker {
+    points: Points,
+    sizes: Sizes,
+    stages: Table,
+    /// The terminal functions at the start, which shows their range, and at the end.
+    ends: Table,
+}
+
+impl ResidualChecker {
+    pub fn new(info: &Info) -> Self {
+        let [stages, ends] = [Site::Stage, Site::End].map(|site| Table::new(info, site));
+        Self { points: Points::default(), sizes: Sizes::new(info), stages, ends }
+    }
+
+    /// Also replaces the record's gaps by those of its states.
+    pub fn check(
+        &mut self,
+        (record, unknowns): (&mut Record, &[f64]),
+        discretisation: &Discretisation,
+        evaluator: &dyn Evaluator,
+        instance: &Instance,
+    ) -> ResidualCheck {
+        self.evaluate(record, unknowns, evaluator);
+        let mut check = ResidualCheck {
+            objective: 0.0,
+            elastic: discretisation.elastic,
+            ..ResidualCheck::NONE
+        };
+        self.check_dynamics(record, &mut check);
+        self.check_set(record, discretisation.detects_switches, &mut check);
+        let is_outside = |&(site, point): &(Site, usize)| {
+            let (interval, blur) = (self.points.interval_of(point), |i: usize| self.sizes.blurs[i]);
+            evaluator.leaves_domain(site, interval, self.points.at(point), &blur)
+        };
+        // There the model has values only because its roots go on beyond their domain.
+        if let Some((_, point)) =
+            self.points.sites().filter(|_| record.info.has_edges()).find(is_outside)
+        {
+            check.note(Subject::Domain, record.times[point], f64::INFINITY, 1.0);
+        }
+        if !instance.simulating {
+            let running = (1..record.times.len()).map(|point| {
+                let weight = record.steps[record.element_of(point)] * discretisation.weight(point);
+                weight * self.stages.value(point, record.info.running_cost_value())
+            });
+            check.objective = self.ends.value(1, 0) + running.sum::<f64>();
+            self.check_history(record, unknowns, instance, &mut check);
+            self.check_constraints(record, discretisation, evaluator, &mut check);
+        }
+        check
+    }
+
+    fn evaluate(&mut self, record: &mut Record, unknowns: &[f64], evaluator: &dyn Evaluator) {
+        let (Self { points, sizes, stages, ends }, (nx, _, nc)) = (self, record.info.sizes());
+        points.load(Source::new(record, unknowns));
+        points.evaluate(evaluator, Order::Values, stages.width, &mut stages.values);
+        points.evaluate(evaluator, Order::Jacobian, stages.pattern.len(), &mut stages.slopes);
+        let interval = [points.interval_of(points.last()) as u32];
+        for (place, point) in [0, points.last()].into_iter().enumerate() {
+            let values = row_mut(&mut ends.values, ends.width, place);
+            evaluator.evaluate(Site::End, Order::Values, &interval, points.at(point), values);
+            let slopes = row_mut(&mut ends.slopes, ends.pattern.len(), place);
+            evaluator.evaluate(Site::End, Order::Jacobian, &interval, points.at(point), slopes);
+        }
+        for (point, values) in stages.values.chunks_exact(stages.width).enumerate() {
+            row_mut(&mut record.gaps, nc, point).copy_from_slice(&values[nx..nx + nc]);
+        }
+        sizes.measure(Source::new(record, unknowns));
+        stages.find_allowances(&sizes.blurs);
+        ends.find_allowances(&sizes.blurs);
+    }
+
+    fn check_dynamics(&self, record: &Record, check: &mut ResidualCheck) {
+        let (tableau, blurs) = (record.tableau, &self.sizes.blurs);
+        for (element, &step) in record.steps.iter().enumerate() {
+            let (left, start) = (element * tableau.stages, record.element_start(element));
+            let miss = (start + step - record.times[left + tableau.stages]).abs().max(-step);
+            check.note(Subject::Steps, start, miss, blurs[record.info.time_column()]);
+            for stage in 1..=tableau.stages {
+                let (point, weights) = (left + stage, &tableau.integral[stage]);
+                for (i, x) in record.state(point).iter().enumerate() {
+                    let rate: f64 = (1..=tableau.stages)
+                        .map(|j| weights[j] * self.stages.value(left + j, i))
+                        .sum();
+                    let miss = x - record.left_state(element)[i] - step * rate;
+                    let allowed = blurs[i] + step * self.stages.allowance(point, i);
+                    check.note(Subject::Dynamics(i), record.times[point], miss.abs(), allowed);
+                }
+            }
+        }
+    }
+
+    /// No gap or force is negative, and no force acts in an element where its gap is open.
+    fn check_set(&self, record: &Record, detects_switches: bool, check: &mut ResidualCheck) {
+        let (info, s, nx) = (record.info, record.tableau.stages, record.info.states.len());
+        for point in 1..record.times.len() {
+            let (time, left) = (record.times[point], record.element_of(point) * s);
+            for (k, &force) in record.multiplier(point).iter().enumerate() {
+                let allowance = |point: usize| self.stages.allowance(point, nx + k);
+                check.note(Subject::Set(k), time, -record.gap(point)[k], allowance(point));
+                if force == 0.0 {
+                    continue;
+                }
+                let force_excess = || force.abs() / self.negligible_force(record, point, k);
+                let subject = Subject::Complementarity(k);
+                if force < 0.0 || force.is_nan() {
+                    check.note_excess(Miss { subject, time, size: -force, excess: force_excess() });
+                }
+                for other in if detects_switches { left..=left + s } else { point..=point } {
+                    // A start that is given may be a little outside or open. The simulation tells.
+                    let (gap, is_given) =
+                        (record.gap(other)[k], other == 0 && !info.gap_has_unknown(k));
+                    let size = (if is_given { gap.max(0.0) } else { gap } * force).abs();
+                    let excess = if is_given { 0.0 } else { gap.abs() / allowance(other) };
+                    let excess = if excess > 1.0 { excess.min(force_excess()) } else { excess };
+                    check.note_excess(Miss { subject, time, size, excess });
+                }
+            }
+        }
+    }
+
+    /// The force at gap `k` that would move no state beyond its blur in the whole horizon.
+    fn negligible_force(&self, record: &Record, point: usize, k: usize) -> f64 {
+        let (Table { pattern, slopes, .. }, columns) = (&self.stages, record.info.columns());
+        let entries = pattern.iter().zip(row(slopes, pattern.len(), point));
+        entries
+            .filter(|&(&(i, column), _)| {
+                columns.states().contains(&i) && column == columns.of(Variable::Multiplier(k))
+            })
+            .map(|(&(i, _), push)| self.sizes.blurs[i] / (push.abs() * record.horizon()))
+            .fold(f64::INFINITY, f64::min)
+    }
+
+    /// Checks the rates of the controls, and the copy of the start among the `unknowns`.
+    fn check_history(
+        &self,
+        record: &Record,
+        unknowns: &[f64],
+        instance: &Instance,
+        check: &mut ResidualCheck,
+    ) {
+        let (info, blurs) = (record.info, &self.sizes.blurs);
+        let copies = unknowns[info.unknowns.len()..].iter().zip(record.state(0));
+        for (i, (copy, start)) in copies.enumerate() {
+            check.note(Subject::Start(i), record.times[0], (copy - start).abs(), blurs[i]);
+        }
+        let blurs = &blurs[info.columns().controls()];
+        for (rate, &control) in (info.controls.len() - info.rates.len()..).zip(info.rates) {
+            for interval in usize::from(instance.previous_control.is_empty())..record.intervals() {
+                let (time, now) = (record.interval_start(interval), record.control(interval));
+                let before = interval
+                    .checked_sub(1)
+                    .map_or(&instance.previous_control[..], |before| record.control(before));
+                let length = record.interval_start(interval + 1) - time;
+                let miss = now[rate] * length - (now[control] - before[control]);
+                let allowed = blurs[control] + length * blurs[rate];
+                check.note(Subject::Rate(rate), time, miss.abs(), allowed);
+            }
+        }
+    }
+
+    /// Checks the hard path and terminal constraints, and adds the price of the soft ones.
+    fn check_constraints(
+        &self,
+        record: &Record,
+        discretisation: &Discretisation,
+        evaluator: &dyn Evaluator,
+        check: &mut ResidualCheck,
+    ) {
+        let (info, last) = (record.info, self.points.last());
+        let path = (0..info.path.len()).flat_map(|index| {
+            (usize::from(!info.binds_start(index))..=last)
+                .filter(move |&point| {
+                    discretisation.at_every_stage(info, index, self.points.interval_of(point))
+                        || discretisation.is_boundary(point)
+                })
+                .map(move |point| (index, point, &self.stages, (point, info.path_value(index))))
+        });
+        let terminal =
+            (0..info.terminal.len()).map(|i| (info.path.len() + i, last, &self.ends, (1, 1 + i)));
+        for (index, point, table, (row, place)) in path.chain(terminal) {
+            let (value, (lower, upper)) =
+                (table.value(row, place), discretisation.limits(evaluator, index, point));
+            let miss =
+                if value.is_nan() { value } else { (lower - value).max(value - upper).max(0.0) };
+            if info.constraint(index).soft {
+                let [.., price] = evaluator.bounds(self.points.interval_of(point))[index];
+                check.objective +=
+                    price * discretisation.duration_of(info, record.horizon(), index, point) * miss;
+            } else {
+                let allowed = table.allowance(row, place);
+                check.note(Subject::Constraint(index), record.times[point], miss, allowed);
+            }
+        }
+        if let Some(Miss { subject: Subject::Constraint(index), time, size, .. }) =
+            check.worst_constraint
+            && index < info.path.len()
+            && info.has_control(index)
+        {
+            let point = record.times.partition_point(|&earlier| earlier < time).min(last);
+            let interval = self.points.interval_of(point);
+            let points = record.first_point(interval) + 1..=record.first_point(interval + 1);
+            check.bound_outruns_control =
+                range(points.map(|point| self.stages.value(point, info.path_value(index)))) >= size;
+        }
+    }
+}
+
+impl ResidualCheck {
+    /// Of a trajectory that was not checked, and so does not pass.
+    pub const NONE: Self = Self {
+        objective: f64::NAN,
+        residuals: Residuals { dynamics: 0.0, complementarity: 0.0, constraints: 0.0 },
+        worst: None,
+        worst_constraint: None,
+        elastic: false,
+        bound_outruns_control: false,
+    };
+
+    fn note(&mut self, subject: Subject, time: f64, size: f64, allowed: f64) {
+        let excess = if size <= 0.0 { 0.0 } else { size / allowed };
+        self.note_excess(Miss { subject, time, size, excess });
+    }
+
+    fn note_excess(&mut self, mut miss: Miss) {
+        if miss.size.is_nan() || miss.excess.is_nan() {
+            (miss.size, miss.excess) = (f64::INFINITY, f64::INFINITY);
+        }
+        let residual = match miss.subject {
+            Subject::Complementarity(_) => &mut self.residuals.complementarity,
+            Subject::Set(_) | Subject::Constraint(_) => &mut self.residuals.constraints,
+            _ => &mut self.residuals.dynamics,
+        };
+        *residual = residual.max(miss.size);
+        let raise = |worst: &mut Option<Miss>| {
+            if miss.excess > worst.map_or(1.0, |worst| worst.excess) {
+                *worst = Some(miss);
+            }
+        };
+        let is_constraint = matches!(miss.subject, Subject::Constraint(_));
+        if is_constraint {
+            raise(&mut self.worst_constraint);
+        }
+        if !(is_constraint && self.elastic) {
+            raise(&mut self.worst);
+        }
+    }
+
+    pub fn passes(&self) -> bool {
+        self.worst.is_none() && self.objective.is_finite()
+    }
+
+    /// How many times too large the worst residual is, if it is.
+    pub fn excess(&self) -> Option<f64> {
+        self.worst.map(|worst| worst.excess)
+    }
+
+    /// By what share of its size a path or terminal constraint is missed.
+    pub(super) fn constraint_miss(&self) -> f64 {
+        self.worst_constraint.map_or(0.0, |worst| worst.excess * TOLERANCE)
+    }
+
+    /// An error that gives `cause`, names the worst miss and carries the record.
+    pub fn blame(&self, kind: ErrorKind, cause: &str, record: Record) -> Error {
+        let info = record.info;
+        let worst = if kind == ErrorKind::Infeasible { self.worst_constraint } else { self.worst };
+        let Some(Miss { subject, time, size, .. }) = worst else {
+            return Error::new(
+                kind,
+                format!("{cause}; the last iterate is feasible, but not shown to be optimal"),
+            )
+            .with(record);
+        };
+        let time = record.epoch + time;
+        let (what, label) = match subject {
+            Subject::Dynamics(i) => (format!("the dynamics of `{}` are", info.states[i]), None),
+            Subject::Rate(i) => (format!("the definition of `{}` is", info.controls[i]), None),
+            Subject::Start(i) => (format!("`initial({})` is", info.states[i]), None),
+            Subject::Steps => ("the length of an interval is".to_owned(), None),
+            Subject::Domain => ("the domain of a root or a power is".to_owned(), None),
+            Subject::Set(k) => {
+                (format!("the set's constraint `{}` is", info.gaps[k]), Some(info.gaps[k]))
+            }
+            Subject::Complementarity(k) => {
+                (format!("complementarity of `{}` is", info.gaps[k]), Some(info.gaps[k]))
+            }
+            Subject::Constraint(index) => {
+                let (section, label) = (
+                    if index < info.path.len() {
+                        "path"
+                    } else if info.constraint(index).is_initial {
+                        "initial"
+                    } else {
+                        "terminal"
+                    },
+                    info.constraint(index).label,
+                );
+                (format!("the {section} constraint `{label}` is"), Some(label))
+            }
+        };
+        let hint = match kind == ErrorKind::Infeasible && self.bound_outruns_control {
+            true => {
+                ", because it moves within an interval and a control is constant there; use more `intervals`, or make the control a state and its rate the control"
+            }
+            false => "",
+        };
+        Error::new(kind, format!("{cause}; {what} missed by {size:.3e} at t = {time:.6}{hint}"))
+            .at(time)
+            .on(label)
+            .by(size)
+            .with(record)
+    }
+}

@@ -1,0 +1,63 @@
+//! A search that a step asks for, with all that it needs to run by itself.
+
+use std::sync::Arc;
+
+use crate::error::Result;
+use crate::ocp::{FirstGuess, Task};
+use crate::problem::{Evaluator, Instance, Monitor};
+use crate::solve::{Found, Optimisers, SearchSettings, Solution};
+use crate::trajectory::{Reason, Statistics};
+use crate::transcribe::Scaling;
+
+/// What the last plan has left to start from.
+pub enum Remnant {
+    None,
+    /// The shifted plan solves its program, but does not work or leaves a body unpushed.
+    Solved(Solution),
+    /// This plan, so many intervals later, no longer fits.
+    Lost(Solution, usize, Reason),
+}
+
+pub struct SearchJob {
+    pub instance: Instance,
+    pub scaling: Arc<Scaling>,
+    pub remnant: Remnant,
+    /// A body whose move would gain less is let be.
+    pub least_gain: f64,
+}
+
+pub struct Report {
+    /// The plan, and what moving the loads could still save.
+    pub found: Result<(Found, Option<f64>)>,
+    pub statistics: Statistics,
+}
+
+impl SearchJob {
+    pub fn run(
+        &self,
+        (optimisers, evaluator): (&mut Optimisers, &dyn Evaluator),
+        settings: &SearchSettings,
+        is_urgent: bool,
+        mut monitor: Monitor,
+    ) -> Report {
+        let first = match &self.remnant {
+            Remnant::None => FirstGuess::None,
+            Remnant::Solved(solved) if Arc::ptr_eq(&solved.setup.scaling, &self.scaling) => {
+                FirstGuess::Shifted(solved)
+            }
+            // In units that no longer suit, it could not be told from a better plan.
+            Remnant::Solved(solved) => FirstGuess::Motion(solved.source(), Reason::Inaccurate),
+            Remnant::Lost(last, age, reason) => {
+                FirstGuess::Controls(last.source_after(*age), *reason)
+            }
+        };
+        let is_urgent = is_urgent && !matches!(first, FirstGuess::Motion(..));
+        let task = Task {
+            least_gain: self.least_gain,
+            is_urgent,
+            ..Task::new(settings, &self.instance, &self.scaling)
+        };
+        let found = task.run(first, optimisers, evaluator, &mut monitor);
+        Report { found, statistics: monitor.statistics }
+    }
+}

@@ -1,0 +1,131 @@
+//! Tells cheaply, with no allocation, when a plan should be checked for a body that nothing pushes.
+
+use super::backoff::Backoff;
+use crate::planner::{Prospect, PushingPlanner, WORTH_A_GUESS};
+use crate::problem::{Evaluator, Order, Site};
+use crate::solve::{Solution, Workspace};
+
+/// A check is due once what the loads could gain, or its share of the cost, has grown this much.
+const GROWTH: f64 = 1.5;
+/// Or once a load ends this share of its characteristic length away from where it did.
+const DISPLACEMENT: f64 = 0.02;
+
+/// A load that moves by this share of its characteristic length in the last interval is being served.
+const PROGRESS: f64 = 1e-3;
+
+/// Whether contact still moves state `i` in the plan's last interval.
+fn is_pushed_to_the_end(plan: &Solution, i: usize) -> bool {
+    let (record, last) = (&plan.record, plan.record.times.len() - 1);
+    let way = record.state(last)[i] - record.state(record.first_point(record.intervals() - 1))[i];
+    let pushes = |(k, force): (usize, &f64)| {
+        *force > 0.0 && record.info.gap_states(k).any(|state| state == i)
+    };
+    way.abs() > PROGRESS * plan.setup.scaling.length(i)
+        && record.multiplier(last).iter().enumerate().any(pushes)
+}
+
+fn moves(plan: &Solution, loads: &[usize]) -> bool {
+    let (start, end) = (plan.record.state(0), plan.record.state(plan.record.times.len() - 1));
+    loads.iter().any(|&i| (end[i] - start[i]).abs() > PROGRESS * plan.setup.scaling.length(i))
+}
+
+/// What the last check found.
+struct Outlook {
+    prospect: Prospect,
+    /// The cost of standing at the plan's end, were the loads at their best.
+    floor: f64,
+    share: f64,
+    end: Vec<f64>,
+    /// The plan moved a load.
+    moves: bool,
+}
+
+#[derive(Default)]
+pub struct Trigger {
+    pub backoff: Backoff,
+    last: Option<Outlook>,
+    /// The model has nothing that pushes, or nothing to be pushed.
+    is_idle: bool,
+    point: Vec<f64>,
+    values: Vec<f64>,
+}
+
+impl Trigger {
+    /// After the parameters or the plan have changed.
+    pub fn forget(&mut self) {
+        (self.last, self.is_idle) = (None, false);
+    }
+
+    fn cost_of_standing(&mut self, evaluator: &dyn Evaluator, plan: &Solution) -> f64 {
+        let (record, info) = (&plan.record, plan.record.info);
+        self.point.clear();
+        self.point.extend_from_slice(record.state(record.times.len() - 1));
+        self.point.resize(info.time_column(), 0.0);
+        self.point.extend([record.end_time()].iter().chain(&plan.unknowns));
+        let mut value = |site: Site, index: usize| {
+            self.values.resize(info.value_count(site), 0.0);
+            evaluator.evaluate(
+                site,
+                Order::Values,
+                &[record.intervals() as u32 - 1],
+                &self.point,
+                &mut self.values,
+            );
+            self.values[index]
+        };
+        record.horizon() * value(Site::Stage, info.running_cost_value()) + value(Site::End, 0)
+    }
+
+    /// Whether a search for new contacts is worth its time.
+    pub fn wants_search(&mut self, workspace: &mut Workspace, plan: &Solution) -> bool {
+        if self.is_idle {
+            return false;
+        }
+        let (standing, objective) =
+            (self.cost_of_standing(workspace.evaluator, plan), plan.objective());
+        let end = &self.point[..plan.setup.scaling.states.len()];
+        let is_due = self.last.as_ref().is_none_or(|last| {
+            if last.prospect.loads.iter().any(|&i| is_pushed_to_the_end(plan, i))
+                && last.prospect.unserved.is_none()
+            {
+                return false;
+            }
+            let (possible, share) =
+                (standing - last.floor, (standing - last.floor) / (objective - last.floor));
+            let has_moved = last.prospect.loads.iter().any(|&i| {
+                (end[i] - last.end[i]).abs() > DISPLACEMENT * plan.setup.scaling.length(i)
+            });
+            let has_grown = share > WORTH_A_GUESS
+                && (share > GROWTH * last.share || possible > GROWTH * last.prospect.possible);
+            let has_stopped = last.moves && !moves(plan, &last.prospect.loads);
+            has_moved
+                || has_stopped
+                || has_grown
+                || last.prospect.unserved.is_some_and(|gain| gain > self.backoff.least_gain())
+        });
+        if is_due {
+            let prospect = PushingPlanner::new(workspace, &plan.setup, &plan.unknowns)
+                .prospect(workspace, plan);
+            self.is_idle = prospect.is_none();
+            self.last = prospect.map(|prospect| {
+                let floor = standing - prospect.possible;
+                Outlook {
+                    floor,
+                    share: prospect.possible / (objective - floor),
+                    end: end.to_vec(),
+                    moves: moves(plan, &prospect.loads),
+                    prospect,
+                }
+            });
+        }
+        let wants = self
+            .last
+            .as_ref()
+            .and_then(|last| last.prospect.unserved)
+            .is_some_and(|gain| gain > self.backoff.least_gain());
+        if !wants {
+            self.backoff.note(None);
+        }
+        wants
+    }
+}

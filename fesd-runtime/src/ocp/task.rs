@@ -1,0 +1,103 @@
+//! One search, put together from a problem, a first guess and the pushing planner.
+
+use std::sync::Arc;
+
+use crate::error::Result;
+use crate::planner::PushingPlanner;
+use crate::problem::{Evaluator, Instance, Monitor, Source};
+use crate::solve::{
+    Found, Optimisers, Restart, SearchSettings, SearchState, Solution, Workspace, effortless,
+    rolled_out, search, standing,
+};
+use crate::trajectory::Reason;
+use crate::transcribe::{Scaling, Setup};
+
+#[derive(Clone, Copy)]
+pub enum FirstGuess<'a> {
+    /// The start, at rest.
+    None,
+    /// States and controls that show the way.
+    Path(Source<'a>),
+    /// A motion, whose modes are tried first.
+    Motion(Source<'a>, Reason),
+    /// The motion under these controls. Their own states would pull the start back to where it was.
+    Controls(Source<'a>, Reason),
+    /// A solution that an earlier plan has been shifted to.
+    Shifted(&'a Solution),
+    /// The random start of this number.
+    Random(usize),
+}
+
+#[derive(Clone, Copy)]
+pub struct Task<'a> {
+    pub settings: &'a SearchSettings,
+    pub instance: &'a Instance,
+    pub scaling: &'a Arc<Scaling>,
+    /// A load whose move would gain less is let be.
+    pub least_gain: f64,
+    /// Any new plan will do for now.
+    pub is_urgent: bool,
+}
+
+impl<'a> Task<'a> {
+    pub fn new(
+        settings: &'a SearchSettings,
+        instance: &'a Instance,
+        scaling: &'a Arc<Scaling>,
+    ) -> Self {
+        Self { settings, instance, scaling, least_gain: 0.0, is_urgent: false }
+    }
+
+    /// The plan, and what moving the loads could still save.
+    pub fn run(
+        &self,
+        first: FirstGuess,
+        optimisers: &mut Optimisers,
+        evaluator: &dyn Evaluator,
+        monitor: &mut Monitor,
+    ) -> Result<(Found, Option<f64>)> {
+        let (instance, ipopt_use) = (self.instance, &self.settings.ipopt_use);
+        let mut workspace =
+            Workspace { optimisers, evaluator, instance, ipopt_use, monitor: monitor.clone() };
+        let found = self.search(first, &mut workspace);
+        monitor.take_over(&workspace.monitor);
+        found
+    }
+
+    fn search(&self, first: FirstGuess, workspace: &mut Workspace) -> Result<(Found, Option<f64>)> {
+        let setup =
+            Setup::new(self.settings.discretisation_for(self.instance), self.scaling.clone());
+        let (grid, record) = (&setup.discretisation.grid, &mut None);
+        let guess = match first {
+            FirstGuess::Path(source) | FirstGuess::Motion(source, _) => source,
+            FirstGuess::Shifted(solution) => solution.source(),
+            FirstGuess::Controls(source, _) => {
+                let motion =
+                    rolled_out(workspace, &source).or_else(|_| effortless(workspace, grid))?;
+                Source::new(record.insert(motion), source.unknowns)
+            }
+            FirstGuess::None => {
+                Source::new(record.insert(effortless(workspace, grid)?), self.instance.unknowns())
+            }
+            FirstGuess::Random(_) => {
+                Source::new(record.insert(standing(self.instance)?), self.instance.unknowns())
+            }
+        };
+        let mut planner = PushingPlanner::new(workspace, &setup, guess.unknowns);
+        planner.least_gain = self.least_gain;
+        let mut state = SearchState::new(workspace, self.settings, &mut planner, guess, setup);
+        (state.is_urgent, state.is_brief) =
+            (self.is_urgent, matches!(first, FirstGuess::Random(_)));
+        let first = match first {
+            FirstGuess::None => None,
+            FirstGuess::Path(_) => Some(Restart::from_guess(&state, false, Reason::Requested)),
+            FirstGuess::Motion(_, reason) | FirstGuess::Controls(_, reason) => {
+                Some(Restart::from_guess(&state, true, reason))
+            }
+            FirstGuess::Shifted(solution) => state.adopt(solution.clone()).map(|()| None)?,
+            FirstGuess::Random(number) => Some(Restart::at_random(&state, number)?),
+        };
+        let found = search(&mut state, first)?;
+        Ok((found, planner.unmet_gain()))
+    }
+}

@@ -1,0 +1,202 @@
+//! A guess that goes round what a solution passed through.
+
+use std::ops::Range;
+
+use super::bodies::Bodies;
+use super::outline::Space;
+use super::roadmap::{Roadmap, way_length};
+use super::steering::Steering;
+use crate::check::{InterstageViolation, REFINEMENT};
+use crate::error::Result;
+use crate::problem::vector::{distance, moved};
+use crate::problem::{Geometry, Grid, Monitor};
+use crate::solve::{Solution, Workspace};
+use crate::trajectory::Record;
+
+/// A detour leaves the plan so early that it is at most this much longer than the straight way, and
+/// at most this many times as fast as the plan on average.
+const SLACK: f64 = 1.1;
+const HASTE: f64 = 1.5;
+/// Beside what was passed through, this many points lie on a way as long as it is thick.
+const POINTS_ACROSS: f64 = 3.0;
+
+/// Some states take another way during some intervals.
+struct Bypass {
+    states: Vec<usize>,
+    intervals: Range<usize>,
+    /// Its corners, in units.
+    way: Vec<Vec<f64>>,
+    /// Of what it goes round.
+    thickness: f64,
+}
+
+impl Bypass {
+    /// The position at a `share` of its length.
+    fn at(&self, share: f64) -> Vec<f64> {
+        let mut left = share * way_length(&self.way);
+        for pair in self.way.windows(2) {
+            let length = distance(&pair[0], &pair[1]);
+            if left < length {
+                return moved(&pair[0], left / length, &moved(&pair[1], -1.0, &pair[0]));
+            }
+            left -= length;
+        }
+        self.way[self.way.len() - 1].clone()
+    }
+
+    /// The points that an interval needs: none unless it is at or beside a corner.
+    fn points(&self, interval: usize) -> f64 {
+        let per_interval = way_length(&self.way) / self.intervals.len() as f64;
+        let place = interval as f64 + 0.5 - self.intervals.start as f64;
+        let is_near = (2..self.way.len())
+            .any(|corners| (way_length(&self.way[..corners]) / per_interval - place).abs() < 1.5);
+        if is_near { POINTS_ACROSS * per_interval / self.thickness } else { 0.0 }
+    }
+}
+
+fn bypass(
+    (geometry, monitor): (&mut Geometry, &Monitor),
+    bodies: &Bodies,
+    solved: &Solution,
+    passage: &InterstageViolation,
+    earliest: usize,
+) -> Option<Bypass> {
+    let (record, units) = (&solved.record, &solved.setup.scaling.states);
+    let touching: Vec<_> = geometry.normal(passage.barrier).map(|entry| entry.0).collect();
+    let driven: Vec<_> = touching.iter().copied().filter(|&i| bodies.is_driven[i]).collect();
+    let states = if driven.is_empty() { touching } else { driven };
+    // What these states push in other intervals must stay pushed.
+    let pushes = |interval: &usize| {
+        let is_push = |k: usize| {
+            bodies.pushers.iter().any(|pusher| pusher.gaps.iter().any(|gap| gap.0 == k))
+                && record.info.gap_states(k).any(|i| states.contains(&i))
+        };
+        (record.first_element(*interval)..record.first_element(interval + 1))
+            .any(|element| record.active(element).into_iter().any(is_push))
+    };
+    let first =
+        (earliest..passage.interval).rfind(pushes).map_or(earliest, |interval| interval + 1);
+    let end = (passage.interval + 1..record.intervals()).find(pushes).unwrap_or(record.intervals());
+
+    geometry.set_time(passage.interval, passage.time);
+    record.state_at(passage.time, geometry.state_mut());
+    let mut space = Space { geometry, monitor, states: &states, units };
+    let [entry, exit] = [passage.span.0, passage.span.1].map(|time| {
+        let mut state = vec![0.0; units.len()];
+        record.state_at(time, &mut state);
+        space.position_in(&state)
+    });
+    let outlines: Vec<_> = space
+        .obstacles()
+        .into_iter()
+        .filter_map(|barrier| space.outline(barrier, &entry))
+        .collect();
+    let position = |boundary: usize| space.position_in(record.state(record.first_point(boundary)));
+    let pace = (first..end)
+        .map(|interval| distance(&position(interval), &position(interval + 1)))
+        .sum::<f64>()
+        / (end - first) as f64;
+    let mut found = None;
+    for reach in std::iter::successors(Some(1_usize), |reach| Some(2 * reach)) {
+        let intervals = passage.interval.saturating_sub(reach).max(first)
+            ..(passage.interval + 1 + reach).min(end);
+        let [from, to] = [intervals.start, intervals.end]
+            .map(|boundary| space.position_in(record.state(record.first_point(boundary))));
+        let (way, is_widest) = (
+            Roadmap::new(&mut space, &outlines, &from, Some(&to))
+                .way_to_goal()
+                .filter(|way| way.len() > 2),
+            intervals == (first..end),
+        );
+        let is_gentle = way.as_ref().is_some_and(|way| {
+            way_length(way)
+                <= (SLACK * distance(&from, &to)).min(HASTE * pace * intervals.len() as f64)
+        });
+        found = way.map(|way| (intervals, way)).or(found);
+        if is_gentle || is_widest {
+            break;
+        }
+    }
+    found.map(|(intervals, way)| Bypass {
+        states,
+        intervals,
+        way,
+        thickness: distance(&entry, &exit),
+    })
+}
+
+/// A guess that avoids the `passages` of `solved`, and a grid that is fine enough to keep it out.
+/// `None` if there is no way round.
+pub fn detour(
+    Workspace { evaluator, instance, monitor, .. }: &Workspace,
+    solved: &Solution,
+    passages: &[InterstageViolation],
+) -> Result<Option<(Record, Grid)>> {
+    let (old, stages) = (&solved.record, solved.setup.discretisation.tableau.stages);
+    let mut geometry = Geometry::new(*evaluator, &instance.point, &solved.unknowns);
+    let (bodies, mut bypasses) =
+        (Bodies::new(&geometry, &solved.setup.scaling), Vec::<Bypass>::new());
+    for passage in passages {
+        let shares_states = |other: &&Bypass| {
+            geometry.normal(passage.barrier).any(|entry| other.states.contains(&entry.0))
+        };
+        let earliest = bypasses
+            .iter()
+            .filter(shares_states)
+            .map(|other| other.intervals.end)
+            .max()
+            .unwrap_or(0);
+        if passage.interval >= earliest {
+            bypasses.extend(bypass((&mut geometry, monitor), &bodies, solved, passage, earliest));
+        }
+    }
+    monitor.heed()?;
+    if bypasses.is_empty() {
+        return Ok(None);
+    }
+    let grid = solved.setup.discretisation.grid.with_counts(|interval| {
+        let (count, points) = (
+            solved.setup.discretisation.grid.count(interval),
+            bypasses.iter().map(|bypass| bypass.points(interval)).fold(0.0, f64::max),
+        );
+        ((points / stages as f64).ceil() as usize).clamp(count, count * REFINEMENT.1 as usize)
+    });
+    let pieces = grid.with_counts(|interval| 2 * stages * grid.count(interval));
+    let mut record = instance.polyline(old.horizon(), &pieces, |from, to| {
+        let (time, mut row) =
+            (old.times[0] + to * old.horizon(), vec![0.0; solved.setup.scaling.states.len()]);
+        old.state_at(time, &mut row);
+        row.extend(old.multiplier(
+            old.times.partition_point(|&earlier| earlier < time).min(old.times.len() - 1),
+        ));
+        for bypass in bypasses
+            .iter()
+            .filter(|bypass| bypass.intervals.contains(&grid.interval_at(0.5 * (from + to))))
+        {
+            let [start, end] = [bypass.intervals.start, bypass.intervals.end]
+                .map(|boundary| grid.boundary(boundary));
+            let position = bypass.at((to - start) / (end - start));
+            bypass
+                .states
+                .iter()
+                .zip(position)
+                .for_each(|(&i, y)| row[i] = y * solved.setup.scaling.states[i]);
+            let touched = (0..old.info.gaps.len())
+                .filter(|&k| old.info.gap_states(k).any(|i| bypass.states.contains(&i)));
+            touched.for_each(|k| row[solved.setup.scaling.states.len() + k] = 0.0);
+        }
+        row
+    })?;
+    record.controls.clone_from(&old.controls);
+    for bypass in &bypasses {
+        let inner = bodies.inner_states(&geometry, &bypass.states);
+        let mut steering = Steering {
+            geometry: &mut geometry,
+            scaling: &solved.setup.scaling,
+            led: &bypass.states,
+            inner: &inner,
+        };
+        bypass.intervals.clone().for_each(|interval| _ = steering.steer(&mut record, interval));
+    }
+    Ok(Some((record, grid)))
+}

@@ -1,0 +1,154 @@
+//! Motions that follow one another where they share a state, and overlap in time where they do not.
+
+use super::bodies::Pusher;
+use super::push::Push;
+use super::roadmap::way_length;
+use crate::problem::Geometry;
+use crate::trajectory::Record;
+
+/// Rows of states and impulses, at these times.
+#[derive(Clone)]
+struct Motion {
+    times: Vec<f64>,
+    rows: Vec<Vec<f64>>,
+}
+
+#[derive(Clone)]
+pub struct Sequence {
+    /// The states, then the impulse at each gap.
+    start: Vec<f64>,
+    motions: Vec<Motion>,
+    /// The states at the end.
+    pub state: Vec<f64>,
+    /// For each state, when its last motion ends.
+    free_from: Vec<f64>,
+}
+
+impl Sequence {
+    pub fn new(state: &[f64], gaps: usize) -> Self {
+        Self {
+            start: [state, &vec![0.0; gaps]].concat(),
+            motions: Vec::new(),
+            state: state.to_vec(),
+            free_from: vec![0.0; state.len()],
+        }
+    }
+
+    /// The motion of `record`, at the pace of its fastest pusher.
+    pub fn retimed(
+        record: &Record,
+        geometry: &mut Geometry,
+        pushers: &[Pusher],
+        units: &[f64],
+    ) -> Self {
+        let (nx, _, nc) = record.info.sizes();
+        let mut sequence = Self::new(record.state(0), nc);
+        let mut motion = Motion { times: vec![0.0], rows: vec![sequence.start.clone()] };
+        for point in 1..record.times.len() {
+            let (interval, step) = (
+                record.interval_of(record.element_of(point)),
+                record.times[point] - record.times[point - 1],
+            );
+            geometry.state_mut().copy_from_slice(record.state(point));
+            geometry.control_mut().copy_from_slice(record.control(interval));
+            geometry.evaluate();
+            let pace = |pusher: &Pusher| {
+                pusher
+                    .states
+                    .iter()
+                    .map(|&i| (geometry.values[i] / units[i]).powi(2))
+                    .sum::<f64>()
+                    .sqrt()
+                    / pusher.speed
+            };
+            motion.times.push(
+                motion.times[point - 1] + step * pushers.iter().map(pace).fold(0.0, f64::max),
+            );
+            let impulses = motion.rows[point - 1][nx..]
+                .iter()
+                .zip(record.multiplier(point))
+                .map(|(impulse, force)| impulse + step * force);
+            motion.rows.push(record.state(point).iter().copied().chain(impulses).collect());
+        }
+        geometry.control_mut().fill(0.0);
+        sequence.append(motion);
+        sequence
+    }
+
+    /// When the last motion of these states ends.
+    pub fn free_from(&self, states: &[usize]) -> f64 {
+        states.iter().map(|&i| self.free_from[i]).fold(0.0, f64::max)
+    }
+
+    pub fn duration(&self) -> f64 {
+        self.free_from.iter().copied().fold(0.0, f64::max)
+    }
+
+    /// Starts `motion` as soon as the states that it moves are free. Returns when it ends.
+    fn append(&mut self, mut motion: Motion) -> f64 {
+        let last = motion.rows.len() - 1;
+        let moved: Vec<_> = (0..self.state.len())
+            .filter(|&i| motion.rows.iter().any(|row| row[i] != motion.rows[0][i]))
+            .collect();
+        let start = self.free_from(&moved);
+        motion.times.iter_mut().for_each(|time| *time += start);
+        let end = motion.times[last];
+        moved
+            .iter()
+            .for_each(|&i| (self.state[i], self.free_from[i]) = (motion.rows[last][i], end));
+        self.motions.push(motion);
+        end
+    }
+
+    /// Returns when the push ends.
+    pub fn add(&mut self, push: &Push, pusher: &Pusher, units: &[f64]) -> f64 {
+        let row = |position: &Vec<f64>| {
+            let mut row = push.rows[0].clone();
+            pusher.states.iter().zip(position).for_each(|(&i, y)| row[i] = y * units[i]);
+            row
+        };
+        let times = (1..=push.walk.len())
+            .map(|count| way_length(&push.walk[..count]) / pusher.speed)
+            .collect();
+        self.append(Motion { times, rows: push.walk.iter().map(row).collect() });
+        self.append(Motion {
+            times: push.driven.iter().map(|driven| driven / pusher.speed).collect(),
+            rows: push.rows.clone(),
+        })
+    }
+
+    /// The states and impulses at `time`.
+    pub fn at(&self, time: f64) -> Vec<f64> {
+        let mut row = self.start.clone();
+        for Motion { times, rows } in self.motions.iter().filter(|motion| motion.times[0] < time) {
+            let next = times.partition_point(|&earlier| earlier < time).min(times.len() - 1);
+            let last = next.saturating_sub(1);
+            let share = ((time - times[last]) / (times[next] - times[last])).min(1.0);
+            (0..row.len()).for_each(|i| {
+                row[i] += rows[last][i] + share * (rows[next][i] - rows[last][i]) - rows[0][i]
+            });
+        }
+        row
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_motion_waits_only_for_its_own_states() {
+        let mut sequence = Sequence::new(&[0.0, 0.0], 0);
+        let mut add = |from: [f64; 2], to: [f64; 2]| {
+            sequence.append(Motion { times: vec![0.0, 2.0], rows: vec![from.into(), to.into()] })
+        };
+        assert_eq!(
+            [add([0.0, 0.0], [4.0, 0.0]), add([4.0, 0.0], [4.0, 2.0]), add([4.0, 2.0], [6.0, 2.0])],
+            [2.0, 2.0, 4.0]
+        );
+        assert_eq!(
+            [sequence.at(1.0), sequence.at(3.0), sequence.at(9.0)],
+            [[2.0, 1.0], [5.0, 2.0], [6.0, 2.0]]
+        );
+    }
+}

@@ -1,0 +1,182 @@
+//! The set and the path constraints as barriers in the space of states.
+
+use std::ops::{Deref, DerefMut};
+
+use super::evaluator::{Evaluator, Order, Site};
+use crate::model::{Info, Variable};
+
+/// A gap, or one side of a hard path constraint that changes within an interval.
+#[derive(Clone, Copy)]
+pub struct Barrier {
+    /// Its place among a stage's values.
+    pub value: usize,
+    /// The path constraint, and 0 for its lower bound or 1 for its upper.
+    pub side: Option<(usize, usize)>,
+    pub label: &'static str,
+}
+
+impl Barrier {
+    fn sign(&self) -> f64 {
+        if matches!(self.side, Some((_, 1))) { -1.0 } else { 1.0 }
+    }
+}
+
+/// A [`Geometry`]'s numbers, which can be kept for the next of the same parameters.
+#[derive(Default)]
+pub struct GeometryBuffers {
+    /// The gaps come first, under their own numbers.
+    pub barriers: Vec<Barrier>,
+    pub interval: usize,
+    /// In the kernels' layout.
+    pub point: Vec<f64>,
+    pub values: Vec<f64>,
+    slopes: Vec<f64>,
+    pattern: Vec<(usize, usize)>,
+    row_starts: Vec<usize>,
+}
+
+/// The model at one point, which can be moved.
+pub struct Geometry<'a> {
+    pub evaluator: &'a dyn Evaluator,
+    pub info: &'static Info,
+    pub buffers: GeometryBuffers,
+}
+
+impl Deref for Geometry<'_> {
+    type Target = GeometryBuffers;
+    fn deref(&self) -> &GeometryBuffers {
+        &self.buffers
+    }
+}
+
+impl DerefMut for Geometry<'_> {
+    fn deref_mut(&mut self) -> &mut GeometryBuffers {
+        &mut self.buffers
+    }
+}
+
+impl<'a> Geometry<'a> {
+    pub fn new(evaluator: &'a dyn Evaluator, point: &[f64], unknowns: &[f64]) -> Self {
+        let (info, (nx, _, nc)) = (evaluator.info(), evaluator.info().sizes());
+        let gaps = (0..nc).map(|k| Barrier { value: nx + k, side: None, label: info.gaps[k] });
+        let applies = |&(index, side): &(usize, usize)| {
+            let limits = |interval: usize| evaluator.bounds(interval)[index];
+            let is_bounded = (0..evaluator.model_count())
+                .map(limits)
+                .any(|limits| limits[side].is_finite() && limits[0] < limits[1]);
+            is_bounded && !info.path[index].soft && info.varies_in_interval(index)
+        };
+        let sides = (0..info.path.len()).flat_map(|index| [(index, 0), (index, 1)]).filter(applies);
+        let sides = sides.map(|(index, side)| Barrier {
+            value: info.path_value(index),
+            side: Some((index, side)),
+            label: info.path[index].label,
+        });
+        let (pattern, count) = (info.site_pattern(Site::Stage), info.value_count(Site::Stage));
+        let buffers = GeometryBuffers {
+            barriers: gaps.chain(sides).collect(),
+            interval: 0,
+            point: [&point[..=info.time_column()], unknowns].concat(),
+            values: vec![0.0; count],
+            slopes: vec![0.0; pattern.len()],
+            row_starts: (0..=count)
+                .map(|value| pattern.partition_point(|entry| entry.0 < value))
+                .collect(),
+            pattern,
+        };
+        Self { evaluator, info, buffers }
+    }
+
+    pub fn state_mut(&mut self) -> &mut [f64] {
+        &mut self.buffers.point[self.info.columns().states()]
+    }
+
+    pub fn control_mut(&mut self) -> &mut [f64] {
+        &mut self.buffers.point[self.info.columns().controls()]
+    }
+
+    pub fn set_time(&mut self, interval: usize, time: f64) {
+        (self.buffers.interval, self.buffers.point[self.info.time_column()]) = (interval, time);
+    }
+
+    pub fn evaluate(&mut self) {
+        self.evaluator.evaluate(
+            Site::Stage,
+            Order::Values,
+            &[self.buffers.interval as u32],
+            &self.buffers.point,
+            &mut self.buffers.values,
+        );
+    }
+
+    /// Evaluates, with derivatives.
+    pub fn linearise(&mut self) {
+        self.evaluate();
+        self.evaluator.evaluate(
+            Site::Stage,
+            Order::Jacobian,
+            &[self.buffers.interval as u32],
+            &self.buffers.point,
+            &mut self.buffers.slopes,
+        );
+    }
+
+    /// By how much these `values` keep a barrier. An equality holds only at the ends of intervals,
+    /// and so is none.
+    pub fn margin_in(&self, barrier: usize, values: &[f64]) -> f64 {
+        let barrier = &self.barriers[barrier];
+        let Some((index, side)) = barrier.side else { return values[barrier.value] };
+        let limits = self.evaluator.bounds(self.interval)[index];
+        if limits[0] < limits[1] && self.evaluator.applies(index, self.buffers.interval) {
+            barrier.sign() * (values[barrier.value] - limits[side])
+        } else {
+            f64::INFINITY
+        }
+    }
+
+    pub fn margin(&self, barrier: usize) -> f64 {
+        self.margin_in(barrier, &self.buffers.values)
+    }
+
+    /// The columns and entries of the derivative of one of a stage's values.
+    pub fn derivative(&self, value: usize) -> impl Iterator<Item = (usize, f64)> + Clone {
+        let entries = self.row_starts[value]..self.row_starts[value + 1];
+        self.pattern[entries.clone()]
+            .iter()
+            .map(|entry| entry.1)
+            .zip(self.buffers.slopes[entries].iter().copied())
+    }
+
+    /// The same for a barrier's margin.
+    pub fn gradient(&self, barrier: usize) -> impl Iterator<Item = (usize, f64)> + Clone {
+        let sign = self.barriers[barrier].sign();
+        self.derivative(self.barriers[barrier].value)
+            .map(move |(column, slope)| (column, sign * slope))
+    }
+
+    /// The part of that by the states.
+    pub fn normal(&self, barrier: usize) -> impl Iterator<Item = (usize, f64)> + Clone {
+        self.gradient(barrier).take_while(|entry| entry.0 < self.info.states.len())
+    }
+
+    pub fn has_control(&self, barrier: usize) -> bool {
+        self.barriers[barrier].side.is_some_and(|(index, _)| self.info.has_control(index))
+    }
+
+    /// The states that a unit of force at gap `k` moves, and how far.
+    pub fn push(&self, k: usize) -> impl Iterator<Item = (usize, f64)> {
+        let column = self.info.columns().of(Variable::Multiplier(k));
+        self.info.gap_states(k).filter_map(move |i| {
+            Some((i, self.buffers.slopes[self.info.rhs_jacobian.binary_search(&(i, column)).ok()?]))
+        })
+    }
+
+    /// How far that opens the gap.
+    pub fn compliance(&self, k: usize) -> f64 {
+        self.push(k)
+            .map(|(i, push)| {
+                push * self.normal(k).find(|entry| entry.0 == i).map_or(0.0, |entry| entry.1)
+            })
+            .sum()
+    }
+}

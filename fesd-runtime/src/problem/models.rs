@@ -1,0 +1,434 @@
+//! Loops a model's kernels over a whole grid.
+//!
+//! This is the solver's only code that is generic over the model. The rest is compiled once, and
+//! reaches it by one virtual call for each sweep of the grid.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use super::evaluator::{Evaluator, FREE, Order, Site};
+use super::grid::Grid;
+use crate::error::{Error, Result};
+use crate::model::{
+    Enclosure, Fault, Info, Model, Point, Roundings, Row, Tape, checked_constants, constant_count,
+    is_positive, of_interval, to_vec,
+};
+use crate::simulate::{Integrator, Polynomial, Scanner, Settings, Stepping};
+use crate::tableau::{MAX_STAGES, Tableau};
+use crate::trajectory::{Record, row, row_mut};
+
+/// The tolerance of the simulations that plans are checked against.
+const REFERENCE_TOLERANCE: f64 = 1e-10;
+/// Halving stops at this share of an element, which lets it pass the kink of a `norm` at zero.
+const FINEST_PIECE: f64 = 1e-7;
+
+/// Each takes an element, and at a lag of a millionth of the horizon those must not be much shorter.
+const MAX_BREAKS: usize = 10_000;
+
+/// One model for all intervals, or one for each.
+pub struct Models<M> {
+    pub epoch: f64,
+    /// Conditions on the time are decided this much earlier, so that an element ends on its own branch.
+    pub lag: f64,
+    /// Whether there is a control before the start, from which the first has a rate.
+    pub has_previous_control: bool,
+    models: Vec<M>,
+    constants: Vec<f64>,
+    integrator: RefCell<Integrator<M>>,
+    /// Memory to put unknowns into a model without allocating.
+    parameters: RefCell<Vec<f64>>,
+    /// Memory for the gaps and their gradients.
+    gaps: RefCell<Vec<f64>>,
+    /// With memory for the fixed numbers of the tapes.
+    scanner: RefCell<(Scanner, Vec<f64>)>,
+    roundings: RefCell<Roundings>,
+    /// Called before each piece of work, where a search may have to wait for its next turn.
+    pub pause: Option<Box<dyn Fn() + Send>>,
+}
+
+impl<M: Model> Models<M> {
+    /// `models` must not be empty.
+    pub fn new(models: &[M]) -> Result<Self> {
+        let width = constant_count(M::INFO);
+        let (mut constants, mut parameters) =
+            (vec![0.0; models.len() * width], vec![0.0; M::INFO.parameters.len()]);
+        for (i, model) in models.iter().enumerate() {
+            checked_constants(model, row_mut(&mut constants, width, i), &mut parameters)?;
+        }
+        let settings = Settings {
+            tableau: Tableau::with_stages(MAX_STAGES)?,
+            stepping: Stepping::Adaptive(REFERENCE_TOLERANCE),
+            absolute_tolerance: 0.0,
+            max_step: f64::INFINITY,
+            max_steps: 20_000,
+            max_switches: 2_000,
+            timed: false,
+        };
+        Ok(Self {
+            epoch: 0.0,
+            lag: 0.0,
+            has_previous_control: false,
+            models: models.to_vec(),
+            gaps: RefCell::new(vec![0.0; M::INFO.gaps.len() + M::INFO.gaps_jacobian.len()]),
+            constants,
+            scanner: RefCell::new((
+                Scanner::new(M::INFO, MAX_STAGES),
+                vec![0.0; M::INFO.tapes.numbers],
+            )),
+            roundings: RefCell::new(Roundings::new(&M::INFO.tapes, M::INFO.states.len())),
+            pause: None,
+            integrator: RefCell::new(Integrator::new(models[0], settings)?),
+            parameters: RefCell::new(parameters),
+        })
+    }
+
+    /// Fails on bounds that nothing can meet, and on prices that are not positive.
+    pub fn check_bounds(&self) -> Result<()> {
+        let info = M::INFO;
+        for interval in 0..self.models.len() {
+            let mut allowed = vec![FREE; info.point_width()];
+            for (index, &[lower, upper, price]) in self.bounds(interval).iter().enumerate() {
+                let Row { label, variable, soft, .. } = *info.constraint(index);
+                let refuse = |problem: String| {
+                    Err(Error::input(format!("the constraint `{label}` {problem}")).on(Some(label)))
+                };
+                if !(lower <= upper && lower < f64::INFINITY && upper > f64::NEG_INFINITY) {
+                    return refuse(format!("has the empty bounds {lower}..={upper}"));
+                }
+                if soft && !is_positive(price) {
+                    return refuse(format!(
+                        "has the price {price}; it must be positive and finite"
+                    ));
+                }
+                if let Some(column) = variable.filter(|_| !soft && index < info.path.len()) {
+                    let (low, high) = allowed[column];
+                    allowed[column] = (low.max(lower), high.min(upper));
+                    if lower > high || upper < low {
+                        return refuse(format!(
+                            "asks for {lower}..={upper}, but earlier bounds allow only {low}..={high}"
+                        ));
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Ends a reference simulation as soon as `stop` holds.
+    pub fn stop_when(&mut self, stop: Option<Arc<dyn Fn() -> bool + Send + Sync>>) {
+        self.integrator.get_mut().stop_when(stop);
+    }
+
+    /// Takes the clock and the history of a problem.
+    pub fn serve(&mut self, epoch: f64, horizon: f64, has_previous_control: bool) {
+        (self.epoch, self.lag, self.has_previous_control) =
+            (epoch, Point::LAG * horizon, has_previous_control);
+    }
+
+    pub fn check_state(&mut self, time: f64, state: &[f64]) -> Result<&[f64]> {
+        let engine = &mut self.integrator.get_mut().engine;
+        engine.system.set_epoch(self.epoch);
+        engine.set_model(self.models[0])?;
+        engine.check_state(time, state)
+    }
+
+    /// Adds the shares of the `horizon` from `start` at which the model kinks or jumps.
+    pub fn find_breaks(
+        &mut self,
+        start: f64,
+        horizon: f64,
+        grid: &Grid,
+        shares: &mut Vec<f64>,
+    ) -> Result<()> {
+        let Integrator { engine, breaks: Some(breaks), .. } = self.integrator.get_mut() else {
+            return Ok(());
+        };
+        engine.system.set_epoch(self.epoch);
+        engine.system.scaling.span = horizon;
+        for interval in 0..grid.intervals {
+            engine.set_model(of_interval(&self.models, interval))?;
+            let [mut time, end] =
+                [interval, interval + 1].map(|boundary| start + horizon * grid.boundary(boundary));
+            while let Some((_, after)) =
+                breaks.next(&mut engine.system, time, end)?.filter(|bracket| bracket.1 < end)
+            {
+                let is_apart =
+                    shares.last().is_none_or(|last| (after - start) / horizon > last + Point::LAG);
+                shares.extend(is_apart.then_some((after - start) / horizon));
+                time = after;
+                if shares.len() > MAX_BREAKS {
+                    return Err(Error::input(format!(
+                        "the model kinks or jumps more than {MAX_BREAKS} times within the horizon"
+                    )));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Moves `state` to the nearest one in the set.
+    pub fn project(&mut self, time: f64, state: &mut [f64]) -> Result<()> {
+        let engine = &mut self.integrator.get_mut().engine;
+        engine.system.set_epoch(self.epoch);
+        engine.set_model(self.models[0])?;
+        engine.project(time, state)
+    }
+
+    fn advance(
+        &self,
+        interval: usize,
+        point: &mut [f64],
+        end: f64,
+        record: Option<&mut Record>,
+    ) -> Result<()> {
+        let ((nx, nu, _), time_column) = (M::INFO.sizes(), M::INFO.time_column());
+        self.pause.iter().for_each(|pause| pause());
+        let (start, mut integrator) = (point[time_column], self.integrator.borrow_mut());
+        let engine = &mut integrator.engine;
+        engine.system.set_epoch(self.epoch);
+        engine.set_model(self.model(interval, &point[time_column + 1..]))?;
+        engine.restart(start, &point[..nx], 16.0 * (end - start));
+        engine.set_control(&point[nx..nx + nu]);
+        integrator.advance(end, record)?;
+        point[..nx].copy_from_slice(&integrator.engine.position.state);
+        Ok(())
+    }
+
+    #[inline]
+    fn point<'a>(&self, point: &'a [f64]) -> Point<'a> {
+        let ((nx, nu, _), t) = (M::INFO.sizes(), point[M::INFO.time_column()]);
+        Point {
+            epoch: self.epoch,
+            t,
+            extends: false,
+            x: point,
+            u: &point[nx..],
+            lambda: &point[nx + nu..],
+            weights: &[],
+            // The start belongs to the branch that begins there.
+            lag: self.lag.min(t - 1e-3 * self.lag),
+            initial: &point[M::INFO.time_column() + 1 + M::INFO.unknowns.len()..],
+        }
+    }
+
+    /// Whether a point is on the boundary of the set or outside. Only there do roots go on beyond
+    /// their domain; inside, their NaN must turn the solver back.
+    fn is_on_boundary(&self, model: &M, at: Point) -> bool {
+        let (at, mut numbers) = (Point { extends: true, ..at }, self.gaps.borrow_mut());
+        let (gaps, slopes) = numbers.split_at_mut(M::INFO.gaps.len());
+        model.write_gaps(at, gaps);
+        model.write_gaps_jacobian(at, slopes);
+        for (&(k, column), slope) in M::INFO.gaps_jacobian.iter().zip(&*slopes) {
+            gaps[k] -= Settings::EDGE_SLACK * (slope * at.x[column]).abs();
+        }
+        gaps.iter().any(|gap| *gap <= 0.0)
+    }
+
+    /// Loads a point whose states have this `blur`, and gives the tapes of a site.
+    fn load_roundings(
+        &self,
+        site: Site,
+        interval: usize,
+        point: &[f64],
+        blur: &dyn Fn(usize) -> f64,
+    ) -> impl Iterator<Item = &'static Tape<'static>> {
+        let (tapes, at, (_, numbers)) =
+            (&M::INFO.tapes, self.point(point), &mut *self.scanner.borrow_mut());
+        self.model(interval, &point[M::INFO.columns().constants()]).write_tape_numbers(at, numbers);
+        let states = point[..M::INFO.states.len()]
+            .iter()
+            .enumerate()
+            .map(|(i, &x)| (x, blur(i) + Settings::EDGE_SLACK * x.abs()));
+        self.roundings
+            .borrow_mut()
+            .load(numbers, [(at.t, Settings::EDGE_SLACK * at.t.abs())].into_iter().chain(states));
+        let all = [&tapes.end, &tapes.dynamics, &tapes.gaps, &tapes.stage].into_iter();
+        all.enumerate()
+            .filter(move |(place, _)| (*place == 0) == (site == Site::End))
+            .map(|entry| entry.1)
+    }
+
+    /// The model of an interval, with these values for its unknowns.
+    pub fn model(&self, interval: usize, unknowns: &[f64]) -> M {
+        self.with_unknowns(interval, unknowns, &mut self.parameters.borrow_mut())
+    }
+
+    #[inline]
+    fn with_unknowns(&self, interval: usize, unknowns: &[f64], parameters: &mut [f64]) -> M {
+        let model = self.models[interval.min(self.models.len() - 1)];
+        if M::INFO.unknowns.is_empty() {
+            return model;
+        }
+        model.write_to(parameters);
+        M::INFO
+            .unknowns
+            .iter()
+            .zip(unknowns)
+            .for_each(|(&place, &value)| parameters[place] = value);
+        M::from_slice(parameters)
+    }
+}
+
+impl<M: Model> Evaluator for Models<M> {
+    fn info(&self) -> &'static Info {
+        M::INFO
+    }
+
+    fn evaluate(
+        &self,
+        site: Site,
+        order: Order<'_>,
+        intervals: &[u32],
+        points: &[f64],
+        out: &mut [f64],
+    ) {
+        let (info, (nx, _, nc)) = (M::INFO, M::INFO.sizes());
+        self.pause.iter().for_each(|pause| pause());
+        let parameters = &mut self.parameters.borrow_mut();
+        let width = out.len() / intervals.len().max(1);
+        for (i, (point, &interval)) in
+            points.chunks_exact(info.point_width()).zip(intervals).enumerate()
+        {
+            let model = self.with_unknowns(
+                interval as usize,
+                &point[info.columns().constants()],
+                parameters,
+            );
+            let mut at = self.point(point);
+            at.extends = info.has_edges() && self.is_on_boundary(&model, at);
+            let out = row_mut(out, width, i);
+            match (site, order) {
+                (Site::Stage, Order::Values) => {
+                    model.write_rhs(at, out);
+                    model.write_gaps(at, &mut out[nx..]);
+                    model.write_running_cost(at, &mut out[nx + nc..]);
+                    model.write_path(at, &mut out[nx + nc + 1..]);
+                }
+                (Site::Stage, Order::Jacobian) => {
+                    model.write_rhs_jacobian(at, out);
+                    let out = &mut out[info.rhs_jacobian.len()..];
+                    model.write_gaps_jacobian(at, out);
+                    let out = &mut out[info.gaps_jacobian.len()..];
+                    model.write_running_cost_jacobian(at, out);
+                    model.write_path_jacobian(at, &mut out[info.running_cost_jacobian.len()..]);
+                }
+                (Site::Stage, Order::Hessian(weights)) => model.write_hessian(
+                    Point { weights: row(weights, info.value_count(site), i), ..at },
+                    out,
+                ),
+                (Site::End, Order::Values) => {
+                    model.write_terminal_cost(at, out);
+                    model.write_terminal(at, &mut out[1..]);
+                }
+                (Site::End, Order::Jacobian) => {
+                    model.write_terminal_cost_jacobian(at, out);
+                    model
+                        .write_terminal_jacobian(at, &mut out[info.terminal_cost_jacobian.len()..]);
+                }
+                (Site::End, Order::Hessian(weights)) => {
+                    model.write_terminal_hessian(Point { weights, ..at }, out)
+                }
+            }
+        }
+    }
+
+    fn bounds(&self, interval: usize) -> &[[f64; 3]] {
+        let constants =
+            row(&self.constants, constant_count(M::INFO), interval.min(self.models.len() - 1));
+        constants[M::INFO.states.len()..].as_chunks().0
+    }
+
+    fn model_count(&self) -> usize {
+        self.models.len()
+    }
+
+    fn applies(&self, index: usize, interval: usize) -> bool {
+        interval > 0 || self.has_previous_control || !M::INFO.has_rate(index)
+    }
+
+    fn epoch(&self) -> f64 {
+        self.epoch
+    }
+
+    fn faults(&self, site: Site, interval: usize, point: &[f64]) -> Vec<Option<Fault>> {
+        self.load_roundings(site, interval, point, &|_| 0.0)
+            .flat_map(|tape| self.roundings.borrow_mut().faults(tape))
+            .collect()
+    }
+
+    fn leaves_domain(
+        &self,
+        site: Site,
+        interval: usize,
+        point: &[f64],
+        blur: &dyn Fn(usize) -> f64,
+    ) -> bool {
+        self.load_roundings(site, interval, point, blur)
+            .any(|tape| self.roundings.borrow_mut().leaves_domain(tape))
+    }
+
+    fn unknowns(&self) -> Vec<f64> {
+        let parameters = to_vec(&self.models[0], M::INFO.parameters.len());
+        M::INFO
+            .unknowns
+            .iter()
+            .map(|&place| parameters[place])
+            .chain(std::iter::repeat(0.0))
+            .take(M::INFO.constant_columns())
+            .collect()
+    }
+
+    fn simulate(&self, interval: usize, point: &mut [f64], end: f64) -> Result<()> {
+        self.advance(interval, point, end, None)
+    }
+
+    fn resolve(
+        &self,
+        record: &Record,
+        unknowns: &[f64],
+        element: usize,
+        ends: &mut Vec<f64>,
+    ) -> bool {
+        let (info, tapes, interval) = (M::INFO, &M::INFO.tapes, record.interval_of(element));
+        let has_path = tapes.stage.has_features && !info.path.is_empty();
+        if !(tapes.gaps.has_features || has_path) {
+            ends.push(1.0);
+            return true;
+        }
+        let (scanner, numbers) = &mut *self.scanner.borrow_mut();
+        let t = record.element_start(element) + 0.5 * record.steps[element];
+        let at = Point { epoch: self.epoch, t, u: record.control(interval), ..Point::default() };
+        self.model(interval, unknowns).write_tape_numbers(at, numbers);
+        let bounds = self.bounds(interval);
+        let shows = |value: Enclosure, [lower, upper, _]: [f64; 3]| {
+            value.hidden <= 0.0 || (lower <= value.low && value.high <= upper)
+        };
+        scanner.subdivide(numbers, Polynomial::of(record, element), |enclosures, (from, to)| {
+            let is_shown = to - from < FINEST_PIECE
+                || (enclosures
+                    .evaluate(tapes.gaps)
+                    .all(|gap| shows(gap, [0.0, f64::INFINITY, 0.0]))
+                    && (!has_path
+                        || enclosures
+                            .evaluate(tapes.stage)
+                            .skip(1)
+                            .zip(bounds)
+                            .all(|(value, bounds)| shows(value, *bounds))));
+            ends.extend(is_shown.then_some(to));
+            Some(is_shown)
+        })
+    }
+
+    fn trace(&self, interval: usize, point: &mut [f64], end: f64) -> Result<Record> {
+        let ((nx, nu, nc), tableau) = (M::INFO.sizes(), Tableau::with_stages(MAX_STAGES)?);
+        let mut record = Record::new(
+            M::INFO,
+            tableau,
+            (self.epoch, point[M::INFO.time_column()]),
+            &point[..nx],
+            &vec![0.0; nc],
+        );
+        record.begin_interval(&point[nx..nx + nu]);
+        self.advance(interval, point, end, Some(&mut record)).map(|()| record)
+    }
+}

@@ -1,0 +1,258 @@
+//! Gives each program to our solver or to IPOPT, and keeps what is dear to set up.
+
+use super::program::Program;
+use super::reduction::Reduction;
+use super::working_set::WorkingSet;
+use crate::check::ResidualChecker;
+use crate::error::Result;
+use crate::model::Info;
+use crate::nlp::{Exit, Interior, Ipopt, Iterate, Optimality, Shape, Tuning};
+use crate::problem::{Discretisation, Evaluator, Instance, Monitor};
+use crate::transcribe::{Bounds, Item, Kind, Setup, Transcription};
+
+/// A search uses a coarse, a full and an elastic grid, and each refinement two more.
+const KEPT_TRANSCRIPTIONS: usize = 6;
+/// With more gaps in contact than this, a pattern for all their modes would be mostly waste.
+const FEW_CONTACTS: usize = 4;
+/// Then it has room for a switch to move by this many intervals.
+const MODE_REACH: usize = 3;
+
+/// What the user has asked of IPOPT.
+#[derive(Clone, Debug, Default)]
+pub struct IpoptUse {
+    pub options: Vec<(String, String)>,
+    pub throughout: bool,
+    /// Our solver tries the cold solves too.
+    pub is_last_resort: bool,
+}
+
+impl IpoptUse {
+    /// An option is meant for every solve, so with any IPOPT does all the work.
+    pub fn is_wished(&self) -> bool {
+        self.throughout || !self.options.is_empty()
+    }
+}
+
+/// One program on a transcription.
+#[derive(Clone, Copy)]
+pub struct Job<'a> {
+    pub evaluator: &'a dyn Evaluator,
+    pub instance: &'a Instance,
+    pub ipopt_use: &'a IpoptUse,
+    pub setup: &'a Setup,
+    pub bounds: &'a Bounds,
+    /// Of the cost, and of the penalty on unequal steps.
+    pub factors: [f64; 2],
+    pub tuning: Tuning,
+}
+
+/// A transcription, and our solver for it.
+struct Transcribed {
+    transcription: Transcription,
+    prepared: Option<Prepared>,
+}
+
+struct Prepared {
+    /// The count of idle items in the bounds that it was made for.
+    idle: usize,
+    reduction: Reduction,
+    shape: Shape,
+    interior: Interior,
+    small: Iterate,
+}
+
+/// What serves one thread's solves of one model.
+#[derive(Default)]
+pub struct Optimisers {
+    ipopt: Ipopt,
+    /// The latest first.
+    transcribed: Vec<Transcribed>,
+    /// Where IPOPT starts if it takes over.
+    start: Iterate,
+    working_set: WorkingSet,
+    checker: Option<ResidualChecker>,
+}
+
+impl Optimisers {
+    pub fn transcription(
+        &mut self,
+        info: &'static Info,
+        discretisation: &Discretisation,
+    ) -> &mut Transcription {
+        let known = &mut self.transcribed;
+        let place =
+            known.iter().position(|known| known.transcription.discretisation == *discretisation);
+        let place = place.unwrap_or_else(|| {
+            known.truncate(KEPT_TRANSCRIPTIONS - 1);
+            let transcription = Transcription::new(info, discretisation.clone());
+            known.push(Transcribed { transcription, prepared: None });
+            known.len() - 1
+        });
+        known[..=place].rotate_right(1);
+        &mut known[0].transcription
+    }
+
+    pub fn checker(&mut self, info: &Info) -> &mut ResidualChecker {
+        self.checker.get_or_insert_with(|| ResidualChecker::new(info))
+    }
+
+    /// Solves within `bounds`, which lose what stays far. It is done again with any of that which the
+    /// solution breaks.
+    pub fn solve_near(
+        &mut self,
+        job: Job,
+        monitor: &mut Monitor,
+        bounds: &mut Bounds,
+        iterate: &mut Iterate,
+    ) -> Result<(Exit, Option<Optimality>)> {
+        self.transcription(job.instance.info, &job.setup.discretisation).complete(
+            job.evaluator,
+            bounds,
+            &mut iterate.x,
+        );
+        if job.instance.simulating {
+            return self.solve(Job { bounds, ..job }, monitor, iterate);
+        }
+        let program = (&self.transcribed[0].transcription, job.setup);
+        self.working_set.narrow(program, !job.tuning.has_duals, bounds, iterate);
+        let mut failures = 0;
+        loop {
+            let solved = self.solve(Job { bounds, ..job }, monitor, iterate)?;
+            // Without a bound the cost may have no minimum, so one failure says nothing.
+            failures += usize::from(solved.0 != Exit::Solved);
+            let program = (&mut self.transcribed[0].transcription, job.setup);
+            if solved.0 != Exit::Solved && (failures > 1 || monitor.heed().is_err())
+                || !self.working_set.widen(program, job.evaluator, bounds, iterate)
+            {
+                return Ok(solved);
+            }
+        }
+    }
+
+    /// Solves from `iterate`, and leaves the last iterate there. Fails only on a bad option.
+    ///
+    /// IPOPT has the cold solves, except on a model with kinks, on which it cannot settle. Ours has
+    /// the rest, and IPOPT takes over where it fails.
+    pub fn solve(
+        &mut self,
+        job: Job,
+        monitor: &mut Monitor,
+        iterate: &mut Iterate,
+    ) -> Result<(Exit, Option<Optimality>)> {
+        let (Job { ipopt_use, tuning, .. }, info) = (job, job.instance.info);
+        let is_wished = ipopt_use.is_wished();
+        let may_take_over = Ipopt::IS_PRESENT && !tuning.is_optional && !info.has_kinks();
+        self.transcription(info, &job.setup.discretisation);
+        // A guess that bounds its steps is all but a plan, and IPOPT would take twice as long from it.
+        let is_cold = tuning.is_cold && !job.setup.discretisation.bounds_steps;
+        if !(is_wished || (may_take_over && is_cold && !ipopt_use.is_last_resort)) {
+            if may_take_over {
+                self.start.copy_from(iterate);
+            }
+            let (transcription, Prepared { reduction, shape, interior, small, .. }) =
+                self.transcribed[0].prepare(job, iterate);
+            let mut program = Program::new(transcription, reduction, job.evaluator, monitor);
+            program.restorations_left = tuning.max_restoration_iterations;
+            let exit = interior.solve(shape, &mut program, tuning, small);
+            program.expand(small, job.bounds, iterate);
+            // Modes that leave no interior are at fault themselves, and others are tried.
+            let has_modes = job.setup.discretisation.formulation.is_none() && !info.gaps.is_empty();
+            let is_final = exit == Exit::Solved || (exit == Exit::NoInterior && has_modes);
+            if !may_take_over || is_final || monitor.heed().is_err() {
+                return Ok((exit, Some(interior.optimality())));
+            }
+            iterate.copy_from(&self.start);
+        }
+        let transcription = &mut self.transcribed[0].transcription;
+        let ((mut reduction, mut shape), mut small) =
+            (Reduction::new(transcription, job.bounds, &|_| false), Iterate::default());
+        reduction.fit(
+            &mut shape,
+            transcription,
+            (job.instance, job.setup),
+            job.bounds,
+            job.factors,
+        );
+        reduction.shrink(transcription, iterate, &mut small);
+        let mut program = Program::new(transcription, &mut reduction, job.evaluator, monitor);
+        program.restorations_left = tuning.max_restoration_iterations;
+        let how = (tuning, &ipopt_use.options[..]);
+        let exit = self.ipopt.solve(&shape, &mut program, how, &mut small)?;
+        program.expand(&small, job.bounds, iterate);
+        Ok((exit, None))
+    }
+
+    /// The residual and the curvature at `iterate`. A direction of descent is in the transcription's variables.
+    pub fn examine(&mut self, job: Job, monitor: &mut Monitor, iterate: &Iterate) -> Optimality {
+        self.transcription(job.instance.info, &job.setup.discretisation);
+        let (transcription, Prepared { reduction, shape, interior, small, .. }) =
+            self.transcribed[0].prepare(job, iterate);
+        let mut program = Program::new(transcription, reduction, job.evaluator, monitor);
+        let optimality = interior.examine(shape, &mut program, small);
+        Optimality { descent: reduction.expand_direction(&optimality.descent), ..optimality }
+    }
+}
+
+impl Transcribed {
+    /// Our solver, fitted to the job and to `iterate`. It is made anew only if it lacks a variable or a
+    /// row, or may hold one that has become idle, whose value could be of any size.
+    fn prepare(&mut self, job: Job, iterate: &Iterate) -> (&mut Transcription, &mut Prepared) {
+        let (transcription, bounds) = (&mut self.transcription, job.bounds);
+        self.prepared
+            .take_if(|old| old.idle != bounds.idle || !old.reduction.covers(transcription, bounds));
+        let prepared = self.prepared.get_or_insert_with(|| {
+            let (reduction, shape) =
+                Reduction::new(transcription, bounds, &for_other_modes(transcription, bounds));
+            let interior = Interior::new(&shape, transcription.info.has_kinks());
+            Prepared { idle: bounds.idle, interior, reduction, shape, small: Iterate::default() }
+        });
+        prepared.reduction.fit(
+            &mut prepared.shape,
+            transcription,
+            (job.instance, job.setup),
+            bounds,
+            job.factors,
+        );
+        prepared.reduction.shrink(transcription, iterate, &mut prepared.small);
+        (transcription, prepared)
+    }
+}
+
+/// The variables and rows that other modes are likely to need, near those that `bounds` fix.
+fn for_other_modes(
+    transcription: &Transcription,
+    bounds: &Bounds,
+) -> impl Fn(Item) -> bool + use<> {
+    let (discretisation, nc) =
+        (transcription.discretisation.clone(), transcription.info.gaps.len());
+    let mut touches = vec![vec![false; discretisation.grid.intervals]; nc];
+    for point in 1..=discretisation.last_point() {
+        (0..nc)
+            .filter(|k| bounds.variables[transcription.gap(point) + k] == (0.0, 0.0))
+            .for_each(|k| touches[k][discretisation.interval_of(point)] = true);
+    }
+    let touching: Vec<_> = (0..nc).filter(|&k| touches[k].contains(&true)).collect();
+    let reach =
+        if touching.len() <= FEW_CONTACTS { discretisation.grid.intervals } else { MODE_REACH };
+    let spans = |touches: &Vec<bool>| {
+        let mut is_near = vec![false; touches.len()];
+        let mut done = 0;
+        for interval in (0..touches.len()).filter(|&interval| touches[interval]) {
+            let end = (interval + reach + 1).min(touches.len());
+            is_near[interval.saturating_sub(reach).max(done)..end].fill(true);
+            done = end;
+        }
+        is_near
+    };
+    let is_near: Vec<_> = touches.iter().map(spans).collect();
+    move |Item { kind, point }| {
+        let interval = discretisation.interval_of(point as usize);
+        match kind {
+            Kind::Gap(k) | Kind::Multiplier(k) => point > 0 && is_near[k][interval],
+            Kind::Step | Kind::StepSum | Kind::EqualSteps => {
+                discretisation.detects_switches && touching.iter().any(|&k| is_near[k][interval])
+            }
+            _ => false,
+        }
+    }
+}

@@ -1,0 +1,112 @@
+//! What one solve of a nonlinear program leaves behind.
+
+use crate::check::ResidualCheck;
+use crate::nlp::{Exit, Iterate, Optimality};
+use crate::problem::{Discretisation, Instance, Source};
+use crate::trajectory::{Curvature, Evidence, Record};
+use crate::transcribe::{Bounds, Setup};
+
+/// A reduced cost counts above this much of the scaled cost, for a change of one unit.
+pub const SIGNIFICANT: f64 = 1e-5;
+
+#[derive(Clone)]
+pub struct Solution {
+    pub record: Record,
+    pub unknowns: Vec<f64>,
+    pub exit: Exit,
+    /// What the program minimised, with the price of any missed constraint.
+    pub cost: f64,
+    /// A relaxed solution is not checked, and so does not pass.
+    pub check: ResidualCheck,
+    /// The program that was solved, and its last iterate.
+    pub setup: Setup,
+    pub bounds: Bounds,
+    pub iterate: Iterate,
+    /// The first-order residual that the optimiser was to reach.
+    pub tolerance: f64,
+    /// If the solve has shown it on the way, or it has been examined.
+    pub optimality: Option<Optimality>,
+    pub is_examined: bool,
+}
+
+impl Solution {
+    /// One that is yet to be solved, from `iterate`.
+    pub fn unsolved(setup: &Setup, instance: &Instance, bounds: Bounds, iterate: Iterate) -> Self {
+        Self {
+            record: instance.start(setup.discretisation.tableau),
+            unknowns: Vec::new(),
+            exit: Exit::OutOfIterations,
+            cost: f64::NAN,
+            check: ResidualCheck::NONE,
+            setup: setup.clone(),
+            bounds,
+            iterate,
+            tolerance: 0.0,
+            optimality: None,
+            is_examined: false,
+        }
+    }
+
+    pub fn source(&self) -> Source<'_> {
+        Source::new(&self.record, &self.unknowns)
+    }
+
+    /// What is left of it after `age` intervals of equal length.
+    pub fn source_after(&self, age: usize) -> Source<'_> {
+        Source { shift: age as f64 / self.record.intervals() as f64, ..self.source() }
+    }
+
+    /// All that the check of its motion may see.
+    pub fn to_check(&self) -> (Source<'_>, &Discretisation, &ResidualCheck) {
+        (self.source(), &self.setup.discretisation, &self.check)
+    }
+
+    pub fn objective(&self) -> f64 {
+        self.check.objective
+    }
+
+    /// A plan that is cheaper by less than this is the same plan.
+    pub fn resolution(&self) -> f64 {
+        self.setup.cost_of(SIGNIFICANT)
+    }
+
+    /// Whether it solves its discrete problem. Its motion decides whether that makes it a plan.
+    pub fn is_solved(&self) -> bool {
+        self.exit == Exit::Solved && self.check.passes()
+    }
+
+    /// Its cost; infinite unless it is solved.
+    pub fn merit(&self) -> f64 {
+        if self.is_solved() { self.cost } else { f64::INFINITY }
+    }
+
+    /// This one, unless an `earlier` one is solved and costs no more.
+    pub fn or_cheaper(self, earlier: Option<Self>) -> Self {
+        earlier
+            .filter(|earlier| earlier.is_solved() && earlier.merit() <= self.merit())
+            .unwrap_or(self)
+    }
+
+    pub fn first_order_residual(&self) -> f64 {
+        self.optimality.as_ref().map_or(f64::INFINITY, |optimality| optimality.residual)
+    }
+
+    pub fn is_optimal(&self) -> bool {
+        self.first_order_residual() <= self.tolerance
+    }
+
+    pub fn curvature(&self) -> Curvature {
+        self.optimality.as_ref().map_or(Curvature::Unknown, |optimality| optimality.curvature)
+    }
+
+    /// Multipliers that show `no_cheaper_modes` mean nothing unless the residual is small.
+    pub fn evidence(&self, motion_error: f64, no_cheaper_modes: bool) -> Evidence {
+        Evidence {
+            first_order_residual: self.first_order_residual(),
+            curvature: self.curvature(),
+            is_b_stationary: no_cheaper_modes && self.is_optimal(),
+            motion_error,
+            finer_controls_gain: 0.0,
+        }
+    }
+}

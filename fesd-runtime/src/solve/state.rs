@@ -1,0 +1,279 @@
+//! What a search has found so far, and what it concludes from that.
+
+use super::gain::finer_controls_gain;
+use super::planner::Planner;
+use super::settings::SearchSettings;
+use super::solution::Solution;
+use super::stationarity::is_stationary;
+use super::step_bounds::unbounded;
+use super::workspace::Workspace;
+use crate::check::{MotionCheck, MotionChecker};
+use crate::error::{Error, ErrorKind, Result};
+use crate::model::Model;
+use crate::nlp::Exit;
+use crate::problem::{Evaluator, Models, Source};
+use crate::trajectory::{
+    Attempt, Evidence, Plan, Reason, Statistics, Status, Strategy, Trajectory, Warning,
+};
+use crate::transcribe::Setup;
+
+/// Where a solution comes from.
+#[derive(Clone, Copy)]
+pub struct Lineage {
+    /// The strategy that found it, and the repairs since.
+    pub origin: Strategy,
+    pub repairs: usize,
+    /// It is the best plan on a finer grid, and so wins even if it costs more.
+    pub supersedes: bool,
+}
+
+impl Lineage {
+    pub fn new(origin: Strategy) -> Self {
+        Self { origin, repairs: 0, supersedes: false }
+    }
+
+    pub fn repaired(self, is_best: bool) -> Self {
+        Self { repairs: self.repairs + 1, supersedes: self.supersedes || is_best, ..self }
+    }
+}
+
+/// A solution of the discrete problem, and what the check made of its motion.
+pub struct Checked {
+    pub solution: Solution,
+    pub motion: MotionCheck,
+    pub lineage: Lineage,
+    /// The attempts that had run when it was found.
+    attempts: usize,
+}
+
+/// Of several failures, the one that says most is reported, or the last of those.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Failure {
+    NotConverged,
+    Infeasible,
+    FalseMotion,
+    Diverged,
+}
+
+pub struct SearchState<'a, 'w> {
+    pub workspace: &'a mut Workspace<'w>,
+    pub settings: &'a SearchSettings,
+    pub planner: &'a mut dyn Planner,
+    /// Where the restarts begin that have no guess and no setup of their own.
+    pub guess: Source<'a>,
+    pub setup: Setup,
+    /// A start among many, which leaves the slow restarts to the usual one.
+    pub is_brief: bool,
+    /// The first new plan ends the search, since the state moves on meanwhile.
+    pub is_urgent: bool,
+    pub attempts: Vec<Attempt>,
+    /// The cheapest plan so far.
+    pub best: Option<Checked>,
+    /// A cheaper solution that is no plan yet.
+    pub flawed: Option<Checked>,
+    /// What to report if no plan is found.
+    failure: Option<(Failure, Error)>,
+}
+
+impl<'a, 'w> SearchState<'a, 'w> {
+    pub fn new(
+        workspace: &'a mut Workspace<'w>,
+        settings: &'a SearchSettings,
+        planner: &'a mut dyn Planner,
+        guess: Source<'a>,
+        setup: Setup,
+    ) -> Self {
+        Self {
+            workspace,
+            settings,
+            planner,
+            guess,
+            setup,
+            is_brief: false,
+            is_urgent: false,
+            attempts: Vec::new(),
+            best: None,
+            flawed: None,
+            failure: None,
+        }
+    }
+
+    /// Begins with a plan that a predictive controller has shifted.
+    pub fn adopt(&mut self, shifted: Solution) -> Result<()> {
+        let (strategy, reason) = (Strategy::Shifted, Reason::FirstChoice);
+        self.attempts.push(Attempt { strategy, reason, objective: None });
+        self.check(shifted, Lineage::new(strategy))
+    }
+
+    pub fn count(&self, strategy: Strategy) -> usize {
+        self.attempts.iter().filter(|attempt| attempt.strategy == strategy).count()
+    }
+
+    /// How often a restart has run since the best plan was found.
+    pub fn since_best(&self, strategy: Strategy, reason: Reason) -> usize {
+        let later = self.best.iter().flat_map(|best| &self.attempts[best.attempts..]);
+        later.filter(|attempt| (attempt.strategy, attempt.reason) == (strategy, reason)).count()
+    }
+
+    pub fn doubts_push(&self) -> bool {
+        self.best.as_ref().is_some_and(|best| {
+            best.lineage.origin == Strategy::ContactSeed && self.planner.doubts(&best.solution)
+        })
+    }
+
+    /// Fails, as a time limit does, if the search is urgent and has a new plan.
+    pub fn heed_urgency(&self) -> Result<()> {
+        let is_new = |best: &Checked| best.lineage.origin != Strategy::Shifted;
+        match self.is_urgent && self.best.as_ref().is_some_and(is_new) {
+            true => Err(Error::new(ErrorKind::TimeLimit, "the plan is needed now")),
+            false => Ok(()),
+        }
+    }
+
+    /// Keeps the last attempt's solution as the best plan, or to be repaired, or notes why it is neither.
+    pub fn check(&mut self, mut solution: Solution, lineage: Lineage) -> Result<()> {
+        if !solution.is_solved() {
+            let exit = solution.exit;
+            let error = self.workspace.explain(solution, "no plan was found");
+            // Every restart would meet the same NaN at the same guess.
+            if exit == Exit::NotFinite
+                && self.attempts.len() == 1
+                && lineage.origin != Strategy::ContactSeed
+            {
+                return Err(error);
+            }
+            self.fail(
+                if exit == Exit::Diverged { Failure::Diverged } else { Failure::NotConverged },
+                error,
+            );
+            return Ok(());
+        }
+        let (motion, objective) = (self.check_motion(&solution)?, solution.objective());
+        let wins = lineage.supersedes
+            || self.best.as_ref().is_none_or(|best| {
+                objective < best.solution.objective() - best.solution.resolution()
+            });
+        let attempts = self.attempts.len();
+        if motion.is_infeasible {
+            self.note_flawed(Checked { solution, motion, lineage, attempts });
+        } else if motion.is_plan() {
+            self.attempts[attempts - 1].objective = Some(objective);
+            if wins {
+                self.workspace.examine(&mut solution);
+                self.best = Some(Checked { solution, motion, lineage, attempts });
+            }
+        } else if wins {
+            self.flawed = Some(Checked { solution, motion, lineage, attempts });
+        }
+        Ok(())
+    }
+
+    fn check_motion(&self, solution: &Solution) -> Result<MotionCheck> {
+        let evaluator = self.workspace.evaluator;
+        let mut checker = MotionChecker::new(evaluator, self.settings.accuracy);
+        match checker.check(solution.to_check(), evaluator, &|_| true) {
+            Ok(()) => Ok(checker.result),
+            Err(stopped) => Err(self.workspace.monitor.heed().err().unwrap_or(stopped)),
+        }
+    }
+
+    /// Takes the bounds off the best plan's steps, if it is then no dearer and its motion no worse.
+    pub fn lift_step_bounds(&mut self) -> Result<()> {
+        let Some(best) = &self.best else { return Ok(()) };
+        let allowed = best.solution.merit() + best.solution.resolution();
+        let free = unbounded(self.workspace, &best.solution)?;
+        let Some(mut solution) = free.filter(|free| free.merit() <= allowed) else { return Ok(()) };
+        let motion = self.check_motion(&solution)?;
+        if motion.is_plan() && motion.violations.len() <= best.motion.violations.len() {
+            self.workspace.examine(&mut solution);
+            self.attempts[best.attempts - 1].objective = Some(solution.objective());
+            self.best = Some(Checked { solution, motion, ..*best });
+        }
+        Ok(())
+    }
+
+    /// Keeps the error that a solution which is no plan would give.
+    pub fn note_flawed(&mut self, Checked { solution, motion, .. }: Checked) {
+        let is_elastic = solution.setup.discretisation.elastic;
+        let failure = if is_elastic { Failure::Infeasible } else { Failure::FalseMotion };
+        self.fail(failure, motion.blame(solution.record, &solution.check));
+    }
+
+    fn fail(&mut self, failure: Failure, error: Error) {
+        if self.failure.as_ref().is_none_or(|known| known.0 <= failure) {
+            self.failure = Some((failure, error));
+        }
+    }
+
+    /// The best plan, unless there is none or it misses a tolerance of the user's.
+    pub fn conclude(&mut self, interruption: Option<Error>) -> Result<Found> {
+        let Some(Checked { solution, motion, lineage, .. }) = self.best.take() else {
+            let failure = interruption.or(self.failure.take().map(|failure| failure.1));
+            return Err(failure
+                .unwrap_or_else(|| Error::new(ErrorKind::NotConverged, "no solve was started")));
+        };
+        if let Some(error) = motion.missed_tolerance(&solution.record, self.settings.accuracy) {
+            return Err(interruption.unwrap_or(error));
+        }
+        let is_stationary = is_stationary(self.workspace, &solution);
+        let evidence = Evidence {
+            finer_controls_gain: finer_controls_gain(self.workspace, &solution),
+            ..solution.evidence(motion.motion_error, is_stationary)
+        };
+        Ok(Found {
+            solution,
+            defects: motion.defects,
+            evidence,
+            is_interrupted: interruption.is_some(),
+            cost_uncertainty: None,
+            attempts: std::mem::take(&mut self.attempts),
+            winner: lineage.origin,
+        })
+    }
+}
+
+/// A plan that works, and how it was found.
+#[derive(Clone)]
+pub struct Found {
+    pub solution: Solution,
+    pub defects: Vec<f64>,
+    pub evidence: Evidence,
+    pub is_interrupted: bool,
+    /// By how much finer controls may change the cost, if that is more than the user allowed.
+    pub cost_uncertainty: Option<f64>,
+    pub attempts: Vec<Attempt>,
+    /// The attempt that gave it.
+    pub winner: Strategy,
+}
+
+impl Found {
+    pub fn status(&self) -> Status {
+        match (self.is_interrupted, self.solution.is_optimal()) {
+            (true, _) => Status::Interrupted,
+            (false, true) => Status::Optimal,
+            (false, false) => Status::Feasible,
+        }
+    }
+
+    pub fn warnings(&self) -> impl Iterator<Item = Warning> {
+        let unsettled =
+            self.cost_uncertainty.map(|uncertainty| Warning::UnsettledCost { uncertainty });
+        self.evidence.warnings().chain(unsettled)
+    }
+
+    pub fn plan<M: Model>(&self, models: &Models<M>, statistics: Statistics) -> Plan<M> {
+        let (solution, intervals) = (&self.solution, 0..models.model_count());
+        let models = intervals.map(|interval| models.model(interval, &solution.unknowns));
+        Plan {
+            trajectory: Trajectory::new(solution.record.clone(), models.collect()),
+            objective: solution.objective(),
+            status: Some(self.status()),
+            warnings: self.warnings().collect(),
+            residuals: solution.check.residuals,
+            defects: self.defects.clone(),
+            statistics,
+            attempts: self.attempts.clone(),
+            evidence: Some(self.evidence),
+        }
+    }
+}

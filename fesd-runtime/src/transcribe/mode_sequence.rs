@@ -1,0 +1,332 @@
+//! The mode of each constraint over time, apart from any grid of elements.
+
+use std::borrow::Cow;
+
+use super::scaling::Scaling;
+use super::setup::Setup;
+use crate::grid::share_elements;
+use crate::model::Mode;
+use crate::problem::{Discretisation, Evaluator, Grid, Instance, Source};
+use crate::trajectory::Record;
+
+/// A simulation has left its plan when a state differs by this many units.
+const OFF_TRACK: f64 = 0.1;
+
+/// An exit within this share of an interval from a break is taken to be caused by it.
+const NEAR_BREAK: f64 = 0.05;
+
+/// A part of an interval with no switch in it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ModePhase {
+    /// Its share of the interval.
+    pub share: f64,
+    pub modes: Vec<Mode>,
+}
+
+/// The phases of each interval.
+#[derive(Clone, Debug)]
+pub struct ModeSequence(pub Vec<Vec<ModePhase>>);
+
+impl ModeSequence {
+    /// The contacts of `source`, on the intervals of `grid`.
+    pub fn of(source: &Source, grid: &Grid) -> Self {
+        Self::between(source.record, grid.intervals, |boundary| {
+            source.time(grid.boundary(boundary))
+        })
+    }
+
+    /// The contacts of `record`, on its own intervals.
+    pub fn own(record: &Record) -> Self {
+        Self::between(record, record.intervals(), |boundary| record.interval_start(boundary))
+    }
+
+    fn between(record: &Record, intervals: usize, time: impl Fn(usize) -> f64) -> Self {
+        let phases = |interval: usize| {
+            let [start, end] = [interval, interval + 1].map(&time);
+            let margin = 1e-9 * (end - start);
+            let (first, last) =
+                (record.element_at(start + margin), record.element_at(end - margin));
+            let phase = |element: usize| {
+                let from = if element == first { start } else { record.element_start(element) };
+                let to = if element == last { end } else { record.element_start(element + 1) };
+                ModePhase {
+                    share: (to - from) / (end - start),
+                    modes: record.modes_of(element).to_vec(),
+                }
+            };
+            (first..=last).map(phase).collect()
+        };
+        Self((0..intervals).map(phases).collect())
+    }
+
+    /// The contacts of a solution with fixed steps, which may be off by a part of an element: a
+    /// contact begins where the gap that was left has closed.
+    pub fn of_fixed_steps(record: &Record, instance: &Instance, scaling: &Scaling) -> Self {
+        let (mut sequence, s) = (Self::own(record), record.tableau.stages);
+
+        for (n, k) in
+            (0..record.steps.len()).flat_map(|n| (0..scaling.gaps.len()).map(move |k| (n, k)))
+        {
+            let enters = record.is_contact(n, k)
+                && n.checked_sub(1).map_or(!scaling.starts_closed(instance, k), |before| {
+                    !record.is_contact(before, k)
+                });
+            if enters {
+                let (gap, push) = (
+                    record.gap(n * s)[k].max(0.0) / scaling.gaps[k],
+                    record.impulse(n, k) / scaling.multipliers[k] / scaling.time,
+                );
+                let interval = record.interval_of(n);
+                let (place, elements) = (
+                    n - record.first_element(interval),
+                    record.first_element(interval + 1) - record.first_element(interval),
+                );
+                let within = place as f64 + (gap / (gap + push + 1e-12)).clamp(0.02, 0.98);
+                sequence.free_between(
+                    interval,
+                    k,
+                    place as f64 / elements as f64,
+                    within / elements as f64,
+                );
+            }
+        }
+        sequence
+    }
+
+    /// The contacts that the controls of `source` really cause, however briefly. `None` if the
+    /// simulation fails.
+    pub fn simulated(
+        source: &Source,
+        evaluator: &dyn Evaluator,
+        scaling: &Scaling,
+    ) -> Option<Self> {
+        let (record, mut state) = (source.record, source.record.state(0).to_vec());
+        let mut phases = |interval: usize| {
+            let [first, last] = [interval, interval + 1]
+                .map(|boundary| record.first_element(boundary) * record.tableau.stages);
+            // An unstable motion is put back on its track.
+            let planned = record.state(first);
+            if (0..state.len())
+                .any(|i| (state[i] - planned[i]).abs() > OFF_TRACK * scaling.states[i])
+            {
+                state.copy_from_slice(planned);
+            }
+            let mut point = [
+                &state,
+                record.control(interval),
+                record.multiplier(first),
+                &[record.times[first]],
+                source.unknowns,
+            ]
+            .concat();
+            let way = evaluator
+                .trace(interval, &mut point, record.times[last])
+                .ok()
+                .filter(|way| !way.steps.is_empty())?;
+            state.copy_from_slice(way.state(way.times.len() - 1));
+            Self::own(&way).0.pop()
+        };
+        (0..record.intervals()).map(&mut phases).collect::<Option<_>>().map(Self)
+    }
+
+    fn free_between(&mut self, interval: usize, k: usize, from: f64, to: f64) {
+        let phases = &mut self.0[interval];
+        let mut passed = 0.0;
+        let first = phases.iter().take_while(|phase| {
+            passed += phase.share;
+            passed <= from + 1e-9
+        });
+        let first = first.count();
+        let mut rest = phases.split_off(first);
+        set_at_start(&mut rest, k, Mode::Lower, to - from);
+        phases.append(&mut rest);
+    }
+
+    /// Moves each exit inside an interval to the nearer end of it, unless it is a handover.
+    pub fn with_exits_at_interval_ends(mut self) -> Self {
+        for phases in &mut self.0 {
+            for k in 0..phases[0].modes.len() {
+                let held = phases.iter().take_while(|phase| phase.modes[k].is_contact()).count();
+                if held == 0
+                    || held == phases.len()
+                    || phases[held..].iter().any(|phase| phase.modes[k].is_contact())
+                {
+                    continue;
+                }
+                let hands_over = phases[held]
+                    .modes
+                    .iter()
+                    .zip(&phases[held - 1].modes)
+                    .any(|(after, before)| after > before);
+                let stays =
+                    phases[..held].iter().map(|phase| phase.share).sum::<f64>() > 0.5 + 1e-6;
+                phases
+                    .iter_mut()
+                    .filter(|_| !hands_over)
+                    .for_each(|phase| phase.modes[k] = Mode::of_contact(stays));
+            }
+        }
+        self
+    }
+
+    /// Drops the first `intervals`, and fills the end with the last contacts.
+    pub fn shifted(mut self, intervals: usize) -> Self {
+        let (length, last) = (self.0.len(), self.0.iter().flatten().next_back().cloned());
+        self.0.drain(..intervals.min(length));
+        self.0.resize(
+            length,
+            last.map(|last| ModePhase { share: 1.0, ..last }).into_iter().collect(),
+        );
+        self
+    }
+
+    /// Frees constraint `k` for the first `share` of an interval.
+    pub fn delay_entry(&mut self, interval: usize, k: usize, share: f64) {
+        set_at_start(&mut self.0[interval], k, Mode::Lower, share);
+    }
+
+    /// Puts constraint `k` in contact for the first `share` of an interval.
+    pub fn delay_exit(&mut self, interval: usize, k: usize, share: f64) {
+        set_at_start(&mut self.0[interval], k, Mode::Between, share);
+    }
+
+    /// Puts constraint `k` in contact for the last `share` of an interval.
+    pub fn advance_entry(&mut self, interval: usize, k: usize, share: f64) {
+        self.0[interval].reverse();
+        set_at_start(&mut self.0[interval], k, Mode::Between, share);
+        self.0[interval].reverse();
+    }
+
+    /// A contact between bodies at rest has no force, and so is none.
+    fn release_resting_contacts(&mut self, instance: &Instance) {
+        let mut rests = Vec::new();
+        for phase in
+            self.0.iter_mut().flatten().filter(|phase| phase.modes.contains(&Mode::Between))
+        {
+            instance.find_rests(&phase.modes, &mut rests);
+            for k in (0..phase.modes.len()).filter(|&k| instance.is_resting(&rests, k)) {
+                phase.modes[k] = Mode::Lower;
+            }
+        }
+    }
+
+    pub fn join_equal_phases(&mut self, instance: &Instance) {
+        self.release_resting_contacts(instance);
+        self.0.iter_mut().for_each(join_equal);
+    }
+
+    /// Joins equal neighbours, and removes the shortest phases until each interval has elements
+    /// for its own, and none is below `shortest` of a mean step. No contact is left at a start whose
+    /// gap is open.
+    pub fn tidy(&mut self, instance: &Instance, setup: &Setup, shortest: f64) {
+        let (grid, scaling) = (&setup.discretisation.grid, &setup.scaling);
+        self.release_resting_contacts(instance);
+        let is_open = |k: usize| !scaling.starts_closed(instance, k);
+        for k in (0..instance.initial_gaps.len()).filter(|&k| is_open(k)) {
+            if self.0[0][0].modes[k].is_contact() {
+                let distance = instance.initial_gaps[k] / scaling.gaps[k];
+                self.delay_entry(0, k, distance.clamp(1e-6, 0.5).min(0.5 * self.0[0][0].share));
+            }
+        }
+        for (interval, phases) in self.0.iter_mut().enumerate() {
+            let breaks = grid.inside(&instance.breaks, interval).count();
+            let (elements, shortest) = (
+                grid.count(interval).saturating_sub(breaks).max(1),
+                shortest / grid.count(interval) as f64,
+            );
+            loop {
+                join_equal(phases);
+                let opens = phases.get(1).is_some_and(|second| {
+                    (0..second.modes.len()).any(|k| second.modes[k].is_contact() && is_open(k))
+                });
+                let removable = usize::from(interval == 0 && opens)..phases.len();
+                let least = removable.min_by(|&a, &b| phases[a].share.total_cmp(&phases[b].share));
+                let Some(least) = least.filter(|&least| {
+                    phases.len() > elements || (phases.len() > 1 && phases[least].share < shortest)
+                }) else {
+                    break;
+                };
+                let removed = phases.remove(least);
+                phases[least.saturating_sub(1)].share += removed.share;
+            }
+        }
+    }
+
+    /// Each element's share of its interval, and the contacts at each point after the start. Elements
+    /// also end on the `breaks`.
+    pub fn lay_out(
+        &self,
+        discretisation: &Discretisation,
+        breaks: &[f64],
+    ) -> (Vec<f64>, Vec<Mode>) {
+        let (mut shares, mut modes) = (Vec::new(), Vec::new());
+        for (interval, phases) in self.0.iter().enumerate() {
+            let mut phases = Cow::Borrowed(phases);
+            for share in discretisation.grid.inside(breaks, interval) {
+                if phases.len() < discretisation.grid.count(interval) {
+                    split_at(phases.to_mut(), share);
+                }
+            }
+            let mut counts: Vec<_> = phases.iter().map(|phase| (phase.share, 0)).collect();
+            share_elements(&mut counts, discretisation.grid.count(interval));
+            for (phase, (share, count)) in phases.iter().zip(counts) {
+                shares.extend(std::iter::repeat_n(share / count as f64, count));
+                (0..count * discretisation.tableau.stages).for_each(|_| modes.extend(&phase.modes));
+            }
+        }
+        (shares, modes)
+    }
+
+    /// Whether both have the same order of contacts in each interval.
+    pub fn has_modes_of(&self, other: &Self) -> bool {
+        let same = |(a, b): (&Vec<ModePhase>, &Vec<ModePhase>)| {
+            a.iter().map(|phase| &phase.modes).eq(b.iter().map(|phase| &phase.modes))
+        };
+        self.0.iter().zip(&other.0).all(same)
+    }
+}
+
+/// Makes a phase end at this `share` of the interval.
+fn split_at(phases: &mut Vec<ModePhase>, mut share: f64) {
+    for place in 0..phases.len() {
+        let (own, excess) = (&phases[place], phases[place].share - share);
+        let only_exits = |next: &ModePhase| {
+            next.modes != own.modes
+                && next.modes.iter().zip(&own.modes).all(|(after, before)| after <= before)
+        };
+        if phases.get(place + 1).is_some_and(|next| {
+            excess.abs() < if only_exits(next) { NEAR_BREAK.min(0.5 * next.share) } else { 1e-6 }
+        }) {
+            phases[place].share = share;
+            phases[place + 1].share += excess;
+            return;
+        }
+        if excess > 0.0 {
+            phases.insert(place, ModePhase { share, ..own.clone() });
+            phases[place + 1].share = excess;
+            return;
+        }
+        share = -excess;
+    }
+}
+
+fn join_equal(phases: &mut Vec<ModePhase>) {
+    phases.dedup_by(|later, earlier| {
+        let same = later.modes == earlier.modes;
+        earlier.share += if same { later.share } else { 0.0 };
+        same
+    });
+}
+
+fn set_at_start(phases: &mut Vec<ModePhase>, k: usize, mode: Mode, mut share: f64) {
+    for place in 0..phases.len() {
+        if phases[place].share > share {
+            phases[place].share -= share;
+            phases.insert(place, ModePhase { share, modes: phases[place].modes.clone() });
+            phases[place].modes[k] = mode;
+            return;
+        }
+        phases[place].modes[k] = mode;
+        share -= phases[place].share;
+    }
+}
