@@ -42,7 +42,6 @@ impl<M: Equations> Integrator<M> {
 
     /// Polls `stop` before each step from now on, and fails as cancelled once it is true.
     #[cfg(feature = "solver")]
-    #[allow(dead_code)]
     pub fn stop_when(&mut self, stop: Option<super::observer::StopTest>) {
         self.engine.observer.get_or_insert_default().stop_when(stop);
     }
