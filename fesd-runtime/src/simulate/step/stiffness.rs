@@ -105,7 +105,6 @@ impl Stiffness {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use super::*;
 
     /// The work, in cheap steps, of a horizon of 1e5 where the cheap iteration fails from 1 on.
     fn work(accurate_step: f64, price: f64) -> f64 {
