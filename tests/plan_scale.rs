@@ -193,3 +193,37 @@ fn a_small_state_beside_a_large_one_is_checked_by_its_own_size() {
         Ocp::new(Pair::default()).horizon(1.0).solve([0.0, 0.0]).map(|plan| plan.final_state());
     assert!(error.is_err(), "{error:?}");
 }
+
+#[test]
+fn a_constraint_that_was_huge_at_the_start_is_not_checked_by_that() {
+    fesd_problem! {
+        struct Descend;
+        state x: f64;
+        control u: f64;
+        dynamics { der(x) = u; }
+        terminal { exp(x) <= 1; }
+        cost { running = u * u; }
+    }
+    for start in [1.0, 10.0, 30.0] {
+        match Ocp::new(Descend::default()).horizon(1.0).solve(start) {
+            Ok(plan) => assert!(plan.final_state().x < 1e-4 * start, "{plan}"),
+            Err(error) => assert!(start > 10.0, "{error}"),
+        }
+    }
+}
+
+#[test]
+fn a_cost_that_is_steep_at_a_guess_is_still_minimised() {
+    fesd_problem! {
+        struct Steep;
+        state x: f64;
+        control u: f64;
+        dynamics { der(x) = u; }
+        path { u in -20..=20; }
+        cost { running = u * u; terminal = exp(3 * x) - 3 * x + (x - 1).powi(2); }
+    }
+    let ocp = Ocp::new(Steep::default()).horizon(1.0);
+    let run = Simulator::new(Steep::default()).control(8.0).run(0.0, 1.0).unwrap();
+    let x = ocp.guess(&run).solve(0.0).unwrap().final_state().x;
+    assert_close([2.0 * x + 3.0 * (3.0 * x).exp() - 3.0 + 2.0 * (x - 1.0)], [0.0], 1e-5);
+}

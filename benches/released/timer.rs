@@ -19,8 +19,8 @@ fn solve<M: Model>(ocp: Ocp<M>, start: impl Into<M::State>) -> (f64, f64) {
 }
 
 /// The median step of a disturbed run, and the disc's final distance from its goal.
-fn predict() -> (f64, f64) {
-    let (mut mpc, mut random) = (herd().mpc().unwrap(), fastrand::Rng::with_seed(1));
+fn predict(seed: u64) -> (f64, f64) {
+    let (mut mpc, mut random) = (herd().mpc().unwrap(), fastrand::Rng::with_seed(seed));
     let mut plant = Simulator::new(Herd::default()).stepper(HERD_START).unwrap();
     let mut times = Vec::new();
     for index in 0..50 {
@@ -131,7 +131,7 @@ fn once(task: &str, turn: u64) -> (f64, f64) {
         "gate" => solve(gate(Gate::default()), GATE_START),
         "ellipse" => solve(ellipse(Ellipse::default()), ELLIPSE_START),
         "push" => solve(push(Push::default()), PUSH_START),
-        "predictive-step" => predict(),
+        "predictive-step" => predict(turn),
         "spiral" => simulate(Spiral::default(), SPIRAL_START, spiral_horizon()),
         _ => simulate(Around::default(), AROUND_START, 4.0),
     }

@@ -60,23 +60,25 @@ impl Table {
         Self { pattern, width, values, slopes, allowances: Vec::new() }
     }
 
-    /// From the `blurs` of the columns, and from each value's own range where its slopes vanish.
-    fn find_allowances(&mut self, blurs: &[f64]) {
+    /// From the `tolerances` of the columns. At a double root, as of a square that must be zero, the slopes
+    /// vanish. There a value may be off by a share of its range, if the root of the tolerances explains that.
+    fn find_allowances(&mut self, tolerances: &[f64]) {
         let Self { pattern, width, values, slopes, allowances } = self;
         allowances.clear();
-        allowances.extend(values.iter().map(|value| (ROUNDING * value.abs()).min(f64::MAX)));
-        for index in 0..*width {
-            let own = TOLERANCE * range(column(values, *width, index));
-            allowances
-                .iter_mut()
-                .skip(index)
-                .step_by(*width)
-                .for_each(|allowance| *allowance += own);
-        }
+        allowances.resize(values.len(), 0.0);
         for (point, allowances) in allowances.chunks_exact_mut(*width).enumerate() {
             let entries = pattern.iter().zip(row(slopes, pattern.len(), point));
             for (&(index, column), slope) in entries.filter(|entry| entry.1.is_finite()) {
-                allowances[index] += slope.abs() * blurs[column];
+                allowances[index] += slope.abs() * tolerances[column];
+            }
+        }
+        for index in 0..*width {
+            let (own, values) =
+                (TOLERANCE * range(column(values, *width, index)), column(values, *width, index));
+            for (allowance, value) in allowances.iter_mut().skip(index).step_by(*width).zip(values)
+            {
+                *allowance +=
+                    own.min(*allowance / TOLERANCE.sqrt()) + (ROUNDING * value.abs()).min(f64::MAX);
             }
         }
     }
@@ -122,7 +124,8 @@ impl ResidualChecker {
         self.check_dynamics(record, &mut check);
         self.check_set(record, discretisation.detects_switches, &mut check);
         let is_outside = |&(site, point): &(Site, usize)| {
-            let (interval, blur) = (self.points.interval_of(point), |i: usize| self.sizes.blurs[i]);
+            let (interval, blur) =
+                (self.points.interval_of(point), |i: usize| self.sizes.tolerances[i]);
             evaluator.leaves_domain(site, interval, self.points.at(point), &blur)
         };
         // There the model has values only because its roots go on beyond their domain.
@@ -159,16 +162,16 @@ impl ResidualChecker {
             row_mut(&mut record.gaps, nc, point).copy_from_slice(&values[nx..nx + nc]);
         }
         sizes.measure(Source::new(record, unknowns));
-        stages.find_allowances(&sizes.blurs);
-        ends.find_allowances(&sizes.blurs);
+        stages.find_allowances(&sizes.tolerances);
+        ends.find_allowances(&sizes.tolerances);
     }
 
     fn check_dynamics(&self, record: &Record, check: &mut ResidualCheck) {
-        let (tableau, blurs) = (record.tableau, &self.sizes.blurs);
+        let (tableau, tolerances) = (record.tableau, &self.sizes.tolerances);
         for (element, &step) in record.steps.iter().enumerate() {
             let (left, start) = (element * tableau.stages, record.element_start(element));
             let miss = (start + step - record.times[left + tableau.stages]).abs().max(-step);
-            check.note(Subject::Steps, start, miss, blurs[record.info.time_column()]);
+            check.note(Subject::Steps, start, miss, tolerances[record.info.time_column()]);
             for stage in 1..=tableau.stages {
                 let (point, weights) = (left + stage, &tableau.integral[stage]);
                 for (i, x) in record.state(point).iter().enumerate() {
@@ -176,7 +179,7 @@ impl ResidualChecker {
                         .map(|j| weights[j] * self.stages.value(left + j, i))
                         .sum();
                     let miss = x - record.left_state(element)[i] - step * rate;
-                    let allowed = blurs[i] + step * self.stages.allowance(point, i);
+                    let allowed = tolerances[i] + step * self.stages.allowance(point, i);
                     check.note(Subject::Dynamics(i), record.times[point], miss.abs(), allowed);
                 }
             }
@@ -212,7 +215,7 @@ impl ResidualChecker {
         }
     }
 
-    /// The force at gap `k` that would move no state beyond its blur in the whole horizon.
+    /// The force at gap `k` that would move no state beyond its tolerance in the whole horizon.
     fn negligible_force(&self, record: &Record, point: usize, k: usize) -> f64 {
         let (Table { pattern, slopes, .. }, columns) = (&self.stages, record.info.columns());
         let entries = pattern.iter().zip(row(slopes, pattern.len(), point));
@@ -220,11 +223,11 @@ impl ResidualChecker {
             .filter(|&(&(i, column), _)| {
                 columns.states().contains(&i) && column == columns.of(Variable::Multiplier(k))
             })
-            .map(|(&(i, _), push)| self.sizes.blurs[i] / (push.abs() * record.horizon()))
+            .map(|(&(i, _), push)| self.sizes.tolerances[i] / (push.abs() * record.horizon()))
             .fold(f64::INFINITY, f64::min)
     }
 
-    /// Checks the rates of the controls, and the copy of the start among the `unknowns`.
+    /// Checks the start, its copy among the `unknowns`, and the rates of the controls.
     fn check_history(
         &self,
         record: &Record,
@@ -232,12 +235,16 @@ impl ResidualChecker {
         instance: &Instance,
         check: &mut ResidualCheck,
     ) {
-        let (info, blurs) = (record.info, &self.sizes.blurs);
+        let (info, tolerances) = (record.info, &self.sizes.tolerances);
+        for i in info.columns().states().filter(|i| !info.free_states.contains(i)) {
+            let miss = record.state(0)[i] - instance.state()[i];
+            check.note(Subject::Start(i), record.times[0], miss.abs(), tolerances[i]);
+        }
         let copies = unknowns[info.unknowns.len()..].iter().zip(record.state(0));
         for (i, (copy, start)) in copies.enumerate() {
-            check.note(Subject::Start(i), record.times[0], (copy - start).abs(), blurs[i]);
+            check.note(Subject::Start(i), record.times[0], (copy - start).abs(), tolerances[i]);
         }
-        let blurs = &blurs[info.columns().controls()];
+        let tolerances = &tolerances[info.columns().controls()];
         for (rate, &control) in (info.controls.len() - info.rates.len()..).zip(info.rates) {
             for interval in usize::from(instance.previous_control.is_empty())..record.intervals() {
                 let (time, now) = (record.interval_start(interval), record.control(interval));
@@ -246,7 +253,7 @@ impl ResidualChecker {
                     .map_or(&instance.previous_control[..], |before| record.control(before));
                 let length = record.interval_start(interval + 1) - time;
                 let miss = now[rate] * length - (now[control] - before[control]);
-                let allowed = blurs[control] + length * blurs[rate];
+                let allowed = tolerances[control] + length * tolerances[rate];
                 check.note(Subject::Rate(rate), time, miss.abs(), allowed);
             }
         }

@@ -2,7 +2,7 @@
 
 use crate::model::Info;
 use crate::problem::Source;
-use crate::problem::vector::{largest, range};
+use crate::problem::vector::{max_finite, range};
 
 /// A residual may be this share of a quantity's size: a hundred times what solves aim at.
 pub const TOLERANCE: f64 = 1e-9;
@@ -22,33 +22,33 @@ pub struct Sizes {
     /// For each column of a point: the range of a state or of the time, or else the largest value.
     pub of_columns: Vec<f64>,
     /// By how much each may be off.
-    pub blurs: Vec<f64>,
+    pub tolerances: Vec<f64>,
 }
 
 impl Sizes {
     pub fn new(info: &Info) -> Self {
         let zeros = vec![0.0; info.point_width()];
         let ranges = vec![0.0; info.states.len()];
-        Self { is_angle: info.angles(), ranges, of_columns: zeros.clone(), blurs: zeros }
+        Self { is_angle: info.angles(), ranges, of_columns: zeros.clone(), tolerances: zeros }
     }
 
     pub fn measure(&mut self, Source { record, unknowns, .. }: Source) {
-        let Self { is_angle, ranges, of_columns: sizes, blurs } = self;
+        let Self { is_angle, ranges, of_columns: sizes, tolerances } = self;
         let (info, columns, (nx, nu, nc)) =
             (record.info, record.info.columns(), record.info.sizes());
         let tables = [(&record.states, nx), (&record.controls, nu), (&record.multipliers, nc)];
         let magnitudes = tables
             .into_iter()
             .flat_map(|(table, width)| {
-                (0..width).map(move |i| largest(column(table, width, i).map(f64::abs)))
+                (0..width).map(move |i| max_finite(column(table, width, i).map(f64::abs)))
             })
             .chain([record.end_time().abs()])
             .chain(unknowns.iter().map(|value| value.abs()));
-        for ((size, blur), magnitude) in sizes.iter_mut().zip(&mut *blurs).zip(magnitudes) {
+        for ((size, blur), magnitude) in sizes.iter_mut().zip(&mut *tolerances).zip(magnitudes) {
             // Beside zero, the rounding is that of the numbers which cancelled there.
             (*size, *blur) = (magnitude, ROUNDING * magnitude + 4.0 * f64::EPSILON);
         }
-        let least = AT_REST * largest(sizes[columns.states()].iter().copied()).min(1.0);
+        let least = AT_REST * max_finite(sizes[columns.states()].iter().copied()).min(1.0);
         for i in columns.states() {
             ranges[i] = range(column(&record.states, nx, i));
             let turn = if is_angle[i] { OF_NEIGHBOUR * std::f64::consts::PI } else { 0.0 };
@@ -58,7 +58,7 @@ impl Sizes {
             let gaps = || column(&record.gaps, nc, k);
             if gaps().fold(f64::INFINITY, f64::min) <= OUT_OF_REACH * range(gaps()) + least {
                 let lengths = || info.gap_states(k).filter(|&i| !is_angle[i]);
-                let widest = largest(lengths().map(|i| ranges[i]));
+                let widest = max_finite(lengths().map(|i| ranges[i]));
                 lengths().for_each(|i| sizes[i] = sizes[i].max(OF_NEIGHBOUR * widest));
             }
         }
@@ -68,7 +68,7 @@ impl Sizes {
         {
             sizes[copy] = sizes[i];
         }
-        for (size, blur) in sizes.iter_mut().zip(blurs) {
+        for (size, blur) in sizes.iter_mut().zip(tolerances) {
             // An error of a thousandth must still stand out from rounding.
             *size = size.max(1e3 * *blur);
             *blur += TOLERANCE * *size;

@@ -13,7 +13,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::model::Model;
 use crate::problem::{Models, Monitor, Supervision};
 use crate::simulate::Cancellation;
-use crate::solve::{Optimisers, SearchSettings};
+use crate::solve::{Optimisers, SearchSettings, Workspace};
 use crate::trajectory::Instant;
 
 /// The search is told to pause this long before the step must end: about one of its iterations.
@@ -57,7 +57,10 @@ impl Background {
         let search = move || {
             ending.0.pause_if_due();
             let monitor = Monitor::new(&supervision, Instant::now());
-            let report = job.run((&mut optimisers, &models), &settings, true, monitor);
+            let (evaluator, instance, ipopt_use) = (&models, &job.instance, &settings.ipopt_use);
+            let workspace =
+                Workspace { optimisers: &mut optimisers, evaluator, instance, ipopt_use, monitor };
+            let report = job.run(&settings, true, workspace);
             drop(ending);
             (report, optimisers)
         };

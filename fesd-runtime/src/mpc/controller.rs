@@ -148,7 +148,7 @@ impl<M: Model> Mpc<M> {
         self.solver.set_interval_models(models)?;
         if values(&self.solver.ocp.models) != before {
             self.instance = None;
-            self.tracker.doubt();
+            self.tracker.mark_unchecked();
             self.trigger.forget();
         }
         Ok(())

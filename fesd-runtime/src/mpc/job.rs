@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use crate::error::Result;
 use crate::ocp::{FirstGuess, Task};
-use crate::problem::{Evaluator, Instance, Monitor};
-use crate::solve::{Found, Optimisers, SearchSettings, Solution};
+use crate::problem::Instance;
+use crate::solve::{Found, SearchSettings, Solution, Workspace};
 use crate::trajectory::{Reason, Statistics};
 use crate::transcribe::Scaling;
 
@@ -27,18 +27,17 @@ pub struct SearchJob {
 }
 
 pub struct Report {
-    /// The plan, and what moving the loads could still save.
-    pub found: Result<(Found, Option<f64>)>,
+    pub found: Result<Found>,
     pub statistics: Statistics,
 }
 
 impl SearchJob {
+    /// In a `workspace` for its own instance.
     pub fn run(
         &self,
-        (optimisers, evaluator): (&mut Optimisers, &dyn Evaluator),
         settings: &SearchSettings,
         is_urgent: bool,
-        mut monitor: Monitor,
+        mut workspace: Workspace,
     ) -> Report {
         let first = match &self.remnant {
             Remnant::None => FirstGuess::None,
@@ -52,12 +51,9 @@ impl SearchJob {
             }
         };
         let is_urgent = is_urgent && !matches!(first, FirstGuess::Motion(..));
-        let task = Task {
-            least_gain: self.least_gain,
-            is_urgent,
-            ..Task::new(settings, &self.instance, &self.scaling)
-        };
-        let found = task.run(first, optimisers, evaluator, &mut monitor);
-        Report { found, statistics: monitor.statistics }
+        let task =
+            Task { least_gain: self.least_gain, is_urgent, ..Task::new(settings, &self.scaling) };
+        let found = task.run(first, &mut workspace);
+        Report { found, statistics: workspace.monitor.statistics }
     }
 }

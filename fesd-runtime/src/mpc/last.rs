@@ -25,7 +25,7 @@ impl<M: Model> Last<M> {
     pub fn plan(&self) -> Option<&Plan<M>> {
         if self.plan.get().is_none() {
             let (mut models, mut found) = (Models::new(&self.models).ok()?, self.found.clone());
-            models.serve(found.solution.record.epoch, found.solution.record.horizon(), false);
+            models.set_clock(found.solution.record.epoch, found.solution.record.horizon(), false);
             // A step checks only the intervals that have changed.
             if found.winner == Strategy::Shifted {
                 let mut checker = MotionChecker::new(&models, Accuracy::default());

@@ -11,8 +11,8 @@ use super::step::{MpcStep, StepOutcome};
 use super::tracker::suitable_scaling;
 use crate::error::{ErrorKind, Result};
 use crate::model::{Model, Vector};
+use crate::ocp::Task;
 use crate::problem::{Geometry, Instance, Models, Monitor};
-use crate::solve::Workspace;
 use crate::trajectory::{Curvature, Instant, Reason, Statistics, Strategy};
 
 /// One part in this many of a time budget is kept for what cannot be interrupted, such as the last
@@ -33,7 +33,7 @@ enum Shift {
 }
 
 /// One step, as far as it has come.
-struct Turn<'a> {
+struct StepContext<'a> {
     instance: &'a Instance,
     started: Instant,
     /// Unless it must wait for a plan.
@@ -91,15 +91,20 @@ impl<M: Model> Mpc<M> {
         let for_solving = budget.map(|budget| budget - budget / RESERVE);
         self.supervision.time_limit =
             [self.solver.ocp.supervision.time_limit, for_solving].into_iter().flatten().min();
-        let mut turn =
-            Turn { instance, started, budget, statistics: Statistics::default(), kept: None };
+        let mut context = StepContext {
+            instance,
+            started,
+            budget,
+            statistics: Statistics::default(),
+            kept: None,
+        };
         let shift = match age {
             None => Shift::NoPlan,
             // A plan that cannot be shifted in time leaves more and more of the steps to the search.
             Some(age) if budget.is_some() && !is_new && !(age + 1).is_power_of_two() => {
                 Shift::Lost(Reason::NoPlan)
             }
-            Some(age) => match self.shift(&mut turn, age) {
+            Some(age) => match self.shift(&mut context, age) {
                 Err(late) if late.kind() == ErrorKind::TimeLimit && budget.is_some() => {
                     Shift::Lost(Reason::NoPlan)
                 }
@@ -107,12 +112,12 @@ impl<M: Model> Mpc<M> {
             },
         };
         if let Shift::Good | Shift::Improvable = shift {
-            turn.kept = Some(if is_new { StepOutcome::Replanned } else { StepOutcome::Shifted });
+            context.kept = Some(if is_new { StepOutcome::Replanned } else { StepOutcome::Shifted });
         }
         match (budget, shift) {
-            (Some(budget), _) => self.search_in_background(turn, shift, budget),
-            (None, Shift::Good) => Ok(turn.kept.unwrap_or(StepOutcome::Shifted)),
-            (None, _) => self.search_now(turn, shift),
+            (Some(budget), _) => self.search_in_background(context, shift, budget),
+            (None, Shift::Good) => Ok(context.kept.unwrap_or(StepOutcome::Shifted)),
+            (None, _) => self.search_now(context, shift),
         }
     }
 
@@ -134,28 +139,23 @@ impl<M: Model> Mpc<M> {
     }
 
     /// Moves the last plan on, and keeps the result if it works.
-    fn shift(&mut self, turn: &mut Turn, age: usize) -> Result<Shift> {
+    fn shift(&mut self, context: &mut StepContext, age: usize) -> Result<Shift> {
         let Self { solver, last: Some(last), tracker, trigger, extent, .. } = self else {
             return Ok(Shift::NoPlan);
         };
-        if extent.deviation(&last.found.solution, age, turn.instance.state()) > 1.0 {
+        if extent.deviation(&last.found.solution, age, context.instance.state()) > 1.0 {
             return Ok(Shift::Lost(Reason::StateJump));
         }
-        let mut workspace = Workspace {
-            optimisers: &mut solver.optimisers,
-            evaluator: &solver.models,
-            instance: turn.instance,
-            ipopt_use: &solver.settings.ipopt_use,
-            monitor: Monitor::new(&self.supervision, turn.started),
-        };
+        let monitor = Monitor::new(&self.supervision, context.started);
+        let (mut workspace, settings, ocp) = solver.workspace(context.instance, monitor);
         let solved = tracker.shift(
             &mut workspace,
-            &solver.settings,
+            settings,
             &last.found.solution,
             age,
-            turn.budget.is_some(),
+            context.budget.is_some(),
         );
-        turn.statistics = workspace.monitor.statistics;
+        context.statistics = workspace.monitor.statistics;
         if !solved? {
             return Ok(Shift::Lost(Reason::NoPlan));
         }
@@ -165,7 +165,7 @@ impl<M: Model> Mpc<M> {
         extent.confirm(&last.found.solution.setup.scaling);
         (last.step, last.statistics, last.plan) =
             (self.steps, workspace.monitor.totals(), OnceCell::new());
-        last.models.clone_from(&solver.ocp.models);
+        last.models.clone_from(&ocp.models);
         let is_improvable = matches!(self.activity, Activity::Tracking)
             && (trigger.wants_search(&mut workspace, &last.found.solution)
                 || last.found.evidence.curvature == Curvature::Negative);
@@ -189,39 +189,39 @@ impl<M: Model> Mpc<M> {
         SearchJob { instance: instance.clone(), scaling, remnant, least_gain }
     }
 
-    fn search_now(&mut self, turn: Turn, shift: Shift) -> Result<StepOutcome> {
+    fn search_now(&mut self, context: StepContext, shift: Shift) -> Result<StepOutcome> {
         self.activity = Activity::Tracking;
-        let (job, solver) = (self.job(turn.instance, shift), &mut self.solver);
-        let mut monitor = Monitor::new(&self.supervision, turn.started);
-        monitor.statistics = turn.statistics;
-        solver.models.stop_when(self.supervision.stop(turn.started));
+        let job = self.job(context.instance, shift);
+        let monitor = Monitor::new(&self.supervision, context.started).after(context.statistics);
+        self.solver.models.stop_when(self.supervision.stop(context.started));
+        let (mut workspace, settings, ocp) = self.solver.workspace(context.instance, monitor);
         let report = if shift == Shift::NoPlan {
-            let guess = solver.ocp.guess.clone().filter(|_| self.steps == 0);
-            let found = solver.search(&job.instance, &job.scaling, guess.as_ref(), &mut monitor);
-            self.waits_from = if found.is_err() { self.steps + solver.ocp.intervals } else { 0 };
-            Report { found: found.map(|found| (found, None)), statistics: monitor.statistics }
+            let guess = ocp.guess.as_ref().filter(|_| self.steps == 0);
+            let found = ocp.search(Task::new(settings, &job.scaling), guess, &mut workspace);
+            self.waits_from = if found.is_err() { self.steps + ocp.intervals } else { 0 };
+            Report { found, statistics: workspace.monitor.statistics }
         } else {
-            job.run((&mut solver.optimisers, &solver.models), &solver.settings, false, monitor)
+            job.run(settings, false, workspace)
         };
-        solver.models.stop_when(None);
-        self.take(report, turn)
+        self.solver.models.stop_when(None);
+        self.take(report, context)
     }
 
     /// Starts a search if one is needed, and gives the one that runs what is left of the `budget`.
     fn search_in_background(
         &mut self,
-        turn: Turn,
+        context: StepContext,
         shift: Shift,
         budget: Duration,
     ) -> Result<StepOutcome> {
         let left = || {
-            Some(budget.saturating_sub(turn.started.elapsed()))
+            Some(budget.saturating_sub(context.started.elapsed()))
                 .filter(|left| *left > budget / RESERVE)
         };
         match &self.activity {
             // A search for a better plan is out of date once there is none.
             Activity::Searching(search)
-                if search.only_improves && turn.kept.is_none() && self.age() > Some(1) =>
+                if search.only_improves && context.kept.is_none() && self.age() > Some(1) =>
             {
                 search.abandon()
             }
@@ -231,15 +231,15 @@ impl<M: Model> Mpc<M> {
                     Models::new(&self.solver.ocp.models)?,
                 );
                 let (job, settings) =
-                    (self.job(turn.instance, shift), self.solver.settings.clone());
+                    (self.job(context.instance, shift), self.solver.settings.clone());
                 let mut search =
                     Background::start(job, own, settings, &self.supervision, self.steps)?;
-                search.only_improves = turn.kept.is_some();
+                search.only_improves = context.kept.is_some();
                 self.activity = Activity::Searching(search);
             }
             _ => {}
         }
-        let unchanged = Ok(turn.kept.clone().unwrap_or(StepOutcome::Late));
+        let unchanged = Ok(context.kept.clone().unwrap_or(StepOutcome::Late));
         let Activity::Searching(search) = &mut self.activity else { return unchanged };
         let Some((report, optimisers)) = left().and_then(|left| search.work(left)) else {
             return unchanged;
@@ -248,22 +248,22 @@ impl<M: Model> Mpc<M> {
         (self.activity, self.spare_optimisers) = (Activity::Tracking, Some(optimisers));
         match report.found {
             _ if is_abandoned => unchanged,
-            Ok((found, unmet_gain)) if step < self.steps => {
-                self.trigger.backoff.note(unmet_gain);
-                if turn.kept.is_none() || found.winner != Strategy::Shifted {
+            Ok(found) if step < self.steps => {
+                self.trigger.backoff.note(found.unmet_gain);
+                if context.kept.is_none() || found.winner != Strategy::Shifted {
                     self.activity = Activity::Adopting(Box::new(found), step);
                 }
                 unchanged
             }
-            _ => self.take(report, turn),
+            _ => self.take(report, context),
         }
     }
 
     /// Keeps what a search from the present state has found.
-    fn take(&mut self, report: Report, turn: Turn) -> Result<StepOutcome> {
-        self.trigger.backoff.note(report.found.as_ref().ok().and_then(|found| found.1));
-        let found = match (report.found, turn.kept) {
-            (Ok((found, _)), _) => found,
+    fn take(&mut self, report: Report, context: StepContext) -> Result<StepOutcome> {
+        self.trigger.backoff.note(report.found.as_ref().ok().and_then(|found| found.unmet_gain));
+        let found = match (report.found, context.kept) {
+            (Ok(found), _) => found,
             (Err(error), Some(kept)) if error.kind() != ErrorKind::Cancelled => return Ok(kept),
             (Err(error), _) => return Err(error),
         };
@@ -272,9 +272,9 @@ impl<M: Model> Mpc<M> {
         } else {
             StepOutcome::Replanned
         };
-        let statistics = Statistics { total: turn.started.elapsed(), ..report.statistics };
+        let statistics = Statistics { total: context.started.elapsed(), ..report.statistics };
         self.last = Some(Last::new(found, self.steps, &self.solver.ocp.models, statistics));
-        self.tracker.restart();
+        self.tracker.mark_checked();
         self.trigger.forget();
         Ok(outcome)
     }
@@ -298,7 +298,7 @@ impl<M: Model> Mpc<M> {
             &self.solver.ocp.models,
             Statistics::default(),
         ));
-        self.tracker.doubt();
+        self.tracker.mark_unchecked();
         self.trigger.forget();
         true
     }

@@ -35,7 +35,7 @@ pub struct MpcStep<M: Model> {
 impl<M: Model> MpcStep<M> {
     /// One with no result, and with memory for any.
     pub(super) fn with_capacity(intervals: usize) -> Self {
-        // No plan has as many kinds of warning.
+        // There are four kinds of warning.
         let (warnings, controls) = (Vec::with_capacity(4), Vec::with_capacity(intervals));
         Self {
             outcome: StepOutcome::Late,

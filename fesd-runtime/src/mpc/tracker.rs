@@ -58,12 +58,12 @@ pub fn suitable_scaling(
 
 impl Tracker {
     /// Notes that every interval of the last plan has been checked.
-    pub fn restart(&mut self) {
+    pub fn mark_checked(&mut self) {
         self.unchecked.fill(0.0);
     }
 
     /// Notes that none has, under the present parameters.
-    pub fn doubt(&mut self) {
+    pub fn mark_unchecked(&mut self) {
         self.checker = None;
         self.unchecked.fill(f64::INFINITY);
     }

@@ -30,7 +30,7 @@ fn moves(plan: &Solution, loads: &[usize]) -> bool {
 }
 
 /// What the last check found.
-struct Outlook {
+struct LastCheck {
     prospect: Prospect,
     /// The cost of standing at the plan's end, were the loads at their best.
     floor: f64,
@@ -43,7 +43,7 @@ struct Outlook {
 #[derive(Default)]
 pub struct Trigger {
     pub backoff: Backoff,
-    last: Option<Outlook>,
+    last: Option<LastCheck>,
     /// The model has nothing that pushes, or nothing to be pushed.
     is_idle: bool,
     point: Vec<f64>,
@@ -64,10 +64,10 @@ impl Trigger {
         self.point.extend([record.end_time()].iter().chain(&plan.unknowns));
         let mut value = |site: Site, index: usize| {
             self.values.resize(info.value_count(site), 0.0);
-            evaluator.evaluate(
+            evaluator.at(
                 site,
                 Order::Values,
-                &[record.intervals() as u32 - 1],
+                record.intervals() - 1,
                 &self.point,
                 &mut self.values,
             );
@@ -109,7 +109,7 @@ impl Trigger {
             self.is_idle = prospect.is_none();
             self.last = prospect.map(|prospect| {
                 let floor = standing - prospect.possible;
-                Outlook {
+                LastCheck {
                     floor,
                     share: prospect.possible / (objective - floor),
                     end: end.to_vec(),

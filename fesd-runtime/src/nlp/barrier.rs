@@ -110,6 +110,12 @@ impl Errors {
         (self.products.1 - barrier).max(barrier - self.products.0) / self.scale
     }
 
+    /// With no allowance for large multipliers.
+    pub fn residual(&self) -> f64 {
+        self.stationarity.max(self.products.1)
+    }
+
+    /// As IPOPT measures its progress.
     pub fn optimality(&self, barrier: f64) -> f64 {
         self.complementarity(barrier).max(self.stationarity / self.scale)
     }

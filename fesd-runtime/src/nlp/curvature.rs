@@ -32,7 +32,7 @@ impl Interior {
         let is_finite = system.start(shape, problem, iterate, PUSH, true)
             && system.linearise(shape, problem)
             && system.evaluate_hessian(problem);
-        let residual = if is_finite { system.errors().optimality(0.0) } else { f64::INFINITY };
+        let residual = if is_finite { system.errors().residual() } else { f64::INFINITY };
         let descent = (residual <= LARGEST_RESIDUAL)
             .then(|| negative_direction(system, shape, problem, residual));
         let (curvature, descent) = match descent.flatten() {

@@ -82,8 +82,16 @@ impl Interior {
 
     /// What the last solve has shown on its way.
     pub fn optimality(&self) -> Optimality {
-        let curvature =
-            if self.shift == LEAST_SHIFT { Curvature::NotNegative } else { Curvature::Unknown };
+        let is_damped = self
+            .kinks
+            .iter()
+            .flat_map(|kinks| &kinks.damping)
+            .any(|damping| *damping > LEAST_SHIFT);
+        let curvature = if self.shift == LEAST_SHIFT && !is_damped {
+            Curvature::NotNegative
+        } else {
+            Curvature::Unknown
+        };
         Optimality { residual: self.residual, curvature, descent: Vec::new() }
     }
 
@@ -105,7 +113,7 @@ impl Interior {
             system.linearise(shape, problem).then_some(()).ok_or(Exit::NotFinite)?;
             kinks.iter_mut().for_each(|kinks| kinks.learn(&system.slopes));
             let errors = system.errors();
-            self.residual = errors.optimality(0.0);
+            self.residual = errors.residual();
             // On a kink, or at the limit of rounding, the steps vanish and the slopes do not.
             let has_stalled = errors.stationarity > 0.5 * last_stationarity;
             last_stationarity = errors.stationarity;

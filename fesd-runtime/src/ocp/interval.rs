@@ -56,7 +56,7 @@ impl<M: Model> IntervalMethod<M> for Formulation {
         let mut solver = IntervalSolver::new(M::INFO, *self, settings)?;
         Ok(Box::new(move |model, end, record, statistics| {
             let mut models = Models::new(&[model])?;
-            models.serve(record.epoch, end, false);
+            models.set_clock(record.epoch, end, false);
             solver.cross(&models, end, record, statistics)
         }))
     }
@@ -114,10 +114,9 @@ impl IntervalSolver {
             &IpoptUse { throughout: Ipopt::IS_PRESENT, ..IpoptUse::default() },
         );
         let (optimisers, monitor) =
-            (&mut self.optimisers, Monitor::new(&supervision, Instant::now()));
+            (&mut self.optimisers, Monitor::new(&supervision, Instant::now()).after(*statistics));
         let mut workspace =
             Workspace { optimisers, evaluator, instance: &instance, ipopt_use, monitor };
-        workspace.monitor.statistics = *statistics;
         let pushing: Vec<_> =
             (0..nc).filter(|&k| carried[k] > 1e-9 * setup.scaling.multipliers[k]).collect();
         let solved = solve(&mut workspace, &setup, &pushing)?;

@@ -7,8 +7,8 @@
 use super::task::{FirstGuess, Task};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::Point;
-use crate::problem::{Evaluator, Grid, Instance, Monitor, Order, Points, Site};
-use crate::solve::{Found, Optimisers, SearchSettings, Solution};
+use crate::problem::{Grid, Order, Points, Site};
+use crate::solve::{Found, SearchSettings, Solution, Workspace};
 use crate::trajectory::Reason;
 
 /// Halving removes at least half of the error. So the cost is settled once it changes by less than
@@ -27,18 +27,16 @@ const MAX_INTERVALS: usize = 5000;
 /// Solves cannot tell costs apart that differ by less than this share of the scaled cost.
 const RESOLUTION: f64 = 1e-8;
 
-pub struct Mesh<'a> {
+pub struct Mesh<'a, 'w> {
     pub settings: &'a SearchSettings,
-    pub instance: &'a Instance,
-    pub optimisers: &'a mut Optimisers,
-    pub evaluator: &'a dyn Evaluator,
+    pub workspace: &'a mut Workspace<'w>,
     pub tolerance: f64,
 }
 
-impl Mesh<'_> {
+impl Mesh<'_, '_> {
     /// An interruption leaves the last plan, whose cost may be off by any amount.
-    pub fn settle(&mut self, mut found: Found, monitor: &mut Monitor) -> Result<Found> {
-        match self.improve(&mut found, monitor) {
+    pub fn settle(&mut self, mut found: Found) -> Result<Found> {
+        match self.improve(&mut found) {
             Err(error) if error.is_interruption() => {
                 Ok(Found { is_interrupted: true, cost_uncertainty: Some(f64::INFINITY), ..found })
             }
@@ -46,17 +44,16 @@ impl Mesh<'_> {
         }
     }
 
-    fn improve(&mut self, found: &mut Found, monitor: &mut Monitor) -> Result<()> {
+    fn improve(&mut self, found: &mut Found) -> Result<()> {
         let (mut grid, mut change) = (self.settings.discretisation.grid.clone(), f64::NAN);
-        let breaks = &self.instance.breaks;
+        let breaks = &self.workspace.instance.breaks;
         if (0..grid.intervals).any(|interval| grid.inside(breaks, interval).next().is_some()) {
             grid = with_breaks(&grid, breaks);
-            *found = self.solve_on(&grid, found, monitor)?;
+            *found = self.solve_on(&grid, found)?;
         }
         for _ in 0..MAX_ROUNDS {
-            let halved =
-                self.solve_on(&divided(&grid, &vec![2.0; grid.intervals]), found, monitor)?;
-            monitor.heed()?;
+            let halved = self.solve_on(&divided(&grid, &vec![2.0; grid.intervals]), found)?;
+            self.workspace.monitor.heed()?;
             let (coarse, fine) = (&found.solution, &halved.solution);
             let (asked, resolution) =
                 (self.tolerance * fine.objective().abs(), fine.setup.cost_of(RESOLUTION));
@@ -73,7 +70,7 @@ impl Mesh<'_> {
                 return Ok(());
             }
             // A rate ties each interval to the last, so that no error is one interval's own.
-            let splits = match self.instance.info.rates.is_empty() {
+            let splits = match self.workspace.instance.info.rates.is_empty() {
                 true => splits(&errors, change.abs() / (SETTLED.1 * allowed)),
                 false => vec![GROWTH; grid.intervals],
             };
@@ -81,7 +78,7 @@ impl Mesh<'_> {
             if grid.intervals > MAX_INTERVALS {
                 break;
             }
-            *found = self.solve_on(&grid, &halved, monitor)?;
+            *found = self.solve_on(&grid, &halved)?;
         }
         let (record, tolerance) = (found.solution.record.clone(), self.tolerance);
         let message = format!(
@@ -91,14 +88,14 @@ impl Mesh<'_> {
         Err(Error::new(ErrorKind::NotConverged, message).by(change.abs()).with(record))
     }
 
-    fn solve_on(&mut self, grid: &Grid, guess: &Found, monitor: &mut Monitor) -> Result<Found> {
-        monitor.heed()?;
+    fn solve_on(&mut self, grid: &Grid, guess: &Found) -> Result<Found> {
+        self.workspace.monitor.heed()?;
         let discretisation = self.settings.discretisation.on(grid.clone());
-        discretisation.check_size(self.instance.info)?;
+        discretisation.check_size(self.workspace.instance.info)?;
         let settings = SearchSettings { discretisation, ..self.settings.clone() };
-        let task = Task::new(&settings, self.instance, &guess.solution.setup.scaling);
+        let task = Task::new(&settings, &guess.solution.setup.scaling);
         let first = FirstGuess::Motion(guess.solution.source(), Reason::Inaccurate);
-        let mut found = task.run(first, self.optimisers, self.evaluator, monitor)?.0;
+        let mut found = task.run(first, self.workspace)?;
         let earlier =
             guess.attempts.iter().copied().filter(|attempt| attempt.reason != Reason::Inaccurate);
         found.attempts.splice(0..0, earlier);
@@ -111,7 +108,7 @@ impl Mesh<'_> {
             (&solved.record, Points::of(solved.source()), Vec::new());
         let (count, mut costs) =
             (record.info.value_count(Site::Stage), vec![0.0; record.intervals()]);
-        points.evaluate(self.evaluator, Order::Values, count, &mut values);
+        points.evaluate(self.workspace.evaluator, Order::Values, count, &mut values);
         for point in 1..record.times.len() {
             let weight =
                 record.steps[record.element_of(point)] * solved.setup.discretisation.weight(point);
@@ -131,7 +128,7 @@ impl Mesh<'_> {
             coarse.record.state(coarse.record.first_point(boundary))[i]
                 - fine.record.state(fine.record.first_point(2 * boundary))[i]
         };
-        let transcription = self.optimisers.transcription(self.instance.info, discretisation);
+        let transcription = self.workspace.transcription(discretisation);
         for (i, point, costate) in transcription.costates(&fine.iterate.y) {
             let (interval, stage) = (discretisation.interval_of(point), (point - 1) % s + 1);
             if interval % 2 == 0 && point - stage == discretisation.first_point(interval) {

@@ -13,9 +13,9 @@ use crate::grid::{boundaries, check_count, check_horizon, move_epoch};
 use crate::model::{Model, Vector, check_finite, check_positive, is_positive, to_vec};
 use crate::nlp::Ipopt;
 use crate::problem::{Discretisation, Evaluator, Grid, Instance, Models, Monitor, Source};
-use crate::solve::{Found, Optimisers, SearchSettings};
+use crate::solve::{Found, Optimisers, SearchSettings, Workspace};
 use crate::tableau::Tableau;
-use crate::trajectory::{Instant, Plan, Reason};
+use crate::trajectory::{Instant, Plan, Reason, Statistics};
 use crate::transcribe::Scaling;
 
 /// This many starts are tried before a solve fails.
@@ -56,6 +56,26 @@ impl<M: Model> Ocp<M> {
     /// If a setting, an option or a parameter is not valid, or the grid is too large.
     pub fn solver(&self) -> Result<Solver<M>> {
         Solver::new(self.clone())
+    }
+
+    /// The best plan of all starts.
+    pub(crate) fn search(
+        &self,
+        task: Task,
+        guess: Option<&Guess<M>>,
+        workspace: &mut Workspace,
+    ) -> Result<Found> {
+        let (instance, grid) = (workspace.instance, &task.settings.discretisation.grid);
+        let record = guess.map(|guess| guess.record(instance, grid)).transpose()?;
+        let first = guess.zip(record.as_ref()).map_or(FirstGuess::None, |(guess, record)| {
+            let source = Source::new(record, guess.unknowns().unwrap_or(instance.unknowns()));
+            if guess.has_modes() {
+                FirstGuess::Motion(source, Reason::Requested)
+            } else {
+                FirstGuess::Path(source)
+            }
+        });
+        task.best_of(first, self.starts, &self.models, workspace)
     }
 
     /// The horizon or its first guess, and its range.
@@ -205,7 +225,7 @@ impl<M: Model> Solver<M> {
             super::progress_line::with_line(&self.ocp.supervision, self.ocp.shows_progress);
         #[cfg(not(feature = "progress"))]
         let supervision = self.ocp.supervision.clone();
-        let mut monitor = Monitor::new(&supervision, started);
+        let monitor = |statistics| Monitor::new(&supervision, started).after(statistics);
         self.models.stop_when(supervision.stop(started));
         if self.ocp.objective_tolerance.is_some() && self.ocp.models.len() > 1 {
             return Err(Error::input(
@@ -213,48 +233,40 @@ impl<M: Model> Solver<M> {
             ));
         }
         let scaling = Arc::new(Scaling::of(&self.models, &instance));
-        let mut result = self.search(&instance, &scaling, guess.as_ref(), &mut monitor);
+        let (mut workspace, settings, ocp) =
+            self.workspace(&instance, monitor(Statistics::default()));
+        let mut result = ocp.search(Task::new(settings, &scaling), guess.as_ref(), &mut workspace);
+        let mut statistics = workspace.monitor.statistics;
         // Each round gains two or three digits of a wild guess.
         for _ in 0..3 {
-            let Some(posed) = self.posed_at_answer(&instance, &result) else { break };
-            result = self.search_again(&posed, result, &mut monitor);
-            instance = posed.0;
+            let Some((posed, scaling)) = self.posed_at_answer(&instance, &result) else { break };
+            let (mut workspace, settings, _) = self.workspace(&posed, monitor(statistics));
+            result = search_again(Task::new(settings, &scaling), result, &mut workspace);
+            statistics = workspace.monitor.statistics;
+            instance = posed;
         }
-        let mut found = result?;
-        if let Some(tolerance) = self.ocp.objective_tolerance {
-            let Self { settings, optimisers, models, .. } = self;
-            found =
-                Mesh { settings, instance: &instance, optimisers, evaluator: models, tolerance }
-                    .settle(found, &mut monitor)?;
-        }
-        Ok(found.plan(&self.models, monitor.totals()))
+        let (mut workspace, settings, ocp) = self.workspace(&instance, monitor(statistics));
+        let found = match ocp.objective_tolerance {
+            Some(tolerance) => {
+                Mesh { settings, workspace: &mut workspace, tolerance }.settle(result?)?
+            }
+            None => result?,
+        };
+        let statistics = workspace.monitor.totals();
+        Ok(found.plan(&self.models, statistics))
     }
 
-    /// The best plan of all starts.
-    pub(crate) fn search(
-        &mut self,
-        instance: &Instance,
-        scaling: &Arc<Scaling>,
-        guess: Option<&Guess<M>>,
-        monitor: &mut Monitor,
-    ) -> Result<Found> {
-        let record = guess
-            .map(|guess| guess.record(instance, &self.settings.discretisation.grid))
-            .transpose()?;
-        let first = guess.zip(record.as_ref()).map_or(FirstGuess::None, |(guess, record)| {
-            let source = Source::new(record, guess.unknowns().unwrap_or(instance.unknowns()));
-            if guess.has_modes() {
-                FirstGuess::Motion(source, Reason::Requested)
-            } else {
-                FirstGuess::Path(source)
-            }
-        });
-        let own = (&mut self.optimisers, &mut self.models);
-        Task::new(&self.settings, instance, scaling).best_of(
-            (first, self.ocp.starts),
-            own,
-            &self.ocp.models,
-            monitor,
+    /// One for solves of `instance`, and the parts of this solver that it leaves free.
+    pub(crate) fn workspace<'a>(
+        &'a mut self,
+        instance: &'a Instance,
+        monitor: Monitor<'a>,
+    ) -> (Workspace<'a>, &'a SearchSettings, &'a Ocp<M>) {
+        let Self { ocp, settings, models: evaluator, optimisers } = self;
+        (
+            Workspace { optimisers, evaluator, instance, ipopt_use: &settings.ipopt_use, monitor },
+            settings,
+            ocp,
         )
     }
 
@@ -287,31 +299,6 @@ impl<M: Model> Solver<M> {
         states.chain(unknowns).any(is_wild).then(|| (posed, Arc::new(scaling)))
     }
 
-    /// The better of the searches from rest and from the `first` plan, unless that is better still.
-    fn search_again(
-        &mut self,
-        (instance, scaling): &(Instance, Arc<Scaling>),
-        first: Result<Found>,
-        monitor: &mut Monitor,
-    ) -> Result<Found> {
-        let task = Task::new(&self.settings, instance, scaling);
-        let mut run = |guess| {
-            task.run(guess, &mut self.optimisers, &self.models, monitor).map(|again| again.0)
-        };
-        let Ok(found) = first else { return better(run(FirstGuess::None), first) };
-        let warm = run(FirstGuess::Motion(found.solution.source(), Reason::Inaccurate));
-        match better(warm, run(FirstGuess::None)) {
-            Ok(mut again)
-                if again.solution.objective()
-                    <= found.solution.objective() + found.solution.resolution() =>
-            {
-                again.attempts.splice(0..0, found.attempts);
-                Ok(again)
-            }
-            again => better(Ok(found), again),
-        }
-    }
-
     /// Sets the clock to the time `elapsed` after the start time, and returns that time on it.
     pub(crate) fn set_clock(&mut self, elapsed: f64) -> f64 {
         let time;
@@ -331,7 +318,7 @@ impl<M: Model> Solver<M> {
         check_finite("the setting", &["start_time"], &[start])?;
         check_horizon(start, horizon)?;
         let (start, models) = (self.set_clock(elapsed), &mut self.models);
-        models.serve(models.epoch, horizon, self.ocp.previous_control.is_some());
+        models.set_clock(models.epoch, horizon, self.ocp.previous_control.is_some());
         // Where a part of the start is only a guess, the solver puts it into the set.
         match models.check_state(start, state) {
             Err(error) if error.violation().is_some() && !M::INFO.free_states.is_empty() => {}
@@ -391,6 +378,20 @@ impl<M: Model> Solver<M> {
             &self.settings.discretisation.grid,
             &mut instance.breaks,
         )
+    }
+}
+
+/// The better of the searches from rest and from the `first` plan, unless that is better still.
+fn search_again(task: Task, first: Result<Found>, workspace: &mut Workspace) -> Result<Found> {
+    let Ok(found) = first else { return better(task.run(FirstGuess::None, workspace), first) };
+    let warm = task.run(FirstGuess::Motion(found.solution.source(), Reason::Inaccurate), workspace);
+    let allowed = found.solution.objective() + found.solution.resolution();
+    match better(warm, task.run(FirstGuess::None, workspace)) {
+        Ok(mut again) if again.solution.objective() <= allowed => {
+            again.attempts.splice(0..0, found.attempts);
+            Ok(again)
+        }
+        again => better(Ok(found), again),
     }
 }
 

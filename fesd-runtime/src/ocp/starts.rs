@@ -4,58 +4,54 @@ use super::task::{FirstGuess, Task};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::Model;
 use crate::problem::{Models, Monitor};
-use crate::solve::{Found, Optimisers};
+use crate::solve::{Found, Optimisers, Workspace};
 use crate::trajectory::Statistics;
 
 impl Task<'_> {
     /// The best of the start from `first`, and of `count` − 1 random ones with these `parameters`.
     pub fn best_of<M: Model>(
         &self,
-        (first, count): (FirstGuess, usize),
-        (optimisers, models): (&mut Optimisers, &mut Models<M>),
+        first: FirstGuess,
+        count: usize,
         parameters: &[M],
-        monitor: &mut Monitor,
+        workspace: &mut Workspace,
     ) -> Result<Found> {
-        let (supervision, started) = (monitor.supervision, monitor.started);
-        let run =
-            |first, optimisers: &mut Optimisers, models: &Models<M>, monitor: &mut Monitor| {
-                self.run(first, optimisers, models, monitor).map(|found| found.0)
-            };
-        let usual_monitor = &mut *monitor;
-        let mut usual =
-            move || (run(first, optimisers, models, usual_monitor), usual_monitor.statistics);
+        let Workspace {
+            instance, ipopt_use, monitor: Monitor { supervision, started, .. }, ..
+        } = *workspace;
         let other = |number: usize| {
-            let mut monitor = Monitor::new(supervision, started);
-            let found =
-                monitor.heed().and_then(|()| Models::new(parameters)).and_then(|mut models| {
-                    self.instance.prepare(&mut models);
-                    models.stop_when(supervision.stop(started));
-                    run(
-                        FirstGuess::Random(number),
-                        &mut Optimisers::default(),
-                        &models,
-                        &mut monitor,
-                    )
-                });
-            (found, monitor.statistics)
+            let monitor = Monitor::new(supervision, started);
+            let mut models = match monitor.heed().and_then(|()| Models::new(parameters)) {
+                Ok(models) => models,
+                Err(error) => return (Err(error), Statistics::default()),
+            };
+            instance.prepare(&mut models);
+            models.stop_when(supervision.stop(started));
+            let (optimisers, evaluator) = (&mut Optimisers::default(), &models);
+            let mut own = Workspace { optimisers, evaluator, instance, ipopt_use, monitor };
+            (self.run(FirstGuess::Random(number), &mut own), own.monitor.statistics)
         };
         let merge = |(a, mut statistics): (Result<Found>, Statistics), (b, more)| {
             statistics.add(more);
             (better(a, b), statistics)
         };
+        let mut usual = || (self.run(first, workspace), workspace.monitor.statistics);
         #[cfg(feature = "parallel")]
-        let (first, others) = {
+        let (first, others) = if count > 1 {
             use rayon::prelude::*;
-            if count > 1 {
-                rayon::join(&mut usual, || (1..count).into_par_iter().map(other).reduce_with(merge))
-            } else {
-                (usual(), None)
-            }
+            let mut others = None;
+            let first = rayon::in_place_scope(|scope| {
+                scope.spawn(|_| others = (1..count).into_par_iter().map(other).reduce_with(merge));
+                usual()
+            });
+            (first, others)
+        } else {
+            (usual(), None)
         };
         #[cfg(not(feature = "parallel"))]
         let (first, others) = (usual(), (1..count).map(other).reduce(merge));
         let best;
-        (best, monitor.statistics) = others.into_iter().fold(first, merge);
+        (best, workspace.monitor.statistics) = others.into_iter().fold(first, merge);
         best
     }
 }

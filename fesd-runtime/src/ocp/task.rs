@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use crate::error::Result;
 use crate::planner::PushingPlanner;
-use crate::problem::{Evaluator, Instance, Monitor, Source};
+use crate::problem::Source;
 use crate::solve::{
-    Found, Optimisers, Restart, SearchSettings, SearchState, Solution, Workspace, effortless,
-    rolled_out, search, standing,
+    Found, Restart, SearchSettings, SearchState, Solution, Workspace, effortless, rolled_out,
+    search, standing,
 };
 use crate::trajectory::Reason;
 use crate::transcribe::{Scaling, Setup};
@@ -31,7 +31,6 @@ pub enum FirstGuess<'a> {
 #[derive(Clone, Copy)]
 pub struct Task<'a> {
     pub settings: &'a SearchSettings,
-    pub instance: &'a Instance,
     pub scaling: &'a Arc<Scaling>,
     /// A load whose move would gain less is let be.
     pub least_gain: f64,
@@ -40,33 +39,13 @@ pub struct Task<'a> {
 }
 
 impl<'a> Task<'a> {
-    pub fn new(
-        settings: &'a SearchSettings,
-        instance: &'a Instance,
-        scaling: &'a Arc<Scaling>,
-    ) -> Self {
-        Self { settings, instance, scaling, least_gain: 0.0, is_urgent: false }
+    pub fn new(settings: &'a SearchSettings, scaling: &'a Arc<Scaling>) -> Self {
+        Self { settings, scaling, least_gain: 0.0, is_urgent: false }
     }
 
-    /// The plan, and what moving the loads could still save.
-    pub fn run(
-        &self,
-        first: FirstGuess,
-        optimisers: &mut Optimisers,
-        evaluator: &dyn Evaluator,
-        monitor: &mut Monitor,
-    ) -> Result<(Found, Option<f64>)> {
-        let (instance, ipopt_use) = (self.instance, &self.settings.ipopt_use);
-        let mut workspace =
-            Workspace { optimisers, evaluator, instance, ipopt_use, monitor: monitor.clone() };
-        let found = self.search(first, &mut workspace);
-        monitor.take_over(&workspace.monitor);
-        found
-    }
-
-    fn search(&self, first: FirstGuess, workspace: &mut Workspace) -> Result<(Found, Option<f64>)> {
-        let setup =
-            Setup::new(self.settings.discretisation_for(self.instance), self.scaling.clone());
+    pub fn run(&self, first: FirstGuess, workspace: &mut Workspace) -> Result<Found> {
+        let instance = workspace.instance;
+        let setup = Setup::new(self.settings.discretisation_for(instance), self.scaling.clone());
         let (grid, record) = (&setup.discretisation.grid, &mut None);
         let guess = match first {
             FirstGuess::Path(source) | FirstGuess::Motion(source, _) => source,
@@ -77,10 +56,10 @@ impl<'a> Task<'a> {
                 Source::new(record.insert(motion), source.unknowns)
             }
             FirstGuess::None => {
-                Source::new(record.insert(effortless(workspace, grid)?), self.instance.unknowns())
+                Source::new(record.insert(effortless(workspace, grid)?), instance.unknowns())
             }
             FirstGuess::Random(_) => {
-                Source::new(record.insert(standing(self.instance)?), self.instance.unknowns())
+                Source::new(record.insert(standing(instance)?), instance.unknowns())
             }
         };
         let mut planner = PushingPlanner::new(workspace, &setup, guess.unknowns);
@@ -97,7 +76,6 @@ impl<'a> Task<'a> {
             FirstGuess::Shifted(solution) => state.adopt(solution.clone()).map(|()| None)?,
             FirstGuess::Random(number) => Some(Restart::at_random(&state, number)?),
         };
-        let found = search(&mut state, first)?;
-        Ok((found, planner.unmet_gain()))
+        search(&mut state, first).map(|found| Found { unmet_gain: planner.unmet_gain(), ..found })
     }
 }

@@ -58,6 +58,7 @@ impl StoredEvidence {
 enum StoredWarning {
     CoarseGrid { motion_error: Number },
     CoarseControls { gain: Number },
+    Saddle {},
     UnsettledCost { uncertainty: Number },
 }
 
@@ -68,6 +69,7 @@ impl StoredWarning {
                 Self::CoarseGrid { motion_error: Number(motion_error) }
             }
             Warning::CoarseControls { gain } => Self::CoarseControls { gain: Number(gain) },
+            Warning::Saddle => Self::Saddle {},
             Warning::UnsettledCost { uncertainty } => {
                 Self::UnsettledCost { uncertainty: Number(uncertainty) }
             }
@@ -80,6 +82,7 @@ impl StoredWarning {
                 Warning::CoarseGrid { motion_error: motion_error.0 }
             }
             Self::CoarseControls { gain } => Warning::CoarseControls { gain: gain.0 },
+            Self::Saddle {} => Warning::Saddle,
             Self::UnsettledCost { uncertainty } => {
                 Warning::UnsettledCost { uncertainty: uncertainty.0 }
             }

@@ -43,6 +43,7 @@ impl Display for Warning {
                 "the controls are coarse: shorter intervals may save {:.0}% of the cost; set `objective_tolerance`",
                 100.0 * gain
             ),
+            Self::Saddle => f.write_str("the plan is a saddle: the cost curves down, but no lower plan was found; try a `guess`"),
             Self::UnsettledCost { uncertainty: f64::INFINITY } => f.write_str(
                 "the cost is not settled: the solve stopped before `objective_tolerance` was met",
             ),

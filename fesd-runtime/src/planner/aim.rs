@@ -17,11 +17,11 @@ const NUDGE: f64 = 1e-4;
 const DOUBLINGS: usize = 20;
 const SWEEPS: usize = 3;
 
-pub struct Aim<'a> {
+pub struct LoadCost<'a> {
     evaluator: &'a dyn Evaluator,
     /// At the end of the horizon, with no control.
     point: Vec<f64>,
-    interval: u32,
+    interval: usize,
     horizon: f64,
     passive: Vec<usize>,
     units: Vec<f64>,
@@ -33,7 +33,7 @@ pub struct Aim<'a> {
     end: Vec<f64>,
 }
 
-impl<'a> Aim<'a> {
+impl<'a> LoadCost<'a> {
     /// For a trajectory that ends in `state`, with these mean `costates` if it is a solution.
     pub fn new(
         geometry: &Geometry<'a>,
@@ -49,7 +49,7 @@ impl<'a> Aim<'a> {
         let mut aim = Self {
             evaluator: geometry.evaluator,
             point,
-            interval: geometry.evaluator.model_count() as u32 - 1,
+            interval: geometry.evaluator.model_count() - 1,
             horizon: instance.horizon,
             passive: bodies.loads.concat(),
             units: scaling.states.clone(),
@@ -105,21 +105,9 @@ impl<'a> Aim<'a> {
     fn parts(&mut self, state: &[f64]) -> [f64; 3] {
         let info = self.evaluator.info();
         self.passive.iter().for_each(|&i| self.point[i] = state[i]);
-        self.evaluator.evaluate(
-            Site::Stage,
-            Order::Values,
-            &[self.interval],
-            &self.point,
-            &mut self.stage,
-        );
-        self.evaluator.evaluate(
-            Site::End,
-            Order::Values,
-            &[self.interval],
-            &self.point,
-            &mut self.end,
-        );
-        let bounds = &self.evaluator.bounds(self.interval as usize)[info.path.len()..];
+        self.evaluator.at(Site::Stage, Order::Values, self.interval, &self.point, &mut self.stage);
+        self.evaluator.at(Site::End, Order::Values, self.interval, &self.point, &mut self.end);
+        let bounds = &self.evaluator.bounds(self.interval)[info.path.len()..];
         let misses = self.end[1..].iter().zip(bounds).zip(&self.weights).map(
             |((value, [lower, upper, _]), weight)| {
                 weight * (lower - value).max(value - upper).max(0.0).powi(2)

@@ -31,7 +31,7 @@ pub struct Space<'a, 'e> {
 }
 
 #[derive(Clone)]
-pub struct Foothold {
+pub struct ContactPoint {
     pub position: Vec<f64>,
     /// Points out of the barrier.
     pub normal: Vec<f64>,
@@ -41,7 +41,7 @@ pub struct Foothold {
 
 pub struct Outline {
     pub barrier: usize,
-    pub footholds: Vec<Foothold>,
+    pub contacts: Vec<ContactPoint>,
     /// The longest distance between two neighbours.
     pub spacing: f64,
 }
@@ -90,7 +90,7 @@ impl Space<'_, '_> {
         barrier: usize,
         mut position: Vec<f64>,
         plane: Option<&[Vec<f64>; 2]>,
-    ) -> Option<Foothold> {
+    ) -> Option<ContactPoint> {
         for _ in 0..MAX_NEWTON_STEPS {
             self.linearise(&position);
             let (gradient, margin) = (self.gradient(barrier), self.geometry.margin(barrier));
@@ -111,7 +111,7 @@ impl Space<'_, '_> {
             let step = -margin / length(&way);
             position = moved(&position, step, &normalised(way).filter(|_| step.is_finite())?);
             if step.abs() <= ON_BOUNDARY {
-                return Some(Foothold { position, normal: normalised(gradient)?, tangent });
+                return Some(ContactPoint { position, normal: normalised(gradient)?, tangent });
             }
         }
         None
@@ -122,22 +122,22 @@ impl Space<'_, '_> {
         let nearest = self
             .snap(barrier, from.to_vec(), None)
             .filter(|nearest| distance(&nearest.position, from) < ENDLESS)?;
-        let mut outline = Outline { barrier, footholds: Vec::new(), spacing: f64::INFINITY };
+        let mut outline = Outline { barrier, contacts: Vec::new(), spacing: f64::INFINITY };
         for tangent in tangents(&nearest.normal) {
             self.monitor.heed().ok()?;
             let (start, plane) = (
-                Foothold { tangent: tangent.clone(), ..nearest.clone() },
+                ContactPoint { tangent: tangent.clone(), ..nearest.clone() },
                 [nearest.normal.clone(), tangent],
             );
             // A first round measures it.
             let (_, perimeter) = self.trace(barrier, &start, &plane, f64::INFINITY, MAX_STEPS);
             let spacing = perimeter.map_or(1.0, |perimeter| perimeter / OUTLINE_POINTS);
             let steps = if perimeter.is_some() { MAX_STEPS } else { OPEN_POINTS };
-            outline.footholds.extend(self.trace(barrier, &start, &plane, spacing, steps).0);
+            outline.contacts.extend(self.trace(barrier, &start, &plane, spacing, steps).0);
             if perimeter.is_none() {
                 let back: Vec<_> = plane[1].iter().map(|entry| -entry).collect();
-                let start = Foothold { tangent: back.clone(), ..start };
-                outline.footholds.extend(
+                let start = ContactPoint { tangent: back.clone(), ..start };
+                outline.contacts.extend(
                     self.trace(barrier, &start, &[nearest.normal.clone(), back], spacing, steps)
                         .0
                         .into_iter()
@@ -146,8 +146,8 @@ impl Space<'_, '_> {
             }
             outline.spacing = outline.spacing.min(spacing);
         }
-        if outline.footholds.is_empty() {
-            (outline.footholds, outline.spacing) = (vec![nearest], 0.5);
+        if outline.contacts.is_empty() {
+            (outline.contacts, outline.spacing) = (vec![nearest], 0.5);
         }
         Some(outline)
     }
@@ -156,11 +156,11 @@ impl Space<'_, '_> {
     fn trace(
         &mut self,
         barrier: usize,
-        start: &Foothold,
+        start: &ContactPoint,
         plane: &[Vec<f64>; 2],
         longest: f64,
         steps: usize,
-    ) -> (Vec<Foothold>, Option<f64>) {
+    ) -> (Vec<ContactPoint>, Option<f64>) {
         let (mut way, mut step, mut travelled) = (vec![start.clone()], longest.min(0.1), 0.0);
         let (mut turned, shortest) = (0.0, 100.0 * ON_BOUNDARY);
         for _ in 0..steps {
@@ -173,8 +173,9 @@ impl Space<'_, '_> {
                 return (way, Some(travelled + home));
             }
             let ahead = moved(&last.position, step, &last.tangent);
-            let turn = |next: &Foothold| dot(&next.tangent, &last.tangent).clamp(-1.0, 1.0).acos();
-            let is_near = |next: &Foothold| {
+            let turn =
+                |next: &ContactPoint| dot(&next.tangent, &last.tangent).clamp(-1.0, 1.0).acos();
+            let is_near = |next: &ContactPoint| {
                 turn(next) <= OUTLINE_TURN && distance(&next.position, &ahead) <= 0.5 * step
             };
             match self

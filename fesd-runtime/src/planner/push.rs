@@ -1,8 +1,8 @@
-//! Tries a pusher's footholds, each by pushing along its normal for as long as that pays.
+//! Tries a pusher's contacts, each by pushing along its normal for as long as that pays.
 
-use super::aim::Aim;
+use super::aim::LoadCost;
 use super::bodies::{Bodies, Pusher};
-use super::outline::{Foothold, Outline, Space};
+use super::outline::{ContactPoint, Outline, Space};
 use super::roadmap::{Roadmap, way_length};
 use crate::problem::vector::{distance, length, moved};
 use crate::problem::{Geometry, Monitor};
@@ -15,12 +15,12 @@ const SETBACK: f64 = 0.1;
 /// Overlaps are pushed apart to this many units, in at most this many sweeps.
 const OVERLAP: f64 = 1e-4;
 const MAX_SWEEPS: usize = 30;
-/// The best foothold is moved by half the spacing, then a quarter, which aims to about a degree.
+/// The best contact is moved by half the spacing, then a quarter, which aims to about a degree.
 const AIMING_STEPS: i32 = 2;
 /// Between pushes that gain about the same, a walk of one length counts as this share of the gain.
 const WALKING_TOLL: f64 = 0.05;
 
-/// A walk to a foothold, and a push from there.
+/// A walk to a contact, and a push from there.
 #[derive(Clone)]
 pub struct Push {
     pub pusher: usize,
@@ -44,15 +44,15 @@ impl Push {
     }
 }
 
-pub struct Scout<'a, 'e> {
+pub struct PushSampler<'a, 'e> {
     pub geometry: &'a mut Geometry<'e>,
     pub monitor: &'a Monitor<'a>,
-    pub aim: &'a mut Aim<'e>,
+    pub aim: &'a mut LoadCost<'e>,
     pub bodies: &'a Bodies,
     pub units: &'a [f64],
 }
 
-impl<'e> Scout<'_, 'e> {
+impl<'e> PushSampler<'_, 'e> {
     fn space<'s>(&'s mut self, pusher: &'s Pusher, state: &[f64]) -> Space<'s, 'e> {
         self.geometry.state_mut().copy_from_slice(state);
         Space {
@@ -84,16 +84,16 @@ impl<'e> Scout<'_, 'e> {
             else {
                 continue;
             };
-            let try_foothold = |(number, foothold)| {
+            let try_contact = |(number, contact)| {
                 self.push(
                     (index, load),
                     outline,
-                    foothold,
+                    contact,
                     state,
-                    roadmap.way_to_foothold(place, number)?,
+                    roadmap.way_to_contact(place, number)?,
                 )
             };
-            let pushes: Vec<_> = outline.footholds.iter().enumerate().map(try_foothold).collect();
+            let pushes: Vec<_> = outline.contacts.iter().enumerate().map(try_contact).collect();
             let worth =
                 |number: usize| pushes[number % pushes.len()].as_ref().map_or(0.0, Push::worth);
             for (number, push) in pushes.iter().enumerate() {
@@ -103,7 +103,7 @@ impl<'e> Scout<'_, 'e> {
                     found.push(self.aim_finely(
                         push.clone(),
                         outline,
-                        outline.footholds[number].clone(),
+                        outline.contacts[number].clone(),
                         state,
                     ));
                 }
@@ -116,16 +116,16 @@ impl<'e> Scout<'_, 'e> {
         &mut self,
         mut best: Push,
         outline: &Outline,
-        mut foothold: Foothold,
+        mut contact: ContactPoint,
         state: &[f64],
     ) -> Push {
-        let (pusher, tangent) = (&self.bodies.pushers[best.pusher], foothold.tangent.clone());
+        let (pusher, tangent) = (&self.bodies.pushers[best.pusher], contact.tangent.clone());
         for aside in (1..=AIMING_STEPS).flat_map(|halvings| {
             [1.0, -1.0].map(|sign| sign * outline.spacing * 0.5_f64.powi(halvings))
         }) {
             let Some(near) = self.space(pusher, state).snap(
                 outline.barrier,
-                moved(&foothold.position, aside, &tangent),
+                moved(&contact.position, aside, &tangent),
                 None,
             ) else {
                 continue;
@@ -135,30 +135,30 @@ impl<'e> Scout<'_, 'e> {
                 .push((best.pusher, best.load), outline, &near, state, walk)
                 .filter(|push| push.gain > best.gain)
             {
-                (best, foothold) = (push, near);
+                (best, contact) = (push, near);
             }
         }
         best
     }
 
-    /// The push from `foothold`, which `walk` leads near to, up to where it has gained most.
+    /// The push from `contact`, which `walk` leads near to, up to where it has gained most.
     fn push(
         &mut self,
         (index, load): (usize, usize),
         outline: &Outline,
-        foothold: &Foothold,
+        contact: &ContactPoint,
         state: &[f64],
         mut walk: Vec<Vec<f64>>,
     ) -> Option<Push> {
         self.monitor.heed().ok()?;
         let (pusher, nx) = (&self.bodies.pushers[index], state.len());
         let mut row = [state, &vec![0.0; self.geometry.info.gaps.len()]].concat();
-        self.space(pusher, state).write(&foothold.position, &mut row);
+        self.space(pusher, state).write(&contact.position, &mut row);
         // A pusher that stands there already need not step back first.
-        if distance(&walk[0], &foothold.position) <= outline.spacing {
+        if distance(&walk[0], &contact.position) <= outline.spacing {
             walk.truncate(1);
         }
-        walk.push(foothold.position.clone());
+        walk.push(contact.position.clone());
         let first = self.aim.cost(state);
         let (mut rows, mut driven, mut lowest, mut best) = (vec![row.clone()], vec![0.0], first, 0);
         self.geometry.state_mut().copy_from_slice(&row[..nx]);

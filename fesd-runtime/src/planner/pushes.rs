@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::aim::Aim;
+use super::aim::LoadCost;
 use super::bodies::Bodies;
-use super::push::{Push, Scout};
+use super::push::{Push, PushSampler};
 use super::sequence::Sequence;
 use super::steering::Steering;
 use crate::error::Result;
@@ -108,9 +108,9 @@ impl<'e> Pushes<'e> {
         self.geometry.linearise();
     }
 
-    fn aim(&mut self, state: &[f64], costates: Option<&[f64]>) -> Aim<'e> {
+    fn aim(&mut self, state: &[f64], costates: Option<&[f64]>) -> LoadCost<'e> {
         self.stand_at(state);
-        Aim::new(&self.geometry, (self.instance, &self.scaling), &self.bodies, state, costates)
+        LoadCost::new(&self.geometry, (self.instance, &self.scaling), &self.bodies, state, costates)
     }
 
     /// The cost of leaving the loads where they are. If they move by themselves, which a guess does
@@ -216,36 +216,9 @@ impl<'e> Pushes<'e> {
         (prospect.unserved.map(|gain| Need { gain, threshold, costates: Some(costates) }), prospect)
     }
 
-    /// Guesses that start at rest, the most promising last.
-    pub fn guesses_from_rest(&mut self, need: &Need, monitor: &Monitor) -> Result<Vec<Record>> {
-        let sequence = Sequence::new(&self.start(), self.geometry.info.gaps.len());
-        Ok(self.guesses(&sequence, need, monitor)?.into_iter().map(|guess| guess.record).collect())
-    }
-
-    /// A guess that hurries through `plan` and then pushes on, if that may pay.
-    pub fn going_on(
-        &mut self,
-        plan: &Record,
-        need: &Need,
-        monitor: &Monitor,
-    ) -> Result<Option<Record>> {
-        self.stand_at(plan.state(0));
-        let sequence =
-            Sequence::retimed(plan, &mut self.geometry, &self.bodies.pushers, &self.scaling.states);
-        let effort = self.guess(&sequence, 0.0)?.effort;
-        let best = self.guesses(&sequence, need, monitor)?.pop();
-        Ok(best
-            .filter(|guess| guess.gain > need.threshold + EFFORT_KEPT * (guess.effort - effort))
-            .map(|guess| guess.record))
-    }
-
-    /// Greedy continuations of `sequence` that differ in their first push, the most promising last.
-    fn guesses(
-        &mut self,
-        sequence: &Sequence,
-        need: &Need,
-        monitor: &Monitor,
-    ) -> Result<Vec<Proposal>> {
+    /// Greedy sequences of pushes from the start that differ in their first, the most promising last.
+    pub fn guesses(&mut self, need: &Need, monitor: &Monitor) -> Result<Vec<Record>> {
+        let sequence = &Sequence::new(&self.start(), self.geometry.info.gaps.len());
         let mut aim = self.aim(&sequence.state, need.costates.as_deref());
         let (units, first_cost) = (self.scaling.states.clone(), aim.cost(&sequence.state));
         let approaches = if self.is_team() { 1 } else { APPROACHES };
@@ -303,7 +276,7 @@ impl<'e> Pushes<'e> {
         guesses.retain(|guess| guess.gain >= NEARLY_DONE * most);
         guesses.retain(|guess| guess.gain > EFFORT_KEPT * guess.effort);
         guesses.sort_by(|a, b| promise(a).total_cmp(&promise(b)));
-        Ok(guesses)
+        Ok(guesses.into_iter().map(|guess| guess.record).collect())
     }
 
     fn is_team(&self) -> bool {
@@ -336,7 +309,7 @@ impl<'e> Pushes<'e> {
     /// pusher's best for each load, by when they end; then the others, by their worth.
     fn next_pushes(
         &mut self,
-        aim: &mut Aim<'e>,
+        aim: &mut LoadCost<'e>,
         sequence: &Sequence,
         gained: &[f64],
         (need, monitor): (&Need, &Monitor),
@@ -364,18 +337,18 @@ impl<'e> Pushes<'e> {
         self.stand_at(&sequence.state);
         let pairs = self.is_team().then(|| self.soonest_pairs(sequence, &wanted, gained));
         let (bodies, units) = (&self.bodies, &self.scaling.states);
-        let mut scout = Scout { geometry: &mut self.geometry, monitor, aim, bodies, units };
-        let mut scouted = |pusher: usize, wanted: &[bool]| {
-            let mut pushes = scout.pushes(pusher, &sequence.state, wanted);
+        let mut sampler = PushSampler { geometry: &mut self.geometry, monitor, aim, bodies, units };
+        let mut sampled = |pusher: usize, wanted: &[bool]| {
+            let mut pushes = sampler.pushes(pusher, &sequence.state, wanted);
             pushes.retain(|push| push.gain > least(push.load));
             pushes
         };
         let mut pushes: Vec<_> = match pairs {
-            None => (0..bodies.pushers.len()).flat_map(|pusher| scouted(pusher, &wanted)).collect(),
+            None => (0..bodies.pushers.len()).flat_map(|pusher| sampled(pusher, &wanted)).collect(),
             Some(pairs) => pairs
                 .into_iter()
                 .map(|(pusher, load)| {
-                    scouted(
+                    sampled(
                         pusher,
                         &(0..wanted.len()).map(|other| other == load).collect::<Vec<_>>(),
                     )

@@ -10,7 +10,7 @@ use crate::solve::{Planner, Solution, Workspace};
 use crate::trajectory::Record;
 use crate::transcribe::Setup;
 
-/// Enough for a first guess, two that go on from its plan, and two others.
+/// One for each way to approach a body, and one more. Later ones promise too little.
 const MAX_GUESSES: usize = 5;
 /// A lingering push is hurried by a share of its time in this range: from an interval or two of the
 /// default grid to half. With a haste that doubles, this many tries shorten it to a tenth.
@@ -25,9 +25,8 @@ pub struct PushingPlanner<'e> {
     need: Option<Need>,
     /// A need of less than this gain is let be.
     pub least_gain: f64,
-    /// The guesses from rest that are left, once they have been made.
-    fresh: Option<Vec<Record>>,
-    given: usize,
+    /// The guesses that are left, once they have been made.
+    guesses: Option<Vec<Record>>,
     /// A plan above this cost may be worse than pushing nothing.
     cost_of_rest: f64,
     /// The shares by which a last push has been hurried.
@@ -41,8 +40,7 @@ impl<'e> PushingPlanner<'e> {
             assessed: f64::NAN,
             need: None,
             least_gain: 0.0,
-            fresh: None,
-            given: 0,
+            guesses: None,
             cost_of_rest: f64::INFINITY,
             hastes: Vec::new(),
         }
@@ -59,7 +57,6 @@ impl<'e> PushingPlanner<'e> {
 }
 
 impl Planner for PushingPlanner<'_> {
-    /// A guess from rest comes first, then ones that go on from each new plan, then others from rest.
     fn push(
         &mut self,
         workspace: &mut Workspace,
@@ -67,32 +64,25 @@ impl Planner for PushingPlanner<'_> {
     ) -> Result<Option<Record>> {
         let Some(pushes) = &mut self.pushes else { return Ok(None) };
         let cost = best.map_or(f64::INFINITY, Solution::objective);
-        let is_new = std::mem::replace(&mut self.assessed, cost) != cost;
-        if is_new {
+        if std::mem::replace(&mut self.assessed, cost) != cost {
             let need = match best {
                 Some(best) => pushes.need_after(best, mean_costates(workspace, best)).0,
                 None => pushes.need_at_start(),
             };
             self.need = need.filter(|need| need.gain > self.least_gain);
         }
-        let Some(need) = self.need.as_ref().filter(|_| self.given < MAX_GUESSES) else {
-            return Ok(None);
-        };
-        let mut next = None;
-        if self.fresh.is_none() {
+        let Some(need) = &self.need else { return Ok(None) };
+        if self.guesses.is_none() {
             self.cost_of_rest = pushes.cost_of_rest();
-            next = self.fresh.insert(pushes.guesses_from_rest(need, &workspace.monitor)?).pop();
+            let mut guesses = pushes.guesses(need, &workspace.monitor)?;
+            guesses.drain(..guesses.len().saturating_sub(MAX_GUESSES));
+            self.guesses = Some(guesses);
         }
-        if let Some(best) = best.filter(|_| next.is_none() && is_new) {
-            next = pushes.going_on(&best.record, need, &workspace.monitor)?;
-        }
-        let next = next.or_else(|| self.push_otherwise());
-        self.given += usize::from(next.is_some());
-        Ok(next)
+        Ok(self.push_otherwise())
     }
 
     fn push_otherwise(&mut self) -> Option<Record> {
-        self.fresh.as_mut()?.pop()
+        self.guesses.as_mut()?.pop()
     }
 
     fn doubts(&self, best: &Solution) -> bool {

@@ -29,7 +29,7 @@ pub struct Roadmap {
     obstacles: Vec<usize>,
     /// The start comes first.
     nodes: Vec<Waypoint>,
-    /// For each outline and foothold, the node outside it.
+    /// For each outline and contact, the node outside it.
     outside: Vec<Vec<Option<usize>>>,
 }
 
@@ -53,16 +53,16 @@ impl Roadmap {
             outside: Vec::new(),
         };
         for outline in outlines {
-            let nodes = outline.footholds.iter().map(|foothold| {
+            let nodes = outline.contacts.iter().map(|contact| {
                 space.monitor.heed().ok()?;
                 let mut positions = CLEARANCES.iter().map(|share| {
-                    moved(&foothold.position, share * outline.spacing, &foothold.normal)
+                    moved(&contact.position, share * outline.spacing, &contact.normal)
                 });
                 let position =
-                    positions.find(|position| map.is_clear(space, &foothold.position, position))?;
+                    positions.find(|position| map.is_clear(space, &contact.position, position))?;
                 map.nodes.push(Waypoint {
                     position,
-                    normal: foothold.normal.clone(),
+                    normal: contact.normal.clone(),
                     reach: 2.5 * outline.spacing,
                     parent: None,
                 });
@@ -151,9 +151,9 @@ impl Roadmap {
         self.way_to(1)
     }
 
-    /// The same, up to the point just outside a foothold.
-    pub fn way_to_foothold(&self, outline: usize, foothold: usize) -> Option<Vec<Vec<f64>>> {
-        self.way_to(self.outside[outline][foothold]?)
+    /// The same, up to the point just outside a contact.
+    pub fn way_to_contact(&self, outline: usize, contact: usize) -> Option<Vec<Vec<f64>>> {
+        self.way_to(self.outside[outline][contact]?)
     }
 }
 

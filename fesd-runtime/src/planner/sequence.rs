@@ -3,8 +3,6 @@
 use super::bodies::Pusher;
 use super::push::Push;
 use super::roadmap::way_length;
-use crate::problem::Geometry;
-use crate::trajectory::Record;
 
 /// Rows of states and impulses, at these times.
 #[derive(Clone)]
@@ -32,47 +30,6 @@ impl Sequence {
             state: state.to_vec(),
             free_from: vec![0.0; state.len()],
         }
-    }
-
-    /// The motion of `record`, at the pace of its fastest pusher.
-    pub fn retimed(
-        record: &Record,
-        geometry: &mut Geometry,
-        pushers: &[Pusher],
-        units: &[f64],
-    ) -> Self {
-        let (nx, _, nc) = record.info.sizes();
-        let mut sequence = Self::new(record.state(0), nc);
-        let mut motion = Motion { times: vec![0.0], rows: vec![sequence.start.clone()] };
-        for point in 1..record.times.len() {
-            let (interval, step) = (
-                record.interval_of(record.element_of(point)),
-                record.times[point] - record.times[point - 1],
-            );
-            geometry.state_mut().copy_from_slice(record.state(point));
-            geometry.control_mut().copy_from_slice(record.control(interval));
-            geometry.evaluate();
-            let pace = |pusher: &Pusher| {
-                pusher
-                    .states
-                    .iter()
-                    .map(|&i| (geometry.values[i] / units[i]).powi(2))
-                    .sum::<f64>()
-                    .sqrt()
-                    / pusher.speed
-            };
-            motion.times.push(
-                motion.times[point - 1] + step * pushers.iter().map(pace).fold(0.0, f64::max),
-            );
-            let impulses = motion.rows[point - 1][nx..]
-                .iter()
-                .zip(record.multiplier(point))
-                .map(|(impulse, force)| impulse + step * force);
-            motion.rows.push(record.state(point).iter().copied().chain(impulses).collect());
-        }
-        geometry.control_mut().fill(0.0);
-        sequence.append(motion);
-        sequence
     }
 
     /// When the last motion of these states ends.

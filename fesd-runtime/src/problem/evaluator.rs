@@ -88,6 +88,10 @@ pub trait Evaluator: Send {
         points: &[f64],
         out: &mut [f64],
     );
+    /// The same at one point.
+    fn at(&self, site: Site, order: Order<'_>, interval: usize, point: &[f64], out: &mut [f64]) {
+        self.evaluate(site, order, &[interval as u32], point, out);
+    }
     /// The lower bound, upper bound and price of each path and terminal constraint.
     fn bounds(&self, interval: usize) -> &[[f64; 3]];
     /// One, or the number of intervals.
@@ -133,7 +137,7 @@ pub fn linearise(
 ) -> (Vec<f64>, Vec<(usize, usize, f64)>) {
     let pattern = evaluator.info().site_pattern(site);
     let mut entries = vec![0.0; pattern.len()];
-    evaluator.evaluate(site, Order::Jacobian, &[interval as u32], point, &mut entries);
+    evaluator.at(site, Order::Jacobian, interval, point, &mut entries);
     let entries = pattern.into_iter().zip(entries);
     let entries = entries.map(|((value, column), entry)| (value, column, entry)).collect();
     (values_at(evaluator, site, interval, point), entries)
@@ -147,7 +151,7 @@ pub fn values_at(
     point: &[f64],
 ) -> Vec<f64> {
     let mut values = vec![0.0; evaluator.info().value_count(site)];
-    evaluator.evaluate(site, Order::Values, &[interval as u32], point, &mut values);
+    evaluator.at(site, Order::Values, interval, point, &mut values);
     values
 }
 
@@ -162,7 +166,7 @@ pub fn hessian_at(
     let mut weights = vec![0.0; info.value_count(site)];
     weights[value] = 1.0;
     let mut hessian = vec![0.0; info.hessian_pattern(site).len()];
-    evaluator.evaluate(site, Order::Hessian(&weights), &[interval as u32], point, &mut hessian);
+    evaluator.at(site, Order::Hessian(&weights), interval, point, &mut hessian);
     hessian
 }
 

@@ -100,25 +100,15 @@ impl<'a> Geometry<'a> {
     }
 
     pub fn evaluate(&mut self) {
-        self.evaluator.evaluate(
-            Site::Stage,
-            Order::Values,
-            &[self.buffers.interval as u32],
-            &self.buffers.point,
-            &mut self.buffers.values,
-        );
+        let GeometryBuffers { interval, point, values, .. } = &mut self.buffers;
+        self.evaluator.at(Site::Stage, Order::Values, *interval, point, values);
     }
 
     /// Evaluates, with derivatives.
     pub fn linearise(&mut self) {
         self.evaluate();
-        self.evaluator.evaluate(
-            Site::Stage,
-            Order::Jacobian,
-            &[self.buffers.interval as u32],
-            &self.buffers.point,
-            &mut self.buffers.slopes,
-        );
+        let GeometryBuffers { interval, point, slopes, .. } = &mut self.buffers;
+        self.evaluator.at(Site::Stage, Order::Jacobian, *interval, point, slopes);
     }
 
     /// By how much these `values` keep a barrier. An equality holds only at the ends of intervals,

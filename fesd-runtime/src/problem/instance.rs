@@ -72,7 +72,7 @@ impl Instance {
 
     /// Gives `models` this problem's clock and history.
     pub fn prepare<M: Model>(&self, models: &mut Models<M>) {
-        models.serve(self.epoch, self.horizon, !self.previous_control.is_empty());
+        models.set_clock(self.epoch, self.horizon, !self.previous_control.is_empty());
     }
 
     pub fn set_previous_control(&mut self, write: impl FnOnce(&mut [f64])) {

@@ -1,6 +1,6 @@
 //! Loops a model's kernels over a whole grid.
 //!
-//! This is the solver's only code that is generic over the model. The rest is compiled once, and
+//! This is a search's only code that is generic over the model. The rest is compiled once, and
 //! reaches it by one virtual call for each sweep of the grid.
 
 use std::cell::RefCell;
@@ -120,7 +120,7 @@ impl<M: Model> Models<M> {
     }
 
     /// Takes the clock and the history of a problem.
-    pub fn serve(&mut self, epoch: f64, horizon: f64, has_previous_control: bool) {
+    pub fn set_clock(&mut self, epoch: f64, horizon: f64, has_previous_control: bool) {
         (self.epoch, self.lag, self.has_previous_control) =
             (epoch, Point::LAG * horizon, has_previous_control);
     }

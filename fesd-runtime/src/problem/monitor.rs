@@ -97,7 +97,6 @@ impl fmt::Debug for Supervision {
 }
 
 /// Counts one start's work, reports it, and tells when it must stop.
-#[derive(Clone)]
 pub struct Monitor<'a> {
     pub supervision: &'a Supervision,
     pub started: Instant,
@@ -119,10 +118,9 @@ impl<'a> Monitor<'a> {
         Self { supervision, started, phase, statistics: Statistics::default(), reported }
     }
 
-    /// Goes on from where a copy of it has come to.
-    pub fn take_over(&mut self, copy: &Monitor) {
-        (self.phase, self.statistics) = (copy.phase, copy.statistics);
-        self.reported.set(copy.reported.get());
+    /// One that counts on from this much work.
+    pub fn after(self, statistics: Statistics) -> Self {
+        Self { statistics, ..self }
     }
 
     /// With the time that has passed.

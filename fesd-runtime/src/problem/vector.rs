@@ -24,7 +24,7 @@ pub fn normalised(mut a: Vec<f64>) -> Option<Vec<f64>> {
 }
 
 /// The largest of the `sizes` that are finite, or zero.
-pub fn largest(sizes: impl IntoIterator<Item = f64>) -> f64 {
+pub fn max_finite(sizes: impl IntoIterator<Item = f64>) -> f64 {
     sizes.into_iter().filter(|size| size.is_finite()).fold(0.0, f64::max)
 }
 

@@ -37,7 +37,7 @@ pub const COARSE_SIGMA: f64 = 1e-3;
 const FINE_SIGMAS: [f64; 3] = [1e-2, 1e-4, 1e-10];
 /// A plan may cost this share of the scaled cost more than its coarse solution. More than that is no
 /// discretisation error, but the wrong contacts.
-const DISAPPOINTMENT: f64 = 0.2;
+const MAX_COST_RISE: f64 = 0.2;
 /// A contact with less than this share of the impulse of its gap's strongest only grazes.
 const GRAZING: f64 = 0.1;
 
@@ -63,16 +63,26 @@ pub fn resume(workspace: &mut Workspace, guess: &InitialGuess) -> Result<Option<
         }
         OwnModes::Given if setup.discretisation.detects_switches => {
             let start = workspace.place(&setup.discretisation, &source, None, None);
-            for _ in 0..=MAX_RESCALINGS {
-                let slope = setup.discretisation.grid.intervals as f64;
-                setup.cost = scale_by_slope(workspace, &setup, &start.x, slope, 0.0);
-                let solved =
-                    solve_sequence(workspace, &setup, sequence.clone(), &source, None, SHORT_STEP)?;
-                if !solved.is_solved() || !rescale(workspace, &mut setup, &solved) {
-                    return Ok(solved.is_solved().then_some(solved));
+            let slope = setup.discretisation.grid.intervals as f64;
+            setup.cost = scale_by_slope(workspace, &setup, &start.x, slope, 0.0);
+            let mut solved =
+                solve_sequence(workspace, &setup, sequence, &source, None, SHORT_STEP)?;
+            for _ in 0..MAX_RESCALINGS {
+                if !solved.is_solved() {
+                    return Ok(None);
                 }
+                // A cost that is steep at the guess may be flat, in that scale, all round the solution.
+                let is_rescaled = rescale(workspace, &mut setup, &solved);
+                let cost = scale_by_slope(workspace, &setup, &solved.iterate.x, slope, 0.0);
+                if !is_rescaled && cost.factor < FIRST_SLOPE * setup.cost.factor {
+                    break;
+                }
+                setup.cost = cost;
+                let own = ModeSequence::own(&solved.record);
+                solved =
+                    solve_sequence(workspace, &setup, own, &solved.source(), None, SHORT_STEP)?;
             }
-            Ok(None)
+            Ok(solved.is_solved().then_some(solved))
         }
         _ => Ok(None),
     }
@@ -148,7 +158,7 @@ pub fn relax_coarsely(
         true => ModeSequence::of_fixed_steps(&solution.record, workspace.instance, &setup.scaling),
         false => ModeSequence::of(&solution.source(), &full.grid),
     };
-    let expected = solution.cost + setup.cost_of(DISAPPOINTMENT);
+    let expected = solution.cost + setup.cost_of(MAX_COST_RISE);
     // A guess whose steps are bounded has chosen the contacts, so no others are looked for.
     let looks_further = has_gaps && !full.bounds_steps;
     let acceptable = if looks_further { expected } else { f64::MAX };
@@ -219,10 +229,9 @@ pub fn fix_coarse_modes(workspace: &mut Workspace, coarse: &Coarse) -> Result<Op
         .map(|record| ModeSequence::of_fixed_steps(&record, workspace.instance, &setup.scaling));
     let mut best: Option<Solution> = None;
     for sequence in firm.into_iter().chain([sequence.clone()]) {
-        if best
-            .as_ref()
-            .is_none_or(|best| best.merit() > *expected && workspace.monitor.heed().is_ok())
-        {
+        if best.as_ref().is_none_or(|best| {
+            best.cost_if_solved() > *expected && workspace.monitor.heed().is_ok()
+        }) {
             let solved = solve_sequence(
                 workspace,
                 setup,

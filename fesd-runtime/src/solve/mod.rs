@@ -1,4 +1,4 @@
-//! From a problem to a plan that works. Read `search` first: it is the whole of a solve.
+//! From a problem to a plan that works. Read `search` first.
 //!
 //! Sizes are in the units of the `Scaling`, and costs in the scaled cost, which is about one for each
 //! point of the grid.
@@ -14,6 +14,7 @@ mod planner;
 mod program;
 mod reduction;
 mod refinement;
+mod request;
 mod restarts;
 mod rollout;
 mod saddle;
@@ -31,8 +32,9 @@ pub(crate) use {
     cost::scale_by_slope,
     homotopy::Homotopy,
     modes::SHORT_STEP,
-    optimisers::{IpoptUse, Optimisers},
+    optimisers::Optimisers,
     planner::Planner,
+    request::IpoptUse,
     restarts::Restart,
     rollout::{effortless, rolled_out, standing},
     search::search,

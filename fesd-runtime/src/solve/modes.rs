@@ -1,7 +1,7 @@
 //! Solves with fixed modes, and changes them where the solution shows that others would cost less.
 
-use super::solution::Solution;
-use super::stationarity::{VANISHING, cheaper_modes, has_held_step};
+use super::solution::{Solution, VANISHING};
+use super::stationarity::{cheaper_modes, has_held_step};
 use super::workspace::Workspace;
 use crate::error::Result;
 use crate::nlp::{Iterate, Tuning};
@@ -98,11 +98,11 @@ pub fn improve(
         let how = (CHANGE, shortest_step);
         let mut changed =
             workspace.follow(&setup, &next, &current.source(), how, Some(&current.iterate))?;
-        if changed.merit() >= current.merit() {
+        if changed.cost_if_solved() >= current.cost_if_solved() {
             changed = free_short_steps(workspace, &changed)?.unwrap_or(changed);
         }
         seen.push(next);
-        let saved = current.merit() - changed.merit();
+        let saved = current.cost_if_solved() - changed.cost_if_solved();
         if saved <= 0.0 {
             break;
         }
@@ -113,8 +113,8 @@ pub fn improve(
             break;
         }
     }
-    if let Some(freed) =
-        free_short_steps(workspace, current)?.filter(|freed| freed.merit() < current.merit())
+    if let Some(freed) = free_short_steps(workspace, current)?
+        .filter(|freed| freed.cost_if_solved() < current.cost_if_solved())
     {
         *current = freed;
     }

@@ -2,13 +2,14 @@
 
 use super::program::Program;
 use super::reduction::Reduction;
+use super::request::NlpRequest;
 use super::working_set::WorkingSet;
 use crate::check::ResidualChecker;
 use crate::error::Result;
 use crate::model::Info;
-use crate::nlp::{Exit, Interior, Ipopt, Iterate, Optimality, Shape, Tuning};
-use crate::problem::{Discretisation, Evaluator, Instance, Monitor};
-use crate::transcribe::{Bounds, Item, Kind, Setup, Transcription};
+use crate::nlp::{Exit, Interior, Ipopt, Iterate, Optimality, Shape};
+use crate::problem::{Discretisation, Monitor};
+use crate::transcribe::{Bounds, Item, Kind, Transcription};
 
 /// A search uses a coarse, a full and an elastic grid, and each refinement two more.
 const KEPT_TRANSCRIPTIONS: usize = 6;
@@ -16,35 +17,6 @@ const KEPT_TRANSCRIPTIONS: usize = 6;
 const FEW_CONTACTS: usize = 4;
 /// Then it has room for a switch to move by this many intervals.
 const MODE_REACH: usize = 3;
-
-/// What the user has asked of IPOPT.
-#[derive(Clone, Debug, Default)]
-pub struct IpoptUse {
-    pub options: Vec<(String, String)>,
-    pub throughout: bool,
-    /// Our solver tries the cold solves too.
-    pub is_last_resort: bool,
-}
-
-impl IpoptUse {
-    /// An option is meant for every solve, so with any IPOPT does all the work.
-    pub fn is_wished(&self) -> bool {
-        self.throughout || !self.options.is_empty()
-    }
-}
-
-/// One program on a transcription.
-#[derive(Clone, Copy)]
-pub struct Job<'a> {
-    pub evaluator: &'a dyn Evaluator,
-    pub instance: &'a Instance,
-    pub ipopt_use: &'a IpoptUse,
-    pub setup: &'a Setup,
-    pub bounds: &'a Bounds,
-    /// Of the cost, and of the penalty on unequal steps.
-    pub factors: [f64; 2],
-    pub tuning: Tuning,
-}
 
 /// A transcription, and our solver for it.
 struct Transcribed {
@@ -100,29 +72,29 @@ impl Optimisers {
     /// solution breaks.
     pub fn solve_near(
         &mut self,
-        job: Job,
+        request: NlpRequest,
         monitor: &mut Monitor,
         bounds: &mut Bounds,
         iterate: &mut Iterate,
     ) -> Result<(Exit, Option<Optimality>)> {
-        self.transcription(job.instance.info, &job.setup.discretisation).complete(
-            job.evaluator,
+        self.transcription(request.instance.info, &request.setup.discretisation).complete(
+            request.evaluator,
             bounds,
             &mut iterate.x,
         );
-        if job.instance.simulating {
-            return self.solve(Job { bounds, ..job }, monitor, iterate);
+        if request.instance.simulating {
+            return self.solve(request, monitor, bounds, iterate);
         }
-        let program = (&self.transcribed[0].transcription, job.setup);
-        self.working_set.narrow(program, !job.tuning.has_duals, bounds, iterate);
+        let program = (&self.transcribed[0].transcription, request.setup);
+        self.working_set.narrow(program, !request.tuning.has_duals, bounds, iterate);
         let mut failures = 0;
         loop {
-            let solved = self.solve(Job { bounds, ..job }, monitor, iterate)?;
+            let solved = self.solve(request, monitor, bounds, iterate)?;
             // Without a bound the cost may have no minimum, so one failure says nothing.
             failures += usize::from(solved.0 != Exit::Solved);
-            let program = (&mut self.transcribed[0].transcription, job.setup);
+            let program = (&mut self.transcribed[0].transcription, request.setup);
             if solved.0 != Exit::Solved && (failures > 1 || monitor.heed().is_err())
-                || !self.working_set.widen(program, job.evaluator, bounds, iterate)
+                || !self.working_set.widen(program, request.evaluator, bounds, iterate)
             {
                 return Ok(solved);
             }
@@ -135,28 +107,29 @@ impl Optimisers {
     /// the rest, and IPOPT takes over where it fails.
     pub fn solve(
         &mut self,
-        job: Job,
+        request: NlpRequest,
         monitor: &mut Monitor,
+        bounds: &Bounds,
         iterate: &mut Iterate,
     ) -> Result<(Exit, Option<Optimality>)> {
-        let (Job { ipopt_use, tuning, .. }, info) = (job, job.instance.info);
+        let (NlpRequest { ipopt_use, tuning, .. }, info) = (request, request.instance.info);
         let is_wished = ipopt_use.is_wished();
         let may_take_over = Ipopt::IS_PRESENT && !tuning.is_optional && !info.has_kinks();
-        self.transcription(info, &job.setup.discretisation);
+        self.transcription(info, &request.setup.discretisation);
         // A guess that bounds its steps is all but a plan, and IPOPT would take twice as long from it.
-        let is_cold = tuning.is_cold && !job.setup.discretisation.bounds_steps;
+        let is_cold = tuning.is_cold && !request.setup.discretisation.bounds_steps;
         if !(is_wished || (may_take_over && is_cold && !ipopt_use.is_last_resort)) {
             if may_take_over {
                 self.start.copy_from(iterate);
             }
             let (transcription, Prepared { reduction, shape, interior, small, .. }) =
-                self.transcribed[0].prepare(job, iterate);
-            let mut program = Program::new(transcription, reduction, job.evaluator, monitor);
-            program.restorations_left = tuning.max_restoration_iterations;
+                self.transcribed[0].prepare(request, bounds, iterate);
+            let mut program = Program::new(transcription, reduction, request, monitor);
             let exit = interior.solve(shape, &mut program, tuning, small);
-            program.expand(small, job.bounds, iterate);
+            program.expand(small, bounds, iterate);
             // Modes that leave no interior are at fault themselves, and others are tried.
-            let has_modes = job.setup.discretisation.formulation.is_none() && !info.gaps.is_empty();
+            let has_modes =
+                request.setup.discretisation.formulation.is_none() && !info.gaps.is_empty();
             let is_final = exit == Exit::Solved || (exit == Exit::NoInterior && has_modes);
             if !may_take_over || is_final || monitor.heed().is_err() {
                 return Ok((exit, Some(interior.optimality())));
@@ -165,39 +138,43 @@ impl Optimisers {
         }
         let transcription = &mut self.transcribed[0].transcription;
         let ((mut reduction, mut shape), mut small) =
-            (Reduction::new(transcription, job.bounds, &|_| false), Iterate::default());
-        reduction.fit(
-            &mut shape,
-            transcription,
-            (job.instance, job.setup),
-            job.bounds,
-            job.factors,
-        );
+            (Reduction::new(transcription, bounds, &|_| false), Iterate::default());
+        reduction.fit(&mut shape, transcription, request, bounds);
         reduction.shrink(transcription, iterate, &mut small);
-        let mut program = Program::new(transcription, &mut reduction, job.evaluator, monitor);
-        program.restorations_left = tuning.max_restoration_iterations;
+        let mut program = Program::new(transcription, &mut reduction, request, monitor);
         let how = (tuning, &ipopt_use.options[..]);
         let exit = self.ipopt.solve(&shape, &mut program, how, &mut small)?;
-        program.expand(&small, job.bounds, iterate);
+        program.expand(&small, bounds, iterate);
         Ok((exit, None))
     }
 
     /// The residual and the curvature at `iterate`. A direction of descent is in the transcription's variables.
-    pub fn examine(&mut self, job: Job, monitor: &mut Monitor, iterate: &Iterate) -> Optimality {
-        self.transcription(job.instance.info, &job.setup.discretisation);
+    pub fn examine(
+        &mut self,
+        request: NlpRequest,
+        monitor: &mut Monitor,
+        bounds: &Bounds,
+        iterate: &Iterate,
+    ) -> Optimality {
+        self.transcription(request.instance.info, &request.setup.discretisation);
         let (transcription, Prepared { reduction, shape, interior, small, .. }) =
-            self.transcribed[0].prepare(job, iterate);
-        let mut program = Program::new(transcription, reduction, job.evaluator, monitor);
+            self.transcribed[0].prepare(request, bounds, iterate);
+        let mut program = Program::new(transcription, reduction, request, monitor);
         let optimality = interior.examine(shape, &mut program, small);
         Optimality { descent: reduction.expand_direction(&optimality.descent), ..optimality }
     }
 }
 
 impl Transcribed {
-    /// Our solver, fitted to the job and to `iterate`. It is made anew only if it lacks a variable or a
+    /// Our solver, fitted to the request and to `iterate`. It is made anew only if it lacks a variable or a
     /// row, or may hold one that has become idle, whose value could be of any size.
-    fn prepare(&mut self, job: Job, iterate: &Iterate) -> (&mut Transcription, &mut Prepared) {
-        let (transcription, bounds) = (&mut self.transcription, job.bounds);
+    fn prepare(
+        &mut self,
+        request: NlpRequest,
+        bounds: &Bounds,
+        iterate: &Iterate,
+    ) -> (&mut Transcription, &mut Prepared) {
+        let transcription = &mut self.transcription;
         self.prepared
             .take_if(|old| old.idle != bounds.idle || !old.reduction.covers(transcription, bounds));
         let prepared = self.prepared.get_or_insert_with(|| {
@@ -206,13 +183,7 @@ impl Transcribed {
             let interior = Interior::new(&shape, transcription.info.has_kinks());
             Prepared { idle: bounds.idle, interior, reduction, shape, small: Iterate::default() }
         });
-        prepared.reduction.fit(
-            &mut prepared.shape,
-            transcription,
-            (job.instance, job.setup),
-            bounds,
-            job.factors,
-        );
+        prepared.reduction.fit(&mut prepared.shape, transcription, request, bounds);
         prepared.reduction.shrink(transcription, iterate, &mut prepared.small);
         (transcription, prepared)
     }

@@ -1,6 +1,7 @@
 //! A reduced transcription as a nonlinear program.
 
 use super::reduction::{Entry, Kept, Reduction};
+use super::request::NlpRequest;
 use crate::nlp::{Iterate, Problem, Quantity};
 use crate::problem::{Evaluator, Monitor};
 use crate::trajectory::{Statistics, Stopwatch};
@@ -17,7 +18,7 @@ pub struct Program<'a, 'm> {
     /// Since the last iteration.
     evaluations: usize,
     /// The iterations that may still go to restoring feasibility.
-    pub restorations_left: usize,
+    restorations_left: usize,
 }
 
 fn gather(entries: &[Entry], values: &[f64], out: &mut [f64]) {
@@ -34,7 +35,7 @@ impl<'a, 'm> Program<'a, 'm> {
     pub fn new(
         transcription: &'a mut Transcription,
         reduction: &'a mut Reduction,
-        evaluator: &'a dyn Evaluator,
+        NlpRequest { evaluator, tuning, .. }: NlpRequest<'a>,
         monitor: &'a mut Monitor<'m>,
     ) -> Self {
         Self {
@@ -43,7 +44,7 @@ impl<'a, 'm> Program<'a, 'm> {
             evaluator,
             monitor,
             evaluations: 0,
-            restorations_left: usize::MAX,
+            restorations_left: tuning.max_restoration_iterations,
         }
     }
 

@@ -1,10 +1,11 @@
 //! The part of a transcription that a solver sees, in units: without the variables that are fixed
 //! and the rows that are free, or with those that a change of mode would need.
 
+use super::request::NlpRequest;
 use crate::linalg::Pivot;
 use crate::nlp::{Iterate, Shape};
-use crate::problem::{FREE, Instance};
-use crate::transcribe::{Bounds, COST, Item, Kind, PENALTY, Setup, Transcription};
+use crate::problem::FREE;
+use crate::transcribe::{Bounds, COST, Item, Kind, PENALTY, Transcription};
 
 const DROPPED: u32 = u32::MAX;
 
@@ -185,9 +186,8 @@ impl Reduction {
         &mut self,
         shape: &mut Shape,
         transcription: &Transcription,
-        (instance, setup): (&Instance, &Setup),
+        NlpRequest { instance, setup, factors, .. }: NlpRequest,
         bounds: &Bounds,
-        factors: [f64; 2],
     ) {
         let mut is_rescaled = false;
         let sides = [

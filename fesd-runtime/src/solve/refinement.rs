@@ -24,7 +24,7 @@ pub fn repair(
     let (old, violations) = (&solution.setup.discretisation, &motion.violations);
     let mut factors = vec![1.0_f64; old.grid.intervals];
     // A false motion presses on its bound however far that gives way, so it gives way only once.
-    if violations.is_empty() && !lineage.supersedes {
+    if violations.is_empty() && !lineage.replaces_best {
         held_back(workspace, solution, HELD_BACK)
             .for_each(|interval| factors[interval] = REFINEMENT.0);
     }

@@ -25,13 +25,12 @@ const RESTARTS: &[(Strategy, Reason, Guesser)] = {
         (Refinement,         FalseMotion,   refine_flawed),
         (NegativeCurvature,  Saddle,        leave_saddle),
         // Find the contacts.
+        (CoarseToFine,       NoPlan,        |state| Ok(relax(state, state.has_only_failed()))),
         (ContactSeed,        UnpushedBody,  push),
         (ContactSeed,        Doubtful,      push_otherwise),
         (CoarseToFine,       FirstChoice,   |state| Ok(relax(state, state.attempts.is_empty()))),
-        (CoarseToFine,       NoPlan,        |state| Ok(relax(state, state.best.is_none()))),
         (CoarseToFine,       Doubtful,      |state| Ok(relax(state, state.doubts_push()))),
         // Find any plan.
-        (ContactSeed,        NoPlan,        push_again),
         (ElasticConstraints, NoPlan,        soften),
         (RandomStart,        NoPlan,        start_at_random),
         // Polish the winner.
@@ -123,13 +122,7 @@ fn planned(motion: Option<Record>, unknowns: &[f64], setup: &Setup) -> Vec<Initi
     Vec::from_iter(motion.map(guess))
 }
 
-/// After a push that gave no plan, the relaxation has its turn before the next.
 fn push(state: &mut SearchState) -> Result<Vec<InitialGuess>> {
-    let is_due = state.best.is_some() || state.count(Strategy::ContactSeed) == 0;
-    if is_due { push_again(state) } else { Ok(Vec::new()) }
-}
-
-fn push_again(state: &mut SearchState) -> Result<Vec<InitialGuess>> {
     let best = state.best.as_ref().map(|best| &best.solution);
     let motion = state.planner.push(state.workspace, best)?;
     Ok(planned(motion, state.guess.unknowns, &state.setup))
@@ -188,7 +181,7 @@ fn random_guess(state: &SearchState, number: usize) -> Result<Vec<InitialGuess>>
 
 fn hurry(state: &mut SearchState) -> Result<Vec<InitialGuess>> {
     let before = state.since_best(Strategy::EarlierRelease, Reason::LingeringPush);
-    let is_new = |lineage: Lineage| lineage.origin != Strategy::Shifted && !lineage.supersedes;
+    let is_new = |lineage: Lineage| lineage.origin != Strategy::Shifted && !lineage.replaces_best;
     let Some(best) = state.best.as_ref().filter(|best| is_new(best.lineage)) else {
         return Ok(Vec::new());
     };

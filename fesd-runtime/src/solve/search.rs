@@ -1,5 +1,8 @@
-//! A solve: guess, relax, fix the modes, check. Then start again from another guess, for as long as
+//! A search: guess, relax, fix the modes, check. Then start again from another guess, for as long as
 //! the table of `restarts` has one.
+//!
+//! A *solution* is what the optimiser ends on, even if it has failed. A *plan* is one that passes the
+//! check. An `Err` means that the whole search must stop.
 
 use super::continuation::{fix_coarse_modes, relax_coarsely, relax_fully, resume};
 use super::initial_guess::InitialGuess;
@@ -13,7 +16,8 @@ use crate::problem::Formulation;
 /// The cheapest plan that the `first` guess, if there is one, and the restarts lead to. A limit or a
 /// cancellation leaves the plan that is in hand.
 pub fn search(state: &mut SearchState, first: Option<Restart>) -> Result<Found> {
-    match restart_while_it_helps(state, first) {
+    // Bounds on steps keep the restarts near real motions. The winner may do without them.
+    match restart_while_it_helps(state, first).and_then(|()| state.lift_step_bounds()) {
         Ok(()) => state.conclude(None),
         Err(error) if error.is_interruption() => state.conclude(Some(error)),
         Err(error) => Err(error),
@@ -26,7 +30,7 @@ fn restart_while_it_helps(state: &mut SearchState, mut next: Option<Restart>) ->
             next = Restart::next(state)?;
         }
         let Some(Restart { attempt, lineage, guesses }) = next.take() else {
-            return state.lift_step_bounds();
+            return Ok(());
         };
         state.attempts.push(attempt);
         let mut cheapest = None;
@@ -40,7 +44,8 @@ fn restart_while_it_helps(state: &mut SearchState, mut next: Option<Restart>) ->
     }
 }
 
-/// From a guess to a solution of the discrete problem, or to the solve that failed.
+/// From a guess to a solution of the discrete problem, or to the solve that failed. The user may
+/// have `asked` for a relaxation on the full grid.
 fn solve(
     workspace: &mut Workspace,
     guess: &InitialGuess,
@@ -58,7 +63,8 @@ fn solve(
     // With those modes fixed, the problem on the full grid is smooth.
     let fixed = if asked.is_some() { None } else { fix_coarse_modes(workspace, &coarse)? };
     match fixed {
-        Some(solution) if solution.merit() <= coarse.acceptable => Ok(solution),
+        // Unless it costs far more than the coarse solution, those were the right modes.
+        Some(solution) if solution.cost_if_solved() <= coarse.acceptable => Ok(solution),
         // They do not fit it, so it is relaxed too.
         _ => match relax_fully(workspace, &coarse, asked.unwrap_or_default()) {
             Ok(solution) => Ok(solution.or_cheaper(fixed)),

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::optimisers::IpoptUse;
+use super::request::IpoptUse;
 use crate::check::Accuracy;
 use crate::problem::{Discretisation, Formulation, Instance};
 

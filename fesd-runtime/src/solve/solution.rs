@@ -4,11 +4,15 @@ use crate::check::ResidualCheck;
 use crate::nlp::{Exit, Iterate, Optimality};
 use crate::problem::{Discretisation, Instance, Source};
 use crate::trajectory::{Curvature, Evidence, Record};
-use crate::transcribe::{Bounds, Setup};
+use crate::transcribe::{Bounds, Setup, Transcription};
 
 /// A reduced cost counts above this much of the scaled cost, for a change of one unit.
 pub const SIGNIFICANT: f64 = 1e-5;
+/// A gap or multiplier counts as zero below this many units, and a step below this share of the mean:
+/// the root of the final barrier.
+pub const VANISHING: f64 = 1e-5;
 
+/// It may be that of a solve which failed.
 #[derive(Clone)]
 pub struct Solution {
     pub record: Record,
@@ -76,15 +80,26 @@ impl Solution {
     }
 
     /// Its cost; infinite unless it is solved.
-    pub fn merit(&self) -> f64 {
+    pub fn cost_if_solved(&self) -> f64 {
         if self.is_solved() { self.cost } else { f64::INFINITY }
     }
 
     /// This one, unless an `earlier` one is solved and costs no more.
     pub fn or_cheaper(self, earlier: Option<Self>) -> Self {
         earlier
-            .filter(|earlier| earlier.is_solved() && earlier.merit() <= self.merit())
+            .filter(|earlier| {
+                earlier.is_solved() && earlier.cost_if_solved() <= self.cost_if_solved()
+            })
             .unwrap_or(self)
+    }
+
+    /// The steps that rest on a bound which is there only while modes are in doubt.
+    pub fn held_steps(&self, transcription: &Transcription) -> impl Iterator<Item = usize> {
+        transcription.offsets.steps.iter().map(|&step| step as usize).filter(|&step| {
+            let mean = self.setup.mean_step(transcription.variables[step].point as usize);
+            let (lower, upper) = self.bounds.variables[step];
+            lower < upper && lower > VANISHING * mean && self.iterate.x[step] < 1.01 * lower
+        })
     }
 
     pub fn first_order_residual(&self) -> f64 {

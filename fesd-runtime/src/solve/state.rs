@@ -24,16 +24,16 @@ pub struct Lineage {
     pub origin: Strategy,
     pub repairs: usize,
     /// It is the best plan on a finer grid, and so wins even if it costs more.
-    pub supersedes: bool,
+    pub replaces_best: bool,
 }
 
 impl Lineage {
     pub fn new(origin: Strategy) -> Self {
-        Self { origin, repairs: 0, supersedes: false }
+        Self { origin, repairs: 0, replaces_best: false }
     }
 
     pub fn repaired(self, is_best: bool) -> Self {
-        Self { repairs: self.repairs + 1, supersedes: self.supersedes || is_best, ..self }
+        Self { repairs: self.repairs + 1, replaces_best: self.replaces_best || is_best, ..self }
     }
 }
 
@@ -115,6 +115,10 @@ impl<'a, 'w> SearchState<'a, 'w> {
         later.filter(|attempt| (attempt.strategy, attempt.reason) == (strategy, reason)).count()
     }
 
+    pub fn has_only_failed(&self) -> bool {
+        self.best.is_none() && !self.attempts.is_empty()
+    }
+
     pub fn doubts_push(&self) -> bool {
         self.best.as_ref().is_some_and(|best| {
             best.lineage.origin == Strategy::ContactSeed && self.planner.doubts(&best.solution)
@@ -149,7 +153,7 @@ impl<'a, 'w> SearchState<'a, 'w> {
             return Ok(());
         }
         let (motion, objective) = (self.check_motion(&solution)?, solution.objective());
-        let wins = lineage.supersedes
+        let wins = lineage.replaces_best
             || self.best.as_ref().is_none_or(|best| {
                 objective < best.solution.objective() - best.solution.resolution()
             });
@@ -180,9 +184,11 @@ impl<'a, 'w> SearchState<'a, 'w> {
     /// Takes the bounds off the best plan's steps, if it is then no dearer and its motion no worse.
     pub fn lift_step_bounds(&mut self) -> Result<()> {
         let Some(best) = &self.best else { return Ok(()) };
-        let allowed = best.solution.merit() + best.solution.resolution();
+        let allowed = best.solution.cost_if_solved() + best.solution.resolution();
         let free = unbounded(self.workspace, &best.solution)?;
-        let Some(mut solution) = free.filter(|free| free.merit() <= allowed) else { return Ok(()) };
+        let Some(mut solution) = free.filter(|free| free.cost_if_solved() <= allowed) else {
+            return Ok(());
+        };
         let motion = self.check_motion(&solution)?;
         if motion.is_plan() && motion.violations.len() <= best.motion.violations.len() {
             self.workspace.examine(&mut solution);
@@ -226,6 +232,7 @@ impl<'a, 'w> SearchState<'a, 'w> {
             evidence,
             is_interrupted: interruption.is_some(),
             cost_uncertainty: None,
+            unmet_gain: None,
             attempts: std::mem::take(&mut self.attempts),
             winner: lineage.origin,
         })
@@ -241,6 +248,8 @@ pub struct Found {
     pub is_interrupted: bool,
     /// By how much finer controls may change the cost, if that is more than the user allowed.
     pub cost_uncertainty: Option<f64>,
+    /// What moving the loads could still save, if the planner has sought guesses for that.
+    pub unmet_gain: Option<f64>,
     pub attempts: Vec<Attempt>,
     /// The attempt that gave it.
     pub winner: Strategy,

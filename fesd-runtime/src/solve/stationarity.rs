@@ -1,13 +1,10 @@
 //! What the multipliers of a solution say of other modes.
 
-use super::solution::{SIGNIFICANT, Solution};
+use super::solution::{SIGNIFICANT, Solution, VANISHING};
 use super::workspace::Workspace;
 use crate::model::Mode;
 use crate::transcribe::{ModePhase, ModeSequence, Transcription};
 
-/// A gap or multiplier counts as zero below this many units, and a step below this share of the mean:
-/// the root of the final barrier.
-pub const VANISHING: f64 = 1e-5;
 /// The share of an interval that a new phase starts with: short, yet far from its bound.
 pub const OPENING_SHARE: f64 = 0.1;
 
@@ -19,14 +16,8 @@ pub fn is_stationary(workspace: &mut Workspace, solved: &Solution) -> bool {
     both[0].has_modes_of(&both[1]) && !has_held_step(workspace, solved)
 }
 
-/// Whether a step rests on a bound that is there only while modes are in doubt.
 pub fn has_held_step(workspace: &mut Workspace, solved: &Solution) -> bool {
-    let transcription = workspace.transcription(&solved.setup.discretisation);
-    transcription.offsets.steps.iter().map(|&step| step as usize).any(|step| {
-        let mean = solved.setup.mean_step(transcription.variables[step].point as usize);
-        let (lower, upper) = solved.bounds.variables[step];
-        lower < upper && lower > VANISHING * mean && solved.iterate.x[step] < 1.01 * lower
-    })
+    solved.held_steps(workspace.transcription(&solved.setup.discretisation)).next().is_some()
 }
 
 struct Savings<'a> {

@@ -2,9 +2,10 @@
 
 use std::borrow::Cow;
 
-use super::optimisers::{IpoptUse, Job, Optimisers};
+use super::optimisers::Optimisers;
+use super::request::{IpoptUse, NlpRequest};
 use super::solution::Solution;
-use crate::check::find_not_finite;
+use crate::check::{ResidualCheck, find_not_finite};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::Mode;
 use crate::nlp::{Exit, Iterate, Tuning};
@@ -21,7 +22,7 @@ pub struct Workspace<'a> {
     pub monitor: Monitor<'a>,
 }
 
-impl Workspace<'_> {
+impl<'a> Workspace<'a> {
     pub fn transcription(&mut self, discretisation: &Discretisation) -> &mut Transcription {
         self.optimisers.transcription(self.instance.info, discretisation)
     }
@@ -137,8 +138,9 @@ impl Workspace<'_> {
             excess.filter(|_| solution.exit == Exit::Solved && !self.instance.simulating)
         {
             let Solution { setup, bounds, iterate, .. } = &mut *solution;
-            let job = Job { bounds, ..self.job(setup, 0.0, tuning.polishing(excess)) };
-            (_, solution.optimality) = self.optimisers.solve(job, &mut self.monitor, iterate)?;
+            let request = self.request(setup, 0.0, tuning.polishing(excess));
+            (_, solution.optimality) =
+                self.optimisers.solve(request, &mut self.monitor, bounds, iterate)?;
             self.read(solution, modes)?;
             self.check(solution);
         }
@@ -147,20 +149,23 @@ impl Workspace<'_> {
 
     /// Finds the residual and the curvature of a solution with fixed modes, unless its solve has.
     pub fn examine(&mut self, solved: &mut Solution) {
-        let discretisation = &solved.setup.discretisation;
-        let is_shown = solved.curvature() != Curvature::Unknown && !discretisation.bounds_steps;
-        if std::mem::replace(&mut solved.is_examined, true) || is_shown {
+        if std::mem::replace(&mut solved.is_examined, true) {
             return;
         }
-        // Bounds on steps are no part of the user's problem.
-        let mut bounds = Cow::Borrowed(&solved.bounds);
-        for (row, item) in self.transcription(discretisation).rows.iter().enumerate() {
+        // Bounds on steps are no part of the user's problem, so their multipliers count as errors.
+        let (mut bounds, transcription) =
+            (Cow::Borrowed(&solved.bounds), self.transcription(&solved.setup.discretisation));
+        for (row, item) in transcription.rows.iter().enumerate() {
             if let Kind::StepBound(_) = item.kind {
                 bounds.to_mut().rows[row] = FREE;
             }
         }
-        let job = Job { bounds: &bounds, ..self.job(&solved.setup, 0.0, Tuning::FINAL) };
-        solved.optimality = Some(self.optimisers.examine(job, &mut self.monitor, &solved.iterate));
+        solved.held_steps(transcription).for_each(|step| bounds.to_mut().variables[step].0 = 0.0);
+        if solved.curvature() == Curvature::Unknown || matches!(bounds, Cow::Owned(_)) {
+            let request = self.request(&solved.setup, 0.0, Tuning::FINAL);
+            solved.optimality =
+                Some(self.optimisers.examine(request, &mut self.monitor, &bounds, &solved.iterate));
+        }
     }
 
     /// The error for a solve that failed, which begins with `outcome`.
@@ -187,11 +192,11 @@ impl Workspace<'_> {
         tuning: Tuning,
     ) -> Result<()> {
         let Solution { setup, bounds, iterate, tolerance, .. } = &mut *solution;
-        let job = self.job(setup, step_penalty, tuning);
-        *tolerance = job.tuning.attainable().max(Evidence::OPTIMAL);
+        let request = self.request(setup, step_penalty, tuning);
+        *tolerance = request.tuning.attainable().max(Evidence::OPTIMAL);
         (solution.exit, solution.optimality) =
-            self.optimisers.solve_near(job, &mut self.monitor, bounds, iterate)?;
-        (solution.check, solution.is_examined) = (crate::check::ResidualCheck::NONE, false);
+            self.optimisers.solve_near(request, &mut self.monitor, bounds, iterate)?;
+        (solution.check, solution.is_examined) = (ResidualCheck::NONE, false);
         Ok(())
     }
 
@@ -217,27 +222,15 @@ impl Workspace<'_> {
         let checker = self.optimisers.checker(self.instance.info);
         solution.check = checker.check(motion, discretisation, self.evaluator, self.instance);
     }
-}
 
-impl<'a> Workspace<'a> {
-    /// A job whose bounds are yet to be set.
-    fn job<'j>(&self, setup: &'j Setup, step_penalty: f64, tuning: Tuning) -> Job<'j>
+    fn request<'r>(&self, setup: &'r Setup, step_penalty: f64, tuning: Tuning) -> NlpRequest<'r>
     where
-        'a: 'j,
+        'a: 'r,
     {
-        static NO_BOUNDS: Bounds = Bounds::NONE;
         let Self { evaluator, instance, ipopt_use, .. } = *self;
-        let factor = if instance.simulating { 0.0 } else { setup.cost.factor };
+        let factors = [if instance.simulating { 0.0 } else { setup.cost.factor }, step_penalty];
         let tuning = tuning.above(setup.scaling.noise(instance));
-        Job {
-            evaluator,
-            instance,
-            ipopt_use,
-            setup,
-            bounds: &NO_BOUNDS,
-            factors: [factor, step_penalty],
-            tuning,
-        }
+        NlpRequest { evaluator, instance, ipopt_use, setup, factors, tuning }
     }
 }
 

@@ -8,7 +8,8 @@
 #[non_exhaustive]
 pub enum Status {
     /// The optimiser met its tolerance on the [residual](Evidence::first_order_residual) as it is.
-    /// That shows a local optimum on this grid, and no global one.
+    /// That is the first-order condition of a local optimum on this grid. The tolerance is 1e-6, and
+    /// 1e-3 for the shifted plan of a predictive controller.
     Optimal,
     /// That tolerance was not met, so a plan close by may cost less.
     Feasible,
@@ -32,6 +33,8 @@ pub enum Warning {
         /// As [`Evidence::finer_controls_gain`].
         gain: f64,
     },
+    /// The cost curves down in some direction, so the plan is no minimum, but none was found there.
+    Saddle,
     /// The cost is not shown to be within `objective_tolerance` of that with the finest controls.
     #[non_exhaustive]
     UnsettledCost {
@@ -164,10 +167,12 @@ impl Evidence {
     pub(crate) const OPTIMAL: f64 = 1e-6;
 
     pub(crate) fn warnings(&self) -> impl Iterator<Item = Warning> + use<> {
-        let Self { motion_error, finer_controls_gain: gain, .. } = *self;
+        let Self { motion_error, finer_controls_gain: gain, curvature, .. } = *self;
         // The estimate of the gain is too rough to tell of less than a tenth.
         let grid = (motion_error > Self::ACCURATE).then_some(Warning::CoarseGrid { motion_error });
-        grid.into_iter().chain((gain > 0.1).then_some(Warning::CoarseControls { gain }))
+        grid.into_iter()
+            .chain((gain > 0.1).then_some(Warning::CoarseControls { gain }))
+            .chain((curvature == Curvature::Negative).then_some(Warning::Saddle))
     }
 
     /// The largest error in the first-order conditions for the plan's contacts, in the solver's

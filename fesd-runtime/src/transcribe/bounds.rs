@@ -26,9 +26,6 @@ pub struct Bounds {
 }
 
 impl Bounds {
-    pub const NONE: Self =
-        Self { variables: Vec::new(), rows: Vec::new(), idle: 0, rests: Vec::new() };
-
     /// What holds in every program; complementarity is not imposed yet.
     fn set_common(
         &mut self,

@@ -5,7 +5,7 @@
 
 use super::couplings::Couplings;
 use crate::model::is_positive;
-use crate::problem::vector::largest;
+use crate::problem::vector::max_finite;
 use crate::problem::{Evaluator, Site, hessian_at, largest_allowed, linearise, values_at};
 
 /// The characteristic length is this many units, and the horizon this many. IPOPT's absolute
@@ -121,14 +121,14 @@ impl<'a> Start<'a> {
             (lower - self.end.values[value]).max(self.end.values[value] - upper) / slopes[value]
         });
         let wished = self.distance_to_minimum((Site::End, 0), last, &self.point, &self.end);
-        let mut length = largest(targets.chain([wished]).chain(self.motions(0.0)));
+        let mut length = max_finite(targets.chain([wished]).chain(self.motions(0.0)));
         if self.changes_with_time() {
             // A reference or a wall may start where the state is, and move away.
             let ahead =
                 [0.5, 1.0].into_iter().flat_map(|share| self.motions(share).into_iter().take(2));
-            length = length.max(largest(ahead));
+            length = length.max(max_finite(ahead));
             // A wave may pass through zero at all of those times, and a pulse lie between them.
-            let anywhere = largest(sample_shares().flat_map(|share| self.motions(share)));
+            let anywhere = max_finite(sample_shares().flat_map(|share| self.motions(share)));
             length = if anywhere > HARMLESS * length { anywhere } else { length };
         }
         let state = &self.point[info.columns().states()];
@@ -137,7 +137,7 @@ impl<'a> Start<'a> {
             return length;
         }
         // Nothing asks for a motion. Bounds can show that any will be small, but not that it is large.
-        let reach = largest(self.control_reaches().map(|reach| reach.2));
+        let reach = max_finite(self.control_reaches().map(|reach| reach.2));
         let limits = self.distances(&self.stage).into_iter().chain([reach]);
         limits.filter(is_resolved).fold(UNITS, f64::min)
     }
@@ -147,12 +147,12 @@ impl<'a> Start<'a> {
     fn motions(&self, share: f64) -> [f64; 3] {
         let (interval, point) = self.later(share);
         let stage = Linearised::at(self.evaluator, Site::Stage, interval, &point);
-        let swept = largest(self.distances(&stage).into_iter().map(|distance| -distance));
+        let swept = max_finite(self.distances(&stage).into_iter().map(|distance| -distance));
         let cost = (Site::Stage, self.evaluator.info().running_cost_value());
         let drifts = (0..self.angles.len()).filter(|&i| !self.angles[i]).map(|i| {
             stage.values[i].abs() / (HORIZON_UNITS / self.horizon).max(stage.slope(i, i).abs())
         });
-        [swept, self.distance_to_minimum(cost, interval, &point, &stage), largest(drifts)]
+        [swept, self.distance_to_minimum(cost, interval, &point, &stage), max_finite(drifts)]
     }
 
     /// How far the states would move down a cost's gradient, were the cost quadratic.

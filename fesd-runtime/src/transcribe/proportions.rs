@@ -3,7 +3,7 @@
 
 use super::couplings::Couplings;
 use super::length::{HARMLESS, HORIZON_UNITS, RESOLVED_MOTION, Start, UNITS};
-use crate::problem::vector::largest;
+use crate::problem::vector::max_finite;
 use crate::problem::{Site, hessian_at};
 use crate::trajectory::Record;
 
@@ -30,7 +30,7 @@ fn wanted_moves(start: &Start) -> Vec<f64> {
             } else {
                 0.0
             };
-            moves[i] = largest([moves[i], distance]);
+            moves[i] = max_finite([moves[i], distance]);
         }
     }
     moves

@@ -9,7 +9,7 @@ use super::length::{
 };
 use super::proportions::{DISPROPORTION, raise_drivers, refitted_states};
 use crate::model::{Variable, is_positive};
-use crate::problem::vector::largest;
+use crate::problem::vector::max_finite;
 use crate::problem::{Evaluator, Instance, Order, Site, Source, largest_allowed};
 
 /// A bound or a boundary that is this many units away, a thousand lengths, is taken to be idle until a
@@ -127,7 +127,7 @@ impl Scaling {
                 None => (0, info.path_value(index)),
                 Some(terminal) => (1, 1 + terminal),
             };
-            let limit = largest(evaluator.bounds(0)[index][..2].iter().map(|bound| bound.abs()));
+            let limit = max_finite(evaluator.bounds(0)[index][..2].iter().map(|bound| bound.abs()));
             let widest = positive_or(there[site][value], 1.0);
             positive_or(here[site][value], positive_or(limit, widest).min(widest))
         };
@@ -146,7 +146,7 @@ impl Scaling {
         };
         let reaches = start.control_reaches().map(|(i, _, reach)| reach / states[i]);
         Self {
-            reach: largest(reaches.filter(|reach| *reach < FAR)),
+            reach: max_finite(reaches.filter(|reach| *reach < FAR)),
             multipliers: (0..nc).map(multiplier).collect(),
             constraints: (0..info.path.len() + info.terminal.len()).map(constraint).collect(),
             suggested,
@@ -169,7 +169,7 @@ impl Scaling {
 
     /// The rounding of the states at the start, in their units.
     pub fn noise(&self, instance: &Instance) -> f64 {
-        largest(
+        max_finite(
             instance
                 .state()
                 .iter()
@@ -229,13 +229,7 @@ fn control_ceilings(
     let mut slopes = vec![0.0; info.site_pattern(Site::Stage).len()];
     let mut ceilings = vec![f64::INFINITY; info.controls.len()];
     for (interval, point) in points {
-        start.evaluator.evaluate(
-            Site::Stage,
-            Order::Jacobian,
-            &[interval as u32],
-            &point,
-            &mut slopes,
-        );
+        start.evaluator.at(Site::Stage, Order::Jacobian, interval, &point, &mut slopes);
         for (&(i, column), effect) in info.rhs_jacobian.iter().zip(&slopes) {
             if let Variable::Control(control) = info.columns().variable(column) {
                 ceilings[control] = ceilings[control]

@@ -1,6 +1,6 @@
 //! A model on a grid: its variables and rows, and what each stands for.
 //!
-//! One transcription serves every relaxation and every choice of modes: they differ in bounds
+//! One transcription serves every width of a relaxation, or every choice of modes: they differ in bounds
 //! alone, and a row without bounds is left out of a solve.
 
 use super::functions::Functions;
