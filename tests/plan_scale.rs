@@ -223,7 +223,86 @@ fn a_cost_that_is_steep_at_a_guess_is_still_minimised() {
         cost { running = u * u; terminal = exp(3 * x) - 3 * x + (x - 1).powi(2); }
     }
     let ocp = Ocp::new(Steep::default()).horizon(1.0);
-    let run = Simulator::new(Steep::default()).control(8.0).run(0.0, 1.0).unwrap();
+    let run = Simulator::new(Steep::default()).controls([8.0]).run(0.0, 1.0).unwrap();
     let x = ocp.guess(&run).solve(0.0).unwrap().final_state().x;
     assert_close([2.0 * x + 3.0 * (3.0 * x).exp() - 3.0 + 2.0 * (x - 1.0)], [0.0], 1e-5);
+}
+
+fesd_problem! {
+    /// A double integrator, whose speed is in a unit of its own.
+    struct Cart;
+    state x: f64, v: f64;
+    control u: f64;
+    param gear: f64 = 1, top: f64 = INFINITY, price: f64 = 1;
+    dynamics { der(x) = gear * v; der(v) = u / gear; }
+    path { soft(price) { x <= top; } }
+    cost { running = (x - 1).powi(2) + 0.1 * u * u; }
+}
+
+#[test]
+fn neither_an_idle_price_nor_a_tiny_state_hides_the_cost() {
+    let ocp = |model| Ocp::new(model).horizon(2.0).intervals(10);
+    let plain = ocp(Cart::default()).solve([0.0, 0.0]).unwrap().objective();
+    let models = [(1e9, 1.0), (1e-9, 1.0), (1.0, 1e6), (1.0, 1e9), (1.0, 1e15)];
+    for model in models.map(|(gear, price)| Cart { gear, price, top: 5.0 }) {
+        assert_close([ocp(model).solve([0.0, 0.0]).unwrap().objective()], [plain], 1e-6);
+        let (mut mpc, mut plant) =
+            (ocp(model).mpc().unwrap(), Simulator::new(model).stepper([0.0, 0.0]).unwrap());
+        for _ in 0..60 {
+            plant.advance(mpc.step(plant.state()).control().unwrap(), mpc.period()).unwrap();
+        }
+        assert_close([plant.state().x], [1.0], 1e-3);
+    }
+}
+
+#[test]
+fn a_small_push_after_a_long_walk_is_not_lost_in_the_barrier() {
+    fesd_problem! {
+        struct Nudge;
+        state p: f64, b: f64;
+        control u: f64;
+        param goal: f64 = 3, weight: f64 = 1;
+        dynamics { der(p) = u; der(b) = 0; }
+        constraints { b - p >= 1; }
+        cost { running = 1e-4 * u * u; terminal = weight * (b - goal).powi(2); }
+    }
+    for (push, weight) in [(1e-2, 1e4), (1e-3, 1e6)] {
+        let plan =
+            Ocp::new(Nudge { goal: 2.0 + push, weight }).horizon(1.0).solve([0.0, 2.0]).unwrap();
+        // One steady speed closes the gap, and then moves both bodies at half of it.
+        assert_close([plan.objective() / 1e-4], [(1.0 + 2.0 * push).powi(2)], 1e-4);
+    }
+}
+
+#[test]
+fn a_whole_turn_changes_nothing() {
+    fesd_problem! {
+        struct Pendulum;
+        state angle: f64, rate: f64;
+        control u: f64;
+        dynamics { der(angle) = rate; der(rate) = u - sin(angle); }
+        cost { running = 1 + cos(angle) + 0.1 * u * u; }
+    }
+    let ocp = Ocp::new(Pendulum::default()).horizon(6.0);
+    let [plain, turned] =
+        [0.0, std::f64::consts::TAU].map(|angle| ocp.solve([angle, 0.0]).unwrap().objective());
+    assert!(plain < 4.0);
+    assert_close([turned], [plain], 1e-5);
+}
+
+#[test]
+fn a_wide_range_of_horizons_gives_the_same_least_time() {
+    fesd_problem! {
+        struct Dash;
+        state x: f64, v: f64;
+        control u: f64;
+        dynamics { der(x) = v; der(v) = u; }
+        path { u in -1..=1; }
+        terminal { x == 1; v == 0; }
+        cost { running = 1; }
+    }
+    for longest in [10.0, 1e7, 1e9] {
+        let plan = Ocp::new(Dash::default()).free_horizon(0.1..=longest).solve([0.0, 0.0]).unwrap();
+        assert_close([plan.objective()], [2.0], 1e-6);
+    }
 }

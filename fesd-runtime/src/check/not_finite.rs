@@ -17,10 +17,10 @@ pub fn find_not_finite(source: Source, evaluator: &dyn Evaluator) -> Option<Erro
         // The right-hand side holds the gaps' gradients, so the gaps are asked first.
         let first = if site == Site::Stage { nx } else { 0 };
         let mut curvature = vec![0.0; info.hessian_pattern(site).len()];
-        evaluator.evaluate(
+        evaluator.at(
             site,
             Order::Hessian(&vec![1.0; values.len()]),
-            &[interval as u32],
+            interval,
             numbers,
             &mut curvature,
         );

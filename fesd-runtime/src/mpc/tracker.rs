@@ -14,7 +14,7 @@ use crate::solve::{
     shows_cheaper_modes,
 };
 use crate::trajectory::{Attempt, Reason, Strategy};
-use crate::transcribe::{ModeSequence, Scaling, Setup};
+use crate::transcribe::{CostScaling, ModeSequence, Scaling, Setup};
 
 /// A solve from the last plan. It runs again within one interval, so optimality need not be exact.
 const SHIFTED: Tuning = Tuning {
@@ -185,12 +185,13 @@ impl Tracker {
 fn refitted(workspace: &mut Workspace, last: &Solution) -> Setup {
     let scaling = suitable_scaling(workspace.evaluator, workspace.instance, Some(last));
     let mut setup = Setup { scaling, ..last.setup.clone() };
-    let slope = setup.discretisation.grid.intervals as f64;
-    let cost = scale_by_slope(workspace, &setup, &last.iterate.x, slope, 1e2);
-    // The costates gave a better factor than a slope does, but not by so much.
-    let is_off = !(1e-3..1e3).contains(&(cost.factor / setup.cost.factor));
-    if is_off || !Arc::ptr_eq(&setup.scaling, &last.setup.scaling) {
-        setup.cost = cost;
+    let slope = scale_by_slope(workspace, &setup, &last.iterate.x, 1.0, 1.0).slope;
+    let (old, ratio) = (setup.cost, slope / setup.cost.slope);
+    // A slope also changes along a motion, but not by so much.
+    let is_off = !(1e-3..1e3).contains(&ratio) || !Arc::ptr_eq(&setup.scaling, &last.setup.scaling);
+    if is_off {
+        setup.cost =
+            CostScaling { factor: old.factor / ratio, slope, penalty: old.penalty * ratio };
     }
     setup
 }

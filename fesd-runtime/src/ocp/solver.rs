@@ -22,7 +22,7 @@ use crate::transcribe::Scaling;
 const STARTS_BEFORE_FAILURE: usize = 10;
 /// Each start takes milliseconds at least, so more would take hours.
 const MAX_STARTS: usize = 100_000;
-/// A guess of the start or of an unknown that is this many times further off than the sizes at the
+/// A guess of the start, an unknown or the horizon that is this many times further off than the sizes at the
 /// answer has cost the plan digits, and may have hidden a contact.
 const WILD_GUESS: f64 = 30.0;
 /// The scheme where the user chose none: order 3, and one switch in an interval.
@@ -107,7 +107,7 @@ impl<M: Model> Ocp<M> {
                 "`free_horizon` has no upper end; give a first guess with `horizon`",
             ));
         }
-        Ok((guess, (shortest.max(1e-9 * guess), longest)))
+        Ok((guess, (if shortest > 0.0 { shortest } else { 1e-9 * guess }, longest)))
     }
 }
 
@@ -270,7 +270,7 @@ impl<M: Model> Solver<M> {
         )
     }
 
-    /// The problem with the start and the unknowns that a search has ended on, if its own were wild.
+    /// The problem with the start, the unknowns and the horizon that a search has ended on, if its own were wild.
     fn posed_at_answer(
         &mut self,
         instance: &Instance,
@@ -278,14 +278,21 @@ impl<M: Model> Solver<M> {
     ) -> Option<(Instance, Arc<Scaling>)> {
         let info = M::INFO;
         let answer = match result {
-            _ if info.free_states.is_empty() && info.unknowns.is_empty() => return None,
+            _ if info.free_states.is_empty()
+                && info.unknowns.is_empty()
+                && instance.has_fixed_horizon() =>
+            {
+                return None;
+            }
             Ok(found) => Some(found.solution.source()).filter(|_| !found.is_interrupted)?,
             Err(error) => Source::new(
                 error.attachment().filter(|_| !error.is_interruption())?,
                 instance.unknowns(),
             ),
         };
-        let posed = self.instance(answer.record.state(0), answer.unknowns, 0.0).ok()?;
+        let mut posed = self.instance(answer.record.state(0), answer.unknowns, 0.0).ok()?;
+        posed.horizon = answer.horizon().max(posed.horizon_range.0).min(posed.horizon_range.1);
+        let stretch = (posed.horizon / instance.horizon).max(instance.horizon / posed.horizon);
         let scaling = Scaling::of(&self.models, &posed);
         let states = info.free_states.iter().map(|&i| (i, scaling.length(i)));
         let unknowns = info
@@ -296,7 +303,8 @@ impl<M: Model> Solver<M> {
         let is_wild = |(column, size): (usize, f64)| {
             (instance.point[column] - posed.point[column]).abs() > WILD_GUESS * size
         };
-        states.chain(unknowns).any(is_wild).then(|| (posed, Arc::new(scaling)))
+        (stretch > WILD_GUESS || states.chain(unknowns).any(is_wild))
+            .then(|| (posed, Arc::new(scaling)))
     }
 
     /// Sets the clock to the time `elapsed` after the start time, and returns that time on it.

@@ -16,12 +16,14 @@ use crate::nlp::{Exit, Tuning};
 use crate::problem::{Discretisation, Formulation, Grid};
 use crate::tableau::Tableau;
 use crate::trajectory::Record;
-use crate::transcribe::{ModeSequence, Setup};
+use crate::transcribe::{HARMLESS, ModeSequence, Setup};
 
 /// The steepest slope of the scaled cost at a guess, as in IPOPT's own scaling.
 const FIRST_SLOPE: f64 = 100.0;
 /// The states are scaled anew at most this often. Each time gains a factor of hundreds or more.
 const MAX_RESCALINGS: usize = 3;
+/// Units that are off by this factor leave errors of a ten-thousandth of the cost at the tolerance.
+const FAR_OFF: f64 = 100.0;
 /// With fewer steps, implicit Euler throws things further than any real push does.
 const LEAST_COARSE_STEPS: usize = 60;
 /// On over twice as many intervals, a cold solve begins on this many: with contacts, and without.
@@ -54,43 +56,60 @@ pub struct Coarse {
 /// The solution with the guess's own modes, if it has any and they give one.
 pub fn resume(workspace: &mut Workspace, guess: &InitialGuess) -> Result<Option<Solution>> {
     let (mut setup, source) = (guess.setup.clone(), guess.source());
-    let sequence = ModeSequence::of(&source, &setup.discretisation.grid);
-    match &guess.modes {
-        OwnModes::Solved(duals) if setup.discretisation.detects_switches => {
-            let solved =
-                solve_sequence(workspace, &setup, sequence, &source, Some(duals), SHORT_STEP)?;
-            Ok(solved.is_solved().then_some(solved))
-        }
-        OwnModes::Given if setup.discretisation.detects_switches => {
+    let duals = match &guess.modes {
+        _ if !setup.discretisation.detects_switches => return Ok(None),
+        OwnModes::None => return Ok(None),
+        OwnModes::Solved(duals) => Some(duals),
+        OwnModes::Given => {
             let start = workspace.place(&setup.discretisation, &source, None, None);
             let slope = setup.discretisation.grid.intervals as f64;
             setup.cost = scale_by_slope(workspace, &setup, &start.x, slope, 0.0);
-            let mut solved =
-                solve_sequence(workspace, &setup, sequence, &source, None, SHORT_STEP)?;
-            for _ in 0..MAX_RESCALINGS {
-                if !solved.is_solved() {
-                    return Ok(None);
-                }
-                // A cost that is steep at the guess may be flat, in that scale, all round the solution.
-                let is_rescaled = rescale(workspace, &mut setup, &solved);
-                let cost = scale_by_slope(workspace, &setup, &solved.iterate.x, slope, 0.0);
-                if !is_rescaled && cost.factor < FIRST_SLOPE * setup.cost.factor {
-                    break;
-                }
-                setup.cost = cost;
-                let own = ModeSequence::own(&solved.record);
-                solved =
-                    solve_sequence(workspace, &setup, own, &solved.source(), None, SHORT_STEP)?;
-            }
-            Ok(solved.is_solved().then_some(solved))
+            None
         }
-        _ => Ok(None),
-    }
+    };
+    let sequence = ModeSequence::of(&source, &setup.discretisation.grid);
+    let solved = solve_sequence(workspace, &setup, sequence, &source, duals, SHORT_STEP)?;
+    Ok(solved.is_solved().then_some(solved))
 }
 
-/// A solve shows how far the states move. True if their units were wrong, and have been changed.
-fn rescale(workspace: &Workspace, setup: &mut Setup, solved: &Solution) -> bool {
-    let fitted = setup.scaling.refitted(workspace.evaluator, workspace.instance, solved.source());
+/// A residual means nothing in units that are far from those of the solution. While they are, it is
+/// solved again in its own; if that fails, its residual is measured in those.
+pub fn in_own_units(workspace: &mut Workspace, mut solved: Solution) -> Result<Solution> {
+    for round in 0..=MAX_RESCALINGS {
+        if !solved.is_solved() || !solved.setup.discretisation.detects_switches {
+            break;
+        }
+        let (mut setup, points) = (solved.setup.clone(), solved.setup.discretisation.last_point());
+        let is_rescaled = rescale(workspace, &mut setup, &solved, FAR_OFF);
+        // A cost that was steep at the guess, or in other units, may be flat all round the solution.
+        setup.cost.slope = scale_by_slope(workspace, &setup, &solved.iterate.x, 1.0, 1.0).slope;
+        setup.cost = scale_by_costates(workspace, &setup, &solved.iterate, points);
+        // The costate of a state that cannot move can dwarf the whole cost. But that may be near zero
+        // by a constant alone, so it counts only so far.
+        let by_value =
+            (points as f64 / solved.objective().abs()).min(FAR_OFF * FAR_OFF * setup.cost.factor);
+        setup.cost.factor = setup.cost.factor.max(by_value.min(setup.cost.largest_factor()));
+        if !is_rescaled && setup.cost.factor < FAR_OFF * solved.setup.cost.factor {
+            break;
+        }
+        let (sequence, source) = (ModeSequence::own(&solved.record), solved.source());
+        let solve = || {
+            solve_sequence(workspace, &setup, sequence, &source, Some(&solved.iterate), SHORT_STEP)
+        };
+        match (round < MAX_RESCALINGS).then(solve) {
+            Some(Ok(again)) if again.is_solved() => solved = again,
+            Some(Err(error)) if !error.is_interruption() => return Err(error),
+            _ => return Ok(Solution { setup, optimality: None, ..solved }),
+        }
+    }
+    Ok(solved)
+}
+
+/// A solve shows how far the states move. True if their units were off by more than `allowed`, and
+/// have been changed.
+fn rescale(workspace: &Workspace, setup: &mut Setup, solved: &Solution, allowed: f64) -> bool {
+    let fitted =
+        setup.scaling.refitted(workspace.evaluator, workspace.instance, solved.source(), allowed);
     fitted.map(|scaling| setup.scaling = Arc::new(scaling)).is_some()
 }
 
@@ -125,7 +144,7 @@ pub fn relax_coarsely(
         let (mut is_first, mut is_rescaled, mut has_failed) = (true, false, false);
         let solved = homotopy.run(workspace, &setup.clone(), start, |workspace, solved, _| {
             let may_rescale = solved.exit != Exit::Diverged && rescalings < MAX_RESCALINGS;
-            is_rescaled = may_rescale && rescale(workspace, &mut setup, solved);
+            is_rescaled = may_rescale && rescale(workspace, &mut setup, solved, HARMLESS);
             has_failed = std::mem::take(&mut is_first) && solved.exit != Exit::Solved;
             Ok(is_rescaled || has_failed)
         })?;
@@ -136,7 +155,8 @@ pub fn relax_coarsely(
         }
     };
     for finer in &grids[1..] {
-        let cost = scale_by_costates(workspace, &solution, finer.grid.intervals);
+        let cost =
+            scale_by_costates(workspace, &solution.setup, &solution.iterate, finer.grid.intervals);
         let duals = workspace.carry_duals(&solution, finer, 0.0);
         let start = workspace.place(finer, &solution.source(), None, Some(duals));
         homotopy.sigmas = (homotopy.sigmas.1, last_sigma(finer));
@@ -149,7 +169,7 @@ pub fn relax_coarsely(
         )?;
     }
 
-    let cost = scale_by_costates(workspace, &solution, full.last_point());
+    let cost = scale_by_costates(workspace, &solution.setup, &solution.iterate, full.last_point());
     // The optimiser has changed the guess's pace.
     let limits =
         full.bounds_steps.then(|| speed_limits(&setup.scaling, &solution.record, |_| true));

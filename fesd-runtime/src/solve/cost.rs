@@ -1,11 +1,11 @@
 //! Scales the cost, by measures that a constant in it does not change.
 
-use super::solution::Solution;
 use super::workspace::Workspace;
+use crate::nlp::Iterate;
 use crate::transcribe::{Bounds, COST, CostScaling, Item, Kind, Setup};
 
-/// The cost's factor stays within this ratio of the one that its first slope gave.
-const MAX_RESCALING: f64 = 1e6;
+/// The price of a soft constraint, which may be idle, counts once it is this much steeper than the rest.
+const STEEP_PRICE: f64 = 1e4;
 /// A guess counts up to this many units from the start, ten lengths, so that a wild one sets no scale.
 const PLAUSIBLE: f64 = 100.0;
 
@@ -53,28 +53,41 @@ pub fn scale_by_slope(
         .iter()
         .zip(&hessian.values)
         .map(|(&(i, j), value)| value.abs() * unit(i) * unit(j));
-    let steepest =
-        gradient.map(|(entry, value)| value.abs() * unit(entry.1)).chain(bends).fold(0.0, f64::max);
-    let steepest = if steepest.is_normal() { steepest } else { slope };
-    let penalty = if setup.discretisation.elastic { penalty } else { 0.0 };
-    let factor = slope / (steepest * penalty.max(1.0));
-    CostScaling { factor, by_slope: factor, penalty: penalty * steepest }
+    let (mut own, mut price) = (bends.fold(0.0, f64::max), 0.0_f64);
+    for (&(_, variable), value) in gradient {
+        let kind = transcription.variables[variable as usize].kind;
+        let is_slack = matches!(kind, Kind::Shortfall(_) | Kind::Excess(_) | Kind::Overtime(_));
+        let steepest = if is_slack { &mut price } else { &mut own };
+        *steepest = steepest.max(value.abs() * unit(variable));
+    }
+    let own = [own, price].into_iter().find(|steepest| steepest.is_normal()).unwrap_or(slope);
+    let (steepest, penalty) =
+        (own.max(price / STEEP_PRICE), if setup.discretisation.elastic { penalty } else { 0.0 });
+    CostScaling {
+        factor: slope / (steepest * penalty.max(1.0)),
+        slope: own,
+        penalty: penalty * steepest,
+    }
 }
 
-/// Makes the cost of moving the states by their characteristic lengths, at the costates of `solved`,
+/// Makes the cost of moving the states by their characteristic lengths, at the costates in `iterate`,
 /// about one for each of `points`.
 pub fn scale_by_costates(
     workspace: &mut Workspace,
-    Solution { setup, iterate, .. }: &Solution,
+    setup: &Setup,
+    iterate: &Iterate,
     points: usize,
 ) -> CostScaling {
     let costates = workspace.transcription(&setup.discretisation).costates(&iterate.y);
     let prices = costates.map(|(i, point, costate)| {
         costate.abs() * setup.scaling.length(i) * setup.discretisation.step_share(point)
     });
-    let (factor, first) = (points as f64 / prices.sum::<f64>(), setup.cost.by_slope);
+    let (factor, CostScaling { factor: old, slope, penalty }) =
+        (points as f64 / prices.sum::<f64>(), setup.cost);
     CostScaling {
-        factor: factor.max(first / MAX_RESCALING).min(first * MAX_RESCALING),
+        factor: factor
+            .max(old.min(1.0 / (STEEP_PRICE * slope.max(penalty))))
+            .min(setup.cost.largest_factor()),
         ..setup.cost
     }
 }

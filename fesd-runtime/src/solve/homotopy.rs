@@ -36,20 +36,27 @@ impl Homotopy {
         let mut solved = workspace.relax(setup, sigma, self.first, start)?;
         loop {
             failures += usize::from(solved.exit != Exit::Solved);
-            if suffices(workspace, &solved, sigma)?
-                || failures >= self.failures
-                || solved.exit == Exit::NotFinite
-                || sigma < 1.5 * self.sigmas.1
+            let mut next = solved.setup.clone();
+            if self.fits_cost {
+                next.cost = scale_by_costates(
+                    workspace,
+                    &solved.setup,
+                    &solved.iterate,
+                    setup.discretisation.grid.intervals,
+                );
+            }
+            // Until the cost outweighs the barrier, the solution shows nothing of the problem.
+            let is_unsettled = next.cost.factor > UNSETTLED_COST.0 * solved.setup.cost.factor
+                && repeats < UNSETTLED_COST.1;
+            if !(is_unsettled && solved.exit == Exit::Solved)
+                && (suffices(workspace, &solved, sigma)?
+                    || failures >= self.failures
+                    || solved.exit == Exit::NotFinite
+                    || sigma < 1.5 * self.sigmas.1)
             {
                 return Ok(solved);
             }
-            let mut next = solved.setup.clone();
-            if self.fits_cost {
-                next.cost =
-                    scale_by_costates(workspace, &solved, setup.discretisation.grid.intervals);
-            }
-            let is_unsettled = next.cost.factor > UNSETTLED_COST.0 * solved.setup.cost.factor;
-            let tuning = if is_unsettled && repeats < UNSETTLED_COST.1 {
+            let tuning = if is_unsettled {
                 repeats += 1;
                 Tuning::WARM
             } else {

@@ -27,10 +27,10 @@ mod step_bounds;
 mod working_set;
 mod workspace;
 
+#[cfg(feature = "ipopt")]
+pub(crate) use {continuation::COARSE_SIGMA, homotopy::Homotopy};
 pub(crate) use {
-    continuation::COARSE_SIGMA,
     cost::scale_by_slope,
-    homotopy::Homotopy,
     modes::SHORT_STEP,
     optimisers::Optimisers,
     planner::Planner,

@@ -4,7 +4,7 @@
 //! A *solution* is what the optimiser ends on, even if it has failed. A *plan* is one that passes the
 //! check. An `Err` means that the whole search must stop.
 
-use super::continuation::{fix_coarse_modes, relax_coarsely, relax_fully, resume};
+use super::continuation::{fix_coarse_modes, in_own_units, relax_coarsely, relax_fully, resume};
 use super::initial_guess::InitialGuess;
 use super::restarts::Restart;
 use super::solution::Solution;
@@ -39,7 +39,10 @@ fn restart_while_it_helps(state: &mut SearchState, mut next: Option<Restart>) ->
             cheapest = Some(solution.or_cheaper(cheapest));
         }
         // It becomes the best plan, or waits to be refined, or is noted as a failure.
-        cheapest.map_or(Ok(()), |solution| state.check(solution, lineage))?;
+        if let Some(solution) = cheapest {
+            let solution = in_own_units(state.workspace, solution)?;
+            state.check(solution, lineage)?;
+        }
         state.workspace.monitor.heed()?;
     }
 }

@@ -15,7 +15,7 @@ pub(super) const HORIZON_UNITS: f64 = 5.0;
 /// A motion below this share of a state's size has too few digits to be resolved by itself.
 pub(super) const RESOLVED_MOTION: f64 = 1e-8;
 /// A unit that is off by less than this factor does no harm.
-pub(super) const HARMLESS: f64 = 10.0;
+pub const HARMLESS: f64 = 10.0;
 
 /// The shares of the horizon at which a model that changes with the time is looked at: about once in
 /// each element of the default grid. The golden offset keeps them off the zeros of any wave.
@@ -132,7 +132,11 @@ impl<'a> Start<'a> {
             length = if anywhere > HARMLESS * length { anywhere } else { length };
         }
         let state = &self.point[info.columns().states()];
-        let is_resolved = |length: &f64| state.iter().any(|x| *length > RESOLVED_MOTION * x.abs());
+        let is_resolved = |length: &f64| {
+            // The rounding of one state, as in the sine of a whole turn, moves another.
+            state.iter().any(|x| *length > RESOLVED_MOTION * x.abs())
+                && state.iter().all(|x| *length > HARMLESS * f64::EPSILON * x.abs())
+        };
         if is_resolved(&length) {
             return length;
         }

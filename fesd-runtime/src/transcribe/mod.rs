@@ -20,7 +20,7 @@ pub(crate) use {
     bounds::Bounds,
     couplings::Couplings,
     functions::{COST, PENALTY},
-    length::UNITS,
+    length::{HARMLESS, UNITS},
     mode_sequence::{ModePhase, ModeSequence},
     scaling::{FAR, Scaling},
     setup::{CostScaling, Setup},

@@ -37,8 +37,8 @@ fn wanted_moves(start: &Start) -> Vec<f64> {
 }
 
 /// The states' units for a characteristic `length`: one for all, unless a control acts through a
-/// state that must be far larger to have the effect that is wanted.
-pub(super) fn raise_drivers(
+/// state that must be far larger or smaller to have the effect that is wanted.
+pub(super) fn size_drivers(
     start: &Start,
     Couplings(couplings): &Couplings,
     length: f64,
@@ -65,6 +65,7 @@ pub(super) fn raise_drivers(
     let mut order: Vec<_> =
         (0..nx).filter(|&i| (2..usize::MAX).contains(&depth(&depths, i))).collect();
     order.sort_by_key(|&i| std::cmp::Reverse(depth(&depths, i)));
+    let mut drivers = Vec::new();
     for group in order.iter().map(|&i| groups[i]) {
         let effects = couplings
             .iter()
@@ -76,13 +77,18 @@ pub(super) fn raise_drivers(
             .iter()
             .find(|entry| (entry.0, entry.1) == (i, i))
             .map_or(0.0, |entry| entry.2);
+        drivers.push(groups[driver]);
         sizes[groups[driver]] =
             sizes[groups[driver]].max(sizes[group] * decay.max(1.0 / time) / effect);
     }
-    if sizes.iter().all(|size| size.is_finite())
-        && sizes.iter().any(|size| *size > DISPROPORTION * length)
-    {
-        groups.iter().map(|&group| sizes[group].max(length) / UNITS).collect()
+    let is_needed = sizes.iter().any(|size| *size > DISPROPORTION * length);
+    let unit = |&group: &usize| match sizes[group] {
+        size if drivers.contains(&group) && size > 0.0 && size * DISPROPORTION.powi(2) < length => size * DISPROPORTION,
+        size if is_needed => size.max(length),
+        _ => length,
+    } / UNITS;
+    if sizes.iter().all(|size| size.is_finite()) {
+        groups.iter().map(unit).collect()
     } else {
         common
     }

@@ -7,7 +7,7 @@ use super::couplings::Couplings;
 use super::length::{
     HARMLESS, HORIZON_UNITS, Linearised, RESOLVED_MOTION, Start, UNITS, sample_shares,
 };
-use super::proportions::{DISPROPORTION, raise_drivers, refitted_states};
+use super::proportions::{DISPROPORTION, refitted_states, size_drivers};
 use crate::model::{Variable, is_positive};
 use crate::problem::vector::max_finite;
 use crate::problem::{Evaluator, Instance, Order, Site, Source, largest_allowed};
@@ -35,8 +35,8 @@ fn positive_or(value: f64, fallback: f64) -> f64 {
     if is_positive(value) { value } else { fallback }
 }
 
-fn differ(these: &[f64], those: &[f64]) -> bool {
-    these.iter().zip(those).any(|(a, b)| (a / b).max(b / a) > HARMLESS)
+fn differ(these: &[f64], those: &[f64], allowed: f64) -> bool {
+    these.iter().zip(those).any(|(a, b)| (a / b).max(b / a) > allowed)
 }
 
 impl Scaling {
@@ -46,7 +46,7 @@ impl Scaling {
         let aside = start.aside(|column| if column < nx { 0.01 * length } else { 0.0 });
         let couplings = Couplings::new(evaluator, &start.point, &aside);
         let units = |length: f64| {
-            let mut units = raise_drivers(&start, &couplings, length);
+            let mut units = size_drivers(&start, &couplings, length);
             // Half a turn, whatever the lengths are.
             (0..nx)
                 .filter(|&i| start.angles[i])
@@ -62,22 +62,24 @@ impl Scaling {
         Self::with_states(&start, suggested, states, &ceilings)
     }
 
-    /// Units that suit the motion of `solved`, if these do not.
+    /// Units that suit the motion of `solved`, if these are off by more than the `allowed` factor.
     pub fn refitted(
         &self,
         evaluator: &dyn Evaluator,
         instance: &Instance,
         solved: Source,
+        allowed: f64,
     ) -> Option<Self> {
         let start = Start::new(evaluator, &instance.point, instance.horizon);
         let (record, columns) = (solved.record, instance.info.columns());
         let fitted = refitted_states(&start, &self.suggested, record);
-        let fitted = if differ(&fitted, &self.suggested) {
+        let fitted = if differ(&fitted, &self.suggested, HARMLESS) {
             resolved(&start, fitted)
         } else {
             self.suggested.clone()
         };
-        let states = if differ(&fitted, &self.states) { fitted } else { self.states.clone() };
+        let states =
+            if differ(&fitted, &self.states, allowed) { fitted } else { self.states.clone() };
         let own = (0..record.steps.len()).map(|n| record.element_start(n) + 0.5 * record.steps[n]);
         let points = sample_shares().map(|share| solved.time(share)).chain(own).map(|time| {
             let (interval, mut point) = start.later((time - record.times[0]) / record.horizon());
@@ -96,7 +98,7 @@ impl Scaling {
 
     /// Whether a solve in these units is as good as one in the `other`.
     pub fn resembles(&self, other: &Self) -> bool {
-        !differ(&self.suggested, &other.suggested)
+        !differ(&self.suggested, &other.suggested, HARMLESS)
     }
 
     /// The units that follow from those of the `states`.

@@ -11,10 +11,18 @@ use crate::problem::Discretisation;
 pub struct CostScaling {
     /// The factor that makes the cost about one for each point of the grid: the *scaled cost*.
     pub factor: f64,
-    /// The factor that the cost's slope at the guess gave.
-    pub by_slope: f64,
+    /// The cost's steepest slope at the guess, by a variable in its unit, without any price.
+    pub slope: f64,
     /// What an elastic program charges for missing a constraint by one unit.
     pub penalty: f64,
+}
+
+impl CostScaling {
+    /// A cost and its costates may vanish. With a larger factor than this, rounding would be above
+    /// the optimiser's tolerance.
+    pub fn largest_factor(&self) -> f64 {
+        1e8 / self.slope.max(self.penalty)
+    }
 }
 
 /// A value: each solve is given one, and its solution keeps it. A clone allocates nothing.
@@ -29,7 +37,7 @@ pub struct Setup {
 
 impl Setup {
     pub fn new(discretisation: Discretisation, scaling: Arc<Scaling>) -> Self {
-        let cost = CostScaling { factor: 1.0, by_slope: 1.0, penalty: 0.0 };
+        let cost = CostScaling { factor: 1.0, slope: 1.0, penalty: 0.0 };
         Self { discretisation, scaling, cost, speed_limits: None }
     }
 
