@@ -12,7 +12,8 @@ pub struct Stiffness {
     limit: f64,
     /// In cheap steps: what Newton's method would have saved, or has saved since it took over.
     credit: f64,
-
+    /// How many of Newton's steps a trial must have been earned with. Each lost trial doubles it.
+    stake: f64,
     uses_newton: bool,
     /// A fixed grid has no shorter step to turn to.
     is_adaptive: bool,
@@ -37,6 +38,7 @@ impl Stiffness {
         Self {
             limit: f64::INFINITY,
             credit: 0.0,
+            stake: Settings::NEWTON_STAKE,
             uses_newton: !is_adaptive,
             is_adaptive,
             solves_since_probe: 0,
@@ -62,7 +64,10 @@ impl Stiffness {
     /// Counts a step that stiffness has cut short. True if Newton's method takes over.
     fn earn(&mut self, price: f64) -> bool {
         self.credit += 1.0;
-        self.uses_newton |= self.credit >= Settings::NEWTON_STAKE * price;
+        if self.credit >= self.stake * price {
+            (self.uses_newton, self.credit) =
+                (true, Settings::NEWTON_STAKE.max(0.5 * self.stake) * price);
+        }
         self.uses_newton
     }
 
@@ -98,6 +103,7 @@ impl Stiffness {
         self.credit += step / self.limit - (price - 1.0) * solves as f64;
         if self.credit < 0.0 {
             (self.uses_newton, self.credit) = (false, 0.0);
+            self.stake *= 2.0;
         }
     }
 }
