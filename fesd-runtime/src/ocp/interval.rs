@@ -193,6 +193,18 @@ fn finish(workspace: &mut Workspace, relaxed: &Solution, pushing: &[usize]) -> R
         }
         fixed = workspace.follow(setup, &tidied(released), &fixed.source(), EXACT, None)?;
     }
+    // Or it hides one that begins just before the end. That gap then ends below zero.
+    if !fixed.check.passes() {
+        let (mut closed, record) = (read(&fixed), &fixed.record);
+        let last = record.times.len() - 1;
+        let step = (record.times[last] - record.times[last - 1]) / instance.horizon;
+        for (k, (&before, &end)) in record.gap(last - 1).iter().zip(record.gap(last)).enumerate() {
+            if end < 0.0 && before > 0.0 {
+                closed.advance_entry(0, k, step * end / (end - before));
+            }
+        }
+        fixed = workspace.follow(setup, &tidied(closed), &fixed.source(), EXACT, None)?;
+    }
     if !fixed.check.passes() {
         return Ok(fixed);
     }
