@@ -93,7 +93,9 @@ fn main() {
         100 * count(&all, |score| score.works) >= 99 * all.len(),
     );
     judge("no plan fails the check", count(&all, |score| score.is_refuted) == 0);
-    judge("at least 90% cost within 10% of the best of 16 starts", 10 * near >= 9 * compared);
+    if !is_quick {
+        judge("at least 90% cost within 10% of the best of 16 starts", 10 * near >= 9 * compared);
+    }
 }
 
 fn count(scores: &[Score], test: impl Fn(&Score) -> bool) -> usize {

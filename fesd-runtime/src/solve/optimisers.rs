@@ -3,7 +3,7 @@
 use super::program::Program;
 use super::reduction::Reduction;
 use super::request::NlpRequest;
-use super::working_set::WorkingSet;
+use super::working_set::ProgramWorkingSet;
 use crate::check::ResidualChecker;
 use crate::error::Result;
 use crate::model::Info;
@@ -41,7 +41,7 @@ pub struct Optimisers {
     transcribed: Vec<Transcribed>,
     /// Where IPOPT starts if it takes over.
     start: Iterate,
-    working_set: WorkingSet,
+    working_set: ProgramWorkingSet,
     checker: Option<ResidualChecker>,
 }
 

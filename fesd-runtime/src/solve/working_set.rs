@@ -16,7 +16,7 @@ const NEAR: [f64; 2] = [1.0, 0.4];
 const NEAR_TIME: f64 = 0.1;
 
 #[derive(Default)]
-pub struct WorkingSet {
+pub struct ProgramWorkingSet {
     /// The program with nothing left out, and its start.
     posed: Bounds,
     start: Iterate,
@@ -27,7 +27,7 @@ pub struct WorkingSet {
     is_whole: bool,
 }
 
-impl WorkingSet {
+impl ProgramWorkingSet {
     /// Drops from `bounds` what is far in `iterate`, at which the transcription was evaluated last.
     pub fn narrow(
         &mut self,
