@@ -7,7 +7,7 @@
 
 use super::barrier::{BarrierSystem, STIFFEST, Softness, largest};
 use super::kinks::Kinks;
-use super::line_search::LineSearch;
+use super::line_search::{Accepted, LineSearch};
 use super::problem::{Exit, Iterate, Optimality, Problem, Shape};
 use super::restoration::restore;
 use super::tuning::Tuning;
@@ -105,7 +105,7 @@ impl Interior {
         let (feasibility, least_barrier) =
             (tuning.feasibility.min(tuning.attainable()), tuning.tolerance / 11.0);
         let (mut is_reported, mut has_factors) = (false, false);
-        let mut proximal = 0.0_f64;
+        let (mut damping, mut proximal) = (0.0_f64, 0.0_f64);
         let (mut creeping, mut before) = (0, (f64::INFINITY, 0.0_f64));
         let (mut last_stationarity, mut last_step) = (f64::INFINITY, f64::INFINITY);
         loop {
@@ -131,6 +131,7 @@ impl Interior {
                 && now.0 > before.0
                 && (0.5 * before.1).max(100.0 * feasibility) < now.1
                 && now.1 < before.1.min(CREEP.1);
+            let is_cost_steady = (now.0 - before.0).abs() <= tuning.tolerance;
             (creeping, before) = (if creeps { creeping + 1 } else { 0 }, now);
             if creeping >= CREEP.0 {
                 return Err(Exit::NoInterior);
@@ -175,21 +176,30 @@ impl Interior {
             if is_last {
                 return Err(Exit::OutOfIterations);
             }
-            self.find_direction(shape, problem, barrier, proximal)?;
+            self.find_direction(shape, problem, barrier, damping.max(proximal))?;
             let Self { system, search, kinks, .. } = self;
             let widest = if kinks.is_some() {
                 errors.violation.max(KINKED_VIOLATION)
             } else {
                 f64::INFINITY
             };
-            if let Some(share) = search.run(system, problem, barrier, widest) {
+            if let Some(Accepted { share, halvings }) = search.run(system, problem, barrier, widest)
+            {
                 last_step = largest(&search.direction.primal);
                 kinks.iter_mut().for_each(|kinks| kinks.expect(system, &search.direction, share));
                 system.advance(&mut search.trial, &search.direction, share, barrier);
+                // A step that had to be cut asks for a shorter one, which also turns it downhill.
+                damping = match halvings {
+                    0 => 0.2 * damping,
+                    1 => damping,
+                    _ => (4.0 * self.shift).max(SHIFTS.0),
+                };
                 (iteration, has_factors) = (iteration + 1, true);
             } else if errors.violation <= feasibility {
                 return if acceptable > 0 {
                     Ok(())
+                } else if is_cost_steady && problem.proceeds() {
+                    Err(Exit::Stalled)
                 } else {
                     Err(Exit::Failed("made steps too small to progress"))
                 };
@@ -247,7 +257,7 @@ impl Interior {
                 .for_each(|(stiffness, damping)| *stiffness += damping);
         }
         let (failed, mut is_first) = (Exit::Failed("could not compute a step"), true);
-        self.shift = proximal.max(LEAST_SHIFT);
+        self.shift = if proximal > 1e-2 * SHIFTS.0 { proximal } else { LEAST_SHIFT };
         while !system.factorise(shape, problem, self.shift, Softness::Relative(1.0 / STIFFEST)) {
             self.shift = match (std::mem::take(&mut is_first), self.needed_shift > 0.0) {
                 (true, true) => (self.needed_shift / 3.0).max(8.0 * self.shift),

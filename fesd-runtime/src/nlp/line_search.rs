@@ -29,6 +29,13 @@ pub struct LineSearch {
     pub violations: Vec<f64>,
 }
 
+/// A step that was accepted.
+#[derive(Clone, Copy)]
+pub struct Accepted {
+    pub share: f64,
+    pub halvings: u32,
+}
+
 impl LineSearch {
     pub fn new(system: &BarrierSystem) -> Self {
         let direction = NewtonStep { primal: system.pull.clone(), solution: system.pull.clone() };
@@ -74,7 +81,7 @@ impl LineSearch {
         problem: &mut dyn Problem,
         barrier: f64,
         widest_violation: f64,
-    ) -> Option<f64> {
+    ) -> Option<Accepted> {
         let measure = |point: &PrimalPoint| system.measure(point, barrier);
         let (here, step) = (measure(&system.point), &self.direction.primal);
         let slope = system.gradient.iter().zip(step).map(|(a, b)| a * b).sum::<f64>()
@@ -91,7 +98,7 @@ impl LineSearch {
         while share >= SHORTEST * longest && problem.proceeds() {
             let is_finite = self.try_share(system, problem, share);
             if is_finite && passes(self, share) {
-                return Some(share);
+                return Some(Accepted { share, halvings });
             }
             if is_finite
                 && halvings == 0
@@ -99,7 +106,7 @@ impl LineSearch {
                 && let Some(share) =
                     self.correct(system, problem, (share, barrier), |this| passes(this, longest))
             {
-                return Some(share);
+                return Some(Accepted { share, halvings });
             }
             (share, halvings) = (0.5 * share, halvings + 1);
         }

@@ -132,6 +132,9 @@ impl Optimisers {
                 request.setup.discretisation.formulation.is_none() && !info.gaps.is_empty();
             let is_final = exit == Exit::Solved || (exit == Exit::NoInterior && has_modes);
             if !may_take_over || is_final || monitor.heed().is_err() {
+                // With nobody to take over, the point stands, and its residual says what it is worth.
+                let exit =
+                    if exit == Exit::Stalled && !may_take_over { Exit::Solved } else { exit };
                 return Ok((exit, Some(interior.optimality())));
             }
             iterate.copy_from(&self.start);

@@ -242,6 +242,7 @@ fn cause(exit: Exit) -> Cow<'static, str> {
         }
         Exit::OutOfIterations => "the last solve reached its iteration limit".into(),
         Exit::NoInterior => "the last solve met constraints that leave no room between them".into(),
+        Exit::Stalled => "the last solve made steps too small to progress".into(),
         Exit::Failed(reason) => format!("the last solve {reason}").into(),
     }
 }

@@ -10,7 +10,7 @@ use crate::trajectory::Record;
 /// States that differ by more than this factor, each in its unit, need other units.
 pub(super) const DISPROPORTION: f64 = 300.0;
 /// A state that moves by less than this share of its length tells nothing about its size.
-const AT_REST: f64 = 1e-11;
+const AT_REST: f64 = 1e-9;
 
 /// For each state, how far the terminal constraints or the costs would have it move by itself.
 fn wanted_moves(start: &Start) -> Vec<f64> {

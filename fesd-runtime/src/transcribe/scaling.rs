@@ -89,7 +89,9 @@ impl Scaling {
             point[columns.constants()].copy_from_slice(solved.unknowns);
             (interval, point)
         });
-        let ceilings = control_ceilings(&start, &states, points);
+        // A state that all but rests must not pin down every control that could move it.
+        let widest: Vec<_> = states.iter().zip(&self.suggested).map(|(a, b)| a.max(*b)).collect();
+        let ceilings = control_ceilings(&start, &widest, points);
         let is_too_large =
             self.controls.iter().zip(&ceilings).any(|(unit, most)| *unit > DISPROPORTION * most);
         (is_too_large || states != self.states)
