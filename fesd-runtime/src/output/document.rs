@@ -3,8 +3,7 @@
 use std::time::Duration;
 
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize, Serializer};
-use serde_json::Value;
+use serde::{Deserialize, Serialize};
 
 use crate::model::Info;
 use crate::trajectory::Statistics;
@@ -56,30 +55,30 @@ impl Header {
 
 /// JSON has no infinity, which a parameter, a gap or a defect may be; so that is a string.
 ///
-/// What has several forms is read through a [`Value`]. serde's own buffer, which `untagged` and
+/// What has several forms is read through a `Value`. serde's own buffer, which `untagged` and
 /// `flatten` use, holds no number once any crate turns on serde_json's `arbitrary_precision`.
-#[derive(Clone, Copy, Deserialize)]
-#[serde(try_from = "Value")]
-pub struct Number(pub f64);
+pub mod or_infinite {
+    use serde::{Deserialize, Deserializer, Serializer, de::Error};
 
-impl Serialize for Number {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        if self.0.is_finite() {
-            self.0.serialize(serializer)
+    pub fn serialize<S: Serializer>(value: &f64, serializer: S) -> Result<S::Ok, S::Error> {
+        if value.is_finite() {
+            serializer.serialize_f64(*value)
         } else {
-            serializer.collect_str(&self.0)
+            serializer.collect_str(value)
         }
     }
-}
 
-impl TryFrom<Value> for Number {
-    type Error = String;
-
-    fn try_from(value: Value) -> Result<Self, String> {
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<f64, D::Error> {
+        let value = serde_json::Value::deserialize(deserializer)?;
         let infinite = || value.as_str()?.parse().ok().filter(|value: &f64| value.is_infinite());
-        value.as_f64().or_else(infinite).map(Self).ok_or_else(|| format!("{value} is not a number"))
+        let number = value.as_f64().or_else(infinite);
+        number.ok_or_else(|| Error::custom(format!("{value} is not a number")))
     }
 }
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Number(#[serde(with = "or_infinite")] f64);
 
 impl Number {
     pub fn write(values: &[f64]) -> Vec<Self> {
@@ -149,39 +148,28 @@ impl Names {
 }
 
 #[derive(Serialize, Deserialize)]
+#[serde(remote = "Statistics")]
 pub struct StoredStatistics {
     iterations: usize,
     factorisations: usize,
-    total_nanoseconds: u64,
-    evaluation_nanoseconds: u64,
-    factorisation_nanoseconds: u64,
+    #[serde(rename = "total_nanoseconds", with = "nanoseconds")]
+    total: Duration,
+    #[serde(rename = "evaluation_nanoseconds", with = "nanoseconds")]
+    evaluation: Duration,
+    #[serde(rename = "factorisation_nanoseconds", with = "nanoseconds")]
+    factorisation: Duration,
 }
 
-impl From<Statistics> for StoredStatistics {
-    fn from(it: Statistics) -> Self {
-        let [total_nanoseconds, evaluation_nanoseconds, factorisation_nanoseconds] =
-            [it.total, it.evaluation, it.factorisation].map(|time| time.as_nanos() as u64);
-        Self {
-            iterations: it.iterations,
-            factorisations: it.factorisations,
-            total_nanoseconds,
-            evaluation_nanoseconds,
-            factorisation_nanoseconds,
-        }
+mod nanoseconds {
+    use std::time::Duration;
+
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    pub fn serialize<S: Serializer>(time: &Duration, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_u64(time.as_nanos() as u64)
     }
-}
 
-impl From<StoredStatistics> for Statistics {
-    fn from(it: StoredStatistics) -> Self {
-        let [total, evaluation, factorisation] =
-            [it.total_nanoseconds, it.evaluation_nanoseconds, it.factorisation_nanoseconds]
-                .map(Duration::from_nanos);
-        Self {
-            iterations: it.iterations,
-            factorisations: it.factorisations,
-            total,
-            evaluation,
-            factorisation,
-        }
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Duration, D::Error> {
+        u64::deserialize(deserializer).map(Duration::from_nanos)
     }
 }

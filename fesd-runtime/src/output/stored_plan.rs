@@ -3,14 +3,15 @@
 use serde::{Deserialize, Serialize};
 
 use super::agreement::check_plan;
-use super::document::{Document, Format, Header, Names, Number, StoredStatistics};
+use super::document::{Document, Format, Header, Names, Number, StoredStatistics, or_infinite};
 use super::motion::{Elements, StoredMotion, read_models, write_models};
 use crate::model::Model;
 use crate::trajectory::{
-    Attempt, Curvature, Evidence, Plan, Residuals, Status, Trajectory, Warning,
+    Attempt, Curvature, Evidence, Plan, Residuals, Statistics, Status, Trajectory, Warning,
 };
 
 #[derive(Serialize, Deserialize)]
+#[serde(remote = "Residuals")]
 struct StoredResiduals {
     dynamics: f64,
     complementarity: f64,
@@ -18,11 +19,14 @@ struct StoredResiduals {
 }
 
 #[derive(Serialize, Deserialize)]
-struct StoredEvidence {
-    first_order_residual: Number,
+#[serde(remote = "Evidence")]
+struct EvidenceForm {
+    #[serde(with = "or_infinite")]
+    first_order_residual: f64,
     curvature: Curvature,
     is_b_stationary: bool,
-    motion_error: Number,
+    #[serde(with = "or_infinite")]
+    motion_error: f64,
     #[serde(default, skip_serializing_if = "is_zero")]
     finer_controls_gain: f64,
 }
@@ -31,64 +35,32 @@ fn is_zero(value: &f64) -> bool {
     *value == 0.0
 }
 
-impl StoredEvidence {
-    fn write(evidence: Evidence) -> Self {
-        Self {
-            first_order_residual: Number(evidence.first_order_residual),
-            curvature: evidence.curvature,
-            is_b_stationary: evidence.is_b_stationary,
-            motion_error: Number(evidence.motion_error),
-            finer_controls_gain: evidence.finer_controls_gain,
-        }
-    }
-
-    fn read(self) -> Evidence {
-        Evidence {
-            first_order_residual: self.first_order_residual.0,
-            curvature: self.curvature,
-            is_b_stationary: self.is_b_stationary,
-            motion_error: self.motion_error.0,
-            finer_controls_gain: self.finer_controls_gain,
-        }
-    }
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Warning", rename_all = "snake_case")]
+enum WarningForm {
+    CoarseGrid {
+        #[serde(with = "or_infinite")]
+        motion_error: f64,
+    },
+    CoarseControls {
+        #[serde(with = "or_infinite")]
+        gain: f64,
+    },
+    Saddle {},
+    UnsettledCost {
+        #[serde(with = "or_infinite")]
+        uncertainty: f64,
+    },
 }
+
+// serde's `with` does not reach into an `Option` or a `Vec`.
+#[derive(Serialize, Deserialize)]
+#[serde(transparent)]
+struct StoredEvidence(#[serde(with = "EvidenceForm")] Evidence);
 
 #[derive(Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-enum StoredWarning {
-    CoarseGrid { motion_error: Number },
-    CoarseControls { gain: Number },
-    Saddle {},
-    UnsettledCost { uncertainty: Number },
-}
-
-impl StoredWarning {
-    fn write(warning: &Warning) -> Self {
-        match *warning {
-            Warning::CoarseGrid { motion_error } => {
-                Self::CoarseGrid { motion_error: Number(motion_error) }
-            }
-            Warning::CoarseControls { gain } => Self::CoarseControls { gain: Number(gain) },
-            Warning::Saddle => Self::Saddle {},
-            Warning::UnsettledCost { uncertainty } => {
-                Self::UnsettledCost { uncertainty: Number(uncertainty) }
-            }
-        }
-    }
-
-    fn read(self) -> Warning {
-        match self {
-            Self::CoarseGrid { motion_error } => {
-                Warning::CoarseGrid { motion_error: motion_error.0 }
-            }
-            Self::CoarseControls { gain } => Warning::CoarseControls { gain: gain.0 },
-            Self::Saddle {} => Warning::Saddle,
-            Self::UnsettledCost { uncertainty } => {
-                Warning::UnsettledCost { uncertainty: uncertainty.0 }
-            }
-        }
-    }
-}
+#[serde(transparent)]
+struct StoredWarning(#[serde(with = "WarningForm")] Warning);
 
 /// The fields of a [`StoredMotion`] stand among its own.
 #[derive(Serialize, Deserialize)]
@@ -103,9 +75,11 @@ pub struct StoredPlan {
     status: Option<Status>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     warnings: Option<Vec<StoredWarning>>,
-    residuals: StoredResiduals,
+    #[serde(with = "StoredResiduals")]
+    residuals: Residuals,
     defects: Vec<Number>,
-    statistics: StoredStatistics,
+    #[serde(with = "StoredStatistics")]
+    statistics: Statistics,
     /// Since version 2, as are the `attempts`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     evidence: Option<StoredEvidence>,
@@ -130,7 +104,6 @@ impl<M: Model> Document for Plan<M> {
     const FORMAT: Format = Format { noun: "plan", version: 3 };
 
     fn store(&self) -> StoredPlan {
-        let Residuals { dynamics, complementarity, constraints } = self.residuals;
         let motion = StoredMotion::of(&self.record);
         StoredPlan {
             format: Self::FORMAT.name(),
@@ -141,15 +114,17 @@ impl<M: Model> Document for Plan<M> {
                 _ => Self::FORMAT.version,
             },
             status: self.status,
-            warnings: self.status.map(|_| self.warnings.iter().map(StoredWarning::write).collect()),
-            evidence: self.evidence.map(StoredEvidence::write),
+            warnings: self
+                .status
+                .map(|_| self.warnings.iter().copied().map(StoredWarning).collect()),
+            evidence: self.evidence.map(StoredEvidence),
             attempts: self.attempts.clone(),
             model: Names::of(self.record.info),
             parameters: write_models(&self.models),
             objective: self.objective,
-            residuals: StoredResiduals { dynamics, complementarity, constraints },
+            residuals: self.residuals,
             defects: Number::write(&self.defects),
-            statistics: self.statistics.into(),
+            statistics: self.statistics,
             stages: motion.stages,
             elements: motion.elements,
             controls: motion.controls,
@@ -183,15 +158,14 @@ impl<M: Model> Document for Plan<M> {
         if stored.defects.len() != record.intervals() {
             return Err("it is damaged: `defects` must have one entry for each interval".into());
         }
-        let (StoredResiduals { dynamics, complementarity, constraints }, models) =
-            (stored.residuals, read_models(stored.parameters, &record)?);
-        let evidence = stored.evidence.map(StoredEvidence::read);
+        let models = read_models(stored.parameters, &record)?;
+        let evidence = stored.evidence.map(|stored| stored.0);
         let parts = [stored.status.is_some(), stored.warnings.is_some(), evidence.is_some()];
         if stored.version >= 3 && parts.contains(&false) {
             return Err("it is damaged: it must have a `status`, `warnings` and `evidence`".into());
         }
         let warnings = match stored.warnings {
-            Some(warnings) => warnings.into_iter().map(StoredWarning::read).collect(),
+            Some(warnings) => warnings.into_iter().map(|stored| stored.0).collect(),
             None => evidence.iter().flat_map(Evidence::warnings).collect(),
         };
         let plan = Plan {
@@ -199,11 +173,11 @@ impl<M: Model> Document for Plan<M> {
             warnings,
             trajectory: Trajectory::new(record, models),
             objective: stored.objective,
-            residuals: Residuals { dynamics, complementarity, constraints },
+            residuals: stored.residuals,
             defects: Number::read(stored.defects),
             evidence,
             attempts: stored.attempts,
-            statistics: stored.statistics.into(),
+            statistics: stored.statistics,
         };
         check_plan(&plan)?;
         Ok(plan)

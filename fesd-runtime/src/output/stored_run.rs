@@ -7,14 +7,17 @@ use super::document::{Document, Format, Header, Names, Number, StoredStatistics}
 use super::motion::{StoredMotion, read_models, write_models};
 use crate::model::{Model, label};
 use crate::simulate::{Run, Settings, Stepping};
-use crate::trajectory::{Contacts, Record, Trajectory};
+use crate::trajectory::{Contacts, Record, Statistics, Trajectory};
 
 #[derive(Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-enum Steps {
-    Tolerance(f64),
-    Elements(usize),
-    FixedElements(usize),
+#[serde(remote = "Stepping")]
+enum StoredStepping {
+    #[serde(rename = "tolerance")]
+    Adaptive(f64),
+    #[serde(rename = "elements")]
+    Grid(usize),
+    #[serde(rename = "fixed_elements")]
+    Plain(usize),
 }
 
 /// The contacts of a model with many gaps.
@@ -35,9 +38,11 @@ pub struct StoredRun {
     version: u64,
     model: Names,
     parameters: Vec<Vec<Number>>,
-    stepping: Steps,
+    #[serde(with = "StoredStepping")]
+    stepping: Stepping,
     absolute_tolerance: f64,
-    statistics: StoredStatistics,
+    #[serde(with = "StoredStatistics")]
+    statistics: Statistics,
     probes: Vec<Vec<Number>>,
     motion: StoredMotion,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -111,13 +116,9 @@ impl<M: Model> Document for Run<M> {
             version: Self::FORMAT.version,
             model: Names::of(self.record.info),
             parameters: write_models(&self.models),
-            stepping: match self.settings.stepping {
-                Stepping::Adaptive(tolerance) => Steps::Tolerance(tolerance),
-                Stepping::Grid(elements) => Steps::Elements(elements),
-                Stepping::Plain(elements) => Steps::FixedElements(elements),
-            },
+            stepping: self.settings.stepping,
             absolute_tolerance: self.settings.absolute_tolerance,
-            statistics: self.statistics.into(),
+            statistics: self.statistics,
             probes: probes(self).iter().map(|probe| Number::write(probe)).collect(),
             motion: StoredMotion::of(&self.record),
             touching: self
@@ -143,17 +144,14 @@ impl<M: Model> Document for Run<M> {
         } else if record.info.is_large() {
             return Err("it is damaged: `touching` is missing".into());
         }
-        let stepping = match stored.stepping {
-            Steps::Tolerance(tolerance) if Settings::TOLERANCES.contains(&tolerance) => {
-                Stepping::Adaptive(tolerance)
-            }
-            Steps::Elements(elements @ 1..) => Stepping::Grid(elements),
-            Steps::FixedElements(elements @ 1..) => Stepping::Plain(elements),
+        match stored.stepping {
+            Stepping::Adaptive(tolerance) if Settings::TOLERANCES.contains(&tolerance) => {}
+            Stepping::Grid(1..) | Stepping::Plain(1..) => {}
             _ => return Err("it is damaged: `stepping` is out of range".into()),
-        };
+        }
         let settings = Settings {
             tableau: record.tableau,
-            stepping,
+            stepping: stored.stepping,
             absolute_tolerance: stored.absolute_tolerance.max(0.0),
             max_step: f64::INFINITY,
             max_steps: Settings::DEFAULT_MAX_STEPS,
@@ -163,6 +161,6 @@ impl<M: Model> Document for Run<M> {
         let trajectory = Trajectory::new(record, models);
         let probes: Vec<_> = stored.probes.into_iter().map(Number::read).collect();
         check_probes(&trajectory, &probes)?;
-        Ok(Run { trajectory, statistics: stored.statistics.into(), settings })
+        Ok(Run { trajectory, statistics: stored.statistics, settings })
     }
 }
