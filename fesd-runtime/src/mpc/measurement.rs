@@ -39,8 +39,7 @@ impl Extent {
     /// How far `state` is from where `plan` has it after `age` intervals; above one, it has jumped.
     /// So it has if the plan's units are too small for the difference.
     pub fn deviation(&self, plan: &Solution, age: usize, state: &[f64]) -> f64 {
-        let (expected, scaling) =
-            (plan.record.state(plan.record.first_point(age)), &plan.setup.scaling);
+        let (expected, scaling) = (plan.record.boundary_state(age), &plan.setup.scaling);
         let allowed = |i: usize| (JUMP * self.with(scaling, i)[0]).min(UNITS * scaling.length(i));
         (0..state.len()).map(|i| (state[i] - expected[i]).abs() / allowed(i)).fold(0.0, f64::max)
     }

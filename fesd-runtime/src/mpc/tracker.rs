@@ -140,10 +140,8 @@ impl Tracker {
         unchecked[intervals - age..].fill(f64::INFINITY);
         unchecked[0] = f64::INFINITY;
         let moved = |boundary: usize| {
-            let states = new
-                .state(new.first_point(boundary))
-                .iter()
-                .zip(old.state(old.first_point(boundary + age)));
+            let states =
+                new.boundary_state(boundary).iter().zip(old.boundary_state(boundary + age));
             states
                 .enumerate()
                 .map(|(i, (a, b))| (a - b).abs() / next.setup.scaling.length(i))

@@ -16,7 +16,7 @@ const PROGRESS: f64 = 1e-3;
 /// Whether contact still moves state `i` in the plan's last interval.
 fn is_pushed_to_the_end(plan: &Solution, i: usize) -> bool {
     let (record, last) = (&plan.record, plan.record.times.len() - 1);
-    let way = record.state(last)[i] - record.state(record.first_point(record.intervals() - 1))[i];
+    let way = record.state(last)[i] - record.boundary_state(record.intervals() - 1)[i];
     let pushes = |(k, force): (usize, &f64)| {
         *force > 0.0 && record.info.gap_states(k).any(|state| state == i)
     };
@@ -25,7 +25,7 @@ fn is_pushed_to_the_end(plan: &Solution, i: usize) -> bool {
 }
 
 fn moves(plan: &Solution, loads: &[usize]) -> bool {
-    let (start, end) = (plan.record.state(0), plan.record.state(plan.record.times.len() - 1));
+    let (start, end) = (plan.record.state(0), plan.record.final_state());
     loads.iter().any(|&i| (end[i] - start[i]).abs() > PROGRESS * plan.setup.scaling.length(i))
 }
 
@@ -59,7 +59,7 @@ impl Trigger {
     fn cost_of_standing(&mut self, evaluator: &dyn Evaluator, plan: &Solution) -> f64 {
         let (record, info) = (&plan.record, plan.record.info);
         self.point.clear();
-        self.point.extend_from_slice(record.state(record.times.len() - 1));
+        self.point.extend_from_slice(record.final_state());
         self.point.resize(info.time_column(), 0.0);
         self.point.extend([record.end_time()].iter().chain(&plan.unknowns));
         let mut value = |site: Site, index: usize| {

@@ -125,8 +125,7 @@ impl Mesh<'_, '_> {
         // What the coarse state at each boundary would add to the fine plan's cost from there on.
         let mut prices = vec![0.0; intervals + 1];
         let offset = |boundary: usize, i: usize| {
-            coarse.record.state(coarse.record.first_point(boundary))[i]
-                - fine.record.state(fine.record.first_point(2 * boundary))[i]
+            coarse.record.boundary_state(boundary)[i] - fine.record.boundary_state(2 * boundary)[i]
         };
         let transcription = self.workspace.transcription(discretisation);
         for (i, point, costate) in transcription.costates(&fine.iterate.y) {

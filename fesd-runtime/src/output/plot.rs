@@ -80,12 +80,12 @@ impl<M: Model> Trajectory<M> {
             };
             names.iter().position(|known| *known == name).ok_or_else(unknown)
         };
-        let (i, j, mut state) = (find(horizontal)?, find(vertical)?, vec![0.0; names.len()]);
-        let mut at = |time: f64| {
-            self.record.state_at(time, &mut state);
+        let (i, j) = (find(horizontal)?, find(vertical)?);
+        let at = |time: f64| {
+            let state = self.record.interpolated(time);
             (state[i], state[j])
         };
-        let curve = finite(sample_times(&self.record).into_iter().map(&mut at));
+        let curve = finite(sample_times(&self.record).into_iter().map(at));
         let entries = self.switches().iter().map(|switch| {
             (at(switch.time - self.record.epoch), switch.direction == Direction::Entering)
         });
@@ -180,12 +180,7 @@ fn sample_times(record: &Record) -> Vec<f64> {
 
 fn panels(record: &Record) -> Vec<Panel> {
     let (info, s, times) = (record.info, record.tableau.stages, sample_times(record));
-    let sample = |&time: &f64| {
-        let mut state = vec![0.0; info.states.len()];
-        record.state_at(time, &mut state);
-        state
-    };
-    let states: Vec<_> = times.iter().map(sample).collect();
+    let states: Vec<_> = times.iter().map(|&time| record.interpolated(time)).collect();
     let on_clock = |curve: Curve| {
         curve.into_iter().map(|(time, value)| (record.epoch + time, value)).collect()
     };

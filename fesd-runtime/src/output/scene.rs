@@ -1,7 +1,7 @@
 //! A model's shapes at several times, and the part of the plane in which they matter.
 
 use crate::error::{Error, Result};
-use crate::model::{Core, Model, Part, Point, Role, of_interval};
+use crate::model::{Core, Model, Part, Point, Role};
 use crate::trajectory::Trajectory;
 
 /// The view has this share of its size as a margin.
@@ -68,29 +68,20 @@ impl Scene {
                 info.name
             )));
         }
-        if trajectory.models.is_empty() && !info.parameters.is_empty() {
-            return Err(Error::input(
-                "the trajectory of an error does not know its parameters, so its shapes cannot be drawn",
-            ));
-        }
-        let (count, mut state) =
-            (info.parts.iter().map(|part| 4 + part.numbers).sum(), vec![0.0; info.states.len()]);
+        let count = info.parts.iter().map(|part| 4 + part.numbers).sum();
         let frame = |t: f64| {
-            let (interval, mut numbers) =
-                (record.interval_of(record.element_at(t)), vec![0.0; count]);
-            let model = if trajectory.models.is_empty() {
-                M::default()
-            } else {
-                of_interval(&trajectory.models, interval)
-            };
+            let (element, mut numbers) = (record.element_at(t), vec![0.0; count]);
+            let model = trajectory.model_in(element).ok_or_else(|| Error::input(
+"the trajectory of an error does not know its parameters, so its shapes cannot be drawn",
+))?;
             let u = if record.intervals() > 0 {
-                record.control(interval)
+                record.control(record.interval_of(element))
             } else {
                 &vec![0.0; info.controls.len()]
             };
-            record.state_at(t, &mut state);
+            let x = &record.interpolated(t);
             model.write_parts(
-                Point { epoch: record.epoch, t, x: &state, u, ..Point::default() },
+                Point { epoch: record.epoch, t, x, u, ..Point::default() },
                 &mut numbers,
             );
             let is_defined = numbers.iter().all(|number| !number.is_nan());

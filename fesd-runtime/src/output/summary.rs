@@ -143,9 +143,7 @@ impl<M: Model> Display for Trajectory<M> {
         writeln!(f, "{} from t = {} to {:.6}", info.name, self.times()[0], self.final_time())?;
         writeln!(f, "  grid       intervals {intervals}, elements {elements}, stages {stages}")?;
         write!(f, "  final     ")?;
-        for (name, value) in
-            info.states.iter().zip(record.state(record.times.len() - 1)).take(SHOWN_STATES)
-        {
+        for (name, value) in info.states.iter().zip(record.final_state()).take(SHOWN_STATES) {
             match value.abs() {
                 0.0 | 1e-3..1e6 => write!(f, " {name} = {value:.4}")?,
                 _ => write!(f, " {name} = {value:.2e}")?,

@@ -81,17 +81,14 @@ fn bypass(
     geometry.set_time(passage.interval, passage.time);
     record.state_at(passage.time, geometry.state_mut());
     let mut space = Space { geometry, monitor, states: &states, units };
-    let [entry, exit] = [passage.span.0, passage.span.1].map(|time| {
-        let mut state = vec![0.0; units.len()];
-        record.state_at(time, &mut state);
-        space.position_in(&state)
-    });
+    let [entry, exit] =
+        [passage.span.0, passage.span.1].map(|time| space.position_in(&record.interpolated(time)));
     let outlines: Vec<_> = space
         .obstacles()
         .into_iter()
         .filter_map(|barrier| space.outline(barrier, &entry))
         .collect();
-    let position = |boundary: usize| space.position_in(record.state(record.first_point(boundary)));
+    let position = |boundary: usize| space.position_in(record.boundary_state(boundary));
     let pace = (first..end)
         .map(|interval| distance(&position(interval), &position(interval + 1)))
         .sum::<f64>()
@@ -101,7 +98,7 @@ fn bypass(
         let intervals = passage.interval.saturating_sub(reach).max(first)
             ..(passage.interval + 1 + reach).min(end);
         let [from, to] = [intervals.start, intervals.end]
-            .map(|boundary| space.position_in(record.state(record.first_point(boundary))));
+            .map(|boundary| space.position_in(record.boundary_state(boundary)));
         let (way, is_widest) = (
             Roadmap::new(&mut space, &outlines, &from, Some(&to))
                 .way_to_goal()
@@ -163,9 +160,8 @@ pub fn detour(
     });
     let pieces = grid.with_counts(|interval| 2 * stages * grid.count(interval));
     let mut record = instance.polyline(old.horizon(), &pieces, |from, to| {
-        let (time, mut row) =
-            (old.times[0] + to * old.horizon(), vec![0.0; solved.setup.scaling.states.len()]);
-        old.state_at(time, &mut row);
+        let time = old.times[0] + to * old.horizon();
+        let mut row = old.interpolated(time);
         row.extend(old.multiplier(
             old.times.partition_point(|&earlier| earlier < time).min(old.times.len() - 1),
         ));

@@ -169,7 +169,7 @@ impl<'e> Pushes<'e> {
     /// The need at the end of a plan with these mean `costates`.
     pub fn need_after(&mut self, plan: &Solution, costates: Vec<f64>) -> (Option<Need>, Prospect) {
         let (record, objective) = (&plan.record, plan.objective());
-        let end = record.state(record.times.len() - 1);
+        let end = record.final_state();
         let mut aim = self.aim(end, Some(&costates));
         let (gradient, mut floor, mut gain) = (aim.gradient(end), end.to_vec(), 0.0);
         for load in self.bodies.loads.clone() {

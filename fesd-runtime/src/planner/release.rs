@@ -125,11 +125,10 @@ pub fn hastened(instance: &Instance, solved: &Solution, haste: f64) -> Result<Re
         };
         old.times[0] + old_share * old.horizon()
     };
-    let (nx, nu, _) = old.info.sizes();
+    let nu = old.info.controls.len();
     let pieces = grid.with_counts(|interval| old.tableau.stages * grid.count(interval));
     let mut record = instance.polyline(old.horizon(), &pieces, |from, to| {
-        let mut row = vec![0.0; nx];
-        old.state_at(old_time(to), &mut row);
+        let mut row = old.interpolated(old_time(to));
         let middle = 0.5 * (from + to);
         let (element, pace) =
             (old.element_at(old_time(middle)), if middle < now { then / now } else { 0.0 });

@@ -101,7 +101,8 @@ impl Record {
         self.steps.extend(&piece.steps);
     }
 
-    /// The constraints in contact in the element that holds `point`, each with its multiplier there.
+    /// The constraints in contact in the element that holds `point`, in rising order, each with its
+    /// multiplier there.
     pub fn forces(&self, point: usize) -> impl Iterator<Item = (usize, f64)> {
         let (element, stages) = (self.element_of(point), self.tableau.stages);
         let dense = (0..self.width)
@@ -121,7 +122,7 @@ impl Record {
         }))
     }
 
-    /// Forgets all, and starts anew in the room that it has.
+    /// Forgets all, and starts anew in the memory that it has.
     pub fn restart(&mut self, (epoch, time): (f64, f64), state: &[f64], gaps: &[f64]) {
         self.truncate(0);
         self.interval_starts.clear();
@@ -216,6 +217,15 @@ impl Record {
         row(&self.states, self.info.states.len(), point)
     }
 
+    /// The state with which `interval` begins; past the last interval, the final one.
+    pub fn boundary_state(&self, interval: usize) -> &[f64] {
+        self.state(self.first_point(interval))
+    }
+
+    pub fn final_state(&self) -> &[f64] {
+        self.state(self.times.len() - 1)
+    }
+
     pub fn multiplier(&self, point: usize) -> &[f64] {
         row(&self.multipliers, self.width, point)
     }
@@ -307,39 +317,35 @@ impl Record {
                 let rows = &self.states[element * self.tableau.stages * state.len()..];
                 self.tableau.interpolate(theta, rows, state);
             }
-            _ => state.copy_from_slice(self.state(self.times.len() - 1)),
+            _ => state.copy_from_slice(self.final_state()),
         }
+    }
+
+    /// The same, in a vector of its own.
+    pub fn interpolated(&self, time: f64) -> Vec<f64> {
+        let mut state = alloc::vec![0.0; self.info.states.len()];
+        self.state_at(time, &mut state);
+        state
     }
 
     /// The changes of contact, by time; at one instant, entries come first.
     pub fn switches(&self, label: impl Fn(usize) -> &'static str) -> Vec<Switch> {
-        let mut switches = Vec::new();
+        let (mut switches, mut before, mut now) = (Vec::new(), Vec::new(), Vec::new());
         for element in 0..self.steps.len() {
+            core::mem::swap(&mut before, &mut now);
+            now.clear();
+            now.extend(self.forces(element * self.tableau.stages + 1).map(|force| force.0));
             let time = self.epoch + self.element_start(element);
-            for (direction, touches) in [(Direction::Entering, true), (Direction::Leaving, false)] {
-                let switch = |constraint: usize| Switch {
+            for (direction, own, other) in
+                [(Direction::Entering, &now, &before), (Direction::Leaving, &before, &now)]
+            {
+                let changed = own.iter().filter(|k| other.binary_search(k).is_err());
+                switches.extend(changed.map(|&k| Switch {
                     time,
-                    label: label(constraint),
-                    constraint,
+                    label: label(k),
+                    constraint: k,
                     direction,
-                };
-                let before = element.checked_sub(1);
-                if let Some(apart) = &self.apart {
-                    let [now, before] = [Some(element), before]
-                        .map(|n| n.map_or(&[][..], |n| &apart.gaps[apart.of(n)]));
-                    let (own, mut other) = if touches { (now, before) } else { (before, now) };
-                    let is_new = |gap: &&u32| {
-                        other = &other[other.iter().take_while(|earlier| earlier < gap).count()..];
-                        other.first() != Some(gap)
-                    };
-                    switches.extend(own.iter().filter(is_new).map(|&gap| switch(gap as usize)));
-                } else {
-                    let changed = |&k: &usize| {
-                        self.is_contact(element, k) == touches
-                            && before.is_some_and(|n| self.is_contact(n, k)) != touches
-                    };
-                    switches.extend((0..self.width).filter(changed).map(switch));
-                }
+                }));
             }
         }
         switches

@@ -46,9 +46,7 @@ impl Statistics {
     pub fn other_time(&self) -> Duration {
         self.total.saturating_sub(self.evaluation + self.factorisation)
     }
-}
 
-impl Statistics {
     pub(crate) fn add(&mut self, other: Self) {
         self.iterations += other.iterations;
         self.factorisations += other.factorisations;

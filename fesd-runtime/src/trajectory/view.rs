@@ -40,35 +40,26 @@ impl<M: Model> Trajectory<M> {
         Self { switches: record.switches(label::<M>), clock_times, made, record, models }
     }
 
-    /// The parameters and the kernels' arguments for a time and a state in `element`.
-    fn arguments<'a>(&self, element: usize, t: f64, x: &'a [f64]) -> (M, Point<'a>) {
-        let record = &self.record;
-        let model = if self.models.is_empty() {
-            M::default()
-        } else {
-            of_interval(&self.models, record.interval_of(element))
-        };
+    /// The parameters in `element`. `None` if they are not known.
+    pub(crate) fn model_in(&self, element: usize) -> Option<M> {
+        match self.models[..] {
+            [] => M::INFO.parameters.is_empty().then(M::default),
+            _ => Some(of_interval(&self.models, self.record.interval_of(element))),
+        }
+    }
+
+    /// The kernels' arguments for a time and a state in `element`.
+    fn arguments<'a>(&self, element: usize, t: f64, x: &'a [f64]) -> Point<'a> {
+        let (record, extends) = (&self.record, M::INFO.has_edges());
         let middle =
             record.element_start(element) + 0.5 * record.steps.get(element).unwrap_or(&0.0);
-        (
-            model,
-            Point {
-                epoch: record.epoch,
-                t,
-                lag: t - middle,
-                extends: M::INFO.has_edges(),
-                x,
-                ..Point::default()
-            },
-        )
+        Point { epoch: record.epoch, t, lag: t - middle, extends, x, ..Point::default() }
     }
 
     fn at_point(&self, point: usize) -> (M, Point<'_>) {
-        self.arguments(
-            self.record.element_of(point),
-            self.record.times[point],
-            self.record.state(point),
-        )
+        let (record, element) = (&self.record, self.record.element_of(point));
+        let at = self.arguments(element, record.times[point], record.state(point));
+        (self.model_in(element).unwrap_or_default(), at)
     }
 
     pub(crate) fn gap_row(&self, point: usize) -> Vec<f64> {
@@ -163,11 +154,10 @@ impl<M: Model> Trajectory<M> {
     /// The gaps at [`state_at`](Self::state_at) `time`, which are computed and not kept. `None` if the
     /// parameters are not known, as for most errors' trajectories.
     pub fn gaps_at(&self, time: f64) -> Option<Vec<f64>> {
-        let (record, mut state) = (&self.record, vec![0.0; M::INFO.states.len()]);
+        let record = &self.record;
         let time = self.elapsed(time).max(record.times[0]).min(record.end_time());
-        record.state_at(time, &mut state);
-        let (model, at) = self.arguments(record.element_at(time), time, &state);
-        (!self.models.is_empty() || M::INFO.parameters.is_empty()).then(|| all_gaps(&model, at))
+        let (element, state) = (record.element_at(time), record.interpolated(time));
+        Some(all_gaps(&self.model_in(element)?, self.arguments(element, time, &state)))
     }
 
     /// The control of each interval.
@@ -209,15 +199,13 @@ impl<M: Model> Trajectory<M> {
 
     /// The state at the last point.
     pub fn final_state(&self) -> M::State {
-        M::State::from_slice(self.record.state(self.times().len() - 1))
+        M::State::from_slice(self.record.final_state())
     }
 
     /// The state at any time, from the collocation polynomial. Before the start and after the end
     /// it is the first or the last state.
     pub fn state_at(&self, time: f64) -> M::State {
-        let mut state = vec![0.0; M::INFO.states.len()];
-        self.record.state_at(self.elapsed(time), &mut state);
-        M::State::from_slice(&state)
+        M::State::from_slice(&self.record.interpolated(self.elapsed(time)))
     }
 
     /// The control that acts from `time` on. Before the start and after the end it is the first
