@@ -1,5 +1,6 @@
 //! Which states the controls drive, and which only contact moves.
 
+use crate::model::Info;
 use crate::problem::{Geometry, largest_allowed};
 use crate::transcribe::{Couplings, FAR, Scaling};
 
@@ -19,6 +20,11 @@ pub struct Bodies {
     pub pushers: Vec<Pusher>,
     /// The states of each body that only contact moves.
     pub loads: Vec<Vec<usize>>,
+}
+
+/// Whether gap `k` depends on one of these `states`, or pushes it.
+pub fn touches(info: &Info, k: usize, states: &[usize]) -> bool {
+    info.gap_states(k).any(|i| states.contains(&i))
 }
 
 /// Joins the `sets` that overlap.
@@ -67,12 +73,10 @@ impl Bodies {
             // A pusher that steers can go any way at its greatest speed.
             let fastest = states.iter().map(speed).fold(0.0, f64::max);
             let is_bounded = fastest.is_normal() && fastest * scaling.horizon() < FAR;
-            let load_of = |k: usize| {
-                loads.iter().position(|load| info.gap_states(k).any(|i| load.contains(&i)))
-            };
+            let load_of = |k: usize| loads.iter().position(|load| touches(info, k, load));
             let gaps = pushing
                 .iter()
-                .filter(|&&k| info.gap_states(k).any(|i| states.contains(&i)))
+                .filter(|&&k| touches(info, k, &states))
                 .filter_map(|&k| Some((k, load_of(k)?)));
             Pusher {
                 gaps: gaps.collect(),
@@ -84,6 +88,11 @@ impl Bodies {
         let pushers =
             join(pushing.iter().map(|&k| part(k, true))).into_iter().map(pusher).collect();
         Self { is_driven, pushers, loads }
+    }
+
+    /// Each gap at which a pusher touches a load, with that load.
+    pub fn pairs(&self) -> impl Iterator<Item = &(usize, usize)> {
+        self.pushers.iter().flat_map(|pusher| &pusher.gaps)
     }
 
     /// The driven states that enter the rates of the `led` ones, and no gap.

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::bodies::Bodies;
-use super::outline::Space;
+use super::bodies::{Bodies, touches};
+use super::outline::{Space, place};
 use super::roadmap::{Roadmap, way_length};
 use super::steering::Steering;
 use crate::check::{InterstageViolation, REFINEMENT};
@@ -12,6 +12,7 @@ use crate::problem::vector::{distance, moved};
 use crate::problem::{Geometry, Grid, Monitor};
 use crate::solve::{Solution, Workspace};
 use crate::trajectory::Record;
+use crate::transcribe::Setup;
 
 /// A detour leaves the plan so early that it is at most this much longer than the straight way, and
 /// at most this many times as fast as the plan on average.
@@ -67,10 +68,8 @@ fn bypass(
     let states = if driven.is_empty() { touching } else { driven };
     // What these states push in other intervals must stay pushed.
     let pushes = |interval: &usize| {
-        let is_push = |k: usize| {
-            bodies.pushers.iter().any(|pusher| pusher.gaps.iter().any(|gap| gap.0 == k))
-                && record.info.gap_states(k).any(|i| states.contains(&i))
-        };
+        let is_push =
+            |k: usize| bodies.pairs().any(|pair| pair.0 == k) && touches(record.info, k, &states);
         (record.first_element(*interval)..record.first_element(interval + 1))
             .any(|element| record.active(element).into_iter().any(is_push))
     };
@@ -83,31 +82,24 @@ fn bypass(
     let mut space = Space { geometry, monitor, states: &states, units };
     let [entry, exit] =
         [passage.span.0, passage.span.1].map(|time| space.position_in(&record.interpolated(time)));
-    let outlines: Vec<_> = space
-        .obstacles()
-        .into_iter()
-        .filter_map(|barrier| space.outline(barrier, &entry))
-        .collect();
-    let position = |boundary: usize| space.position_in(record.boundary_state(boundary));
-    let pace = (first..end)
-        .map(|interval| distance(&position(interval), &position(interval + 1)))
-        .sum::<f64>()
-        / (end - first) as f64;
+    let outlines = space.outlines(&entry);
+    let positions: Vec<_> =
+        (first..=end).map(|boundary| space.position_in(record.boundary_state(boundary))).collect();
+    let pace = way_length(&positions) / (end - first) as f64;
     let mut found = None;
     for reach in std::iter::successors(Some(1_usize), |reach| Some(2 * reach)) {
         let intervals = passage.interval.saturating_sub(reach).max(first)
             ..(passage.interval + 1 + reach).min(end);
-        let [from, to] = [intervals.start, intervals.end]
-            .map(|boundary| space.position_in(record.boundary_state(boundary)));
+        let (from, to) = (&positions[intervals.start - first], &positions[intervals.end - first]);
         let (way, is_widest) = (
-            Roadmap::new(&mut space, &outlines, &from, Some(&to))
+            Roadmap::new(&mut space, &outlines, from, Some(to))
                 .way_to_goal()
                 .filter(|way| way.len() > 2),
             intervals == (first..end),
         );
         let is_gentle = way.as_ref().is_some_and(|way| {
             way_length(way)
-                <= (SLACK * distance(&from, &to)).min(HASTE * pace * intervals.len() as f64)
+                <= (SLACK * distance(from, to)).min(HASTE * pace * intervals.len() as f64)
         });
         found = way.map(|way| (intervals, way)).or(found);
         if is_gentle || is_widest {
@@ -129,10 +121,10 @@ pub fn detour(
     solved: &Solution,
     passages: &[InterstageViolation],
 ) -> Result<Option<(Record, Grid)>> {
-    let (old, stages) = (&solved.record, solved.setup.discretisation.tableau.stages);
+    let (old, Setup { discretisation, scaling, .. }) = (&solved.record, &solved.setup);
+    let stages = discretisation.tableau.stages;
     let mut geometry = Geometry::new(*evaluator, &instance.point, &solved.unknowns);
-    let (bodies, mut bypasses) =
-        (Bodies::new(&geometry, &solved.setup.scaling), Vec::<Bypass>::new());
+    let (bodies, mut bypasses) = (Bodies::new(&geometry, scaling), Vec::<Bypass>::new());
     for passage in passages {
         let shares_states = |other: &&Bypass| {
             geometry.normal(passage.barrier).any(|entry| other.states.contains(&entry.0))
@@ -151,9 +143,9 @@ pub fn detour(
     if bypasses.is_empty() {
         return Ok(None);
     }
-    let grid = solved.setup.discretisation.grid.with_counts(|interval| {
+    let grid = discretisation.grid.with_counts(|interval| {
         let (count, points) = (
-            solved.setup.discretisation.grid.count(interval),
+            discretisation.grid.count(interval),
             bypasses.iter().map(|bypass| bypass.points(interval)).fold(0.0, f64::max),
         );
         ((points / stages as f64).ceil() as usize).clamp(count, count * REFINEMENT.1 as usize)
@@ -172,26 +164,18 @@ pub fn detour(
             let [start, end] = [bypass.intervals.start, bypass.intervals.end]
                 .map(|boundary| grid.boundary(boundary));
             let position = bypass.at((to - start) / (end - start));
-            bypass
-                .states
-                .iter()
-                .zip(position)
-                .for_each(|(&i, y)| row[i] = y * solved.setup.scaling.states[i]);
-            let touched = (0..old.info.gaps.len())
-                .filter(|&k| old.info.gap_states(k).any(|i| bypass.states.contains(&i)));
-            touched.for_each(|k| row[solved.setup.scaling.states.len() + k] = 0.0);
+            place(&bypass.states, &scaling.states, &position, &mut row);
+            let touched =
+                (0..old.info.gaps.len()).filter(|&k| touches(old.info, k, &bypass.states));
+            touched.for_each(|k| row[scaling.states.len() + k] = 0.0);
         }
         row
     })?;
     record.controls.clone_from(&old.controls);
     for bypass in &bypasses {
         let inner = bodies.inner_states(&geometry, &bypass.states);
-        let mut steering = Steering {
-            geometry: &mut geometry,
-            scaling: &solved.setup.scaling,
-            led: &bypass.states,
-            inner: &inner,
-        };
+        let mut steering =
+            Steering { geometry: &mut geometry, scaling, led: &bypass.states, inner: &inner };
         bypass.intervals.clone().for_each(|interval| _ = steering.steer(&mut record, interval));
     }
     Ok(Some((record, grid)))

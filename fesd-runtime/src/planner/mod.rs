@@ -4,9 +4,9 @@
 //! They come from geometry alone. The gaps' gradients show where a pusher can touch a body and how
 //! that moves it; the cost's slope, or a costate, shows which of those pushes pay.
 
-mod aim;
 mod bodies;
 mod detour;
+mod load_cost;
 mod outline;
 mod push;
 mod pushes;

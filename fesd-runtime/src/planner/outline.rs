@@ -46,20 +46,18 @@ pub struct Outline {
     pub spacing: f64,
 }
 
+/// Writes the `position` of some `states`, which is in their `units`, into a `row` of all states.
+pub fn place(states: &[usize], units: &[f64], position: &[f64], row: &mut [f64]) {
+    states.iter().zip(position).for_each(|(&i, y)| row[i] = y * units[i]);
+}
+
 impl Space<'_, '_> {
     pub fn position_in(&self, state: &[f64]) -> Vec<f64> {
         self.states.iter().map(|&i| state[i] / self.units[i]).collect()
     }
 
-    pub fn write(&self, position: &[f64], state: &mut [f64]) {
-        self.states.iter().zip(position).for_each(|(&i, y)| state[i] = y * self.units[i]);
-    }
-
     pub fn linearise(&mut self, position: &[f64]) {
-        self.states
-            .iter()
-            .zip(position)
-            .for_each(|(&i, y)| self.geometry.point[i] = y * self.units[i]);
+        place(self.states, self.units, position, self.geometry.state_mut());
         self.geometry.linearise();
     }
 
@@ -71,7 +69,7 @@ impl Space<'_, '_> {
 
     pub fn gradient(&self, barrier: usize) -> Vec<f64> {
         let mut gradient = vec![0.0; self.states.len()];
-        self.slopes(barrier).for_each(|(place, slope)| gradient[place] = slope);
+        self.slopes(barrier).for_each(|(axis, slope)| gradient[axis] = slope);
         gradient
     }
 
@@ -84,19 +82,20 @@ impl Space<'_, '_> {
             .collect()
     }
 
-    /// The place on a barrier that its gradient leads to from `position`, within a `plane` if given.
+    /// The place on a barrier that its gradient leads to from `position`, within the plane of another
+    /// contact's normal and tangent if given.
     pub fn snap(
         &mut self,
         barrier: usize,
         mut position: Vec<f64>,
-        plane: Option<&[Vec<f64>; 2]>,
+        plane: Option<&ContactPoint>,
     ) -> Option<ContactPoint> {
         for _ in 0..MAX_NEWTON_STEPS {
             self.linearise(&position);
             let (gradient, margin) = (self.gradient(barrier), self.geometry.margin(barrier));
             let (way, tangent) = plane.map_or_else(
                 || (gradient.clone(), vec![0.0; position.len()]),
-                |[first, second]| {
+                |ContactPoint { normal: first, tangent: second, .. }| {
                     let (a, b) = (dot(&gradient, first), dot(&gradient, second));
                     let within = |a: f64, b: f64| {
                         first
@@ -117,32 +116,28 @@ impl Space<'_, '_> {
         None
     }
 
+    /// The outline of each obstacle.
+    pub fn outlines(&mut self, from: &[f64]) -> Vec<Outline> {
+        self.obstacles().into_iter().filter_map(|barrier| self.outline(barrier, from)).collect()
+    }
+
     /// The outline of a barrier, in planes through the place on it that `from` leads to.
-    pub fn outline(&mut self, barrier: usize, from: &[f64]) -> Option<Outline> {
+    fn outline(&mut self, barrier: usize, from: &[f64]) -> Option<Outline> {
         let nearest = self
             .snap(barrier, from.to_vec(), None)
             .filter(|nearest| distance(&nearest.position, from) < ENDLESS)?;
         let mut outline = Outline { barrier, contacts: Vec::new(), spacing: f64::INFINITY };
         for tangent in tangents(&nearest.normal) {
             self.monitor.heed().ok()?;
-            let (start, plane) = (
-                ContactPoint { tangent: tangent.clone(), ..nearest.clone() },
-                [nearest.normal.clone(), tangent],
-            );
             // A first round measures it.
-            let (_, perimeter) = self.trace(barrier, &start, &plane, f64::INFINITY, MAX_STEPS);
+            let (_, perimeter) = self.trace(barrier, &nearest, &tangent, f64::INFINITY, MAX_STEPS);
             let spacing = perimeter.map_or(1.0, |perimeter| perimeter / OUTLINE_POINTS);
             let steps = if perimeter.is_some() { MAX_STEPS } else { OPEN_POINTS };
-            outline.contacts.extend(self.trace(barrier, &start, &plane, spacing, steps).0);
+            outline.contacts.extend(self.trace(barrier, &nearest, &tangent, spacing, steps).0);
             if perimeter.is_none() {
-                let back: Vec<_> = plane[1].iter().map(|entry| -entry).collect();
-                let start = ContactPoint { tangent: back.clone(), ..start };
-                outline.contacts.extend(
-                    self.trace(barrier, &start, &[nearest.normal.clone(), back], spacing, steps)
-                        .0
-                        .into_iter()
-                        .skip(1),
-                );
+                let back: Vec<_> = tangent.iter().map(|entry| -entry).collect();
+                let (way, _) = self.trace(barrier, &nearest, &back, spacing, steps);
+                outline.contacts.extend(way.into_iter().skip(1));
             }
             outline.spacing = outline.spacing.min(spacing);
         }
@@ -152,15 +147,16 @@ impl Space<'_, '_> {
         Some(outline)
     }
 
-    /// Follows a barrier from `start`. Gives the way's length too if it comes back there.
+    /// Follows a barrier from `start` along `tangent`. Gives the way's length too if it comes back.
     fn trace(
         &mut self,
         barrier: usize,
         start: &ContactPoint,
-        plane: &[Vec<f64>; 2],
+        tangent: &[f64],
         longest: f64,
         steps: usize,
     ) -> (Vec<ContactPoint>, Option<f64>) {
+        let start = &ContactPoint { tangent: tangent.to_vec(), ..start.clone() };
         let (mut way, mut step, mut travelled) = (vec![start.clone()], longest.min(0.1), 0.0);
         let (mut turned, shortest) = (0.0, 100.0 * ON_BOUNDARY);
         for _ in 0..steps {
@@ -179,7 +175,7 @@ impl Space<'_, '_> {
                 turn(next) <= OUTLINE_TURN && distance(&next.position, &ahead) <= 0.5 * step
             };
             match self
-                .snap(barrier, ahead.clone(), Some(plane))
+                .snap(barrier, ahead.clone(), Some(start))
                 .filter(|next| step <= shortest || is_near(next))
             {
                 Some(next) if travelled < ENDLESS => {

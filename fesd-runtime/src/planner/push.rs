@@ -1,8 +1,8 @@
 //! Tries a pusher's contacts, each by pushing along its normal for as long as that pays.
 
-use super::aim::LoadCost;
 use super::bodies::{Bodies, Pusher};
-use super::outline::{ContactPoint, Outline, Space};
+use super::load_cost::LoadCost;
+use super::outline::{ContactPoint, Outline, Space, place};
 use super::roadmap::{Roadmap, way_length};
 use crate::problem::vector::{distance, length, moved};
 use crate::problem::{Geometry, Monitor};
@@ -35,19 +35,16 @@ pub struct Push {
 }
 
 impl Push {
-    pub fn length(&self) -> f64 {
-        way_length(&self.walk) + self.driven[self.driven.len() - 1]
-    }
-
     pub fn worth(&self) -> f64 {
-        self.gain / (1.0 + WALKING_TOLL * self.length() / UNITS)
+        let length = way_length(&self.walk) + self.driven[self.driven.len() - 1];
+        self.gain / (1.0 + WALKING_TOLL * length / UNITS)
     }
 }
 
 pub struct PushSampler<'a, 'e> {
     pub geometry: &'a mut Geometry<'e>,
     pub monitor: &'a Monitor<'a>,
-    pub aim: &'a mut LoadCost<'e>,
+    pub costs: &'a mut LoadCost<'e>,
     pub bodies: &'a Bodies,
     pub units: &'a [f64],
 }
@@ -71,14 +68,10 @@ impl<'e> PushSampler<'_, 'e> {
         }
         let mut space = self.space(pusher, state);
         let start = space.position_in(state);
-        let outlines: Vec<_> = space
-            .obstacles()
-            .into_iter()
-            .filter_map(|barrier| space.outline(barrier, &start))
-            .collect();
+        let outlines = space.outlines(&start);
         let roadmap = Roadmap::new(&mut space, &outlines, &start, None);
         let mut found = Vec::new();
-        for (place, outline) in outlines.iter().enumerate() {
+        for (which, outline) in outlines.iter().enumerate() {
             let Some(&(_, load)) =
                 pusher.gaps.iter().find(|gap| gap.0 == outline.barrier && wanted[gap.1])
             else {
@@ -90,7 +83,7 @@ impl<'e> PushSampler<'_, 'e> {
                     outline,
                     contact,
                     state,
-                    roadmap.way_to_contact(place, number)?,
+                    roadmap.way_to_contact(which, number)?,
                 )
             };
             let pushes: Vec<_> = outline.contacts.iter().enumerate().map(try_contact).collect();
@@ -153,13 +146,13 @@ impl<'e> PushSampler<'_, 'e> {
         self.monitor.heed().ok()?;
         let (pusher, nx) = (&self.bodies.pushers[index], state.len());
         let mut row = [state, &vec![0.0; self.geometry.info.gaps.len()]].concat();
-        self.space(pusher, state).write(&contact.position, &mut row);
+        place(&pusher.states, self.units, &contact.position, &mut row);
         // A pusher that stands there already need not step back first.
         if distance(&walk[0], &contact.position) <= outline.spacing {
             walk.truncate(1);
         }
         walk.push(contact.position.clone());
-        let first = self.aim.cost(state);
+        let first = self.costs.cost(state);
         let (mut rows, mut driven, mut lowest, mut best) = (vec![row.clone()], vec![0.0], first, 0);
         self.geometry.state_mut().copy_from_slice(&row[..nx]);
         self.geometry.linearise();
@@ -168,7 +161,7 @@ impl<'e> PushSampler<'_, 'e> {
             .map(|step| outline.spacing * (0.05 * 1.5_f64.powi(step as i32)).min(1.0));
         for step in steps {
             let Some(drive) = self.advance(pusher, outline.barrier, step, &mut row) else { break };
-            let cost = self.aim.cost(&row[..nx]);
+            let cost = self.costs.cost(&row[..nx]);
             if cost.is_nan()
                 || cost > lowest + SETBACK * (first - lowest)
                 || (rows.len() - best) as f64 * step > UNITS

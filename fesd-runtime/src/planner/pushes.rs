@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::aim::LoadCost;
-use super::bodies::Bodies;
+use super::bodies::{Bodies, touches};
+use super::load_cost::LoadCost;
 use super::push::{Push, PushSampler};
 use super::sequence::Sequence;
 use super::steering::Steering;
@@ -50,7 +50,6 @@ const EARLY: f64 = 0.25;
 const MOSTLY_LEFT: f64 = 0.5;
 
 /// What moving the loads that are not pushed the right way could save.
-#[derive(Clone)]
 pub struct Need {
     pub gain: f64,
     /// The least gain that is worth a guess.
@@ -96,10 +95,6 @@ impl<'e> Pushes<'e> {
         (!bodies.pushers.is_empty()).then_some(Self { geometry, instance, scaling, bodies, grid })
     }
 
-    fn start(&self) -> Vec<f64> {
-        self.instance.state().to_vec()
-    }
-
     fn stand_at(&mut self, state: &[f64]) {
         let time = self.geometry.info.time_column();
         self.geometry.point[..=time].copy_from_slice(&self.instance.point[..=time]);
@@ -108,7 +103,7 @@ impl<'e> Pushes<'e> {
         self.geometry.linearise();
     }
 
-    fn aim(&mut self, state: &[f64], costates: Option<&[f64]>) -> LoadCost<'e> {
+    fn load_cost(&mut self, state: &[f64], costates: Option<&[f64]>) -> LoadCost<'e> {
         self.stand_at(state);
         LoadCost::new(&self.geometry, (self.instance, &self.scaling), &self.bodies, state, costates)
     }
@@ -116,8 +111,8 @@ impl<'e> Pushes<'e> {
     /// The cost of leaving the loads where they are. If they move by themselves, which a guess does
     /// not foresee, any plan may be worse than that.
     pub fn cost_of_rest(&mut self) -> f64 {
-        let start = self.start();
-        let cost = self.aim(&start, None).cost_at_rest(&start);
+        let start = self.instance.state();
+        let cost = self.load_cost(start, None).cost_at_rest(start);
         let drifts = self.bodies.loads.iter().flatten().any(|&i| self.geometry.values[i] != 0.0);
         if drifts { f64::NEG_INFINITY } else { cost }
     }
@@ -141,11 +136,10 @@ impl<'e> Pushes<'e> {
     /// The need before any solve. One load with a pusher behind it has none, since a relaxation
     /// finds that contact by itself; unless it has more states than that pusher, and so needs several pushes.
     pub fn need_at_start(&mut self) -> Option<Need> {
-        let start = self.start();
-        let mut aim = self.aim(&start, None);
-        let gains: Vec<_> =
-            self.bodies.loads.iter().map(|load| aim.settle(load, &mut start.clone())).collect();
-        let (gain, gradient) = (gains.iter().sum::<f64>(), aim.gradient(&start));
+        let start = self.instance.state();
+        let mut costs = self.load_cost(start, None);
+        let gains = costs.savings(&self.bodies.loads, start);
+        let (gain, gradient) = (gains.iter().sum::<f64>(), costs.gradient(start));
         let threshold = NEGLIGIBLE_GAIN * gain;
         let is_served = |load: usize| {
             let able = self
@@ -170,27 +164,25 @@ impl<'e> Pushes<'e> {
     pub fn need_after(&mut self, plan: &Solution, costates: Vec<f64>) -> (Option<Need>, Prospect) {
         let (record, objective) = (&plan.record, plan.objective());
         let end = record.final_state();
-        let mut aim = self.aim(end, Some(&costates));
-        let (gradient, mut floor, mut gain) = (aim.gradient(end), end.to_vec(), 0.0);
+        let mut costs = self.load_cost(end, Some(&costates));
+        let (gradient, mut floor, mut gain) = (costs.gradient(end), end.to_vec(), 0.0);
         for load in self.bodies.loads.clone() {
-            let saving = aim.settle(&load, &mut floor);
+            let saving = costs.settle(&load, &mut floor);
             // Its last push shows whether more of the same would help.
             let moved = |point: usize| {
                 load.iter().any(|&i| {
                     (record.state(point)[i] - end[i]).abs() > 3e-3 * self.scaling.states[i]
                 })
             };
-            let touches = |point: usize| {
-                (0..record.info.gaps.len()).any(|k| {
-                    record.multiplier(point)[k] > 0.0
-                        && record.info.gap_states(k).any(|i| load.contains(&i))
-                })
+            let is_pushed = |point: usize| {
+                (0..record.info.gaps.len())
+                    .any(|k| record.multiplier(point)[k] > 0.0 && touches(record.info, k, &load))
             };
-            let last = (1..record.times.len()).rfind(|&point| moved(point - 1) && touches(point));
+            let last = (1..record.times.len()).rfind(|&point| moved(point - 1) && is_pushed(point));
             // A push that ends early and leaves most of the gain has slipped off, whichever way it went.
             let is_early =
                 |point: usize| record.times[point] < record.end_time() - EARLY * record.horizon();
-            let is_left = saving > MOSTLY_LEFT * (objective - aim.cost_at_rest(&floor));
+            let is_left = saving > MOSTLY_LEFT * (objective - costs.cost_at_rest(&floor));
             let is_served =
                 last.filter(|&point| !(is_left && is_early(point))).is_some_and(|point| {
                     self.stand_at(record.state(point));
@@ -203,10 +195,10 @@ impl<'e> Pushes<'e> {
             gain += if is_served { 0.0 } else { saving };
         }
         let (saved, possible) = (
-            aim.cost_at_rest(record.state(0)) - objective,
-            aim.cost_at_rest(end) - aim.cost_at_rest(&floor),
+            costs.cost_at_rest(record.state(0)) - objective,
+            costs.cost_at_rest(end) - costs.cost_at_rest(&floor),
         );
-        let threshold = (WORTH_A_GUESS * (objective - aim.cost_at_rest(&floor)))
+        let threshold = (WORTH_A_GUESS * (objective - costs.cost_at_rest(&floor)))
             .max(NEGLIGIBLE_GAIN * saved.abs().max(gain));
         let prospect = Prospect {
             loads: self.bodies.loads.concat(),
@@ -218,20 +210,16 @@ impl<'e> Pushes<'e> {
 
     /// Greedy sequences of pushes from the start that differ in their first, the most promising last.
     pub fn guesses(&mut self, need: &Need, monitor: &Monitor) -> Result<Vec<Record>> {
-        let sequence = &Sequence::new(&self.start(), self.geometry.info.gaps.len());
-        let mut aim = self.aim(&sequence.state, need.costates.as_deref());
-        let (units, first_cost) = (self.scaling.states.clone(), aim.cost(&sequence.state));
+        let sequence = &Sequence::new(self.instance.state(), self.geometry.info.gaps.len());
+        let mut costs = self.load_cost(&sequence.state, need.costates.as_deref());
+        let (units, first_cost) = (self.scaling.states.clone(), costs.cost(&sequence.state));
         let approaches = if self.is_team() { 1 } else { APPROACHES };
         let unpushed = vec![0.0; self.bodies.loads.len()];
-        let wanted = self
-            .bodies
-            .loads
-            .iter()
-            .filter(|load| aim.settle(load, &mut sequence.state.clone()) > need.threshold)
-            .count();
+        let savings = costs.savings(&self.bodies.loads, &sequence.state);
+        let wanted = savings.iter().filter(|&&saving| saving > need.threshold).count();
         let mut guesses = Vec::new();
         for first in self
-            .next_pushes(&mut aim, sequence, &unpushed, (need, monitor))
+            .next_pushes(&mut costs, sequence, &unpushed, (need, monitor))
             .into_iter()
             .take(approaches)
         {
@@ -239,7 +227,7 @@ impl<'e> Pushes<'e> {
                 (sequence.clone(), unpushed.clone(), Some(first));
             for _ in 0..PUSHES_PER_STATE * self.bodies.loads.concat().len() {
                 let Some(push) = next.take().or_else(|| {
-                    self.next_pushes(&mut aim, &sequence, &gained, (need, monitor))
+                    self.next_pushes(&mut costs, &sequence, &gained, (need, monitor))
                         .into_iter()
                         .next()
                 }) else {
@@ -249,10 +237,7 @@ impl<'e> Pushes<'e> {
                 if gained[push.load] > 0.0
                     && gained.iter().filter(|gained| **gained > 0.0).count() >= wanted
                 {
-                    guesses.push(self.guess(
-                        &sequence,
-                        first_cost - aim.cost(&sequence.at(self.span(&sequence))),
-                    )?);
+                    guesses.push(self.guess(&sequence, &mut costs, first_cost)?);
                 }
                 let pusher = &self.bodies.pushers[push.pusher];
                 gained[push.load] += push.gain;
@@ -263,8 +248,7 @@ impl<'e> Pushes<'e> {
                     break;
                 }
             }
-            let end = sequence.at(self.span(&sequence));
-            guesses.push(self.guess(&sequence, first_cost - aim.cost(&end))?);
+            guesses.push(self.guess(&sequence, &mut costs, first_cost)?);
         }
         monitor.heed()?;
         // What a guess leaves undone takes effort too, and more than its share of the way.
@@ -276,12 +260,13 @@ impl<'e> Pushes<'e> {
         guesses.retain(|guess| guess.gain >= NEARLY_DONE * most);
         guesses.retain(|guess| guess.gain > EFFORT_KEPT * guess.effort);
         guesses.sort_by(|a, b| promise(a).total_cmp(&promise(b)));
+        // One for each way to approach a body, and one more. The others promise too little.
+        guesses.drain(..guesses.len().saturating_sub(APPROACHES + 1));
         Ok(guesses.into_iter().map(|guess| guess.record).collect())
     }
 
     fn is_team(&self) -> bool {
-        self.bodies.pushers.iter().map(|pusher| pusher.gaps.len()).sum::<usize>() >= MANY_PAIRS
-            && self.bodies.loads.len() > 2
+        self.bodies.pairs().count() >= MANY_PAIRS && self.bodies.loads.len() > 2
     }
 
     /// Pushers with loads that are `wanted`: those that have `gained` nothing first, and then by when
@@ -309,35 +294,26 @@ impl<'e> Pushes<'e> {
     /// pusher's best for each load, by when they end; then the others, by their worth.
     fn next_pushes(
         &mut self,
-        aim: &mut LoadCost<'e>,
+        costs: &mut LoadCost<'e>,
         sequence: &Sequence,
         gained: &[f64],
         (need, monitor): (&Need, &Monitor),
     ) -> Vec<Push> {
-        let least = |load: usize| (WORTH_A_PUSH * gained[load]).max(WORTH_A_PUSH * need.threshold);
-        let possible: Vec<_> = self
-            .bodies
-            .loads
-            .iter()
-            .map(|load| aim.settle(load, &mut sequence.state.clone()))
-            .collect();
+        let least = |load: usize| WORTH_A_PUSH * gained[load].max(need.threshold);
+        let possible = costs.savings(&self.bodies.loads, &sequence.state);
         let mut wanted: Vec<_> =
             (0..gained.len()).map(|load| possible[load] > least(load)).collect();
         // A load that no pusher touches is moved through the others.
-        if (0..wanted.len()).any(|load| {
-            wanted[load]
-                && !self
-                    .bodies
-                    .pushers
-                    .iter()
-                    .any(|pusher| pusher.gaps.iter().any(|gap| gap.1 == load))
-        }) {
+        if (0..wanted.len())
+            .any(|load| wanted[load] && self.bodies.pairs().all(|pair| pair.1 != load))
+        {
             wanted.fill(true);
         }
         self.stand_at(&sequence.state);
         let pairs = self.is_team().then(|| self.soonest_pairs(sequence, &wanted, gained));
         let (bodies, units) = (&self.bodies, &self.scaling.states);
-        let mut sampler = PushSampler { geometry: &mut self.geometry, monitor, aim, bodies, units };
+        let mut sampler =
+            PushSampler { geometry: &mut self.geometry, monitor, costs, bodies, units };
         let mut sampled = |pusher: usize, wanted: &[bool]| {
             let mut pushes = sampler.pushes(pusher, &sequence.state, wanted);
             pushes.retain(|push| push.gain > least(push.load));
@@ -391,10 +367,15 @@ impl<'e> Pushes<'e> {
         }
     }
 
-    fn guess(&mut self, sequence: &Sequence, gain: f64) -> Result<Proposal> {
+    fn guess(
+        &mut self,
+        sequence: &Sequence,
+        costs: &mut LoadCost,
+        first_cost: f64,
+    ) -> Result<Proposal> {
         let (nx, span, horizon) =
             (sequence.state.len(), self.span(sequence), self.instance.horizon);
-
+        let gain = first_cost - costs.cost(&sequence.at(span));
         let mut record = self.instance.polyline(horizon, &self.grid, |from, to| {
             let (before, mut row) = (sequence.at(from * span), sequence.at(to * span));
             (nx..row.len()).for_each(|k| row[k] = (row[k] - before[k]) / ((to - from) * horizon));

@@ -10,8 +10,6 @@ use crate::solve::{Planner, Solution, Workspace};
 use crate::trajectory::Record;
 use crate::transcribe::Setup;
 
-/// One for each way to approach a body, and one more. Later ones promise too little.
-const MAX_GUESSES: usize = 5;
 /// A lingering push is hurried by a share of its time in this range: from an interval or two of the
 /// default grid to half. With a haste that doubles, this many tries shorten it to a tenth.
 const HASTE: (f64, f64) = (0.08, 0.5);
@@ -74,9 +72,7 @@ impl Planner for PushingPlanner<'_> {
         let Some(need) = &self.need else { return Ok(None) };
         if self.guesses.is_none() {
             self.cost_of_rest = pushes.cost_of_rest();
-            let mut guesses = pushes.guesses(need, &workspace.monitor)?;
-            guesses.drain(..guesses.len().saturating_sub(MAX_GUESSES));
-            self.guesses = Some(guesses);
+            self.guesses = Some(pushes.guesses(need, &workspace.monitor)?);
         }
         Ok(self.push_otherwise())
     }

@@ -1,6 +1,7 @@
 //! Motions that follow one another where they share a state, and overlap in time where they do not.
 
 use super::bodies::Pusher;
+use super::outline::place;
 use super::push::Push;
 use super::roadmap::way_length;
 
@@ -61,7 +62,7 @@ impl Sequence {
     pub fn add(&mut self, push: &Push, pusher: &Pusher, units: &[f64]) -> f64 {
         let row = |position: &Vec<f64>| {
             let mut row = push.rows[0].clone();
-            pusher.states.iter().zip(position).for_each(|(&i, y)| row[i] = y * units[i]);
+            place(&pusher.states, units, position, &mut row);
             row
         };
         let times = (1..=push.walk.len())

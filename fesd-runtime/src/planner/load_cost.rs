@@ -46,7 +46,7 @@ impl<'a> LoadCost<'a> {
         point[..info.time_column()].fill(0.0);
         point[..state.len()].copy_from_slice(state);
         point[info.time_column()] = instance.time() + instance.horizon;
-        let mut aim = Self {
+        let mut costs = Self {
             evaluator: geometry.evaluator,
             point,
             interval: geometry.evaluator.model_count() - 1,
@@ -58,22 +58,22 @@ impl<'a> LoadCost<'a> {
             stage: vec![0.0; info.value_count(Site::Stage)],
             end: vec![0.0; info.value_count(Site::End)],
         };
-        let slopes = aim.gradient(state);
+        let slopes = costs.gradient(state);
         let steepest =
-            aim.passive.iter().map(|&i| slopes[i].abs() * scaling.length(i)).fold(0.0, f64::max);
+            costs.passive.iter().map(|&i| slopes[i].abs() * scaling.length(i)).fold(0.0, f64::max);
         // The effort of going that far.
-        let idle = aim.cost_at_rest(state);
-        aim.point[state.len()..]
+        let idle = costs.cost_at_rest(state);
+        costs.point[state.len()..]
             .iter_mut()
             .zip(&scaling.controls)
             .for_each(|(u, unit)| *u = UNITS * unit);
-        let steepest = steepest.max((aim.cost_at_rest(state) - idle).abs());
-        aim.point[state.len()..][..scaling.controls.len()].fill(0.0);
+        let steepest = steepest.max((costs.cost_at_rest(state) - idle).abs());
+        costs.point[state.len()..][..scaling.controls.len()].fill(0.0);
         let weight = if steepest.is_normal() { CONSTRAINT_WEIGHT * steepest } else { 1.0 };
         for &(row, _) in
-            info.terminal_jacobian.iter().filter(|entry| aim.passive.contains(&entry.1))
+            info.terminal_jacobian.iter().filter(|entry| costs.passive.contains(&entry.1))
         {
-            aim.weights[row] =
+            costs.weights[row] =
                 weight / (UNITS * scaling.constraints[info.path.len() + row]).powi(2);
         }
         let patterns =
@@ -86,19 +86,17 @@ impl<'a> LoadCost<'a> {
                 j != i && geometry.derivative(j).any(|entry| entry.0 == i && entry.1 != 0.0)
             })
         };
-        for (i, costate) in
-            costates.into_iter().flatten().enumerate().filter(|entry| {
-                aim.passive.contains(&entry.0) && !is_named(entry.0) && drives(entry.0)
-            })
-        {
+        for (i, costate) in costates.into_iter().flatten().enumerate().filter(|entry| {
+            costs.passive.contains(&entry.0) && !is_named(entry.0) && drives(entry.0)
+        }) {
             let reach = COSTATE_REACH * scaling.length(i);
-            aim.indirect.push((
+            costs.indirect.push((
                 i,
                 state[i] - reach.copysign(*costate),
                 costate.abs() / (2.0 * reach),
             ));
         }
-        aim
+        costs
     }
 
     /// The running and the terminal cost with the loads as in `state`, and what else counts.
@@ -140,6 +138,11 @@ impl<'a> LoadCost<'a> {
             (near[i], gradient[i]) = (state[i], (after - before) / (2.0 * nudge));
         }
         gradient
+    }
+
+    /// What each of the `loads` could save by itself, from `state`.
+    pub fn savings(&mut self, loads: &[Vec<usize>], state: &[f64]) -> Vec<f64> {
+        loads.iter().map(|load| self.settle(load, &mut state.to_vec())).collect()
     }
 
     /// Moves a `load` in `state` towards its best place, whatever is in the way, one coordinate
