@@ -43,18 +43,18 @@ pub fn boundary(start: f64, horizon: f64, index: usize, intervals: usize) -> f64
     start + horizon * (index as f64 / intervals as f64)
 }
 
-/// Shares `elements` among the stretches between switches so that the longest step is shortest.
-/// Each stretch is a length and the count to set; each gets at least one.
-pub fn share_elements(stretches: &mut [(f64, usize)], elements: usize) {
-    stretches.iter_mut().for_each(|stretch| stretch.1 = 1);
-    let step = |stretch: &(f64, usize)| stretch.0 / stretch.1 as f64;
-    for _ in stretches.len()..elements {
+/// Shares `elements` among the phases between switches so that the longest step is shortest.
+/// Each phase is a length and the count to set; each gets at least one.
+pub fn share_elements(phases: &mut [(f64, usize)], elements: usize) {
+    phases.iter_mut().for_each(|phase| phase.1 = 1);
+    let step = |phase: &(f64, usize)| phase.0 / phase.1 as f64;
+    for _ in phases.len()..elements {
         // The margin settles a tie the same way whatever the rounding.
         let longer = |best, next| {
-            if step(&stretches[next]) > step(&stretches[best]) * (1.0 + 1e-6) { next } else { best }
+            if step(&phases[next]) > step(&phases[best]) * (1.0 + 1e-6) { next } else { best }
         };
-        if let Some(longest) = (0..stretches.len()).reduce(longer) {
-            stretches[longest].1 += 1;
+        if let Some(longest) = (0..phases.len()).reduce(longer) {
+            phases[longest].1 += 1;
         }
     }
 }

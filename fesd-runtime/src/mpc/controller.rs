@@ -58,18 +58,12 @@ impl<M: Model> Ocp<M> {
     /// # Errors
     /// As [`solver`](Self::solver); and the horizon must be fixed, with switch detection on.
     pub fn mpc(&self) -> Result<Mpc<M>> {
-        Mpc::new(self.solver()?)
-    }
-}
-
-impl<M: Model> Mpc<M> {
-    fn new(mut solver: Solver<M>) -> Result<Self> {
-        let ocp = &solver.ocp;
+        let mut solver = self.solver()?;
         let unfit = [
-            (ocp.horizon_range.is_some(), "`free_horizon`"),
-            (!ocp.switch_detection, "`switch_detection(false)`"),
-            (ocp.defect_tolerance.is_some(), "`defect_tolerance`"),
-            (ocp.objective_tolerance.is_some(), "`objective_tolerance`"),
+            (self.horizon_range.is_some(), "`free_horizon`"),
+            (!self.switch_detection, "`switch_detection(false)`"),
+            (self.defect_tolerance.is_some(), "`defect_tolerance`"),
+            (self.objective_tolerance.is_some(), "`objective_tolerance`"),
             (solver.settings.discretisation.grid.is_uneven(), "unequal `interval_lengths`"),
         ];
         if let Some((_, setting)) = unfit.iter().find(|entry| entry.0) {
@@ -85,10 +79,10 @@ impl<M: Model> Mpc<M> {
         }
         // Feedback corrects what a grid misses, so only a plan that does not work is refined.
         solver.settings.accuracy.is_automatic = false;
-        Ok(Self {
-            supervision: solver.ocp.supervision.clone(),
-            given: solver.ocp.previous_control,
-            result: MpcStep::with_capacity(solver.ocp.intervals),
+        Ok(Mpc {
+            supervision: self.supervision.clone(),
+            given: self.previous_control,
+            result: MpcStep::with_capacity(self.intervals),
             solver,
             budget: None,
             steps: 0,
@@ -103,7 +97,9 @@ impl<M: Model> Mpc<M> {
             states: [(); 2].map(|()| vec![0.0; M::INFO.states.len()]),
         })
     }
+}
 
+impl<M: Model> Mpc<M> {
     /// Limits each step's wall time once there is a plan to fall back on. A search that does not fit
     /// carries on in later steps, and the last plan stays in use meanwhile.
     #[must_use]

@@ -84,6 +84,8 @@ impl Trigger {
         let (standing, objective) =
             (self.cost_of_standing(workspace.evaluator, plan), plan.objective());
         let end = &self.point[..plan.setup.scaling.states.len()];
+        let least_gain = self.backoff.least_gain();
+        let is_worthwhile = |last: &LastCheck| last.prospect.unserved > Some(least_gain);
         let is_due = self.last.as_ref().is_none_or(|last| {
             if last.prospect.loads.iter().any(|&i| is_pushed_to_the_end(plan, i))
                 && last.prospect.unserved.is_none()
@@ -98,10 +100,7 @@ impl Trigger {
             let has_grown = share > WORTH_A_GUESS
                 && (share > GROWTH * last.share || possible > GROWTH * last.prospect.possible);
             let has_stopped = last.moves && !moves(plan, &last.prospect.loads);
-            has_moved
-                || has_stopped
-                || has_grown
-                || last.prospect.unserved.is_some_and(|gain| gain > self.backoff.least_gain())
+            has_moved || has_stopped || has_grown || is_worthwhile(last)
         });
         if is_due {
             let prospect = PushingPlanner::new(workspace, &plan.setup, &plan.unknowns)
@@ -118,11 +117,7 @@ impl Trigger {
                 }
             });
         }
-        let wants = self
-            .last
-            .as_ref()
-            .and_then(|last| last.prospect.unserved)
-            .is_some_and(|gain| gain > self.backoff.least_gain());
+        let wants = self.last.as_ref().is_some_and(is_worthwhile);
         if !wants {
             self.backoff.note(None);
         }

@@ -3,11 +3,12 @@
 use std::fmt;
 use std::sync::Arc;
 
+use super::task::FirstGuess;
 use crate::error::{Error, Result};
 use crate::model::{Model, check_finite, to_vec};
-use crate::problem::{Grid, Instance};
+use crate::problem::{Grid, Instance, Source};
 use crate::simulate::Run;
-use crate::trajectory::{Plan, Record, Trajectory};
+use crate::trajectory::{Plan, Reason, Record, Trajectory};
 
 /// A first guess for [`Ocp::guess`](crate::Ocp::guess). It picks the local minimum.
 ///
@@ -42,12 +43,19 @@ impl<M: Model> Guess<M> {
         })))
     }
 
-    pub(crate) fn has_modes(&self) -> bool {
-        matches!(self.0, GuessForm::Trajectory(..))
-    }
-
-    pub(crate) fn unknowns(&self) -> Option<&[f64]> {
-        if let GuessForm::Trajectory(_, unknowns) = &self.0 { unknowns.as_deref() } else { None }
+    /// For a search, given its [`record`](Self::record).
+    pub(crate) fn first<'a>(
+        &'a self,
+        record: &'a Record,
+        instance: &'a Instance,
+    ) -> FirstGuess<'a> {
+        match &self.0 {
+            GuessForm::Function(_) => FirstGuess::Path(Source::new(record, instance.unknowns())),
+            GuessForm::Trajectory(_, unknowns) => {
+                let unknowns = unknowns.as_deref().unwrap_or(instance.unknowns());
+                FirstGuess::Motion(Source::new(record, unknowns), Reason::Requested)
+            }
+        }
     }
 
     pub(crate) fn record(&self, instance: &Instance, grid: &Grid) -> Result<Record> {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
-use crate::model::{Info, Mode, Model};
+use crate::model::{Mode, Model};
 use crate::nlp::{Exit, Ipopt, Tuning};
 use crate::problem::{
     Discretisation, Evaluator, Formulation, Grid, Instance, Models, Monitor, PathChecks, Source,
@@ -53,22 +53,6 @@ impl<M: Model> IntervalMethod<M> for Formulation {
                 "`through_ipopt` cannot land on a kink or a jump in time; simulate without it",
             ));
         }
-        let mut solver = IntervalSolver::new(M::INFO, *self, settings)?;
-        Ok(Box::new(move |model, end, record, statistics| {
-            let mut models = Models::new(&[model])?;
-            models.set_clock(record.epoch, end, false);
-            solver.cross(&models, end, record, statistics)
-        }))
-    }
-}
-
-struct IntervalSolver {
-    optimisers: Optimisers,
-    discretisation: Discretisation,
-}
-
-impl IntervalSolver {
-    pub fn new(info: &'static Info, formulation: Formulation, settings: &Settings) -> Result<Self> {
         let (elements, detects_switches) = match settings.stepping {
             Stepping::Grid(elements) => (elements, true),
             Stepping::Plain(elements) => (elements, false),
@@ -80,55 +64,58 @@ impl IntervalSolver {
         };
         let discretisation = Discretisation {
             detects_switches,
-            formulation: Some(formulation),
+            formulation: Some(*self),
             path_checks: PathChecks::IntervalEnds,
             ..Discretisation::new(Grid::uniform(1, elements), settings.tableau)
         };
-        discretisation.check_size(info)?;
-        Ok(Self { optimisers: Optimisers::default(), discretisation })
+        discretisation.check_size(M::INFO)?;
+        let mut optimisers = Optimisers::default();
+        Ok(Box::new(move |model, end, record, statistics| {
+            let mut models = Models::new(&[model])?;
+            models.set_clock(record.epoch, end, false);
+            cross(&mut optimisers, &discretisation, &models, end, record, statistics)
+        }))
     }
+}
 
-    /// Extends `record` to `end`, under the control of its last interval.
-    pub fn cross(
-        &mut self,
-        evaluator: &dyn Evaluator,
-        end: f64,
-        record: &mut Record,
-        statistics: &mut Statistics,
-    ) -> Result<()> {
-        let (last, start, (_, _, nc)) =
-            (record.times.len() - 1, record.end_time(), record.info.sizes());
-        // Unless the control jumps, a contact that still pushes goes on into this interval.
-        let control = record.control(record.intervals() - 1);
-        let is_smooth = record.intervals() > 1 && control == record.control(record.intervals() - 2);
-        let carried = if is_smooth { record.multiplier(last) } else { &vec![0.0; nc] };
-        let point =
-            [record.state(last), control, carried, &[start], &evaluator.unknowns()].concat();
-        let length = end - start;
-        let mut instance = Instance::new(evaluator, point, length, (length, length));
-        instance.simulating = true;
-        let setup =
-            Setup::new(self.discretisation.clone(), Arc::new(Scaling::of(evaluator, &instance)));
-        let (supervision, ipopt_use) = (
-            Supervision::default(),
-            &IpoptUse { throughout: Ipopt::IS_PRESENT, ..IpoptUse::default() },
-        );
-        let (optimisers, monitor) =
-            (&mut self.optimisers, Monitor::new(&supervision, Instant::now()).after(*statistics));
-        let mut workspace =
-            Workspace { optimisers, evaluator, instance: &instance, ipopt_use, monitor };
-        let pushing: Vec<_> =
-            (0..nc).filter(|&k| carried[k] > 1e-9 * setup.scaling.multipliers[k]).collect();
-        let solved = solve(&mut workspace, &setup, &pushing)?;
-        *statistics = workspace.monitor.statistics;
-        if !solved.check.passes() {
-            let outcome = "the interval was not crossed, and may need more elements";
-            return Err(workspace.explain(solved, outcome).at(record.epoch + start));
-        }
-        record.append(&solved.record);
-        record.times.last_mut().into_iter().for_each(|last| *last = end);
-        Ok(())
+/// Extends `record` to `end`, under the control of its last interval.
+fn cross(
+    optimisers: &mut Optimisers,
+    discretisation: &Discretisation,
+    evaluator: &dyn Evaluator,
+    end: f64,
+    record: &mut Record,
+    statistics: &mut Statistics,
+) -> Result<()> {
+    let (last, start, (_, _, nc)) =
+        (record.times.len() - 1, record.end_time(), record.info.sizes());
+    // Unless the control jumps, a contact that still pushes goes on into this interval.
+    let control = record.control(record.intervals() - 1);
+    let is_smooth = record.intervals() > 1 && control == record.control(record.intervals() - 2);
+    let carried = if is_smooth { record.multiplier(last) } else { &vec![0.0; nc] };
+    let point = [record.state(last), control, carried, &[start], &evaluator.unknowns()].concat();
+    let length = end - start;
+    let mut instance = Instance::new(evaluator, point, length, (length, length));
+    instance.simulating = true;
+    let setup = Setup::new(discretisation.clone(), Arc::new(Scaling::of(evaluator, &instance)));
+    let (supervision, ipopt_use) = (
+        Supervision::default(),
+        &IpoptUse { throughout: Ipopt::IS_PRESENT, ..IpoptUse::default() },
+    );
+    let monitor = Monitor::new(&supervision, Instant::now()).after(*statistics);
+    let mut workspace =
+        Workspace { optimisers, evaluator, instance: &instance, ipopt_use, monitor };
+    let pushing: Vec<_> =
+        (0..nc).filter(|&k| carried[k] > 1e-9 * setup.scaling.multipliers[k]).collect();
+    let solved = solve(&mut workspace, &setup, &pushing)?;
+    *statistics = workspace.monitor.statistics;
+    if !solved.check.passes() {
+        let outcome = "the interval was not crossed, and may need more elements";
+        return Err(workspace.explain(solved, outcome).at(record.epoch + start));
     }
+    record.append(&solved.record);
+    record.times.last_mut().into_iter().for_each(|last| *last = end);
+    Ok(())
 }
 
 /// Tightens the relaxation until its modes give a solution.

@@ -67,14 +67,9 @@ impl<M: Model> Ocp<M> {
     ) -> Result<Found> {
         let (instance, grid) = (workspace.instance, &task.settings.discretisation.grid);
         let record = guess.map(|guess| guess.record(instance, grid)).transpose()?;
-        let first = guess.zip(record.as_ref()).map_or(FirstGuess::None, |(guess, record)| {
-            let source = Source::new(record, guess.unknowns().unwrap_or(instance.unknowns()));
-            if guess.has_modes() {
-                FirstGuess::Motion(source, Reason::Requested)
-            } else {
-                FirstGuess::Path(source)
-            }
-        });
+        let first = guess
+            .zip(record.as_ref())
+            .map_or(FirstGuess::None, |(guess, record)| guess.first(record, instance));
         task.best_of(first, self.starts, &self.models, workspace)
     }
 
@@ -112,7 +107,7 @@ impl<M: Model> Ocp<M> {
 }
 
 impl<M: Model> Solver<M> {
-    pub(crate) fn new(ocp: Ocp<M>) -> Result<Self> {
+    fn new(ocp: Ocp<M>) -> Result<Self> {
         M::INFO.require_unrolled("optimal control")?;
         let shares = ocp.lengths.as_deref().map(boundaries).transpose()?;
         ocp.checked_horizon()?;
@@ -141,14 +136,12 @@ impl<M: Model> Solver<M> {
                 &to_vec(control, M::INFO.controls.len()),
             )?;
         }
-        let is_uneven = ocp
-            .lengths
-            .as_ref()
-            .is_some_and(|lengths| lengths.iter().any(|length| *length != lengths[0]));
-        let grid =
-            shares.filter(|_| is_uneven).map_or(Grid::uniform(ocp.intervals, elements), |shares| {
+        let grid = match shares.zip(ocp.lengths.as_ref()) {
+            Some((shares, lengths)) if lengths.iter().any(|length| *length != lengths[0]) => {
                 Grid::between(shares, elements)
-            });
+            }
+            _ => Grid::uniform(ocp.intervals, elements),
+        };
         let discretisation = Discretisation {
             detects_switches: ocp.switch_detection,
             path_checks: ocp.path_checks,
