@@ -306,3 +306,50 @@ fn a_wide_range_of_horizons_gives_the_same_least_time() {
         assert_close([plan.objective()], [2.0], 1e-6);
     }
 }
+
+#[test]
+fn a_fast_state_that_nothing_depends_on_changes_nothing() {
+    fesd_problem! {
+        struct Clocked;
+        state pusher: f64, parcel: f64, odometer: f64;
+        control u: f64;
+        param pace: f64 = 1;
+        dynamics { der(pusher) = u; der(parcel) = 0; der(odometer) = pace; }
+        constraints { parcel - pusher >= 1; }
+        terminal { parcel == 3; }
+        cost { running = u * u; }
+    }
+    for pace in [1.0, 1e10, 1e12, 1e18] {
+        let plan = Ocp::new(Clocked { pace }).horizon(1.0).solve([0.0, 2.0, 0.0]).unwrap();
+        assert_close([plan.objective(), plan.final_state().parcel], [9.0, 3.0], 1e-5);
+    }
+}
+
+/// The root of a rising function.
+fn root(rising: impl Fn(f64) -> f64) -> f64 {
+    let halve = |(low, high): (f64, f64), _| match 0.5 * (low + high) {
+        middle if rising(middle) < 0.0 => (middle, high),
+        middle => (low, middle),
+    };
+    (0..80).fold((-600.0, 600.0), halve).0
+}
+
+#[test]
+fn a_cost_that_falls_by_many_digits_is_followed_to_its_minimum() {
+    fesd_problem! {
+        struct Steep;
+        state x: f64;
+        control u: f64;
+        dynamics { der(x) = u; }
+        cost { running = u * u; terminal = cosh(x); }
+    }
+    let best = |x: f64| root(|u| 2.0 * u + (x + u).sinh());
+    let ocp = Ocp::new(Steep::default()).horizon(1.0).intervals(4);
+    for x in [100.0, -150.0] {
+        assert_close([ocp.solve(x).unwrap().control_at(0.0).u], [best(x)], 1e-4);
+    }
+    let mut mpc = ocp.mpc().unwrap();
+    for x in [1.0, 1.0, 50.0, 1.0, 1.0] {
+        assert_close([mpc.step(x).control().unwrap().u], [best(x)], 1e-2);
+    }
+}

@@ -231,3 +231,20 @@ fn coarse_grids_and_controls_are_typed_warnings_in_plans_and_steps() {
     let failed = mpc.step([f64::NAN, 0.0]);
     assert_eq!((failed.status(), failed.warnings()), (None, &[][..]));
 }
+
+#[test]
+fn a_cancellation_is_heeded_while_jumps_in_time_are_sought() {
+    fesd_problem! {
+        struct Stairs;
+        time t;
+        state x: f64;
+        control u: f64;
+        dynamics { der(x) = u + floor(20000 * t); }
+        cost { running = u * u + x * x; }
+    }
+    // A search that went on would end by refusing so many.
+    let cancellation = Cancellation::new();
+    cancellation.cancel();
+    let ocp = Ocp::new(Stairs::default()).horizon(1.0).cancellation(&cancellation);
+    assert_eq!(ocp.solve(0.0).unwrap_err().kind(), ErrorKind::Cancelled);
+}

@@ -104,6 +104,22 @@ impl Info {
         (0..groups.len()).map(|i| first_length(i).filter(|_| !angles[i]).unwrap_or(i)).collect()
     }
 
+    /// For each state, one that stands for all which any equation, constraint or term of a cost connects
+    /// it with. Two such parts of a problem share only their clock.
+    pub(crate) fn independent_parts(&self) -> Vec<usize> {
+        let rows = [self.gaps_jacobian, self.path_jacobian, self.terminal_jacobian].into_iter();
+        let neighbours =
+            rows.flat_map(|pattern| pattern.windows(2)).filter(|two| two[0].0 == two[1].0);
+        let pairs = [self.rhs_jacobian, self.hessian, self.terminal_hessian].into_iter().flatten();
+        let rates = self.rates.iter().zip(self.columns().controls().end - self.rates.len()..);
+        let links = (neighbours.map(|two| (two[0].1, two[1].1)).chain(pairs.copied()))
+            .chain(rates.map(|(control, rate)| (self.states.len() + control, rate)))
+            .filter(|link| link.0 != self.time_column() && link.1 != self.time_column());
+        let mut parts = connected(self.columns().width(), links);
+        parts.truncate(self.states.len());
+        parts
+    }
+
     /// For each state, one that stands for all which the set's constraints connect it with.
     pub(crate) fn contact_groups(&self) -> Vec<usize> {
         self.groups_of(0..self.gaps.len())
@@ -111,18 +127,19 @@ impl Info {
 
     /// The same, for these `constraints` alone.
     pub(crate) fn groups_of(&self, constraints: impl Iterator<Item = usize>) -> Vec<usize> {
-        let mut groups: Vec<_> = (0..self.states.len()).collect();
-        for k in constraints {
-            for (a, b) in self.gap_states(k).zip(self.gap_states(k).skip(1)) {
-                let (kept, merged) = (groups[a], groups[b]);
-                if kept != merged {
-                    groups
-                        .iter_mut()
-                        .filter(|group| **group == merged)
-                        .for_each(|group| *group = kept);
-                }
-            }
-        }
-        groups
+        let links = constraints.flat_map(|k| self.gap_states(k).zip(self.gap_states(k).skip(1)));
+        connected(self.states.len(), links)
     }
+}
+
+/// For each of `count` things, one that stands for all which the `links` connect it with.
+fn connected(count: usize, links: impl Iterator<Item = (usize, usize)>) -> Vec<usize> {
+    let mut groups: Vec<_> = (0..count).collect();
+    for (a, b) in links {
+        let (kept, merged) = (groups[a], groups[b]);
+        if kept != merged {
+            groups.iter_mut().filter(|group| **group == merged).for_each(|group| *group = kept);
+        }
+    }
+    groups
 }

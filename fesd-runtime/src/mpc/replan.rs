@@ -26,7 +26,7 @@ enum Shift {
     NoPlan,
     Lost(Reason),
     /// It solves its program, but does not work.
-    Flawed,
+    Rejected,
     /// It serves, but a search may find a better one.
     Improvable,
     Good,
@@ -160,7 +160,7 @@ impl<M: Model> Mpc<M> {
             return Ok(Shift::Lost(Reason::NoPlan));
         }
         if !tracker.replace(&mut workspace, &mut last.found, age, self.steps)? {
-            return Ok(Shift::Flawed);
+            return Ok(Shift::Rejected);
         }
         extent.confirm(&last.found.solution.setup.scaling);
         (last.step, last.statistics, last.plan) =
@@ -176,7 +176,7 @@ impl<M: Model> Mpc<M> {
         let last = self.last.as_ref().map(|last| (&last.found.solution, self.steps - last.step));
         let remnant = match (shift, last, &self.tracker.next) {
             (Shift::Lost(reason), Some((last, age)), _) => Remnant::Lost(last.clone(), age, reason),
-            (Shift::Flawed, _, Some(solved)) | (Shift::Improvable, Some((solved, _)), _) => {
+            (Shift::Rejected, _, Some(solved)) | (Shift::Improvable, Some((solved, _)), _) => {
                 Remnant::Solved(solved.clone())
             }
             _ => Remnant::None,

@@ -10,10 +10,10 @@ use crate::model::Mode;
 use crate::nlp::Tuning;
 use crate::problem::{Evaluator, Instance};
 use crate::solve::{
-    Found, SHORT_STEP, SearchSettings, Solution, Workspace, cheaper_modes, scale_by_slope,
-    shows_cheaper_modes,
+    Found, SHORT_STEP, SearchSettings, Solution, Workspace, cheaper_modes, shows_cheaper_modes,
+    steepest_slope,
 };
-use crate::trajectory::{Attempt, Reason, Strategy};
+use crate::trajectory::{Attempt, Curvature, Reason, Strategy};
 use crate::transcribe::{CostScaling, ModeSequence, Scaling, Setup};
 
 /// A solve from the last plan. It runs again within one interval, so optimality need not be exact.
@@ -162,7 +162,8 @@ impl Tracker {
             .iter_mut()
             .filter(|moved| **moved > UNCHECKED_MOTION)
             .for_each(|moved| *moved = 0.0);
-        if step.is_multiple_of(STEPS_PER_EXAMINATION) || !next.is_optimal() {
+        let was_saddle = last.evidence.curvature == Curvature::Negative;
+        if was_saddle || step.is_multiple_of(STEPS_PER_EXAMINATION) || !next.is_optimal() {
             workspace.examine(next);
         }
         last.evidence =
@@ -183,7 +184,7 @@ impl Tracker {
 fn refitted(workspace: &mut Workspace, last: &Solution) -> Setup {
     let scaling = suitable_scaling(workspace.evaluator, workspace.instance, Some(last));
     let mut setup = Setup { scaling, ..last.setup.clone() };
-    let slope = scale_by_slope(workspace, &setup, &last.iterate.x, 1.0, 1.0).slope;
+    let slope = steepest_slope(workspace, &setup, &last.iterate.x);
     let (old, ratio) = (setup.cost, slope / setup.cost.slope);
     // A slope also changes along a motion, but not by so much.
     let is_off = !(1e-3..1e3).contains(&ratio) || !Arc::ptr_eq(&setup.scaling, &last.setup.scaling);

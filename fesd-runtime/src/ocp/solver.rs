@@ -212,7 +212,6 @@ impl<M: Model> Solver<M> {
 
     fn solve_with(&mut self, initial: M::State, guess: Option<Guess<M>>) -> Result<Plan<M>> {
         let (started, state) = (Instant::now(), to_vec(&initial, M::INFO.states.len()));
-        let mut instance = self.instance(&state, &self.models.unknowns(), 0.0)?;
         #[cfg(feature = "progress")]
         let supervision =
             super::progress_line::with_line(&self.ocp.supervision, self.ocp.shows_progress);
@@ -220,6 +219,12 @@ impl<M: Model> Solver<M> {
         let supervision = self.ocp.supervision.clone();
         let monitor = |statistics| Monitor::new(&supervision, started).after(statistics);
         self.models.stop_when(supervision.stop(started));
+        let mut instance = match self.instance(&state, &self.models.unknowns(), 0.0) {
+            Err(error) if error.is_interruption() => {
+                monitor(Statistics::default()).heed().and(Err(error))
+            }
+            posed => posed,
+        }?;
         if self.ocp.objective_tolerance.is_some() && self.ocp.models.len() > 1 {
             return Err(Error::input(
                 "`objective_tolerance` moves the intervals, so they cannot each have a model; use `interpolate` of the time",

@@ -156,6 +156,7 @@ impl<M: Model> Models<M> {
                     shares.last().is_none_or(|last| (after - start) / horizon > last + Point::LAG);
                 shares.extend(is_apart.then_some((after - start) / horizon));
                 time = after;
+                engine.observer.as_mut().map_or(Ok(()), |observer| observer.report(time))?;
                 if shares.len() > MAX_BREAKS {
                     return Err(Error::input(format!(
                         "the model kinks or jumps more than {MAX_BREAKS} times within the horizon"

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::cost::{scale_by_costates, scale_by_slope};
+use super::cost::{scale_by_costates, scale_by_slope, steepest_slope};
 use super::homotopy::Homotopy;
 use super::initial_guess::{Continuation, InitialGuess, OwnModes};
 use super::modes::{SHORT_STEP, TINY_STEP, solve_sequence};
@@ -75,14 +75,12 @@ pub fn resume(workspace: &mut Workspace, guess: &InitialGuess) -> Result<Option<
 /// A residual means nothing in units that are far from those of the solution. While they are, it is
 /// solved again in its own; if that fails, its residual is measured in those.
 pub fn in_own_units(workspace: &mut Workspace, mut solved: Solution) -> Result<Solution> {
-    for round in 0..=MAX_RESCALINGS {
-        if !solved.is_solved() || !solved.setup.discretisation.detects_switches {
-            break;
-        }
+    let mut idle_rounds = 0;
+    while solved.is_solved() && solved.setup.discretisation.detects_switches {
         let (mut setup, points) = (solved.setup.clone(), solved.setup.discretisation.last_point());
         let is_rescaled = rescale(workspace, &mut setup, &solved, FAR_OFF);
         // A cost that was steep at the guess, or in other units, may be flat all round the solution.
-        setup.cost.slope = scale_by_slope(workspace, &setup, &solved.iterate.x, 1.0, 1.0).slope;
+        setup.cost.slope = steepest_slope(workspace, &setup, &solved.iterate.x);
         setup.cost = scale_by_costates(workspace, &setup, &solved.iterate, points);
         // The costate of a state that cannot move can dwarf the whole cost. But that may be near zero
         // by a constant alone, so it counts only so far.
@@ -96,8 +94,13 @@ pub fn in_own_units(workspace: &mut Workspace, mut solved: Solution) -> Result<S
         let solve = || {
             solve_sequence(workspace, &setup, sequence, &source, Some(&solved.iterate), SHORT_STEP)
         };
-        match (round < MAX_RESCALINGS).then(solve) {
-            Some(Ok(again)) if again.is_solved() => solved = again,
+        match (idle_rounds < MAX_RESCALINGS).then(solve) {
+            Some(Ok(again)) if again.is_solved() => {
+                // A cost that grows exponentially loses only so many digits in each round.
+                let has_halved = again.objective().abs() < 0.5 * solved.objective().abs();
+                idle_rounds += usize::from(!has_halved || again.objective() <= again.resolution());
+                solved = again;
+            }
             Some(Err(error)) if !error.is_interruption() => return Err(error),
             _ => return Ok(Solution { setup, optimality: None, ..solved }),
         }

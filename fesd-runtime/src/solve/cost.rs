@@ -9,7 +9,7 @@ const STEEP_PRICE: f64 = 1e4;
 /// A guess counts up to this many units from the start, ten lengths, so that a wild one sets no scale.
 const PLAUSIBLE: f64 = 100.0;
 
-/// Makes the steepest slope near `x`, by a variable in its unit, equal to `slope`. In an elastic
+/// Makes the steepest slope near the guess `x`, by a variable in its unit, equal to `slope`. In an elastic
 /// program that is the slope of the penalty, which is `penalty` times the cost's own.
 pub fn scale_by_slope(
     workspace: &mut Workspace,
@@ -18,6 +18,24 @@ pub fn scale_by_slope(
     slope: f64,
     penalty: f64,
 ) -> CostScaling {
+    let (own, price) = slopes(workspace, setup, x, PLAUSIBLE);
+    let own = own.unwrap_or(slope);
+    let (steepest, penalty) =
+        (own.max(price / STEEP_PRICE), if setup.discretisation.elastic { penalty } else { 0.0 });
+    CostScaling {
+        factor: slope / (steepest * penalty.max(1.0)),
+        slope: own,
+        penalty: penalty * steepest,
+    }
+}
+
+/// The cost's steepest slope at the solution `x`, wherever that lies.
+pub fn steepest_slope(workspace: &mut Workspace, setup: &Setup, x: &[f64]) -> f64 {
+    slopes(workspace, setup, x, f64::INFINITY).0.unwrap_or(1.0)
+}
+
+/// That of the cost unless it is flat, and that of the prices, within `reach` units of the start.
+fn slopes(workspace: &mut Workspace, setup: &Setup, x: &[f64], reach: f64) -> (Option<f64>, f64) {
     let (evaluator, instance) = (workspace.evaluator, workspace.instance);
     let unpriced = Setup { cost: CostScaling { penalty: 0.0, ..setup.cost }, ..setup.clone() };
     let transcription = workspace.transcription(&setup.discretisation);
@@ -28,7 +46,7 @@ pub fn scale_by_slope(
             Kind::Control(_) => 0.0,
             _ => return x,
         };
-        let reach = PLAUSIBLE * setup.unit(instance.info, item);
+        let reach = reach * setup.unit(instance.info, item);
         x.max(centre - reach).min(centre + reach)
     };
     let mut x: Vec<_> = transcription.variables.iter().zip(x).map(near).collect();
@@ -60,14 +78,7 @@ pub fn scale_by_slope(
         let steepest = if is_slack { &mut price } else { &mut own };
         *steepest = steepest.max(value.abs() * unit(variable));
     }
-    let own = [own, price].into_iter().find(|steepest| steepest.is_normal()).unwrap_or(slope);
-    let (steepest, penalty) =
-        (own.max(price / STEEP_PRICE), if setup.discretisation.elastic { penalty } else { 0.0 });
-    CostScaling {
-        factor: slope / (steepest * penalty.max(1.0)),
-        slope: own,
-        penalty: penalty * steepest,
-    }
+    ([own, price].into_iter().find(|steepest| steepest.is_normal()), price)
 }
 
 /// Makes the cost of moving the states by their characteristic lengths, at the costates in `iterate`,

@@ -30,7 +30,7 @@ mod workspace;
 #[cfg(feature = "ipopt")]
 pub(crate) use {continuation::COARSE_SIGMA, homotopy::Homotopy};
 pub(crate) use {
-    cost::scale_by_slope,
+    cost::steepest_slope,
     modes::SHORT_STEP,
     optimisers::Optimisers,
     planner::Planner,

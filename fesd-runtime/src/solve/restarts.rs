@@ -22,7 +22,7 @@ const RESTARTS: &[(Strategy, Reason, Guesser)] = {
     &[
         // Mend what is in hand.
         (Detour,             PassesThrough, go_round),
-        (Refinement,         FalseMotion,   refine_flawed),
+        (Refinement,         FalseMotion,   refine_rejected),
         (NegativeCurvature,  Saddle,        leave_saddle),
         // Find the contacts.
         (CoarseToFine,       NoPlan,        |state| Ok(relax(state, state.has_only_failed()))),
@@ -72,7 +72,7 @@ impl Restart {
         state.heed_urgency()?;
         for &(strategy, reason, guesser) in RESTARTS {
             let mended =
-                state.flawed.as_ref().or(state.best.as_ref()).map(|checked| checked.lineage);
+                state.rejected.as_ref().or(state.best.as_ref()).map(|checked| checked.lineage);
             let mut restart = Self::new(strategy, reason, guesser(state)?);
             if restart.guesses.is_empty() {
                 continue;
@@ -87,14 +87,14 @@ impl Restart {
 }
 
 fn go_round(state: &mut SearchState) -> Result<Vec<InitialGuess>> {
-    let severity = state.flawed.as_ref().and_then(|flawed| flawed.motion.severity());
-    if severity == Some(Severity::PassesThrough) { refine_flawed(state) } else { Ok(Vec::new()) }
+    let severity = state.rejected.as_ref().and_then(|rejected| rejected.motion.severity());
+    if severity == Some(Severity::PassesThrough) { refine_rejected(state) } else { Ok(Vec::new()) }
 }
 
-fn refine_flawed(state: &mut SearchState) -> Result<Vec<InitialGuess>> {
-    let Some(flawed) = state.flawed.take() else { return Ok(Vec::new()) };
-    let guess = repair(state.workspace, state.planner, &flawed)?;
-    state.note_flawed(flawed);
+fn refine_rejected(state: &mut SearchState) -> Result<Vec<InitialGuess>> {
+    let Some(rejected) = state.rejected.take() else { return Ok(Vec::new()) };
+    let guess = repair(state.workspace, state.planner, &rejected)?;
+    state.note_rejected(rejected);
     Ok(Vec::from_iter(guess))
 }
 

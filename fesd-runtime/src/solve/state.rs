@@ -70,7 +70,7 @@ pub struct SearchState<'a, 'w> {
     /// The cheapest plan so far.
     pub best: Option<Checked>,
     /// A cheaper solution that is no plan yet.
-    pub flawed: Option<Checked>,
+    pub rejected: Option<Checked>,
     /// What to report if no plan is found.
     failure: Option<(Failure, Error)>,
 }
@@ -93,7 +93,7 @@ impl<'a, 'w> SearchState<'a, 'w> {
             is_urgent: false,
             attempts: Vec::new(),
             best: None,
-            flawed: None,
+            rejected: None,
             failure: None,
         }
     }
@@ -159,7 +159,7 @@ impl<'a, 'w> SearchState<'a, 'w> {
             });
         let attempts = self.attempts.len();
         if motion.is_infeasible {
-            self.note_flawed(Checked { solution, motion, lineage, attempts });
+            self.note_rejected(Checked { solution, motion, lineage, attempts });
         } else if motion.is_plan() {
             self.attempts[attempts - 1].objective = Some(objective);
             if wins {
@@ -167,7 +167,7 @@ impl<'a, 'w> SearchState<'a, 'w> {
                 self.best = Some(Checked { solution, motion, lineage, attempts });
             }
         } else if wins {
-            self.flawed = Some(Checked { solution, motion, lineage, attempts });
+            self.rejected = Some(Checked { solution, motion, lineage, attempts });
         }
         Ok(())
     }
@@ -199,7 +199,7 @@ impl<'a, 'w> SearchState<'a, 'w> {
     }
 
     /// Keeps the error that a solution which is no plan would give.
-    pub fn note_flawed(&mut self, Checked { solution, motion, .. }: Checked) {
+    pub fn note_rejected(&mut self, Checked { solution, motion, .. }: Checked) {
         let is_elastic = solution.setup.discretisation.elastic;
         let failure = if is_elastic { Failure::Infeasible } else { Failure::FalseMotion };
         self.fail(failure, motion.blame(solution.record, &solution.check));

@@ -57,6 +57,8 @@ pub(super) struct Start<'a> {
     pub point: Vec<f64>,
     pub horizon: f64,
     pub angles: Vec<bool>,
+    /// The states whose motion counts towards the length.
+    measured: Vec<bool>,
     pub stage: Linearised,
     pub end: Linearised,
 }
@@ -67,7 +69,9 @@ impl<'a> Start<'a> {
         point[evaluator.info().columns().multipliers()].fill(0.0);
         let stage = Linearised::at(evaluator, Site::Stage, 0, &point);
         let end = Linearised::at(evaluator, Site::End, evaluator.model_count() - 1, &point);
-        Self { evaluator, point, horizon, angles: evaluator.info().angles(), stage, end }
+        let angles = evaluator.info().angles();
+        let measured = angles.iter().map(|is_angle| !is_angle).collect();
+        Self { evaluator, point, horizon, angles, measured, stage, end }
     }
 
     pub fn changes_with_time(&self) -> bool {
@@ -91,9 +95,9 @@ impl<'a> Start<'a> {
         point
     }
 
-    /// For each value, the length of its gradient by the states that are no angles.
+    /// For each value, the length of its gradient by the states that are measured.
     fn slopes(&self, site: &Linearised) -> Vec<f64> {
-        site.reaches(|column| f64::from(self.angles.get(column) == Some(&false)))
+        site.reaches(|column| f64::from(self.measured.get(column) == Some(&true)))
     }
 
     /// How far away each gap's boundary is.
@@ -114,6 +118,39 @@ impl<'a> Start<'a> {
     }
 
     pub fn characteristic_length(&self) -> f64 {
+        // Where nothing asks for a motion, bounds can show that any will be small, but not that it is large.
+        self.asked_length().unwrap_or_else(|| {
+            let reach = max_finite(self.control_reaches().map(|reach| reach.2));
+            let limits = self.distances(&self.stage).into_iter().chain([reach]);
+            limits.filter(|&limit| self.is_resolved(limit)).fold(UNITS, f64::min)
+        })
+    }
+
+    /// For each state, the length that its independent part of the problem asks for, or infinity.
+    pub fn lengths_of_parts(&mut self) -> Vec<f64> {
+        let parts = self.evaluator.info().independent_parts();
+        let mut lengths = vec![f64::INFINITY; parts.len()];
+        for first in (0..parts.len()).filter(|_| parts.iter().any(|part| *part != parts[0])) {
+            if !parts[..first].contains(&parts[first]) {
+                let is_own = |i: usize| parts[i] == parts[first] && !self.angles[i];
+                let all =
+                    std::mem::replace(&mut self.measured, (0..parts.len()).map(is_own).collect());
+                let length = self.asked_length().unwrap_or(f64::INFINITY);
+                (0..parts.len()).filter(|&i| self.measured[i]).for_each(|i| lengths[i] = length);
+                self.measured = all;
+            }
+        }
+        lengths
+    }
+
+    fn is_resolved(&self, length: f64) -> bool {
+        let state = &self.point[self.evaluator.info().columns().states()];
+        // The rounding of one state, as in the sine of a whole turn, moves another.
+        state.iter().any(|x| length > RESOLVED_MOTION * x.abs())
+            && state.iter().all(|x| length > HARMLESS * f64::EPSILON * x.abs())
+    }
+
+    fn asked_length(&self) -> Option<f64> {
         let (info, last) = (self.evaluator.info(), self.evaluator.model_count() - 1);
         let (slopes, bounds) =
             (self.slopes(&self.end), &self.evaluator.bounds(0)[info.path.len()..]);
@@ -131,19 +168,7 @@ impl<'a> Start<'a> {
             let anywhere = max_finite(sample_shares().flat_map(|share| self.motions(share)));
             length = if anywhere > HARMLESS * length { anywhere } else { length };
         }
-        let state = &self.point[info.columns().states()];
-        let is_resolved = |length: &f64| {
-            // The rounding of one state, as in the sine of a whole turn, moves another.
-            state.iter().any(|x| *length > RESOLVED_MOTION * x.abs())
-                && state.iter().all(|x| *length > HARMLESS * f64::EPSILON * x.abs())
-        };
-        if is_resolved(&length) {
-            return length;
-        }
-        // Nothing asks for a motion. Bounds can show that any will be small, but not that it is large.
-        let reach = max_finite(self.control_reaches().map(|reach| reach.2));
-        let limits = self.distances(&self.stage).into_iter().chain([reach]);
-        limits.filter(is_resolved).fold(UNITS, f64::min)
+        Some(length).filter(|&length| self.is_resolved(length))
     }
 
     /// After a `share` of the horizon: how far a wall has swept in, the running cost would have the
@@ -153,7 +178,7 @@ impl<'a> Start<'a> {
         let stage = Linearised::at(self.evaluator, Site::Stage, interval, &point);
         let swept = max_finite(self.distances(&stage).into_iter().map(|distance| -distance));
         let cost = (Site::Stage, self.evaluator.info().running_cost_value());
-        let drifts = (0..self.angles.len()).filter(|&i| !self.angles[i]).map(|i| {
+        let drifts = (0..self.angles.len()).filter(|&i| self.measured[i]).map(|i| {
             stage.values[i].abs() / (HORIZON_UNITS / self.horizon).max(stage.slope(i, i).abs())
         });
         [swept, self.distance_to_minimum(cost, interval, &point, &stage), max_finite(drifts)]
@@ -168,7 +193,7 @@ impl<'a> Start<'a> {
         here: &Linearised,
     ) -> f64 {
         let slope =
-            |j: usize| if self.angles.get(j) == Some(&false) { here.slope(value, j) } else { 0.0 };
+            |j: usize| if self.measured.get(j) == Some(&true) { here.slope(value, j) } else { 0.0 };
         let gradient: Vec<_> = (0..point.len()).map(slope).collect();
         let pattern = self.evaluator.info().hessian_pattern(site).iter();
         let curvature: f64 = pattern

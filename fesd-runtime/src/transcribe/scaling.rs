@@ -41,12 +41,17 @@ fn differ(these: &[f64], those: &[f64], allowed: f64) -> bool {
 
 impl Scaling {
     pub fn of(evaluator: &dyn Evaluator, instance: &Instance) -> Self {
-        let start = Start::new(evaluator, &instance.point, instance.horizon);
+        let mut start = Start::new(evaluator, &instance.point, instance.horizon);
+        let own_lengths = start.lengths_of_parts();
         let (length, nx) = (start.characteristic_length(), start.angles.len());
         let aside = start.aside(|column| if column < nx { 0.01 * length } else { 0.0 });
         let couplings = Couplings::new(evaluator, &start.point, &aside);
-        let units = |length: f64| {
-            let mut units = size_drivers(&start, &couplings, length);
+        let units = |asked: f64| {
+            let mut units = size_drivers(&start, &couplings, asked);
+            // A part that nothing connects with a far larger one keeps near its own size.
+            for (unit, own) in units.iter_mut().zip(&own_lengths) {
+                *unit *= (DISPROPORTION * own / length).min(1.0);
+            }
             // Half a turn, whatever the lengths are.
             (0..nx)
                 .filter(|&i| start.angles[i])

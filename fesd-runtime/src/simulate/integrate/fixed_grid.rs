@@ -14,7 +14,7 @@ use crate::trajectory::Record;
 pub struct FixedGrid {
     elements: usize,
     saved: Position,
-    /// The length and the element count of each stretch between switches.
+    /// The length and the element count of each phase between switches.
     planned: Vec<(f64, usize)>,
     found: Vec<(f64, usize)>,
 }
@@ -30,7 +30,7 @@ impl FixedGrid {
     }
 
     /// FESD: element ends move onto the switches, and steps are equal in between. An interval with
-    /// more stretches than elements gets more elements.
+    /// more phases than elements gets more elements.
     pub fn cross<M: Equations>(
         &mut self,
         engine: &mut Engine<M>,
@@ -54,7 +54,7 @@ impl FixedGrid {
             if found.len() == 1 || found.len() > elements || pass == Settings::MAX_PASSES {
                 break;
             }
-            let taken: usize = found.iter().map(|stretch| stretch.1).sum();
+            let taken: usize = found.iter().map(|phase| phase.1).sum();
             share_elements(found, elements);
             let same = |(a, b): (&(f64, usize), &(f64, usize))| {
                 a.1 == b.1 && (a.1 == 1 || (a.0 - b.0).abs() <= 1e-12 * length)
@@ -76,7 +76,7 @@ impl FixedGrid {
         Ok(())
     }
 
-    /// Steps to `end` as planned, and notes the stretches that were found.
+    /// Steps to `end` as planned, and notes the phases that were found.
     fn follow_plan<M: Equations>(
         &mut self,
         engine: &mut Engine<M>,
@@ -88,12 +88,12 @@ impl FixedGrid {
         let (mut began, mut taken) = (engine.position.time, 0);
         self.found.clear();
         while end - engine.position.time > engine.resolution() {
-            let (left, stretch) = (end - engine.position.time, self.found.len());
-            let step = match self.planned.get(stretch) {
-                Some(&(_, count)) if taken < count && stretch + 1 == self.planned.len() => {
+            let (left, phase) = (end - engine.position.time, self.found.len());
+            let step = match self.planned.get(phase) {
+                Some(&(_, count)) if taken < count && phase + 1 == self.planned.len() => {
                     left / (count - taken) as f64
                 }
-                // The last element of a stretch reaches past its switch, to find it again.
+                // The last element of a phase reaches past its switch, to find it again.
                 Some(&(length, count)) if taken < count => {
                     length / count as f64
                         * if taken + 1 == count { Settings::OVERREACH } else { 1.0 }
@@ -105,8 +105,7 @@ impl FixedGrid {
                 record.as_deref_mut(),
             )?;
             taken += 1;
-            if (switched || end - engine.position.time <= engine.resolution())
-                && stretch <= elements
+            if (switched || end - engine.position.time <= engine.resolution()) && phase <= elements
             {
                 self.found.push((engine.position.time - began, taken));
                 (began, taken) = (engine.position.time, 0);
