@@ -257,7 +257,7 @@ impl MotionCheck {
             self.defects.iter().enumerate().max_by(|a, b| a.1.total_cmp(b.1))?;
         let tolerance = accuracy.defect_tolerance.filter(|tolerance| worst > *tolerance)?;
         let (time, elements) = (
-            record.epoch + record.times[record.first_point(interval)],
+            record.epoch + record.interval_start(interval),
             record.first_element(interval + 1) - record.first_element(interval),
         );
         let advice = if record.tableau.stages < MAX_STAGES && !self.violations.is_empty() {
@@ -286,7 +286,7 @@ impl MotionCheck {
                 record,
             );
         };
-        let mut time = record.epoch + record.times[record.first_point(*interval)];
+        let mut time = record.epoch + record.interval_start(*interval);
         let (what, label, miss) = match cause {
             Cause::BetweenStages(found, label) => {
                 time = record.epoch + found.time;

@@ -350,11 +350,6 @@ impl ResidualCheck {
         self.worst.is_none() && self.objective.is_finite()
     }
 
-    /// How many times too large the worst residual is, if it is.
-    pub fn excess(&self) -> Option<f64> {
-        self.worst.map(|worst| worst.excess)
-    }
-
     /// By what share of its size a path or terminal constraint is missed.
     pub(super) fn constraint_miss(&self) -> f64 {
         self.worst_constraint.map_or(0.0, |worst| worst.excess * TOLERANCE)

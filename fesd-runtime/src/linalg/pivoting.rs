@@ -41,9 +41,4 @@ impl Pivoting {
         x.copy_from_slice(&self.solution);
         is_solved
     }
-
-    /// Makes later factorisations more accurate, if that is still possible.
-    pub fn improve(&mut self) -> bool {
-        self.solver.increase_quality()
-    }
 }

@@ -346,18 +346,13 @@ impl BarrierSystem {
         self.matrix.factorise(shape, problem)
     }
 
-    /// Newton's step that removes these `violations`. False if it is not finite.
-    pub fn solve(
-        &self,
-        problem: &mut dyn Problem,
-        violations: &[f64],
-        direction: &mut NewtonStep,
-    ) -> bool {
+    /// Newton's step. False if it is not finite.
+    pub fn solve(&self, problem: &mut dyn Problem, direction: &mut NewtonStep) -> bool {
         let (variables, NewtonStep { primal, solution }) = (self.variables, direction);
         let compliance = |i: usize| self.compliance[i - variables];
         solution[..variables].copy_from_slice(&self.pull[..variables]);
         (variables..)
-            .zip(violations)
+            .zip(&self.point.violations)
             .for_each(|(i, violation)| solution[i] = self.pull[i] * compliance(i) - violation);
         self.matrix.solve(problem, solution);
         (0..variables).for_each(|i| {

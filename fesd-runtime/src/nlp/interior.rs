@@ -7,7 +7,7 @@
 
 use super::barrier::{BarrierSystem, STIFFEST, Softness, largest};
 use super::kinks::Kinks;
-use super::line_search::{Accepted, LineSearch};
+use super::line_search::LineSearch;
 use super::problem::{Exit, Iterate, Optimality, Problem, Shape};
 use super::restoration::restore;
 use super::tuning::Tuning;
@@ -19,9 +19,7 @@ const LEAST_SHIFT: f64 = 1e-9;
 const SHIFTS: (f64, f64) = (1e-4, 1e20);
 /// A hundred times the tolerance, and ten times the violation, pass if they hold for this long.
 const ACCEPTABLE_ITERATIONS: usize = 6;
-/// An iterate creeps if for this many steps on end the cost has risen, and a small violation has fallen
-/// by less than half in each. Newton's method would have removed it in two.
-const CREEP: (usize, f64) = (12, 1e-4);
+
 /// A variable has diverged past the first size, or past the second once the iterations run out: the
 /// least shift holds a step along a cost without a minimum to about 1e9.
 const DIVERGED: (f64, f64) = (1e20, 1e10);
@@ -104,9 +102,7 @@ impl Interior {
         let (mut barrier, mut iteration, mut acceptable) = (tuning.barrier, 0, 0);
         let (feasibility, least_barrier) =
             (tuning.feasibility.min(tuning.attainable()), tuning.tolerance / 11.0);
-        let (mut is_reported, mut has_factors) = (false, false);
-        let (mut damping, mut proximal) = (0.0_f64, 0.0_f64);
-        let (mut creeping, mut before) = (0, (f64::INFINITY, 0.0_f64));
+        let (mut is_reported, mut proximal, mut last_cost) = (false, 0.0_f64, f64::INFINITY);
         let (mut last_stationarity, mut last_step) = (f64::INFINITY, f64::INFINITY);
         loop {
             let Self { system, kinks, .. } = self;
@@ -126,16 +122,8 @@ impl Interior {
                     error => error,
                 }
             };
-            let now = (system.point.objective, errors.violation);
-            let creeps = kinks.is_none()
-                && now.0 > before.0
-                && (0.5 * before.1).max(100.0 * feasibility) < now.1
-                && now.1 < before.1.min(CREEP.1);
-            let is_cost_steady = (now.0 - before.0).abs() <= tuning.tolerance;
-            (creeping, before) = (if creeps { creeping + 1 } else { 0 }, now);
-            if creeping >= CREEP.0 {
-                return Err(Exit::NoInterior);
-            }
+            let is_cost_steady = (system.point.objective - last_cost).abs() <= tuning.tolerance;
+            last_cost = system.point.objective;
             if kinks.is_some() && iteration as f64 > PATIENCE * tuning.max_iterations as f64 {
                 proximal = (PROXIMAL.1 * proximal).max(PROXIMAL.0);
             }
@@ -153,7 +141,7 @@ impl Interior {
             if (iteration > 0 && is_within(1.0, 1.0)) || acceptable >= ACCEPTABLE_ITERATIONS {
                 return Ok(());
             }
-            let last_barrier = barrier;
+
             while barrier > least_barrier
                 && progress(barrier) <= tuning.centring * barrier
                 && errors.violation <= (tuning.centring * barrier).max(0.1 * tuning.slope_noise)
@@ -161,13 +149,7 @@ impl Interior {
                 barrier = (0.2 * barrier).min(barrier.powf(1.5)).max(least_barrier);
                 self.search.forget();
             }
-            if has_factors
-                && left <= tuning.tolerance
-                && errors.violation <= tuning.attainable()
-                && self.settle(problem, last_barrier, feasibility)
-            {
-                return Ok(());
-            }
+
             let (size, is_last) =
                 (largest(&self.system.point.primal), iteration >= tuning.max_iterations);
             if size > DIVERGED.0 || (is_last && size > DIVERGED.1) {
@@ -176,25 +158,18 @@ impl Interior {
             if is_last {
                 return Err(Exit::OutOfIterations);
             }
-            self.find_direction(shape, problem, barrier, damping.max(proximal))?;
+            self.find_direction(shape, problem, barrier, proximal)?;
             let Self { system, search, kinks, .. } = self;
             let widest = if kinks.is_some() {
                 errors.violation.max(KINKED_VIOLATION)
             } else {
                 f64::INFINITY
             };
-            if let Some(Accepted { share, halvings }) = search.run(system, problem, barrier, widest)
-            {
+            if let Some(share) = search.run(system, problem, barrier, widest) {
                 last_step = largest(&search.direction.primal);
                 kinks.iter_mut().for_each(|kinks| kinks.expect(system, &search.direction, share));
                 system.advance(&mut search.trial, &search.direction, share, barrier);
-                // A step that had to be cut asks for a shorter one, which also turns it downhill.
-                damping = match halvings {
-                    0 => 0.2 * damping,
-                    1 => damping,
-                    _ => (4.0 * self.shift).max(SHIFTS.0),
-                };
-                (iteration, has_factors) = (iteration + 1, true);
+                iteration += 1;
             } else if errors.violation <= feasibility {
                 return if acceptable > 0 {
                     Ok(())
@@ -205,37 +180,9 @@ impl Interior {
                 };
             } else {
                 restore(system, search, shape, problem, (barrier, &mut iteration))?;
-                (is_reported, has_factors, last_step) = (true, false, f64::INFINITY);
+                (is_reported, last_step) = (true, f64::INFINITY);
             }
         }
-    }
-
-    /// Removes what is left of the violation with the last factors, at a quarter of an iteration's
-    /// cost for each try. Nothing changes unless that succeeds.
-    fn settle(&mut self, problem: &mut dyn Problem, barrier: f64, feasibility: f64) -> bool {
-        let Self { system, search, .. } = self;
-        let mut violation = largest(&system.point.violations);
-        system.pull.fill(0.0);
-        search.violations.copy_from_slice(&system.point.violations);
-        while system.solve(problem, &search.violations, &mut search.direction)
-            && system.longest_share(&search.direction.primal, barrier) == 1.0
-            && search.try_share(system, problem, 1.0)
-        {
-            let before = std::mem::replace(&mut violation, largest(&search.trial.violations));
-            if violation <= feasibility {
-                std::mem::swap(&mut system.point, &mut search.trial);
-                return true;
-            }
-            if violation > 0.1 * before {
-                break;
-            }
-            search
-                .violations
-                .iter_mut()
-                .zip(&search.trial.violations)
-                .for_each(|(sum, left)| *sum += left);
-        }
-        false
     }
 
     /// Newton's step, with the Hessian shifted by at least `proximal` and until its inertia is right.
@@ -269,10 +216,7 @@ impl Interior {
         if !is_first {
             self.needed_shift = self.shift;
         }
-        system
-            .solve(problem, &system.point.violations, &mut self.search.direction)
-            .then_some(())
-            .ok_or(failed)
+        system.solve(problem, &mut self.search.direction).then_some(()).ok_or(failed)
     }
 }
 

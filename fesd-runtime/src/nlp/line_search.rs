@@ -1,4 +1,5 @@
-//! The filter line search of Wächter and Biegler, section 2.3, with their constants.
+//! The filter line search of Wächter and Biegler, section 2.3, with their constants. Their
+//! second-order correction gained nothing on our programs, and is left out.
 
 use super::barrier::{BarrierSystem, NewtonStep, PrimalPoint, largest};
 use super::problem::Problem;
@@ -10,7 +11,7 @@ const ARMIJO: f64 = 1e-8;
 const SWITCHING: (f64, f64) = (1.1, 2.3);
 /// Violations count as small, and as too large, at these multiples of the first.
 const VIOLATION_RANGE: (f64, f64) = (1e-4, 1e4);
-const CORRECTIONS: usize = 2;
+
 /// Below this share of the longest step, restoration gains more than halving does.
 const SHORTEST: f64 = 1e-6;
 /// A step of less than this many units is within Newton's reach, and what it gains may be rounding.
@@ -24,16 +25,6 @@ pub struct LineSearch {
     first_violation: f64,
     pub direction: NewtonStep,
     pub trial: PrimalPoint,
-    corrected: NewtonStep,
-    /// Memory for what a correction should remove.
-    pub violations: Vec<f64>,
-}
-
-/// A step that was accepted.
-#[derive(Clone, Copy)]
-pub struct Accepted {
-    pub share: f64,
-    pub halvings: u32,
 }
 
 impl LineSearch {
@@ -42,10 +33,9 @@ impl LineSearch {
         Self {
             filter: Vec::with_capacity(FILTER_LENGTH),
             first_violation: 1.0,
-            corrected: direction.clone(),
+
             direction,
             trial: system.point.clone(),
-            violations: system.multipliers.clone(),
         }
     }
 
@@ -74,14 +64,14 @@ impl LineSearch {
         self.trial.evaluate(problem, &system.roles)
     }
 
-    /// Finds a point along the direction, or along a correction of it, and leaves it in `trial`.
+    /// Finds a point along the direction, leaves it in `trial`, and gives its share of the step.
     pub fn run(
         &mut self,
         system: &BarrierSystem,
         problem: &mut dyn Problem,
         barrier: f64,
         widest_violation: f64,
-    ) -> Option<Accepted> {
+    ) -> Option<f64> {
         let measure = |point: &PrimalPoint| system.measure(point, barrier);
         let (here, step) = (measure(&system.point), &self.direction.primal);
         let slope = system.gradient.iter().zip(step).map(|(a, b)| a * b).sum::<f64>()
@@ -94,54 +84,13 @@ impl LineSearch {
                     || (largest(&this.trial.violations) <= widest_violation
                         && this.accepts(here, there, share, slope)))
         };
-        let (mut share, mut halvings) = (longest, 0);
+        let mut share = longest;
         while share >= SHORTEST * longest && problem.proceeds() {
-            let is_finite = self.try_share(system, problem, share);
-            if is_finite && passes(self, share) {
-                return Some(Accepted { share, halvings });
-            }
-            if is_finite
-                && halvings == 0
-                && self.trial.total_violation() >= here.0
-                && let Some(share) =
-                    self.correct(system, problem, (share, barrier), |this| passes(this, longest))
-            {
-                return Some(Accepted { share, halvings });
-            }
-            (share, halvings) = (0.5 * share, halvings + 1);
-        }
-        None
-    }
-
-    /// Second-order corrections, which let a step follow a curved constraint.
-    fn correct(
-        &mut self,
-        system: &BarrierSystem,
-        problem: &mut dyn Problem,
-        (mut share, barrier): (f64, f64),
-        passes: impl Fn(&mut Self) -> bool,
-    ) -> Option<f64> {
-        self.violations.copy_from_slice(&system.point.violations);
-        std::mem::swap(&mut self.direction, &mut self.corrected);
-        for _ in 0..CORRECTIONS {
-            let before = self.trial.total_violation();
-            self.violations
-                .iter_mut()
-                .zip(&self.trial.violations)
-                .for_each(|(sum, trial)| *sum = share * *sum + trial);
-            let is_solved = system.solve(problem, &self.violations, &mut self.direction);
-            share = system.longest_share(&self.direction.primal, barrier);
-            if !(is_solved && self.try_share(system, problem, share)) {
-                break;
-            }
-            if passes(self) {
+            if self.try_share(system, problem, share) && passes(self, share) {
                 return Some(share);
             }
-            if self.trial.total_violation() > before {
-                break;
-            }
+            share *= 0.5;
         }
-        std::mem::swap(&mut self.direction, &mut self.corrected);
         None
     }
 

@@ -66,8 +66,7 @@ pub enum Exit {
     NotFinite,
     Diverged,
     OutOfIterations,
-    /// It creeps towards constraints that leave no room between them, with ever larger multipliers.
-    NoInterior,
+
     /// It is feasible, its cost has stopped changing, and no step lowers the first-order residual.
     Stalled,
     Failed(&'static str),

@@ -36,7 +36,7 @@ pub fn restore(
         system.slopes.fill(0.0);
         system.condense(wide, STIFFEST);
         let is_solved = system.factorise(shape, problem, damping, Softness::Absolute(softness))
-            && system.solve(problem, &system.point.violations, &mut search.direction);
+            && system.solve(problem, &mut search.direction);
         let squares = |point: &PrimalPoint| {
             0.5 * point.violations.iter().map(|violation| violation * violation).sum::<f64>()
                 / softness

@@ -36,21 +36,6 @@ impl Tuning {
         self.tolerance.max(self.slope_noise)
     }
 
-    /// A few more iterations from a solution, whose violation is `excess` times too large.
-    pub fn polishing(self, excess: f64) -> Self {
-        let barrier = 0.1 * self.tolerance.min(self.barrier);
-        Self {
-            feasibility: 0.1 * self.feasibility / excess,
-            barrier,
-            push: 1e-3 * barrier,
-            has_duals: true,
-            is_optional: true,
-            max_iterations: 4,
-            max_restoration_iterations: 0,
-            ..self
-        }
-    }
-
     /// A relaxed solve from a bare guess.
     pub const COLD: Self = Self {
         tolerance: 1e-4,

@@ -126,10 +126,14 @@ impl<M: Model> Models<M> {
     }
 
     pub fn check_state(&mut self, time: f64, state: &[f64]) -> Result<&[f64]> {
-        let engine = &mut self.integrator.get_mut().engine;
-        engine.system.set_epoch(self.epoch);
-        engine.set_model(self.models[0])?;
-        engine.check_state(time, state)
+        self.first_integrator()?.engine.check_state(time, state)
+    }
+
+    /// With this clock, and the first interval's parameters.
+    fn first_integrator(&mut self) -> Result<&mut Integrator<M>> {
+        let integrator = self.integrator.get_mut();
+        integrator.engine.system.set_epoch(self.epoch);
+        integrator.engine.set_model(self.models[0]).map(|()| integrator)
     }
 
     /// Adds the shares of the `horizon` from `start` at which the model kinks or jumps.
@@ -169,10 +173,7 @@ impl<M: Model> Models<M> {
 
     /// Moves `state` to the nearest one in the set.
     pub fn project(&mut self, time: f64, state: &mut [f64]) -> Result<()> {
-        let engine = &mut self.integrator.get_mut().engine;
-        engine.system.set_epoch(self.epoch);
-        engine.set_model(self.models[0])?;
-        engine.project(time, state)
+        self.first_integrator()?.engine.project(time, state)
     }
 
     fn advance(
@@ -256,7 +257,7 @@ impl<M: Model> Models<M> {
 
     #[inline]
     fn with_unknowns(&self, interval: usize, unknowns: &[f64], parameters: &mut [f64]) -> M {
-        let model = self.models[interval.min(self.models.len() - 1)];
+        let model = of_interval(&self.models, interval);
         if M::INFO.unknowns.is_empty() {
             return model;
         }

@@ -435,7 +435,7 @@ impl<M: Model> Simulator<M> {
         let mut values = vec![0.0; info.controls.len()];
         let crossed = (0..intervals).try_for_each(|interval| {
             let (time, end) = (record.end_time(), end_of(interval));
-            let state = record.state(record.times.len() - 1);
+            let state = record.final_state();
             control(interval, start + time, state).write_to(&mut values);
             check_finite("the control", info.controls, &values)
                 .map_err(|error| error.at(start + time))?;

@@ -48,9 +48,8 @@ pub struct Coarse {
     solution: Solution,
     sequence: ModeSequence,
     setup: Setup,
-    /// What a solution with its modes should cost at most, and the cost above which others are sought.
+    /// What a solution with its modes should cost at most.
     expected: f64,
-    pub acceptable: f64,
 }
 
 /// The solution with the guess's own modes, if it has any and they give one.
@@ -182,10 +181,7 @@ pub fn relax_coarsely(
         false => ModeSequence::of(&solution.source(), &full.grid),
     };
     let expected = solution.cost + setup.cost_of(MAX_COST_RISE);
-    // A guess whose steps are bounded has chosen the contacts, so no others are looked for.
-    let looks_further = has_gaps && !full.bounds_steps;
-    let acceptable = if looks_further { expected } else { f64::MAX };
-    Ok(Ok(Coarse { solution, sequence, setup, expected, acceptable }))
+    Ok(Ok(Coarse { solution, sequence, setup, expected }))
 }
 
 /// Once the contacts are known, a wide barrier would only blur them again.

@@ -3,7 +3,7 @@
 use super::program::Program;
 use super::reduction::Reduction;
 use super::request::NlpRequest;
-use super::working_set::ProgramWorkingSet;
+use super::working_set::{ProgramWorkingSet, mark_around};
 use crate::check::ResidualChecker;
 use crate::error::Result;
 use crate::model::Info;
@@ -127,11 +127,7 @@ impl Optimisers {
             let mut program = Program::new(transcription, reduction, request, monitor);
             let exit = interior.solve(shape, &mut program, tuning, small);
             program.expand(small, bounds, iterate);
-            // Modes that leave no interior are at fault themselves, and others are tried.
-            let has_modes =
-                request.setup.discretisation.formulation.is_none() && !info.gaps.is_empty();
-            let is_final = exit == Exit::Solved || (exit == Exit::NoInterior && has_modes);
-            if !may_take_over || is_final || monitor.heed().is_err() {
+            if !may_take_over || exit == Exit::Solved || monitor.heed().is_err() {
                 // With nobody to take over, the point stands, and its residual says what it is worth.
                 let exit =
                     if exit == Exit::Stalled && !may_take_over { Exit::Solved } else { exit };
@@ -210,12 +206,7 @@ fn for_other_modes(
         if touching.len() <= FEW_CONTACTS { discretisation.grid.intervals } else { MODE_REACH };
     let spans = |touches: &Vec<bool>| {
         let mut is_near = vec![false; touches.len()];
-        let mut done = 0;
-        for interval in (0..touches.len()).filter(|&interval| touches[interval]) {
-            let end = (interval + reach + 1).min(touches.len());
-            is_near[interval.saturating_sub(reach).max(done)..end].fill(true);
-            done = end;
-        }
+        mark_around((0..touches.len()).filter(|&interval| touches[interval]), reach, &mut is_near);
         is_near
     };
     let is_near: Vec<_> = touches.iter().map(spans).collect();

@@ -3,7 +3,7 @@
 use super::initial_guess::{Continuation, InitialGuess, OwnModes};
 use super::planner::Planner;
 use super::state::Checked;
-use super::step_bounds::{held_back, speed_limits};
+use super::step_bounds::speed_limits;
 use super::workspace::Workspace;
 use crate::check::{Cause, REFINEMENT, Severity, Violation};
 use crate::error::Result;
@@ -11,8 +11,6 @@ use crate::problem::Source;
 
 /// Each round at least doubles the elements where they are needed, to a thousandfold in all.
 const MAX_REPAIRS: usize = 10;
-/// A bound on a step whose scaled multiplier is above this costs a part of a percent.
-const HELD_BACK: f64 = 0.3;
 
 /// Goes round what a solution passed through, and adds elements where it needs them. `None` if it
 /// needs none, or too many.
@@ -23,13 +21,7 @@ pub fn repair(
 ) -> Result<Option<InitialGuess>> {
     let (old, violations) = (&solution.setup.discretisation, &motion.violations);
     let mut factors = vec![1.0_f64; old.grid.intervals];
-    // A false motion presses on its bound however far that gives way, so it gives way only once.
-    if violations.is_empty() && !lineage.replaces_best {
-        held_back(workspace, solution, HELD_BACK)
-            .for_each(|interval| factors[interval] = REFINEMENT.0);
-    }
-    let is_held = factors.contains(&REFINEMENT.0);
-    if lineage.repairs >= MAX_REPAIRS || (violations.is_empty() && !is_held) {
+    if lineage.repairs >= MAX_REPAIRS || violations.is_empty() {
         return Ok(None);
     }
     let passage = |violation: &Violation| match (&violation.cause, violation.severity) {
@@ -67,9 +59,7 @@ pub fn repair(
     let scaling = &solution.setup.scaling;
     let limits = match (&way_round, &solution.setup.speed_limits) {
         (Some(way), _) => Some(speed_limits(scaling, &way.0, |_| true)),
-        (None, Some(limits)) if is_held => {
-            Some(limits.iter().map(|limit| limit * REFINEMENT.0.sqrt()).collect())
-        }
+
         (None, limits) if cheats.is_empty() || (limits.is_some() && passages.is_empty()) => {
             limits.clone()
         }

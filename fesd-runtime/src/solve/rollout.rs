@@ -92,7 +92,7 @@ pub fn rolled_out(
         monitor.heed()?;
         let [from, to] = [interval, interval + 1]
             .map(|boundary| (old.interval_start(boundary) - old.times[0]) / old.horizon());
-        let control = old.control(old.interval_of(old.element_at(source.time(0.5 * (from + to)))));
+        let control = old.control_at(source.time(0.5 * (from + to)));
         point[columns.controls()].copy_from_slice(control);
         point[columns.time()] = whole.end_time();
         whole.begin_interval(control);

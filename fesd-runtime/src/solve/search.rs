@@ -66,14 +66,8 @@ fn solve(
     // With those modes fixed, the problem on the full grid is smooth.
     let fixed = if asked.is_some() { None } else { fix_coarse_modes(workspace, &coarse)? };
     match fixed {
-        // Unless it costs far more than the coarse solution, those were the right modes.
-        Some(solution) if solution.cost_if_solved() <= coarse.acceptable => Ok(solution),
+        Some(solution) if solution.is_solved() => Ok(solution),
         // They do not fit it, so it is relaxed too.
-        _ => match relax_fully(workspace, &coarse, asked.unwrap_or_default()) {
-            Ok(solution) => Ok(solution.or_cheaper(fixed)),
-            Err(error) => {
-                fixed.filter(|fixed| error.is_interruption() && fixed.is_solved()).ok_or(error)
-            }
-        },
+        _ => relax_fully(workspace, &coarse, asked.unwrap_or_default()),
     }
 }

@@ -12,7 +12,7 @@ pub const OPENING_SHARE: f64 = 0.1;
 /// implies B-stationarity.
 pub fn is_stationary(workspace: &mut Workspace, solved: &Solution) -> bool {
     let mut both = [ModeSequence::own(&solved.record), cheaper_modes(workspace, solved)];
-    both.iter_mut().for_each(|sequence| sequence.join_equal_phases(workspace.instance));
+    both.iter_mut().for_each(ModeSequence::join_equal_phases);
     both[0].has_modes_of(&both[1]) && !has_held_step(workspace, solved)
 }
 
@@ -32,7 +32,11 @@ enum Onset {
     Earlier,
 }
 
-impl Savings<'_> {
+impl<'a> Savings<'a> {
+    fn of(workspace: &'a mut Workspace, solved: &'a Solution) -> Self {
+        Self { transcription: workspace.transcription(&solved.setup.discretisation), solved }
+    }
+
     /// Whether raising a variable from zero by one unit would save.
     fn saves(&self, variable: usize, unit: f64) -> bool {
         let Solution { iterate, setup, .. } = self.solved;
@@ -87,10 +91,7 @@ impl Savings<'_> {
 
 /// Whether [`cheaper_modes`] would change anything from the interval `first` on, or a step is held.
 pub fn shows_cheaper_modes(workspace: &mut Workspace, solved: &Solution, first: usize) -> bool {
-    let (savings, record) = (
-        Savings { transcription: workspace.transcription(&solved.setup.discretisation), solved },
-        &solved.record,
-    );
+    let (savings, record) = (Savings::of(workspace, solved), &solved.record);
     let changes = |interval: usize, k: usize| {
         let elements = solved.setup.discretisation.grid.elements_of(interval);
         savings.entry(interval, k) != Onset::Stays
@@ -105,10 +106,7 @@ pub fn shows_cheaper_modes(workspace: &mut Workspace, solved: &Solution, first: 
 
 /// Modes that `solved` is also feasible for, or nearly, and in which the cost can fall.
 pub fn cheaper_modes(workspace: &mut Workspace, solved: &Solution) -> ModeSequence {
-    let (savings, record) = (
-        Savings { transcription: workspace.transcription(&solved.setup.discretisation), solved },
-        &solved.record,
-    );
+    let (savings, record) = (Savings::of(workspace, solved), &solved.record);
     let gaps = 0..record.info.gaps.len();
     let phases = |interval: usize| {
         let elements = solved.setup.discretisation.grid.elements_of(interval);

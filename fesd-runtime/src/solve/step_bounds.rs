@@ -16,24 +16,18 @@ use crate::transcribe::{Kind, ModeSequence, Scaling};
 /// step that a switch has doubled. It counts as at least this share of the fastest.
 const SPEED_LIMIT: (f64, f64) = (2.0, 0.5);
 
-/// The intervals in which a bound on a step has a scaled multiplier above `least`.
-pub fn held_back(
+/// Whether a bound on a step has a multiplier that shows in the residual.
+fn is_held_back(
     workspace: &mut Workspace,
-    Solution { setup, iterate, .. }: &Solution,
-    least: f64,
-) -> impl Iterator<Item = usize> {
-    let rows = workspace.transcription(&setup.discretisation).rows.iter().zip(&iterate.y);
-    rows.filter_map(move |(row, y)| match row.kind {
-        Kind::StepBound(i) if y.abs() * setup.scaling.states[i] * setup.cost.factor > least => {
-            Some(setup.discretisation.interval_of(row.point as usize))
-        }
-        _ => None,
-    })
+    Solution { setup, iterate, tolerance, .. }: &Solution,
+) -> bool {
+    let mut rows = workspace.transcription(&setup.discretisation).rows.iter().zip(&iterate.y);
+    rows.any(|(row, y)| matches!(row.kind, Kind::StepBound(i) if y.abs() * setup.scaling.states[i] * setup.cost.factor > *tolerance))
 }
 
 /// The solution beside `bounded` that has no bounds on its steps, if those hold it back.
 pub fn unbounded(workspace: &mut Workspace, bounded: &Solution) -> Result<Option<Solution>> {
-    if bounded.is_optimal() || held_back(workspace, bounded, bounded.tolerance).next().is_none() {
+    if bounded.is_optimal() || !is_held_back(workspace, bounded) {
         return Ok(None);
     }
     let (setup, mut sequence) =

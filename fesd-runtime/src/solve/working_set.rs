@@ -126,16 +126,12 @@ impl ProgramWorkingSet {
                 let gap = transcription.gap(point) + k;
                 self.posed.variables[gap].1 == 0.0 || x[gap] < self.margin * setup.scaling.gaps[k]
             };
-            let mut marked = 0;
-            for interval in 0..intervals {
-                let [first, last] =
-                    [interval, interval + 1].map(|end| discretisation.first_point(end));
-                if (first + 1..=last).any(is_close) {
-                    let end = intervals.min(interval + reach + 1);
-                    is_near[interval.saturating_sub(reach).max(marked)..end].fill(true);
-                    marked = end;
-                }
-            }
+            let comes_close = |&interval: &usize| {
+                (discretisation.first_point(interval) + 1
+                    ..=discretisation.first_point(interval + 1))
+                    .any(is_close)
+            };
+            mark_around((0..intervals).filter(comes_close), reach, is_near);
         }
     }
 
@@ -178,4 +174,14 @@ fn limited<'b>(
         .filter(move |((item, _), _)| is_bounded(item.kind))
         .chain(rows.filter(|((item, _), _)| matches!(item.kind, Kind::Constraint(_))))
         .map(|((item, value), bounds)| (*item, *value, bounds))
+}
+
+/// Marks all within `reach` of the `places`, which rise.
+pub fn mark_around(places: impl Iterator<Item = usize>, reach: usize, marks: &mut [bool]) {
+    let mut marked = 0;
+    for place in places {
+        let end = marks.len().min(place + reach + 1);
+        marks[place.saturating_sub(reach).max(marked)..end].fill(true);
+        marked = end;
+    }
 }

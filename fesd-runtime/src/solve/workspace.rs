@@ -132,18 +132,6 @@ impl<'a> Workspace<'a> {
         self.optimise(solution, 0.0, tuning)?;
         self.read(solution, modes)?;
         self.check(solution);
-        // The check has its own measure, which can ask for an iteration or two more.
-        let excess = solution.check.excess().filter(|excess| excess.is_finite());
-        if let Some(excess) =
-            excess.filter(|_| solution.exit == Exit::Solved && !self.instance.simulating)
-        {
-            let Solution { setup, bounds, iterate, .. } = &mut *solution;
-            let request = self.request(setup, 0.0, tuning.polishing(excess));
-            (_, solution.optimality) =
-                self.optimisers.solve(request, &mut self.monitor, bounds, iterate)?;
-            self.read(solution, modes)?;
-            self.check(solution);
-        }
         Ok(())
     }
 
@@ -241,7 +229,7 @@ fn cause(exit: Exit) -> Cow<'static, str> {
             "the variables grow without bound, so the cost may have no minimum".into()
         }
         Exit::OutOfIterations => "the last solve reached its iteration limit".into(),
-        Exit::NoInterior => "the last solve met constraints that leave no room between them".into(),
+
         Exit::Stalled => "the last solve made steps too small to progress".into(),
         Exit::Failed(reason) => format!("the last solve {reason}").into(),
     }

@@ -308,6 +308,11 @@ impl Record {
         (point / self.tableau.stages).min(self.steps.len().saturating_sub(1))
     }
 
+    /// The control that acts from `time` on; the nearest one outside the horizon.
+    pub fn control_at(&self, time: f64) -> &[f64] {
+        self.control(self.interval_of(self.element_at(time)))
+    }
+
     /// The collocation polynomial at `time`, held at its ends outside the horizon.
     pub fn state_at(&self, time: f64, state: &mut [f64]) {
         let element = self.element_at(time);

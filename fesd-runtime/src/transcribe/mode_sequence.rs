@@ -102,8 +102,8 @@ impl ModeSequence {
     ) -> Option<Self> {
         let (record, mut state) = (source.record, source.record.state(0).to_vec());
         let mut phases = |interval: usize| {
-            let [first, last] = [interval, interval + 1]
-                .map(|boundary| record.first_element(boundary) * record.tableau.stages);
+            let [first, last] =
+                [interval, interval + 1].map(|boundary| record.first_point(boundary));
             // An unstable motion is put back on its track.
             let planned = record.state(first);
             if (0..state.len())
@@ -123,7 +123,7 @@ impl ModeSequence {
                 .trace(interval, &mut point, record.times[last])
                 .ok()
                 .filter(|way| !way.steps.is_empty())?;
-            state.copy_from_slice(way.state(way.times.len() - 1));
+            state.copy_from_slice(way.final_state());
             Self::own(&way).0.pop()
         };
         (0..record.intervals()).map(&mut phases).collect::<Option<_>>().map(Self)
@@ -197,21 +197,7 @@ impl ModeSequence {
         self.0[interval].reverse();
     }
 
-    /// A contact between bodies at rest has no force, and so is none.
-    fn release_resting_contacts(&mut self, instance: &Instance) {
-        let mut rests = Vec::new();
-        for phase in
-            self.0.iter_mut().flatten().filter(|phase| phase.modes.contains(&Mode::Between))
-        {
-            instance.find_rests(&phase.modes, &mut rests);
-            for k in (0..phase.modes.len()).filter(|&k| instance.is_resting(&rests, k)) {
-                phase.modes[k] = Mode::Lower;
-            }
-        }
-    }
-
-    pub fn join_equal_phases(&mut self, instance: &Instance) {
-        self.release_resting_contacts(instance);
+    pub fn join_equal_phases(&mut self) {
         self.0.iter_mut().for_each(join_equal);
     }
 
@@ -220,7 +206,7 @@ impl ModeSequence {
     /// gap is open.
     pub fn tidy(&mut self, instance: &Instance, setup: &Setup, shortest: f64) {
         let (grid, scaling) = (&setup.discretisation.grid, &setup.scaling);
-        self.release_resting_contacts(instance);
+
         let is_open = |k: usize| !scaling.starts_closed(instance, k);
         for k in (0..instance.initial_gaps.len()).filter(|&k| is_open(k)) {
             if self.0[0][0].modes[k].is_contact() {

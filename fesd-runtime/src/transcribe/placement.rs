@@ -21,8 +21,8 @@ impl Transcription {
         x[offsets.horizon as usize] = horizon;
         x[offsets.unknowns as usize..][..source.unknowns.len()].copy_from_slice(source.unknowns);
         for (interval, &control) in offsets.controls.iter().enumerate() {
-            let middle = record.element_at(source.time(discretisation.grid.middle(interval)));
-            x[control as usize..][..nu].copy_from_slice(record.control(record.interval_of(middle)));
+            let middle = source.time(discretisation.grid.middle(interval));
+            x[control as usize..][..nu].copy_from_slice(record.control_at(middle));
         }
         record.state_at(source.time(0.0), &mut x[self.state(0)..][..nx]);
         if info.reads_start {

@@ -89,8 +89,7 @@ impl Scaling {
         let points = sample_shares().map(|share| solved.time(share)).chain(own).map(|time| {
             let (interval, mut point) = start.later((time - record.times[0]) / record.horizon());
             record.state_at(time, &mut point[columns.states()]);
-            let control = record.control(record.interval_of(record.element_at(time)));
-            point[columns.controls()].copy_from_slice(control);
+            point[columns.controls()].copy_from_slice(record.control_at(time));
             point[columns.constants()].copy_from_slice(solved.unknowns);
             (interval, point)
         });

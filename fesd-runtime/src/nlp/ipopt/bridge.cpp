@@ -42,7 +42,6 @@ struct Call {
     // The number of negative eigenvalues; -1 if singular; -2 on failure.
     int (*factorise)(void*, const double* values, int count, bool checks_inertia);
     bool (*solve)(void*, double* right_side, int size);
-    bool (*improve)(void*);
 };
 
 class Problem : public TNLP {
@@ -128,11 +127,7 @@ public:
     bool ProvidesInertia() const override { return true; }
     Index NumberOfNegEVals() const override { return std::max(negative, 0); }
 
-    bool IncreaseQuality() override {
-        const bool improved = call.improve(call.context);
-        stale = stale || improved;
-        return improved;
-    }
+    bool IncreaseQuality() override { return false; }
 
     ESymSolverStatus InitializeStructure(Index dimension, Index count, const Index* rows, const Index* columns) override {
         size = dimension;

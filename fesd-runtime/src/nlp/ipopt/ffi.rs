@@ -40,11 +40,10 @@ pub struct Callbacks {
     analyse: unsafe extern "C" fn(*mut c_void, c_int, Sparsity) -> bool,
     factorise: unsafe extern "C" fn(*mut c_void, *const f64, c_int, bool) -> c_int,
     solve: unsafe extern "C" fn(*mut c_void, *mut f64, c_int) -> bool,
-    improve: unsafe extern "C" fn(*mut c_void) -> bool,
 }
 
 pub const CALLBACKS: Callbacks =
-    Callbacks { evaluate, evaluate_hessian, report, proceeds, analyse, factorise, solve, improve };
+    Callbacks { evaluate, evaluate_hessian, report, proceeds, analyse, factorise, solve };
 
 unsafe extern "C" {
     pub safe fn fesd_ipopt_new() -> *mut c_void;
@@ -214,8 +213,4 @@ unsafe extern "C" fn solve(context: *mut c_void, right_side: *mut f64, size: c_i
                 })
         })
     }
-}
-
-unsafe extern "C" fn improve(context: *mut c_void) -> bool {
-    unsafe { guarded(context, false, |c| c.linear.improve()) }
 }

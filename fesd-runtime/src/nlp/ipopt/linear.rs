@@ -1,8 +1,9 @@
 //! Solves IPOPT's linear systems. Their unknowns are the variables, the inequalities' slacks, the
 //! equalities, then the inequalities.
 //!
-//! The program's fixed order serves for nearly all of them. IPOPT checks each solution against the
-//! true matrix, and where it asks for a better one, that matrix is factorised with pivoting.
+//! The program's fixed order serves for nearly all of them. IPOPT refines each solution against the
+//! true matrix. Only one that the order does not fit, or whose factors IPOPT needs whatever its
+//! inertia, is factorised with pivoting.
 
 use crate::linalg::{Breakdown, Ordered, Pivot, Pivoting, rows_first};
 use crate::nlp::problem::Shape;
@@ -61,8 +62,6 @@ pub struct LinearSolver {
     pivoting: Option<Pivoting>,
     /// What holds the last factors.
     last: Method,
-    /// Whether IPOPT has asked for better factors of the last matrix.
-    must_pivot: bool,
 }
 
 /// The program's order in IPOPT's unknowns. An inequality defines its slack.
@@ -98,7 +97,6 @@ impl LinearSolver {
             apart: None,
             pivoting: None,
             last: Method::Paired,
-            must_pivot: false,
         }
     }
 
@@ -113,8 +111,7 @@ impl LinearSolver {
     /// The number of negative eigenvalues, or `None` if the matrix is singular. If IPOPT
     /// `checks_inertia`, it needs neither the number nor the factors of a matrix with too many.
     pub fn factorise(&mut self, values: &[f64], checks_inertia: bool) -> Option<usize> {
-        let must_pivot = std::mem::take(&mut self.must_pivot);
-        if let Some(order) = self.order.as_ref().filter(|_| !must_pivot) {
+        if let Some(order) = &self.order {
             let new = |order: &[Pivot]| Softened::new(self.size - self.rows, &self.entries, order);
             self.last = Method::Paired;
             let mut result = self.paired.get_or_insert_with(|| new(order)).factorise(values);
@@ -142,13 +139,6 @@ impl LinearSolver {
             _ => self.pivoting.as_mut().is_some_and(|pivoting| pivoting.solve(side)),
         };
         is_solved && side.iter().sum::<f64>().is_finite()
-    }
-
-    /// Makes the next factorisation more accurate than the last, if that is possible.
-    pub fn improve(&mut self) -> bool {
-        self.must_pivot =
-            self.last != Method::Pivoting || self.pivoting.as_mut().is_some_and(Pivoting::improve);
-        self.must_pivot
     }
 }
 
@@ -222,19 +212,6 @@ mod tests {
             }
             assert!((10..90).contains(&wrong), "{wrong}");
         }
-    }
-
-    #[test]
-    fn a_request_for_better_factors_holds_for_one_matrix() {
-        let (mut solver, entries) = chain();
-        let values = draw(&entries, 1.0, 0.0, &mut Rng::with_seed(2));
-        solver.factorise(&values, true);
-        let soft = error(&mut solver, &values);
-        assert!(solver.improve());
-        assert_eq!(solver.factorise(&values, true), Some(ROWS));
-        assert!(error(&mut solver, &values) < 1e-3 * soft);
-        solver.factorise(&values, true);
-        assert_eq!(solver.last, Method::Paired);
     }
 
     #[test]
