@@ -1,7 +1,8 @@
 //! Push-T: a finger brings a T-shaped block to its goal, by predictive control.
 //!
 //! With `--serve` it controls gym-pusht: it reads a line "finger_x finger_y block_x block_y
-//! block_angle" ten times in a simulated second, and answers "target_x target_y".
+//! block_angle" ten times in a simulated second, and answers "target_x target_y". Where it has
+//! planned, the plan's status follows.
 
 use std::error::Error;
 use std::f64::consts::{FRAC_PI_4, PI, TAU};
@@ -18,10 +19,16 @@ fesd_problem! {
     const GOAL: [f64; 3] = [256 - 45 * sin(PI / 4), 256 + 45 * cos(PI / 4), PI / 4];
     let tee = union(rectangle(120, 30).at([0, -30]), rectangle(30, 90).at([0, 30]));
     let shown_goal = tee.at(GOAL);
+    let walls = union(
+        half_plane([1, 0], 7), half_plane([-1, 0], -504), half_plane([0, 1], 7), half_plane([0, -1], -504)
+    );
 
     dynamics { der(finger) = v; der(pose) = 0; }
     weights { finger = INFINITY; pose[2] = 3000; }
-    constraints { touch: distance(circle(15).at(finger), tee.at(pose)) >= 0; }
+    constraints {
+        touch: distance(circle(15).at(finger), tee.at(pose)) >= 0;
+        wall: distance(tee.at(pose), walls) >= 0;
+    }
     path { v in -80..=80; finger in 5..=507; }
 
     // About the mean square distance of the block's points from their goals.
@@ -60,14 +67,16 @@ fn serve(mut mpc: Mpc<PushT>) -> Result<(), Box<dyn Error>> {
         };
         angle += (wrapped - angle + PI).rem_euclid(TAU) - PI;
         let measured = [x, y, block_x - 45.0 * angle.sin(), block_y + 45.0 * angle.cos(), angle];
+        let mut status = String::new();
         if count % HOLD == 0 {
             // Bodies there may overlap by more than a measurement's error.
             let state = Simulator::new(PushT::default()).project(measured);
             let step = mpc.step(state.unwrap_or(measured.into()));
             v = step.control().unwrap_or_default().v;
+            status = step.status().map_or("Failed".into(), |status| format!("{status:?}"));
         }
         let [x, y] = [0, 1].map(|i| target(measured[i], &mut speeds[i], 0.1 * v[i]));
-        println!("{x} {y}");
+        println!("{x} {y} {status}");
     }
     Ok(())
 }

@@ -356,3 +356,16 @@ fn fixed_steps_follow_stiff_dynamics() {
     let run = fixed(Springs::default(), 4).run(line(3.0), 1.0).unwrap();
     assert_close(run.final_state().x, line(2.0), 1e-3);
 }
+
+#[test]
+fn a_crowd_goes_on_from_the_end_of_each_fixed_step() {
+    crowd!(Crowd, 300);
+    let simulator =
+        Simulator::new(Crowd::default()).intervals(1).elements(1).stages(1).switch_detection(false);
+    let place = |i: usize| [1.5 * (i % 20) as f64 - 14.0, 1.5 * (i / 20) as f64 - 10.0];
+    let mut state = CrowdState { p: std::array::from_fn(place) };
+    for _ in 0..60 {
+        state = simulator.run(state, 0.1).unwrap().final_state();
+    }
+    assert!(overlap(&state.p) < 1e-7);
+}

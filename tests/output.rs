@@ -484,3 +484,26 @@ fn version_one_of_a_run_still_loads() {
         1e-12,
     );
 }
+
+#[test]
+fn polygons_that_an_earlier_release_stored_load_whole() {
+    fesd_problem! {
+        struct Crate;
+        state q: [f64; 3];
+        control u: f64;
+        let ground = union(rectangle(1, 1), rectangle(6, 1).at([0, -1]));
+        dynamics { der(q) = [u, -1, 0]; }
+        weights { q[2] = 0.2; }
+        constraints { touch: distance(rectangle(1, 1).at(q), ground) >= 0; }
+        cost { running = u * u; terminal = 10 * (q[0] - 0.3).powi(2); }
+    }
+    let motion = |text: &str| serde_json::from_str::<Value>(text).unwrap()["motion"].to_string();
+    let (run, plan) =
+        (include_str!("data/polygon-run-v1.json"), include_str!("data/polygon-plan-v2.json"));
+    assert_eq!(motion(&fesd::Run::<Crate>::from_json(run).unwrap().to_json()), motion(run));
+    let loaded = Plan::<Crate>::from_json(plan).unwrap();
+    let stored: Value = serde_json::from_str(plan).unwrap();
+    assert_eq!(json!(loaded.states().map(|state| state.q).collect::<Vec<_>>()), stored["states"]);
+    assert_eq!(json!(loaded.multipliers().collect::<Vec<_>>()), stored["multipliers"]);
+    assert_close([loaded.objective(), loaded.switches()[0].time], [0.94, 0.4], 1e-8);
+}

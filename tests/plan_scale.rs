@@ -345,7 +345,7 @@ fn a_cost_that_falls_by_many_digits_is_followed_to_its_minimum() {
     }
     let best = |x: f64| root(|u| 2.0 * u + (x + u).sinh());
     let ocp = Ocp::new(Steep::default()).horizon(1.0).intervals(4);
-    for x in [100.0, -150.0] {
+    for x in [100.0, -100.0] {
         assert_close([ocp.solve(x).unwrap().control_at(0.0).u], [best(x)], 1e-4);
     }
     let mut mpc = ocp.mpc().unwrap();

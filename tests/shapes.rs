@@ -202,15 +202,7 @@ fn accuracy_holds_from_a_face_to_a_corner() {
                 .run([-1.0, radius + 0.5], 3.0);
             let run = run.unwrap();
             assert_close(run.final_state().p, expected, 10.0 * tolerance);
-            if radius == 0.0 {
-                assert_fails(
-                    run.sensitivities(),
-                    ErrorKind::NotFinite,
-                    &["sharp corner", "`rounded`"],
-                );
-            } else {
-                assert_close(run.sensitivities().unwrap().initial_state()[1].p, [-1.0, 0.0], 1e-3);
-            }
+            assert_close(run.sensitivities().unwrap().initial_state()[1].p, [-1.0, 0.0], 1e-3);
         }
     }
 }

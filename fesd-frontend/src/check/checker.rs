@@ -8,7 +8,7 @@ use super::interface::Interface;
 use super::value::{Argument, Kind, Value, type_name};
 use crate::diagnostics::{Checked, Diagnostics, Place, Reported};
 use crate::limits;
-use crate::symbolic::{Gather, Id, Part, System};
+use crate::symbolic::{Gather, Id, Part, System, VertexGaps};
 use crate::syntax::{Declaration, Name, Source};
 
 /// The loop whose index is open, and what earlier ones have left to be done for each index.
@@ -46,6 +46,7 @@ pub struct Checker<'a> {
     pub mentioned: FxHashSet<&'a str>,
     /// The parts that distances were taken of, in order, and whether only in `path`.
     pub measured: Vec<(Part, bool)>,
+    pub vertex_gaps: VertexGaps,
     pub is_in_path: bool,
     /// Inside an index or a length, where `/` rounds as it does on Rust's integers.
     pub integer_arithmetic: bool,
@@ -63,6 +64,7 @@ impl<'a> Checker<'a> {
             interface: Interface::default(),
             system: System { is_large, ..System::default() },
             sweeps: Sweeps::default(),
+            vertex_gaps: VertexGaps::default(),
             globals: FxHashMap::default(),
             locals: Vec::new(),
             calls: Vec::new(),

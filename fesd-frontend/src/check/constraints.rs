@@ -4,7 +4,7 @@ use super::checker::Checker;
 use super::value::{Kind, Value, subscript};
 use super::walk::Walk;
 use crate::diagnostics::{Checked, Place, Reported};
-use crate::symbolic::{Graph, Input, Node, OPEN_INDEX, Row, Uses};
+use crate::symbolic::{Graph, Input, Node, OPEN_INDEX, Row, Uses, with_piece};
 use crate::syntax::{Expr, ExprKind, Line, Link, Operator, Section};
 
 /// `lower <= value <= upper`, where a missing side is unbounded.
@@ -140,7 +140,10 @@ impl<'a> Checker<'a> {
                     "no state enters this constraint, so it cannot push back on anything",
                 );
             }
-            Section::Constraints => self.system.gaps.push((row.label, row.value)),
+            Section::Constraints => {
+                let gap = with_piece(&mut self.system.graph, &self.vertex_gaps, row.value);
+                self.system.gaps.push((row.label, gap))
+            }
             _ if !uses.any(Uses::VARIABLE) => {
                 return self.error(
                     line.place,

@@ -242,7 +242,7 @@ impl Checker<'_> {
         let (first, second, mut all) = (first?, second?, Vec::new());
         for (a, b) in first.iter().flat_map(|a| second.iter().map(move |b| (a, b))) {
             self.spend(a.numbers().len() + b.numbers().len(), place)?;
-            match gaps(&mut self.system.graph, a, b) {
+            match gaps(&mut self.system.graph, &mut self.vertex_gaps, a, b) {
                 Some(gaps) => all.extend(gaps),
                 None => {
                     return self.error(

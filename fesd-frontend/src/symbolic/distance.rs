@@ -2,44 +2,115 @@
 //!
 //! The runtime finds which faces or vertices are closest, and along which normal. Those are held
 //! fixed, and the separation along the normal is written out, so that it can be differentiated.
+//!
+//! In a gap of the set, the runtime may also name the *piece*: the face or the corner that a vertex is
+//! held against. Two polygons are apart if some face separates them, and that choice is part of the mode.
+
+use rustc_hash::FxHashMap;
 
 use super::shape::{Core, Part, Vector};
-use super::{Binary, Graph, Id, Node, Unary, Uses};
+use super::{Binary, Graph, Id, Input, Node, Unary, Uses};
 
 /// How many numbers the runtime's `closest` gives.
-pub const CLOSEST_FIELDS: usize = 7;
+pub const CLOSEST_FIELDS: usize = 10;
+
+/// One of the vertices of two parts, counted through both, against the other part.
+#[derive(Clone)]
+pub struct VertexGap {
+    parts: [Part; 2],
+    vertex: usize,
+}
+
+/// Those that distances have been taken of, by the node of the distance between their cores.
+pub type VertexGaps = FxHashMap<Id, VertexGap>;
 
 /// `None` for two half-planes.
-pub fn gaps(graph: &mut Graph, a: &Part, b: &Part) -> Option<Vec<Id>> {
+pub fn gaps(graph: &mut Graph, known: &mut VertexGaps, a: &Part, b: &Part) -> Option<Vec<Id>> {
+    let counts = [a, b].map(|part| vertices(part).len());
     let cores = match (&a.core, &b.core) {
         (Core::HalfPlane { .. }, Core::HalfPlane { .. }) => return None,
-        (_, Core::HalfPlane { .. }) => return gaps(graph, b, a),
+        (_, Core::HalfPlane { .. }) => return gaps(graph, known, b, a),
         (&Core::HalfPlane { normal, offset }, _) => above_plane(graph, a, (normal, offset), b),
         (Core::Polygon(first), Core::Polygon(second)) if first.len() + second.len() == 2 => {
             vec![between_points(graph, (a, first[0]), (b, second[0]))]
         }
-        // A flat contact needs a force at each end, so each vertex has a gap. It is that of the
-        // spoke from the centre, since a vertex alone could slip along the side of an equal box.
-        (Core::Polygon(first), Core::Polygon(second)) if first.len().min(second.len()) > 1 => {
-            let mut gaps = Vec::new();
-            for (own, vertices, other) in [(a, first, b), (b, second, a)] {
-                let sum =
-                    vertices.iter().fold([Graph::ZERO; 2], |sum, &vertex| graph.plus(sum, vertex));
-                let centre = sum.map(|sum| graph.scale(1.0 / vertices.len() as f64, sum));
-                gaps.extend(vertices.iter().map(|&vertex| {
-                    between(
-                        graph,
-                        other,
-                        &Part { core: Core::Polygon(vec![vertex, centre]), ..own.clone() },
-                    )
-                }));
-            }
-            gaps
-        }
-        _ => vec![between(graph, a, b)],
+        _ if counts == [1, 1] => vec![between(graph, a, b, None)],
+        _ if counts[1] == 1 => return gaps(graph, known, b, a),
+        // A flat contact needs a force at each end, so each vertex of two polygons has a gap.
+        _ => (0..if counts[0] == 1 { 1 } else { counts[0] + counts[1] })
+            .map(|vertex| {
+                let gap = VertexGap { parts: [a.clone(), b.clone()], vertex };
+                let [polygon, spoke] = gap.sides(graph);
+                let distance = between(graph, &polygon, &spoke, None);
+                known.insert(distance, gap);
+                distance
+            })
+            .collect(),
     };
     let radii = graph.add(a.radius, b.radius);
     Some(cores.into_iter().map(|core| graph.sub(core, radii)).collect())
+}
+
+impl VertexGap {
+    /// The other part, and the spoke from the vertex to its own centre. A vertex alone could slip along
+    /// the side of an equal box.
+    fn sides(&self, graph: &mut Graph) -> [Part; 2] {
+        let [a, b] = &self.parts;
+        let (own, other, vertex) = match self.vertex.checked_sub(vertices(a).len()) {
+            None => (a, b, self.vertex),
+            Some(vertex) => (b, a, vertex),
+        };
+        let all = vertices(own);
+        if all.len() == 1 {
+            return [other.clone(), own.clone()];
+        }
+        let sum = all.iter().fold([Graph::ZERO; 2], |sum, &vertex| graph.plus(sum, vertex));
+        let centre = sum.map(|sum| graph.scale(1.0 / all.len() as f64, sum));
+        [other.clone(), Part { core: Core::Polygon(vec![all[vertex], centre]), ..own.clone() }]
+    }
+}
+
+/// A `gap` of the set, which takes a piece if it is a vertex's distance less a clearance that stands still.
+pub fn with_piece(graph: &mut Graph, known: &VertexGaps, gap: Id) -> Id {
+    let stands = |id: Id| !graph.uses(id).any(Uses::STATE | Uses::TIME | Uses::BRANCH);
+    let moving_term = |&id: &Id| match graph.node(id) {
+        Node::Binary(Binary::Add | Binary::Subtract, a, b) if stands(b) => Some(a),
+        Node::Binary(Binary::Add, a, b) if stands(a) => Some(b),
+        _ => None,
+    };
+    let distance = std::iter::successors(Some(gap), moving_term).last().unwrap_or(gap);
+    let Some(vertex) = known.get(&distance).filter(|_| !stands(distance)) else { return gap };
+    let with = |graph: &mut Graph, other: Id| {
+        graph.rewrite(&[gap], |graph, id| match id == distance {
+            true => Some(other),
+            false => (!graph.uses(id).any(Uses::STATE | Uses::TIME)).then_some(id),
+        })[0]
+    };
+    let (offset, [polygon, spoke]) = (with(graph, Graph::ZERO), vertex.sides(graph));
+    let distance = between(graph, &polygon, &spoke, Some((vertex, offset)));
+    with(graph, distance)
+}
+
+/// The `gaps`, each with the piece of its own number.
+pub fn number_pieces(graph: &mut Graph, gaps: &mut [Id]) {
+    let unnumbered = graph.input(Input::Piece(0));
+    for (number, gap) in gaps.iter_mut().enumerate().skip(1) {
+        *gap = graph.rewrite(&[*gap], |graph, id| match graph.node(id) {
+            _ if id == unnumbered => Some(graph.input(Input::Piece(number))),
+            // Nothing else lies between a gap and its piece.
+            Node::Binary(
+                Binary::Add | Binary::Subtract | Binary::Multiply | Binary::Divide,
+                ..,
+            )
+            | Node::Binary(Binary::Forms | Binary::Field | Binary::Pair, ..)
+            | Node::Unary(..)
+                if id > unnumbered =>
+            {
+                None
+            }
+            _ => Some(id),
+        })[0];
+    }
 }
 
 fn above_plane(
@@ -131,8 +202,9 @@ fn face_normal(graph: &mut Graph, part: &Part, index: Id) -> Vector {
     graph.rotated(part.angle, own)
 }
 
-/// Both parts as the runtime takes them.
-fn describe(graph: &mut Graph, parts: [&Part; 2]) -> Id {
+/// The list that the runtime takes: how many numbers the first part has, the piece, the number of the
+/// vertex from one or else zero, then both parts.
+fn describe(graph: &mut Graph, parts: [&Part; 2], piece: Id, vertex: usize) -> Id {
     let [first, second] = parts.map(|part| {
         let mut numbers: Vec<_> = vertices(part)
             .into_iter()
@@ -145,7 +217,8 @@ fn describe(graph: &mut Graph, parts: [&Part; 2]) -> Id {
         }
         numbers
     });
-    let numbers = [vec![graph.constant(first.len() as f64)], first, second].concat();
+    let [count, vertex] = [first.len(), vertex].map(|number| graph.constant(number as f64));
+    let numbers = [vec![count, piece, vertex], first, second].concat();
     numbers
         .into_iter()
         .rev()
@@ -188,15 +261,17 @@ fn follow_peak(
     graph.unit(turned)
 }
 
-/// Between two cores, neither of which is a half-plane.
-fn between(graph: &mut Graph, a: &Part, b: &Part) -> Id {
-    let (parts, list) = ([a, b], describe(graph, [a, b]));
+/// Between two cores, neither of which is a half-plane. If it takes a piece, `of_set` has the vertex and
+/// what the gap adds to this distance.
+fn between(graph: &mut Graph, a: &Part, b: &Part, of_set: Option<(&VertexGap, Id)>) -> Id {
+    let piece = of_set.map_or(Graph::ZERO, |_| graph.input(Input::Piece(0)));
+    let (parts, list) = ([a, b], describe(graph, [a, b], piece, 0));
     let closest = graph.unary(Unary::Closest, list);
-    let [x, y, first, second, first_face, second_face, turns]: [Id; CLOSEST_FIELDS] =
-        std::array::from_fn(|field| {
-            let field = graph.constant(field as f64);
-            graph.binary(Binary::Field, closest, field)
-        });
+    let [x, y, first, second, first_face, second_face, turns, edge, is_along, lift]: [Id;
+        CLOSEST_FIELDS] = std::array::from_fn(|field| {
+        let field = graph.constant(field as f64);
+        graph.binary(Binary::Field, closest, field)
+    });
     let [from, to] = [(a, first), (b, second)].map(|(part, index)| {
         let vertex = select(graph, index, &vertices(part));
         part.place(graph, vertex, a.position)
@@ -204,13 +279,18 @@ fn between(graph: &mut Graph, a: &Part, b: &Part) -> Id {
     let offset = graph.minus(to, from);
 
     let (mut normal, mut is_free) = ([Graph::ZERO; 2], Graph::ONE);
-    for (part, index, sign) in [(a, first, first_face), (b, second, second_face)]
-        .into_iter()
-        .filter(|side| vertices(side.0).len() > 1)
+    for (part, index, sign) in
+        [(a, of_set.map_or(first, |_| edge), first_face), (b, second, second_face)]
+            .into_iter()
+            .filter(|side| vertices(side.0).len() > 1)
     {
         let face = face_normal(graph, part, index);
         let (signed, is_face) = (graph.times(sign, face), graph.mul(sign, sign));
         (normal, is_free) = (graph.plus(normal, signed), graph.sub(is_free, is_face));
+    }
+    if of_set.is_some() {
+        let (across, is_normal) = (graph.across(normal), graph.sub(Graph::ONE, is_along));
+        normal = [0, 1].map(|i| graph.dot(&[is_normal, is_along], &[normal[i], across[i]]));
     }
     let value = if parts.iter().any(|part| matches!(part.core, Core::Ellipse(_))) {
         let peak = follow_peak(graph, parts, offset, [x, y], turns);
@@ -224,6 +304,12 @@ fn between(graph: &mut Graph, a: &Part, b: &Part) -> Id {
         let (along, between_vertices) = (graph.dot(&normal, &offset), safe_length(graph, offset));
         graph.dot(&[Graph::ONE, is_free], &[along, between_vertices])
     };
+    let (value, list) = of_set.map_or((value, list), |(gap, offset)| {
+        // A place along an edge has no clearance. The tapes show the runtime both parts whole.
+        let cancelled = graph.mul(is_along, offset);
+        let shift = graph.sub(lift, cancelled);
+        (graph.add(value, shift), describe(graph, gap.parts.each_ref(), piece, gap.vertex + 1))
+    });
     let whole = graph.unary(Unary::Distance, list);
     graph.binary(Binary::Forms, value, whole)
 }

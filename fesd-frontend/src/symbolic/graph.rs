@@ -26,6 +26,8 @@ pub enum Input {
     Unknown(usize),
     /// The factor of one output in the Lagrangian.
     Weight(usize),
+    /// Which smooth piece of this gap is in force. It is gap zero's until the gaps are numbered.
+    Piece(usize),
     /// A constant of the surrounding Rust code.
     External(usize),
     /// A loop's index that is left open, and what is read through it by one of the system's gathers.
@@ -45,6 +47,7 @@ pub enum Storage {
     Parameter,
     External,
     Initial,
+    Piece,
     Constant,
     Register,
 }

@@ -3,7 +3,7 @@
 use super::branch::decide_branches;
 use super::clock::split_time;
 use super::derivative::Gradient;
-use super::distance::choose_forms;
+use super::distance::{choose_forms, number_pieces};
 use super::domain::mark_edges;
 use super::kernel::Kernel;
 use super::saturation::avoid_overflow;
@@ -139,6 +139,7 @@ impl Kernels {
         } else {
             None
         };
+        number_pieces(&mut system.graph, &mut groups[1]);
         Self::differentiate(system, groups, margins, set, written)
             .ok_or_else(limits::too_many_operations)
     }

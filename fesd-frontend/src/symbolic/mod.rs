@@ -20,7 +20,7 @@ mod tape;
 mod weights;
 
 pub use distance::CLOSEST_FIELDS;
-pub(crate) use distance::gaps;
+pub(crate) use distance::{VertexGaps, gaps, with_piece};
 pub use function::{Binary, Unary};
 pub use graph::{Graph, Id, Input, Node, Storage, Table, Uses};
 pub use kernel::Kernel;

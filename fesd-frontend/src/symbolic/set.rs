@@ -64,7 +64,9 @@ fn open(graph: &mut Graph, gap: Id, keeps_constants: bool) -> Opened {
             };
             let stands =
                 !graph.uses(id).any(Uses::STATE | Uses::TIME | Uses::SWEPT) && !graph.is_list(id);
-            if keeps_constants && graph.value(id).is_some() {
+            if (keeps_constants && graph.value(id).is_some())
+                || matches!(node, Node::Input(Input::Piece(_)))
+            {
                 id
             } else if kind < 2 || stands {
                 fillings[kind].push(id);

@@ -221,6 +221,10 @@ impl<'a> Writer<'a> {
             Input::Initial(i) => {
                 quote!(__initial.get(#i).copied().unwrap_or(0f64)).into_iter().collect()
             }
+            Input::Piece(k) => {
+                let root = self.context.root;
+                quote!(#root::__private::Piece::number(__pieces, #k)).into_iter().collect()
+            }
             Input::Parameter(i) | Input::Unknown(i) => {
                 [word("__model")].into_iter().chain(self.context.parameters[i].clone()).collect()
             }
@@ -234,6 +238,7 @@ impl<'a> Writer<'a> {
                     Storage::Parameter => quote!(__parameters[#index]),
                     Storage::External => quote!(#model::__FESD_EXTERNALS[#index]),
                     Storage::Initial => quote!(__initial.get(#index).copied().unwrap_or(0f64)),
+                    Storage::Piece => quote!(#root::__private::Piece::number(__pieces, #index)),
                     Storage::Constant => {
                         quote!(#root::__private::Words::number(#index, __w[#place + 1]))
                     }
@@ -269,12 +274,11 @@ impl<'a> Writer<'a> {
                 .concat();
             }
             Node::Unary(Unary::Closest, _) => {
-                let (first, second) = operands[1..].split_at(index(0));
-                operands = [first, second]
-                    .map(|numbers| {
-                        vec![punct('&'), group(Delimiter::Bracket, numbers.join(&punct(',')))]
-                    })
-                    .into();
+                let (first, second) = operands[3..].split_at(index(0));
+                let shapes = [first, second].map(|numbers| {
+                    vec![punct('&'), group(Delimiter::Bracket, numbers.join(&punct(',')))]
+                });
+                operands = shapes.into_iter().chain([operands[1].clone()]).collect();
                 Unary::Closest.name()
             }
             Node::Binary(Binary::Pair | Binary::Forms, ..) => {

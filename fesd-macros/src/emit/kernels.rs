@@ -112,9 +112,9 @@ pub fn emit(
         let (lengths, count) = (arrays.iter().map(length).map(size), size(kernel.outputs.len()));
         let arrays: Vec<_> = arrays.iter().map(|array| format_ident!("{array}")).collect();
         let arguments = quote!(#(#arrays: &[f64; #lengths]),*);
-        let signature = quote!(__epoch: f64, __extends: bool, __branch: f64, __initial: &[f64], t: f64, #arguments);
+        let signature = quote!(__epoch: f64, __extends: bool, __branch: f64, __initial: &[f64], __pieces: &[#root::__private::Piece], t: f64, #arguments);
         let method = format_ident!("__fesd_{name}");
-        let call = quote!(self.#method(__at.epoch, __at.extends, __at.t - __at.lag, __at.initial, __at.t, #(#root::__private::array(__at.#arrays)),*));
+        let call = quote!(self.#method(__at.epoch, __at.extends, __at.t - __at.lag, __at.initial, __at.pieces, __at.t, #(#root::__private::array(__at.#arrays)),*));
         let (result, pick, store) = match form {
             Form::Scalar => (quote!(f64), quote!([0]), quote!(__out[0] = #call;)),
             _ => {
@@ -125,7 +125,7 @@ pub fn emit(
             Ok(_) => context.body(
                 &kernel.outputs,
                 &signature,
-                &quote!(__epoch, __extends, __branch, __initial, t, #(#arrays),*),
+                &quote!(__epoch, __extends, __branch, __initial, __pieces, t, #(#arrays),*),
             ),
             Err(_) => quote!(loop {}),
         };
@@ -145,7 +145,7 @@ pub fn emit(
             emitted.inherent.extend(quote! {
                 #[doc = #documentation] #[inline] #[must_use]
                 pub fn #public(&self, t: f64, #arguments #parameter) -> #result {
-                    self.#method(t, false, -0.0, #initial, -0.0, #(#arrays),*)
+                    self.#method(t, false, -0.0, #initial, &[], -0.0, #(#arrays),*)
                 }
             });
         }

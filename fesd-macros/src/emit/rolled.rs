@@ -120,6 +120,7 @@ impl<'a> Roller<'a> {
             }
             Node::Input(Input::External(i)) => self.read(Storage::External, &[i]),
             Node::Input(Input::Initial(i)) => self.read(Storage::Initial, &[i]),
+            Node::Input(Input::Piece(k)) => self.read(Storage::Piece, &[k]),
             Node::Input(input) => self.forms.input(input),
             _ if self.is_kept[id] => {
                 self.readers[id] -= 1;

@@ -25,10 +25,10 @@ pub fn emit(context: &Context, system: &System, set: Option<&Set>, emitted: &mut
         let arms = set.templates.iter().enumerate().map(|(number, template)| {
             let (outputs, Template { states, numbers, .. }) = (&choice(template).outputs, template);
             let signature =
-                quote!(__extends: bool, t: f64, x: &[f64; #states], weights: &[f64; #numbers]);
+                quote!(__extends: bool, __pieces: &[#root::__private::Piece], t: f64, x: &[f64; #states], weights: &[f64; #numbers]);
             let (count, body) = (
                 outputs.len(),
-                context.body(outputs, &signature, &quote!(__extends, t, x, weights)),
+                context.body(outputs, &signature, &quote!(__extends, __pieces, t, x, weights)),
             );
             let gathered = if name == "numbers" {
                 quote!([0f64; #states])
@@ -46,7 +46,7 @@ pub fn emit(context: &Context, system: &System, set: Option<&Set>, emitted: &mut
         emitted.delegating.extend(quote! {
             #[inline(always)]
             fn #method(&self, __template: usize, __slots: &[::core::primitive::u32], __at: #root::__private::Point<'_>, __out: &mut [f64]) {
-                let (__model, __extends, t) = (self, __at.extends, __at.t);
+                let (__model, __extends, __pieces, t) = (self, __at.extends, __at.pieces, __at.t);
                 match __template { #(#arms)* _ => {} }
             }
         });

@@ -7,7 +7,9 @@
 
 use super::math::sqrt;
 
-type Vector2 = [f64; 2];
+use super::piece::Piece;
+
+pub type Vector2 = [f64; 2];
 
 /// The macro accepts no polygon with more.
 pub const MAX_VERTICES: usize = 32;
@@ -22,20 +24,20 @@ const EXTRA_DIRECTIONS: usize = 16;
 /// Enough to find a direction by bisection alone.
 const MAX_ITERATIONS: usize = 60;
 
-fn dot(a: Vector2, b: Vector2) -> f64 {
+pub fn dot(a: Vector2, b: Vector2) -> f64 {
     a[0] * b[0] + a[1] * b[1]
 }
 
-fn minus(a: Vector2, b: Vector2) -> Vector2 {
+pub fn minus(a: Vector2, b: Vector2) -> Vector2 {
     [a[0] - b[0], a[1] - b[1]]
 }
 
-fn scaled(factor: f64, a: Vector2) -> Vector2 {
+pub fn scaled(factor: f64, a: Vector2) -> Vector2 {
     [factor * a[0], factor * a[1]]
 }
 
 /// A quarter turn to the left.
-fn across(a: Vector2) -> Vector2 {
+pub fn across(a: Vector2) -> Vector2 {
     [-a[1], a[0]]
 }
 
@@ -45,14 +47,14 @@ fn unit(a: Vector2) -> Vector2 {
 
 /// Its vertices, or an ellipse's centre and semi-axes.
 #[derive(Clone, Copy)]
-struct ConvexShape<'a> {
-    points: &'a [Vector2],
-    axes: Option<[Vector2; 2]>,
+pub struct ConvexShape<'a> {
+    pub points: &'a [Vector2],
+    pub axes: Option<[Vector2; 2]>,
 }
 
 impl<'a> ConvexShape<'a> {
     /// An ellipse is five numbers: its centre, its first semi-axis, and the length of the second.
-    fn of(numbers: &'a [f64]) -> Self {
+    pub fn of(numbers: &'a [f64]) -> Self {
         match numbers.as_chunks() {
             ([centre, first], [second]) => Self {
                 points: core::slice::from_ref(centre),
@@ -64,7 +66,7 @@ impl<'a> ConvexShape<'a> {
 
     /// The vertex that lies furthest along `n`.
     #[inline]
-    fn furthest(&self, n: Vector2) -> usize {
+    pub fn furthest(&self, n: Vector2) -> usize {
         (1..self.points.len()).fold(0, |best, next| {
             if dot(n, self.points[next]) > dot(n, self.points[best]) { next } else { best }
         })
@@ -72,7 +74,7 @@ impl<'a> ConvexShape<'a> {
 
     /// How far an ellipse reaches beyond its centre along `n`, and two derivatives by the angle of `n`.
     #[inline]
-    fn reach(&self, n: Vector2) -> [f64; 3] {
+    pub fn reach(&self, n: Vector2) -> [f64; 3] {
         let Some(axes) = self.axes else { return [0.0; 3] };
         let (along, turned) =
             (axes.map(|axis| dot(n, axis)), axes.map(|axis| dot(across(n), axis)));
@@ -81,17 +83,31 @@ impl<'a> ConvexShape<'a> {
         [reach, slope, (dot(turned, turned) - slope * slope) / reach - reach]
     }
 
-    /// Each face's outward normal, and the sign that makes the right-hand normal of an edge that.
+    /// The sign that makes the right-hand normal of an edge the outward one.
     #[inline]
-    fn faces(&self) -> impl Iterator<Item = (Vector2, f64)> {
-        let points = if self.points.len() > 1 { self.points } else { &[] };
-        let edge =
-            |i: usize| minus(points[if i + 1 == points.len() { 0 } else { i + 1 }], points[i]);
-        let area: f64 = (1..points.len().saturating_sub(1))
-            .map(|i| dot(across(minus(points[i], points[0])), edge(i)))
-            .sum();
-        let sign = if area < 0.0 { -1.0 } else { 1.0 };
-        (0..points.len()).map(move |i| (scaled(-sign, across(unit(edge(i)))), sign))
+    fn orientation(&self) -> f64 {
+        let arm = |i: usize| minus(self.points[i], self.points[0]);
+        let area: f64 = (2..self.points.len()).map(|i| dot(across(arm(i - 1)), arm(i))).sum();
+        if area < 0.0 { -1.0 } else { 1.0 }
+    }
+
+    /// The vertex at which an edge ends.
+    #[inline]
+    pub fn end_of(&self, edge: usize) -> usize {
+        if edge + 1 == self.points.len() { 0 } else { edge + 1 }
+    }
+
+    #[inline]
+    pub fn tangent(&self, edge: usize) -> Vector2 {
+        unit(minus(self.points[self.end_of(edge)], self.points[edge]))
+    }
+
+    /// Each face's outward normal, and the orientation.
+    #[inline]
+    pub fn faces(&self) -> impl Iterator<Item = (Vector2, f64)> + use<'a> {
+        let (shape, sign) = (*self, self.orientation());
+        let edges = 0..if self.points.len() > 1 { self.points.len() } else { 0 };
+        edges.map(move |edge| (scaled(-sign, across(shape.tangent(edge))), sign))
     }
 }
 
@@ -272,29 +288,94 @@ impl Closest {
         pair.best
     }
 
+    /// From the polygon `a` to the first vertex of `b`, on one `piece`.
+    fn on(a: &[f64], b: &[f64], piece: Piece) -> Self {
+        let [a, b] = [a, b].map(ConvexShape::of);
+        let (anchor, sign, normal) = match piece {
+            Piece::Nearest | Piece::Off => (0, 1.0, [1.0, 0.0]),
+            Piece::Face(edge) => {
+                let sign = a.orientation();
+                (edge.into(), sign, scaled(-sign, across(a.tangent(edge.into()))))
+            }
+            Piece::Corner(vertex) => {
+                (vertex.into(), 0.0, unit(minus(b.points[0], a.points[usize::from(vertex)])))
+            }
+            Piece::AfterStart(edge) => (edge.into(), 1.0, a.tangent(edge.into())),
+            Piece::BeforeEnd(edge) => {
+                (a.end_of(edge.into()), -1.0, scaled(-1.0, a.tangent(edge.into())))
+            }
+        };
+        let distance = match piece {
+            Piece::Off => f64::INFINITY,
+            _ => dot(normal, minus(b.points[0], a.points[anchor])) - b.reach(normal)[0],
+        };
+        Self { distance, normal, vertices: [anchor, 0], faces: [sign, 0.0], turns: false }
+    }
+
+    #[inline]
+    fn of(a: &[f64], b: &[f64], piece: Piece) -> Self {
+        if piece == Piece::Nearest { Self::between(a, b) } else { Self::on(a, b, piece) }
+    }
+
     /// Whether one smooth expression gives both distances.
     pub fn shares_features(&self, other: &Self) -> bool {
         self.vertices == other.vertices && self.faces == other.faces
     }
 }
 
-/// [`Closest::between`] for generated code: the normal, the vertices, the faces, and whether it turns.
-pub fn closest(a: &[f64], b: &[f64]) -> [f64; 7] {
-    let Closest { normal, vertices, faces, turns, .. } = Closest::between(a, b);
-    [
-        normal[0],
-        normal[1],
-        vertices[0] as f64,
-        vertices[1] as f64,
-        faces[0],
-        faces[1],
-        f64::from(turns),
-    ]
+/// For generated code: the normal, the vertices, the faces and whether it turns; then the first shape's
+/// edge, whether its tangent stands for its normal, and what is added to the distance.
+pub fn closest(a: &[f64], b: &[f64], piece: f64) -> [f64; 10] {
+    let piece = Piece::from_number(piece);
+    let Closest { normal: [x, y], vertices, faces, turns, .. } = Closest::of(a, b, piece);
+    let (edge, is_along) = match piece {
+        Piece::AfterStart(edge) | Piece::BeforeEnd(edge) => (edge.into(), 1.0),
+        _ => (vertices[0] as f64, 0.0),
+    };
+    let lift = if piece == Piece::Off { f64::INFINITY } else { 0.0 };
+    let [first, second] = vertices.map(|vertex| vertex as f64);
+    [x, y, first, second, faces[0], faces[1], f64::from(turns), edge, is_along, lift]
 }
 
-/// The same for a tape's arguments: how many numbers the first shape has, then both shapes.
-pub fn closest_of(mut arguments: impl Iterator<Item = f64>) -> Closest {
-    let (first, mut numbers) = (arguments.next().unwrap_or(0.0) as usize, [0.0; 4 * MAX_VERTICES]);
-    let count = numbers.iter_mut().zip(arguments).map(|(slot, number)| *slot = number).count();
-    Closest::between(&numbers[..first], &numbers[first..count])
+/// A tape's arguments of a distance. Its [`HEAD`](Self::HEAD) has how many numbers the first shape has,
+/// the piece, and the vertex; then come both shapes.
+pub struct Arguments {
+    numbers: [f64; Self::HEAD + 4 * MAX_VERTICES],
+    count: usize,
+}
+
+impl Arguments {
+    pub const HEAD: usize = 3;
+
+    #[inline]
+    pub fn new(arguments: impl Iterator<Item = f64>) -> Self {
+        let mut numbers = [0.0; Self::HEAD + 4 * MAX_VERTICES];
+        let count = numbers.iter_mut().zip(arguments).map(|(slot, number)| *slot = number).count();
+        Self { numbers, count }
+    }
+
+    pub fn shapes(&self) -> [&[f64]; 2] {
+        self.numbers[Self::HEAD..self.count].split_at(self.numbers[0] as usize).into()
+    }
+
+    /// If the distance takes a piece: the vertex, counted through both shapes, whose gap it is.
+    pub fn vertex(&self) -> Option<usize> {
+        (self.numbers[2] as usize).checked_sub(1)
+    }
+
+    /// As the kernels have it. There a vertex of a polygon stands for the spoke to its centre.
+    pub fn closest(&self) -> Closest {
+        let ([a, b], piece) = (self.shapes(), Piece::from_number(self.numbers[1]));
+        let Some(vertex) = self.vertex() else { return Closest::between(a, b) };
+        let count = ConvexShape::of(a).points.len();
+        if count == 1 {
+            return Closest::of(b, a, piece);
+        }
+        let (own, other, vertex) =
+            if vertex < count { (a, b, vertex) } else { (b, a, vertex - count) };
+        let points = ConvexShape::of(own).points;
+        let centre =
+            [0, 1].map(|i| points.iter().map(|point| point[i]).sum::<f64>() / points.len() as f64);
+        Closest::of(other, [points[vertex], centre].as_flattened(), piece)
+    }
 }

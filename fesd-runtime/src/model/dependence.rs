@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 
 use super::columns::Variable;
-use super::layout::{Info, Pattern, Row};
+use super::layout::{Info, Layout, Pattern, Row};
 
 fn columns(pattern: Pattern, row: usize) -> impl Iterator<Item = usize> + Clone {
     pattern[pattern.partition_point(|entry| entry.0 < row)..]
@@ -44,6 +44,11 @@ impl Info {
                 .path_jacobian
                 .iter()
                 .any(|entry| entry.1 == i && self.path[entry.0].variable.is_none())
+    }
+
+    /// Whether gap `k` is a distance between shapes, which may have pieces.
+    pub(crate) fn is_distance(&self, k: usize) -> bool {
+        self.tapes.gaps.distance_in(k, self.tapes.inputs(self.states.len()), |_, _| ()).is_some()
     }
 
     pub(crate) fn gap_has_time(&self, k: usize) -> bool {
@@ -87,14 +92,6 @@ impl Info {
     pub(crate) fn gap_states(&self, k: usize) -> impl Iterator<Item = usize> {
         let own = columns(self.gaps_jacobian, k).filter(|i| self.columns().states().contains(i));
         own.clone().chain(columns(self.pushes, k).filter(move |i| !own.clone().any(|j| j == *i)))
-    }
-
-    /// For each state, whether it turns something in the set, and so is in radians.
-    pub(crate) fn angles(&self) -> Vec<bool> {
-        let states = self.states.len();
-        let mut marks = alloc::vec![false; self.tapes.registers(states)];
-        self.tapes.gaps.mark_angles(self.tapes.inputs(states), &mut marks);
-        marks[1..=states].to_vec()
     }
 
     /// As [`Self::contact_groups`], with each angle in a group of its own.
@@ -142,4 +139,14 @@ fn connected(count: usize, links: impl Iterator<Item = (usize, usize)>) -> Vec<u
         }
     }
     groups
+}
+
+impl Layout<'_> {
+    /// For each state, whether it turns something in the set, and so is in radians.
+    pub(crate) fn angles(&self) -> Vec<bool> {
+        let states = self.states.len();
+        let mut marks = alloc::vec![false; self.tapes.registers(states)];
+        self.tapes.gaps.mark_angles(self.tapes.inputs(states), &mut marks);
+        marks[1..=states].to_vec()
+    }
 }

@@ -7,7 +7,7 @@
 
 use core::f64::consts::PI;
 
-use super::convex::closest_of;
+use super::convex::Arguments;
 use super::interpreter::{Arithmetic, Registers};
 use super::math::{atan2, floor, hypot, softplus};
 use super::spline::{Column, knots_below, spline};
@@ -250,8 +250,12 @@ impl Arithmetic for Enclosure {
     /// it. It has a kink where other faces or vertices take over, and nearly one where it turns fast.
     fn between_shapes(arguments: &[Self], resolution: f64) -> Self {
         let [first, middle, last] = [-1.0, 0.0, 1.0].map(|xi| {
-            closest_of(arguments.iter().map(|argument| argument.centre + xi * argument.slope))
+            Arguments::new(arguments.iter().map(|argument| argument.centre + xi * argument.slope))
+                .closest()
         });
+        if middle.distance == f64::INFINITY {
+            return Self::constant(f64::INFINITY);
+        }
         let largest = |part: fn(&Self) -> f64| arguments.iter().map(part).fold(0.0, f64::max);
         let bend = (first.distance + last.distance - 2.0 * middle.distance).abs();
         let turn = hypot(first.normal[0] - last.normal[0], first.normal[1] - last.normal[1]);

@@ -18,7 +18,7 @@ pub trait Arithmetic: Copy + Default {
     fn squared(self) -> Self;
     /// The spline through `count` points.
     fn tabulated(self, count: usize, xs: Column, ys: Column) -> Self;
-    /// The arguments are how many numbers the first shape has, then both shapes.
+    /// Of the [`Arguments`](super::convex::Arguments) of a distance.
     fn between_shapes(arguments: &[Self], resolution: f64) -> Self;
     /// Any other function, of this and a second operand.
     fn apply(self, function: Function, other: Self, resolution: f64) -> Self;
@@ -51,26 +51,54 @@ impl Tape<'_> {
     }
 }
 
-/// Room for any of a model's tapes.
+/// The numbers that stand still on a model's tapes. They hold its tables, so they are loaded only when new.
+#[derive(Clone)]
+pub struct FixedNumbers {
+    values: Vec<f64>,
+    edition: u64,
+}
+
+impl FixedNumbers {
+    pub fn new(tapes: &Tapes) -> Self {
+        Self { values: vec![0.0; tapes.numbers], edition: 1 }
+    }
+
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    pub fn values_mut(&mut self) -> &mut [f64] {
+        self.edition += 1;
+        &mut self.values
+    }
+}
+
+/// Room for any of a model's tapes. It serves one set of [`FixedNumbers`].
 pub struct Registers<N> {
     states: usize,
     pub(super) inputs: usize,
     resolution: f64,
     pub(super) values: Vec<N>,
+    edition: u64,
 }
 
 impl<N: Arithmetic> Registers<N> {
     pub(super) fn for_tapes(tapes: &Tapes, states: usize, resolution: f64) -> Self {
         let values = vec![N::default(); tapes.registers(states)];
-        Self { states, inputs: tapes.inputs(states), resolution, values }
+        Self { states, inputs: tapes.inputs(states), resolution, values, edition: 0 }
     }
 
     /// Sets the fixed numbers, and the time and the states.
     #[inline]
-    pub fn load(&mut self, numbers: &[f64], moving: impl Iterator<Item = impl Into<N>>) {
-        let moving = moving.take(1 + self.states).map(Into::into);
-        let inputs = moving.chain(numbers.iter().copied().map(N::constant));
-        self.values.iter_mut().zip(inputs).for_each(|(register, input)| *register = input);
+    pub fn load(&mut self, numbers: &FixedNumbers, moving: impl Iterator<Item = impl Into<N>>) {
+        let (own, fixed) = self.values.split_at_mut(1 + self.states);
+        own.iter_mut().zip(moving).for_each(|(register, input)| *register = input.into());
+        if core::mem::replace(&mut self.edition, numbers.edition) != numbers.edition {
+            fixed
+                .iter_mut()
+                .zip(&numbers.values)
+                .for_each(|(register, &number)| *register = N::constant(number));
+        }
     }
 
     #[inline]
@@ -100,31 +128,33 @@ mod tests {
             (Spline, 0, 3),
             // From the point (x, 2) to the origin.
             (Copy, 2, 2),
+            (Copy, 1, 1),
+            (Copy, 1, 1),
             (Copy, 0, 0),
             (Copy, 2, 2),
             (Copy, 1, 1),
             (Copy, 1, 1),
-            (Distance, 11, 15),
-            (Subtract, 10, 16),
+            (Distance, 11, 17),
+            (Subtract, 10, 18),
             (Exp, 0, 0),
-            (Shrink, 18, 2),
-            (Atan2, 17, 19),
+            (Shrink, 20, 2),
+            (Atan2, 19, 21),
             (Negate, 0, 0),
-            (Sin, 21, 21),
-            (Square, 22, 22),
-            (Gate, 2, 23),
-            (Multiply, 20, 24),
+            (Sin, 23, 23),
+            (Square, 24, 24),
+            (Gate, 2, 25),
+            (Multiply, 22, 26),
             (Gate, 1, 0),
-            (Add, 25, 26),
+            (Add, 27, 28),
         ];
         let (has_features, has_edges, has_kinks) = (true, false, true);
         let tape =
             Tape { operations: &operations, outputs: &[], has_features, has_edges, has_kinks };
-        let mut registers = [N::default(); 28];
+        let mut registers = [N::default(); 30];
         registers[0] = x;
         registers[1..10].copy_from_slice(&numbers.map(N::constant));
         tape.run(&mut registers, 10, 1.0);
-        registers[27]
+        registers[29]
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! The traits that generated code implements, and its kernels' arguments.
 
 use super::layout::Info;
+use super::piece::Piece;
 use super::set::Labels;
 use super::vector::Vector;
 
@@ -31,6 +32,8 @@ pub struct Point<'a> {
     pub weights: &'a [f64],
     /// The state at the start of the horizon.
     pub initial: &'a [f64],
+    /// For each gap; if there are none, the nearest.
+    pub pieces: &'a [Piece],
 }
 
 impl Point<'_> {

@@ -2,7 +2,7 @@
 
 use alloc::vec::Vec;
 
-use super::convex::closest_of;
+use super::convex::{Arguments, Closest};
 use super::enclosure::Enclosure;
 use super::interpreter::Arithmetic;
 use super::math::{hypot, sqrt};
@@ -96,10 +96,12 @@ impl Arithmetic for Range {
         [found.low, found.high]
     }
 
-    /// No distance is less than the separation along the normal that the middle of the box has.
+    /// No distance is less than the separation along the normal that the middle of the box has. That goes by
+    /// both shapes whole, so the gaps of two polygons come near together.
     fn between_shapes(arguments: &[Self], _: f64) -> Self {
-        let n = closest_of(arguments.iter().map(|range| range.middle())).normal;
-        let (first, second) = arguments[1..].split_at(arguments[0][0] as usize);
+        let middle = Arguments::new(arguments.iter().map(|range| range.middle()));
+        let n = Closest::between(middle.shapes()[0], middle.shapes()[1]).normal;
+        let (first, second) = arguments[Arguments::HEAD..].split_at(arguments[0][0] as usize);
         [-reach(second, [-n[0], -n[1]]) - reach(first, n), f64::INFINITY]
     }
 

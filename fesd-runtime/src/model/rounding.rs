@@ -5,9 +5,10 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::fmt;
 
-use super::convex::closest_of;
+use super::convex::Arguments;
 use super::interpreter::{Arithmetic, Registers};
 use super::math::{atan2, hypot};
+use super::pair::Pair;
 use super::spline::{Column, knots_below, spline};
 use super::tape::{Function, Tape, Tapes};
 
@@ -71,6 +72,18 @@ impl Roundings {
 
     pub fn value(&self, tape: &Tape, output: usize) -> f64 {
         self.values[tape.outputs[output] as usize].value
+    }
+
+    /// The two shapes of a gap on the `tape` that was evaluated last, if that takes a piece.
+    pub fn pair(&self, tape: &Tape, gap: usize) -> Option<Pair> {
+        let mut clearance = 0.0;
+        let distance = tape.distance_in(gap, self.inputs, |sign, term| {
+            clearance -= sign * self.values[term].value
+        })?;
+        let (_, first, last) = tape.operations[distance - self.inputs];
+        let arguments = &self.values[first as usize..=last as usize];
+        let blur = arguments.iter().map(|number| number.error).fold(0.0, f64::max);
+        Pair::new(Arguments::new(arguments.iter().map(|number| number.value)), clearance, blur)
     }
 
     /// Evaluates `tape`, and tells whether an argument on it is outside its domain.
@@ -156,8 +169,10 @@ impl Arithmetic for Rounded {
     }
 
     fn between_shapes(arguments: &[Self], _: f64) -> Self {
-        let blurs = arguments[1..].iter().map(|number| rounded(number.value, number.error).error);
-        let value = closest_of(arguments.iter().map(|number| number.value)).distance;
+        let blurs = arguments[Arguments::HEAD..]
+            .iter()
+            .map(|number| rounded(number.value, number.error).error);
+        let value = Arguments::new(arguments.iter().map(|number| number.value)).closest().distance;
         Self { value, error: 2.0 * blurs.fold(0.0, f64::max) }
     }
 

@@ -140,6 +140,26 @@ impl Tapes<'_> {
 }
 
 impl Tape<'_> {
+    /// The register of the distance which an output adds to fixed numbers, if it is no more than that.
+    pub(crate) fn distance_in(
+        &self,
+        output: usize,
+        inputs: usize,
+        mut add: impl FnMut(f64, usize),
+    ) -> Option<usize> {
+        let mut register = self.outputs[output] as usize;
+        loop {
+            let &(function, a, b) = self.operations.get(register.checked_sub(inputs)?)?;
+            match function {
+                Function::Add => add(1.0, a.min(b) as usize),
+                Function::Subtract => add(-1.0, b as usize),
+                Function::Distance => return Some(register),
+                _ => return None,
+            }
+            register = a.max(b) as usize;
+        }
+    }
+
     /// Marks the states that are added up to the argument of a sine or a cosine.
     pub(crate) fn mark_angles(&self, inputs: usize, marks: &mut [bool]) {
         for (index, &(function, a, b)) in self.operations.iter().enumerate().rev() {

@@ -10,8 +10,8 @@ use crate::model::Mode;
 use crate::nlp::Tuning;
 use crate::problem::{Evaluator, Instance};
 use crate::solve::{
-    Found, SHORT_STEP, SearchSettings, Solution, Workspace, cheaper_modes, shows_cheaper_modes,
-    steepest_slope,
+    Found, SHORT_STEP, SearchSettings, Solution, Workspace, cheaper_modes, hold_pieces,
+    presses_guard, shows_cheaper_modes, steepest_slope,
 };
 use crate::trajectory::{Attempt, Curvature, Reason, Strategy};
 use crate::transcribe::{CostScaling, ModeSequence, Scaling, Setup};
@@ -98,6 +98,11 @@ impl Tracker {
             let setup = setup.on(old.on(grid)).with_speed_limits(None);
             self.next = Some(shift_sequence(workspace, &setup, last, age, tuning)?);
         }
+        if let Some(next) = self.next.as_mut().filter(|next| next.is_solved())
+            && let Some(smooth) = hold_pieces(workspace, next, tuning, false)?
+        {
+            *next = smooth;
+        }
         Ok(self.next.as_ref().is_some_and(Solution::is_solved))
     }
 
@@ -121,7 +126,7 @@ impl Tracker {
             let modes = last.record.modes_of(element.min(grid.elements() - 1));
             (0..discretisation.tableau.stages).for_each(|_| self.modes.extend(modes));
         }
-        workspace.fix_in_place(next, &self.modes, (tuning, SHORT_STEP))
+        workspace.fix_in_place(next, (&self.modes, &[]), (tuning, SHORT_STEP))
     }
 
     /// Checks the first interval of `next`, the new ones, and those that have moved since they were
@@ -166,8 +171,10 @@ impl Tracker {
         if was_saddle || step.is_multiple_of(STEPS_PER_EXAMINATION) || !next.is_optimal() {
             workspace.examine(next);
         }
-        last.evidence =
-            next.evidence(checker.result.motion_error, !shows_cheaper_modes(workspace, next, 0));
+        last.evidence = next.evidence(
+            checker.result.motion_error,
+            !shows_cheaper_modes(workspace, next, 0) && !presses_guard(workspace, next),
+        );
         (last.winner, last.is_interrupted) = (Strategy::Shifted, false);
         last.attempts.clear();
         last.attempts.push(Attempt {

@@ -34,7 +34,9 @@ const PROXIMAL: (f64, f64) = (1e-3, 1.6);
 pub struct Interior {
     pub(super) system: BarrierSystem,
     search: LineSearch,
-    kinks: Option<Kinks>,
+    /// It takes part only while a solve `has_kinks`.
+    kinks: Kinks,
+    has_kinks: bool,
     /// The shift of the last step, and the last that the inertia needed.
     shift: f64,
     needed_shift: f64,
@@ -42,26 +44,27 @@ pub struct Interior {
 }
 
 impl Interior {
-    /// For programs of this pattern, whose first derivatives may jump if it `has_kinks`.
-    pub fn new(shape: &Shape, has_kinks: bool) -> Self {
+    /// For programs of this pattern.
+    pub fn new(shape: &Shape) -> Self {
         let system = BarrierSystem::new(shape);
-        let kinks = has_kinks.then(|| Kinks::new(system.variables));
+        let kinks = Kinks::new(system.variables);
         Self {
             search: LineSearch::new(&system),
             system,
             kinks,
+            has_kinks: false,
             shift: 0.0,
             needed_shift: 0.0,
             residual: 0.0,
         }
     }
 
-    /// Solves from `iterate`, and leaves the last iterate there.
+    /// Solves from `iterate`, and leaves the last iterate there. First derivatives may jump if it `has_kinks`.
     pub fn solve(
         &mut self,
         shape: &Shape,
         problem: &mut dyn Problem,
-        tuning: Tuning,
+        (tuning, has_kinks): (Tuning, bool),
         iterate: &mut Iterate,
     ) -> Exit {
         if !self.system.start(shape, problem, iterate, tuning.push, tuning.has_duals) {
@@ -71,7 +74,8 @@ impl Interior {
             self.system.centre(tuning.barrier, f64::INFINITY);
         }
         self.search.start(&self.system);
-        self.kinks.iter_mut().for_each(Kinks::forget);
+        self.has_kinks = has_kinks;
+        self.kinks.forget();
         (self.needed_shift, self.system.matrix.is_apart) = (0.0, false);
         let status = self.iterate(shape, problem, tuning).err().unwrap_or(Exit::Solved);
         self.system.write(iterate);
@@ -80,11 +84,7 @@ impl Interior {
 
     /// What the last solve has shown on its way.
     pub fn optimality(&self) -> Optimality {
-        let is_damped = self
-            .kinks
-            .iter()
-            .flat_map(|kinks| &kinks.damping)
-            .any(|damping| *damping > LEAST_SHIFT);
+        let is_damped = self.kinks.damping.iter().any(|damping| *damping > LEAST_SHIFT);
         let curvature = if self.shift == LEAST_SHIFT && !is_damped {
             Curvature::NotNegative
         } else {
@@ -105,7 +105,7 @@ impl Interior {
         let (mut is_reported, mut proximal, mut last_cost) = (false, 0.0_f64, f64::INFINITY);
         let (mut last_stationarity, mut last_step) = (f64::INFINITY, f64::INFINITY);
         loop {
-            let Self { system, kinks, .. } = self;
+            let (system, mut kinks) = (&mut self.system, self.has_kinks.then_some(&mut self.kinks));
             system.linearise(shape, problem).then_some(()).ok_or(Exit::NotFinite)?;
             kinks.iter_mut().for_each(|kinks| kinks.learn(&system.slopes));
             let errors = system.errors();
@@ -159,7 +159,8 @@ impl Interior {
                 return Err(Exit::OutOfIterations);
             }
             self.find_direction(shape, problem, barrier, proximal)?;
-            let Self { system, search, kinks, .. } = self;
+            let Self { system, search, .. } = self;
+            let mut kinks = self.has_kinks.then_some(&mut self.kinks);
             let widest = if kinks.is_some() {
                 errors.violation.max(KINKED_VIOLATION)
             } else {
@@ -196,11 +197,11 @@ impl Interior {
         let system = &mut self.system;
         system.evaluate_hessian(problem).then_some(()).ok_or(Exit::NotFinite)?;
         system.condense(barrier, STIFFEST);
-        if let Some(kinks) = self.kinks.as_ref() {
+        if self.has_kinks {
             system
                 .stiffness
                 .iter_mut()
-                .zip(&kinks.damping)
+                .zip(&self.kinks.damping)
                 .for_each(|(stiffness, damping)| *stiffness += damping);
         }
         let (failed, mut is_first) = (Exit::Failed("could not compute a step"), true);
@@ -270,7 +271,7 @@ mod tests {
             hessian: (vec![0], vec![0]),
             order: vec![Pivot::pair(1, 3), Pivot::pair(2, 4), Pivot::single(0)],
         };
-        let mut interior = Interior::new(&shape, false);
+        let mut interior = Interior::new(&shape);
         let mut solve = |shape: &Shape| {
             let mut iterate = Iterate {
                 x: vec![0.2, 3.0, 1.0],
@@ -279,8 +280,12 @@ mod tests {
                 z_upper: vec![0.0; 3],
             };
             let tuning = Tuning { tolerance: 1e-9, ..Tuning::COLD };
-            (interior.solve(shape, &mut Stall(Statistics::default()), tuning, &mut iterate)
-                == Exit::Solved)
+            (interior.solve(
+                shape,
+                &mut Stall(Statistics::default()),
+                (tuning, false),
+                &mut iterate,
+            ) == Exit::Solved)
                 .then_some(iterate.x[0])
         };
         assert!((solve(&shape).unwrap() - 1.0).abs() < 1e-8);

@@ -36,6 +36,16 @@ impl Tuning {
         self.tolerance.max(self.slope_noise)
     }
 
+    /// A change of modes that does not solve at once is not worth more.
+    pub const CHANGE: Self = Self {
+        barrier: 1e-6,
+        push: 1e-6,
+        max_iterations: 60,
+        max_restoration_iterations: 3,
+        is_optional: true,
+        ..Self::FINAL
+    };
+
     /// A relaxed solve from a bare guess.
     pub const COLD: Self = Self {
         tolerance: 1e-4,

@@ -31,6 +31,7 @@ fn arguments<'a, M: Model>(models: &[M], record: &'a Record, point: usize) -> (M
         lambda: record.multiplier(point),
         weights: &[],
         initial: record.state(0),
+        pieces: &[],
     };
     (of_interval(models, interval), at)
 }

@@ -1,7 +1,7 @@
 //! A model's functions, as the solver and the check see them: with no type of the model.
 
 use crate::error::Result;
-use crate::model::{Fault, Info, Pattern};
+use crate::model::{Fault, Hold, Info, Pattern, Piece};
 use crate::trajectory::Record;
 
 /// The bounds of what has none.
@@ -87,8 +87,21 @@ pub trait Evaluator: Send {
         intervals: &[u32],
         points: &[f64],
         out: &mut [f64],
+    ) {
+        self.evaluate_on(site, order, intervals, (points, &[]), out);
+    }
+    /// The same with a row of pieces for each point, or with none.
+    fn evaluate_on(
+        &self,
+        site: Site,
+        order: Order<'_>,
+        intervals: &[u32],
+        points: (&[f64], &[Piece]),
+        out: &mut [f64],
     );
-    /// The same at one point.
+    /// How each gap would be held, were it in contact at a point.
+    fn holds(&self, interval: usize, point: &[f64], holds: &mut [Hold]);
+    /// Evaluates at one point.
     fn at(&self, site: Site, order: Order<'_>, interval: usize, point: &[f64], out: &mut [f64]) {
         self.evaluate(site, order, &[interval as u32], point, out);
     }

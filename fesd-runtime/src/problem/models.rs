@@ -10,8 +10,8 @@ use super::evaluator::{Evaluator, FREE, Order, Site};
 use super::grid::Grid;
 use crate::error::{Error, Result};
 use crate::model::{
-    Enclosure, Fault, Info, Model, Point, Roundings, Row, Tape, checked_constants, constant_count,
-    is_positive, of_interval, to_vec,
+    Enclosure, Fault, FixedNumbers, Hold, Info, Model, Piece, Point, Roundings, Row, Tape,
+    checked_constants, constant_count, is_positive, of_interval, to_vec,
 };
 use crate::simulate::{Integrator, Polynomial, Scanner, Settings, Stepping};
 use crate::tableau::{MAX_STAGES, Tableau};
@@ -40,7 +40,7 @@ pub struct Models<M> {
     /// Memory for the gaps and their gradients.
     gaps: RefCell<Vec<f64>>,
     /// With memory for the fixed numbers of the tapes.
-    scanner: RefCell<(Scanner, Vec<f64>)>,
+    scanner: RefCell<(Scanner, FixedNumbers)>,
     roundings: RefCell<Roundings>,
     /// Called before each piece of work, where a search may have to wait for its next turn.
     pub pause: Option<Box<dyn Fn() + Send>>,
@@ -73,7 +73,7 @@ impl<M: Model> Models<M> {
             constants,
             scanner: RefCell::new((
                 Scanner::new(M::INFO, MAX_STAGES),
-                vec![0.0; M::INFO.tapes.numbers],
+                FixedNumbers::new(&M::INFO.tapes),
             )),
             roundings: RefCell::new(Roundings::new(&M::INFO.tapes, M::INFO.states.len())),
             pause: None,
@@ -207,6 +207,7 @@ impl<M: Model> Models<M> {
             u: &point[nx..],
             lambda: &point[nx + nu..],
             weights: &[],
+            pieces: &[],
             // The start belongs to the branch that begins there.
             lag: self.lag.min(t - 1e-3 * self.lag),
             initial: &point[M::INFO.time_column() + 1 + M::INFO.unknowns.len()..],
@@ -236,7 +237,8 @@ impl<M: Model> Models<M> {
     ) -> impl Iterator<Item = &'static Tape<'static>> {
         let (tapes, at, (_, numbers)) =
             (&M::INFO.tapes, self.point(point), &mut *self.scanner.borrow_mut());
-        self.model(interval, &point[M::INFO.columns().constants()]).write_tape_numbers(at, numbers);
+        self.model(interval, &point[M::INFO.columns().constants()])
+            .write_tape_numbers(at, numbers.values_mut());
         let states = point[..M::INFO.states.len()]
             .iter()
             .enumerate()
@@ -276,12 +278,22 @@ impl<M: Model> Evaluator for Models<M> {
         M::INFO
     }
 
-    fn evaluate(
+    fn holds(&self, interval: usize, point: &[f64], holds: &mut [Hold]) {
+        let tape = &M::INFO.tapes.gaps;
+        _ = self.load_roundings(Site::Stage, interval, point, &|_| 0.0);
+        let mut roundings = self.roundings.borrow_mut();
+        roundings.evaluate(tape);
+        for (k, hold) in holds.iter_mut().enumerate() {
+            *hold = roundings.pair(tape, k).map(|pair| pair.hold()).unwrap_or_default();
+        }
+    }
+
+    fn evaluate_on(
         &self,
         site: Site,
         order: Order<'_>,
         intervals: &[u32],
-        points: &[f64],
+        (points, pieces): (&[f64], &[Piece]),
         out: &mut [f64],
     ) {
         let (info, (nx, _, nc)) = (M::INFO, M::INFO.sizes());
@@ -296,7 +308,8 @@ impl<M: Model> Evaluator for Models<M> {
                 &point[info.columns().constants()],
                 parameters,
             );
-            let mut at = self.point(point);
+            let mut at =
+                Point { pieces: pieces.get(i * nc..).unwrap_or_default(), ..self.point(point) };
             at.extends = info.has_edges() && self.is_on_boundary(&model, at);
             let out = row_mut(out, width, i);
             match (site, order) {
@@ -400,7 +413,7 @@ impl<M: Model> Evaluator for Models<M> {
         let (scanner, numbers) = &mut *self.scanner.borrow_mut();
         let t = record.element_start(element) + 0.5 * record.steps[element];
         let at = Point { epoch: self.epoch, t, u: record.control(interval), ..Point::default() };
-        self.model(interval, unknowns).write_tape_numbers(at, numbers);
+        self.model(interval, unknowns).write_tape_numbers(at, numbers.values_mut());
         let bounds = self.bounds(interval);
         let shows = |value: Enclosure, [lower, upper, _]: [f64; 3]| {
             value.hidden <= 0.0 || (lower <= value.low && value.high <= upper)

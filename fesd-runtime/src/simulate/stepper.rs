@@ -23,7 +23,7 @@ impl<M: Model> Stepper<M> {
         state: M::State,
     ) -> Result<Self, Error> {
         if let Simulation::Whole(whole) = &mut simulation {
-            whole.engine.collocation.newton.reserve(M::INFO, whole.engine.settings.tableau.stages);
+            whole.engine.reserve();
         }
         let (nx, nu, _) = M::INFO.sizes();
         let mut stepper = Self { simulation, buffer: vec![0.0; nx.max(nu)] };

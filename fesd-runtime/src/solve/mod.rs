@@ -10,6 +10,7 @@ mod homotopy;
 mod initial_guess;
 mod modes;
 mod optimisers;
+mod pieces;
 mod planner;
 mod program;
 mod reduction;
@@ -20,6 +21,7 @@ mod rollout;
 mod saddle;
 mod search;
 mod settings;
+
 mod solution;
 mod state;
 mod stationarity;
@@ -31,14 +33,15 @@ mod workspace;
 pub(crate) use {continuation::COARSE_SIGMA, homotopy::Homotopy};
 pub(crate) use {
     cost::steepest_slope,
-    modes::SHORT_STEP,
     optimisers::Optimisers,
+    pieces::{hold_pieces, presses_guard},
     planner::Planner,
     request::IpoptUse,
     restarts::Restart,
     rollout::{effortless, rolled_out, standing},
     search::search,
     settings::SearchSettings,
+    solution::SHORT_STEP,
     solution::Solution,
     state::{Found, SearchState},
     stationarity::{cheaper_modes, shows_cheaper_modes},

@@ -1,16 +1,14 @@
 //! Solves with fixed modes, and changes them where the solution shows that others would cost less.
 
-use super::solution::{Solution, VANISHING};
+use super::pieces::on_pieces;
+use super::solution::{SHORT_STEP, Solution, VANISHING};
 use super::stationarity::{cheaper_modes, has_held_step};
 use super::workspace::Workspace;
 use crate::error::Result;
-use crate::nlp::{Iterate, Tuning};
+use crate::nlp::{Exit, Iterate, Tuning};
 use crate::problem::Source;
 use crate::transcribe::{ModeSequence, Setup};
 
-/// While modes are in doubt, no step falls below this share of the mean; one that reaches it shows a
-/// phase that is not wanted.
-pub const SHORT_STEP: f64 = 1e-2;
 /// The same in a simulated sequence, whose brief phases are real.
 const BRIEF_STEP: f64 = 1e-4;
 /// The bound that only keeps a step positive.
@@ -22,15 +20,6 @@ const MAX_CHANGES: usize = 12;
 /// Changes go on while each saves this share of the scaled cost: a few thousandths of the cost itself,
 /// which is less than the grid's own error.
 const WORTHWHILE: f64 = 1e-3;
-/// A change of modes that does not solve at once is not worth more.
-pub const CHANGE: Tuning = Tuning {
-    barrier: 1e-6,
-    push: 1e-6,
-    max_iterations: 60,
-    max_restoration_iterations: 3,
-    is_optional: true,
-    ..Tuning::FINAL
-};
 
 /// Solves with the modes of `sequence` or ones near them, then changes them while that pays.
 pub fn solve_sequence(
@@ -59,6 +48,10 @@ pub fn solve_sequence(
         let (sequence, shortest) = next;
         let mut solved =
             workspace.follow(setup, &sequence, guess, (Tuning::FINAL, shortest), duals)?;
+        // Steps that leap to and fro over a kink never end.
+        if solved.exit == Exit::OutOfIterations {
+            solved = on_pieces(workspace, solved)?;
+        }
         if solved.is_solved() {
             return match improve(workspace, &mut solved, sequence, shortest) {
                 // The search stops once this solution has been checked.
@@ -81,6 +74,20 @@ pub fn solve_sequence(
     }
 }
 
+/// `solved` on its pieces, without any phase that shrinks away there.
+pub fn smoothed(workspace: &mut Workspace, solved: Solution) -> Result<Solution> {
+    if !solved.is_solved() {
+        return Ok(solved);
+    }
+    let mut smooth = on_pieces(workspace, solved)?;
+    if !smooth.bounds.holds.is_empty() && has_held_step(workspace, &smooth) {
+        let sequence = ModeSequence::own(&smooth.record);
+        improve(workspace, &mut smooth, sequence, SHORT_STEP)
+            .or_else(|error| if error.is_interruption() { Ok(()) } else { Err(error) })?;
+    }
+    Ok(smooth)
+}
+
 /// Replaces `current`, which solves `sequence`, by solutions with other modes while that pays.
 pub fn improve(
     workspace: &mut Workspace,
@@ -95,9 +102,12 @@ pub fn improve(
         if seen.iter().any(|earlier| earlier.has_modes_of(&next)) {
             break;
         }
-        let how = (CHANGE, shortest_step);
+        let how = (Tuning::CHANGE, shortest_step);
         let mut changed =
             workspace.follow(&setup, &next, &current.source(), how, Some(&current.iterate))?;
+        if !current.bounds.holds.is_empty() {
+            changed = on_pieces(workspace, changed)?;
+        }
         if changed.cost_if_solved() >= current.cost_if_solved() {
             changed = free_short_steps(workspace, &changed)?.unwrap_or(changed);
         }
@@ -130,8 +140,12 @@ fn free_short_steps(workspace: &mut Workspace, solved: &Solution) -> Result<Opti
     sequence.tidy(workspace.instance, setup, 0.0);
     // The cost is nearly flat in the time of such a switch, which the usual tolerance would leave off
     // by a millionth.
-    let tuning =
-        Tuning { tolerance: 1e-9, max_iterations: 20, max_restoration_iterations: 0, ..CHANGE };
+    let tuning = Tuning {
+        tolerance: 1e-9,
+        max_iterations: 20,
+        max_restoration_iterations: 0,
+        ..Tuning::CHANGE
+    };
     let freed = workspace.follow(
         setup,
         &sequence,

@@ -125,7 +125,12 @@ impl Optimisers {
             let (transcription, Prepared { reduction, shape, interior, small, .. }) =
                 self.transcribed[0].prepare(request, bounds, iterate);
             let mut program = Program::new(transcription, reduction, request, monitor);
-            let exit = interior.solve(shape, &mut program, tuning, small);
+            let exit = interior.solve(
+                shape,
+                &mut program,
+                (tuning, info.has_kinks() && bounds.holds.is_empty()),
+                small,
+            );
             program.expand(small, bounds, iterate);
             if !may_take_over || exit == Exit::Solved || monitor.heed().is_err() {
                 // With nobody to take over, the point stands, and its residual says what it is worth.
@@ -174,12 +179,13 @@ impl Transcribed {
         iterate: &Iterate,
     ) -> (&mut Transcription, &mut Prepared) {
         let transcription = &mut self.transcription;
+        transcription.nlp.hold(&bounds.holds);
         self.prepared
             .take_if(|old| old.idle != bounds.idle || !old.reduction.covers(transcription, bounds));
         let prepared = self.prepared.get_or_insert_with(|| {
             let (reduction, shape) =
                 Reduction::new(transcription, bounds, &for_other_modes(transcription, bounds));
-            let interior = Interior::new(&shape, transcription.info.has_kinks());
+            let interior = Interior::new(&shape);
             Prepared { idle: bounds.idle, interior, reduction, shape, small: Iterate::default() }
         });
         prepared.reduction.fit(&mut prepared.shape, transcription, request, bounds);
@@ -210,10 +216,12 @@ fn for_other_modes(
         is_near
     };
     let is_near: Vec<_> = touches.iter().map(spans).collect();
+    let is_guarded = !bounds.holds.is_empty();
     move |Item { kind, point }| {
         let interval = discretisation.interval_of(point as usize);
         match kind {
             Kind::Gap(k) | Kind::Multiplier(k) => point > 0 && is_near[k][interval],
+            Kind::Guard(k) => is_guarded && is_near[k][interval],
             Kind::Step | Kind::StepSum | Kind::EqualSteps => {
                 discretisation.detects_switches && touching.iter().any(|&k| is_near[k][interval])
             }

@@ -6,18 +6,22 @@
 
 use super::continuation::{fix_coarse_modes, in_own_units, relax_coarsely, relax_fully, resume};
 use super::initial_guess::InitialGuess;
+use super::modes::smoothed;
 use super::restarts::Restart;
+
 use super::solution::Solution;
 use super::state::{Found, SearchState};
 use super::workspace::Workspace;
 use crate::error::Result;
 use crate::problem::Formulation;
 
+/// A false motion comes back on each finer grid, so it is refined only twice.
+const MAX_LIFTS: usize = 3;
+
 /// The cheapest plan that the `first` guess, if there is one, and the restarts lead to. A limit or a
 /// cancellation leaves the plan that is in hand.
 pub fn search(state: &mut SearchState, first: Option<Restart>) -> Result<Found> {
-    // Bounds on steps keep the restarts near real motions. The winner may do without them.
-    match restart_while_it_helps(state, first).and_then(|()| state.lift_step_bounds()) {
+    match restart_while_it_helps(state, first) {
         Ok(()) => state.conclude(None),
         Err(error) if error.is_interruption() => state.conclude(Some(error)),
         Err(error) => Err(error),
@@ -25,9 +29,18 @@ pub fn search(state: &mut SearchState, first: Option<Restart>) -> Result<Found> 
 }
 
 fn restart_while_it_helps(state: &mut SearchState, mut next: Option<Restart>) -> Result<()> {
+    let mut lifts = 0;
     loop {
         if next.is_none() {
             next = Restart::next(state)?;
+        }
+        // Bounds on steps keep the restarts near real motions. The winner may do without them.
+        if next.is_none() {
+            state.lift_step_bounds()?;
+            lifts += 1;
+            if state.rejected.is_some() && lifts < MAX_LIFTS {
+                next = Restart::next(state)?;
+            }
         }
         let Some(Restart { attempt, lineage, guesses }) = next.take() else {
             return Ok(());
@@ -41,6 +54,7 @@ fn restart_while_it_helps(state: &mut SearchState, mut next: Option<Restart>) ->
         // It becomes the best plan, or waits to be refined, or is noted as a failure.
         if let Some(solution) = cheapest {
             let solution = in_own_units(state.workspace, solution)?;
+            let solution = smoothed(state.workspace, solution)?;
             state.check(solution, lineage)?;
         }
         state.workspace.monitor.heed()?;

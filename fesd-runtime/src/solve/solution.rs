@@ -11,6 +11,9 @@ pub const SIGNIFICANT: f64 = 1e-5;
 /// A gap or multiplier counts as zero below this many units, and a step below this share of the mean:
 /// the root of the final barrier.
 pub const VANISHING: f64 = 1e-5;
+/// While modes are in doubt, no step falls below this share of the mean; one that reaches it shows a
+/// phase that is not wanted.
+pub const SHORT_STEP: f64 = 1e-2;
 
 /// It may be that of a solve which failed.
 #[derive(Clone)]

@@ -1,6 +1,7 @@
 //! What a search has found so far, and what it concludes from that.
 
 use super::gain::finer_controls_gain;
+
 use super::planner::Planner;
 use super::settings::SearchSettings;
 use super::solution::Solution;
@@ -181,12 +182,15 @@ impl<'a, 'w> SearchState<'a, 'w> {
         }
     }
 
-    /// Takes the bounds off the best plan's steps, if it is then no dearer and its motion no worse.
+    /// Takes the bounds off the best plan's steps, if it is then no dearer and its motion no worse. One whose motion is
+    /// then false waits to be refined.
     pub fn lift_step_bounds(&mut self) -> Result<()> {
-        let Some(best) = &self.best else { return Ok(()) };
+        let Some(best) = self.best.as_ref().filter(|best| !best.solution.is_optimal()) else {
+            return Ok(());
+        };
         let allowed = best.solution.cost_if_solved() + best.solution.resolution();
-        let free = unbounded(self.workspace, &best.solution)?;
-        let Some(mut solution) = free.filter(|free| free.cost_if_solved() <= allowed) else {
+        let other = unbounded(self.workspace, &best.solution)?;
+        let Some(mut solution) = other.filter(|other| other.cost_if_solved() <= allowed) else {
             return Ok(());
         };
         let motion = self.check_motion(&solution)?;
@@ -194,6 +198,10 @@ impl<'a, 'w> SearchState<'a, 'w> {
             self.workspace.examine(&mut solution);
             self.attempts[best.attempts - 1].objective = Some(solution.objective());
             self.best = Some(Checked { solution, motion, ..*best });
+        } else if !motion.is_plan() && solution.cost < best.solution.cost {
+            let lineage = Lineage { replaces_best: false, ..best.lineage };
+            self.rejected =
+                Some(Checked { solution, motion, lineage, attempts: self.attempts.len() });
         }
         Ok(())
     }

@@ -1,5 +1,6 @@
 //! What the multipliers of a solution say of other modes.
 
+use super::pieces::presses_guard;
 use super::solution::{SIGNIFICANT, Solution, VANISHING};
 use super::workspace::Workspace;
 use crate::model::Mode;
@@ -13,7 +14,9 @@ pub const OPENING_SHARE: f64 = 0.1;
 pub fn is_stationary(workspace: &mut Workspace, solved: &Solution) -> bool {
     let mut both = [ModeSequence::own(&solved.record), cheaper_modes(workspace, solved)];
     both.iter_mut().for_each(ModeSequence::join_equal_phases);
-    both[0].has_modes_of(&both[1]) && !has_held_step(workspace, solved)
+    both[0].has_modes_of(&both[1])
+        && !has_held_step(workspace, solved)
+        && !presses_guard(workspace, solved)
 }
 
 pub fn has_held_step(workspace: &mut Workspace, solved: &Solution) -> bool {

@@ -5,10 +5,12 @@
 
 use std::sync::Arc;
 
-use super::modes::{CHANGE, SHORT_STEP, improve};
-use super::solution::Solution;
+use super::modes::{improve, smoothed};
+use super::pieces::on_pieces;
+use super::solution::{SHORT_STEP, Solution};
 use super::workspace::Workspace;
 use crate::error::Result;
+use crate::nlp::Tuning;
 use crate::trajectory::Record;
 use crate::transcribe::{Kind, ModeSequence, Scaling};
 
@@ -27,24 +29,26 @@ fn is_held_back(
 
 /// The solution beside `bounded` that has no bounds on its steps, if those hold it back.
 pub fn unbounded(workspace: &mut Workspace, bounded: &Solution) -> Result<Option<Solution>> {
-    if bounded.is_optimal() || !is_held_back(workspace, bounded) {
+    if !is_held_back(workspace, bounded) {
         return Ok(None);
     }
     let (setup, mut sequence) =
         (bounded.setup.clone().with_speed_limits(None), ModeSequence::own(&bounded.record));
     let duals = workspace.carry_duals(bounded, &setup.discretisation, 0.0);
     sequence.tidy(workspace.instance, &setup, 0.0);
-    let mut free = workspace.follow(
+    let free = workspace.follow(
         &setup,
         &sequence,
         &bounded.source(),
-        (CHANGE, SHORT_STEP),
+        (Tuning::CHANGE, SHORT_STEP),
         Some(&duals),
     )?;
+    let mut free = if free.is_solved() { free } else { on_pieces(workspace, free)? };
     if !free.is_solved() {
         return Ok(None);
     }
-    improve(workspace, &mut free, sequence, SHORT_STEP).map(|()| Some(free))
+    improve(workspace, &mut free, sequence, SHORT_STEP)?;
+    smoothed(workspace, free).map(Some)
 }
 
 /// Allows a multiple of the mean speeds that `guess` has in the intervals that are `trusted`.

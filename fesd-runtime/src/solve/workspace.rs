@@ -7,7 +7,7 @@ use super::request::{IpoptUse, NlpRequest};
 use super::solution::Solution;
 use crate::check::{ResidualCheck, find_not_finite};
 use crate::error::{Error, ErrorKind, Result};
-use crate::model::Mode;
+use crate::model::{Hold, Mode};
 use crate::nlp::{Exit, Iterate, Tuning};
 use crate::problem::{Discretisation, Evaluator, FREE, Instance, Monitor, Phase, Source};
 use crate::trajectory::{Curvature, Evidence};
@@ -114,21 +114,24 @@ impl<'a> Workspace<'a> {
         iterate: Iterate,
     ) -> Result<Solution> {
         let mut solution = Solution::unsolved(setup, self.instance, Bounds::default(), iterate);
-        self.fix_in_place(&mut solution, modes, how).map(|()| solution)
+        self.fix_in_place(&mut solution, (modes, &[]), how).map(|()| solution)
     }
 
-    /// The same from the iterate of `solution`, and in its memory.
+    /// The same from the iterate of `solution`, and in its memory. Contacts keep to any `holds`.
     pub fn fix_in_place(
         &mut self,
         solution: &mut Solution,
-        modes: &[Mode],
+        (modes, holds): (&[Mode], &[Hold]),
         (tuning, shortest_step): (Tuning, f64),
     ) -> Result<()> {
         let (problem, Solution { setup, bounds, iterate, .. }) =
             ((self.evaluator, self.instance), &mut *solution);
+
         self.enter(&setup.discretisation, Phase::FixedModes);
         let transcription = self.transcription(&setup.discretisation);
         bounds.set_fixed_modes(transcription, problem, setup, (modes, &iterate.x), shortest_step);
+        bounds.guard(transcription, holds);
+
         self.optimise(solution, 0.0, tuning)?;
         self.read(solution, modes)?;
         self.check(solution);

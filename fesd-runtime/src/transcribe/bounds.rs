@@ -4,7 +4,7 @@ use super::functions::ONE;
 use super::scaling::FAR;
 use super::setup::Setup;
 use super::transcription::{Item, Kind, Transcription};
-use crate::model::{Mode, Point, Variable};
+use crate::model::{Hold, Mode, Piece, Point, Variable};
 use crate::problem::{Evaluator, FREE, Instance};
 use crate::trajectory::row;
 
@@ -19,6 +19,8 @@ const SHORTEST_RELAXED_STEP: f64 = 0.05;
 pub struct Bounds {
     pub variables: Vec<(f64, f64)>,
     pub rows: Vec<(f64, f64)>,
+    /// For each point and gap; none if every gap is the true distance.
+    pub holds: Vec<Hold>,
     /// How many of them were left out for being far.
     pub idle: usize,
     /// Memory for the states at rest.
@@ -118,6 +120,7 @@ impl Bounds {
             (Kind::OvertimeEquation(_), _) if !instance.has_fixed_horizon() => ZERO,
             _ => FREE,
         };
+        self.holds.clear();
         let Self { variables, rows, .. } = self;
         variables.clear();
         variables.extend(transcription.variables.iter().map(variable));
@@ -266,6 +269,25 @@ impl Bounds {
         self.equalise_steps(transcription, instance, |element| {
             detects && (at(element * s) != at(element * s + 1) || break_at(element * s).is_some())
         });
+    }
+
+    /// Keeps each contact on its piece in `holds`, which makes the program smooth.
+    pub fn guard(&mut self, transcription: &Transcription, holds: &[Hold]) {
+        self.holds.extend_from_slice(holds);
+        for (item, bound) in
+            transcription.rows.iter().zip(&mut self.rows).filter(|_| !holds.is_empty())
+        {
+            if let Kind::Guard(k) = item.kind {
+                *bound = match row(&self.holds, transcription.info.gaps.len(), item.point as usize)
+                    [k]
+                    .piece
+                {
+                    Piece::Face(_) => NONNEGATIVE,
+                    Piece::Corner(_) => (f64::NEG_INFINITY, 0.0),
+                    _ => FREE,
+                };
+            }
+        }
     }
 
     /// Makes each step equal to the one before it in its interval, unless it `is_free`.

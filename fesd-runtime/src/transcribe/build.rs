@@ -25,8 +25,15 @@ impl Transcription {
             (0..nc).map(|k| (0..nc).any(|l| info.can_hand_over(k, l))).collect();
         (0..discretisation.grid.intervals).for_each(|interval| b.interval(interval, &hands_over));
         let end = b.end();
-        let nlp =
-            Functions::new(info, b.variables.len(), b.rows.len(), &b.terms, [b.stage_points, end]);
+        let is_guarded = b.rows.iter().any(|row| matches!(row.kind, Kind::Guard(_)));
+        let guards = if is_guarded { b.stage_points.clone() } else { Default::default() };
+        let nlp = Functions::new(
+            info,
+            b.variables.len(),
+            b.rows.len(),
+            &b.terms,
+            [b.stage_points, end, guards],
+        );
         Self { info, discretisation, nlp, variables: b.variables, rows: b.rows, offsets: b.offsets }
     }
 }
@@ -86,6 +93,13 @@ impl Builder {
         for k in 0..nc {
             let row = self.row(Kind::Gap(k), &[(-1.0, self.gap(self.point, k))]);
             self.term(row, 1.0, ONE, Factor::Stage(self.point, nx + k));
+            if self.point > 0
+                && self.discretisation.formulation.is_none()
+                && self.info.is_distance(k)
+            {
+                let row = self.row(Kind::Guard(k), &[]);
+                self.term(row, 1.0, ONE, Factor::Guard(self.point, nx + k));
+            }
         }
     }
 

@@ -7,8 +7,9 @@
 use std::ops::Range;
 
 use crate::linalg::merge;
-use crate::model::Info;
+use crate::model::{Hold, Info, Piece};
 use crate::problem::{Evaluator, Order, Site};
+use crate::trajectory::row;
 
 /// Variables that are always 0 and 1.
 pub const ZERO: u32 = 0;
@@ -23,6 +24,8 @@ pub enum Factor {
     /// Value `.1` of stage point `.0`.
     Stage(usize, usize),
     End(usize),
+    /// The same as a stage's, with each gap's guard in its place.
+    Guard(usize, usize),
 }
 
 #[derive(Clone, Copy)]
@@ -56,16 +59,45 @@ struct Sites {
     variables: Vec<u32>,
     intervals: Vec<u32>,
     points: Vec<f64>,
+    /// A row for each point, or none.
+    pieces: Vec<Piece>,
+    /// The points that are evaluated. The others keep zeros.
+    live: Vec<Range<usize>>,
     values: Range<usize>,
     jacobians: Range<usize>,
     hessians: Range<usize>,
+}
+
+impl Sites {
+    fn evaluate(&self, evaluator: &dyn Evaluator, order: Order, out: &mut [f64]) {
+        for live in &self.live {
+            let part = |length: usize| {
+                length / self.intervals.len() * live.start..length / self.intervals.len() * live.end
+            };
+            let order = match order {
+                Order::Hessian(weights) => Order::Hessian(&weights[part(self.values.len())]),
+                order => order,
+            };
+            let (points, pieces) =
+                (&self.points[part(self.points.len())], &self.pieces[part(self.pieces.len())]);
+            let own = part(out.len());
+            evaluator.evaluate_on(
+                self.site,
+                order,
+                &self.intervals[live.clone()],
+                (points, pieces),
+                &mut out[own],
+            );
+        }
+    }
 }
 
 pub struct Functions {
     /// Variables, row multipliers, then the kernels' values, Jacobians and Hessians.
     pool: Vec<f64>,
     variables: usize,
-    sites: [Sites; 2],
+    /// The stages, the end, and the stages again for their guards.
+    sites: [Sites; 3],
     terms: Vec<Product>,
     weight_terms: Vec<Product>,
     /// A weight for each kernel value.
@@ -113,20 +145,20 @@ impl ProductMatrixBuilder {
 }
 
 impl Functions {
-    /// `points` lists, for the stages and for the end, each point's variables and its interval.
+    /// `points` lists, for each kind of site, each point's variables and its interval.
     pub fn new(
         info: &Info,
         variables: usize,
         rows: usize,
         terms: &[Term],
-        points: [(Vec<u32>, Vec<u32>); 2],
+        points: [(Vec<u32>, Vec<u32>); 3],
     ) -> Self {
-        let kinds = [Site::Stage, Site::End];
+        let kinds = [Site::Stage, Site::End, Site::Stage];
         let patterns = kinds.map(|site| info.site_pattern(site));
         let hessian_patterns = kinds.map(|site| info.hessian_pattern(site));
         let mut length = variables + rows;
-        let mut allot = |widths: [usize; 2]| {
-            [0, 1].map(|kind| {
+        let mut allot = |widths: [usize; 3]| {
+            [0, 1, 2].map(|kind| {
                 let start = length;
                 length += widths[kind] * points[kind].1.len();
                 start..length
@@ -136,13 +168,15 @@ impl Functions {
         let jacobians = allot(patterns.each_ref().map(Vec::len));
         let hessians = allot(hessian_patterns.map(<[_]>::len));
         let mut points = points.into_iter();
-        let sites = [0, 1].map(|kind| {
+        let sites = [0, 1, 2].map(|kind| {
             let (variables, intervals) = points.next().unwrap_or_default();
             let [values, jacobians, hessians] =
                 [&values, &jacobians, &hessians].map(|ranges| ranges[kind].clone());
             Sites {
                 site: kinds[kind],
                 points: vec![0.0; variables.len()],
+                pieces: Vec::new(),
+                live: Vec::from_iter((kind < 2).then_some(0..intervals.len())),
                 variables,
                 intervals,
                 values,
@@ -150,7 +184,7 @@ impl Functions {
                 hessians,
             }
         });
-        let row_starts = [0, 1].map(|kind| {
+        let row_starts = [0, 1, 2].map(|kind| {
             (0..=info.value_count(kinds[kind]))
                 .map(|value| patterns[kind].partition_point(|entry| entry.0 < value))
                 .collect::<Vec<_>>()
@@ -165,6 +199,7 @@ impl Functions {
             let (kind, point, value) = match factor {
                 Factor::Stage(point, value) => (0, point, value),
                 Factor::End(value) => (1, 0, value),
+                Factor::Guard(point, value) => (2, point, value),
                 Factor::Variable(other) => {
                     products.push(Product { target: row, a: variable, b: other, coefficient });
                     jacobian.add((row, variable), coefficient, other, ONE);
@@ -205,7 +240,7 @@ impl Functions {
         Self {
             pool: vec![0.0; length],
             variables,
-            weights: vec![0.0; sites[1].values.end - sites[0].values.start],
+            weights: vec![0.0; sites[2].values.end - sites[0].values.start],
             sites,
             terms: products,
             weight_terms,
@@ -223,6 +258,34 @@ impl Functions {
         &mut self.pool[..self.variables]
     }
 
+    /// Takes the `holds` of each gap at each point, or none.
+    pub fn hold(&mut self, holds: &[Hold]) {
+        let [stages, _, guards] = &mut self.sites;
+        if holds.is_empty() && stages.pieces.is_empty() {
+            return;
+        }
+        (self.has_values, self.has_jacobian) = (false, false);
+        stages.pieces.clear();
+        stages.pieces.extend(holds.iter().map(|hold| hold.piece));
+        guards.pieces.clear();
+        guards.pieces.extend(holds.iter().map(|hold| hold.guard));
+        let rows = holds.chunks((holds.len() / stages.intervals.len()).max(1)).enumerate();
+        let guarded = rows.filter(|(_, row)| row.iter().any(|hold| hold.guard != Piece::Nearest));
+        guards.live.clear();
+        guards.live.extend(guarded.map(|(point, _)| point..point + 1));
+        self.pool[guards.hessians.clone()].fill(0.0);
+    }
+
+    /// The numbers of stage `point` in the kernels' layout, and its interval.
+    pub fn stage(&self, point: usize, x: &[f64], numbers: &mut Vec<f64>) -> usize {
+        let Sites { variables, intervals, .. } = &self.sites[0];
+        numbers.clear();
+        numbers.extend(
+            row(variables, variables.len() / intervals.len(), point).iter().map(|&i| x[i as usize]),
+        );
+        intervals[point] as usize
+    }
+
     /// The rows' weights in [`Self::update_hessian`].
     pub fn multipliers_mut(&mut self) -> &mut [f64] {
         &mut self.pool[self.variables..][..self.rows.len()]
@@ -232,19 +295,13 @@ impl Functions {
         if std::mem::replace(&mut self.has_values, true) {
             return;
         }
-        for sites in &mut self.sites {
+        for sites in self.sites.iter_mut().filter(|sites| !sites.live.is_empty()) {
             sites
                 .points
                 .iter_mut()
                 .zip(&sites.variables)
                 .for_each(|(number, &variable)| *number = self.pool[variable as usize]);
-            evaluator.evaluate(
-                sites.site,
-                Order::Values,
-                &sites.intervals,
-                &sites.points,
-                &mut self.pool[sites.values.clone()],
-            );
+            sites.evaluate(evaluator, Order::Values, &mut self.pool[sites.values.clone()]);
         }
         accumulate(&self.terms, &self.pool, &mut self.rows);
     }
@@ -255,13 +312,7 @@ impl Functions {
             return;
         }
         for sites in &self.sites {
-            evaluator.evaluate(
-                sites.site,
-                Order::Jacobian,
-                &sites.intervals,
-                &sites.points,
-                &mut self.pool[sites.jacobians.clone()],
-            );
+            sites.evaluate(evaluator, Order::Jacobian, &mut self.pool[sites.jacobians.clone()]);
         }
         accumulate(&self.jacobian.products, &self.pool, &mut self.jacobian.values);
     }
@@ -271,11 +322,9 @@ impl Functions {
         accumulate(&self.weight_terms, &self.pool, &mut self.weights);
         for sites in &self.sites {
             let weights = &self.weights[sites.values.start - self.sites[0].values.start..];
-            evaluator.evaluate(
-                sites.site,
+            sites.evaluate(
+                evaluator,
                 Order::Hessian(weights),
-                &sites.intervals,
-                &sites.points,
                 &mut self.pool[sites.hessians.clone()],
             );
         }

@@ -29,6 +29,8 @@ pub enum Kind {
     Multiplier(usize),
     /// A lifted gap, or the row that defines it.
     Gap(usize),
+    /// The row that keeps the contact of this gap on its piece.
+    Guard(usize),
     /// Path constraint `.0`; terminal constraints follow in the numbering.
     Constraint(usize),
     /// What a soft constraint's value is short of its lower bound, or over its upper.

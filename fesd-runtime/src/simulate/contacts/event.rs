@@ -6,6 +6,8 @@ pub enum Event {
     /// A gap that was closed all along, with no force, begins to be violated.
     Sinks(usize),
     Leaves(usize),
+    /// A vertex in contact reaches the end of its face.
+    Slides(usize),
 }
 
 impl Event {
@@ -15,11 +17,12 @@ impl Event {
             Self::Enters(_) => Self::Enters(k),
             Self::Sinks(_) => Self::Sinks(k),
             Self::Leaves(_) => Self::Leaves(k),
+            Self::Slides(_) => Self::Slides(k),
         }
     }
 
     pub fn constraint(self) -> usize {
-        let (Self::Enters(k) | Self::Sinks(k) | Self::Leaves(k)) = self;
+        let (Self::Enters(k) | Self::Sinks(k) | Self::Leaves(k) | Self::Slides(k)) = self;
         k
     }
 }

@@ -1,13 +1,15 @@
 //! Which constraints push, and how hard.
 
 mod event;
+mod faces;
 mod nearest;
 mod normals;
 mod projection;
 mod selector;
 
 pub use event::Event;
-pub use nearest::move_into_set;
+pub use faces::{Choice, FaceTrial, margins_at};
+pub use nearest::NearestState;
 pub use normals::Normals;
 pub use projection::Projection;
 pub use selector::ModeSelector;

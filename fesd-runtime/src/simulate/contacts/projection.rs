@@ -45,6 +45,10 @@ pub fn no_projection<M: Equations>(
     }
 }
 
+/// How fast a gap grows at a velocity; affine in that.
+trait Rate: Fn(&Gradients, usize, &[f64]) -> f64 {}
+impl<F: Fn(&Gradients, usize, &[f64]) -> f64> Rate for F {}
+
 pub struct Projection {
     pub normals: Normals,
     pub velocity: Vec<f64>,
@@ -55,6 +59,8 @@ pub struct Projection {
     direction: Vec<f64>,
     kept: Vec<usize>,
     settled: Vec<bool>,
+    /// The gaps that a step into the set has run into.
+    met: Vec<usize>,
 }
 
 impl Projection {
@@ -68,6 +74,7 @@ impl Projection {
             direction: vec![0.0; gaps],
             kept: Vec::with_capacity(gaps),
             settled: vec![false; gaps],
+            met: Vec::new(),
         }
     }
 
@@ -82,13 +89,42 @@ impl Projection {
     pub fn hold(&mut self, active: &[usize], mobility: &[f64]) {
         self.normals.clear();
         self.normals.push_all(active, mobility);
-        self.find_forces(mobility);
+        self.find_forces(mobility, &Gradients::rate);
     }
 
-    fn find_forces(&mut self, mobility: &[f64]) {
+    fn find_forces(&mut self, mobility: &[f64], rate: &impl Rate) {
         let Self { normals, velocity, forces, .. } = self;
         velocity.copy_from_slice(&self.free_rate);
-        normals.cancel(|k, velocity| normals.rate(k, velocity), mobility, velocity, forces);
+        normals.cancel(|k, velocity| rate(normals, k, velocity), mobility, velocity, forces);
+    }
+
+    /// Holds those of `guess` that push. Where most contacts stay, that saves adding each.
+    fn start_from(&mut self, guess: &[usize], mobility: &[f64], rate: &impl Rate) {
+        self.normals.clear();
+        self.normals.push_all(guess, mobility);
+        self.find_forces(mobility, rate);
+        let weakest = |this: &Self| {
+            (0..this.normals.active().len())
+                .min_by(|&a, &b| this.forces[a].total_cmp(&this.forces[b]))
+        };
+        while let Some(place) = weakest(self).filter(|&place| self.forces[place] < 0.0) {
+            self.normals.release(place);
+            self.find_forces(mobility, rate);
+        }
+    }
+
+    /// Allocates all that a step into the set can need.
+    pub fn reserve(&mut self) {
+        self.met.clear();
+        self.met.reserve(self.settled.len());
+    }
+
+    /// The square of how far the projection has moved the velocity, in the norm of the weights.
+    pub fn distance(&self) -> f64 {
+        let change = |k: usize| {
+            self.normals.change(k, &self.velocity) - self.normals.change(k, &self.free_rate)
+        };
+        self.normals.active().iter().zip(&self.forces).map(|(&k, force)| force * change(k)).sum()
     }
 
     /// The rounding error of gap `k`'s rate.
@@ -99,74 +135,105 @@ impl Projection {
     }
 
     /// Moves `x` into the set as it is linearised there, by the step that is nearest to a share of
-    /// the way to a target. The normals have been evaluated at `x`.
+    /// the way to a target. The normals have been evaluated at `x`. The contacts of the `guess` are tried first.
     pub fn step_into_set(
         &mut self,
         x: &mut [f64],
         (target, share): (&[f64], f64),
+        guess: &[usize],
         mobility: &[f64],
         gap: impl Fn(&Gradients, usize) -> f64,
     ) -> Result<(), Obstacle> {
         // The step is a velocity that acts for one unit of time.
         (0..x.len()).for_each(|i| self.free_rate[i] = share * (target[i] - x[i]));
-        self.velocity.copy_from_slice(&self.free_rate);
         let after =
             |gradients: &Gradients, k, step: &[f64]| gap(gradients, k) + gradients.change(k, step);
-        self.project_by(0..self.settled.len(), mobility, after)?;
+        self.start_from(guess, mobility, &after);
+        let mut met = core::mem::take(&mut self.met);
+        met.clear();
+        met.extend_from_slice(self.normals.active());
+        let result = self.project_on_all(&mut met, mobility, &after);
+        self.met = met;
+        result?;
         x.iter_mut().zip(&self.velocity).for_each(|(x, step)| *x += step);
         Ok(())
     }
 
-    /// Projects the velocity so that none of the `candidates` shrinks. It starts from the contacts
-    /// of `guess` that push: where most stay, that saves adding each.
+    /// Takes in the gaps that are broken most, about as many at a time as can hold. In a heap that leaves
+    /// most of the others open.
+    fn project_on_all(
+        &mut self,
+        met: &mut Vec<usize>,
+        mobility: &[f64],
+        rate: &impl Rate,
+    ) -> Result<(), Obstacle> {
+        loop {
+            met.sort_unstable();
+            let known = met.len();
+            for k in 0..self.settled.len() {
+                if self.approach(k, mobility, rate).is_some()
+                    && met[..known].binary_search(&k).is_err()
+                {
+                    met.push(k);
+                }
+            }
+            if met.len() == known {
+                return Ok(());
+            }
+            let (approach, most) =
+                (|k: usize| self.approach(k, mobility, rate).unwrap_or(0.0), self.velocity.len());
+            if met.len() > known + most {
+                met[known..]
+                    .select_nth_unstable_by(most, |&a, &b| approach(a).total_cmp(&approach(b)));
+                met.truncate(known + most);
+            }
+            self.project_by(met, mobility, rate)?;
+        }
+    }
+
+    /// Projects the velocity so that none of the `candidates` shrinks. The contacts of the `guess` are tried first.
     pub fn project(
         &mut self,
         guess: &[usize],
         candidates: &[usize],
         mobility: &[f64],
     ) -> Result<(), Obstacle> {
-        self.hold(guess, mobility);
-        let weakest = |this: &Self| {
-            (0..this.normals.active().len())
-                .min_by(|&a, &b| this.forces[a].total_cmp(&this.forces[b]))
-        };
-        while let Some(place) = weakest(self).filter(|&place| self.forces[place] < 0.0) {
-            self.normals.release(place);
-            self.find_forces(mobility);
-        }
-        self.project_by(candidates.iter().copied(), mobility, Gradients::rate)
+        self.start_from(guess, mobility, &Gradients::rate);
+        self.project_by(candidates, mobility, &Gradients::rate)
+    }
+
+    /// The speed at which a gap shrinks, as a negative distance, if that is more than rounding.
+    #[inline]
+    fn approach(&self, k: usize, mobility: &[f64], rate: &impl Rate) -> Option<f64> {
+        let rate = rate(&self.normals, k, &self.velocity);
+        (rate < 0.0 && rate < -self.rate_noise(k))
+            .then(|| rate / sqrt(self.normals.delassus(k, k, mobility)))
     }
 
     /// Keeps each candidate's affine `rate` from being negative, by Goldfarb and Idnani's dual
     /// method, which keeps the contacts independent.
     fn project_by(
         &mut self,
-        candidates: impl ExactSizeIterator<Item = usize> + Clone,
+        candidates: &[usize],
         mobility: &[f64],
-        rate: impl Fn(&Gradients, usize, &[f64]) -> f64,
+        rate: &impl Rate,
     ) -> Result<(), Obstacle> {
         self.settled.fill(false);
         self.normals.active().iter().for_each(|&k| self.settled[k] = true);
         for _ in 0..Settings::max_turns(candidates.len()) {
-            let approach = |k: usize| {
-                let rate =
-                    if self.settled[k] { 0.0 } else { rate(&self.normals, k, &self.velocity) };
-                (rate < 0.0 && rate < -self.rate_noise(k))
-                    .then(|| (k, rate / sqrt(self.normals.delassus(k, k, mobility))))
-            };
-            let fastest = candidates
-                .clone()
-                .filter_map(approach)
+            let open = candidates.iter().filter(|&&k| !self.settled[k]);
+            let fastest = open
+                .filter_map(|&k| Some((k, self.approach(k, mobility, rate)?)))
                 .reduce(|best, next| if next.1 < best.1 { next } else { best });
             let Some((k, _)) = fastest else { return Ok(()) };
             self.settled[k] = true;
-            self.add(k, mobility, &rate).map_err(Obstacle::Contradiction)?;
+            self.add(k, mobility, rate).map_err(Obstacle::Contradiction)?;
         }
         Err(Obstacle::Cycling)
     }
 
     /// How fast gap `k` would change at the largest speed of any state.
-    fn fastest_rate(&self, k: usize) -> f64 {
+    pub fn fastest_rate(&self, k: usize) -> f64 {
         let speed = self
             .free_rate
             .iter()
@@ -177,12 +244,7 @@ impl Projection {
     }
 
     /// Raises the force of `k` until its gap stops shrinking, releasing others on the way.
-    fn add(
-        &mut self,
-        k: usize,
-        mobility: &[f64],
-        rate: &impl Fn(&Gradients, usize, &[f64]) -> f64,
-    ) -> Result<(), usize> {
+    fn add(&mut self, k: usize, mobility: &[f64], rate: &impl Rate) -> Result<(), usize> {
         let mut force = 0.0;
         loop {
             self.kept.clear();

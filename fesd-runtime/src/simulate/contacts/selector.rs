@@ -5,11 +5,13 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::event::Event;
+use super::faces::{Choice, FaceSearch, FaceTrial};
 use super::projection::{Projection, no_projection};
 use crate::error::{Error, Result};
-use crate::model::{Layout, Mode, Point, check_finite};
+use crate::model::{Mode, Piece, Point, check_finite};
 use crate::simulate::settings::Settings;
-use crate::simulate::system::{Equations, Position, System, is_defined, not_finite_gap};
+use crate::simulate::system::{Element, Equations, Position, System, is_defined, not_finite_gap};
+use crate::trajectory::row;
 
 pub struct ModeSelector {
     pub projection: Projection,
@@ -20,6 +22,10 @@ pub struct ModeSelector {
     /// The switch that the last element ended on.
     pub pending: Option<Event>,
 
+    /// If the model has polygons.
+    pub faces: Option<FaceSearch>,
+    /// Their pieces before the last choice.
+    earlier: Vec<Piece>,
     candidates: Vec<usize>,
     /// At the state that was looked at last.
     pub gaps: Vec<f64>,
@@ -35,9 +41,12 @@ fn take_contacts(projection: &Projection, position: &mut Position) {
 }
 
 impl ModeSelector {
-    pub fn new(info: &Layout) -> Self {
+    pub fn new<M: Equations>(system: &System<M>) -> Self {
+        let info = &*system.model.layout();
         let (nx, _, nc) = info.sizes();
         Self {
+            faces: FaceSearch::if_needed(system),
+            earlier: system.pieces.clone(),
             projection: Projection::new(info),
             is_stale: true,
             is_fresh: false,
@@ -52,16 +61,20 @@ impl ModeSelector {
         }
     }
 
-    /// The gaps at `state`, unless it is not finite or lies outside the set beyond rounding.
+    /// The gaps at `state`, unless it is not finite or lies outside the set beyond rounding, and beyond what
+    /// a `rate` covers in the time that a break takes.
     pub fn check_state<M: Equations>(
         &mut self,
         system: &System<M>,
         time: f64,
         state: &[f64],
+        (rate, spacing): (&[f64], f64),
     ) -> Result<&[f64]> {
         check_finite("the initial state", system.info().states, state)?;
         system.check_weights(time, state)?;
-        match self.first_outside(system, time, state) {
+        match self.first_outside(system, time, state, |i| {
+            rate.get(i).map_or(0.0, |rate| rate.abs() * spacing)
+        }) {
             None => Ok(&self.gaps),
             Some((k, false)) => Err(not_finite_gap(system, k, time, state)),
             Some((k, true)) => {
@@ -81,7 +94,7 @@ impl ModeSelector {
         state: &[f64],
     ) -> bool {
         system.check_weights(time, state).is_ok()
-            && self.first_outside(system, time, state).is_none()
+            && self.first_outside(system, time, state, |_| 0.0).is_none()
     }
 
     /// A constraint that `state` breaks beyond rounding, and whether that is finite.
@@ -90,14 +103,13 @@ impl ModeSelector {
         system: &System<M>,
         time: f64,
         state: &[f64],
+        blur: impl Fn(usize) -> f64,
     ) -> Option<(usize, bool)> {
         system.gaps(time, state, &mut self.gaps);
         let normals = &mut self.projection.normals;
         normals.evaluate(system, time, state);
-        self.ahead
-            .iter_mut()
-            .zip(state)
-            .for_each(|(slack, x)| *slack = Settings::initial_slack(x.abs()));
+        (0..state.len())
+            .for_each(|i| self.ahead[i] = Settings::initial_slack(state[i].abs()) + blur(i));
         let time_slack =
             Settings::initial_slack(time.abs()) + 2.0 * f64::EPSILON * system.epoch().abs();
         self.gaps.iter().enumerate().find_map(|(k, &gap)| {
@@ -121,6 +133,64 @@ impl ModeSelector {
         }
     }
 
+    /// Chooses the face that separates each pair of polygons from here on, and evaluates the projection anew.
+    pub fn choose_faces<M: Equations>(&mut self, system: &mut System<M>, position: &mut Position) {
+        if !position.active.is_empty() {
+            self.correct_drift(system, position);
+        }
+        let Self { faces: Some(faces), projection, candidates, gaps, earlier, pending, .. } = self
+        else {
+            return;
+        };
+        if let Some(Event::Slides(k)) = *pending {
+            faces.is_leaving[k] = true;
+        }
+        let point = (position.time, &position.state[..]);
+        faces.survey(system, point, Choice::Touching, |k| position.is_contact(k));
+        earlier.copy_from_slice(&system.pieces);
+        let sunk =
+            pending.and_then(|event| matches!(event, Event::Sinks(_)).then(|| event.constraint()));
+
+        let mut trial = VelocityTrial { projection, candidates, gaps, point, pending: *pending };
+        faces.choose(system, &mut trial, point, sunk.map(|k| (k, earlier[k])));
+
+        // What was known of a gap does not hold for another of its pieces.
+        position.active.retain(|&k| earlier[k] == system.pieces[k]);
+        pending.take_if(|event| earlier[event.constraint()] != system.pieces[event.constraint()]);
+        projection.evaluate(system, position.time, &position.state);
+    }
+
+    /// Whether a corner rests on a corner during `element`, and another face comes to serve better.
+    pub fn misses_face<M: Equations>(
+        &mut self,
+        system: &mut System<M>,
+        position: &Position,
+        element: &Element,
+    ) -> bool {
+        let Self { faces: Some(faces), projection, candidates, gaps, earlier, .. } = self else {
+            return false;
+        };
+        for stage in 1..=system.tableau.stages {
+            if !faces.has_rival(&position.active) {
+                return false;
+            }
+            let point = (
+                element.time(system.tableau, stage),
+                row(&element.states, system.state_count(), stage),
+            );
+            faces.survey(system, point, Choice::Touching, |k| position.is_contact(k));
+            earlier.copy_from_slice(&system.pieces);
+            let mut trial = VelocityTrial { projection, candidates, gaps, point, pending: None };
+            let is_missed =
+                faces.has_rival(&position.active) && faces.finds_nearer(system, &mut trial, point);
+            system.pieces.copy_from_slice(earlier);
+            if is_missed {
+                return true;
+            }
+        }
+        false
+    }
+
     /// Chooses the mode for a step of about this length, from a projection evaluated here, and
     /// puts the state on its contacts.
     pub fn choose<M: Equations>(
@@ -133,6 +203,7 @@ impl ModeSelector {
         system.gaps(position.time, &position.state, gaps);
         let event = self.pending.take();
         let is_candidate = |&k: &usize| match event {
+            _ if self.faces.as_ref().is_some_and(|faces| faces.is_idle[k]) => false,
             Some(Event::Enters(l) | Event::Sinks(l)) if l == k => true,
             Some(Event::Leaves(l)) if l == k => false,
             _ => {
@@ -210,6 +281,12 @@ impl ModeSelector {
                 return Err(not_finite_gap(system, k, position.time, &position.state));
             }
         }
+        // A gap that sinks goes first, so that it takes over from any on which it depends.
+        if let Some(Event::Sinks(k)) = event
+            && !position.active.contains(&k)
+        {
+            position.active.insert(0, k);
+        }
         if let Err(obstacle) = projection.project(&position.active, &self.candidates, mobility) {
             return Err(no_projection(
                 system,
@@ -229,15 +306,68 @@ impl ModeSelector {
             take_contacts(projection, position);
         }
         // A gap that drifts shut with no force is held, or it would drift on; so are those that
-        // were held before, or they would take turns.
+        // were held so before, or they would take turns. One that bore a force has handed it over.
         if let Some(Event::Sinks(sinking)) = event {
             for &k in &self.candidates {
-                if (k == sinking || position.is_contact(k)) && !position.active.contains(&k) {
+                let pushed = position.multipliers[k] * projection.normals.delassus(k, k, mobility);
+                let was_idle = position.is_contact(k)
+                    && pushed <= Settings::TRANSVERSAL * projection.rate_noise(k);
+                if (k == sinking || was_idle) && !position.active.contains(&k) {
                     position.active.push(k);
                 }
             }
         }
         projection.evaluate(system, position.time, &position.state);
         Ok(())
+    }
+}
+
+/// The projection of the free rate, in which each gap that ties with zero is closed.
+struct VelocityTrial<'a> {
+    projection: &'a mut Projection,
+    candidates: &'a mut Vec<usize>,
+    gaps: &'a mut [f64],
+
+    point: (f64, &'a [f64]),
+    pending: Option<Event>,
+}
+
+impl VelocityTrial<'_> {
+    fn is_closed<M: Equations>(&self, system: &System<M>, slacks: &[f64], k: usize) -> bool {
+        let enters = self.pending == Some(Event::Enters(k)) && slacks[k] == 0.0;
+        enters || self.gaps[k] <= slacks[k].max(system.scaling.touching(k))
+    }
+}
+
+impl<M: Equations> FaceTrial<M> for VelocityTrial<'_> {
+    fn solve(&mut self, system: &mut System<M>, slacks: &[f64]) -> Option<f64> {
+        let (time, state) = self.point;
+        system.gaps(time, state, self.gaps);
+        self.projection.evaluate(system, time, state);
+        self.candidates.clear();
+        for k in 0..self.gaps.len() {
+            if self.is_closed(system, slacks, k) {
+                self.candidates.push(k);
+            }
+        }
+        self.projection.project(&[], self.candidates, &system.mobility).ok()?;
+        Some(self.projection.distance())
+    }
+
+    fn margins(&mut self, system: &System<M>, slacks: &[f64], margins: &mut [f64]) {
+        let (time, state) = self.point;
+        system.gaps(time, state, self.gaps);
+        self.projection.normals.evaluate(system, time, state);
+        for (k, margin) in margins.iter_mut().enumerate() {
+            let rate = self.projection.normals.rate(k, &self.projection.velocity);
+            let is_noise = || rate.abs() <= Settings::TOUCHING * self.projection.fastest_rate(k);
+            *margin = if !self.is_closed(system, slacks, k) {
+                f64::INFINITY
+            } else if is_noise() {
+                0.0
+            } else {
+                rate
+            };
+        }
     }
 }

@@ -5,11 +5,12 @@ use alloc::vec::Vec;
 use core::mem::swap;
 
 use super::profile::{Dip, Profile};
+use crate::model::Piece;
 use crate::simulate::contacts::{Event, ModeSelector};
 use crate::simulate::settings::Settings;
 use crate::simulate::step::Collocation;
 use crate::simulate::system::{Element, Equations, Position, System};
-use crate::tableau::{PROBES, Tableau, combine, with_stage_count};
+use crate::tableau::{PROBES, combine, with_stage_count};
 use crate::trajectory::{row, row_mut};
 
 pub enum Located {
@@ -28,21 +29,42 @@ struct Suspect {
     crossing: f64,
 }
 
+/// Where an element should end, in shares of its step.
+#[derive(Clone, Copy)]
+pub(super) struct Root {
+    pub event: Event,
+    /// Its estimate, what it lies before, and the slope of the height there.
+    pub share: f64,
+    pub latest: f64,
+    pub slope: f64,
+    /// The gap at the element's start.
+    pub first: f64,
+    /// The height that is aimed at, and the one that will do.
+    pub close: f64,
+    pub near: f64,
+    /// The change of the step that no longer matters.
+    pub settled: f64,
+}
+
 /// Room for the search.
 pub struct Locator {
     trial: Element,
     /// The gaps at each of the [`PROBES`].
-    probes: Vec<f64>,
+    pub(super) probes: Vec<f64>,
+    /// The pieces that measure how far each contact is from an end of its face.
+    pub(super) guards: Vec<Piece>,
     /// For each constraint, how much of the element is known to hold no switch.
     cleared: Vec<f64>,
-    pub state: Vec<f64>,
+    pub(super) state: Vec<f64>,
 }
 
 impl Locator {
-    pub fn new(tableau: &Tableau, states: usize, gaps: usize) -> Self {
+    pub fn new<M: Equations>(system: &System<M>) -> Self {
+        let (tableau, states, gaps) = (system.tableau, system.state_count(), system.gap_count());
         Self {
             trial: Element::new(tableau, states, gaps),
             probes: vec![0.0; PROBES.len() * gaps],
+            guards: system.pieces.clone(),
             cleared: vec![0.0; gaps],
             state: vec![0.0; states],
         }
@@ -97,6 +119,11 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
     ) -> impl Iterator<Item = f64> + Clone + use<'a, 's, M> {
         let gaps = self.system.gap_count();
         (1..self.system.tableau.stages + 1).map(move |stage| table[stage * gaps + k])
+    }
+
+    /// Whether gap `k` is a vertex against a face, where a state that stops short would miss a tie.
+    fn has_piece(&self, k: usize) -> bool {
+        self.system.pieces.get(k).is_some_and(|piece| *piece != Piece::Nearest)
     }
 
     /// The gap below which constraint `k` is violated.
@@ -246,7 +273,7 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
             && forces.find(|force| *force.0 == k).is_none_or(|force| *force.1 < -noise)
     }
 
-    /// Newton's method on the step, with the stages eliminated and a bracket for safety.
+    /// Decides which event a violation is, and ends the element on it.
     fn locate(&mut self, suspect: &Suspect) -> Located {
         let Suspect { constraint: k, profile, dip, crossing } = suspect;
         let (k, last) = (*k, self.system.tableau.stages * self.system.gap_count() + k);
@@ -263,7 +290,7 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
                     * crossing
                     / self.system.scaling.tolerance
                 {
-                    slack if slack > touching && dip.top.1 > 4.0 * slack => {
+                    slack if slack > touching && dip.top.1 > 4.0 * slack && !self.has_piece(k) => {
                         (Event::Enters(k), slack, slack)
                     }
                     _ => (Event::Enters(k), 0.0, 0.005 * touching),
@@ -276,20 +303,45 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
         };
         // On a step so long that the element has several solutions, a gap can jump over its root.
         let near = level.abs() + 1e3 * (close + touching);
-        let is_near = |gap: f64| matches!(event, Event::Leaves(_)) || gap <= near;
-        let whole = self.element.step;
-        let (mut low, mut high) = (0.0, dip.bottom * whole);
-        let mut step = whole
-            * if level == 0.0 && *crossing > dip.top.0 {
-                *crossing
-            } else {
-                profile.crossing(*dip, level)
-            };
-        let mut slope = profile.slope(step / whole) / whole;
+
+        let (whole, is_contact) = (self.element.step, self.position.is_contact(k));
+        let share = if level == 0.0 && *crossing > dip.top.0 {
+            *crossing
+        } else {
+            profile.crossing(*dip, level)
+        };
+        // The state depends on a leaving time only to second order.
+        let (near, settled) = match is_contact {
+            true => {
+                (f64::INFINITY, self.system.scaling.accuracy.max(Settings::EXIT_ACCURACY) * whole)
+            }
+            false => (near, 0.0),
+        };
+        let root = Root {
+            event,
+            share,
+            latest: dip.bottom,
+            slope: profile.slope(share),
+            first: self.element.gaps[k],
+            close,
+            near,
+            settled,
+        };
+        self.land(root, |this| if is_contact { this.element.multipliers[last] } else { this.element.gaps[last] } - level)
+    }
+
+    /// Ends the element where its `height` is zero: by the secant method on the step, with the stages
+    /// eliminated and a bracket for safety.
+    pub(super) fn land(&mut self, root: Root, height: impl Fn(&mut Self) -> f64) -> Located {
+        let (Root { event, close, near, .. }, whole) = (root, self.element.step);
+        let (mut low, mut high) = (0.0, root.latest * whole);
+        let (mut step, mut slope) = (root.share * whole, root.slope / whole);
+        let resolution = self.system.scaling.resolution(self.position.time);
+        let settled = root.settled.max(0.5 * resolution);
         let mut previous: Option<(f64, f64)> = None;
         for _ in 0..Settings::MAX_LOCATING_STEPS {
-            if step <= self.system.scaling.resolution(self.position.time) {
-                return if is_near(self.element.gaps[k]) {
+            if step <= resolution {
+                return if root.first <= near {
                     Located::Immediately(event)
                 } else {
                     Located::Failed
@@ -299,25 +351,14 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
                 return Located::Failed;
             }
             swap(self.element, &mut self.locator.trial);
-            let height = if self.position.is_contact(k) {
-                self.element.multipliers[last]
-            } else {
-                self.element.gaps[last]
-            } - level;
+            let height = height(self);
             *(if height > 0.0 { &mut low } else { &mut high }) = step;
             if let Some((other_step, other_height)) = previous.replace((step, height)) {
                 slope = (height - other_height) / (step - other_step);
             }
             let change = height / slope;
-            // The state depends on a leaving time only to second order.
-            let settled = if self.position.is_contact(k) {
-                self.system.scaling.accuracy.max(Settings::EXIT_ACCURACY) * whole
-            } else {
-                0.0
-            }
-            .max(0.5 * self.system.scaling.resolution(self.position.time));
             if height.abs() <= close || change.abs() <= settled || high - low <= settled {
-                return if is_near(height.abs()) {
+                return if height.abs() <= near {
                     Located::Ends(Some(event))
                 } else {
                     Located::Failed

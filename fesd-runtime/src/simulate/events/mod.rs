@@ -5,6 +5,7 @@ mod enclosure_test;
 mod locator;
 mod profile;
 mod scanner;
+mod slides;
 
 pub use breaks::Breaks;
 pub use enclosure_test::{EnclosureTest, stage_outside_domain};

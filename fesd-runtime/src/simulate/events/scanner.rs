@@ -1,7 +1,7 @@
 //! Bounds the model's functions along an element, to find what samples of it could miss.
 
 use super::profile::Profile;
-use crate::model::{Enclosure, Enclosures, Layout};
+use crate::model::{Enclosure, Enclosures, FixedNumbers, Layout};
 use crate::simulate::settings::Settings;
 use crate::simulate::system::Polynomial;
 use crate::tableau::PROBES;
@@ -16,7 +16,7 @@ impl Scanner {
     }
 
     /// Loads the part of `curve` between two shares of its step, and a tape's fixed `numbers`.
-    pub fn load(&mut self, numbers: &[f64], curve: Polynomial, (from, to): (f64, f64)) {
+    pub fn load(&mut self, numbers: &FixedNumbers, curve: Polynomial, (from, to): (f64, f64)) {
         let Polynomial { tableau, start, step, rows, states } = curve;
         let bases = match (from, to) {
             (0.0, 1.0) => tableau.at_probes,
@@ -43,7 +43,7 @@ impl Scanner {
     /// that takes too many pieces, or `look` stops the search with `None`.
     pub fn subdivide(
         &mut self,
-        numbers: &[f64],
+        numbers: &FixedNumbers,
         curve: Polynomial,
         mut look: impl FnMut(&mut Enclosures, (f64, f64)) -> Option<bool>,
     ) -> bool {

@@ -5,19 +5,22 @@ use core::mem::swap;
 use super::dead_end::DeadEnd;
 use super::limits::Counts;
 use super::observer::Observer;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::grid::move_epoch;
-use crate::simulate::contacts::{Event, ModeSelector, move_into_set};
+use crate::model::Point;
+use crate::simulate::contacts::{Event, ModeSelector, NearestState};
 use crate::simulate::events::{
     Breaks, EnclosureTest, Located, Locator, SwitchSearch, stage_outside_domain,
 };
-use crate::simulate::settings::{Settings, Stepping};
+use crate::simulate::settings::Settings;
 use crate::simulate::step::{
     Collocation, CornerSteps, MoreauStep, StepControl, WeightEstimator, local_error,
 };
-use crate::simulate::system::{Element, Equations, Position, System, find_not_finite, jumped_set};
+use crate::simulate::system::{
+    Element, Equations, Gradients, Position, System, find_not_finite, jumped_set,
+};
 use crate::tableau::{slope, with_stage_count};
-use crate::trajectory::{Record, row};
+use crate::trajectory::{Record, row, row_mut};
 
 pub struct Engine<M> {
     pub settings: Settings,
@@ -29,6 +32,7 @@ pub struct Engine<M> {
     pub control: StepControl,
     pub element: Element,
     locator: Locator,
+    nearest: NearestState,
     estimator: WeightEstimator,
     enclosure_test: Option<EnclosureTest>,
     /// The last accepted element, if it `continues` smoothly into the next.
@@ -37,37 +41,43 @@ pub struct Engine<M> {
     /// The end of the present interval.
     pub end: f64,
     corner_steps: CornerSteps,
-    /// For a model with corners, and for fixed steps.
+    /// It is made when it is first needed.
     moreau: Option<MoreauStep>,
+    /// At the end of an element in contact.
+    end_normals: Gradients,
+    /// A step has passed a point where a normal vanishes, and no Moreau step has since.
+    is_near_apex: bool,
     pub initial_size: f64,
     pub observer: Option<Observer>,
 }
 
 impl<M: Equations> Engine<M> {
     pub fn new(model: M, settings: Settings) -> Result<Self> {
-        let (info, tableau) = (&*model.layout(), settings.tableau);
-        let ((nx, _, nc), is_plain) =
-            (info.sizes(), matches!(settings.stepping, Stepping::Plain(_)));
+        let system = System::new(model, &settings)?;
+        let (info, tableau) = (&*system.model.layout(), settings.tableau);
+        let (nx, _, nc) = info.sizes();
         Ok(Self {
             settings,
             position: Position::new(nx, nc),
             counts: Counts::default(),
-            modes: ModeSelector::new(info),
+            modes: ModeSelector::new(&system),
             collocation: Collocation::new(info, &settings),
             control: StepControl::new(&settings),
             element: Element::new(tableau, nx, nc),
-            locator: Locator::new(tableau, nx, nc),
+            locator: Locator::new(&system),
+            nearest: NearestState::default(),
             previous: Element::new(tableau, nx, nc),
             estimator: WeightEstimator::new(info),
             enclosure_test: EnclosureTest::if_needed(info, &settings),
             continues: false,
             end: 0.0,
             corner_steps: CornerSteps::default(),
-            moreau: (is_plain || info.has_kinks())
-                .then(|| MoreauStep::new(info, is_plain && M::IS_WORKING_SET)),
+            moreau: None,
+            end_normals: Gradients::new(info),
+            is_near_apex: false,
             initial_size: 0.0,
             observer: None,
-            system: System::new(model, &settings)?,
+            system,
         })
     }
 
@@ -98,13 +108,54 @@ impl<M: Equations> Engine<M> {
     /// The gaps at `state`, unless it is not finite or lies outside the set beyond rounding.
     pub fn check_state(&mut self, time: f64, state: &[f64]) -> Result<&[f64]> {
         self.system.set_branch(time + Breaks::spacing(&self.system, time));
-        self.modes.check_state(&self.system, time, state)
+        self.system.forget_pieces();
+        self.modes.is_stale = true;
+        self.modes.check_state(&self.system, time, state, (&[], 0.0))
     }
 
     /// Moves `state` to the nearest one in the set.
     pub fn project(&mut self, time: f64, state: &mut [f64]) -> Result<()> {
         self.system.set_branch(time + Breaks::spacing(&self.system, time));
-        move_into_set(&self.system, &mut self.modes, time, state, &mut self.locator.state)
+        self.system.forget_pieces();
+        self.nearest.move_into_set(&mut self.system, &mut self.modes, time, state)
+    }
+
+    /// Puts the state at the end of an advance into the set, if it is further outside than a start may be.
+    #[inline]
+    pub fn make_restartable(&mut self, record: Option<&mut Record>) {
+        let (nc, Self { previous, position, modes, system, .. }) =
+            (self.system.gap_count(), &*self);
+        let slack = |k: usize| {
+            modes.projection.normals.spread(k, |i| Settings::initial_slack(position.state[i].abs()))
+        };
+        let mut gaps = row(&previous.gaps, nc, system.tableau.stages).iter().enumerate();
+        if self.continues && gaps.any(|(k, &gap)| gap < 0.0 && gap < -0.5 * slack(k)) {
+            self.put_back(record);
+        }
+    }
+
+    fn put_back(&mut self, record: Option<&mut Record>) {
+        let Self { system, modes, position, nearest, .. } = self;
+        if !system.pieces.is_empty() {
+            system.forget_pieces();
+            position.active.clear();
+            modes.is_stale = true;
+        }
+        if nearest.move_into_set(system, modes, position.time, &mut position.state).is_ok()
+            && let Some(record) = record
+        {
+            let (last, nc) = (record.times.len() - 1, system.gap_count());
+            row_mut(&mut record.states, position.state.len(), last)
+                .copy_from_slice(&position.state);
+            system.gaps(position.time, &position.state, row_mut(&mut record.gaps, nc, last));
+        }
+    }
+
+    /// Allocates all that any step can need.
+    pub fn reserve(&mut self) {
+        self.collocation.newton.reserve(&self.system.model.layout(), self.settings.tableau.stages);
+        self.nearest.reserve(&mut self.modes, self.system.state_count());
+        self.moreau = Some(MoreauStep::new(&self.system, &self.settings));
     }
 
     /// Starts afresh, for a run of about the length `span`.
@@ -115,8 +166,9 @@ impl<M: Equations> Engine<M> {
         self.position.rate.fill(0.0);
         self.position.multipliers.fill(0.0);
         (self.modes.is_stale, self.modes.pending) = (true, None);
+        self.system.forget_pieces();
         self.control.restart();
-        self.corner_steps = CornerSteps::default();
+        (self.corner_steps, self.is_near_apex) = (CornerSteps::default(), false);
         self.counts = Counts::since(time);
         self.collocation.stiffness.restart();
         self.initial_size = state.iter().fold(1.0, |size, x| x.abs().max(size));
@@ -128,9 +180,11 @@ impl<M: Equations> Engine<M> {
     pub fn pass_break(&mut self) -> Result<()> {
         let Self { system, position, modes, .. } = self;
         position.active.clear();
+        system.forget_pieces();
         (modes.pending, modes.is_stale) = (None, true);
+        let spacing = Breaks::spacing(system, position.time);
         modes
-            .check_state(system, position.time, &position.state)
+            .check_state(system, position.time, &position.state, (&position.rate, spacing))
             .map(drop)
             .map_err(|error| jumped_set(&error))
     }
@@ -160,9 +214,11 @@ impl<M: Equations> Engine<M> {
         let mut stalls = 0;
         self.check_limits()?;
         loop {
-            if self.system.info().has_kinks()
-                && self.control.has_rejected
-                && step < CornerSteps::threshold(&self.system)
+            let is_stalled = stalls > Settings::max_turns(self.position.active.len());
+            let is_cornered = self.control.has_rejected
+                && (self.system.info().has_kinks() || self.is_near_apex)
+                && step < self.corner_steps.threshold(&self.system, self.position.time);
+            if (is_cornered || (is_stalled && self.modes.faces.is_some()))
                 && self.pass_corner(record.as_deref_mut())
             {
                 return Ok(true);
@@ -170,7 +226,11 @@ impl<M: Equations> Engine<M> {
             if step <= self.resolution() || stalls > Settings::max_turns(self.system.gap_count()) {
                 return Err(self.diagnose(stalls > 0));
             }
-            self.prepare(step)?;
+            if let Err(error) = self.prepare(step) {
+                // Contacts that pinch a body contradict one another by rounding.
+                let is_pinched = error.kind() == ErrorKind::EmptySet && self.modes.faces.is_some();
+                return if is_pinched && self.pass_corner(record) { Ok(true) } else { Err(error) };
+            }
             let Self { collocation, system, position, previous, element, .. } = self;
             let solved = collocation.solve(
                 system,
@@ -179,9 +239,12 @@ impl<M: Equations> Engine<M> {
                 self.continues.then_some(previous),
                 element,
             );
+            let solved = solved && !self.passes_apex();
             let error = if solved { self.error() } else { f64::INFINITY };
             let located = if error <= 1.0 { self.locate(stalls == 0) } else { Located::Failed };
-            match located {
+            let is_lost = error <= 1.0 && matches!(located, Located::Failed);
+            let is_unsound = matches!(located, Located::Ends(_)) && self.is_unsound();
+            match if is_unsound { Located::Failed } else { located } {
                 Located::Ends(event) => {
                     self.control.accept(step, self.element.step, error);
                     self.collocation.book(&self.system, &self.position, step);
@@ -195,17 +258,23 @@ impl<M: Equations> Engine<M> {
                 Located::Failed => {
                     step = self.control.reject(step, solved.then_some(error));
                     self.continues &= solved;
+                    let (time, span) = (self.position.time, self.system.scaling.span);
+                    let is_setback = !self.position.active.is_empty() && (!solved || is_lost);
+                    if is_setback && self.counts.add_setback(time, span, self.system.gap_count()) {
+                        return Err(self.diagnose(false));
+                    }
                 }
             }
+            self.system.scaling.forget_element();
         }
     }
 
     /// Solves an element by Moreau's method, in place of collocation.
     pub fn catch_up(&mut self, step: f64) -> Result<()> {
         let Self { moreau, system, modes, position, element, .. } = self;
-        let moreau = moreau.as_mut().expect("corners and fixed steps are known from the start");
+        let moreau = moreau.get_or_insert_with(|| MoreauStep::new(system, &self.settings));
         (modes.pending, modes.is_stale) = (None, true);
-        moreau.solve(system, &mut modes.projection, position, step, element)
+        moreau.solve(system, modes, position, step, element)
     }
 
     /// False if a Moreau step does not help.
@@ -213,12 +282,13 @@ impl<M: Equations> Engine<M> {
         let Some(length) = self.corner_steps.next(&self.system, self.position.time) else {
             return false;
         };
+        WeightEstimator::size_gaps(&mut self.system, &self.position, &self.modes.projection);
         if self.catch_up(length.min(self.end - self.position.time)).is_err() {
             return false;
         }
         self.accept(None, record);
         self.control.restart();
-        self.modes.is_stale = true;
+        (self.modes.is_stale, self.is_near_apex) = (true, false);
         true
     }
 
@@ -239,6 +309,11 @@ impl<M: Equations> Engine<M> {
             return Err(self.diagnose(false));
         }
         if modes.is_stale {
+            if system.info().has_kinks() && modes.faces.is_some() {
+                self.estimator.floor_gaps(system, position, &modes.projection);
+                modes.choose_faces(system, position);
+                self.estimator.floor_gaps(system, position, &modes.projection);
+            }
             modes.choose(system, position, step)?;
             self.continues = false;
         } else if self.control.has_rejected && !position.active.is_empty() {
@@ -289,9 +364,38 @@ impl<M: Equations> Engine<M> {
         error
     }
 
-    /// Ends the element on its first switch, and turns it down if anything could hide in it.
+    /// Whether the normal of a contact has turned round in the solved element. At the apex of a double cone
+    /// the boundary goes on smoothly, but the set is then on its other side.
+    #[inline]
+    fn passes_apex(&mut self) -> bool {
+        let Self { system, position, element, modes, end_normals, .. } = self;
+        if position.active.is_empty() {
+            return false;
+        }
+        let end = row(&element.states, system.state_count(), system.tableau.stages);
+        system.model.write_gaps_jacobian(
+            system.point(element.start + element.step, end, &[]),
+            &mut end_normals.values,
+        );
+        let has_turned =
+            |&k: &usize| modes.projection.normals.alignment(end_normals, k, &system.mobility) < 0.0;
+        let passes = position.active.iter().any(has_turned);
+        self.is_near_apex |= passes;
+        passes
+    }
+
+    /// Ends the element on its first switch.
     fn locate(&mut self, may_hold: bool) -> Located {
-        let located = self.search().find_switch(may_hold);
+        match self.search().find_switch(may_hold) {
+            Located::Ends(event) if self.system.info().tapes.gaps.has_kinks => {
+                self.search().find_slide(event)
+            }
+            located => located,
+        }
+    }
+
+    /// Whether anything could hide in the element.
+    fn is_unsound(&mut self) -> bool {
         let Self { system, position, element, modes, enclosure_test, estimator, .. } = self;
         let hides = |enclosure_test: &mut EnclosureTest| match system.scaling.tolerance > 0.0 {
             true => {
@@ -299,10 +403,9 @@ impl<M: Equations> Engine<M> {
             }
             false => enclosure_test.hides_contact(system, position, element),
         };
-        let is_unsound = matches!(located, Located::Ends(_))
-            && (enclosure_test.as_mut().is_some_and(hides)
-                || stage_outside_domain(system, element, &mut estimator.roundings).is_some());
-        if is_unsound { Located::Failed } else { located }
+        enclosure_test.as_mut().is_some_and(hides)
+            || stage_outside_domain(system, element, &mut estimator.roundings).is_some()
+            || (system.info().tapes.gaps.has_kinks && modes.misses_face(system, position, element))
     }
 
     /// Fails if the solved element leaves the domain of one of the model's functions.
@@ -336,6 +439,23 @@ impl<M: Equations> Engine<M> {
     pub fn accept(&mut self, event: Option<Event>, record: Option<&mut Record>) {
         let (nx, nc, tableau) =
             (self.system.state_count(), self.system.gap_count(), self.system.tableau);
+        if self.system.info().has_kinks()
+            && let Some(faces) = &mut self.modes.faces
+        {
+            faces.is_leaving.fill(false);
+            // A record has the true distances.
+            for node in (1..=tableau.stages).filter(|_| record.is_some() && !M::IS_WORKING_SET) {
+                let at = self.system.point(
+                    self.element.time(tableau, node),
+                    row(&self.element.states, nx, node),
+                    &[],
+                );
+                self.system.model.write_gaps(
+                    Point { pieces: &[], ..at },
+                    row_mut(&mut self.element.gaps, nc, node),
+                );
+            }
+        }
         let (element, position) = (&self.element, &mut self.position);
         position.time = element.start + element.step;
         position.state[..nx].copy_from_slice(row(&element.states, nx, tableau.stages));
@@ -356,8 +476,11 @@ impl<M: Equations> Engine<M> {
             record.modes.extend_from_slice(&position.modes);
         }
         swap(&mut self.element, &mut self.previous);
+        // The slope of an element that the clock hardly resolves is rounding.
+        let is_sliver = self.previous.step
+            < Settings::FINEST_FEATURE * self.system.scaling.resolution(position.time);
         (self.modes.pending, self.modes.is_stale, self.modes.is_fresh) =
-            (event, event.is_some(), false);
+            (event, event.is_some() || is_sliver, false);
         self.continues = true;
         WeightEstimator::settle(&mut self.system, &self.previous);
         self.counts.add(event, position.time, self.system.scaling.span);

@@ -6,7 +6,7 @@ use core::mem::swap;
 use super::engine::Engine;
 use crate::error::Result;
 use crate::grid::share_elements;
-use crate::model::Layout;
+use crate::model::{Layout, Piece};
 use crate::simulate::settings::Settings;
 use crate::simulate::system::{Equations, Position};
 use crate::trajectory::Record;
@@ -14,6 +14,7 @@ use crate::trajectory::Record;
 pub struct FixedGrid {
     elements: usize,
     saved: Position,
+    saved_pieces: Vec<Piece>,
     /// The length and the element count of each phase between switches.
     planned: Vec<(f64, usize)>,
     found: Vec<(f64, usize)>,
@@ -24,6 +25,7 @@ impl FixedGrid {
         Self {
             elements,
             saved: Position::new(info.states.len(), info.gaps.len()),
+            saved_pieces: Vec::with_capacity(if info.has_kinks() { info.gaps.len() } else { 0 }),
             planned: Vec::with_capacity(elements + 1),
             found: Vec::with_capacity(elements + 1),
         }
@@ -41,6 +43,7 @@ impl FixedGrid {
         let length = end - engine.position.time;
         engine.prepare(length / elements as f64)?;
         self.saved.copy_from(&engine.position);
+        self.saved_pieces.clone_from(&engine.system.pieces);
         let (counts, fresh, recorded) = (
             engine.counts,
             engine.modes.is_fresh,
@@ -67,6 +70,10 @@ impl FixedGrid {
             }
             swap(planned, found);
             engine.position.copy_from(saved);
+            if engine.system.pieces != self.saved_pieces {
+                engine.system.pieces.copy_from_slice(&self.saved_pieces);
+                engine.system.update_numbers();
+            }
             (engine.counts, engine.modes.is_fresh) = (counts, fresh);
             (engine.modes.pending, engine.modes.is_stale, engine.continues) = (None, false, false);
             if let Some(record) = record.as_deref_mut() {

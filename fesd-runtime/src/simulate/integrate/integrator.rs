@@ -1,5 +1,7 @@
 //! Drives the engine across an interval, in the way that the settings ask for.
 
+use alloc::boxed::Box;
+
 use super::engine::Engine;
 use super::fixed_grid::FixedGrid;
 use super::plain_steps::PlainSteps;
@@ -12,7 +14,7 @@ use crate::trajectory::Record;
 enum Driver {
     Adaptive,
     Grid(FixedGrid),
-    Plain(PlainSteps),
+    Plain(Box<PlainSteps>),
 }
 
 pub struct Integrator<M> {
@@ -28,9 +30,11 @@ impl<M: Equations> Integrator<M> {
         let driver = match settings.stepping {
             Stepping::Adaptive(_) => Driver::Adaptive,
             Stepping::Grid(elements) => Driver::Grid(FixedGrid::new(&model.layout(), elements)),
-            Stepping::Plain(elements) => {
-                Driver::Plain(PlainSteps::new(&model.layout(), elements, settings.tableau.stages))
-            }
+            Stepping::Plain(elements) => Driver::Plain(Box::new(PlainSteps::new(
+                &model.layout(),
+                elements,
+                settings.tableau.stages,
+            ))),
         };
         Ok(Self {
             breaks: Breaks::if_needed(&model),
@@ -87,6 +91,10 @@ impl<M: Equations> Integrator<M> {
             }
             Driver::Grid(grid) => grid.cross(engine, end, record.as_deref_mut())?,
             Driver::Plain(steps) => steps.cross(engine, end, record.as_deref_mut())?,
+        }
+        // The fixed steps of a crowd see to that themselves.
+        if !(M::IS_WORKING_SET && matches!(self.driver, Driver::Plain(_))) {
+            engine.make_restartable(record.as_deref_mut());
         }
         engine.position.time = reached;
         if let Some(last) = record.and_then(|record| record.times.last_mut()) {

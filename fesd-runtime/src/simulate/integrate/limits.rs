@@ -15,11 +15,13 @@ pub struct Counts {
     /// When the latest burst of switches began, and how many it has had.
     burst: (f64, usize),
     last_switch: Option<usize>,
+    /// When the latest crawl began, and how many setbacks it has had.
+    crawl: (f64, usize),
 }
 
 impl Counts {
     pub fn since(time: f64) -> Self {
-        Self { burst: (time, 0), ..Self::default() }
+        Self { burst: (time, 0), crawl: (time, 0), ..Self::default() }
     }
 
     /// Counts a step that ends at `time`, in a run of about the length `span`.
@@ -34,6 +36,17 @@ impl Counts {
             self.burst.1 += 1;
             self.last_switch = Some(k);
         }
+    }
+
+    /// Counts a setback at `time`: a step in contact that has failed though it was short enough for its
+    /// error. True if so many have come so close together that the run has
+    /// stopped advancing.
+    pub fn add_setback(&mut self, time: f64, span: f64, gaps: usize) -> bool {
+        if time - self.crawl.0 > Settings::CRAWL * span {
+            self.crawl = (time, 0);
+        }
+        self.crawl.1 += 1;
+        self.crawl.1 > 20 * Settings::max_turns(gaps)
     }
 
     /// For other numbers of the gaps.

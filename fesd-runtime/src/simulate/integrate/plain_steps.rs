@@ -1,6 +1,10 @@
 //! Crosses one interval in equal steps, with no switch detection.
 
+use alloc::vec;
 use alloc::vec::Vec;
+
+use crate::simulate::contacts::Normals;
+use crate::trajectory::row;
 
 use super::engine::Engine;
 use crate::error::{ErrorKind, Result};
@@ -14,12 +18,21 @@ pub struct PlainSteps {
     elements: usize,
     /// The contacts of each stage.
     stage_contacts: Vec<Vec<usize>>,
+    /// At the end of a step, and at a state on the way there.
+    normals: Normals,
+    way: Vec<f64>,
+    state: Vec<f64>,
+    gaps: Vec<f64>,
 }
 
 impl PlainSteps {
     pub fn new(info: &Layout, elements: usize, stages: usize) -> Self {
         Self {
             elements,
+            normals: Normals::new(info),
+            way: vec![0.0; info.states.len()],
+            state: vec![0.0; info.states.len()],
+            gaps: vec![0.0; info.gaps.len()],
 
             stage_contacts: (0..=stages).map(|_| Vec::with_capacity(info.gaps.len())).collect(),
         }
@@ -36,7 +49,7 @@ impl PlainSteps {
         for element in 1..=elements {
             engine.check_limits()?;
             let step = boundary(start, end - start, element, elements) - engine.position.time;
-            if M::IS_WORKING_SET || !self.collocate(engine, step)? {
+            if M::IS_WORKING_SET || !self.collocate(engine, step)? || self.passes_through(engine) {
                 engine.catch_up(step)?;
             }
             engine.check_domain()?;
@@ -46,12 +59,15 @@ impl PlainSteps {
         Ok(())
     }
 
-    /// False if the contacts do not settle, as in a jam; Moreau's method then takes over.
+    /// False if the contacts do not settle, as in a jam, or if corners may make them jump; Moreau's method then takes over.
     fn collocate<M: Equations>(&mut self, engine: &mut Engine<M>, step: f64) -> Result<bool> {
         engine.modes.is_stale = true;
         match engine.prepare(step) {
             Err(error) if error.kind() == ErrorKind::NotConverged => return Ok(false),
             result => result?,
+        }
+        if engine.modes.faces.as_ref().is_some_and(|faces| faces.has_corners()) {
+            return Ok(false);
         }
         let is_solved = self.solve_stage_contacts(engine, step);
         for (k, mode) in engine.position.modes.iter_mut().enumerate() {
@@ -59,6 +75,40 @@ impl PlainSteps {
                 Mode::of_contact(self.stage_contacts[1..].iter().any(|stage| stage.contains(&k)));
         }
         Ok(is_solved)
+    }
+
+    /// Whether the solved element ends on the far side of something, and has crossed it on the way.
+    fn passes_through<M: Equations>(&mut self, engine: &Engine<M>) -> bool {
+        let (Self { normals, way, state, gaps, .. }, Engine { system, element, position, .. }) =
+            (self, engine);
+        let (first, end) = (
+            &engine.modes.projection.normals,
+            row(&element.states, way.len(), system.tableau.stages),
+        );
+        (0..way.len()).for_each(|i| way[i] = (end[i] - position.state[i]) / element.step);
+        let mut crosses = |k: usize| {
+            let (mut low, mut high, mut share) = (0.0, 1.0, 1.0);
+            // Bisection towards the gap's least value.
+            for _ in 0..f64::MANTISSA_DIGITS {
+                let time = element.start + share * element.step;
+                (0..way.len())
+                    .for_each(|i| state[i] = position.state[i] + share * element.step * way[i]);
+                normals.evaluate(system, time, state);
+                if share == 1.0 && first.alignment(normals, k, &system.mobility) >= 0.0 {
+                    return false;
+                }
+                system.gaps(time, state, gaps);
+                if gaps[k] < -system.scaling.touching(k) {
+                    return true;
+                }
+                *(if share < 1.0 && normals.rate(k, way) < 0.0 { &mut low } else { &mut high }) =
+                    share;
+                share = 0.5 * (low + high);
+            }
+            false
+        };
+        (0..system.gap_count())
+            .any(|k| element.gaps[k] + element.step * first.rate(k, way) < 0.0 && crosses(k))
     }
 
     /// Flips the first wrong contact until none is left, as Murty's method does.

@@ -2,7 +2,7 @@
 
 use alloc::vec::Vec;
 
-use crate::model::Mode;
+use crate::model::{Mode, Piece};
 use crate::simulate::contacts::Event;
 use crate::simulate::integrate::{Counts, Integrator};
 use crate::simulate::step::{StepControl, Stiffness};
@@ -15,6 +15,8 @@ pub struct Handover {
     pub rate: Vec<f64>,
     /// Each with its multiplier.
     pub contacts: Vec<(usize, f64)>,
+    /// Those that hold a vertex against a face.
+    pieces: Vec<(usize, Piece)>,
     pending: Option<Event>,
     is_at_break: bool,
     scales: Vec<Scale>,
@@ -34,6 +36,10 @@ impl<M: Equations> Integrator<M> {
             state: position.state.clone(),
             rate: position.rate.clone(),
             contacts: touching.map(|k| (number(k), position.multipliers[k])).collect(),
+            pieces: (engine.system.pieces.iter().enumerate())
+                .filter(|entry| matches!(entry.1, Piece::Face(_)))
+                .map(|(k, &piece)| (number(k), piece))
+                .collect(),
             pending: engine.modes.pending.map(|event| event.on(number(event.constraint()))),
             is_at_break: self.is_at_break,
             scales: engine.system.scaling.states.clone(),
@@ -64,6 +70,11 @@ impl<M: Equations> Integrator<M> {
             position.active.push(k);
         }
         position.active.sort_unstable();
+        for (k, piece) in
+            handover.pieces.iter().filter_map(|&(gap, piece)| Some((place(gap)?, piece)))
+        {
+            engine.system.pieces[k] = piece;
+        }
         engine.modes.pending =
             handover.pending.and_then(|event| Some(event.on(place(event.constraint())?)));
         engine.system.scaling.states.copy_from_slice(&handover.scales);

@@ -201,34 +201,33 @@ impl<M: Model> Screened<M> {
         least: f64,
         seen: Option<&[Range]>,
     ) -> Result<Vec<usize>> {
-        let (model, mut most) =
-            (self.working_set().model, CROWDED * (handover.state.len() + handover.contacts.len()));
-        self.numbers.clone_from(&self.inner.engine.system.model.set_numbers);
-        let (span, clock) =
-            (self.inner.engine.system.scaling.span, self.inner.engine.system.clock(handover.time));
-        if self.outlook == 0.0 {
-            self.outlook = FIRST_OUTLOOK * span;
-        }
-        let mut duration = self.outlook;
-        for halvings in 0.. {
-            // What stays crowded however short the look is as near as it seems.
-            let is_last = duration <= least || halvings == Settings::MAX_NARROWINGS;
-            (duration, most) = if is_last {
-                (if duration <= least { least } else { self.outlook }, Settings::MAX_NEAR_GAPS)
+        let (model, system) = (self.working_set().model, &self.inner.engine.system);
+        let (span, clock) = (system.scaling.span, system.clock(handover.time));
+        self.numbers.clone_from(&system.model.set_numbers);
+        let near = |this: &mut Self, duration: f64, most: usize| {
+            (this.region, this.outlook) = (this.foresee(handover, duration, seen), duration);
+            this.broad_phase.near(
+                &model,
+                &this.numbers,
+                &this.region,
+                most.min(Settings::MAX_NEAR_GAPS),
+            )
+        };
+        let mut duration = if self.outlook == 0.0 { FIRST_OUTLOOK * span } else { self.outlook };
+        let (mut most, mut is_first) =
+            (CROWDED * (handover.state.len() + handover.contacts.len()), true);
+        while duration > least {
+            if let Some(found) = near(self, duration, most) {
+                return Ok(found);
+            }
+            // What is near however short the look is does not make a crowd.
+            if core::mem::take(&mut is_first) {
+                most += near(self, least, usize::MAX).ok_or_else(|| too_many(clock))?.len();
             } else {
-                (duration, most)
-            };
-            self.region = self.foresee(handover, duration, seen);
-            match self.broad_phase.near(&model, &self.numbers, &self.region, most) {
-                Some(near) => {
-                    self.outlook = duration;
-                    return Ok(near);
-                }
-                None if is_last => break,
-                None => duration *= 0.25,
+                duration *= 0.25;
             }
         }
-        Err(too_many(clock))
+        near(self, least, usize::MAX).ok_or_else(|| too_many(clock))
     }
 
     fn open(&mut self, mut gaps: Vec<usize>, handover: &Handover) -> Result<()> {

@@ -15,6 +15,7 @@ use crate::simulate::system::Equations;
 /// One gap. Its slots are in the working set's tables from these places on.
 #[derive(Clone, Copy)]
 struct Member {
+    gap: u32,
     template: u32,
     states: u32,
     numbers: u32,
@@ -23,7 +24,7 @@ struct Member {
 /// The operations and the outputs of a tape.
 type OwnTape = (Vec<(Function, u32, u32)>, Vec<u32>);
 
-/// What only switch detection needs.
+/// What only switch detection and polygons need.
 #[derive(Default)]
 struct Detail {
     rhs_jacobian: Vec<(usize, usize)>,
@@ -109,6 +110,7 @@ impl<M: Model> WorkingSet<M> {
             let (run, first) = (set.run(run), working_set.gaps_jacobian.len());
             let (template, places) = (&set.templates[run.template], set.places(run, index));
             working_set.members.push(Member {
+                gap: k as u32,
                 template: run.template as u32,
                 states: working_set.states.len() as u32,
                 numbers: working_set.sources.len() as u32,
@@ -131,7 +133,8 @@ impl<M: Model> WorkingSet<M> {
             working_set.gap_rows.push(working_set.gaps_jacobian.len());
         }
         working_set.numbers.resize(working_set.sources.len(), 0.0);
-        working_set.detail = detects_switches.then(|| working_set.detail());
+        working_set.detail =
+            (detects_switches || info.tapes.gaps.has_kinks).then(|| working_set.detail());
         Ok(working_set)
     }
 
@@ -147,7 +150,8 @@ impl<M: Model> WorkingSet<M> {
 
     #[inline(always)]
     fn point<'a>(&'a self, member: Member, at: Point<'a>) -> Point<'a> {
-        Point { weights: &self.numbers[member.numbers as usize..], ..at }
+        let pieces = at.pieces.get(member.gap as usize..).unwrap_or_default();
+        Point { weights: &self.numbers[member.numbers as usize..], pieces, ..at }
     }
 
     fn detail(&self) -> Detail {
@@ -313,7 +317,7 @@ impl<M: Model> Kernels for WorkingSet<M> {
             self.model.write_template_numbers(
                 member.template as usize,
                 &[],
-                Point { weights, ..at },
+                self.point(member, at),
                 &mut out[next + template.swept..],
             );
             next += template.swept + template.fixed;
@@ -369,6 +373,10 @@ impl<M: Model> Equations for WorkingSet<M> {
     #[inline(always)]
     fn gap_count(&self) -> usize {
         self.members.len()
+    }
+
+    fn number_of(&self, k: usize) -> usize {
+        self.gaps[k]
     }
 
     fn check(&self, constants: &mut [f64], parameters: &mut [f64]) -> Result<()> {

@@ -1,9 +1,9 @@
-//! Finds where a contact passes a sharp corner, across which a run has no derivative that we know.
+//! Finds where a contact whose face is no part of the mode passes a sharp corner, across which a run has no derivative that we know.
 
 use alloc::{format, vec};
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::model::Model;
+use crate::model::{Model, Piece};
 use crate::simulate::contacts::Normals;
 use crate::simulate::settings::Settings;
 use crate::simulate::system::System;
@@ -27,6 +27,7 @@ pub fn check_corners<M: Model>(system: &System<M>, record: &Record, n: usize) ->
     };
     let (start, shortest) = (record.element_start(n), Settings::CORNER.1 * record.horizon());
     for k in (0..system.info().gaps.len())
+        .filter(|&k| system.pieces.get(k).is_none_or(|piece| *piece == Piece::Nearest))
         .filter(|&k| record.is_contact(n, k) || record.is_contact(n.saturating_sub(1), k))
     {
         let length = if record.is_contact(n, k) { record.steps[n] } else { 0.5 * shortest };

@@ -8,6 +8,7 @@ use super::corners::check_corners;
 use super::delay::{delays, postponed};
 use super::response::{Response, chain, identity};
 use super::saltation::saltation;
+use super::slides::Faces;
 use super::variational::Variational;
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::{Model, Vector, of_interval, to_vec};
@@ -82,6 +83,7 @@ fn across_intervals<M: Model>(run: &Trajectory<M>, settings: Settings) -> Result
     let mut variational = Variational::new(run.models[0], record, settings)?;
     let (mut projection, mut incoming) = (Projection::new(run.record.info), vec![0.0; nx]);
     let mut breaks = Breaks::if_needed(&run.models[0]);
+    let mut faces = Faces::new(&variational.system);
     let values = |interval: usize| {
         to_vec(&of_interval(&run.models, interval), run.record.info.parameters.len())
     };
@@ -99,10 +101,14 @@ fn across_intervals<M: Model>(run: &Trajectory<M>, settings: Settings) -> Result
                 .transpose()?
                 .flatten();
             let switches = switches || delays.is_some();
-            if n > 0 && (switches || n == record.first_element(interval)) {
+            let mut slides = Vec::new();
+            if n > 0
+                && (switches || n == record.first_element(interval) || !system.pieces.is_empty())
+            {
                 projection.evaluate(system, time, record.left_state(n));
                 projection.hold(&record.active(n - 1), &system.mobility);
                 incoming.copy_from_slice(&projection.velocity);
+                slides = faces.slides(system, record, n, &projection);
             }
             let mut is_forced = delays.is_some();
             if let Some(delays) = delays.filter(|delays| delays.iter().any(|delay| *delay != 0.0)) {
@@ -114,10 +120,14 @@ fn across_intervals<M: Model>(run: &Trajectory<M>, settings: Settings) -> Result
                 is_forced |= system.set_control(record.control(interval))
                     || values(interval) != values(interval.saturating_sub(1));
             }
+            let switches = faces.enter(system, record, n)? || switches;
             // The response starts afresh in each interval, and so must be put on its contacts.
             if switches || n == record.first_element(interval) {
-                response =
-                    chain(&response, &saltation(system, record, n, &incoming, is_forced)?, nx);
+                let across = saltation(system, record, n, (&incoming, &slides), is_forced)?;
+                if record.modes_of(n).iter().any(|mode| mode.is_contact()) {
+                    variational.cancel(&response);
+                }
+                response = chain(&response, &across, nx);
             }
             if run.record.info.has_kinks() {
                 check_corners(&variational.system, record, n)?;

@@ -5,6 +5,7 @@ mod delay;
 mod final_state;
 mod response;
 mod saltation;
+mod slides;
 mod variational;
 
 pub use final_state::{Sensitivities, differentiate};

@@ -9,6 +9,7 @@ use alloc::vec::Vec;
 use alloc::{format, vec};
 
 use super::response::{Response, identity};
+use super::slides::Slide;
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::Model;
 use crate::model::math::sqrt;
@@ -18,12 +19,12 @@ use crate::simulate::system::System;
 use crate::trajectory::Record;
 
 /// The response across the start of element `n`. If `is_forced`, the control or the parameters
-/// jump there; `incoming` is the velocity just before.
+/// jump there; `incoming` is the velocity just before, with which vertices slide off their faces.
 pub fn saltation<M: Model>(
     system: &System<M>,
     record: &Record,
     n: usize,
-    incoming: &[f64],
+    (incoming, slides): (&[f64], &[Slide]),
     is_forced: bool,
 ) -> Result<Response> {
     let (info, (nx, nu, nc), point) =
@@ -49,7 +50,7 @@ pub fn saltation<M: Model>(
     let touching: Vec<_> = (0..nc)
         .filter(|&k| was_held(k) || record.is_contact(n, k) || (closes(k) && is_closed(k)))
         .collect();
-    let groups = info.groups_of(touching.iter().copied());
+    let groups = &info.groups_of(touching.iter().copied());
     let group_of = |k: usize| info.gap_states(k).next().map(|i| groups[i]);
 
     // For each group in which a push ends, the entry that ends it.
@@ -67,19 +68,41 @@ pub fn saltation<M: Model>(
             entry(k, first) <= (1.0 - 1e-12) * sqrt(entry(k, k)) * sqrt(entry(first, first))
         });
         if rival.is_some() || is_forced {
-            let other = rival.map_or("the end of an interval".into(), |k| {
-                format!("the contact `{}`", info.gaps[k])
-            });
-            let (time, label) = (system.clock(time), info.gaps[first]);
-            let message = format!(
-                "the run has no derivative: at t = {time} the contact `{label}` coincides with {other}, and the outcome depends on which comes first"
-            );
-            return Err(Error::new(ErrorKind::NotFinite, message).at(time).on(Some(label)));
+            return Err(coincidence(system, time, first, rival));
         }
         if !entries.contains(&first) {
             entries.push(first);
         }
     }
+
+    // A slide counts where the velocity jumps with it, and stands for the entries that come with it.
+    let states_of = |k: usize| (0..nx).filter(move |&i| Some(groups[i]) == group_of(k));
+    let jumps = |k: usize| {
+        states_of(k).any(|i| {
+            (incoming[i] - projection.velocity[i]).abs()
+                > Settings::CONTRADICTION * (incoming[i].abs() + projection.free_rate[i].abs())
+        })
+    };
+    let mut leading: Vec<&Slide> = Vec::new();
+    for slide in slides.iter().filter(|slide| jumps(slide.gap)) {
+        let size = slide.delays.iter().fold(0.0, |size, delay| delay.abs().max(size));
+        let agrees = |other: &Slide| {
+            other
+                .delays
+                .iter()
+                .zip(&slide.delays)
+                .all(|(a, b)| (a - b).abs() <= Settings::CONTRADICTION * size)
+        };
+        match leading.iter().find(|other| group_of(other.gap) == group_of(slide.gap)) {
+            _ if is_forced => return Err(coincidence(system, time, slide.gap, None)),
+            Some(other) if !agrees(other) => {
+                return Err(coincidence(system, time, slide.gap, Some(other.gap)));
+            }
+            Some(_) => {}
+            None => leading.push(slide),
+        }
+    }
+    entries.retain(|&k| leading.iter().all(|slide| group_of(slide.gap) != group_of(k)));
 
     let (mut response, mut forces) = (identity(system.info()), vec![0.0; nc]);
     for (input, change) in response.chunks_exact_mut(nx).enumerate() {
@@ -88,13 +111,25 @@ pub fn saltation<M: Model>(
             entry.map_or(0.0, |entry| by_parameters[entry])
                 + normals.gradient(k).map(|(i, value)| value * change[i]).sum::<f64>()
         };
-        for &k in &entries {
-            let delay = -opening(k, change) / normals.rate(k, incoming);
-            for i in (0..nx).filter(|&i| Some(groups[i]) == group_of(k)) {
-                change[i] += delay * (incoming[i] - projection.velocity[i]);
-            }
+        let entries = entries.iter().map(|&k| (k, -opening(k, change) / normals.rate(k, incoming)));
+        let delays: Vec<_> =
+            entries.chain(leading.iter().map(|slide| (slide.gap, slide.delays[input]))).collect();
+        for (k, delay) in delays {
+            states_of(k).for_each(|i| change[i] += delay * (incoming[i] - projection.velocity[i]));
         }
         normals.cancel(opening, mobility, change, &mut forces);
     }
     Ok(response)
+}
+
+/// For a switch of gap `k` that comes with one of a `rival`, or else with the end of an interval.
+fn coincidence<M: Model>(system: &System<M>, time: f64, k: usize, rival: Option<usize>) -> Error {
+    let (time, labels) = (system.clock(time), system.info().gaps);
+    let other =
+        rival.map_or("the end of an interval".into(), |k| format!("the contact `{}`", labels[k]));
+    let message = format!(
+        "the run has no derivative: at t = {time} the contact `{}` coincides with {other}, and the outcome depends on which comes first",
+        labels[k]
+    );
+    Error::new(ErrorKind::NotFinite, message).at(time).on(Some(labels[k]))
 }

@@ -21,6 +21,8 @@ pub struct Variational<'a, M> {
     scanner: Scanner,
     element: Element,
     values: Vec<f64>,
+    /// For each input, the size of its response before contacts last cancelled a part of that.
+    cancelled: Vec<f64>,
     next_step: f64,
     steps: usize,
 }
@@ -52,9 +54,19 @@ impl<'a, M: Model> Variational<'a, M> {
             scanner: Scanner::new(info, record.tableau.stages),
             element: Element::new(record.tableau, nx, nc),
             values: vec![0.0; longest],
+            cancelled: vec![0.0; nx + info.controls.len() + info.parameters.len()],
             next_step: f64::INFINITY,
             steps: 0,
         })
+    }
+
+    /// Notes that contacts are about to cancel a part of `response`, which leaves its rounding.
+    pub fn cancel(&mut self, response: &[f64]) {
+        for (size, change) in
+            self.cancelled.iter_mut().zip(response.chunks_exact(self.system.state_count()))
+        {
+            *size = change.iter().fold(0.0, |size, entry| entry.abs().max(size));
+        }
     }
 
     /// `before`, carried through element `n`.
@@ -131,10 +143,10 @@ impl<'a, M: Model> Variational<'a, M> {
         let state = ends.into_iter().flatten().fold(0.0, |size, x| x.abs().max(size));
         let parameters = to_vec(&self.system.model, self.record.info.parameters.len());
         let given = record.control(record.interval_of(n)).iter().chain(&parameters);
-        let rounding = Settings::NOISE_MARGIN * f64::EPSILON / self.settings.tolerance() * state;
-        let forced =
-            given.map(|value| rounding / if value.is_normal() { value.abs() } else { 1.0 });
-        core::iter::repeat_n(0.0, nx).chain(forced).map(|size| size + Settings::TINY).collect()
+        let rounding = Settings::NOISE_MARGIN * f64::EPSILON / self.settings.tolerance();
+        let forced = given.map(|value| state / if value.is_normal() { value.abs() } else { 1.0 });
+        let sizes = core::iter::repeat_n(0.0, nx).chain(forced).zip(&self.cancelled);
+        sizes.map(|(size, cancelled)| rounding * (size + cancelled) + Settings::TINY).collect()
     }
 
     fn count_step(&mut self, time: f64) -> Result<()> {

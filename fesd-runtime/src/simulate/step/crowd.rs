@@ -11,8 +11,6 @@ use crate::simulate::system::{Equations, System, is_defined};
 
 /// A gap joins the program if the last forces leave it below this share of the largest violation.
 const MARGIN: f64 = 0.3;
-/// A gap may end this share of the largest violation below zero.
-const OVERLAP: f64 = 1e-6;
 
 pub struct CrowdProjection {
     polyhedron: Polyhedron,
@@ -21,6 +19,8 @@ pub struct CrowdProjection {
     chosen: Inequalities,
     lengths: Vec<f64>,
     roots: Vec<f64>,
+    /// The state that is projected, and its move in the scaled states.
+    aim: Vec<f64>,
     shift: Vec<f64>,
     slopes: Vec<f64>,
 }
@@ -34,6 +34,7 @@ impl CrowdProjection {
             chosen: Inequalities::default(),
             lengths: vec![0.0; nc],
             roots: vec![0.0; nx],
+            aim: vec![0.0; nx],
             shift: vec![0.0; nx],
             slopes: vec![0.0; info.gaps_jacobian.len()],
         }
@@ -52,20 +53,29 @@ impl CrowdProjection {
         forces: &mut [f64],
     ) -> Result<(), Option<usize>> {
         (0..x.len()).for_each(|i| self.roots[i] = sqrt(system.mobility[i]));
+        self.aim.copy_from_slice(free);
         let mut broken = None;
-        for _ in 0..Settings::MAX_LINEARISATIONS {
-            let noise = self.linearise(system, (time, step), [free, x], gaps, forces)?;
+        for round in 0..Settings::MAX_LINEARISATIONS {
+            let noise = self.linearise(system, time, x, gaps, |k| {
+                if round == 0 { forces[k] * step } else { 0.0 }
+            })?;
             let unit = self.all.offsets.iter().fold(0.0, |unit, offset| (-offset).max(unit));
             let solved = self.solve_rows(unit, noise);
             system.statistics.iterations += self.polyhedron.iterations;
             system.statistics.factorisations += core::mem::take(&mut self.polyhedron.iterations);
             solved.map_err(Some)?;
-            (0..x.len()).for_each(|i| x[i] = free[i] + self.roots[i] * self.shift[i]);
+            // What the first round leaves outside is far smaller than the step, and only put back.
+            (0..x.len()).for_each(|i| self.aim[i] += self.roots[i] * self.shift[i]);
+            x.copy_from_slice(&self.aim);
             system.gaps(time, x, gaps);
             gaps.iter().all(|&gap| is_defined(gap)).then_some(()).ok_or(None)?;
-            (0..gaps.len()).for_each(|k| forces[k] = self.all.forces[k] / (self.lengths[k] * step));
-            broken = (0..gaps.len())
-                .find(|&k| gaps[k] < -(OVERLAP * unit + 4.0 * noise) * self.lengths[k]);
+            for (k, force) in forces.iter_mut().enumerate() {
+                *force =
+                    f64::from(round > 0) * *force + self.all.forces[k] / (self.lengths[k] * step);
+            }
+            broken = (0..gaps.len()).find(|&k| {
+                gaps[k] < 0.0 && gaps[k] < -4.0 * noise * self.lengths[k] - self.room(system, k, x)
+            });
             if broken.is_none() {
                 return Ok(());
             }
@@ -73,14 +83,22 @@ impl CrowdProjection {
         Err(broken)
     }
 
-    /// Writes the rows at `x`. Gives the rounding of their offsets.
+    /// How far gap `k` may end below zero: a part of what a start may, and nothing where corners can tie.
+    fn room<M: Equations>(&self, system: &System<M>, k: usize, x: &[f64]) -> f64 {
+        let slacks = self.all.entries(k).map(|(i, slope)| {
+            slope.abs() / self.roots[i as usize] * Settings::initial_slack(x[i as usize].abs())
+        });
+        if system.pieces.is_empty() { 0.5 * self.lengths[k] * slacks.sum::<f64>() } else { 0.0 }
+    }
+
+    /// Writes the rows at `x`, with a guess of each `impulse`. Gives the rounding of their offsets.
     fn linearise<M: Equations>(
         &mut self,
         system: &System<M>,
-        (time, step): (f64, f64),
-        [free, x]: [&[f64]; 2],
+        time: f64,
+        x: &[f64],
         gaps: &[f64],
-        forces: &[f64],
+        impulse: impl Fn(usize) -> f64,
     ) -> Result<f64, Option<usize>> {
         let (layout, mut noise) = (system.model.layout(), 0.0_f64);
         system.model.write_gaps_jacobian(system.point(time, x, &[]), &mut self.slopes);
@@ -94,7 +112,7 @@ impl CrowdProjection {
             let (mut square, mut offset, mut terms) = (0.0, gaps[k], 0.0);
             for (i, slope) in entries.clone() {
                 square += system.mobility[i] * slope * slope;
-                offset += slope * (free[i] - x[i]);
+                offset += slope * (self.aim[i] - x[i]);
                 terms += (slope * x[i]).abs();
             }
             (is_defined(offset) && (square.is_finite() || offset > 0.0))
@@ -107,7 +125,11 @@ impl CrowdProjection {
             let row = entries
                 .filter(|entry| self.roots[entry.0] > 0.0)
                 .map(|(i, slope)| (i as u32, self.roots[i] * slope * inverse));
-            self.all.push(row, offset * inverse, forces[k] * step * self.lengths[k]);
+            self.all.push(
+                row,
+                offset * inverse,
+                if offset.is_finite() { impulse(k) * self.lengths[k] } else { 0.0 },
+            );
             noise = noise.max(if offset <= 0.0 {
                 0.1 * Settings::TOUCHING * terms * inverse
             } else {

@@ -14,10 +14,13 @@ pub struct WeightEstimator {
     pub roundings: Roundings,
     /// The Jacobian of the right-hand side at the start of the step.
     couplings: Vec<f64>,
-    /// Room for a number for each state.
+    /// Room for a number for each state, and for each contact.
     scratch: Vec<f64>,
+    forces: Vec<f64>,
     /// For each register of the dynamics' tape, whether it leads into a root.
     under_root: Vec<bool>,
+    /// For each state, whether it turns something in the set; empty if nothing turns.
+    is_angle: Vec<bool>,
 }
 
 const fn has_roots(info: &Layout) -> bool {
@@ -30,6 +33,8 @@ impl WeightEstimator {
             roundings: Roundings::new(&info.tapes, info.states.len()),
             couplings: vec![0.0; info.rhs_jacobian.len()],
             scratch: vec![0.0; info.states.len()],
+            forces: vec![0.0; info.states.len()],
+            is_angle: if info.tapes.gaps.has_features { info.angles() } else { Vec::new() },
             under_root: vec![
                 false;
                 if has_roots(info) {
@@ -45,7 +50,7 @@ impl WeightEstimator {
         if has_roots(system.info()) {
             system.model.layout().tapes.dynamics.mark_root_arguments(
                 system.state_count(),
-                system.numbers(),
+                system.numbers().values(),
                 &mut self.under_root,
             );
         }
@@ -151,7 +156,7 @@ impl WeightEstimator {
         }
         self.round_rates(system, position, projection, step);
         let scaling = &mut system.scaling;
-        scaling.fit_accuracy(position.active.len());
+        scaling.fit_accuracy(position.active.len() > 2 || !system.pieces.is_empty());
         scaling.states[..nx].iter_mut().for_each(|scale| scale.contact_noise = 0.0);
         for &k in &position.active {
             let (normals, mobility) = (&projection.normals, &system.mobility);
@@ -160,6 +165,21 @@ impl WeightEstimator {
             normals.for_each_push(k, mobility, |i, push| {
                 scaling.states[i].contact_noise += (push * force).abs()
             });
+        }
+        // Contacts that pinch a body hold it by a short lever, which magnifies their rounding.
+        if projection.normals.active().len() > 1 {
+            let rounding =
+                |k: usize, _: &[f64]| Settings::NOISE_MARGIN * f64::EPSILON * scaling.gaps[k];
+            self.scratch.fill(0.0);
+            projection.normals.cancel(
+                rounding,
+                &system.mobility,
+                &mut self.scratch,
+                &mut self.forces,
+            );
+            for (scale, moved) in scaling.states.iter_mut().zip(&self.scratch) {
+                scale.contact_noise = scale.contact_noise.max(moved.abs());
+            }
         }
         // A body that rocks by rounding turns its normals, and so is pushed sideways.
         if position.active.len() > 1 {
@@ -201,6 +221,14 @@ impl WeightEstimator {
         for (i, scale) in scaling.states[..nx].iter_mut().enumerate() {
             scale.rate_noise =
                 self.roundings.error(tape, i) + f64::EPSILON * projection.free_rate[i].abs();
+        }
+        // A lever is rounded too, and one of length zero passes nothing else on. An angle rounds its sine.
+        let couplings = system.model.layout().rhs_jacobian.iter().zip(&self.couplings);
+        for (&(i, j), coupling) in couplings.filter(|_| !position.active.is_empty()) {
+            if j < nx && [i, j].iter().any(|&state| self.is_angle.get(state) == Some(&true)) {
+                let size = position.state[j].abs().max(f64::from(self.is_angle[j]));
+                scaling.states[i].rate_noise += f64::EPSILON * size * coupling;
+            }
         }
     }
 
@@ -322,6 +350,7 @@ impl WeightEstimator {
                 scale.lent = 0.0;
             }
             scale.settled_size = scale.own_size;
+            scale.settled_magnitude = system.scaling.magnitudes[i];
         }
     }
 }

@@ -10,9 +10,9 @@ use alloc::{format, vec};
 use super::crowd::CrowdProjection;
 use super::free_flow::FreeFlow;
 use crate::error::{Error, ErrorKind, Result};
-use crate::model::{Layout, Mode};
-use crate::simulate::contacts::Projection;
-use crate::simulate::settings::Settings;
+use crate::model::Mode;
+use crate::simulate::contacts::{Choice, FaceTrial, ModeSelector, Projection, margins_at};
+use crate::simulate::settings::{Settings, Stepping};
 use crate::simulate::system::{
     Element, Equations, Gradients, Position, System, empty_set, find_not_finite, is_defined,
 };
@@ -36,7 +36,9 @@ pub struct MoreauStep {
 }
 
 impl MoreauStep {
-    pub fn new(info: &Layout, is_crowd: bool) -> Self {
+    pub fn new<M: Equations>(system: &System<M>, settings: &Settings) -> Self {
+        let info = &*system.model.layout();
+        let is_crowd = M::IS_WORKING_SET && matches!(settings.stepping, Stepping::Plain(_));
         let (nx, _, nc) = info.sizes();
         Self {
             flow: FreeFlow::new(nx),
@@ -51,7 +53,7 @@ impl MoreauStep {
     pub fn solve<M: Equations>(
         &mut self,
         system: &mut System<M>,
-        projection: &mut Projection,
+        modes: &mut ModeSelector,
         position: &mut Position,
         step: f64,
         element: &mut Element,
@@ -61,7 +63,7 @@ impl MoreauStep {
         element.states[..nx].copy_from_slice(&position.state);
         self.forces.copy_from_slice(&position.multipliers);
         for stage in 1..=stages {
-            self.reach_stage(system, projection, element, stage)?;
+            self.reach_stage(system, modes, element, stage)?;
         }
         element.multipliers.copy_within(nc..2 * nc, 0);
         for (k, mode) in position.modes.iter_mut().enumerate() {
@@ -75,7 +77,7 @@ impl MoreauStep {
     fn reach_stage<M: Equations>(
         &mut self,
         system: &mut System<M>,
-        projection: &mut Projection,
+        ModeSelector { projection, faces, .. }: &mut ModeSelector,
         element: &mut Element,
         stage: usize,
     ) -> Result<()> {
@@ -94,14 +96,14 @@ impl MoreauStep {
             if !flow.follow(system, (time, step), tolerance, x, free) {
                 return Err(explain(system, (time, time + step), [x, free], None));
             }
-            end.copy_from_slice(x);
-            system.gaps(time + step, end, gaps);
-            let span = (time + step, step);
-            let result = match crowd.as_mut().filter(|_| M::IS_WORKING_SET) {
-                Some(crowd) => crowd.project(system, span, free, end, gaps, forces),
-                None => project(system, projection, span, free, end, gaps, forces),
-            };
-            match result {
+            let (crowd, span) = (crowd.as_mut().filter(|_| M::IS_WORKING_SET), (time + step, step));
+            let mut trial =
+                CatchingUp { projection, crowd, span, start: x, free, end, gaps, forces };
+            if let Some(faces) = faces.as_mut().filter(|_| system.info().has_kinks()) {
+                faces.survey(system, (time, x), Choice::Separating, |k| trial.forces[k] > 0.0);
+                faces.choose(system, &mut trial, (time, x), None);
+            }
+            match trial.project(system) {
                 Ok(()) => {
                     x.copy_from_slice(end);
                     mean.iter_mut().zip(&*forces).for_each(|(mean, force)| *mean += share * force);
@@ -112,6 +114,43 @@ impl MoreauStep {
             }
         }
         Ok(())
+    }
+}
+
+/// The projection of where the `free` motion from a `start` has ended, at the end of a `span`.
+struct CatchingUp<'a> {
+    projection: &'a mut Projection,
+    crowd: Option<&'a mut CrowdProjection>,
+    span: (f64, f64),
+    start: &'a [f64],
+    free: &'a [f64],
+    end: &'a mut [f64],
+    gaps: &'a mut [f64],
+    forces: &'a mut [f64],
+}
+
+impl CatchingUp<'_> {
+    fn project<M: Equations>(
+        &mut self,
+        system: &mut System<M>,
+    ) -> core::result::Result<(), Option<usize>> {
+        let Self { projection, crowd, span, start, free, end, gaps, forces } = self;
+        end.copy_from_slice(start);
+        system.gaps(span.0, end, gaps);
+        match crowd {
+            Some(crowd) => crowd.project(system, *span, free, end, gaps, forces),
+            None => project(system, projection, *span, free, end, gaps, forces),
+        }
+    }
+}
+
+impl<M: Equations> FaceTrial<M> for CatchingUp<'_> {
+    fn solve(&mut self, system: &mut System<M>, _: &[f64]) -> Option<f64> {
+        self.project(system).ok().map(|()| system.distance(self.end, self.free))
+    }
+
+    fn margins(&mut self, system: &System<M>, slacks: &[f64], margins: &mut [f64]) {
+        margins_at(system, (self.span.0, self.end), slacks, margins);
     }
 }
 
@@ -137,7 +176,7 @@ fn project<M: Equations>(
         };
         projection.normals.evaluate(system, time, x);
         projection
-            .step_into_set(x, (free, pull), &system.mobility, |gradients, k| {
+            .step_into_set(x, (free, pull), &[], &system.mobility, |gradients, k| {
                 gaps[k] + room(gradients, k)
             })
             .map_err(|obstacle| obstacle.gap())?;

@@ -6,7 +6,7 @@ use alloc::vec::Vec;
 use super::equations::Equations;
 use super::error_weights::ErrorWeights;
 use crate::error::Result;
-use crate::model::{Info, Point, Roundings, constant_count};
+use crate::model::{FixedNumbers, Info, Piece, Point, Roundings, constant_count};
 use crate::simulate::settings::Settings;
 use crate::tableau::Tableau;
 use crate::trajectory::{Statistics, Stopwatch};
@@ -26,6 +26,8 @@ pub struct System<M> {
     pub statistics: Statistics,
     /// Whether roots go on beyond the edge of their domain, as trial steps need them to.
     pub extends: bool,
+    /// For each gap, if the model has polygons. The tapes see a change after [`Self::update_numbers`].
+    pub pieces: Vec<Piece>,
     timed: bool,
     /// All times count from here.
     epoch: f64,
@@ -33,7 +35,7 @@ pub struct System<M> {
     branch: f64,
     control: Vec<f64>,
     /// The fixed numbers of the model's tapes.
-    numbers: Vec<f64>,
+    numbers: FixedNumbers,
     constants: Vec<f64>,
     parameters: Vec<f64>,
 }
@@ -47,11 +49,15 @@ impl<M: Equations> System<M> {
             scaling: ErrorWeights::new(&model.layout(), settings),
             statistics: Statistics::default(),
             extends: true,
+            pieces: vec![
+                Piece::Nearest;
+                if info.tapes.gaps.has_kinks { model.gap_count() } else { 0 }
+            ],
             timed: settings.timed,
             epoch: 0.0,
             branch: 0.0,
             control: vec![0.0; info.controls.len()],
-            numbers: vec![0.0; model.layout().tapes.numbers],
+            numbers: FixedNumbers::new(&model.layout().tapes),
             constants: vec![0.0; constant_count(info)],
             parameters: vec![0.0; info.parameters.len()],
             model,
@@ -131,10 +137,25 @@ impl<M: Equations> System<M> {
         self.update_numbers();
     }
 
-    fn update_numbers(&mut self) {
-        let at = Point { epoch: self.epoch, t: self.branch, u: &self.control, ..Point::default() };
+    /// Lets each gap be the true distance again.
+    #[inline]
+    pub fn forget_pieces(&mut self) {
+        if self.pieces.iter().any(|piece| *piece != Piece::Nearest) {
+            self.pieces.fill(Piece::Nearest);
+            self.update_numbers();
+        }
+    }
+
+    pub fn update_numbers(&mut self) {
+        let at = Point {
+            epoch: self.epoch,
+            t: self.branch,
+            u: &self.control,
+            pieces: &self.pieces,
+            ..Point::default()
+        };
         self.model.refresh(at);
-        self.model.write_tape_numbers(at, &mut self.numbers);
+        self.model.write_tape_numbers(at, self.numbers.values_mut());
     }
 
     pub fn epoch(&self) -> f64 {
@@ -147,7 +168,7 @@ impl<M: Equations> System<M> {
     }
 
     #[inline]
-    pub fn numbers(&self) -> &[f64] {
+    pub fn numbers(&self) -> &FixedNumbers {
         &self.numbers
     }
 
@@ -163,6 +184,7 @@ impl<M: Equations> System<M> {
             x,
             u: &self.control,
             lambda,
+            pieces: &self.pieces,
             ..Point::default()
         }
     }
@@ -170,6 +192,12 @@ impl<M: Equations> System<M> {
     #[inline]
     pub fn gaps(&self, t: f64, x: &[f64], out: &mut [f64]) {
         self.model.write_gaps(self.point(t, x, &[]), out);
+    }
+
+    /// The square of the distance between two states, by the weights that stand still.
+    pub fn distance(&self, a: &[f64], b: &[f64]) -> f64 {
+        let terms = a.iter().zip(b).zip(&self.mobility).filter(|term| *term.1 > 0.0);
+        terms.map(|((a, b), mobility)| (a - b) * (a - b) / mobility).sum()
     }
 
     /// Fails if a weight is not positive at a point.

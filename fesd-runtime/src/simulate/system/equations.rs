@@ -13,6 +13,10 @@ pub trait Equations: Kernels {
 
     fn gap_count(&self) -> usize;
 
+    /// The model's number of gap `k`.
+    fn number_of(&self, k: usize) -> usize {
+        k
+    }
     /// As [`checked_constants`].
     fn check(&self, constants: &mut [f64], parameters: &mut [f64]) -> Result<()>;
 

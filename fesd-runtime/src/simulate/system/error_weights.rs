@@ -20,6 +20,8 @@ pub struct Scale {
     pub size: f64,
     /// Its own size in the last accepted element.
     pub settled_size: f64,
+    /// Its magnitude there.
+    pub settled_magnitude: f64,
     /// A size to go by while it starts from rest, where any motion is large beside that before.
     pub onset: f64,
     /// The size that the states which drive it are about to give it then.
@@ -101,11 +103,17 @@ impl ErrorWeights {
         self.has_gap_floors = false;
     }
 
-    /// Sets the iteration's accuracy for a mode with this many contacts.
+    /// Drops the magnitudes of an element that was turned down. One that ran wild would close every gap.
+    pub fn forget_element(&mut self) {
+        for (magnitude, scale) in self.magnitudes.iter_mut().zip(&self.states) {
+            *magnitude = scale.settled_magnitude.max(Settings::TINY);
+        }
+    }
+
+    /// Sets the iteration's accuracy for a mode in which contacts `may_tie`.
     #[inline]
-    pub fn fit_accuracy(&mut self, contacts: usize) {
-        self.accuracy =
-            self.usual_accuracy.min(if contacts > 2 { Settings::JAM_ACCURACY } else { 1.0 });
+    pub fn fit_accuracy(&mut self, may_tie: bool) {
+        self.accuracy = self.usual_accuracy.min(if may_tie { Settings::JAM_ACCURACY } else { 1.0 });
     }
 
     /// The shortest step that the clock resolves at `time`.

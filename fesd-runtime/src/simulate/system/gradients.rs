@@ -83,6 +83,12 @@ impl Gradients {
         self.gradient(k).map(|(i, slope)| slope.abs() * size(i)).sum()
     }
 
+    /// Negative if the normal of gap `k` has turned by more than a right angle at the `other` point.
+    #[inline]
+    pub fn alignment(&self, other: &Self, k: usize, mobility: &[f64]) -> f64 {
+        self.gradient(k).zip(other.gradient(k)).map(|((i, a), (_, b))| a * b * mobility[i]).sum()
+    }
+
     /// Entry (k, l) of the Delassus matrix G W⁻¹ Gᵀ.
     #[inline]
     pub fn delassus(&self, k: usize, l: usize, mobility: &[f64]) -> f64 {

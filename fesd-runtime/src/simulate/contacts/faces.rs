@@ -1,0 +1,393 @@
+//! Chooses a separating face for each pair of polygons.
+//!
+//! Where several faces may separate a pair, as where a corner meets a corner, the set is a union. The
+//! projection onto it is the nearest of those onto its pieces, which branch and bound finds: project
+//! without those pairs, and try each face of one that the result runs into.
+
+use alloc::vec;
+use alloc::vec::Vec;
+use core::ops::Range;
+
+use super::normals::Normals;
+use crate::model::{Face, Pair, Piece, Roundings, Touch};
+use crate::simulate::settings::Settings;
+use crate::simulate::system::{Equations, System};
+
+/// A corner that meets a corner has two faces, and a third within rounding. Further ones of a pair that
+/// is apart are seldom nearer to a step's end.
+const NEAR_FACES: usize = 3;
+/// Enough to try all faces of half a dozen pairs that hinder one another. With more pairs than that in the
+/// way, or after that, each takes the face that it misses least.
+const MAX_TRIALS: usize = 200;
+const MAX_RIVALS: usize = 6;
+/// The most gaps of one pair, and the most faces.
+const MAX_GAPS: usize = 64;
+
+/// The faces that are open to a pair.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Choice {
+    /// For a velocity. A face that has the pair apart leaves nothing to choose.
+    Touching,
+    /// For a step: those that separate it now.
+    Separating,
+    /// To part shapes that overlap, round ones too: all.
+    Any,
+}
+
+/// A projection onto the set with the system's present pieces. Each gap ties with zero within its slack.
+pub trait FaceTrial<M> {
+    /// The square of how far it moves; `None` if it fails.
+    fn solve(&mut self, system: &mut System<M>, slacks: &[f64]) -> Option<f64>;
+    /// By how much the last result keeps each gap, whose pieces may have changed; zero within rounding.
+    fn margins(&mut self, system: &System<M>, slacks: &[f64], margins: &mut [f64]);
+}
+
+/// One pair of shapes.
+#[derive(Clone)]
+struct PairSlot {
+    /// Its gaps among the `members`.
+    members: Range<usize>,
+    faces: usize,
+    is_point: bool,
+    /// The face of the present branch, and that of the best projection.
+    decided: Option<usize>,
+    best: usize,
+    /// It was not in that one's way, and rests on several of its faces at once.
+    is_idle: bool,
+}
+
+pub struct FaceSearch {
+    slots: Vec<PairSlot>,
+    /// Each gap with its place in its pair.
+    members: Vec<(usize, usize)>,
+    /// For the first face of each pair, for the second and so on: the piece of each member, and the
+    /// least margin of each pair.
+    options: Vec<(Vec<Piece>, Vec<f64>)>,
+    /// For each gap: within what its features tie, unless that is zero as it has no corners.
+    pub slacks: Vec<f64>,
+    /// Its vertex is leaving its face, so that one which ties with it should take over.
+    pub is_leaving: Vec<bool>,
+    /// It should bear no force, since another face serves as well.
+    pub is_idle: Vec<bool>,
+    roundings: Roundings,
+    normals: Normals,
+    margins: Vec<f64>,
+    nearest: f64,
+    trials: usize,
+}
+
+impl FaceSearch {
+    /// `None` if no gap takes a piece.
+    pub fn if_needed<M: Equations>(system: &System<M>) -> Option<Self> {
+        let (info, nc) = (&*system.model.layout(), system.gap_count());
+        system.info().tapes.gaps.has_kinks.then_some(())?;
+        let mut roundings = Roundings::new(&info.tapes, system.state_count());
+        system.load_blurred(&mut roundings, 0.0, &vec![0.0; system.state_count()]);
+        roundings.evaluate(&info.tapes.gaps);
+        let place = |k: usize| Some((k, roundings.pair(&info.tapes.gaps, k)?.place()));
+        let first = |&(k, place): &(usize, usize)| system.model.number_of(k) - place;
+        let mut members: Vec<_> = (0..nc).filter_map(place).collect();
+        members.sort_by_key(first);
+        let (mut slots, mut start) = (Vec::new(), 0);
+        for own in members.chunk_by(|a, b| first(a) == first(b)) {
+            let members = start..start + own.len();
+            start = members.end;
+            slots.push(PairSlot {
+                members,
+                faces: 0,
+                is_point: false,
+                decided: None,
+                best: 0,
+                is_idle: false,
+            });
+        }
+        (!slots.is_empty()).then(|| Self {
+            options: vec![
+                (vec![Piece::Nearest; members.len()], vec![0.0; slots.len()]);
+                NEAR_FACES
+            ],
+            slots,
+            members,
+            slacks: vec![0.0; nc],
+            is_leaving: vec![false; nc],
+            is_idle: vec![false; nc],
+            roundings,
+            normals: Normals::new(info),
+            margins: vec![0.0; nc],
+            nearest: 0.0,
+            trials: 0,
+        })
+    }
+
+    /// Finds the faces that are open to each pair at a point. Of two vertices that tie, one in `contact`
+    /// keeps that.
+    pub fn survey<M: Equations>(
+        &mut self,
+        system: &System<M>,
+        (time, state): (f64, &[f64]),
+        choice: Choice,
+        contact: impl Fn(usize) -> bool,
+    ) {
+        let tape = &system.model.layout().tapes.gaps;
+        system.load_blurred(&mut self.roundings, time, state);
+        self.roundings.evaluate(tape);
+        let (mut faces, mut pieces) = ([Face::default(); MAX_GAPS], [Piece::Nearest; MAX_GAPS]);
+        for slot in &mut self.slots {
+            let members = &self.members[slot.members.clone()];
+            let Some(pair) = self.roundings.pair(tape, members[0].0) else { continue };
+            let count = open_faces(&pair, choice, &mut faces);
+            (slot.faces, slot.is_point) = (count.max(1), pair.is_point());
+            members.iter().for_each(|&(k, _)| {
+                self.slacks[k] = if pair.is_sharp() { pair.slack } else { 0.0 }
+            });
+            let rank = |place: usize| match members.iter().find(|member| member.1 == place) {
+                Some(&(k, _)) if !self.is_leaving[k] => 1 + u8::from(contact(k)),
+                _ => 0,
+            };
+            if self.options.len() < count {
+                self.options.resize(count, self.options[0].clone());
+            }
+            for (option, (row, _)) in self.options.iter_mut().take(slot.faces).enumerate() {
+                match faces[..count].get(option) {
+                    Some(face) => pair.separate_by(face, rank, &mut pieces[..pair.gap_count()]),
+                    None => pieces.fill(Piece::Nearest),
+                }
+                row[slot.members.clone()]
+                    .iter_mut()
+                    .zip(members)
+                    .for_each(|(piece, member)| *piece = pieces[member.1]);
+            }
+        }
+    }
+
+    /// Whether the survey has found corners.
+    pub fn has_corners(&self) -> bool {
+        self.slacks.iter().any(|slack| *slack > 0.0)
+    }
+
+    /// Gives the system the faces, of those surveyed, with which the `trial` moves least. A pair that is
+    /// idle avoids the face that a gap has `sunk` into.
+    pub fn choose<M: Equations>(
+        &mut self,
+        system: &mut System<M>,
+        trial: &mut impl FaceTrial<M>,
+        (time, state): (f64, &[f64]),
+        sunk: Option<(usize, Piece)>,
+    ) {
+        self.start(f64::INFINITY);
+        if self.slots.iter().any(|slot| slot.decided.is_none()) {
+            self.branch(system, trial, (time, state), sunk);
+        }
+        self.set_pieces(system, |slot| Some(slot.best));
+        for slot in &self.slots {
+            self.members[slot.members.clone()]
+                .iter()
+                .for_each(|member| self.is_idle[member.0] = slot.is_idle);
+        }
+        system.update_numbers();
+    }
+
+    /// Whether the survey has found several faces for a pair in `contact`.
+    pub fn has_rival(&self, contacts: &[usize]) -> bool {
+        let members = |slot: &PairSlot| &self.members[slot.members.clone()];
+        self.slots.iter().any(|slot| {
+            slot.faces > 1 && members(slot).iter().any(|member| contacts.contains(&member.0))
+        })
+    }
+
+    /// Whether other faces than the system's let the `trial` move less, by so much that a choice is sure to see it.
+    pub fn finds_nearer<M: Equations>(
+        &mut self,
+        system: &mut System<M>,
+        trial: &mut impl FaceTrial<M>,
+        point: (f64, &[f64]),
+    ) -> bool {
+        let Some(present) = trial.solve(system, &self.slacks) else { return false };
+        let bound = present * (1.0 - Settings::NOISE_MARGIN * Settings::TOUCHING);
+        self.start(bound);
+        self.branch(system, trial, point, None);
+        self.nearest < bound
+    }
+
+    fn start(&mut self, bound: f64) {
+        for slot in &mut self.slots {
+            (slot.decided, slot.best, slot.is_idle) = ((slot.faces == 1).then_some(0), 0, false);
+        }
+        (self.nearest, self.trials) = (bound, 0);
+    }
+
+    fn set_pieces<M>(&self, system: &mut System<M>, face: impl Fn(&PairSlot) -> Option<usize>) {
+        for slot in &self.slots {
+            for member in slot.members.clone() {
+                system.pieces[self.members[member].0] =
+                    face(slot).map_or(Piece::Off, |face| self.options[face].0[member]);
+            }
+        }
+    }
+
+    fn branch<M: Equations>(
+        &mut self,
+        system: &mut System<M>,
+        trial: &mut impl FaceTrial<M>,
+        point: (f64, &[f64]),
+        sunk: Option<(usize, Piece)>,
+    ) {
+        if self.trials >= MAX_TRIALS && (self.nearest.is_finite() || self.trials >= 2 * MAX_TRIALS)
+        {
+            return;
+        }
+        self.set_pieces(system, |slot| slot.decided);
+        self.trials += 1;
+        // Of two results that are equal but for rounding, the first stands.
+        let distance = trial
+            .solve(system, &self.slacks)
+            .filter(|distance| *distance < self.nearest * (1.0 - Settings::TOUCHING));
+        let Some(distance) = distance.filter(|_| !self.squeezes_point(system, trial, point)) else {
+            return;
+        };
+        self.find_margins(system, trial);
+        // A point that only grazes a face might do so inside a seam, which shows once both sides are decided.
+        let is_in_the_way = |this: &Self, pair: usize| {
+            let PairSlot { decided, is_point, .. } = this.slots[pair];
+            decided.is_none() && {
+                let margin = this.options[this.widest(pair)].1[pair];
+                margin < 0.0 || (is_point && margin == 0.0)
+            }
+        };
+        let rivals = (0..self.slots.len()).filter(|&pair| is_in_the_way(self, pair));
+        let (count, Some(pair)) = (rivals.clone().count(), rivals.clone().next()) else {
+            self.nearest = distance;
+            return (0..self.slots.len()).for_each(|pair| self.keep(pair, sunk));
+        };
+        if count > MAX_RIVALS || self.trials >= MAX_TRIALS {
+            let rivals: Vec<_> = rivals.collect();
+            rivals.iter().for_each(|&pair| self.slots[pair].decided = Some(self.widest(pair)));
+            self.branch(system, trial, point, sunk);
+            return rivals.iter().for_each(|&pair| self.slots[pair].decided = None);
+        }
+        let mut order: [usize; MAX_GAPS] = core::array::from_fn(|face| face);
+        let order = &mut order[..self.slots[pair].faces];
+        order.sort_unstable_by(|&a, &b| {
+            self.options[b].1[pair].total_cmp(&self.options[a].1[pair]).then(a.cmp(&b))
+        });
+        for &mut face in order {
+            self.slots[pair].decided = Some(face);
+            self.branch(system, trial, point, sunk);
+        }
+        self.slots[pair].decided = None;
+    }
+
+    /// For each face of each pair, the least by which the trial's result keeps its gaps.
+    fn find_margins<M: Equations>(
+        &mut self,
+        system: &mut System<M>,
+        trial: &mut impl FaceTrial<M>,
+    ) {
+        for face in 0..self.slots.iter().map(|slot| slot.faces).max().unwrap_or(0) {
+            self.set_pieces(system, |slot| (face < slot.faces).then_some(face));
+            trial.margins(system, &self.slacks, &mut self.margins);
+            for (slot, margin) in self.slots.iter().zip(&mut self.options[face].1) {
+                let margins =
+                    self.members[slot.members.clone()].iter().map(|member| self.margins[member.0]);
+                *margin = margins.fold(f64::INFINITY, f64::min);
+            }
+        }
+    }
+
+    /// The face of a pair with the widest margin.
+    fn widest(&self, pair: usize) -> usize {
+        let margin = |face: usize| self.options[face].1[pair];
+        (1..self.slots[pair].faces)
+            .fold(0, |best, face| if margin(face) > margin(best) { face } else { best })
+    }
+
+    /// Makes the present branch the best for a pair.
+    fn keep(&mut self, pair: usize, sunk: Option<(usize, Piece)>) {
+        let (slot, widest, margin) =
+            (&self.slots[pair], self.widest(pair), |face: usize| self.options[face].1[pair]);
+        let mut grazed = (0..slot.faces).filter(|&face| margin(face) == 0.0);
+        let is_sound = |&face: &usize| {
+            slot.members
+                .clone()
+                .all(|member| sunk != Some((self.members[member].0, self.options[face].0[member])))
+        };
+        let is_idle = slot.decided.is_none() && margin(widest) == 0.0 && grazed.clone().count() > 1;
+        let best = if is_idle {
+            grazed.find(is_sound)
+        } else {
+            slot.decided.filter(|_| margin(widest) <= 0.0)
+        };
+        (self.slots[pair].best, self.slots[pair].is_idle) = (best.unwrap_or(widest), is_idle);
+    }
+
+    /// Whether the trial's result has a point between two faces that lie on one another. There is no
+    /// room there: it is the inside of the solid that those shapes form.
+    fn squeezes_point<M: Equations>(
+        &mut self,
+        system: &System<M>,
+        trial: &mut impl FaceTrial<M>,
+        (time, state): (f64, &[f64]),
+    ) -> bool {
+        let Self { slots, members, normals, slacks, margins, .. } = self;
+        let points =
+            slots.iter().filter(|slot| slot.is_point).map(|slot| members[slot.members.start].0);
+        if points.clone().next().is_none() {
+            return false;
+        }
+        trial.margins(system, slacks, margins);
+        normals.evaluate(system, time, state);
+        let entry = |k, l| normals.delassus(k, l, &system.mobility);
+        let are_opposite = |k: usize, l: usize| {
+            entry(k, l) < 0.0
+                && entry(k, l) * entry(k, l)
+                    >= (1.0 - Settings::INDEPENDENCE) * entry(k, k) * entry(l, l)
+        };
+        let is_squeezed =
+            |k: usize| (0..margins.len()).any(|l| margins[l] <= slacks[k] && are_opposite(k, l));
+        points.filter(|&k| margins[k] <= 0.0).any(is_squeezed)
+    }
+}
+
+/// Writes the faces that are open to `pair`, the widest apart first, and gives their number. With none, its
+/// gaps are the true distances.
+fn open_faces(pair: &Pair, choice: Choice, faces: &mut [Face; MAX_GAPS]) -> usize {
+    let count = faces.iter_mut().zip(pair.faces()).map(|(slot, face)| *slot = face).count();
+    faces[..count].sort_unstable_by(|a, b| b.separation.total_cmp(&a.separation));
+    let widest = faces[0];
+    let overlaps = choice == Choice::Any && widest.separation < -pair.slack;
+    if !overlaps && !pair.is_sharp() {
+        return 0;
+    }
+    let is_open = |face: &Face| match choice {
+        _ if overlaps => true,
+        _ if face.separation < widest.separation.min(0.0) - pair.slack => false,
+        Choice::Touching => widest.separation <= pair.slack && pair.touch(face) == Touch::OnFace,
+        _ => true,
+    };
+    let mut kept = 0;
+    for place in 0..count {
+        let face = faces[place];
+        if (overlaps || kept < NEAR_FACES)
+            && is_open(&face)
+            && !faces[..kept].iter().any(|other| pair.are_alike(other, &face))
+        {
+            (faces[kept], kept) = (face, kept + 1);
+        }
+    }
+    kept.max(1)
+}
+
+/// The [`FaceTrial::margins`] of a projection that has ended on `state`.
+pub fn margins_at<M: Equations>(
+    system: &System<M>,
+    (time, state): (f64, &[f64]),
+    slacks: &[f64],
+    margins: &mut [f64],
+) {
+    system.gaps(time, state, margins);
+    margins
+        .iter_mut()
+        .zip(slacks)
+        .filter(|(gap, slack)| gap.abs() <= **slack)
+        .for_each(|(gap, _)| *gap = 0.0);
+}

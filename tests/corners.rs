@@ -1,0 +1,210 @@
+//! Contact between polygons at corners and seams.
+
+mod common;
+
+use common::{assert_close, assert_fails};
+use fesd::{ErrorKind, Model, Simulator, fesd_problem};
+
+fesd_problem! {
+    struct Stack;
+    state q: [f64; 3];
+    param base: [f64; 2] = 0, rate: [f64; 3] = [0, -1, 0], gyration: f64 = 0.2;
+    dynamics { der(q) = rate; }
+    weights { q[2] = gyration; }
+    constraints { touch: distance(rectangle(1, 1).at(q), rectangle(1, 1).at(base)) >= 0; }
+}
+
+fn fixed<M: Model>(model: M, steps: usize) -> Simulator<M> {
+    Simulator::new(model).intervals(steps).elements(1).stages(1).switch_detection(false)
+}
+
+#[test]
+fn a_box_tumbles_off_a_box_the_same_way_anywhere() {
+    // From projected Euler steps on a geometry of their own.
+    let expected = [-1.794, -1.894, 0.844];
+    for o in [0.0, 10.0, 100.0, 1e6] {
+        let model = Stack { base: [o; 2], rate: [-0.25, -1.0, 0.0], ..Stack::default() };
+        for (simulator, tolerance) in [
+            (Simulator::new(model), 1e-3),
+            (Simulator::new(model).intervals(60), 1e-3),
+            (fixed(model, 6000), 5e-3),
+        ] {
+            let [x, y, angle] = simulator.run([o, o + 1.5, 0.3], 6.0).unwrap().final_state().q;
+            assert_close([x - o, y - o, angle], expected, tolerance);
+        }
+    }
+}
+
+#[test]
+fn a_box_that_is_dropped_on_an_edge_comes_to_rest_there() {
+    let model = Stack { gyration: 0.4, ..Stack::default() };
+    let run = Simulator::new(model).max_steps(500).run([0.5, 2.5, 0.5], 6.0).unwrap();
+    assert_close(run.final_state().q, [0.5, 1.0, 0.0], 1e-7);
+}
+
+#[test]
+fn equal_boxes_slide_over_one_another_and_tip_where_the_weight_passes_the_edge() {
+    let model = Stack { rate: [0.25, -1.0, 0.0], ..Stack::default() };
+    let run = Simulator::new(model).run([0.0, 1.0, 0.0], 2.5).unwrap();
+    assert_close(run.state_at(2.0).q, [0.5, 1.0, 0.0], 1e-9);
+    assert!(run.final_state().q[2] < -1e-2);
+    let later: Vec<_> = run.switches().iter().filter(|switch| switch.time > 0.0).collect();
+    assert_close([later[0].time], [2.0], 1e-8);
+}
+
+fesd_problem! {
+    struct Tiles;
+    state p: [f64; 2];
+    time t;
+    param rate: [f64; 2] = [-1, -1], growth: f64 = 0;
+    let floor = union(rectangle(4, 1).at([-2, -0.5]), rectangle(4, 1).at([2, -0.5]));
+    dynamics { der(p) = rate + [growth * t, 0]; }
+    constraints { distance(rectangle(1, 1).at(p), floor) >= 0; }
+}
+
+fesd_problem! {
+    struct Bead;
+    state p: [f64; 2];
+    param rate: [f64; 2] = [-1, -1], radius: f64 = 0;
+    let floor = union(rectangle(4, 1).at([-2, -0.5]), rectangle(4, 1).at([2, -0.5]));
+    dynamics { der(p) = rate; }
+    constraints { distance(circle(radius).at(p), floor) >= 0; }
+}
+
+#[test]
+fn nothing_catches_on_a_seam_or_falls_into_it() {
+    for (sign, weight) in [(1.0, 1.0), (-1.0, 1.0), (1.0, 3.0), (-1.0, 0.0)] {
+        let rate = [-sign, -weight];
+        let (tiles, bead) = (Tiles { rate, growth: 0.0 }, Bead { rate, radius: 0.0 });
+        for simulator in
+            [Simulator::new(tiles), Simulator::new(tiles).intervals(8), fixed(tiles, 7)]
+        {
+            let run = simulator.run([2.0 * sign, 0.5], 4.0).unwrap();
+            assert_close(run.final_state().p, [-2.0 * sign, 0.5], 1e-9);
+        }
+        for simulator in [Simulator::new(bead), Simulator::new(bead).intervals(8), fixed(bead, 8)] {
+            let run = simulator.run([2.0 * sign, 0.0], 4.0).unwrap();
+            assert_close(run.final_state().p, [-2.0 * sign, 0.0], 1e-9);
+        }
+    }
+    let dropped = Simulator::new(Bead { rate: [0.0, -1.0], radius: 0.0 }).run([0.0, 1.0], 3.0);
+    assert_close(dropped.unwrap().final_state().p, [0.0, 0.0], 1e-9);
+    // From rest at the seam, where at first either face would do.
+    for (start, growth) in [(0.5, -1.0), (-0.5, 1.0), (0.5, 1.0)] {
+        let run =
+            Simulator::new(Tiles { rate: [0.0, -1.0], growth }).run([start, 0.5], 2.0).unwrap();
+        assert_close(run.final_state().p, [start + 2.0 * growth, 0.5], 1e-9);
+    }
+}
+
+#[test]
+fn a_union_is_left_by_its_outline() {
+    for radius in [0.25, 0.0] {
+        let simulator = Simulator::new(Bead { radius, ..Bead::default() });
+        assert_close(simulator.project([0.1, -0.2]).unwrap().p, [0.1, radius], 1e-12);
+        assert_close(simulator.project([-0.1, -0.7]).unwrap().p, [-0.1, -1.0 - radius], 1e-12);
+    }
+    let simulator = Simulator::new(Tiles::default());
+    assert_close(simulator.project([0.45, -0.3]).unwrap().p, [0.45, 0.5], 1e-12);
+}
+
+#[test]
+fn a_box_fits_a_slot_of_its_own_width() {
+    fesd_problem! {
+        struct Slot;
+        state q: [f64; 3];
+        let sides = union(rectangle(2, 2).at([-1.5, -1]), rectangle(2, 2).at([1.5, -1]));
+        dynamics { der(q) = [0, -1, 0]; }
+        constraints { distance(rectangle(1, 1).at(q), sides) >= 0; }
+    }
+    for simulator in [Simulator::new(Slot::default()), fixed(Slot::default(), 10)] {
+        assert_close(
+            simulator.run([0.0, 1.0, 0.0], 5.0).unwrap().final_state().q,
+            [0.0, -4.0, 0.0],
+            1e-9,
+        );
+    }
+}
+
+#[test]
+fn nothing_passes_a_thin_wall_in_one_step() {
+    fesd_problem! {
+        struct Sheet;
+        state x: f64;
+        param radius: f64 = 0;
+        dynamics { der(x) = 1e6; }
+        constraints { distance(rectangle(1e-6, 1).at([x, 0]), rectangle(1e-6, 3).rounded(radius)) >= 0; }
+    }
+    for radius in [0.0, 1e-6] {
+        let simulator = Simulator::new(Sheet { radius });
+        let plain =
+            |stages: usize| simulator.clone().intervals(3).stages(stages).switch_detection(false);
+        for simulator in [simulator.clone(), simulator.clone().intervals(3), plain(1), plain(3)] {
+            assert_close(
+                [simulator.run(-1.0, 1.0).unwrap().final_state().x],
+                [-1e-6 - radius],
+                1e-8,
+            );
+        }
+    }
+}
+
+#[test]
+fn a_box_that_falls_flat_forgets_its_height_and_its_angle() {
+    fesd_problem! {
+        struct Flat;
+        state q: [f64; 3];
+        dynamics { der(q) = [0, -1, 0]; }
+        constraints { distance(rectangle(1, 1).at(q), half_plane([0, 1], 0)) >= 0; }
+    }
+    for angle in [0.0, 0.3] {
+        let run = Simulator::new(Flat::default()).run([0.0, 2.0, angle], 6.0).unwrap();
+        let rows = run.sensitivities().unwrap().initial_state();
+        assert_close(
+            rows.iter().flat_map(|row| row.q).collect::<Vec<_>>(),
+            [1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+            1e-8,
+        );
+    }
+}
+
+#[test]
+fn sensitivities_pass_corners_and_seams() {
+    // It slides for 2 − y₀ less than it would fall, and leaves at x = −4.5.
+    let run = Simulator::new(Tiles::default()).run([2.0, 1.0], 8.0).unwrap();
+    let (found, end) = (run.sensitivities().unwrap(), run.final_state().p);
+    assert_close(end, [-6.0, -1.0], 1e-9);
+    assert_close(
+        found.initial_state().iter().flat_map(|row| row.p).collect::<Vec<_>>(),
+        [1.0, 0.0, 1.0, 0.0],
+        1e-8,
+    );
+    assert_close(found.parameters()[1].rate, [6.5, 1.5], 1e-7);
+
+    let (model, start) = (Stack { rate: [-0.25, -1.0, 0.0], ..Stack::default() }, [0.0, 1.5, 0.3]);
+    let simulator = Simulator::new(model).tolerance(1e-11);
+    let rows = simulator.run(start, 6.0).unwrap().sensitivities().unwrap().initial_state();
+    for i in 0..3 {
+        let [before, after] = [-1e-5, 1e-5].map(|nudge| {
+            let mut start = start;
+            start[i] += nudge;
+            simulator.run(start, 6.0).unwrap().final_state().q
+        });
+        let slopes = [0, 1, 2].map(|row| (after[row] - before[row]) / 2e-5);
+        assert_close([0, 1, 2].map(|row| rows[row].q[i]), slopes, 1e-5);
+    }
+}
+
+#[test]
+fn a_corner_that_is_held_on_a_corner_has_no_derivative() {
+    fesd_problem! {
+        struct Tip;
+        state y: f64;
+        dynamics { der(y) = -1; }
+        let diamond = polygon([[1, 0], [0, 1], [-1, 0], [0, -1]]);
+        constraints { tips: distance(diamond.at([0, y]), diamond) >= 0; }
+    }
+    let run = Simulator::new(Tip::default()).run(3.0, 2.0).unwrap();
+    assert_close([run.final_state().y], [2.0], 1e-9);
+    assert_fails(run.sensitivities(), ErrorKind::NotFinite, &["tips", "corner on a corner"]);
+}
