@@ -23,7 +23,7 @@ const REFINEMENTS: [usize; 5] = [4, 16, 64, 256, 2048];
 /// They are primes, so that a tie at a round time falls inside a step.
 const TIE_BREAKS: [(usize, usize); 2] = [(127, 24), (1021, 4)];
 /// Multiples of `WINDOWS`. A coarse grid may pass a corner on the wrong side; a finer one then decides.
-const FIXED_STEPS: [usize; 3] = [240, 3840, 15_360];
+const FIXED_STEPS: [usize; 4] = [240, 960, 3840, 15_360];
 /// A fixed step may meet or leave a contact one step late, at a speed of up to about 2.
 const FINE_ERROR_PER_STEP: f64 = 2.0;
 /// That much on the coarse grid would excuse a slow body that sticks.

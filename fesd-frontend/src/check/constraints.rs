@@ -32,6 +32,10 @@ impl<'a> Checker<'a> {
             self.numbers(bound.clone(), line.place)?;
         }
 
+        // The gaps of two polygons take their pieces together, and so need one bound.
+        let is_uneven = matches!(value.kind, Kind::Least)
+            && lower.iter().any(|lower| lower.nodes.iter().any(|node| *node != lower.nodes[0]));
+        let takes_pieces = walk.section == Section::Constraints && !is_uneven;
         let mut wide = value.clone();
         for side in lower.iter().chain(&upper) {
             wide = self.zip(&wide, side, line.place, "compare", |_, value, _| value)?;
@@ -78,6 +82,8 @@ impl<'a> Checker<'a> {
                 }
                 let value =
                     if suffix == "lower" { graph.sub(value, side) } else { graph.sub(side, value) };
+                let value =
+                    if takes_pieces { with_piece(graph, &self.vertex_gaps, value) } else { value };
                 let label = label(
                     line,
                     walk,
@@ -140,10 +146,7 @@ impl<'a> Checker<'a> {
                     "no state enters this constraint, so it cannot push back on anything",
                 );
             }
-            Section::Constraints => {
-                let gap = with_piece(&mut self.system.graph, &self.vertex_gaps, row.value);
-                self.system.gaps.push((row.label, gap))
-            }
+            Section::Constraints => self.system.gaps.push((row.label, row.value)),
             _ if !uses.any(Uses::VARIABLE) => {
                 return self.error(
                     line.place,

@@ -9,6 +9,7 @@
 use rustc_hash::FxHashMap;
 
 use super::shape::{Core, Part, Vector};
+use super::tape::moves;
 use super::{Binary, Graph, Id, Input, Node, Unary, Uses};
 
 /// How many numbers the runtime's `closest` gives.
@@ -80,15 +81,15 @@ pub fn with_piece(graph: &mut Graph, known: &VertexGaps, gap: Id) -> Id {
     };
     let distance = std::iter::successors(Some(gap), moving_term).last().unwrap_or(gap);
     let Some(vertex) = known.get(&distance).filter(|_| !stands(distance)) else { return gap };
-    let with = |graph: &mut Graph, other: Id| {
+    let gap_with = |graph: &mut Graph, other: Id| {
         graph.rewrite(&[gap], |graph, id| match id == distance {
             true => Some(other),
-            false => (!graph.uses(id).any(Uses::STATE | Uses::TIME)).then_some(id),
+            false => (!moves(graph, id)).then_some(id),
         })[0]
     };
-    let (offset, [polygon, spoke]) = (with(graph, Graph::ZERO), vertex.sides(graph));
+    let (offset, [polygon, spoke]) = (gap_with(graph, Graph::ZERO), vertex.sides(graph));
     let distance = between(graph, &polygon, &spoke, Some((vertex, offset)));
-    with(graph, distance)
+    gap_with(graph, distance)
 }
 
 /// The `gaps`, each with the piece of its own number.

@@ -24,6 +24,7 @@ mod validation;
 mod vector;
 
 pub(crate) use columns::{Columns, Variable};
+pub(crate) use convex::MAX_VERTICES;
 pub use convex::closest;
 pub(crate) use enclosure::{Enclosure, Enclosures};
 pub(crate) use gaps::{all_gaps, label};

@@ -59,6 +59,7 @@ impl Pair {
         let thickness =
             normals.map(|(n, _)| width(&shapes[0], n) + width(&shapes[1], n)).fold(size, f64::min);
         let slack = (TIE * size + blur).min(0.1 * thickness);
+        // Each end of each of two faces may be off by the slack.
         (pair.slack, pair.parallel) = (slack, 4.0 * slack / size);
         Some(pair)
     }

@@ -140,7 +140,7 @@ impl Tapes<'_> {
 }
 
 impl Tape<'_> {
-    /// The register of the distance which an output adds to fixed numbers, if it is no more than that.
+    /// The register of the distance which an output adds to other terms, if it is no more than that.
     pub(crate) fn distance_in(
         &self,
         output: usize,

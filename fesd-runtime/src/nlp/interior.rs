@@ -34,9 +34,7 @@ const PROXIMAL: (f64, f64) = (1e-3, 1.6);
 pub struct Interior {
     pub(super) system: BarrierSystem,
     search: LineSearch,
-    /// It takes part only while a solve `has_kinks`.
     kinks: Kinks,
-    has_kinks: bool,
     /// The shift of the last step, and the last that the inertia needed.
     shift: f64,
     needed_shift: f64,
@@ -52,19 +50,19 @@ impl Interior {
             search: LineSearch::new(&system),
             system,
             kinks,
-            has_kinks: false,
+
             shift: 0.0,
             needed_shift: 0.0,
             residual: 0.0,
         }
     }
 
-    /// Solves from `iterate`, and leaves the last iterate there. First derivatives may jump if it `has_kinks`.
+    /// Solves from `iterate`, and leaves the last iterate there.
     pub fn solve(
         &mut self,
         shape: &Shape,
         problem: &mut dyn Problem,
-        (tuning, has_kinks): (Tuning, bool),
+        tuning: Tuning,
         iterate: &mut Iterate,
     ) -> Exit {
         if !self.system.start(shape, problem, iterate, tuning.push, tuning.has_duals) {
@@ -74,7 +72,7 @@ impl Interior {
             self.system.centre(tuning.barrier, f64::INFINITY);
         }
         self.search.start(&self.system);
-        self.has_kinks = has_kinks;
+
         self.kinks.forget();
         (self.needed_shift, self.system.matrix.is_apart) = (0.0, false);
         let status = self.iterate(shape, problem, tuning).err().unwrap_or(Exit::Solved);
@@ -105,7 +103,8 @@ impl Interior {
         let (mut is_reported, mut proximal, mut last_cost) = (false, 0.0_f64, f64::INFINITY);
         let (mut last_stationarity, mut last_step) = (f64::INFINITY, f64::INFINITY);
         loop {
-            let (system, mut kinks) = (&mut self.system, self.has_kinks.then_some(&mut self.kinks));
+            let (system, mut kinks) =
+                (&mut self.system, tuning.has_kinks.then_some(&mut self.kinks));
             system.linearise(shape, problem).then_some(()).ok_or(Exit::NotFinite)?;
             kinks.iter_mut().for_each(|kinks| kinks.learn(&system.slopes));
             let errors = system.errors();
@@ -160,7 +159,7 @@ impl Interior {
             }
             self.find_direction(shape, problem, barrier, proximal)?;
             let Self { system, search, .. } = self;
-            let mut kinks = self.has_kinks.then_some(&mut self.kinks);
+            let mut kinks = tuning.has_kinks.then_some(&mut self.kinks);
             let widest = if kinks.is_some() {
                 errors.violation.max(KINKED_VIOLATION)
             } else {
@@ -197,13 +196,11 @@ impl Interior {
         let system = &mut self.system;
         system.evaluate_hessian(problem).then_some(()).ok_or(Exit::NotFinite)?;
         system.condense(barrier, STIFFEST);
-        if self.has_kinks {
-            system
-                .stiffness
-                .iter_mut()
-                .zip(&self.kinks.damping)
-                .for_each(|(stiffness, damping)| *stiffness += damping);
-        }
+        system
+            .stiffness
+            .iter_mut()
+            .zip(&self.kinks.damping)
+            .for_each(|(stiffness, damping)| *stiffness += damping);
         let (failed, mut is_first) = (Exit::Failed("could not compute a step"), true);
         self.shift = if proximal > 1e-2 * SHIFTS.0 { proximal } else { LEAST_SHIFT };
         while !system.factorise(shape, problem, self.shift, Softness::Relative(1.0 / STIFFEST)) {
@@ -280,12 +277,8 @@ mod tests {
                 z_upper: vec![0.0; 3],
             };
             let tuning = Tuning { tolerance: 1e-9, ..Tuning::COLD };
-            (interior.solve(
-                shape,
-                &mut Stall(Statistics::default()),
-                (tuning, false),
-                &mut iterate,
-            ) == Exit::Solved)
+            (interior.solve(shape, &mut Stall(Statistics::default()), tuning, &mut iterate)
+                == Exit::Solved)
                 .then_some(iterate.x[0])
         };
         assert!((solve(&shape).unwrap() - 1.0).abs() < 1e-8);

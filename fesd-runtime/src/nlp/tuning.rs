@@ -19,6 +19,8 @@ pub struct Tuning {
     pub is_cold: bool,
     /// Whether a failure costs little, so that no second solver need try.
     pub is_optional: bool,
+    /// Whether first derivatives may jump.
+    pub has_kinks: bool,
     pub max_iterations: usize,
     /// The iterations that may go to restoring feasibility.
     pub max_restoration_iterations: usize,
@@ -56,6 +58,7 @@ impl Tuning {
         centring: 10.0,
         has_duals: false,
         is_cold: true,
+        has_kinks: false,
         is_optional: false,
         max_iterations: 500,
         max_restoration_iterations: 150,

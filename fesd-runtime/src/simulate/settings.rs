@@ -68,8 +68,9 @@ impl Settings {
     pub const SHORTEST_ADVANCE: f64 = 1e-6;
     /// Switches within this share of the run form a burst. No chain of real contacts is as dense.
     pub const BURST: f64 = 1e-6;
-    /// A thousand setbacks within this share of the run would be ten million in all of it.
-    pub const CRAWL: f64 = 1e-4;
+    /// A run has stalled once each gap has had the second number of setbacks for each of its turns, within the
+    /// first share of the run. That would be millions in all of it, where a corner takes a few dozen.
+    pub const CRAWL: (f64, usize) = (1e-4, 20);
 
     /// An interval is crossed at most this often while its steps become equal. Each pass gains at
     /// least a digit, and every pass is a solution.
@@ -130,7 +131,7 @@ impl Settings {
     /// Shorter ones would move by less than [`Self::TOUCHING`] can tell. A smooth feature is seldom
     /// as narrow as the longest.
     pub const CORNER_STEP_RANGE: (f64, f64) = (1e-11, 1e-8);
-    /// By then they have grown to a hundred-thousandth of the run. More show a set that closes.
+    /// By then they have grown sixteen-thousandfold. More show a set that closes.
     pub const MAX_CORNER_STEPS: u32 = 60;
     /// A normal that turns by the first share, in the second share of the run, passes a corner.
     /// That is a radius of a ten-thousandth of the way travelled.

@@ -21,7 +21,6 @@ mod rollout;
 mod saddle;
 mod search;
 mod settings;
-
 mod solution;
 mod state;
 mod stationarity;

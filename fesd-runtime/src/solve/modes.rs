@@ -9,7 +9,7 @@ use crate::nlp::{Exit, Iterate, Tuning};
 use crate::problem::Source;
 use crate::transcribe::{ModeSequence, Setup};
 
-/// The same in a simulated sequence, whose brief phases are real.
+/// As [`SHORT_STEP`], in a simulated sequence, whose brief phases are real.
 const BRIEF_STEP: f64 = 1e-4;
 /// The bound that only keeps a step positive.
 pub const TINY_STEP: f64 = 1e-9;

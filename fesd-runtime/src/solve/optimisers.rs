@@ -7,7 +7,7 @@ use super::working_set::{ProgramWorkingSet, mark_around};
 use crate::check::ResidualChecker;
 use crate::error::Result;
 use crate::model::Info;
-use crate::nlp::{Exit, Interior, Ipopt, Iterate, Optimality, Shape};
+use crate::nlp::{Exit, Interior, Ipopt, Iterate, Optimality, Shape, Tuning};
 use crate::problem::{Discretisation, Monitor};
 use crate::transcribe::{Bounds, Item, Kind, Transcription};
 
@@ -125,12 +125,8 @@ impl Optimisers {
             let (transcription, Prepared { reduction, shape, interior, small, .. }) =
                 self.transcribed[0].prepare(request, bounds, iterate);
             let mut program = Program::new(transcription, reduction, request, monitor);
-            let exit = interior.solve(
-                shape,
-                &mut program,
-                (tuning, info.has_kinks() && bounds.holds.is_empty()),
-                small,
-            );
+            let has_kinks = info.has_kinks() && bounds.holds.is_empty();
+            let exit = interior.solve(shape, &mut program, Tuning { has_kinks, ..tuning }, small);
             program.expand(small, bounds, iterate);
             if !may_take_over || exit == Exit::Solved || monitor.heed().is_err() {
                 // With nobody to take over, the point stands, and its residual says what it is worth.
@@ -179,7 +175,7 @@ impl Transcribed {
         iterate: &Iterate,
     ) -> (&mut Transcription, &mut Prepared) {
         let transcription = &mut self.transcription;
-        transcription.nlp.hold(&bounds.holds);
+        transcription.nlp.set_holds(&bounds.holds);
         self.prepared
             .take_if(|old| old.idle != bounds.idle || !old.reduction.covers(transcription, bounds));
         let prepared = self.prepared.get_or_insert_with(|| {

@@ -14,6 +14,8 @@ use crate::transcribe::{Kind, Transcription};
 
 /// Each round moves a corner by one point of the grid, and a damped solve is seldom off by more than a few.
 const MAX_ROUNDS: usize = 8;
+/// A guard's scaled multiplier counts above this. The barrier alone leaves less on one that is only near.
+const PRESSED: f64 = 100.0 * SIGNIFICANT;
 /// The most of a solve, and of its restoration. A damped solve may have stopped far from the minimum.
 const ITERATIONS: (usize, usize) = (150, 20);
 
@@ -82,7 +84,7 @@ fn pressed_guards(
     transcription.rows.iter().zip(&iterate.y).filter_map(|(row, y)| {
         let Kind::Guard(k) = row.kind else { return None };
         let place = row.point as usize * transcription.info.gaps.len() + k;
-        let is_pressed = y.abs() * setup.scaling.gaps[k] * setup.cost.factor > 100.0 * SIGNIFICANT;
+        let is_pressed = y.abs() * setup.scaling.gaps[k] * setup.cost.factor > PRESSED;
         (is_pressed && bounds.holds.get(place)?.beyond != Piece::Off).then_some(place)
     })
 }

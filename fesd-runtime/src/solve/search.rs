@@ -8,7 +8,6 @@ use super::continuation::{fix_coarse_modes, in_own_units, relax_coarsely, relax_
 use super::initial_guess::InitialGuess;
 use super::modes::smoothed;
 use super::restarts::Restart;
-
 use super::solution::Solution;
 use super::state::{Found, SearchState};
 use super::workspace::Workspace;

@@ -1,7 +1,6 @@
 //! What a search has found so far, and what it concludes from that.
 
 use super::gain::finer_controls_gain;
-
 use super::planner::Planner;
 use super::settings::SearchSettings;
 use super::solution::Solution;
@@ -189,8 +188,8 @@ impl<'a, 'w> SearchState<'a, 'w> {
             return Ok(());
         };
         let allowed = best.solution.cost_if_solved() + best.solution.resolution();
-        let other = unbounded(self.workspace, &best.solution)?;
-        let Some(mut solution) = other.filter(|other| other.cost_if_solved() <= allowed) else {
+        let free = unbounded(self.workspace, &best.solution)?;
+        let Some(mut solution) = free.filter(|free| free.cost_if_solved() <= allowed) else {
             return Ok(());
         };
         let motion = self.check_motion(&solution)?;

@@ -130,7 +130,7 @@ impl<'a> Workspace<'a> {
         self.enter(&setup.discretisation, Phase::FixedModes);
         let transcription = self.transcription(&setup.discretisation);
         bounds.set_fixed_modes(transcription, problem, setup, (modes, &iterate.x), shortest_step);
-        bounds.guard(transcription, holds);
+        bounds.set_holds(transcription, holds);
 
         self.optimise(solution, 0.0, tuning)?;
         self.read(solution, modes)?;

@@ -272,7 +272,7 @@ impl Bounds {
     }
 
     /// Keeps each contact on its piece in `holds`, which makes the program smooth.
-    pub fn guard(&mut self, transcription: &Transcription, holds: &[Hold]) {
+    pub fn set_holds(&mut self, transcription: &Transcription, holds: &[Hold]) {
         self.holds.extend_from_slice(holds);
         for (item, bound) in
             transcription.rows.iter().zip(&mut self.rows).filter(|_| !holds.is_empty())

@@ -11,6 +11,9 @@ use crate::model::{Hold, Info, Piece};
 use crate::problem::{Evaluator, Order, Site};
 use crate::trajectory::row;
 
+/// The place of the guards' sites, after those of the stages and the end.
+const GUARDS: usize = 2;
+
 /// Variables that are always 0 and 1.
 pub const ZERO: u32 = 0;
 pub const ONE: u32 = 1;
@@ -61,7 +64,7 @@ struct Sites {
     points: Vec<f64>,
     /// A row for each point, or none.
     pieces: Vec<Piece>,
-    /// The points that are evaluated. The others keep zeros.
+    /// The points that are evaluated. The others have free rows, and zero Hessians.
     live: Vec<Range<usize>>,
     values: Range<usize>,
     jacobians: Range<usize>,
@@ -176,7 +179,7 @@ impl Functions {
                 site: kinds[kind],
                 points: vec![0.0; variables.len()],
                 pieces: Vec::new(),
-                live: Vec::from_iter((kind < 2).then_some(0..intervals.len())),
+                live: Vec::from_iter((kind != GUARDS).then_some(0..intervals.len())),
                 variables,
                 intervals,
                 values,
@@ -199,7 +202,7 @@ impl Functions {
             let (kind, point, value) = match factor {
                 Factor::Stage(point, value) => (0, point, value),
                 Factor::End(value) => (1, 0, value),
-                Factor::Guard(point, value) => (2, point, value),
+                Factor::Guard(point, value) => (GUARDS, point, value),
                 Factor::Variable(other) => {
                     products.push(Product { target: row, a: variable, b: other, coefficient });
                     jacobian.add((row, variable), coefficient, other, ONE);
@@ -240,7 +243,7 @@ impl Functions {
         Self {
             pool: vec![0.0; length],
             variables,
-            weights: vec![0.0; sites[2].values.end - sites[0].values.start],
+            weights: vec![0.0; sites[GUARDS].values.end - sites[0].values.start],
             sites,
             terms: products,
             weight_terms,
@@ -259,7 +262,7 @@ impl Functions {
     }
 
     /// Takes the `holds` of each gap at each point, or none.
-    pub fn hold(&mut self, holds: &[Hold]) {
+    pub fn set_holds(&mut self, holds: &[Hold]) {
         let [stages, _, guards] = &mut self.sites;
         if holds.is_empty() && stages.pieces.is_empty() {
             return;

@@ -62,7 +62,7 @@ impl Transcription {
                 .zip(&bounds.variables)
                 .for_each(|(x, bound)| *x = x.max(bound.0).min(bound.1))
         };
-        self.nlp.hold(&bounds.holds);
+        self.nlp.set_holds(&bounds.holds);
         clamp(x);
         // A gap's row is then its value, however far the old one was from that.
         for point in 0..=self.discretisation.last_point() {

@@ -9,7 +9,7 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use super::normals::Normals;
-use crate::model::{Face, Pair, Piece, Roundings, Touch};
+use crate::model::{Face, MAX_VERTICES, Pair, Piece, Roundings, Touch};
 use crate::simulate::settings::Settings;
 use crate::simulate::system::{Equations, System};
 
@@ -19,9 +19,9 @@ const NEAR_FACES: usize = 3;
 /// Enough to try all faces of half a dozen pairs that hinder one another. With more pairs than that in the
 /// way, or after that, each takes the face that it misses least.
 const MAX_TRIALS: usize = 200;
-const MAX_RIVALS: usize = 6;
+const MAX_OBSTRUCTING: usize = 6;
 /// The most gaps of one pair, and the most faces.
-const MAX_GAPS: usize = 64;
+const MAX_GAPS: usize = 2 * MAX_VERTICES;
 
 /// The faces that are open to a pair.
 #[derive(Clone, Copy, PartialEq)]
@@ -47,7 +47,7 @@ pub trait FaceTrial<M> {
 struct PairSlot {
     /// Its gaps among the `members`.
     members: Range<usize>,
-    faces: usize,
+    face_count: usize,
     is_point: bool,
     /// The face of the present branch, and that of the best projection.
     decided: Option<usize>,
@@ -56,13 +56,26 @@ struct PairSlot {
     is_idle: bool,
 }
 
+#[derive(Clone, Copy)]
+struct PairGap {
+    gap: usize,
+    /// Among those of its pair.
+    place: usize,
+}
+
+#[derive(Clone)]
+struct FaceOption {
+    /// For each member.
+    pieces: Vec<Piece>,
+    /// For each pair, the least by which the last trial keeps its gaps.
+    margins: Vec<f64>,
+}
+
 pub struct FaceSearch {
     slots: Vec<PairSlot>,
-    /// Each gap with its place in its pair.
-    members: Vec<(usize, usize)>,
-    /// For the first face of each pair, for the second and so on: the piece of each member, and the
-    /// least margin of each pair.
-    options: Vec<(Vec<Piece>, Vec<f64>)>,
+    members: Vec<PairGap>,
+    /// For the first face of each pair, for the second and so on.
+    options: Vec<FaceOption>,
     /// For each gap: within what its features tie, unless that is zero as it has no corners.
     pub slacks: Vec<f64>,
     /// Its vertex is leaving its face, so that one which ties with it should take over.
@@ -72,7 +85,7 @@ pub struct FaceSearch {
     roundings: Roundings,
     normals: Normals,
     margins: Vec<f64>,
-    nearest: f64,
+    least_square: f64,
     trials: usize,
 }
 
@@ -84,8 +97,10 @@ impl FaceSearch {
         let mut roundings = Roundings::new(&info.tapes, system.state_count());
         system.load_blurred(&mut roundings, 0.0, &vec![0.0; system.state_count()]);
         roundings.evaluate(&info.tapes.gaps);
-        let place = |k: usize| Some((k, roundings.pair(&info.tapes.gaps, k)?.place()));
-        let first = |&(k, place): &(usize, usize)| system.model.number_of(k) - place;
+        let place = |gap: usize| {
+            Some(PairGap { gap, place: roundings.pair(&info.tapes.gaps, gap)?.place() })
+        };
+        let first = |member: &PairGap| system.model.number_of(member.gap) - member.place;
         let mut members: Vec<_> = (0..nc).filter_map(place).collect();
         members.sort_by_key(first);
         let (mut slots, mut start) = (Vec::new(), 0);
@@ -94,7 +109,7 @@ impl FaceSearch {
             start = members.end;
             slots.push(PairSlot {
                 members,
-                faces: 0,
+                face_count: 0,
                 is_point: false,
                 decided: None,
                 best: 0,
@@ -103,7 +118,10 @@ impl FaceSearch {
         }
         (!slots.is_empty()).then(|| Self {
             options: vec![
-                (vec![Piece::Nearest; members.len()], vec![0.0; slots.len()]);
+                FaceOption {
+                    pieces: vec![Piece::Nearest; members.len()],
+                    margins: vec![0.0; slots.len()]
+                };
                 NEAR_FACES
             ],
             slots,
@@ -114,7 +132,7 @@ impl FaceSearch {
             roundings,
             normals: Normals::new(info),
             margins: vec![0.0; nc],
-            nearest: 0.0,
+            least_square: 0.0,
             trials: 0,
         })
     }
@@ -134,20 +152,22 @@ impl FaceSearch {
         let (mut faces, mut pieces) = ([Face::default(); MAX_GAPS], [Piece::Nearest; MAX_GAPS]);
         for slot in &mut self.slots {
             let members = &self.members[slot.members.clone()];
-            let Some(pair) = self.roundings.pair(tape, members[0].0) else { continue };
+            let Some(pair) = self.roundings.pair(tape, members[0].gap) else { continue };
             let count = open_faces(&pair, choice, &mut faces);
-            (slot.faces, slot.is_point) = (count.max(1), pair.is_point());
-            members.iter().for_each(|&(k, _)| {
-                self.slacks[k] = if pair.is_sharp() { pair.slack } else { 0.0 }
+            (slot.face_count, slot.is_point) = (count.max(1), pair.is_point());
+            members.iter().for_each(|member| {
+                self.slacks[member.gap] = if pair.is_sharp() { pair.slack } else { 0.0 }
             });
-            let rank = |place: usize| match members.iter().find(|member| member.1 == place) {
-                Some(&(k, _)) if !self.is_leaving[k] => 1 + u8::from(contact(k)),
+            let rank = |place: usize| match members.iter().find(|member| member.place == place) {
+                Some(&PairGap { gap: k, .. }) if !self.is_leaving[k] => 1 + u8::from(contact(k)),
                 _ => 0,
             };
             if self.options.len() < count {
                 self.options.resize(count, self.options[0].clone());
             }
-            for (option, (row, _)) in self.options.iter_mut().take(slot.faces).enumerate() {
+            for (option, FaceOption { pieces: row, .. }) in
+                self.options.iter_mut().take(slot.face_count).enumerate()
+            {
                 match faces[..count].get(option) {
                     Some(face) => pair.separate_by(face, rank, &mut pieces[..pair.gap_count()]),
                     None => pieces.fill(Piece::Nearest),
@@ -155,7 +175,7 @@ impl FaceSearch {
                 row[slot.members.clone()]
                     .iter_mut()
                     .zip(members)
-                    .for_each(|(piece, member)| *piece = pieces[member.1]);
+                    .for_each(|(piece, member)| *piece = pieces[member.place]);
             }
         }
     }
@@ -182,7 +202,7 @@ impl FaceSearch {
         for slot in &self.slots {
             self.members[slot.members.clone()]
                 .iter()
-                .for_each(|member| self.is_idle[member.0] = slot.is_idle);
+                .for_each(|member| self.is_idle[member.gap] = slot.is_idle);
         }
         system.update_numbers();
     }
@@ -191,7 +211,7 @@ impl FaceSearch {
     pub fn has_rival(&self, contacts: &[usize]) -> bool {
         let members = |slot: &PairSlot| &self.members[slot.members.clone()];
         self.slots.iter().any(|slot| {
-            slot.faces > 1 && members(slot).iter().any(|member| contacts.contains(&member.0))
+            slot.face_count > 1 && members(slot).iter().any(|member| contacts.contains(&member.gap))
         })
     }
 
@@ -206,21 +226,22 @@ impl FaceSearch {
         let bound = present * (1.0 - Settings::NOISE_MARGIN * Settings::TOUCHING);
         self.start(bound);
         self.branch(system, trial, point, None);
-        self.nearest < bound
+        self.least_square < bound
     }
 
     fn start(&mut self, bound: f64) {
         for slot in &mut self.slots {
-            (slot.decided, slot.best, slot.is_idle) = ((slot.faces == 1).then_some(0), 0, false);
+            (slot.decided, slot.best, slot.is_idle) =
+                ((slot.face_count == 1).then_some(0), 0, false);
         }
-        (self.nearest, self.trials) = (bound, 0);
+        (self.least_square, self.trials) = (bound, 0);
     }
 
     fn set_pieces<M>(&self, system: &mut System<M>, face: impl Fn(&PairSlot) -> Option<usize>) {
         for slot in &self.slots {
             for member in slot.members.clone() {
-                system.pieces[self.members[member].0] =
-                    face(slot).map_or(Piece::Off, |face| self.options[face].0[member]);
+                system.pieces[self.members[member].gap] =
+                    face(slot).map_or(Piece::Off, |face| self.options[face].pieces[member]);
             }
         }
     }
@@ -232,7 +253,8 @@ impl FaceSearch {
         point: (f64, &[f64]),
         sunk: Option<(usize, Piece)>,
     ) {
-        if self.trials >= MAX_TRIALS && (self.nearest.is_finite() || self.trials >= 2 * MAX_TRIALS)
+        if self.trials >= MAX_TRIALS
+            && (self.least_square.is_finite() || self.trials >= 2 * MAX_TRIALS)
         {
             return;
         }
@@ -241,7 +263,7 @@ impl FaceSearch {
         // Of two results that are equal but for rounding, the first stands.
         let distance = trial
             .solve(system, &self.slacks)
-            .filter(|distance| *distance < self.nearest * (1.0 - Settings::TOUCHING));
+            .filter(|distance| *distance < self.least_square * (1.0 - Settings::TOUCHING));
         let Some(distance) = distance.filter(|_| !self.squeezes_point(system, trial, point)) else {
             return;
         };
@@ -250,25 +272,25 @@ impl FaceSearch {
         let is_in_the_way = |this: &Self, pair: usize| {
             let PairSlot { decided, is_point, .. } = this.slots[pair];
             decided.is_none() && {
-                let margin = this.options[this.widest(pair)].1[pair];
+                let margin = this.options[this.widest(pair)].margins[pair];
                 margin < 0.0 || (is_point && margin == 0.0)
             }
         };
-        let rivals = (0..self.slots.len()).filter(|&pair| is_in_the_way(self, pair));
-        let (count, Some(pair)) = (rivals.clone().count(), rivals.clone().next()) else {
-            self.nearest = distance;
+        let obstructing = (0..self.slots.len()).filter(|&pair| is_in_the_way(self, pair));
+        let (count, Some(pair)) = (obstructing.clone().count(), obstructing.clone().next()) else {
+            self.least_square = distance;
             return (0..self.slots.len()).for_each(|pair| self.keep(pair, sunk));
         };
-        if count > MAX_RIVALS || self.trials >= MAX_TRIALS {
-            let rivals: Vec<_> = rivals.collect();
-            rivals.iter().for_each(|&pair| self.slots[pair].decided = Some(self.widest(pair)));
+        if count > MAX_OBSTRUCTING || self.trials >= MAX_TRIALS {
+            let obstructing: Vec<_> = obstructing.collect();
+            obstructing.iter().for_each(|&pair| self.slots[pair].decided = Some(self.widest(pair)));
             self.branch(system, trial, point, sunk);
-            return rivals.iter().for_each(|&pair| self.slots[pair].decided = None);
+            return obstructing.iter().for_each(|&pair| self.slots[pair].decided = None);
         }
         let mut order: [usize; MAX_GAPS] = core::array::from_fn(|face| face);
-        let order = &mut order[..self.slots[pair].faces];
+        let order = &mut order[..self.slots[pair].face_count];
         order.sort_unstable_by(|&a, &b| {
-            self.options[b].1[pair].total_cmp(&self.options[a].1[pair]).then(a.cmp(&b))
+            self.options[b].margins[pair].total_cmp(&self.options[a].margins[pair]).then(a.cmp(&b))
         });
         for &mut face in order {
             self.slots[pair].decided = Some(face);
@@ -283,12 +305,13 @@ impl FaceSearch {
         system: &mut System<M>,
         trial: &mut impl FaceTrial<M>,
     ) {
-        for face in 0..self.slots.iter().map(|slot| slot.faces).max().unwrap_or(0) {
-            self.set_pieces(system, |slot| (face < slot.faces).then_some(face));
+        for face in 0..self.slots.iter().map(|slot| slot.face_count).max().unwrap_or(0) {
+            self.set_pieces(system, |slot| (face < slot.face_count).then_some(face));
             trial.margins(system, &self.slacks, &mut self.margins);
-            for (slot, margin) in self.slots.iter().zip(&mut self.options[face].1) {
-                let margins =
-                    self.members[slot.members.clone()].iter().map(|member| self.margins[member.0]);
+            for (slot, margin) in self.slots.iter().zip(&mut self.options[face].margins) {
+                let margins = self.members[slot.members.clone()]
+                    .iter()
+                    .map(|member| self.margins[member.gap]);
                 *margin = margins.fold(f64::INFINITY, f64::min);
             }
         }
@@ -296,20 +319,20 @@ impl FaceSearch {
 
     /// The face of a pair with the widest margin.
     fn widest(&self, pair: usize) -> usize {
-        let margin = |face: usize| self.options[face].1[pair];
-        (1..self.slots[pair].faces)
+        let margin = |face: usize| self.options[face].margins[pair];
+        (1..self.slots[pair].face_count)
             .fold(0, |best, face| if margin(face) > margin(best) { face } else { best })
     }
 
     /// Makes the present branch the best for a pair.
     fn keep(&mut self, pair: usize, sunk: Option<(usize, Piece)>) {
         let (slot, widest, margin) =
-            (&self.slots[pair], self.widest(pair), |face: usize| self.options[face].1[pair]);
-        let mut grazed = (0..slot.faces).filter(|&face| margin(face) == 0.0);
+            (&self.slots[pair], self.widest(pair), |face: usize| self.options[face].margins[pair]);
+        let mut grazed = (0..slot.face_count).filter(|&face| margin(face) == 0.0);
         let is_sound = |&face: &usize| {
-            slot.members
-                .clone()
-                .all(|member| sunk != Some((self.members[member].0, self.options[face].0[member])))
+            slot.members.clone().all(|member| {
+                sunk != Some((self.members[member].gap, self.options[face].pieces[member]))
+            })
         };
         let is_idle = slot.decided.is_none() && margin(widest) == 0.0 && grazed.clone().count() > 1;
         let best = if is_idle {
@@ -330,7 +353,7 @@ impl FaceSearch {
     ) -> bool {
         let Self { slots, members, normals, slacks, margins, .. } = self;
         let points =
-            slots.iter().filter(|slot| slot.is_point).map(|slot| members[slot.members.start].0);
+            slots.iter().filter(|slot| slot.is_point).map(|slot| members[slot.members.start].gap);
         if points.clone().next().is_none() {
             return false;
         }

@@ -52,7 +52,8 @@ impl NearestState {
         self.x.copy_from_slice(state);
         let first = self.descend(system, modes, time, state, None);
         // A symmetric start keeps its symmetry. That may end on a saddle, or between pushes that cancel.
-        let distance = if first.is_ok() { system.distance(&self.x, state) } else { f64::INFINITY };
+        let distance =
+            if first.is_ok() { system.squared_distance(&self.x, state) } else { f64::INFINITY };
         let depth = match &first {
             Ok(()) => largest(self.x.iter().zip(&*state).map(|(x, given)| x - given)),
             Err(error) if error.kind() == ErrorKind::EmptySet => depth(system, modes, time, state),
@@ -65,8 +66,8 @@ impl NearestState {
         }
         let again =
             self.descend(system, modes, time, state, first.is_ok().then_some(0.1 * SHAKE * depth));
-        let is_nearer =
-            again.is_ok() && system.distance(&self.x, state) < distance * (1.0 - SHAKE * SHAKE);
+        let is_nearer = again.is_ok()
+            && system.squared_distance(&self.x, state) < distance * (1.0 - SHAKE * SHAKE);
         state.copy_from_slice(if is_nearer { &self.x } else { &self.found });
         if is_nearer { Ok(()) } else { first }
     }
@@ -200,7 +201,7 @@ impl StepTrial<'_> {
 
 impl<M: Equations> FaceTrial<M> for StepTrial<'_> {
     fn solve(&mut self, system: &mut System<M>, _: &[f64]) -> Option<f64> {
-        self.step(system).ok().map(|()| self.projection.distance())
+        self.step(system).ok().map(|()| self.projection.squared_distance())
     }
 
     fn margins(&mut self, system: &System<M>, slacks: &[f64], margins: &mut [f64]) {

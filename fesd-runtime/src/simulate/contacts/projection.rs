@@ -120,7 +120,7 @@ impl Projection {
     }
 
     /// The square of how far the projection has moved the velocity, in the norm of the weights.
-    pub fn distance(&self) -> f64 {
+    pub fn squared_distance(&self) -> f64 {
         let change = |k: usize| {
             self.normals.change(k, &self.velocity) - self.normals.change(k, &self.free_rate)
         };

@@ -61,20 +61,18 @@ impl ModeSelector {
         }
     }
 
-    /// The gaps at `state`, unless it is not finite or lies outside the set beyond rounding, and beyond what
-    /// a `rate` covers in the time that a break takes.
+    /// The gaps at `state`, unless it is not finite or lies outside the set beyond rounding, and beyond
+    /// each state's `blur`.
     pub fn check_state<M: Equations>(
         &mut self,
         system: &System<M>,
         time: f64,
         state: &[f64],
-        (rate, spacing): (&[f64], f64),
+        blur: impl Fn(usize) -> f64,
     ) -> Result<&[f64]> {
         check_finite("the initial state", system.info().states, state)?;
         system.check_weights(time, state)?;
-        match self.first_outside(system, time, state, |i| {
-            rate.get(i).map_or(0.0, |rate| rate.abs() * spacing)
-        }) {
+        match self.first_outside(system, time, state, blur) {
             None => Ok(&self.gaps),
             Some((k, false)) => Err(not_finite_gap(system, k, time, state)),
             Some((k, true)) => {
@@ -327,7 +325,6 @@ struct VelocityTrial<'a> {
     projection: &'a mut Projection,
     candidates: &'a mut Vec<usize>,
     gaps: &'a mut [f64],
-
     point: (f64, &'a [f64]),
     pending: Option<Event>,
 }
@@ -351,7 +348,7 @@ impl<M: Equations> FaceTrial<M> for VelocityTrial<'_> {
             }
         }
         self.projection.project(&[], self.candidates, &system.mobility).ok()?;
-        Some(self.projection.distance())
+        Some(self.projection.squared_distance())
     }
 
     fn margins(&mut self, system: &System<M>, slacks: &[f64], margins: &mut [f64]) {

@@ -278,7 +278,8 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
         let Suspect { constraint: k, profile, dip, crossing } = suspect;
         let (k, last) = (*k, self.system.tableau.stages * self.system.gap_count() + k);
         let touching = self.system.scaling.touching(k);
-        let (event, level, close) = match self.position.is_contact(k) {
+        let (whole, is_contact) = (self.element.step, self.position.is_contact(k));
+        let (event, level, close) = match is_contact {
             true if dip.top.1 <= 0.0 => {
                 return Located::Immediately(Event::Leaves(k));
             }
@@ -301,10 +302,7 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
             }
             false => (Event::Sinks(k), self.floor(k) + 0.2 * touching, 0.1 * touching),
         };
-        // On a step so long that the element has several solutions, a gap can jump over its root.
-        let near = level.abs() + 1e3 * (close + touching);
 
-        let (whole, is_contact) = (self.element.step, self.position.is_contact(k));
         let share = if level == 0.0 && *crossing > dip.top.0 {
             *crossing
         } else {
@@ -315,7 +313,8 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
             true => {
                 (f64::INFINITY, self.system.scaling.accuracy.max(Settings::EXIT_ACCURACY) * whole)
             }
-            false => (near, 0.0),
+            // On a step so long that the element has several solutions, a gap can jump over its root.
+            false => (level.abs() + 1e3 * (close + touching), 0.0),
         };
         let root = Root {
             event,
@@ -327,7 +326,10 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
             near,
             settled,
         };
-        self.land(root, |this| if is_contact { this.element.multipliers[last] } else { this.element.gaps[last] } - level)
+        self.land(root, |Self { element, .. }| {
+            let height = if is_contact { element.multipliers[last] } else { element.gaps[last] };
+            height - level
+        })
     }
 
     /// Ends the element where its `height` is zero: by the secant method on the step, with the stages

@@ -80,6 +80,7 @@ impl<M: Equations> SwitchSearch<'_, M> {
                 latest: dip.bottom,
                 slope,
                 first,
+                // As near as rounding allows, so that the next survey sees a tie.
                 close: 1e-4 * slack,
                 near: slack,
                 settled: 0.0,

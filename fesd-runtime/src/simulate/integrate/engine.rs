@@ -110,7 +110,7 @@ impl<M: Equations> Engine<M> {
         self.system.set_branch(time + Breaks::spacing(&self.system, time));
         self.system.forget_pieces();
         self.modes.is_stale = true;
-        self.modes.check_state(&self.system, time, state, (&[], 0.0))
+        self.modes.check_state(&self.system, time, state, |_| 0.0)
     }
 
     /// Moves `state` to the nearest one in the set.
@@ -184,7 +184,9 @@ impl<M: Equations> Engine<M> {
         (modes.pending, modes.is_stale) = (None, true);
         let spacing = Breaks::spacing(system, position.time);
         modes
-            .check_state(system, position.time, &position.state, (&position.rate, spacing))
+            .check_state(system, position.time, &position.state, |i| {
+                position.rate[i].abs() * spacing
+            })
             .map(drop)
             .map_err(|error| jumped_set(&error))
     }
@@ -193,6 +195,7 @@ impl<M: Equations> Engine<M> {
     pub fn move_epoch(&mut self) {
         let (epoch, time) = move_epoch(self.system.epoch(), self.position.time);
         self.system.set_epoch(epoch);
+        self.corner_steps = CornerSteps::default();
         (self.position.time, self.modes.is_stale) = (time, true);
     }
 
@@ -309,6 +312,7 @@ impl<M: Equations> Engine<M> {
             return Err(self.diagnose(false));
         }
         if modes.is_stale {
+            // The constant lets other models compile this out.
             if system.info().has_kinks() && modes.faces.is_some() {
                 self.estimator.floor_gaps(system, position, &modes.projection);
                 modes.choose_faces(system, position);

@@ -42,11 +42,11 @@ impl Counts {
     /// error. True if so many have come so close together that the run has
     /// stopped advancing.
     pub fn add_setback(&mut self, time: f64, span: f64, gaps: usize) -> bool {
-        if time - self.crawl.0 > Settings::CRAWL * span {
+        if time - self.crawl.0 > Settings::CRAWL.0 * span {
             self.crawl = (time, 0);
         }
         self.crawl.1 += 1;
-        self.crawl.1 > 20 * Settings::max_turns(gaps)
+        self.crawl.1 > Settings::CRAWL.1 * Settings::max_turns(gaps)
     }
 
     /// For other numbers of the gaps.

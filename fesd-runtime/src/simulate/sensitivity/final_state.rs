@@ -8,7 +8,7 @@ use super::corners::check_corners;
 use super::delay::{delays, postponed};
 use super::response::{Response, chain, identity};
 use super::saltation::saltation;
-use super::slides::Faces;
+use super::slides::HeldFaces;
 use super::variational::Variational;
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::{Model, Vector, of_interval, to_vec};
@@ -83,7 +83,7 @@ fn across_intervals<M: Model>(run: &Trajectory<M>, settings: Settings) -> Result
     let mut variational = Variational::new(run.models[0], record, settings)?;
     let (mut projection, mut incoming) = (Projection::new(run.record.info), vec![0.0; nx]);
     let mut breaks = Breaks::if_needed(&run.models[0]);
-    let mut faces = Faces::new(&variational.system);
+    let mut faces = HeldFaces::new(&variational.system);
     let values = |interval: usize| {
         to_vec(&of_interval(&run.models, interval), run.record.info.parameters.len())
     };
@@ -125,7 +125,7 @@ fn across_intervals<M: Model>(run: &Trajectory<M>, settings: Settings) -> Result
             if switches || n == record.first_element(interval) {
                 let across = saltation(system, record, n, (&incoming, &slides), is_forced)?;
                 if record.modes_of(n).iter().any(|mode| mode.is_contact()) {
-                    variational.cancel(&response);
+                    variational.note_cancellation(&response);
                 }
                 response = chain(&response, &across, nx);
             }

@@ -8,7 +8,7 @@
 use alloc::vec::Vec;
 use alloc::{format, vec};
 
-use super::response::{Response, identity};
+use super::response::{Response, gaps_by_input, identity};
 use super::slides::Slide;
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::Model;
@@ -27,14 +27,13 @@ pub fn saltation<M: Model>(
     (incoming, slides): (&[f64], &[Slide]),
     is_forced: bool,
 ) -> Result<Response> {
-    let (info, (nx, nu, nc), point) =
+    let (info, (nx, _, nc), point) =
         (system.info(), system.info().sizes(), n * record.tableau.stages);
     let (time, state, mobility) = (record.element_start(n), record.left_state(n), &system.mobility);
     let mut projection = Projection::new(info);
     projection.evaluate(system, time, state);
     projection.hold(&record.active(n), mobility);
-    let mut by_parameters = vec![0.0; info.gaps_by_parameters.len()];
-    system.model.write_gaps_by_parameters(system.point(time, state, &[]), &mut by_parameters);
+    let by_input = gaps_by_input(system, time, state);
 
     let was_held = |k: usize| n > 0 && record.is_contact(n - 1, k);
     let normals = &projection.normals;
@@ -106,11 +105,7 @@ pub fn saltation<M: Model>(
 
     let (mut response, mut forces) = (identity(system.info()), vec![0.0; nc]);
     for (input, change) in response.chunks_exact_mut(nx).enumerate() {
-        let opening = |k: usize, change: &[f64]| {
-            let entry = info.gaps_by_parameters.binary_search(&(k, input.wrapping_sub(nx + nu)));
-            entry.map_or(0.0, |entry| by_parameters[entry])
-                + normals.gradient(k).map(|(i, value)| value * change[i]).sum::<f64>()
-        };
+        let opening = |k: usize, change: &[f64]| by_input(k, input) + normals.change(k, change);
         let entries = entries.iter().map(|&k| (k, -opening(k, change) / normals.rate(k, incoming)));
         let delays: Vec<_> =
             entries.chain(leading.iter().map(|slide| (slide.gap, slide.delays[input]))).collect();

@@ -4,7 +4,7 @@
 use alloc::vec::Vec;
 use alloc::{format, vec};
 
-use super::response::{Response, identity};
+use super::response::{Response, gaps_by_input, identity};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::{Model, Piece, Roundings};
 use crate::simulate::contacts::{Normals, Projection};
@@ -19,13 +19,13 @@ pub struct Slide {
     pub delays: Vec<f64>,
 }
 
-pub struct Faces {
+pub struct HeldFaces {
     roundings: Roundings,
     /// For each gap with corners, within what its features tie.
     slacks: Vec<f64>,
 }
 
-impl Faces {
+impl HeldFaces {
     pub fn new<M: Model>(system: &System<M>) -> Self {
         let roundings = Roundings::new(&system.info().tapes, system.state_count());
         Self { roundings, slacks: vec![0.0; system.pieces.len()] }
@@ -76,7 +76,7 @@ impl Faces {
         n: usize,
         incoming: &Projection,
     ) -> Vec<Slide> {
-        let (info, (nx, nu, nc)) = (system.info(), system.info().sizes());
+        let (info, (nx, _, nc)) = (system.info(), system.info().sizes());
         let (time, state, pieces) =
             (record.element_start(n), record.left_state(n), system.pieces.clone());
         let held: Vec<_> = (0..pieces.len())
@@ -85,18 +85,10 @@ impl Faces {
         if held.is_empty() {
             return Vec::new();
         }
-        let by_parameters = |system: &System<M>| {
-            let mut slopes = vec![0.0; info.gaps_by_parameters.len()];
-            system.model.write_gaps_by_parameters(system.point(time, state, &[]), &mut slopes);
-            move |k: usize, input: usize| {
-                info.gaps_by_parameters
-                    .binary_search(&(k, input.wrapping_sub(nx + nu)))
-                    .map_or(0.0, |entry| slopes[entry])
-            }
-        };
+
         // Only changes that keep the contacts can arrive here.
         let (mut changes, mut values, of_gaps): (Response, _, _) =
-            (identity(info), vec![0.0; nc], by_parameters(system));
+            (identity(info), vec![0.0; nc], gaps_by_input(system, time, state));
         for (input, change) in changes.chunks_exact_mut(nx).enumerate() {
             let opening =
                 |k: usize, change: &[f64]| of_gaps(k, input) + incoming.normals.change(k, change);
@@ -107,7 +99,7 @@ impl Faces {
             held.iter().for_each(|&k| system.pieces[k] = pieces[k].guards()[end]);
             system.gaps(time, state, &mut values);
             guards.evaluate(system, time, state);
-            let of_guards = by_parameters(system);
+            let of_guards = gaps_by_input(system, time, state);
             for &gap in held.iter().filter(|&&k| values[k] <= self.slacks[k]) {
                 let rate = guards.rate(gap, &incoming.velocity);
                 if rate < -Settings::TRANSVERSAL * incoming.rate_noise(gap) {

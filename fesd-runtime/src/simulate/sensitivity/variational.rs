@@ -61,7 +61,7 @@ impl<'a, M: Model> Variational<'a, M> {
     }
 
     /// Notes that contacts are about to cancel a part of `response`, which leaves its rounding.
-    pub fn cancel(&mut self, response: &[f64]) {
+    pub fn note_cancellation(&mut self, response: &[f64]) {
         for (size, change) in
             self.cancelled.iter_mut().zip(response.chunks_exact(self.system.state_count()))
         {

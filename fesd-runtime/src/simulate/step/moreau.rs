@@ -146,7 +146,7 @@ impl CatchingUp<'_> {
 
 impl<M: Equations> FaceTrial<M> for CatchingUp<'_> {
     fn solve(&mut self, system: &mut System<M>, _: &[f64]) -> Option<f64> {
-        self.project(system).ok().map(|()| system.distance(self.end, self.free))
+        self.project(system).ok().map(|()| system.squared_distance(self.end, self.free))
     }
 
     fn margins(&mut self, system: &System<M>, slacks: &[f64], margins: &mut [f64]) {

@@ -26,7 +26,7 @@ pub struct System<M> {
     pub statistics: Statistics,
     /// Whether roots go on beyond the edge of their domain, as trial steps need them to.
     pub extends: bool,
-    /// For each gap, if the model has polygons. The tapes see a change after [`Self::update_numbers`].
+    /// For each gap, if the set has a distance of shapes. The tapes see a change after [`Self::update_numbers`].
     pub pieces: Vec<Piece>,
     timed: bool,
     /// All times count from here.
@@ -195,7 +195,7 @@ impl<M: Equations> System<M> {
     }
 
     /// The square of the distance between two states, by the weights that stand still.
-    pub fn distance(&self, a: &[f64], b: &[f64]) -> f64 {
+    pub fn squared_distance(&self, a: &[f64], b: &[f64]) -> f64 {
         let terms = a.iter().zip(b).zip(&self.mobility).filter(|term| *term.1 > 0.0);
         terms.map(|((a, b), mobility)| (a - b) * (a - b) / mobility).sum()
     }
