@@ -3,7 +3,7 @@
 mod common;
 
 use common::{assert_close, assert_fails};
-use fesd::{ErrorKind, Model, Simulator, fesd_problem};
+use fesd::{ErrorKind, Model, Ocp, Simulator, fesd_problem};
 
 fesd_problem! {
     struct Stack;
@@ -207,4 +207,79 @@ fn a_corner_that_is_held_on_a_corner_has_no_derivative() {
     let run = Simulator::new(Tip::default()).run(3.0, 2.0).unwrap();
     assert_close([run.final_state().y], [2.0], 1e-9);
     assert_fails(run.sensitivities(), ErrorKind::NotFinite, &["tips", "corner on a corner"]);
+}
+
+#[test]
+fn a_plan_slides_a_box_across_a_seam() {
+    fesd_problem! {
+        struct Sledge;
+        state p: [f64; 2];
+        control u: f64;
+        param goal: f64 = 0;
+        let floor = union(rectangle(4, 1).at([-2, -0.5]), rectangle(4, 1).at([2, -0.5]));
+        dynamics { der(p) = [u, -1]; }
+        constraints { distance(rectangle(1, 1).at(p), floor) >= 0; }
+        cost { running = u * u; terminal = 10 * (p[0] - goal).powi(2); }
+    }
+    for goal in [-2.0, 2.0] {
+        let plan = Ocp::new(Sledge { goal }).horizon(4.0).intervals(5).solve([-goal, 0.5]).unwrap();
+        // A constant control over the way 4 costs 4² / (4 + 1 / 10).
+        assert_close([plan.objective()], [16.0 / 4.1], 1e-6);
+    }
+}
+
+#[test]
+fn a_disc_leaves_a_corner_along_their_normal() {
+    let simulator = Simulator::new(Bead { radius: 1.0, ..Bead::default() });
+    assert_close(simulator.project([4.3, 0.4]).unwrap().p, [4.6, 0.8], 1e-9);
+}
+
+#[test]
+fn the_inside_of_a_seam_is_no_start_but_the_end_of_fixed_steps_is() {
+    let (bead, inside) = (Bead::default(), [0.0, -0.25]);
+    assert_fails(Simulator::new(bead).run(inside, 1.0), ErrorKind::InvalidInput, &["seam"]);
+    assert_close(Simulator::new(bead).project(inside).unwrap().p, [0.0, 0.0], 1e-12);
+    let end = fixed(bead, 2).stages(2).run([1.0, 0.0], 4.0).unwrap().final_state();
+    assert_close(Simulator::new(bead).run(end, 0.5).unwrap().final_state().p, [-3.5, 0.0], 1e-9);
+}
+
+#[test]
+fn a_point_that_grazes_a_box_leaves_it_where_it_is() {
+    fesd_problem! {
+        struct Graze;
+        state q: [f64; 3], p: [f64; 2];
+        dynamics { der(q) = [0, -1, 0]; der(p) = [1, 0]; }
+        weights { p = INFINITY; }
+        constraints { distance(rectangle(2, 1).at(q), union(half_plane([0, 1], 0), circle(0).at(p))) >= 0; }
+    }
+    let run = Simulator::new(Graze::default()).run([0.0, 0.5, 0.0, -2.0, 1.0], 4.0).unwrap();
+    assert_close(run.final_state().q, [0.0, 0.5, 0.0], 1e-9);
+}
+
+#[test]
+fn a_box_that_is_pinched_at_the_mouth_of_a_slot_gets_out() {
+    fesd_problem! {
+        struct Mouth;
+        state q: [f64; 3];
+        let jaws = union(rectangle(2, 2).at([2, 1]), rectangle(1, 1).at([1.5, -1.5]));
+        dynamics { der(q) = [-1, -1, 0]; }
+        constraints { distance(rectangle(0.5, 1).at(q), jaws) >= 0; }
+    }
+    for tolerance in [1e-6, 1e-8, 1e-10] {
+        let run = Simulator::new(Mouth::default()).tolerance(tolerance).run([1.5, -0.5, 0.0], 4.0);
+        assert_close(run.unwrap().final_state().q, [-2.5, -3.75, 0.0], 1e-5);
+    }
+}
+
+#[test]
+fn a_round_ellipse_rolls_off_a_corner_as_a_disc_does() {
+    fesd_problem! {
+        struct Round;
+        state q: [f64; 3];
+        dynamics { der(q) = [0, -1, 0]; }
+        constraints { distance(ellipse(0.5, 0.5).at(q), rectangle(2, 2).at([-1, -1])) >= 0; }
+    }
+    let run = Simulator::new(Round::default()).run([0.3, 0.4, 0.0], 3.0).unwrap();
+    // The normal's angle φ from the vertical obeys r φ̇ = sin φ, from tan(φ / 2) = 1 / 3.
+    assert_close(run.final_state().q, [0.5, 0.5 * 3.0_f64.ln() - 3.0, 0.0], 1e-6);
 }

@@ -125,3 +125,17 @@ fn the_end_of_a_run_is_a_valid_start() {
         assert!(state[0].hypot(state[1] - 1.0) <= 1.0 + 1e-9);
     }
 }
+
+#[test]
+fn a_run_that_stalls_names_the_time_and_the_contact() {
+    fesd_problem! {
+        struct Ripples;
+        state x: [f64; 2];
+        dynamics { der(x) = [-1, -10]; }
+        constraints { floor: x[1] >= x[0].powi(3) * sin(1 / x[0]); }
+    }
+    let result = Simulator::new(Ripples::default()).intervals(10).run([0.02, 0.1], 1.0);
+    let error =
+        common::assert_fails(result, fesd::ErrorKind::NotConverged, &["t = 0.01", "`floor`"]);
+    assert_eq!(error.constraint(), Some("floor"));
+}

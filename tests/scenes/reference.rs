@@ -46,8 +46,7 @@ pub fn advance(
         let choices = world.choices(reach).into_iter().map(|mut separations| {
             separations.sort_by(|a, b| least_gap(b).total_cmp(&least_gap(a)));
             if let Some(random) = &mut ties {
-                let holding =
-                    separations.partition_point(|contacts| least_gap(contacts) >= -2.0 * PLAY);
+                let holding = separations.partition_point(|contacts| least_gap(contacts) >= -TIE);
                 random.shuffle(&mut separations[..holding]);
             }
             separations.iter().map(|contacts| contacts.iter().map(bound).collect()).collect()

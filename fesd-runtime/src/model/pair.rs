@@ -20,6 +20,8 @@ pub struct Pair {
     clearance: f64,
     /// Features that are closer than this coincide.
     pub slack: f64,
+    /// What that is if the shapes are known exactly.
+    pub least_slack: f64,
     /// The angle within which two faces are parallel.
     parallel: f64,
 }
@@ -50,7 +52,7 @@ impl Pair {
     /// `None` if the distance takes no piece. The shapes' coordinates are known to `blur`.
     pub fn new(arguments: Arguments, clearance: f64, blur: f64) -> Option<Self> {
         arguments.vertex()?;
-        let mut pair = Self { arguments, clearance, slack: 0.0, parallel: 0.0 };
+        let mut pair = Self { arguments, clearance, slack: 0.0, least_slack: 0.0, parallel: 0.0 };
         let shapes = pair.shapes();
         let size = |shape: &ConvexShape| width(shape, [1.0, 0.0]).max(width(shape, [0.0, 1.0]));
         let size = shapes.iter().map(size).filter(|size| *size > 0.0).fold(f64::INFINITY, f64::min);
@@ -61,6 +63,7 @@ impl Pair {
         let slack = (TIE * size + blur).min(0.1 * thickness);
         // Each end of each of two faces may be off by the slack.
         (pair.slack, pair.parallel) = (slack, 4.0 * slack / size);
+        pair.least_slack = slack.min(TIE * size);
         Some(pair)
     }
 
@@ -227,7 +230,20 @@ impl Pair {
             }
             _ => return Hold::default(),
         };
-        Hold { piece, guard, beyond: if self.is_sharp() { Piece::Off } else { beyond } }
+        Hold {
+            piece,
+            guard,
+            is_endless: false,
+            beyond: if self.is_sharp() { Piece::Off } else { beyond },
+        }
+    }
+
+    /// Writes the pieces that keep all of the other shape beyond the line of `face`.
+    pub fn put_beyond(&self, face: &Face, pieces: &mut [Piece]) {
+        let (first, second) = pieces.split_at_mut(self.shapes()[0].points.len());
+        let (own, other) = if face.shape == 0 { (first, second) } else { (second, first) };
+        own.fill(Piece::Off);
+        other.fill(Piece::Face(face.edge as u8));
     }
 
     /// Writes the piece of each gap under which `face` separates the shapes. Where two vertices tie for
@@ -236,9 +252,7 @@ impl Pair {
         let (shapes, own, other) = (self.shapes(), face.shape, 1 - face.shape);
         let gap = |shape: usize, vertex: usize| vertex + shape * shapes[0].points.len();
         let against = |edge: usize| Piece::Face(edge as u8);
-        pieces.fill(Piece::Off);
-        (0..shapes[other].points.len())
-            .for_each(|vertex| pieces[gap(other, vertex)] = against(face.edge));
+        self.put_beyond(face, pieces);
         if self.touch(face) != Touch::OnFace {
             return;
         }

@@ -63,6 +63,8 @@ pub(crate) struct Hold {
     pub guard: Piece,
     /// The piece on the other side of the guard; `Off` where the contact ends there.
     pub beyond: Piece,
+    /// Its guard does not bind.
+    pub is_endless: bool,
 }
 
 #[cfg(feature = "solver")]

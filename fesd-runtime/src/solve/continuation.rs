@@ -45,9 +45,9 @@ const GRAZING: f64 = 0.1;
 
 /// A solution on the coarse grid, and what it shows for the full one.
 pub struct Coarse {
-    solution: Solution,
+    pub solution: Solution,
     sequence: ModeSequence,
-    setup: Setup,
+    pub setup: Setup,
     /// What a solution with its modes should cost at most.
     expected: f64,
 }

@@ -21,6 +21,7 @@ mod rollout;
 mod saddle;
 mod search;
 mod settings;
+mod simulated;
 mod solution;
 mod state;
 mod stationarity;

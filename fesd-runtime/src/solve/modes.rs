@@ -10,7 +10,7 @@ use crate::problem::Source;
 use crate::transcribe::{ModeSequence, Setup};
 
 /// As [`SHORT_STEP`], in a simulated sequence, whose brief phases are real.
-const BRIEF_STEP: f64 = 1e-4;
+pub const BRIEF_STEP: f64 = 1e-4;
 /// The bound that only keeps a step positive.
 pub const TINY_STEP: f64 = 1e-9;
 /// Two sequences that are read from a relaxation, and two that are simulated.

@@ -7,7 +7,7 @@
 use super::solution::{SHORT_STEP, SIGNIFICANT, Solution};
 use super::workspace::Workspace;
 use crate::error::Result;
-use crate::model::{Hold, Piece};
+use crate::model::{Hold, Mode, Piece};
 use crate::nlp::{Exit, Tuning};
 use crate::trajectory::row_mut;
 use crate::transcribe::{Kind, Transcription};
@@ -38,10 +38,7 @@ pub fn hold_pieces(
     }
     let tuning =
         Tuning { max_iterations: ITERATIONS.0, max_restoration_iterations: ITERATIONS.1, ..tuning };
-    let modes: Vec<_> = (1..record.times.len())
-        .flat_map(|point| record.modes_of(record.element_of(point)))
-        .copied()
-        .collect();
+    let modes = modes_of(kinked);
     let allowed =
         if is_thorough { kinked.cost_if_solved() + kinked.resolution() } else { f64::INFINITY };
     let (mut best, mut latest) = (None::<Solution>, kinked.clone());
@@ -50,7 +47,8 @@ pub fn hold_pieces(
         if holds.iter().all(|hold| hold.piece == Piece::Nearest) {
             break;
         }
-        match workspace.fix_in_place(&mut latest, (&modes, &holds), (tuning, SHORT_STEP)) {
+        let outcome = workspace.fix_in_place(&mut latest, (&modes, &holds), (tuning, SHORT_STEP));
+        match outcome {
             Ok(()) if latest.exit == Exit::Solved => {}
             Err(error) if !error.is_interruption() => return Err(error),
             _ => break,
@@ -66,6 +64,29 @@ pub fn hold_pieces(
         }
     }
     Ok(best)
+}
+
+/// `solved` with no guards, as if each face went on for ever. That is true across a seam.
+pub fn on_endless_faces(
+    workspace: &mut Workspace,
+    solved: &Solution,
+    tuning: Tuning,
+) -> Result<Solution> {
+    let mut free = solved.clone();
+    let holds: Vec<_> = holds_of(workspace, solved, false)
+        .into_iter()
+        .map(|hold| Hold { is_endless: true, ..hold })
+        .collect();
+    workspace
+        .fix_in_place(&mut free, (&modes_of(solved), &holds), (tuning, SHORT_STEP))
+        .map(|()| free)
+}
+
+fn modes_of(Solution { record, .. }: &Solution) -> Vec<Mode> {
+    (1..record.times.len())
+        .flat_map(|point| record.modes_of(record.element_of(point)))
+        .copied()
+        .collect()
 }
 
 /// Whether a contact would go on beyond its guard.

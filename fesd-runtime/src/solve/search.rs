@@ -8,6 +8,7 @@ use super::continuation::{fix_coarse_modes, in_own_units, relax_coarsely, relax_
 use super::initial_guess::InitialGuess;
 use super::modes::smoothed;
 use super::restarts::Restart;
+use super::simulated::follow_simulations;
 use super::solution::Solution;
 use super::state::{Found, SearchState};
 use super::workspace::Workspace;
@@ -78,9 +79,12 @@ fn solve(
     };
     // With those modes fixed, the problem on the full grid is smooth.
     let fixed = if asked.is_some() { None } else { fix_coarse_modes(workspace, &coarse)? };
-    match fixed {
-        Some(solution) if solution.is_solved() => Ok(solution),
-        // They do not fit it, so it is relaxed too.
-        _ => relax_fully(workspace, &coarse, asked.unwrap_or_default()),
-    }
+    let solution = match fixed {
+        Some(solution) if !solution.is_solved() && workspace.instance.info.has_kinks() => {
+            follow_simulations(workspace, &coarse.setup, coarse.solution.source())?
+        }
+        fixed => fixed.filter(Solution::is_solved),
+    };
+    // They do not fit it, so it is relaxed too.
+    solution.map_or_else(|| relax_fully(workspace, &coarse, asked.unwrap_or_default()), Ok)
 }

@@ -131,6 +131,11 @@ impl<'a> Workspace<'a> {
         let transcription = self.transcription(&setup.discretisation);
         bounds.set_fixed_modes(transcription, problem, setup, (modes, &iterate.x), shortest_step);
         bounds.set_holds(transcription, holds);
+        if transcription.info.has_kinks() {
+            transcription.complete(problem.0, bounds, &mut iterate.x);
+            bounds.free_ties(transcription, setup, (modes, &iterate.x));
+            bounds.pin_slides(transcription, setup, (modes, &iterate.x));
+        }
 
         self.optimise(solution, 0.0, tuning)?;
         self.read(solution, modes)?;

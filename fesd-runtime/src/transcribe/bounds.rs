@@ -13,6 +13,11 @@ const ZERO: (f64, f64) = (0.0, 0.0);
 
 /// A relaxed step stays above this share of the mean, where its element still says something.
 const SHORTEST_RELAXED_STEP: f64 = 0.05;
+/// A gap or a guard ties with zero within this many units, which is what a simulation leaves of it.
+const TIED: f64 = 1e-7;
+/// A slide ends this many units before its corner: far enough for the true distance to have the face's
+/// normal, and a hundredth of what the check of the residuals allows.
+const ON_FACE: f64 = 1e-11;
 
 /// Lower and upper bounds.
 #[derive(Clone, Default)]
@@ -269,6 +274,84 @@ impl Bounds {
         self.equalise_steps(transcription, instance, |element| {
             detects && (at(element * s) != at(element * s + 1) || break_at(element * s).is_some())
         });
+    }
+
+    /// Leaves out each gap of shapes that is closed in `x` because a contact is, as on a flat face. It has no
+    /// room to open, and a kink where it begins to. The transcription has been evaluated at `x`.
+    pub fn free_ties(
+        &mut self,
+        transcription: &Transcription,
+        setup: &Setup,
+        (modes, x): (&[Mode], &[f64]),
+    ) {
+        let (info, nc) = (transcription.info, transcription.info.gaps.len());
+        let (points, is_endless) = (
+            1..=transcription.discretisation.last_point(),
+            self.holds.iter().any(|hold| hold.is_endless),
+        );
+        let is_contact = |point: usize, k: usize| row(modes, nc, point - 1)[k].is_contact();
+        for k in (0..nc).filter(|&k| info.is_distance(k)) {
+            let gap = |point: usize| transcription.gap(point) + k;
+            let ties = |point: usize| {
+                (is_endless || x[gap(point)].abs() <= TIED * setup.scaling.gaps[k])
+                    && (0..nc).any(|l| is_contact(point, l) && info.can_hand_over(k, l))
+            };
+            // Its bound would keep the motion from moving the place where it begins to tie.
+            let always = !self.holds.is_empty()
+                && points
+                    .clone()
+                    .any(|point| self.variables[gap(point)] == NONNEGATIVE && ties(point));
+            for point in points.clone() {
+                if self.variables[gap(point)] == NONNEGATIVE && (always || ties(point)) {
+                    self.variables[gap(point)] = FREE;
+                }
+            }
+        }
+    }
+
+    /// Where a vertex slides off its face in `x`, its guard sets the time, and the entries there follow from that.
+    pub fn pin_slides(
+        &mut self,
+        transcription: &Transcription,
+        setup: &Setup,
+        (modes, x): (&[Mode], &[f64]),
+    ) {
+        let (info, nc, last) = (
+            transcription.info,
+            transcription.info.gaps.len(),
+            transcription.discretisation.last_point(),
+        );
+        let is_contact = |point: usize, k: usize| row(modes, nc, point - 1)[k].is_contact();
+
+        for (index, item) in transcription.rows.iter().enumerate() {
+            let (Kind::Guard(k), point) = (item.kind, item.point as usize) else { continue };
+            let Some(&Hold { beyond, is_endless, .. }) =
+                self.holds.get(point * nc + k).filter(|_| self.rows[index] == NONNEGATIVE)
+            else {
+                continue;
+            };
+            let unit = setup.scaling.gaps[k];
+            if beyond == Piece::Off
+                && point < last
+                && !is_contact(point + 1, k)
+                && transcription.nlp.rows[index].abs() <= TIED * unit
+            {
+                self.rows[index] = (ON_FACE * unit, ON_FACE * unit);
+                self.variables[transcription.multiplier(point) + k] = NONNEGATIVE;
+                for l in (0..nc).filter(|&l| {
+                    info.can_hand_over(k, l) && !is_contact(point, l) && is_contact(point + 1, l)
+                }) {
+                    self.variables[transcription.gap(point) + l] = FREE;
+                }
+                if is_endless && !transcription.discretisation.is_boundary(point) {
+                    let time = transcription.time(point);
+                    self.variables[time] = (x[time], x[time]);
+                }
+            }
+            if is_endless {
+                self.rows[index] = FREE;
+            }
+        }
     }
 
     /// Keeps each contact on its piece in `holds`, which makes the program smooth.

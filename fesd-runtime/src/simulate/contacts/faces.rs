@@ -11,7 +11,7 @@ use core::ops::Range;
 use super::normals::Normals;
 use crate::model::{Face, MAX_VERTICES, Pair, Piece, Roundings, Touch};
 use crate::simulate::settings::Settings;
-use crate::simulate::system::{Equations, System};
+use crate::simulate::system::{Equations, Gradients, System};
 
 /// A corner that meets a corner has two faces, and a third within rounding. Further ones of a pair that
 /// is apart are seldom nearer to a step's end.
@@ -20,16 +20,19 @@ const NEAR_FACES: usize = 3;
 /// way, or after that, each takes the face that it misses least.
 const MAX_TRIALS: usize = 200;
 const MAX_OBSTRUCTING: usize = 6;
+/// A step leaves its contacts open by the square of their turn, and faces that lie flat must still tie. That
+/// is below this share of its motion on any grid that is fine enough to show the difference.
+const STEP_BLUR: f64 = 1e-2;
 /// The most gaps of one pair, and the most faces.
 const MAX_GAPS: usize = 2 * MAX_VERTICES;
 
 /// The faces that are open to a pair.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Choice {
+pub enum Choice<'a> {
     /// For a velocity. A face that has the pair apart leaves nothing to choose.
     Touching,
-    /// For a step: those that separate it now.
-    Separating,
+    /// For a step whose free motion ends here: those that separate it now.
+    Separating(&'a [f64]),
     /// To part shapes that overlap, round ones too: all.
     Any,
 }
@@ -147,28 +150,47 @@ impl FaceSearch {
         contact: impl Fn(usize) -> bool,
     ) {
         let tape = &system.model.layout().tapes.gaps;
-        system.load_blurred(&mut self.roundings, time, state);
+        match choice {
+            Choice::Separating(free) => {
+                let blurred = |(&x, free): (&f64, &f64)| {
+                    (x, Settings::EDGE_SLACK * x.abs() + STEP_BLUR * (free - x).abs())
+                };
+                self.roundings.load(
+                    system.numbers(),
+                    [(time, 0.0)].into_iter().chain(state.iter().zip(free).map(blurred)),
+                );
+            }
+            _ => system.load_blurred(&mut self.roundings, time, state),
+        }
         self.roundings.evaluate(tape);
         let (mut faces, mut pieces) = ([Face::default(); MAX_GAPS], [Piece::Nearest; MAX_GAPS]);
         for slot in &mut self.slots {
             let members = &self.members[slot.members.clone()];
             let Some(pair) = self.roundings.pair(tape, members[0].gap) else { continue };
             let count = open_faces(&pair, choice, &mut faces);
-            (slot.face_count, slot.is_point) = (count.max(1), pair.is_point());
+            // Round shapes also part along their own normal.
+            let is_round = usize::from(!pair.is_sharp());
+            (slot.face_count, slot.is_point) = ((count + is_round).min(MAX_GAPS), pair.is_point());
+            // A body that creeps over a seam does so by less than a step's blur.
+            let slack =
+                if let Choice::Separating(_) = choice { pair.least_slack } else { pair.slack };
             members.iter().for_each(|member| {
-                self.slacks[member.gap] = if pair.is_sharp() { pair.slack } else { 0.0 }
+                self.slacks[member.gap] = if pair.is_sharp() { slack } else { 0.0 }
             });
             let rank = |place: usize| match members.iter().find(|member| member.place == place) {
                 Some(&PairGap { gap: k, .. }) if !self.is_leaving[k] => 1 + u8::from(contact(k)),
                 _ => 0,
             };
-            if self.options.len() < count {
-                self.options.resize(count, self.options[0].clone());
+            if self.options.len() < slot.face_count {
+                self.options.resize(slot.face_count, self.options[0].clone());
             }
             for (option, FaceOption { pieces: row, .. }) in
                 self.options.iter_mut().take(slot.face_count).enumerate()
             {
                 match faces[..count].get(option) {
+                    Some(face) if choice == Choice::Any && face.separation < -pair.slack => {
+                        pair.put_beyond(face, &mut pieces[..pair.gap_count()])
+                    }
                     Some(face) => pair.separate_by(face, rank, &mut pieces[..pair.gap_count()]),
                     None => pieces.fill(Piece::Nearest),
                 }
@@ -178,6 +200,25 @@ impl FaceSearch {
                     .for_each(|(piece, member)| *piece = pieces[member.place]);
             }
         }
+    }
+
+    /// By how much a gap was rounded in the survey.
+    pub fn rounding<M: Equations>(&self, system: &System<M>, k: usize) -> f64 {
+        self.roundings.error(&system.model.layout().tapes.gaps, k)
+    }
+
+    /// The gap of a point that the survey has found inside a seam, by the true `gaps` and their `gradients`.
+    pub fn point_in_seam(&self, gaps: &[f64], gradients: &Gradients) -> Option<usize> {
+        let gap_of = |slot: &PairSlot| self.members[slot.members.start].gap;
+        let is_on_face = |l: usize, slack: f64| {
+            gaps[l] <= slack
+                && !self.slots.iter().any(|slot| slot.face_count > 1 && gap_of(slot) == l)
+        };
+        self.slots.iter().filter(|slot| slot.is_point).map(gap_of).find(|&k| {
+            let slack = self.slacks[k];
+            is_on_face(k, slack)
+                && (0..gaps.len()).any(|l| is_on_face(l, slack) && are_opposite(gradients, k, l))
+        })
     }
 
     /// Whether the survey has found corners.
@@ -359,16 +400,22 @@ impl FaceSearch {
         }
         trial.margins(system, slacks, margins);
         normals.evaluate(system, time, state);
-        let entry = |k, l| normals.delassus(k, l, &system.mobility);
-        let are_opposite = |k: usize, l: usize| {
-            entry(k, l) < 0.0
-                && entry(k, l) * entry(k, l)
-                    >= (1.0 - Settings::INDEPENDENCE) * entry(k, k) * entry(l, l)
+
+        let is_squeezed = |k: usize| {
+            (0..margins.len()).any(|l| margins[l] <= slacks[k] && are_opposite(normals, k, l))
         };
-        let is_squeezed =
-            |k: usize| (0..margins.len()).any(|l| margins[l] <= slacks[k] && are_opposite(k, l));
         points.filter(|&k| margins[k] <= 0.0).any(is_squeezed)
     }
+}
+
+/// Whether one gap closes as the other opens, whatever moves.
+fn are_opposite(gradients: &Gradients, k: usize, l: usize) -> bool {
+    let dot = |k: usize, l: usize| -> f64 {
+        let pairs = gradients.gradient(k).flat_map(|a| gradients.gradient(l).map(move |b| (a, b)));
+        pairs.filter(|(a, b)| a.0 == b.0).map(|(a, b)| a.1 * b.1).sum()
+    };
+    dot(k, l) < 0.0
+        && dot(k, l) * dot(k, l) >= (1.0 - Settings::INDEPENDENCE) * dot(k, k) * dot(l, l)
 }
 
 /// Writes the faces that are open to `pair`, the widest apart first, and gives their number. With none, its
@@ -377,7 +424,9 @@ fn open_faces(pair: &Pair, choice: Choice, faces: &mut [Face; MAX_GAPS]) -> usiz
     let count = faces.iter_mut().zip(pair.faces()).map(|(slot, face)| *slot = face).count();
     faces[..count].sort_unstable_by(|a, b| b.separation.total_cmp(&a.separation));
     let widest = faces[0];
-    let overlaps = choice == Choice::Any && widest.separation < -pair.slack;
+    // A point that touches may lie in a seam.
+    let overlaps = choice == Choice::Any
+        && widest.separation < if pair.is_point() { pair.slack } else { -pair.slack };
     if !overlaps && !pair.is_sharp() {
         return 0;
     }

@@ -77,8 +77,13 @@ impl ModeSelector {
             Some((k, false)) => Err(not_finite_gap(system, k, time, state)),
             Some((k, true)) => {
                 let (label, gap) = (system.model.layout().gaps[k], self.gaps[k]);
+                let cause = if gap < 0.0 {
+                    format!("has the gap {gap:e}")
+                } else {
+                    "has a point inside a seam".into()
+                };
                 let message = format!(
-                    "the initial state is outside the set: the constraint `{label}` has the gap {gap:e}"
+                    "the initial state is outside the set: the constraint `{label}` {cause}"
                 );
                 Err(Error::input(message).at(system.clock(time)).on(Some(label)).by(-gap))
             }
@@ -110,11 +115,21 @@ impl ModeSelector {
             .for_each(|i| self.ahead[i] = Settings::initial_slack(state[i].abs()) + blur(i));
         let time_slack =
             Settings::initial_slack(time.abs()) + 2.0 * f64::EPSILON * system.epoch().abs();
-        self.gaps.iter().enumerate().find_map(|(k, &gap)| {
-            let slack = normals.reach(k, &self.ahead, time_slack);
-            let is_finite = is_defined(gap) && slack.is_finite();
-            (!is_finite || gap + slack < 0.0).then_some((k, is_finite))
-        })
+        self.faces
+            .iter_mut()
+            .for_each(|faces| faces.survey(system, (time, state), Choice::Touching, |_| false));
+        let faces = self.faces.as_ref();
+        self.gaps
+            .iter()
+            .enumerate()
+            .find_map(|(k, &gap)| {
+                let slack = normals.reach(k, &self.ahead, time_slack);
+                let is_finite = is_defined(gap) && slack.is_finite();
+                let rounding = faces.as_ref().map_or(0.0, |faces| faces.rounding(system, k));
+                (!is_finite || gap + slack + Settings::NOISE_MARGIN * rounding < 0.0)
+                    .then_some((k, is_finite))
+            })
+            .or_else(|| Some((faces?.point_in_seam(&self.gaps, normals)?, true)))
     }
 
     /// Sets the rate and multipliers of the present mode, from a projection evaluated here.

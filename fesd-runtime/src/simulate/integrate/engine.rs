@@ -209,7 +209,12 @@ impl<M: Equations> Engine<M> {
     pub fn check_limits(&mut self) -> Result<()> {
         let time = self.system.clock(self.position.time);
         self.observer.as_mut().map_or(Ok(()), |observer| observer.report(time))?;
-        self.counts.check(&self.system.model.layout(), &self.settings, time)
+        self.counts.check(
+            &self.system.model.layout(),
+            &self.settings,
+            time,
+            self.position.active.first().copied(),
+        )
     }
 
     /// Takes one element of at most the length `step`. True if it ends on a switch.
@@ -286,11 +291,13 @@ impl<M: Equations> Engine<M> {
             return false;
         };
         WeightEstimator::size_gaps(&mut self.system, &self.position, &self.modes.projection);
-        if self.catch_up(length.min(self.end - self.position.time)).is_err() {
+        let r = self.catch_up(length.min(self.end - self.position.time));
+        if r.is_err() {
             return false;
         }
         self.accept(None, record);
         self.control.restart();
+        self.collocation.stiffness.restart();
         (self.modes.is_stale, self.is_near_apex) = (true, false);
         true
     }

@@ -59,8 +59,14 @@ impl Counts {
         self.burst.1 > 4 + 2 * info.gaps.len()
     }
 
-    /// `time` is on the user's clock.
-    pub fn check(&self, info: &Layout, settings: &Settings, time: f64) -> Result<()> {
+    /// `time` is on the user's clock, and `contact` is a gap that pushes then.
+    pub fn check(
+        &self,
+        info: &Layout,
+        settings: &Settings,
+        time: f64,
+        contact: Option<usize>,
+    ) -> Result<()> {
         if self.switches >= settings.max_switches {
             let detail =
                 format!("the limit of {} switches is reached; see `max_switches`", self.switches);
@@ -73,11 +79,14 @@ impl Counts {
                 (true, false) => ", `tolerance` or `absolute_tolerance`",
                 (false, _) => "",
             };
+            let label = contact.map(|k| info.gaps[k]);
+            let contact =
+                label.map(|label| format!(", in contact with `{label}`")).unwrap_or_default();
             let message = format!(
-                "the limit of {} steps is reached at t = {time}; raise `max_steps`{others}",
+                "the limit of {} steps is reached at t = {time}{contact}; raise `max_steps`{others}",
                 self.steps
             );
-            return Err(Error::new(ErrorKind::IterationLimit, message).at(time));
+            return Err(Error::new(ErrorKind::IterationLimit, message).at(time).on(label));
         }
         Ok(())
     }

@@ -223,6 +223,14 @@ impl WeightEstimator {
                 self.roundings.error(tape, i) + f64::EPSILON * projection.free_rate[i].abs();
         }
         // A lever is rounded too, and one of length zero passes nothing else on. An angle rounds its sine.
+        for &k in position.active.iter().filter(|_| !self.is_angle.is_empty()) {
+            for (i, _) in projection.normals.gradient(k).filter(|entry| self.is_angle[entry.0]) {
+                scaling.states[i].rate_noise += f64::EPSILON
+                    * scaling.gaps[k]
+                    * position.multipliers[k].abs()
+                    * system.mobility[i];
+            }
+        }
         let couplings = system.model.layout().rhs_jacobian.iter().zip(&self.couplings);
         for (&(i, j), coupling) in couplings.filter(|_| !position.active.is_empty()) {
             if j < nx && [i, j].iter().any(|&state| self.is_angle.get(state) == Some(&true)) {

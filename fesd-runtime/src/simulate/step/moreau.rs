@@ -100,7 +100,9 @@ impl MoreauStep {
             let mut trial =
                 CatchingUp { projection, crowd, span, start: x, free, end, gaps, forces };
             if let Some(faces) = faces.as_mut().filter(|_| system.info().has_kinks()) {
-                faces.survey(system, (time, x), Choice::Separating, |k| trial.forces[k] > 0.0);
+                faces.survey(system, (time, x), Choice::Separating(trial.free), |k| {
+                    trial.forces[k] > 0.0
+                });
                 faces.choose(system, &mut trial, (time, x), None);
             }
             match trial.project(system) {
