@@ -101,6 +101,8 @@ pub trait Evaluator: Send {
     );
     /// How each gap would be held, were it in contact at a point.
     fn holds(&self, interval: usize, point: &[f64], holds: &mut [Hold]);
+    /// The gaps between two polygons, whose contacts can be flat.
+    fn vertex_gaps(&self) -> &[usize];
     /// Evaluates at one point.
     fn at(&self, site: Site, order: Order<'_>, interval: usize, point: &[f64], out: &mut [f64]) {
         self.evaluate(site, order, &[interval as u32], point, out);

@@ -35,6 +35,7 @@ pub struct Models<M> {
     models: Vec<M>,
     constants: Vec<f64>,
     integrator: RefCell<Integrator<M>>,
+    vertex_gaps: Vec<usize>,
     /// Memory to put unknowns into a model without allocating.
     parameters: RefCell<Vec<f64>>,
     /// Memory for the gaps and their gradients.
@@ -64,6 +65,7 @@ impl<M: Model> Models<M> {
             max_switches: 2_000,
             timed: false,
         };
+        let integrator = Integrator::new(models[0], settings)?;
         Ok(Self {
             epoch: 0.0,
             lag: 0.0,
@@ -77,7 +79,14 @@ impl<M: Model> Models<M> {
             )),
             roundings: RefCell::new(Roundings::new(&M::INFO.tapes, M::INFO.states.len())),
             pause: None,
-            integrator: RefCell::new(Integrator::new(models[0], settings)?),
+            vertex_gaps: integrator
+                .engine
+                .modes
+                .faces
+                .iter()
+                .flat_map(|faces| faces.vertex_gaps())
+                .collect(),
+            integrator: RefCell::new(integrator),
             parameters: RefCell::new(parameters),
         })
     }
@@ -276,6 +285,10 @@ impl<M: Model> Models<M> {
 impl<M: Model> Evaluator for Models<M> {
     fn info(&self) -> &'static Info {
         M::INFO
+    }
+
+    fn vertex_gaps(&self) -> &[usize] {
+        &self.vertex_gaps
     }
 
     fn holds(&self, interval: usize, point: &[f64], holds: &mut [Hold]) {

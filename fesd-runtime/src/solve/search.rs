@@ -80,7 +80,9 @@ fn solve(
     // With those modes fixed, the problem on the full grid is smooth.
     let fixed = if asked.is_some() { None } else { fix_coarse_modes(workspace, &coarse)? };
     let solution = match fixed {
-        Some(solution) if !solution.is_solved() && workspace.instance.info.has_kinks() => {
+        Some(solution)
+            if !solution.is_solved() && !workspace.evaluator.vertex_gaps().is_empty() =>
+        {
             follow_simulations(workspace, &coarse.setup, coarse.solution.source())?
         }
         fixed => fixed.filter(Solution::is_solved),

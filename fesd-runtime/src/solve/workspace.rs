@@ -131,9 +131,9 @@ impl<'a> Workspace<'a> {
         let transcription = self.transcription(&setup.discretisation);
         bounds.set_fixed_modes(transcription, problem, setup, (modes, &iterate.x), shortest_step);
         bounds.set_holds(transcription, holds);
-        if transcription.info.has_kinks() {
+        if !problem.0.vertex_gaps().is_empty() {
             transcription.complete(problem.0, bounds, &mut iterate.x);
-            bounds.free_ties(transcription, setup, (modes, &iterate.x));
+            bounds.free_ties(transcription, setup, problem.0.vertex_gaps(), (modes, &iterate.x));
             bounds.pin_slides(transcription, setup, (modes, &iterate.x));
         }
 

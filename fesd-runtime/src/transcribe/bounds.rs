@@ -276,12 +276,13 @@ impl Bounds {
         });
     }
 
-    /// Leaves out each gap of shapes that is closed in `x` because a contact is, as on a flat face. It has no
+    /// Leaves out each of the `vertex_gaps` that is closed in `x` because a contact is, as on a flat face. It has no
     /// room to open, and a kink where it begins to. The transcription has been evaluated at `x`.
     pub fn free_ties(
         &mut self,
         transcription: &Transcription,
         setup: &Setup,
+        vertex_gaps: &[usize],
         (modes, x): (&[Mode], &[f64]),
     ) {
         let (info, nc) = (transcription.info, transcription.info.gaps.len());
@@ -290,7 +291,7 @@ impl Bounds {
             self.holds.iter().any(|hold| hold.is_endless),
         );
         let is_contact = |point: usize, k: usize| row(modes, nc, point - 1)[k].is_contact();
-        for k in (0..nc).filter(|&k| info.is_distance(k)) {
+        for &k in vertex_gaps {
             let gap = |point: usize| transcription.gap(point) + k;
             let ties = |point: usize| {
                 (is_endless || x[gap(point)].abs() <= TIED * setup.scaling.gaps[k])

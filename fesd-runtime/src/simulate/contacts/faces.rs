@@ -221,6 +221,13 @@ impl FaceSearch {
         })
     }
 
+    /// The gaps between two polygons, whose contacts can be flat.
+    #[cfg(feature = "solver")]
+    pub fn vertex_gaps(&self) -> impl Iterator<Item = usize> {
+        let pairs = self.slots.iter().filter(|slot| slot.members.len() > 1);
+        pairs.flat_map(|slot| &self.members[slot.members.clone()]).map(|member| member.gap)
+    }
+
     /// Whether the survey has found corners.
     pub fn has_corners(&self) -> bool {
         self.slacks.iter().any(|slack| *slack > 0.0)
