@@ -14,6 +14,8 @@ use super::scene::{Body, GUST_FREQUENCY, Pose, Scene, along, dot, minus};
 /// Parts may overlap by this, so that an exact fit is one in spite of rounding. A pile of five
 /// adds it up to less than a tie.
 const PLAY: f64 = 1e-7;
+/// A body that is pinched moves by the root of that, so from this many steps on it falls with their square.
+const FINE_STEPS: f64 = 200.0;
 /// A move that is shorter by a smaller share than this is the same but for rounding.
 const GAIN: f64 = 1e-7;
 
@@ -26,6 +28,7 @@ pub fn advance(
     mut ties: Option<&mut Rng>,
 ) -> Vec<Pose> {
     let step = (span.1 - span.0) / steps as f64;
+    let play = PLAY * (FINE_STEPS / steps as f64).min(1.0).powi(2);
     let (mut poses, mut world) = (start.to_vec(), World::new(scene, start));
     // In moves divided by these, the norm of the weights is the plain one.
     let yields: Vec<Pose> = (scene.bodies.iter())
@@ -42,7 +45,7 @@ pub fn advance(
             .collect();
         // Contact only shortens a move, so no point of either part of a pair goes further than half.
         let reach = 2.0 * leverage * weighted_length(scene, &free) + TIE;
-        let bound = |contact: &Contact| linearised(contact, &poses, &free, &yields);
+        let bound = |contact: &Contact| linearised(contact, play, &poses, &free, &yields);
         let choices = world.choices(reach).into_iter().map(|mut separations| {
             separations.sort_by(|a, b| least_gap(b).total_cmp(&least_gap(a)));
             if let Some(random) = &mut ties {
@@ -89,8 +92,14 @@ fn weighted_length(scene: &Scene, moves: &[Pose]) -> f64 {
 }
 
 /// The gap after the free move, as a function of the move back.
-fn linearised(contact: &Contact, poses: &[Pose], free: &[Pose], yields: &[Pose]) -> Bound {
-    let mut value = contact.gap + PLAY;
+fn linearised(
+    contact: &Contact,
+    play: f64,
+    poses: &[Pose],
+    free: &[Pose],
+    yields: &[Pose],
+) -> Bound {
+    let mut value = contact.gap + play;
     let slopes = [(contact.behind, -1.0), (contact.ahead, 1.0)].map(|(body, sign)| {
         let Some(i) = body else { return (0, [0.0; 3]) };
         let [x, y] = [sign * contact.normal[0], sign * contact.normal[1]];
