@@ -5,6 +5,7 @@ use super::refinement::repair;
 use super::rollout::random;
 use super::saddle::ways_down;
 use super::state::{Lineage, SearchState};
+use super::stationarity::is_stationary;
 use super::step_bounds::speed_limits;
 use crate::check::Severity;
 use crate::error::Result;
@@ -123,7 +124,11 @@ fn planned(motion: Option<Record>, unknowns: &[f64], setup: &Setup) -> Vec<Initi
 }
 
 fn push(state: &mut SearchState) -> Result<Vec<InitialGuess>> {
+    // An old plan may push the right way and far too late. Where its contacts have not settled, it does not
+    // show what is needed.
+    let is_old = matches!(state.attempts[..], [Attempt { strategy: Strategy::Guess, reason, .. }] if reason != Reason::Requested);
     let best = state.best.as_ref().map(|best| &best.solution);
+    let best = best.filter(|best| !is_old || is_stationary(state.workspace, best));
     let motion = state.planner.push(state.workspace, best)?;
     Ok(planned(motion, state.guess.unknowns, &state.setup))
 }
