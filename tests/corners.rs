@@ -283,3 +283,32 @@ fn a_round_ellipse_rolls_off_a_corner_as_a_disc_does() {
     // The normal's angle φ from the vertical obeys r φ̇ = sin φ, from tan(φ / 2) = 1 / 3.
     assert_close(run.final_state().q, [0.5, 0.5 * 3.0_f64.ln() - 3.0, 0.0], 1e-6);
 }
+
+#[test]
+fn a_box_that_would_turn_slides_between_two_tips_that_it_just_fits() {
+    fesd_problem! {
+        struct Tips;
+        state q: [f64; 3];
+        let tip = polygon([[0, 0], [1, -1], [1, 1]]);
+        let tips = union(tip.at([0.5, 0, 0]), tip.at([-0.5, 0, std::f64::consts::PI]));
+        dynamics { der(q) = [0, -1, 0.5]; }
+        constraints { distance(rectangle(1, 1).at(q), tips) >= 0; }
+    }
+    let simulator = Simulator::new(Tips::default()).tolerance(1e-6).max_steps(2_000);
+    let run = simulator.run([0.0, 0.4, 0.0], 0.8).unwrap();
+    assert_close(run.final_state().q, [0.0, -0.4, 0.0], 1e-5);
+}
+
+#[test]
+fn fixed_steps_lose_no_time_between_two_tips_that_a_disc_just_fits() {
+    fesd_problem! {
+        struct Gap;
+        state p: [f64; 2];
+        let tip = polygon([[0, 0], [1, -1], [1, 1]]);
+        let tips = union(tip.at([0.5, 0, 0]), tip.at([-0.5, 0, std::f64::consts::PI]));
+        dynamics { der(p) = [0, -1]; }
+        constraints { distance(circle(0.5).at(p), tips) >= 0; }
+    }
+    let run = fixed(Gap::default(), 200).run([0.0, 0.1], 0.2).unwrap();
+    assert_close(run.final_state().p, [0.0, -0.1], 1e-9);
+}

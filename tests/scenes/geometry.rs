@@ -2,8 +2,9 @@
 
 use super::scene::{Part, Point, Pose, Scene, along, dot, minus, turned};
 
-/// How far beside a face to look for a part that covers it: far above rounding, and below any gap.
-const PROBE: f64 = 1e-5;
+/// How far along a face, and how far beside it, to look for a part that covers it: far above rounding, and
+/// below any gap. A tip that only touches the face covers neither place.
+const PROBE: (f64, f64) = (1e-5, 1e-8);
 /// An overlap this small is a tie. It is well above what the library's tolerance leaves.
 pub const TIE: f64 = 2e-6;
 
@@ -225,9 +226,12 @@ impl<'a> World<'a> {
         let (from, normal) = (tile.vertices[face], tile.normals[face]);
         let tangent = [-normal[1], normal[0]];
         let length = dot(minus(tile.vertices[(face + 1) % tile.vertices.len()], from), tangent);
-        let abreast = dot(minus(other.vertices[0], from), tangent).clamp(PROBE, length - PROBE);
-        let probe = along(along(from, abreast, tangent), PROBE, normal);
-        dot(probe, self.scene.floor.normal) < self.scene.floor.offset
-            || self.parts[..self.scene.tiles.len()].iter().any(|tile| tile.contains(probe))
+        let abreast = dot(minus(other.vertices[0], from), tangent);
+        [abreast - PROBE.0, abreast + PROBE.0].into_iter().all(|place| {
+            let on_face = along(from, place.clamp(PROBE.0, length - PROBE.0), tangent);
+            let probe = along(on_face, PROBE.1, normal);
+            dot(probe, self.scene.floor.normal) < self.scene.floor.offset
+                || self.parts[..self.scene.tiles.len()].iter().any(|tile| tile.contains(probe))
+        })
     }
 }

@@ -18,6 +18,8 @@ const SAME: f64 = 1e-4;
 const OVERLAP: f64 = 1e-6;
 /// Steps of the reference in a window. Most windows pass on the first; the last errs by about 1e-4.
 const REFINEMENTS: [usize; 5] = [4, 16, 64, 256, 2048];
+/// A pinch puts the reference off by twenty steps, so these are tried if all else misses.
+const FINEST: usize = 32_768;
 /// Steps in a window, and how often ties are broken at random with so many. Features that one step
 /// passes count as tied, so these are fine enough to move a body by about the tolerance only.
 /// They are primes, so that a tie at a round time falls inside a step.
@@ -199,12 +201,9 @@ pub fn window(
     span: (f64, f64),
     tolerance: f64,
 ) -> Result<bool, String> {
-    let mut expected = Vec::new();
-    for steps in REFINEMENTS {
-        expected = advance(scene, start, span, steps, None);
-        if distance(&expected, end) <= tolerance {
-            return Ok(false);
-        }
+    let misses = |steps| distance(&advance(scene, start, span, steps, None), end) > tolerance;
+    if !REFINEMENTS.into_iter().all(misses) {
+        return Ok(false);
     }
     let mut random = Rng::with_seed(0);
     for (steps, tries) in TIE_BREAKS {
@@ -213,6 +212,10 @@ pub fn window(
                 return Ok(true);
             }
         }
+    }
+    let expected = advance(scene, start, span, FINEST, None);
+    if distance(&expected, end) <= tolerance {
+        return Ok(false);
     }
     let miss = |i: &usize| distance(&expected[*i..=*i], &end[*i..=*i]);
     let i = (0..end.len()).max_by(|a, b| miss(a).total_cmp(&miss(b))).unwrap();

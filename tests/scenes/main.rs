@@ -14,11 +14,11 @@ mod scene;
 /// Two aligned scenes of each family, and one other.
 const SEEDS: u64 = 24;
 
-fn assert_right(seeds: impl Iterator<Item = u64>) {
+/// One `copy` of each scene keeps the test quick; the benchmark runs them all.
+fn assert_right(seeds: impl Iterator<Item = u64>, copy: fn(u64) -> usize) {
     let cases = seeds.map(|seed| {
-        // One copy of each scene keeps the test quick; the benchmark runs them all.
         let mut case = generate::case(seed);
-        case.transforms = vec![case.transforms[seed as usize % case.transforms.len()]];
+        case.transforms = vec![case.transforms[copy(seed) % case.transforms.len()]];
         case
     });
     let complaints: Vec<_> =
@@ -29,10 +29,16 @@ fn assert_right(seeds: impl Iterator<Item = u64>) {
 // Two halves, so that they run side by side.
 #[test]
 fn scenes_of_even_seeds_move_rightly() {
-    assert_right((0..SEEDS).step_by(2));
+    assert_right((0..SEEDS).step_by(2), |seed| seed as usize);
 }
 
 #[test]
 fn scenes_of_odd_seeds_move_rightly() {
-    assert_right((1..SEEDS).step_by(2));
+    assert_right((1..SEEDS).step_by(2), |seed| seed as usize);
+}
+
+/// Far from the origin, two faces serve equally but for rounding.
+#[test]
+fn a_change_of_face_is_passed_far_from_the_origin() {
+    assert_right([100_370, 104_762].into_iter(), |_| 0);
 }

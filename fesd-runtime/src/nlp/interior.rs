@@ -102,6 +102,7 @@ impl Interior {
             (tuning.feasibility.min(tuning.attainable()), tuning.tolerance / 11.0);
         let (mut is_reported, mut proximal, mut last_cost) = (false, 0.0_f64, f64::INFINITY);
         let (mut last_stationarity, mut last_step) = (f64::INFINITY, f64::INFINITY);
+        let mut has_factors = false;
         loop {
             let (system, mut kinks) =
                 (&mut self.system, tuning.has_kinks.then_some(&mut self.kinks));
@@ -113,7 +114,7 @@ impl Interior {
             let has_stalled = errors.stationarity > 0.5 * last_stationarity;
             last_stationarity = errors.stationarity;
             let progress = |barrier: f64| {
-                let step = if kinks.is_some() { last_step * last_step } else { last_step };
+                let step = if tuning.has_kinks { last_step * last_step } else { last_step };
                 let at_rest = errors.complementarity(barrier).max(step);
                 match errors.optimality(barrier) {
                     error if error <= tuning.slope_noise => errors.complementarity(barrier),
@@ -139,6 +140,12 @@ impl Interior {
             // A start that passes has not had its curvature checked yet.
             if (iteration > 0 && is_within(1.0, 1.0)) || acceptable >= ACCEPTABLE_ITERATIONS {
                 return Ok(());
+            }
+            let is_nearly_solved = left.max(errors.violation) <= tuning.tolerance;
+            let may_correct = std::mem::take(&mut has_factors) && is_nearly_solved;
+            if may_correct && self.search.correct(&mut self.system, problem, barrier, feasibility) {
+                is_reported = true;
+                continue;
             }
 
             while barrier > least_barrier
@@ -169,7 +176,7 @@ impl Interior {
                 last_step = largest(&search.direction.primal);
                 kinks.iter_mut().for_each(|kinks| kinks.expect(system, &search.direction, share));
                 system.advance(&mut search.trial, &search.direction, share, barrier);
-                iteration += 1;
+                (iteration, has_factors) = (iteration + 1, true);
             } else if errors.violation <= feasibility {
                 return if acceptable > 0 {
                     Ok(())

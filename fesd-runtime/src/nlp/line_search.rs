@@ -94,6 +94,30 @@ impl LineSearch {
         None
     }
 
+    /// Removes a small violation by chord steps with the last factors, each at a quarter of an iteration's cost,
+    /// while they gain a digit. True if the point has moved.
+    pub fn correct(
+        &mut self,
+        system: &mut BarrierSystem,
+        problem: &mut dyn Problem,
+        barrier: f64,
+        feasibility: f64,
+    ) -> bool {
+        let first = largest(&system.point.violations);
+        let mut violation = first;
+        system.pull.fill(0.0);
+        while violation > feasibility
+            && system.solve(problem, &mut self.direction)
+            && system.longest_share(&self.direction.primal, barrier) == 1.0
+            && self.try_share(system, problem, 1.0)
+            && largest(&self.trial.violations) <= 0.1 * violation
+        {
+            violation = largest(&self.trial.violations);
+            std::mem::swap(&mut system.point, &mut self.trial);
+        }
+        violation < first
+    }
+
     fn accepts(&mut self, here: (f64, f64), there: (f64, f64), share: f64, slope: f64) -> bool {
         let cost = there.1 - 10.0 * f64::EPSILON * here.1.abs();
         if there.0 > VIOLATION_RANGE.1 * self.first_violation || !self.admits((there.0, cost)) {

@@ -126,13 +126,8 @@ impl Settings {
 
 /// Sharp corners.
 impl Settings {
-    /// A Moreau step across one takes about this share of the tolerance, of the length of the run.
-    pub const CORNER_STEP_SHARE: f64 = 1e-2;
-    /// Shorter ones would move by less than [`Self::TOUCHING`] can tell. A smooth feature is seldom
-    /// as narrow as the longest.
-    pub const CORNER_STEP_RANGE: (f64, f64) = (1e-11, 1e-8);
-    /// By then they have grown sixteen-thousandfold. More show a set that closes.
-    pub const MAX_CORNER_STEPS: u32 = 60;
+    /// Contacts pinch a body if their forces are this many times what would stop it. A pile of dozens has less.
+    pub const PINCH: f64 = 100.0;
     /// A normal that turns by the first share, in the second share of the run, passes a corner.
     /// That is a radius of a ten-thousandth of the way travelled.
     pub const CORNER: (f64, f64) = (1e-3, 1e-7);

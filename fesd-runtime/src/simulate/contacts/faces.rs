@@ -23,6 +23,9 @@ const MAX_OBSTRUCTING: usize = 6;
 /// A step leaves its contacts open by the square of their turn, and faces that lie flat must still tie. That
 /// is below this share of its motion on any grid that is fine enough to show the difference.
 const STEP_BLUR: f64 = 1e-2;
+/// Another face is clearly better by this share, which exceeds the rounding of levers a million sizes from the origin.
+/// The change of face comes late by as small a share.
+const CLEAR_GAIN: f64 = 1e-8;
 /// The most gaps of one pair, and the most faces.
 const MAX_GAPS: usize = 2 * MAX_VERTICES;
 
@@ -271,7 +274,7 @@ impl FaceSearch {
         point: (f64, &[f64]),
     ) -> bool {
         let Some(present) = trial.solve(system, &self.slacks) else { return false };
-        let bound = present * (1.0 - Settings::NOISE_MARGIN * Settings::TOUCHING);
+        let bound = present * (1.0 - CLEAR_GAIN);
         self.start(bound);
         self.branch(system, trial, point, None);
         self.least_square < bound

@@ -243,6 +243,11 @@ impl Projection {
             + self.normals.reach(k, &self.velocity, 1.0)
     }
 
+    /// Whether gap `k` needs so large a `force` that others must nearly cancel it.
+    pub fn pinches(&self, k: usize, force: f64, mobility: &[f64]) -> bool {
+        force * self.normals.delassus(k, k, mobility) > Settings::PINCH * self.fastest_rate(k)
+    }
+
     /// Raises the force of `k` until its gap stops shrinking, releasing others on the way.
     fn add(&mut self, k: usize, mobility: &[f64], rate: &impl Rate) -> Result<(), usize> {
         let mut force = 0.0;

@@ -198,6 +198,8 @@ impl ModeSelector {
                 faces.has_rival(&position.active) && faces.finds_nearer(system, &mut trial, point);
             system.pieces.copy_from_slice(earlier);
             if is_missed {
+                // It may serve better from the start.
+                self.is_stale = true;
                 return true;
             }
         }

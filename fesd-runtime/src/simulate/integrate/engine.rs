@@ -223,9 +223,15 @@ impl<M: Equations> Engine<M> {
         self.check_limits()?;
         loop {
             let is_stalled = stalls > Settings::max_turns(self.position.active.len());
-            let is_cornered = self.control.has_rejected
-                && (self.system.info().has_kinks() || self.is_near_apex)
-                && step < self.corner_steps.threshold(&self.system, self.position.time);
+            let is_cornered = (self.system.info().has_kinks() || self.is_near_apex)
+                && match self.control.has_rejected {
+                    true => step < self.corner_steps.threshold(&self.system, self.position.time),
+                    // While a pinch lasts, no element is worth a try.
+                    false => {
+                        self.corner_steps.have_grown(&self.system, self.position.time)
+                            && self.is_pinched()
+                    }
+                };
             if (is_cornered || (is_stalled && self.modes.faces.is_some()))
                 && self.pass_corner(record.as_deref_mut())
             {
@@ -285,14 +291,17 @@ impl<M: Equations> Engine<M> {
         moreau.solve(system, modes, position, step, element)
     }
 
+    fn is_pinched(&self) -> bool {
+        let mut forces = self.position.multipliers.iter().enumerate();
+        forces.any(|(k, &force)| self.modes.projection.pinches(k, force, &self.system.mobility))
+    }
+
     /// False if a Moreau step does not help.
     fn pass_corner(&mut self, record: Option<&mut Record>) -> bool {
-        let Some(length) = self.corner_steps.next(&self.system, self.position.time) else {
-            return false;
-        };
+        let is_pinched = self.is_pinched();
+        let length = self.corner_steps.next(&self.system, self.position.time, is_pinched);
         WeightEstimator::size_gaps(&mut self.system, &self.position, &self.modes.projection);
-        let r = self.catch_up(length.min(self.end - self.position.time));
-        if r.is_err() {
+        if self.catch_up(length.min(self.end - self.position.time)).is_err() {
             return false;
         }
         self.accept(None, record);

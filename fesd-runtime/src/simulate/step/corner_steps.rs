@@ -1,15 +1,24 @@
 //! The lengths of the very short Moreau steps that pass a point where no element can end.
 //!
 //! At a kink a normal jumps, and at an apex or a pinch the forces grow without bound, so steps only
-//! shrink. A Moreau step errs by less than its own length.
+//! shrink. A Moreau step errs by less than its own length. A pinch can last, as while a box passes between two
+//! tips that it just fits, so these steps grow while they follow one another.
 
+use crate::model::math::{powf, sqrt};
 use crate::simulate::settings::Settings;
 use crate::simulate::system::{Equations, System};
 
+/// The first takes about this share of the tolerance, of the length of the run.
+const FIRST_SHARE: f64 = 1e-2;
+/// Shorter ones would move by less than [`Settings::TOUCHING`] can tell. A smooth feature is seldom as narrow as
+/// the longest.
+const FIRST_RANGE: (f64, f64) = (1e-11, 1e-8);
 /// A kink takes a few steps. Rounding blurs a pinch to the root of its size, so after each so many they double.
 const STEPS_PER_DOUBLING: u32 = 4;
 /// They belong to one corner unless this many would fit between them.
 const PAUSE: f64 = 1e3;
+/// Or, in a pinch, this many of the longest: rounding lets the body slip for about one.
+const PINCH_PAUSE: f64 = 10.0;
 
 /// Those since the last pause.
 #[derive(Clone, Copy, Default)]
@@ -19,6 +28,12 @@ pub struct CornerSteps {
     expiry: f64,
 }
 
+/// Half of the first and of the longest. That has first order, and so meets the tolerance in each step.
+fn range<M: Equations>(System { scaling, .. }: &System<M>) -> (f64, f64) {
+    let share = (FIRST_SHARE * scaling.tolerance).clamp(FIRST_RANGE.0, FIRST_RANGE.1);
+    (scaling.span * share, 0.5 * scaling.span * sqrt(share / FIRST_SHARE))
+}
+
 impl CornerSteps {
     fn count(&self, time: f64) -> u32 {
         if time < self.expiry { self.count } else { 0 }
@@ -26,16 +41,21 @@ impl CornerSteps {
 
     /// A step from `time` that fails at this length has met a corner.
     pub fn threshold<M: Equations>(&self, system: &System<M>, time: f64) -> f64 {
-        let (least, most) = Settings::CORNER_STEP_RANGE;
-        let share = (Settings::CORNER_STEP_SHARE * system.scaling.tolerance).clamp(least, most);
-        system.scaling.span * share * f64::from(1 << (self.count(time) / STEPS_PER_DOUBLING))
+        let (first, longest) = range(system);
+        longest.min(first * powf(2.0, f64::from(self.count(time) / STEPS_PER_DOUBLING)))
     }
 
-    /// The length of the one from `time`; `None` if they do not help.
-    pub fn next<M: Equations>(&mut self, system: &System<M>, time: f64) -> Option<f64> {
-        let (count, length) = (self.count(time), 2.0 * self.threshold(system, time));
-        (count < Settings::MAX_CORNER_STEPS).then_some(())?;
-        (self.count, self.expiry) = (count + 1, time + PAUSE * length);
-        Some(length.max(Settings::FINEST_FEATURE * system.scaling.resolution(time)))
+    /// Whether they are at their longest.
+    pub fn have_grown<M: Equations>(&self, system: &System<M>, time: f64) -> bool {
+        self.count(time) > 0 && self.threshold(system, time) == range(system).1
+    }
+
+    /// The length of the one from `time`.
+    pub fn next<M: Equations>(&mut self, system: &System<M>, time: f64, is_pinched: bool) -> f64 {
+        let (length, longest) = (2.0 * self.threshold(system, time), 2.0 * range(system).1);
+        let pause = if is_pinched { f64::INFINITY } else { PAUSE * length };
+        self.count = self.count(time).saturating_add(1);
+        self.expiry = time + pause.min(PINCH_PAUSE * longest);
+        length.max(Settings::FINEST_FEATURE * system.scaling.resolution(time))
     }
 }

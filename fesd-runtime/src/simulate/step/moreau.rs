@@ -24,6 +24,10 @@ const FLOW_TOLERANCES: [f64; 2] = [1e-3, 1e-7];
 /// A step whose linearised set is empty is halved down to this share.
 const SHORTEST_SHARE: f64 = 1.0 / 256.0;
 
+/// Dependent contacts contradict one another by rounding, so each gap gets room: the first multiple of what counts as
+/// touching, and up to the second if it must. Contacts in a pinch count as dependent while they still differ by that.
+const ROOM: (f64, f64) = (0.05, 4.0);
+
 pub struct MoreauStep {
     flow: FreeFlow,
     /// For the fixed steps of a working set, where hundreds of contacts change at once.
@@ -166,35 +170,47 @@ fn project<M: Equations>(
     gaps: &mut [f64],
     forces: &mut [f64],
 ) -> core::result::Result<(), Option<usize>> {
-    let (mut pull, mut broken) = (1.0, None);
-    forces.fill(0.0);
+    let (mut pull, mut broken, mut share) = (1.0, None, ROOM.0);
     for _ in 0..Settings::MAX_LINEARISATIONS {
-        // Dependent contacts contradict one another by rounding, so each gap gets some room.
-        let room = |gradients: &Gradients, k: usize| {
-            0.05 * system
-                .scaling
-                .touching(k)
-                .max(Settings::TOUCHING * gradients.reach(k, free, time))
+        if pull > 0.0 {
+            forces.fill(0.0);
+        }
+        let room = move |gradients: &Gradients, k: usize| {
+            share
+                * system
+                    .scaling
+                    .touching(k)
+                    .max(Settings::TOUCHING * gradients.reach(k, free, time))
         };
         projection.normals.evaluate(system, time, x);
-        projection
-            .step_into_set(x, (free, pull), &[], &system.mobility, |gradients, k| {
-                gaps[k] + room(gradients, k)
-            })
-            .map_err(|obstacle| obstacle.gap())?;
+        let gap = |gradients: &Gradients, k| gaps[k] + room(gradients, k);
+        if let Err(obstacle) = projection.step_into_set(x, (free, pull), &[], &system.mobility, gap)
+        {
+            (share, broken) = (4.0 * share, obstacle.gap());
+            if share > ROOM.1 || broken.is_none() {
+                return Err(broken);
+            }
+            continue;
+        }
         for (&k, impulse) in projection.normals.active().iter().zip(&projection.forces) {
             forces[k] += impulse / step;
         }
         system.gaps(time, x, gaps);
         gaps.iter().all(|&gap| is_defined(gap)).then_some(()).ok_or(None)?;
-        // What a hollow boundary leaves outside is of second order, and only put back.
-        (pull, broken) =
-            (0.0, (0..gaps.len()).find(|&k| gaps[k] < -2.0 * room(&projection.normals, k)));
-        if broken.is_none() {
-            return Ok(());
+        broken = (0..gaps.len()).find(|&k| gaps[k] < -2.0 * room(&projection.normals, k));
+        // Where two round boundaries leave just enough room, their tangents close it halfway there.
+        let mut contacts = projection.normals.active().iter().zip(&projection.forces);
+        let is_held_early = contacts.any(|(&k, &impulse)| {
+            gaps[k] > 0.0 && projection.pinches(k, impulse, &system.mobility)
+        });
+        match broken {
+            // What a hollow boundary leaves outside is of second order, and only put back.
+            Some(_) => pull = 0.0,
+            None if pull > 0.0 && is_held_early => {}
+            None => break,
         }
     }
-    Err(broken)
+    broken.map_or(Ok(()), |k| Err(Some(k)))
 }
 
 /// For the `gap` that no step could keep; none if a value is not finite.
