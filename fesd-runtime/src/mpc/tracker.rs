@@ -11,7 +11,7 @@ use crate::nlp::Tuning;
 use crate::problem::{Evaluator, Instance};
 use crate::solve::{
     Found, SHORT_STEP, SearchSettings, Solution, Workspace, cheaper_modes, hold_pieces,
-    presses_guard, shows_cheaper_modes, steepest_slope,
+    presses_guard, release_held_steps, shows_cheaper_modes, steepest_slope,
 };
 use crate::trajectory::{Attempt, Curvature, Reason, Strategy};
 use crate::transcribe::{CostScaling, ModeSequence, Scaling, Setup};
@@ -98,10 +98,11 @@ impl Tracker {
             let setup = setup.on(old.on(grid)).with_speed_limits(None);
             self.next = Some(shift_sequence(workspace, &setup, last, age, tuning)?);
         }
-        if let Some(next) = self.next.as_mut().filter(|next| next.is_solved())
-            && let Some(smooth) = hold_pieces(workspace, next, tuning, false)?
-        {
-            *next = smooth;
+        if let Some(next) = self.next.as_mut().filter(|next| next.is_solved()) {
+            if let Some(smooth) = hold_pieces(workspace, next, tuning, false)? {
+                *next = smooth;
+            }
+            release_held_steps(workspace, next, Tuning { is_optional: true, ..tuning })?;
         }
         Ok(self.next.as_ref().is_some_and(Solution::is_solved))
     }

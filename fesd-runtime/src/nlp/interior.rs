@@ -102,7 +102,7 @@ impl Interior {
             (tuning.feasibility.min(tuning.attainable()), tuning.tolerance / 11.0);
         let (mut is_reported, mut proximal, mut last_cost) = (false, 0.0_f64, f64::INFINITY);
         let (mut last_stationarity, mut last_step) = (f64::INFINITY, f64::INFINITY);
-        let mut has_factors = false;
+        let (mut has_factors, mut damping) = (false, 0.0_f64);
         loop {
             let (system, mut kinks) =
                 (&mut self.system, tuning.has_kinks.then_some(&mut self.kinks));
@@ -164,7 +164,7 @@ impl Interior {
             if is_last {
                 return Err(Exit::OutOfIterations);
             }
-            self.find_direction(shape, problem, barrier, proximal)?;
+            self.find_direction(shape, problem, barrier, proximal.max(damping))?;
             let Self { system, search, .. } = self;
             let mut kinks = tuning.has_kinks.then_some(&mut self.kinks);
             let widest = if kinks.is_some() {
@@ -172,7 +172,13 @@ impl Interior {
             } else {
                 f64::INFINITY
             };
-            if let Some(share) = search.run(system, problem, barrier, widest) {
+            if let Some((share, halvings)) = search.run(system, problem, barrier, widest) {
+                // A step that had to be cut asks for a shorter one, as in a trust region. Else a flat direction never settles.
+                damping = match halvings {
+                    0 => 0.2 * damping,
+                    1 => damping,
+                    _ => (4.0 * self.shift).max(SHIFTS.0),
+                };
                 last_step = largest(&search.direction.primal);
                 kinks.iter_mut().for_each(|kinks| kinks.expect(system, &search.direction, share));
                 system.advance(&mut search.trial, &search.direction, share, barrier);

@@ -64,14 +64,14 @@ impl LineSearch {
         self.trial.evaluate(problem, &system.roles)
     }
 
-    /// Finds a point along the direction, leaves it in `trial`, and gives its share of the step.
+    /// Finds a point along the direction, leaves it in `trial`, and gives its share of the step and how often that was halved.
     pub fn run(
         &mut self,
         system: &BarrierSystem,
         problem: &mut dyn Problem,
         barrier: f64,
         widest_violation: f64,
-    ) -> Option<f64> {
+    ) -> Option<(f64, usize)> {
         let measure = |point: &PrimalPoint| system.measure(point, barrier);
         let (here, step) = (measure(&system.point), &self.direction.primal);
         let slope = system.gradient.iter().zip(step).map(|(a, b)| a * b).sum::<f64>()
@@ -84,12 +84,12 @@ impl LineSearch {
                     || (largest(&this.trial.violations) <= widest_violation
                         && this.accepts(here, there, share, slope)))
         };
-        let mut share = longest;
+        let (mut share, mut halvings) = (longest, 0);
         while share >= SHORTEST * longest && problem.proceeds() {
             if self.try_share(system, problem, share) && passes(self, share) {
-                return Some(share);
+                return Some((share, halvings));
             }
-            share *= 0.5;
+            (share, halvings) = (0.5 * share, halvings + 1);
         }
         None
     }

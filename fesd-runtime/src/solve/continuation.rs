@@ -5,7 +5,8 @@ use std::sync::Arc;
 use super::cost::{scale_by_costates, scale_by_slope, steepest_slope};
 use super::homotopy::Homotopy;
 use super::initial_guess::{Continuation, InitialGuess, OwnModes};
-use super::modes::{TINY_STEP, solve_sequence};
+use super::modes::{TINY_STEP, solve_sequence, tidied};
+use super::pieces::on_pieces;
 use super::solution::{SHORT_STEP, Solution};
 use super::stationarity::OPENING_SHARE;
 use super::step_bounds::speed_limits;
@@ -244,8 +245,11 @@ pub fn fix_coarse_modes(workspace: &mut Workspace, coarse: &Coarse) -> Result<Op
         return Ok(None);
     }
     let duals = workspace.carry_duals(solution, &setup.discretisation, 0.0);
+    let as_solved =
+        |sequence: &ModeSequence| tidied(sequence.clone(), workspace.instance, setup, SHORT_STEP);
     let firm = without_grazing(&solution.record)
         .map(|record| ModeSequence::of_fixed_steps(&record, workspace.instance, &setup.scaling));
+    let firm = firm.filter(|firm| !as_solved(firm).has_modes_of(&as_solved(sequence)));
     let mut best: Option<Solution> = None;
     for sequence in firm.into_iter().chain([sequence.clone()]) {
         if best.as_ref().is_none_or(|best| {
@@ -325,7 +329,8 @@ pub fn relax_fully(
                 solve_sequence(workspace, setup, sequence, &source, Some(&duals), shortest)?
             } else {
                 let start = workspace.place(fixed, &source, None, Some(duals));
-                workspace.fix(setup, &modes, (Tuning::FINAL, 0.0), start)?
+                let kinked = workspace.fix(setup, &modes, (Tuning::FINAL, 0.0), start)?;
+                on_pieces(workspace, kinked)?
             };
             Ok(found.insert(solved).is_solved())
         })?;

@@ -33,6 +33,7 @@ mod workspace;
 pub(crate) use {continuation::COARSE_SIGMA, homotopy::Homotopy};
 pub(crate) use {
     cost::steepest_slope,
+    modes::release_held_steps,
     optimisers::Optimisers,
     pieces::{hold_pieces, presses_guard},
     planner::Planner,

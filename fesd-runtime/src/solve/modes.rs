@@ -1,18 +1,22 @@
 //! Solves with fixed modes, and changes them where the solution shows that others would cost less.
 
 use super::pieces::on_pieces;
-use super::solution::{SHORT_STEP, Solution, VANISHING};
+use super::solution::{Solution, VANISHING};
 use super::stationarity::{cheaper_modes, has_held_step};
 use super::workspace::Workspace;
 use crate::error::Result;
-use crate::nlp::{Exit, Iterate, Tuning};
-use crate::problem::Source;
+use crate::nlp::{Iterate, Tuning};
+use crate::problem::{Instance, Source};
 use crate::transcribe::{ModeSequence, Setup};
 
-/// As [`SHORT_STEP`], in a simulated sequence, whose brief phases are real.
+/// As [`SHORT_STEP`](super::solution::SHORT_STEP), in a simulated sequence, whose brief phases are real.
 pub const BRIEF_STEP: f64 = 1e-4;
 /// The bound that only keeps a step positive.
 pub const TINY_STEP: f64 = 1e-9;
+/// The cost is nearly flat in the time of a switch beside an interval's end, which the usual tolerance would leave
+/// off by a millionth.
+const EXACT: Tuning =
+    Tuning { tolerance: 1e-9, max_iterations: 20, max_restoration_iterations: 0, ..Tuning::CHANGE };
 /// Two sequences that are read from a relaxation, and two that are simulated.
 const MAX_SEQUENCES: usize = 4;
 /// Each change moves a switch by one interval, and the coarse grid is seldom off by more than a few.
@@ -20,6 +24,18 @@ const MAX_CHANGES: usize = 12;
 /// Changes go on while each saves this share of the scaled cost: a few thousandths of the cost itself,
 /// which is less than the grid's own error.
 const WORTHWHILE: f64 = 1e-3;
+
+/// `sequence` with only such phases as have room to shrink before they reach their `shortest` step.
+pub fn tidied(
+    mut sequence: ModeSequence,
+    instance: &Instance,
+    setup: &Setup,
+    shortest: f64,
+) -> ModeSequence {
+    let least = (3.0 * shortest).max(0.1 * VANISHING) * setup.discretisation.grid.usual as f64;
+    sequence.tidy(instance, setup, least);
+    sequence
+}
 
 /// Solves with the modes of `sequence` or ones near them, then changes them while that pays.
 pub fn solve_sequence(
@@ -31,12 +47,7 @@ pub fn solve_sequence(
     shortest_step: f64,
 ) -> Result<Solution> {
     let instance = workspace.instance;
-    // A phase needs room to shrink before it reaches its bound.
-    let tidied = |mut sequence: ModeSequence, shortest: f64| {
-        let least = (3.0 * shortest).max(0.1 * VANISHING) * setup.discretisation.grid.usual as f64;
-        sequence.tidy(instance, setup, least);
-        (sequence, shortest)
-    };
+    let tidied = |sequence, shortest| (tidied(sequence, instance, setup, shortest), shortest);
     // Where the control ends a contact, a relaxed solution can still show an exit inside the
     // interval. That asks a constant force to fade to zero, which leaves the program no interior.
     let plain = tidied(sequence, shortest_step);
@@ -46,12 +57,8 @@ pub fn solve_sequence(
     let mut tried = Vec::new();
     loop {
         let (sequence, shortest) = next;
-        let mut solved =
-            workspace.follow(setup, &sequence, guess, (Tuning::FINAL, shortest), duals)?;
-        // Steps that leap to and fro over a kink never end.
-        if solved.exit == Exit::OutOfIterations {
-            solved = on_pieces(workspace, solved)?;
-        }
+        let solved = workspace.follow(setup, &sequence, guess, (Tuning::FINAL, shortest), duals)?;
+        let mut solved = on_pieces(workspace, solved)?;
         if solved.is_solved() {
             return match improve(workspace, &mut solved, sequence, shortest) {
                 // The search stops once this solution has been checked.
@@ -74,20 +81,6 @@ pub fn solve_sequence(
     }
 }
 
-/// `solved` on its pieces, without any phase that shrinks away there.
-pub fn smoothed(workspace: &mut Workspace, solved: Solution) -> Result<Solution> {
-    if !solved.is_solved() {
-        return Ok(solved);
-    }
-    let mut smooth = on_pieces(workspace, solved)?;
-    if !smooth.bounds.holds.is_empty() && has_held_step(workspace, &smooth) {
-        let sequence = ModeSequence::own(&smooth.record);
-        improve(workspace, &mut smooth, sequence, SHORT_STEP)
-            .or_else(|error| if error.is_interruption() { Ok(()) } else { Err(error) })?;
-    }
-    Ok(smooth)
-}
-
 /// Replaces `current`, which solves `sequence`, by solutions with other modes while that pays.
 pub fn improve(
     workspace: &mut Workspace,
@@ -103,13 +96,11 @@ pub fn improve(
             break;
         }
         let how = (Tuning::CHANGE, shortest_step);
-        let mut changed =
+        let changed =
             workspace.follow(&setup, &next, &current.source(), how, Some(&current.iterate))?;
-        if !current.bounds.holds.is_empty() {
-            changed = on_pieces(workspace, changed)?;
-        }
+        let mut changed = on_pieces(workspace, changed)?;
         if changed.cost_if_solved() >= current.cost_if_solved() {
-            changed = free_short_steps(workspace, &changed)?.unwrap_or(changed);
+            changed = free_held_steps(workspace, &changed, EXACT)?.unwrap_or(changed);
         }
         seen.push(next);
         let saved = current.cost_if_solved() - changed.cost_if_solved();
@@ -123,39 +114,74 @@ pub fn improve(
             break;
         }
     }
-    if let Some(freed) = free_short_steps(workspace, current)?
-        .filter(|freed| freed.cost_if_solved() < current.cost_if_solved())
-    {
-        *current = freed;
+    release_held_steps(workspace, current, EXACT)
+}
+
+/// If a step of `solved` is held up by its bound, does without that bound, or else without that element.
+pub fn release_held_steps(
+    workspace: &mut Workspace,
+    solved: &mut Solution,
+    tuning: Tuning,
+) -> Result<()> {
+    if !solved.is_solved() || !has_held_step(workspace, solved) {
+        return Ok(());
+    }
+    let released = match free_held_steps(workspace, solved, tuning)? {
+        Some(freed) => freed,
+        None => drop_held_elements(
+            workspace,
+            solved,
+            Tuning { tolerance: tuning.tolerance.max(Tuning::CHANGE.tolerance), ..Tuning::CHANGE },
+        )?,
+    };
+    if released.cost_if_solved() < solved.cost + solved.resolution() {
+        *solved = released;
     }
     Ok(())
 }
 
-/// If a step of `solved` is held up by its bound, solves again without that bound.
-fn free_short_steps(workspace: &mut Workspace, solved: &Solution) -> Result<Option<Solution>> {
+/// `None` unless a step is held, and stays clear of zero without its bound.
+fn free_held_steps(
+    workspace: &mut Workspace,
+    solved: &Solution,
+    tuning: Tuning,
+) -> Result<Option<Solution>> {
     if !solved.is_solved() || !has_held_step(workspace, solved) {
         return Ok(None);
     }
-    let (setup, mut sequence) = (&solved.setup, ModeSequence::own(&solved.record));
-    sequence.tidy(workspace.instance, setup, 0.0);
-    // The cost is nearly flat in the time of such a switch, which the usual tolerance would leave off
-    // by a millionth.
-    let tuning = Tuning {
-        tolerance: 1e-9,
-        max_iterations: 20,
-        max_restoration_iterations: 0,
-        ..Tuning::CHANGE
+    let (setup, mut freed) = (&solved.setup, solved.clone());
+    workspace.fix_in_place(
+        &mut freed,
+        (&solved.modes(), &solved.bounds.holds),
+        (tuning, TINY_STEP),
+    )?;
+    // A step that shrinks to nothing adds only a meaningless pair of points.
+    let vanishes = |(element, step): (usize, &f64)| {
+        *step < VANISHING * setup.mean_step(element * freed.record.tableau.stages + 1)
     };
-    let freed = workspace.follow(
+    Ok((freed.is_solved() && !freed.record.steps.iter().enumerate().any(vanishes)).then_some(freed))
+}
+
+fn drop_held_elements(
+    workspace: &mut Workspace,
+    solved: &Solution,
+    tuning: Tuning,
+) -> Result<Solution> {
+    let (setup, mut sequence) = (&solved.setup, ModeSequence::own(&solved.record));
+    let transcription = workspace.transcription(&setup.discretisation);
+    let point = |step: usize| transcription.variables[step].point as usize;
+    let held: Vec<_> = solved
+        .held_steps(transcription)
+        .map(|step| setup.discretisation.element_of(point(step)))
+        .collect();
+    sequence.drop_phases(&held);
+    sequence.tidy(workspace.instance, setup, 0.0);
+    let dropped = workspace.follow(
         setup,
         &sequence,
         &solved.source(),
         (tuning, TINY_STEP),
         Some(&solved.iterate),
     )?;
-    // A step that shrinks to nothing adds only a meaningless pair of points.
-    let vanishes = |(element, step): (usize, &f64)| {
-        *step < VANISHING * setup.mean_step(element * freed.record.tableau.stages + 1)
-    };
-    Ok((!freed.record.steps.iter().enumerate().any(vanishes)).then_some(freed))
+    on_pieces(workspace, dropped)
 }

@@ -7,7 +7,7 @@
 use super::solution::{SHORT_STEP, SIGNIFICANT, Solution};
 use super::workspace::Workspace;
 use crate::error::Result;
-use crate::model::{Hold, Mode, Piece};
+use crate::model::{Hold, Piece};
 use crate::nlp::{Exit, Tuning};
 use crate::trajectory::row_mut;
 use crate::transcribe::{Kind, Transcription};
@@ -21,6 +21,10 @@ const ITERATIONS: (usize, usize) = (150, 20);
 
 /// `solved`, or one beside it that is optimal on its pieces and no dearer.
 pub fn on_pieces(workspace: &mut Workspace, solved: Solution) -> Result<Solution> {
+    // Steps that leap to and fro over a kink never end.
+    if !matches!(solved.exit, Exit::Solved | Exit::OutOfIterations) {
+        return Ok(solved);
+    }
     Ok(hold_pieces(workspace, &solved, Tuning::CHANGE, true)?.unwrap_or(solved))
 }
 
@@ -38,7 +42,7 @@ pub fn hold_pieces(
     }
     let tuning =
         Tuning { max_iterations: ITERATIONS.0, max_restoration_iterations: ITERATIONS.1, ..tuning };
-    let modes = modes_of(kinked);
+    let modes = kinked.modes();
     let allowed =
         if is_thorough { kinked.cost_if_solved() + kinked.resolution() } else { f64::INFINITY };
     let (mut best, mut latest) = (None::<Solution>, kinked.clone());
@@ -78,15 +82,8 @@ pub fn on_endless_faces(
         .map(|hold| Hold { is_endless: true, ..hold })
         .collect();
     workspace
-        .fix_in_place(&mut free, (&modes_of(solved), &holds), (tuning, SHORT_STEP))
+        .fix_in_place(&mut free, (&solved.modes(), &holds), (tuning, SHORT_STEP))
         .map(|()| free)
-}
-
-fn modes_of(Solution { record, .. }: &Solution) -> Vec<Mode> {
-    (1..record.times.len())
-        .flat_map(|point| record.modes_of(record.element_of(point)))
-        .copied()
-        .collect()
 }
 
 /// Whether a contact would go on beyond its guard.

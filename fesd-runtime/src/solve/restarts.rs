@@ -115,10 +115,15 @@ fn leave_saddle(state: &mut SearchState) -> Result<Vec<InitialGuess>> {
 
 /// A guess from the planner's `motion`. It has real speeds, so its steps can be bounded at once.
 fn planned(motion: Option<Record>, unknowns: &[f64], setup: &Setup) -> Vec<InitialGuess> {
-    let guess = |record| {
+    let guess = |record: Record| {
         let limits = speed_limits(&setup.scaling, &record, |_| true);
         let setup = setup.clone().with_speed_limits(Some(limits));
-        InitialGuess::new(Source::new(&record, unknowns), setup, Continuation::PLANNED)
+        // A relaxation pushes from a distance at each corner that it passes, so there the planner's modes come first.
+        let modes = if record.info.has_kinks() { OwnModes::Given } else { OwnModes::None };
+        InitialGuess {
+            modes,
+            ..InitialGuess::new(Source::new(&record, unknowns), setup, Continuation::PLANNED)
+        }
     };
     Vec::from_iter(motion.map(guess))
 }

@@ -6,7 +6,6 @@
 
 use super::continuation::{fix_coarse_modes, in_own_units, relax_coarsely, relax_fully, resume};
 use super::initial_guess::InitialGuess;
-use super::modes::smoothed;
 use super::restarts::Restart;
 use super::simulated::follow_simulations;
 use super::solution::Solution;
@@ -54,7 +53,6 @@ fn restart_while_it_helps(state: &mut SearchState, mut next: Option<Restart>) ->
         // It becomes the best plan, or waits to be refined, or is noted as a failure.
         if let Some(solution) = cheapest {
             let solution = in_own_units(state.workspace, solution)?;
-            let solution = smoothed(state.workspace, solution)?;
             state.check(solution, lineage)?;
         }
         state.workspace.monitor.heed()?;

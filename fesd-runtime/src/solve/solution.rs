@@ -1,6 +1,7 @@
 //! What one solve of a nonlinear program leaves behind.
 
 use crate::check::ResidualCheck;
+use crate::model::Mode;
 use crate::nlp::{Exit, Iterate, Optimality};
 use crate::problem::{Discretisation, Instance, Source};
 use crate::trajectory::{Curvature, Evidence, Record};
@@ -66,6 +67,12 @@ impl Solution {
     /// All that the check of its motion may see.
     pub fn to_check(&self) -> (Source<'_>, &Discretisation, &ResidualCheck) {
         (self.source(), &self.setup.discretisation, &self.check)
+    }
+
+    /// Those that it was solved with, at each point after the start.
+    pub fn modes(&self) -> Vec<Mode> {
+        let modes = |point| self.record.modes_of(self.record.element_of(point));
+        (1..self.record.times.len()).flat_map(modes).copied().collect()
     }
 
     pub fn objective(&self) -> f64 {

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::modes::{improve, smoothed};
+use super::modes::improve;
 use super::pieces::on_pieces;
 use super::solution::{SHORT_STEP, Solution};
 use super::workspace::Workspace;
@@ -43,12 +43,11 @@ pub fn unbounded(workspace: &mut Workspace, bounded: &Solution) -> Result<Option
         (Tuning::CHANGE, SHORT_STEP),
         Some(&duals),
     )?;
-    let mut free = if free.is_solved() { free } else { on_pieces(workspace, free)? };
+    let mut free = on_pieces(workspace, free)?;
     if !free.is_solved() {
         return Ok(None);
     }
-    improve(workspace, &mut free, sequence, SHORT_STEP)?;
-    smoothed(workspace, free).map(Some)
+    improve(workspace, &mut free, sequence, SHORT_STEP).map(|()| Some(free))
 }
 
 /// Allows a multiple of the mean speeds that `guess` has in the intervals that are `trusted`.
