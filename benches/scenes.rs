@@ -22,7 +22,7 @@ mod support;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use generate::{Case, FAMILIES};
-use judge::{Report, Variant, Verdict, WINDOWS};
+use judge::{Report, Variant, Verdict};
 
 /// Past the seeds of the quick test.
 const FIRST_SEED: u64 = 1_000;
@@ -106,12 +106,12 @@ fn explain(case: &Case, report: &Report, shows_runs: bool) {
     for variant in [Variant::Original].into_iter().chain(others).filter(|_| shows_runs) {
         let scene = variant.scene(&case.scene);
         println!("\n{variant:?}: {scene}");
-        match models::simulate(&scene, variant.steps(), WINDOWS) {
+        match models::simulate(&scene, variant.steps()) {
             Ok(motion) => {
                 for (time, label, direction) in &motion.switches {
                     println!("  t = {time:.10}: {direction:?} {label}");
                 }
-                println!("  {} points, to {:?}", motion.points.len(), motion.samples[WINDOWS]);
+                println!("  {} points, to {:?}", motion.points.len(), (motion.at)(scene::HORIZON));
             }
             Err(failure) => println!("  {}", failure.message),
         }

@@ -9,7 +9,7 @@ use super::reference::advance;
 use super::scene::{HORIZON, Pose, Scene, Transform};
 
 /// A free body goes a sixth of its size in each, in which errors hardly grow.
-pub const WINDOWS: usize = 24;
+const WINDOWS: usize = 24;
 /// Under 1% of a window's free motion, and within reach of a reference of first order.
 const TOLERANCE: f64 = 1e-3;
 /// Copies that are this close share one verdict, as it is a small part of the tolerance.
@@ -95,6 +95,10 @@ impl Variant {
         if let Self::Fixed(count) = self { Steps::Fixed(count) } else { Steps::Adaptive }
     }
 
+    fn is_finest(self) -> bool {
+        !matches!(self, Self::Fixed(count) if Some(&count) != FIXED_STEPS.last())
+    }
+
     fn grid_error(self) -> f64 {
         let Self::Fixed(count) = self else { return 0.0 };
         let per_step =
@@ -142,14 +146,19 @@ impl Trial<'_> {
     /// The variant's motion in terms of the original, if nothing overlaps in it.
     fn run(&mut self, variant: Variant) -> Result<Motion, Fault> {
         let mut motion =
-            simulate(&variant.scene(self.scene), variant.steps(), WINDOWS).map_err(|failure| {
+            simulate(&variant.scene(self.scene), variant.steps()).map_err(|failure| {
                 let verdict = if failure.is_hang { Verdict::Hang } else { Verdict::Error };
                 variant.fault(verdict, failure.time, failure.message)
             })?;
         self.report.slowest_seconds = self.report.slowest_seconds.max(motion.seconds);
         if let Variant::Copy(transform) = variant {
-            let points = motion.points.iter_mut().map(|(_, poses)| poses);
-            points.chain(&mut motion.samples).for_each(|poses| transform.undo(self.scene, poses));
+            motion.points.iter_mut().for_each(|(_, poses)| transform.undo(self.scene, poses));
+            let (at, scene) = (motion.at, self.scene.clone());
+            motion.at = Box::new(move |time| {
+                let mut poses = at(time);
+                transform.undo(&scene, &mut poses);
+                poses
+            });
         }
         let mut world = World::new(self.scene, &self.scene.start());
         for (time, poses) in &motion.points {
@@ -165,10 +174,12 @@ impl Trial<'_> {
 
     /// Checks that the motion is a valid one, and that it could go on.
     fn follow(&mut self, variant: Variant, motion: &Motion) -> Result<(), Fault> {
-        let (samples, is_fixed) = (&motion.samples, matches!(variant, Variant::Fixed(_)));
+        let time = |k: usize| HORIZON * k as f64 / WINDOWS as f64;
+        let samples: Vec<_> = (0..=WINDOWS).map(|k| (motion.at)(time(k))).collect();
+        let is_fixed = matches!(variant, Variant::Fixed(_));
         let grid_error = variant.grid_error();
         let is_known = self.accepted.iter().any(|known| {
-            known.iter().zip(samples).all(|(a, b)| distance(a, b) <= SAME + grid_error)
+            known.iter().zip(&samples).all(|(a, b)| distance(a, b) <= SAME + grid_error)
         });
         if !is_known {
             if distance(&samples[0], &self.scene.start()) > OVERLAP {
@@ -176,14 +187,18 @@ impl Trial<'_> {
             }
             let mut broke_ties = false;
             for (k, ends) in samples.windows(2).enumerate() {
-                let [from, to] = [k, k + 1].map(|k| HORIZON * k as f64 / WINDOWS as f64);
-                broke_ties |=
-                    window(self.scene, &ends[0], &ends[1], (from, to), TOLERANCE + grid_error)
-                        .map_err(|detail| variant.fault(Verdict::Wrong, from, detail))?;
+                let (span, tolerance) = ((time(k), time(k + 1)), TOLERANCE + grid_error);
+                broke_ties |= match window(self.scene, &ends[0], &ends[1], span, tolerance) {
+                    Ok(broke_ties) => broke_ties,
+                    Err(_) if variant.is_finest() && forks(self.scene, motion, span, tolerance) => {
+                        true
+                    }
+                    Err(detail) => return Err(variant.fault(Verdict::Wrong, span.0, detail)),
+                };
             }
             if !is_fixed {
                 self.report.is_not_unique |= broke_ties || !self.accepted.is_empty();
-                self.accepted.push(samples.clone());
+                self.accepted.push(samples);
             }
         }
         motion.refusal.as_ref().map_or(Ok(()), |refusal| {
@@ -191,6 +206,20 @@ impl Trial<'_> {
             Err(variant.fault(Verdict::Error, HORIZON, detail))
         })
     }
+}
+
+/// Whether the motion leaves the reference at one instant, and is right before and after that. At a pinch a set can
+/// fork with no tie between faces. The two parts share the `tolerance`.
+fn forks(scene: &Scene, motion: &Motion, span: (f64, f64), tolerance: f64) -> bool {
+    let follows = |from: f64, to: f64| {
+        window(scene, &(motion.at)(from), &(motion.at)(to), (from, to), 0.5 * tolerance).is_ok()
+    };
+    let (mut before, mut after) = span;
+    while after - before > SAME {
+        let middle = 0.5 * (before + after);
+        *(if follows(span.0, middle) { &mut before } else { &mut after }) = middle;
+    }
+    follows(before, span.1)
 }
 
 /// Whether ties had to be broken for the reference to go from `start` to `end`, or how it missed.

@@ -16,8 +16,8 @@ pub enum Steps {
 }
 
 pub struct Motion {
-    /// The poses at equally spaced times, from the start to the end.
-    pub samples: Vec<Vec<Pose>>,
+    /// The poses at a time.
+    pub at: Box<dyn Fn(f64) -> Vec<Pose>>,
     /// The time and the poses at each stored point.
     pub points: Vec<(f64, Vec<Pose>)>,
     #[allow(dead_code, reason = "only the benchmark prints them")]
@@ -100,7 +100,7 @@ macro_rules! model {
                 }
             }
 
-            fn simulate(scene: &Scene, steps: Steps, windows: usize) -> Result<Motion, Failure> {
+            fn simulate(scene: &Scene, steps: Steps) -> Result<Motion, Failure> {
                 const LENGTH: usize = 3 * $bodies;
                 let adaptive = Simulator::new(Self::of(scene)).max_steps(MAX_STEPS);
                 let simulator = match steps {
@@ -114,13 +114,12 @@ macro_rules! model {
                 let run = simulator.run(start, HORIZON)?;
                 let seconds = clock.elapsed().as_secs_f64();
                 let restart = adaptive.start_time(HORIZON).run(run.final_state(), RESTART_HORIZON);
-                let times = (0..=windows).map(|k| HORIZON * k as f64 / windows as f64);
                 Ok(Motion {
-                    samples: times.map(|time| poses::<LENGTH>(run.state_at(time))).collect(),
                     points: run.times().iter().copied().zip(run.states().map(poses::<LENGTH>)).collect(),
                     switches: run.switches().iter().map(|at| (at.time, at.label, at.direction)).collect(),
                     refusal: restart.err().map(|error| format!("{:?}: {error}", error.kind())),
                     seconds,
+                    at: Box::new(move |time| poses::<LENGTH>(run.state_at(time))),
                 })
             }
         }
@@ -192,8 +191,7 @@ model! {
     }
 }
 
-/// Runs the scene, and samples it at the ends of `windows` equal spans.
-pub fn simulate(scene: &Scene, steps: Steps, windows: usize) -> Result<Motion, Failure> {
+pub fn simulate(scene: &Scene, steps: Steps) -> Result<Motion, Failure> {
     let simulate = match scene.cast {
         Cast::Block => Block::simulate,
         Cast::Disc => Disc::simulate,
@@ -203,6 +201,6 @@ pub fn simulate(scene: &Scene, steps: Steps, windows: usize) -> Result<Motion, F
         Cast::Pile => Pile::simulate,
     };
     // A panic is one scene's error, and should not end the others.
-    std::panic::catch_unwind(|| simulate(scene, steps, windows))
+    std::panic::catch_unwind(|| simulate(scene, steps))
         .unwrap_or_else(|_| Err(Failure { is_hang: false, time: 0.0, message: "a panic".into() }))
 }
