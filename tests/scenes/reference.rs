@@ -14,7 +14,8 @@ use super::scene::{Body, GUST_FREQUENCY, Pose, Scene, along, dot, minus};
 /// Parts may overlap by this, so that an exact fit is one in spite of rounding. A pile of five
 /// adds it up to less than a tie.
 const PLAY: f64 = 1e-7;
-/// A body that is pinched moves by the root of that, so from this many steps on it falls with their square.
+/// A body that is pinched moves by the root of that, and a corner that only just reaches another passes it early by
+/// the root of a tie. So from this many steps on, both fall with the square of the step.
 const FINE_STEPS: f64 = 200.0;
 /// A move that is shorter by a smaller share than this is the same but for rounding.
 const GAIN: f64 = 1e-7;
@@ -28,7 +29,8 @@ pub fn advance(
     mut ties: Option<&mut Rng>,
 ) -> Vec<Pose> {
     let step = (span.1 - span.0) / steps as f64;
-    let play = PLAY * (FINE_STEPS / steps as f64).min(1.0).powi(2);
+    let fineness = (FINE_STEPS / steps as f64).min(1.0).powi(2);
+    let (play, tie) = (PLAY * fineness, if ties.is_some() { TIE } else { TIE * fineness });
     let (mut poses, mut world) = (start.to_vec(), World::new(scene, start));
     // In moves divided by these, the norm of the weights is the plain one.
     let yields: Vec<Pose> = (scene.bodies.iter())
@@ -58,7 +60,7 @@ pub fn advance(
         if let Some(random) = &mut ties {
             random.shuffle(&mut choices);
         }
-        let back = descend(choices, poses.len());
+        let back = descend(choices, poses.len(), tie);
         for (i, pose) in poses.iter_mut().enumerate() {
             *pose = std::array::from_fn(|k| pose[k] + free[i][k] + yields[i][k] * back[i][k]);
         }
@@ -111,7 +113,7 @@ fn linearised(
 }
 
 /// A locally shortest move that meets one list of bounds of each pair. Each starts with its first.
-fn descend(mut choices: Vec<Vec<Vec<Bound>>>, bodies: usize) -> Vec<Pose> {
+fn descend(mut choices: Vec<Vec<Vec<Bound>>>, bodies: usize, tie: f64) -> Vec<Pose> {
     let mut picks = vec![0; choices.len()];
     let (mut tried, mut forgiven, mut shortest) = (Vec::new(), Vec::new(), f64::INFINITY);
     loop {
@@ -128,7 +130,7 @@ fn descend(mut choices: Vec<Vec<Vec<Bound>>>, bodies: usize) -> Vec<Pose> {
         }
         let holds = |(pair, pick): (usize, usize)| {
             // Forgiving again and again would let a body sink.
-            let slack = if forgiven.contains(&(pair, pick)) { NEGLIGIBLE } else { TIE };
+            let slack = if forgiven.contains(&(pair, pick)) { NEGLIGIBLE } else { tie };
             choices[pair][pick].iter().all(|bound| bound.after(&moves) >= -slack)
         };
         let change = (owners.iter().zip(forces).filter(|(_, force)| *force > 0.0))

@@ -24,6 +24,8 @@ pub struct ModeSelector {
 
     /// If the model has polygons.
     pub faces: Option<FaceSearch>,
+    /// In the solved element, a vertex in contact comes to rest at an end of its face.
+    pub rests_on_corner: bool,
     /// Their pieces before the last choice.
     earlier: Vec<Piece>,
     candidates: Vec<usize>,
@@ -46,6 +48,7 @@ impl ModeSelector {
         let (nx, _, nc) = info.sizes();
         Self {
             faces: FaceSearch::if_needed(system),
+            rests_on_corner: false,
             earlier: system.pieces.clone(),
             projection: Projection::new(info),
             is_stale: true,
@@ -180,11 +183,12 @@ impl ModeSelector {
         position: &Position,
         element: &Element,
     ) -> bool {
+        let rests_on_corner = core::mem::take(&mut self.rests_on_corner);
         let Self { faces: Some(faces), projection, candidates, gaps, earlier, .. } = self else {
             return false;
         };
         for stage in 1..=system.tableau.stages {
-            if !faces.has_rival(&position.active) {
+            if !rests_on_corner && !faces.has_rival(&position.active) {
                 return false;
             }
             let point = (

@@ -27,7 +27,7 @@ impl<M: Equations> SwitchSearch<'_, M> {
             };
             let k = root.event.constraint();
             match self.land(root, |this| {
-                this.measure_guards(end, PROBES.len() - 1);
+                this.measure_guards(end, 1.0, PROBES.len() - 1);
                 this.locator.probes[(PROBES.len() - 1) * this.system.gap_count() + k] - level
             }) {
                 Located::Ends(found) => event = found,
@@ -37,8 +37,26 @@ impl<M: Equations> SwitchSearch<'_, M> {
         Located::Failed
     }
 
-    /// Writes, for one of the probes, how far each contact is from this `end` of its face.
-    fn measure_guards(&mut self, end: usize, probe: usize) {
+    /// Notes a vertex that is at this `end` of its face in the last two stages. One that comes to rest there passes no
+    /// level, as when a disc rolls off it and the corner together.
+    fn note_rest(&mut self, end: usize) {
+        let (last, nc, tableau) = (PROBES.len() - 1, self.system.gap_count(), self.system.tableau);
+        let is_at_end = |this: &Self, probe: usize, k: usize| {
+            this.modes
+                .faces
+                .as_ref()
+                .is_some_and(|faces| this.locator.probes[probe * nc + k].abs() < faces.slacks[k])
+        };
+        let contacts = &self.position.active;
+        if contacts.iter().any(|&k| is_at_end(self, last, k)) {
+            self.measure_guards(end, tableau.nodes[tableau.stages - 1], 0);
+            self.modes.rests_on_corner |=
+                contacts.iter().any(|&k| is_at_end(self, last, k) && is_at_end(self, 0, k));
+        }
+    }
+
+    /// Writes, as one of the probes, how far each contact is from this `end` of its face at a `share` of the element.
+    fn measure_guards(&mut self, end: usize, share: f64, probe: usize) {
         let (locator, system, element) = (&mut *self.locator, &*self.system, &*self.element);
         for (k, guard) in locator.guards.iter_mut().enumerate() {
             *guard = if self.position.is_contact(k) {
@@ -47,14 +65,14 @@ impl<M: Equations> SwitchSearch<'_, M> {
                 Piece::Off
             };
         }
-        system.tableau.interpolate(PROBES[probe], &element.states, &mut locator.state);
-        let at = system.point(element.start + PROBES[probe] * element.step, &locator.state, &[]);
+        system.tableau.interpolate(share, &element.states, &mut locator.state);
+        let at = system.point(element.start + share * element.step, &locator.state, &[]);
         let row = row_mut(&mut locator.probes, system.gap_count(), probe);
         system.model.write_gaps(Point { pieces: &locator.guards, ..at }, row);
     }
 
     fn first_slide(&mut self, end: usize, ends_on: Option<Event>) -> Option<Departure> {
-        (0..PROBES.len()).for_each(|probe| self.measure_guards(end, probe));
+        (0..PROBES.len()).for_each(|probe| self.measure_guards(end, PROBES[probe], probe));
         let (faces, nc) = (self.modes.faces.as_ref()?, self.system.gap_count());
         let slide = |&k: &usize| {
             let (slack, event) = (faces.slacks[k], Event::Slides(k));
@@ -87,6 +105,11 @@ impl<M: Equations> SwitchSearch<'_, M> {
             };
             Some((root, end, level))
         };
-        self.position.active.iter().filter_map(slide).min_by(|a, b| a.0.share.total_cmp(&b.0.share))
+        let slides = self.position.active.iter().filter_map(slide);
+        let first = slides.min_by(|a, b| a.0.share.total_cmp(&b.0.share));
+        if first.is_none() {
+            self.note_rest(end);
+        }
+        first
     }
 }
