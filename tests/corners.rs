@@ -291,12 +291,18 @@ fn a_box_that_would_turn_slides_between_two_tips_that_it_just_fits() {
         state q: [f64; 3];
         let tip = polygon([[0, 0], [1, -1], [1, 1]]);
         let tips = union(tip.at([0.5, 0, 0]), tip.at([-0.5, 0, std::f64::consts::PI]));
-        dynamics { der(q) = [0, -1, 0.5]; }
-        constraints { distance(rectangle(1, 1).at(q), tips) >= 0; }
+        state bead: [f64; 2];
+        dynamics { der(q) = [0, -1, 0.5]; der(bead) = [bead[0] - bead[1], bead[0] + bead[1]]; }
+        constraints { distance(rectangle(1, 1).at(q), tips) >= 0; norm(bead) <= 1; }
     }
-    let simulator = Simulator::new(Tips::default()).tolerance(1e-6).max_steps(2_000);
-    let run = simulator.run([0.0, 0.4, 0.0], 0.8).unwrap();
-    assert_close(run.final_state().q, [0.0, -0.4, 0.0], 1e-5);
+    let (simulator, start) =
+        (Simulator::new(Tips::default()).tolerance(1e-6), [0.0, 0.4, 0.0, 1.0, 0.0]);
+    let run = simulator.run(start, 3.0).unwrap();
+    assert_close(run.state_at(0.8).q, [0.0, -0.4, 0.0], 1e-5);
+    // Once the box is through, the bead on its ring has long steps and their order again.
+    let angle = |time: f64| f64::atan2(run.state_at(time).bead[1], run.state_at(time).bead[0]);
+    assert_close([angle(3.0) - angle(1.5)], [1.5], 1e-5);
+    assert!(run.times().iter().filter(|time| **time > 1.5).count() < 300);
 }
 
 #[test]

@@ -14,6 +14,8 @@ const WINDOWS: usize = 24;
 const TOLERANCE: f64 = 1e-3;
 /// Copies that are this close share one verdict, as it is a small part of the tolerance.
 const SAME: f64 = 1e-4;
+/// A fork is placed to this time, in which bodies move by a small part of the tolerance.
+const INSTANT: f64 = 1e-4;
 /// A hundred times the library's tolerance, on bodies of size 1.
 const OVERLAP: f64 = 1e-6;
 /// Steps of the reference in a window. Most windows pass on the first; the last errs by about 1e-4.
@@ -215,7 +217,7 @@ fn forks(scene: &Scene, motion: &Motion, span: (f64, f64), tolerance: f64) -> bo
         window(scene, &(motion.at)(from), &(motion.at)(to), (from, to), 0.5 * tolerance).is_ok()
     };
     let (mut before, mut after) = span;
-    while after - before > SAME {
+    while after - before > INSTANT {
         let middle = 0.5 * (before + after);
         *(if follows(span.0, middle) { &mut before } else { &mut after }) = middle;
     }
@@ -230,8 +232,8 @@ pub fn window(
     span: (f64, f64),
     tolerance: f64,
 ) -> Result<bool, String> {
-    let misses = |steps| distance(&advance(scene, start, span, steps, None), end) > tolerance;
-    if !REFINEMENTS.into_iter().all(misses) {
+    let arrives = |steps| distance(&advance(scene, start, span, steps, None), end) <= tolerance;
+    if REFINEMENTS.into_iter().any(arrives) {
         return Ok(false);
     }
     let mut random = Rng::with_seed(0);

@@ -42,3 +42,9 @@ fn scenes_of_odd_seeds_move_rightly() {
 fn a_change_of_face_is_passed_far_from_the_origin() {
     assert_right([100_370, 104_762].into_iter(), |_| 0);
 }
+
+/// A disc rolls off a vertex and a corner together, which brings the one to rest on the other.
+#[test]
+fn a_better_face_is_seen_where_a_vertex_comes_to_rest() {
+    assert_right([200_126].into_iter(), |_| 0);
+}

@@ -102,7 +102,9 @@ impl Tracker {
             if let Some(smooth) = hold_pieces(workspace, next, tuning, false)? {
                 *next = smooth;
             }
-            release_held_steps(workspace, next, Tuning { is_optional: true, ..tuning })?;
+            // A deadline leaves the solution as it is.
+            release_held_steps(workspace, next, Tuning { is_optional: true, ..tuning })
+                .or_else(|error| if error.is_interruption() { Ok(()) } else { Err(error) })?;
         }
         Ok(self.next.as_ref().is_some_and(Solution::is_solved))
     }

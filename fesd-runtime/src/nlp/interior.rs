@@ -173,13 +173,19 @@ impl Interior {
                 f64::INFINITY
             };
             if let Some((share, halvings)) = search.run(system, problem, barrier, widest) {
+                // A step that is short for its damping shows nothing.
+                last_step = if damping > SHIFTS.0 && !tuning.has_kinks {
+                    f64::INFINITY
+                } else {
+                    largest(&search.direction.primal)
+                };
                 // A step that had to be cut asks for a shorter one, as in a trust region. Else a flat direction never settles.
                 damping = match halvings {
                     0 => 0.2 * damping,
                     1 => damping,
                     _ => (4.0 * self.shift).max(SHIFTS.0),
                 };
-                last_step = largest(&search.direction.primal);
+
                 kinks.iter_mut().for_each(|kinks| kinks.expect(system, &search.direction, share));
                 system.advance(&mut search.trial, &search.direction, share, barrier);
                 (iteration, has_factors) = (iteration + 1, true);
@@ -193,7 +199,7 @@ impl Interior {
                 };
             } else {
                 restore(system, search, shape, problem, (barrier, &mut iteration))?;
-                (is_reported, last_step) = (true, f64::INFINITY);
+                (is_reported, last_step, damping) = (true, f64::INFINITY, 0.0);
             }
         }
     }

@@ -1,7 +1,7 @@
 //! Solves with fixed modes, and changes them where the solution shows that others would cost less.
 
-use super::pieces::on_pieces;
-use super::solution::{Solution, VANISHING};
+use super::pieces::{hold_pieces, on_pieces};
+use super::solution::{SHORT_STEP, Solution, VANISHING};
 use super::stationarity::{cheaper_modes, has_held_step};
 use super::workspace::Workspace;
 use crate::error::Result;
@@ -9,7 +9,7 @@ use crate::nlp::{Iterate, Tuning};
 use crate::problem::{Instance, Source};
 use crate::transcribe::{ModeSequence, Setup};
 
-/// As [`SHORT_STEP`](super::solution::SHORT_STEP), in a simulated sequence, whose brief phases are real.
+/// As [`SHORT_STEP`], in a simulated sequence, whose brief phases are real.
 pub const BRIEF_STEP: f64 = 1e-4;
 /// The bound that only keeps a step positive.
 pub const TINY_STEP: f64 = 1e-9;
@@ -99,7 +99,8 @@ pub fn improve(
         let changed =
             workspace.follow(&setup, &next, &current.source(), how, Some(&current.iterate))?;
         let mut changed = on_pieces(workspace, changed)?;
-        if changed.cost_if_solved() >= current.cost_if_solved() {
+        if changed.is_solved() && changed.cost >= current.cost && has_held_step(workspace, &changed)
+        {
             changed = free_held_steps(workspace, &changed, EXACT)?.unwrap_or(changed);
         }
         seen.push(next);
@@ -128,11 +129,27 @@ pub fn release_held_steps(
     }
     let released = match free_held_steps(workspace, solved, tuning)? {
         Some(freed) => freed,
-        None => drop_held_elements(
-            workspace,
-            solved,
-            Tuning { tolerance: tuning.tolerance.max(Tuning::CHANGE.tolerance), ..Tuning::CHANGE },
-        )?,
+        None => {
+            let (setup, source) = (&solved.setup, &solved.source());
+            let sequence =
+                tidied(ModeSequence::own(&solved.record), workspace.instance, setup, SHORT_STEP);
+            let tuning = Tuning {
+                tolerance: tuning.tolerance.max(Tuning::CHANGE.tolerance),
+                ..Tuning::CHANGE
+            };
+            let dropped = workspace.follow(
+                setup,
+                &sequence,
+                source,
+                (tuning, TINY_STEP),
+                Some(&solved.iterate),
+            )?;
+            if dropped.is_solved() {
+                hold_pieces(workspace, &dropped, tuning, false)?.unwrap_or(dropped)
+            } else {
+                dropped
+            }
+        }
     };
     if released.cost_if_solved() < solved.cost + solved.resolution() {
         *solved = released;
@@ -140,15 +157,12 @@ pub fn release_held_steps(
     Ok(())
 }
 
-/// `None` unless a step is held, and stays clear of zero without its bound.
+/// `solved` with no bound on its steps, unless one then vanishes.
 fn free_held_steps(
     workspace: &mut Workspace,
     solved: &Solution,
     tuning: Tuning,
 ) -> Result<Option<Solution>> {
-    if !solved.is_solved() || !has_held_step(workspace, solved) {
-        return Ok(None);
-    }
     let (setup, mut freed) = (&solved.setup, solved.clone());
     workspace.fix_in_place(
         &mut freed,
@@ -160,28 +174,4 @@ fn free_held_steps(
         *step < VANISHING * setup.mean_step(element * freed.record.tableau.stages + 1)
     };
     Ok((freed.is_solved() && !freed.record.steps.iter().enumerate().any(vanishes)).then_some(freed))
-}
-
-fn drop_held_elements(
-    workspace: &mut Workspace,
-    solved: &Solution,
-    tuning: Tuning,
-) -> Result<Solution> {
-    let (setup, mut sequence) = (&solved.setup, ModeSequence::own(&solved.record));
-    let transcription = workspace.transcription(&setup.discretisation);
-    let point = |step: usize| transcription.variables[step].point as usize;
-    let held: Vec<_> = solved
-        .held_steps(transcription)
-        .map(|step| setup.discretisation.element_of(point(step)))
-        .collect();
-    sequence.drop_phases(&held);
-    sequence.tidy(workspace.instance, setup, 0.0);
-    let dropped = workspace.follow(
-        setup,
-        &sequence,
-        &solved.source(),
-        (tuning, TINY_STEP),
-        Some(&solved.iterate),
-    )?;
-    on_pieces(workspace, dropped)
 }

@@ -51,7 +51,11 @@ pub fn hold_pieces(
         if holds.iter().all(|hold| hold.piece == Piece::Nearest) {
             break;
         }
-        let outcome = workspace.fix_in_place(&mut latest, (&modes, &holds), (tuning, SHORT_STEP));
+        let outcome = workspace.fix_in_place(
+            &mut latest,
+            (&modes, &holds),
+            (tuning, kinked.bounds.shortest_step),
+        );
         match outcome {
             Ok(()) if latest.exit == Exit::Solved => {}
             Err(error) if !error.is_interruption() => return Err(error),

@@ -26,6 +26,8 @@ pub struct Bounds {
     pub rows: Vec<(f64, f64)>,
     /// For each point and gap; none if every gap is the true distance.
     pub holds: Vec<Hold>,
+    /// With fixed modes, the least share of the mean that a step has.
+    pub shortest_step: f64,
     /// How many of them were left out for being far.
     pub idle: usize,
     /// Memory for the states at rest.
@@ -201,6 +203,7 @@ impl Bounds {
         let (info, discretisation) = (transcription.info, &transcription.discretisation);
         let (nc, s, detects) =
             (info.gaps.len(), discretisation.tableau.stages, discretisation.detects_switches);
+        self.shortest_step = shortest_step;
         let at = |point: usize| row(modes, nc, point - 1);
         let break_at = |point: usize| {
             let (start, mut shares) = (

@@ -197,16 +197,6 @@ impl ModeSequence {
         self.0[interval].reverse();
     }
 
-    /// Drops the phases with these numbers among all. The others of each interval take their time.
-    pub fn drop_phases(&mut self, numbers: &[usize]) {
-        let mut all = 0..;
-        for phases in &mut self.0 {
-            phases.retain(|_| all.next().is_some_and(|number| !numbers.contains(&number)));
-            let left: f64 = phases.iter().map(|phase| phase.share).sum();
-            phases.iter_mut().for_each(|phase| phase.share /= left);
-        }
-    }
-
     pub fn join_equal_phases(&mut self) {
         self.0.iter_mut().for_each(join_equal);
     }

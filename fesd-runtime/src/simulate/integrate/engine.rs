@@ -291,7 +291,9 @@ impl<M: Equations> Engine<M> {
         moreau.solve(system, modes, position, step, element)
     }
 
-    fn is_pinched(&self) -> bool {
+    fn is_pinched(&mut self) -> bool {
+        // A Moreau step leaves moves there in place of rates.
+        self.modes.projection.evaluate(&self.system, self.position.time, &self.position.state);
         let mut forces = self.position.multipliers.iter().enumerate();
         forces.any(|(k, &force)| self.modes.projection.pinches(k, force, &self.system.mobility))
     }

@@ -28,10 +28,10 @@ pub struct CornerSteps {
     expiry: f64,
 }
 
-/// Half of the first and of the longest. That has first order, and so meets the tolerance in each step.
+/// The first length, and the longest at which a step of first order still meets the tolerance.
 fn range<M: Equations>(System { scaling, .. }: &System<M>) -> (f64, f64) {
     let share = (FIRST_SHARE * scaling.tolerance).clamp(FIRST_RANGE.0, FIRST_RANGE.1);
-    (scaling.span * share, 0.5 * scaling.span * sqrt(share / FIRST_SHARE))
+    (2.0 * scaling.span * share, scaling.span * sqrt(share / FIRST_SHARE))
 }
 
 impl CornerSteps {
@@ -41,18 +41,22 @@ impl CornerSteps {
 
     /// A step from `time` that fails at this length has met a corner.
     pub fn threshold<M: Equations>(&self, system: &System<M>, time: f64) -> f64 {
+        0.5 * self.length(system, time)
+    }
+
+    fn length<M: Equations>(&self, system: &System<M>, time: f64) -> f64 {
         let (first, longest) = range(system);
         longest.min(first * powf(2.0, f64::from(self.count(time) / STEPS_PER_DOUBLING)))
     }
 
     /// Whether they are at their longest.
     pub fn have_grown<M: Equations>(&self, system: &System<M>, time: f64) -> bool {
-        self.count(time) > 0 && self.threshold(system, time) == range(system).1
+        self.count(time) > 0 && self.length(system, time) == range(system).1
     }
 
     /// The length of the one from `time`.
     pub fn next<M: Equations>(&mut self, system: &System<M>, time: f64, is_pinched: bool) -> f64 {
-        let (length, longest) = (2.0 * self.threshold(system, time), 2.0 * range(system).1);
+        let (length, longest) = (self.length(system, time), range(system).1);
         let pause = if is_pinched { f64::INFINITY } else { PAUSE * length };
         self.count = self.count(time).saturating_add(1);
         self.expiry = time + pause.min(PINCH_PAUSE * longest);

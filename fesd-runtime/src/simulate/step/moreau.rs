@@ -26,7 +26,7 @@ const SHORTEST_SHARE: f64 = 1.0 / 256.0;
 
 /// Dependent contacts contradict one another by rounding, so each gap gets room: the first multiple of what counts as
 /// touching, and up to the second if it must. Contacts in a pinch count as dependent while they still differ by that.
-const ROOM: (f64, f64) = (0.05, 4.0);
+const ROOM: (f64, f64) = (0.05, 0.8);
 
 pub struct MoreauStep {
     flow: FreeFlow,
@@ -160,7 +160,8 @@ impl<M: Equations> FaceTrial<M> for CatchingUp<'_> {
     }
 }
 
-/// As [`CrowdProjection::project`], by the active set method, which takes any weights and allocates nothing.
+/// The job of [`CrowdProjection::project`] by the active set method, which takes any weights, passes pinches and
+/// allocates nothing.
 fn project<M: Equations>(
     system: &System<M>,
     projection: &mut Projection,
@@ -170,13 +171,13 @@ fn project<M: Equations>(
     gaps: &mut [f64],
     forces: &mut [f64],
 ) -> core::result::Result<(), Option<usize>> {
-    let (mut pull, mut broken, mut share) = (1.0, None, ROOM.0);
+    let (mut pull, mut broken, mut room_factor) = (1.0, None, ROOM.0);
     for _ in 0..Settings::MAX_LINEARISATIONS {
         if pull > 0.0 {
             forces.fill(0.0);
         }
         let room = move |gradients: &Gradients, k: usize| {
-            share
+            room_factor
                 * system
                     .scaling
                     .touching(k)
@@ -186,8 +187,8 @@ fn project<M: Equations>(
         let gap = |gradients: &Gradients, k| gaps[k] + room(gradients, k);
         if let Err(obstacle) = projection.step_into_set(x, (free, pull), &[], &system.mobility, gap)
         {
-            (share, broken) = (4.0 * share, obstacle.gap());
-            if share > ROOM.1 || broken.is_none() {
+            (room_factor, broken) = (4.0 * room_factor, obstacle.gap());
+            if room_factor > ROOM.1 || broken.is_none() {
                 return Err(broken);
             }
             continue;
