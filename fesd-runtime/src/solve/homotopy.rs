@@ -7,6 +7,9 @@ use crate::error::Result;
 use crate::nlp::{Exit, Iterate, Tuning};
 use crate::transcribe::Setup;
 
+/// While the cost's factor grows by more than this, the relaxation stays as wide, twice at most.
+const UNSETTLED_COST: (f64, usize) = (30.0, 2);
+
 #[derive(Clone, Copy)]
 pub struct Homotopy {
     /// The first relaxation and the last.
@@ -29,17 +32,10 @@ impl Homotopy {
         start: Iterate,
         mut suffices: impl FnMut(&mut Workspace, &Solution, f64) -> Result<bool>,
     ) -> Result<Solution> {
-        let (mut sigma, mut failures) = (self.sigmas.0, 0);
+        let (mut sigma, mut repeats, mut failures) = (self.sigmas.0, 0, 0);
         let mut solved = workspace.relax(setup, sigma, self.first, start)?;
         loop {
             failures += usize::from(solved.exit != Exit::Solved);
-            if suffices(workspace, &solved, sigma)?
-                || failures >= self.failures
-                || solved.exit == Exit::NotFinite
-                || sigma < 1.5 * self.sigmas.1
-            {
-                return Ok(solved);
-            }
             let mut next = solved.setup.clone();
             if self.fits_cost {
                 next.cost = scale_by_costates(
@@ -49,8 +45,25 @@ impl Homotopy {
                     setup.discretisation.grid.intervals,
                 );
             }
-            sigma *= 0.1;
-            solved = workspace.relax(&next, sigma, (self.later)(sigma), solved.iterate)?;
+            // Until the cost outweighs the barrier, the solution shows nothing of the problem.
+            let is_unsettled = next.cost.factor > UNSETTLED_COST.0 * solved.setup.cost.factor
+                && repeats < UNSETTLED_COST.1;
+            if !(is_unsettled && solved.exit == Exit::Solved)
+                && (suffices(workspace, &solved, sigma)?
+                    || failures >= self.failures
+                    || solved.exit == Exit::NotFinite
+                    || sigma < 1.5 * self.sigmas.1)
+            {
+                return Ok(solved);
+            }
+            let tuning = if is_unsettled {
+                repeats += 1;
+                Tuning::WARM
+            } else {
+                sigma *= 0.1;
+                (self.later)(sigma)
+            };
+            solved = workspace.relax(&next, sigma, tuning, solved.iterate)?;
         }
     }
 }
