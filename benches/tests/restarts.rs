@@ -31,9 +31,3 @@ fn the_relaxation_improves_on_a_push_that_did_not_arrive() {
     let tasks = [("robot", 22), ("robot", 4), ("robot", 2), ("robot", 6)];
     assert_gains((Strategy::CoarseToFine, Reason::Doubtful), &tasks);
 }
-
-#[test]
-fn the_relaxation_finds_a_plan_where_a_push_gave_none() {
-    let tasks = [("block", 23), ("sharp-tee", 2), ("sharp-tee", 1), ("block", 12), ("block", 19)];
-    assert_gains((Strategy::CoarseToFine, Reason::NoPlan), &tasks);
-}

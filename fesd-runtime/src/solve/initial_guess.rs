@@ -49,6 +49,8 @@ impl Continuation {
 pub enum OwnModes {
     /// They are not worth a try.
     None,
+    /// Those of a planner's motion, which are tried if a relaxation shows none that fit.
+    Planned,
     /// Those of a motion from elsewhere.
     Given,
     /// Those of a solution, with its multipliers on the guess's grid.

@@ -118,8 +118,8 @@ fn planned(motion: Option<Record>, unknowns: &[f64], setup: &Setup) -> Vec<Initi
     let guess = |record: Record| {
         let limits = speed_limits(&setup.scaling, &record, |_| true);
         let setup = setup.clone().with_speed_limits(Some(limits));
-        // A relaxation pushes from a distance at each corner that it passes, so there the planner's modes come first.
-        let modes = if record.info.has_kinks() { OwnModes::Given } else { OwnModes::None };
+        // A relaxation pushes from a distance at each corner that it passes, and may end on modes that no motion has.
+        let modes = if record.info.has_kinks() { OwnModes::Planned } else { OwnModes::None };
         InitialGuess {
             modes,
             ..InitialGuess::new(Source::new(&record, unknowns), setup, Continuation::PLANNED)

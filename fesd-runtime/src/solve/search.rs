@@ -5,7 +5,7 @@
 //! check. An `Err` means that the whole search must stop.
 
 use super::continuation::{fix_coarse_modes, in_own_units, relax_coarsely, relax_fully, resume};
-use super::initial_guess::InitialGuess;
+use super::initial_guess::{InitialGuess, OwnModes};
 use super::restarts::Restart;
 use super::simulated::follow_simulations;
 use super::solution::Solution;
@@ -66,25 +66,29 @@ fn solve(
     guess: &InitialGuess,
     asked: Option<Formulation>,
 ) -> Result<Solution> {
+    let is_planned = matches!(guess.modes, OwnModes::Planned);
+    let as_planned =
+        |workspace: &mut _| if is_planned { resume(workspace, guess) } else { Ok(None) };
     // A guess that is a motion has modes, which are tried first.
-    if let Some(solution) = resume(workspace, guess)? {
+    if !is_planned && let Some(solution) = resume(workspace, guess)? {
         return Ok(solution);
     }
     // A relaxation on a coarse grid finds the contacts.
     let coarse = match relax_coarsely(workspace, guess)? {
         Ok(coarse) => coarse,
-        Err(failed) => return Ok(failed),
+        Err(failed) => return Ok(as_planned(workspace)?.unwrap_or(failed)),
     };
     // With those modes fixed, the problem on the full grid is smooth.
-    let fixed = if asked.is_some() { None } else { fix_coarse_modes(workspace, &coarse)? };
-    let solution = match fixed {
-        Some(solution)
-            if !solution.is_solved() && !workspace.evaluator.vertex_gaps().is_empty() =>
-        {
-            follow_simulations(workspace, &coarse.setup, coarse.solution.source())?
+    let mut solution = if asked.is_some() { None } else { fix_coarse_modes(workspace, &coarse)? };
+    // Among corners they may be those of no motion, unlike the simulator's and the planner's.
+    if solution.take_if(|solution| !solution.is_solved()).is_some() {
+        if !workspace.evaluator.vertex_gaps().is_empty() {
+            solution = follow_simulations(workspace, &coarse.setup, coarse.solution.source())?;
         }
-        fixed => fixed.filter(Solution::is_solved),
-    };
-    // They do not fit it, so it is relaxed too.
+        if solution.is_none() {
+            solution = as_planned(workspace)?;
+        }
+    }
+    // None fit the full grid, so it is relaxed too.
     solution.map_or_else(|| relax_fully(workspace, &coarse, asked.unwrap_or_default()), Ok)
 }
