@@ -40,7 +40,7 @@ pub struct Engine<M> {
     pub continues: bool,
     /// The end of the present interval.
     pub end: f64,
-    corner_steps: CornerSteps,
+    pub corner_steps: CornerSteps,
     /// It is made when it is first needed.
     moreau: Option<MoreauStep>,
     /// At the end of an element in contact.
@@ -219,10 +219,12 @@ impl<M: Equations> Engine<M> {
 
     /// Takes one element of at most the length `step`. True if it ends on a switch.
     pub fn step(&mut self, mut step: f64, mut record: Option<&mut Record>) -> Result<bool> {
-        let mut stalls = 0;
+        let (mut stalls, mut repeats) = (0, 0);
         self.check_limits()?;
         loop {
-            let is_stalled = stalls > Settings::max_turns(self.position.active.len());
+            // The same switch at the same instant has changed nothing. Once, the mode may only have been stale.
+            let is_stalled =
+                repeats > 1 || stalls > Settings::max_turns(self.position.active.len());
             let is_cornered = (self.system.info().has_kinks() || self.is_near_apex)
                 && match self.control.has_rejected {
                     true => step < self.corner_steps.threshold(&self.system, self.position.time),
@@ -240,10 +242,17 @@ impl<M: Equations> Engine<M> {
             if step <= self.resolution() || stalls > Settings::max_turns(self.system.gap_count()) {
                 return Err(self.diagnose(stalls > 0));
             }
+            let pending = self.modes.pending;
             if let Err(error) = self.prepare(step) {
                 // Contacts that pinch a body contradict one another by rounding.
                 let is_pinched = error.kind() == ErrorKind::EmptySet && self.modes.faces.is_some();
                 return if is_pinched && self.pass_corner(record) { Ok(true) } else { Err(error) };
+            }
+            if self.system.info().has_kinks()
+                && self.sinks_on(pending)
+                && self.take_corner_step(true, record.as_deref_mut())
+            {
+                return Ok(true);
             }
             let Self { collocation, system, position, previous, element, .. } = self;
             let solved = collocation.solve(
@@ -267,14 +276,18 @@ impl<M: Equations> Engine<M> {
                 }
                 Located::Immediately(event) => {
                     (self.modes.pending, self.modes.is_stale) = (Some(event), true);
-                    stalls += 1;
+                    (stalls, repeats) =
+                        (stalls + 1, if pending == Some(event) { repeats + 1 } else { 0 });
                 }
                 Located::Failed => {
                     step = self.control.reject(step, solved.then_some(error));
                     self.continues &= solved;
                     let (time, span) = (self.position.time, self.system.scaling.span);
                     let is_setback = !self.position.active.is_empty() && (!solved || is_lost);
-                    if is_setback && self.counts.add_setback(time, span, self.system.gap_count()) {
+                    if is_setback
+                        && self.counts.add_setback(time, span)
+                            > Settings::CRAWL.1 * Settings::max_turns(self.system.gap_count())
+                    {
                         return Err(self.diagnose(false));
                     }
                 }
@@ -291,6 +304,14 @@ impl<M: Equations> Engine<M> {
         moreau.solve(system, modes, position, step, element)
     }
 
+    /// Whether gaps keep sinking that no mode can hold, as in a jam where they depend on others but for rounding.
+    fn sinks_on(&mut self, event: Option<Event>) -> bool {
+        matches!(event, Some(Event::Sinks(k)) if !self.position.active.contains(&k))
+            && (self.corner_steps.count(self.position.time) > 0
+                || self.counts.add_setback(self.position.time, self.system.scaling.span)
+                    > Settings::max_turns(0))
+    }
+
     fn is_pinched(&mut self) -> bool {
         // A Moreau step leaves moves there in place of rates.
         self.modes.projection.evaluate(&self.system, self.position.time, &self.position.state);
@@ -301,6 +322,10 @@ impl<M: Equations> Engine<M> {
     /// False if a Moreau step does not help.
     fn pass_corner(&mut self, record: Option<&mut Record>) -> bool {
         let is_pinched = self.is_pinched();
+        self.take_corner_step(is_pinched, record)
+    }
+
+    fn take_corner_step(&mut self, is_pinched: bool, record: Option<&mut Record>) -> bool {
         let length = self.corner_steps.next(&self.system, self.position.time, is_pinched);
         WeightEstimator::size_gaps(&mut self.system, &self.position, &self.modes.projection);
         if self.catch_up(length.min(self.end - self.position.time)).is_err() {

@@ -39,14 +39,13 @@ impl Counts {
     }
 
     /// Counts a setback at `time`: a step in contact that has failed though it was short enough for its
-    /// error. True if so many have come so close together that the run has
-    /// stopped advancing.
-    pub fn add_setback(&mut self, time: f64, span: f64, gaps: usize) -> bool {
+    /// error. Gives how many have come close together.
+    pub fn add_setback(&mut self, time: f64, span: f64) -> usize {
         if time - self.crawl.0 > Settings::CRAWL.0 * span {
             self.crawl = (time, 0);
         }
         self.crawl.1 += 1;
-        self.crawl.1 > Settings::CRAWL.1 * Settings::max_turns(gaps)
+        self.crawl.1
     }
 
     /// For other numbers of the gaps.

@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 use crate::model::{Mode, Piece};
 use crate::simulate::contacts::Event;
 use crate::simulate::integrate::{Counts, Integrator};
-use crate::simulate::step::{StepControl, Stiffness};
+use crate::simulate::step::{CornerSteps, StepControl, Stiffness};
 use crate::simulate::system::{Equations, Scale};
 
 /// Its gaps have the model's numbers.
@@ -23,6 +23,7 @@ pub struct Handover {
     magnitudes: Vec<f64>,
     control: StepControl,
     stiffness: Stiffness,
+    corner_steps: CornerSteps,
     counts: Counts,
 }
 
@@ -46,6 +47,7 @@ impl<M: Equations> Integrator<M> {
             magnitudes: engine.system.scaling.magnitudes.clone(),
             control: engine.control.clone(),
             stiffness: engine.collocation.stiffness.clone(),
+            corner_steps: engine.corner_steps,
             counts: engine.counts.renumbered(),
         }
     }
@@ -81,6 +83,6 @@ impl<M: Equations> Integrator<M> {
         engine.system.scaling.magnitudes.copy_from_slice(&handover.magnitudes);
         (engine.control, engine.collocation.stiffness, engine.counts) =
             (handover.control.clone(), handover.stiffness.clone(), handover.counts);
-        self.is_at_break = handover.is_at_break;
+        (self.is_at_break, engine.corner_steps) = (handover.is_at_break, handover.corner_steps);
     }
 }

@@ -35,7 +35,7 @@ fn range<M: Equations>(System { scaling, .. }: &System<M>) -> (f64, f64) {
 }
 
 impl CornerSteps {
-    fn count(&self, time: f64) -> u32 {
+    pub fn count(&self, time: f64) -> u32 {
         if time < self.expiry { self.count } else { 0 }
     }
 
