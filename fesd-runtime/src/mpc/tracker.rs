@@ -19,7 +19,6 @@ use crate::transcribe::{CostScaling, ModeSequence, Scaling, Setup};
 /// A solve from the last plan. It runs again within one interval, so optimality need not be exact.
 const SHIFTED: Tuning = Tuning {
     tolerance: 1e-3,
-    feasibility: 2e-9,
     barrier: 1e-5,
     push: 1e-5,
     max_iterations: 40,
