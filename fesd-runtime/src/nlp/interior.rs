@@ -179,8 +179,8 @@ impl Interior {
                 } else {
                     largest(&search.direction.primal)
                 };
-                // A step that had to be cut asks for a shorter one, as in a trust region. Else a flat direction never settles.
                 damping = match halvings {
+                    _ if !tuning.damps_cut_steps => 0.0,
                     0 => 0.2 * damping,
                     1 => damping,
                     _ => (4.0 * self.shift).max(SHIFTS.0),

@@ -21,6 +21,9 @@ pub struct Tuning {
     pub is_optional: bool,
     /// Whether first derivatives may jump.
     pub has_kinks: bool,
+    /// Whether a step that the line search cuts damps the next, as in a trust region. Contact on a flat face leaves
+    /// directions that do not settle without. In a smooth model it only delays restoration.
+    pub damps_cut_steps: bool,
     pub max_iterations: usize,
     /// The iterations that may go to restoring feasibility.
     pub max_restoration_iterations: usize,
@@ -59,6 +62,7 @@ impl Tuning {
         has_duals: false,
         is_cold: true,
         has_kinks: false,
+        damps_cut_steps: false,
         is_optional: false,
         max_iterations: 500,
         max_restoration_iterations: 150,

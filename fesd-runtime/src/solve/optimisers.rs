@@ -126,7 +126,8 @@ impl Optimisers {
                 self.transcribed[0].prepare(request, bounds, iterate);
             let mut program = Program::new(transcription, reduction, request, monitor);
             let has_kinks = info.has_kinks() && bounds.holds.is_empty();
-            let exit = interior.solve(shape, &mut program, Tuning { has_kinks, ..tuning }, small);
+            let own = Tuning { has_kinks, damps_cut_steps: info.has_kinks(), ..tuning };
+            let exit = interior.solve(shape, &mut program, own, small);
             program.expand(small, bounds, iterate);
             if !may_take_over || exit == Exit::Solved || monitor.heed().is_err() {
                 // With nobody to take over, the point stands, and its residual says what it is worth.
