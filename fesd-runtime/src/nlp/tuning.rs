@@ -22,7 +22,7 @@ pub struct Tuning {
     /// Whether first derivatives may jump.
     pub has_kinks: bool,
     /// Whether a step that the line search cuts damps the next, as in a trust region. Contact on a flat face leaves
-    /// directions that do not settle without. In a smooth model it only delays restoration.
+    /// directions that do not settle without.
     pub damps_cut_steps: bool,
     pub max_iterations: usize,
     /// The iterations that may go to restoring feasibility.

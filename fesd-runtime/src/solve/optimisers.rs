@@ -126,7 +126,9 @@ impl Optimisers {
                 self.transcribed[0].prepare(request, bounds, iterate);
             let mut program = Program::new(transcription, reduction, request, monitor);
             let has_kinks = info.has_kinks() && bounds.holds.is_empty();
-            let own = Tuning { has_kinks, damps_cut_steps: info.has_kinks(), ..tuning };
+            // Damping stands in for IPOPT where that cannot take over, but would hold up a cold start's restoration.
+            let damps_cut_steps = info.has_kinks() || !(Ipopt::IS_PRESENT || tuning.is_cold);
+            let own = Tuning { has_kinks, damps_cut_steps, ..tuning };
             let exit = interior.solve(shape, &mut program, own, small);
             program.expand(small, bounds, iterate);
             if !may_take_over || exit == Exit::Solved || monitor.heed().is_err() {
