@@ -81,15 +81,17 @@ impl Settings {
 
 /// Contacts.
 impl Settings {
-    /// A gap counts as closed within this share of the size of its terms: a thousand roundings,
-    /// which the solves of an ill-conditioned pile need.
-    pub const TOUCHING: f64 = 2e-13;
+    /// A gap counts as closed within this share of the size of its terms: a hundred roundings, which the
+    /// solves of an ill-conditioned pile need. With more, bodies that are far from the origin visibly overlap.
+    pub const TOUCHING: f64 = 2e-14;
     /// A gap's terms count as at least its own rounding, in units of ε, over this: that bound is
     /// a worst case, which adds up every operation's.
     pub const ROUNDING_PESSIMISM: f64 = 8.0;
     /// A root's argument may be beyond its edge by what this share of the states does to it: a
     /// state on a boundary is outside by at most [`Self::TOUCHING`], for a few steps.
     pub const EDGE_SLACK: f64 = 16.0 * Self::TOUCHING;
+    /// Contacts coincide within this share of their gaps' terms, which is what locating each leaves.
+    pub const COINCIDENT: f64 = 3e-12;
     /// A gap surely closes at a speed if its rate is this many times its rounding: more than the
     /// error of a state leaves in the rate of one that only grazes.
     pub const TRANSVERSAL: f64 = 1e6;
@@ -104,7 +106,7 @@ impl Settings {
     pub const LOOK_AHEAD: f64 = 1e-7;
     /// A gap may shrink at this share of the terms of its rate before the boundary reacts: half of
     /// [`Self::TOUCHING`], so that it stays closed over a step.
-    pub const RATE_ROUNDING: f64 = 1e-13;
+    pub const RATE_ROUNDING: f64 = 1e-14;
     /// The set is linearised this often in search of its nearest state, which gains all digits at a
     /// rate of a half.
     pub const MAX_LINEARISATIONS: usize = 50;
@@ -131,6 +133,9 @@ impl Settings {
     /// A normal that turns by the first share, in the second share of the run, passes a corner.
     /// That is a radius of a ten-thousandth of the way travelled.
     pub const CORNER: (f64, f64) = (1e-3, 1e-7);
+    /// Elements that have had this many setbacks close together are caught at a corner. To come up to one takes
+    /// about sixty.
+    pub const CORNER_SETBACKS: usize = 200;
 }
 
 /// The length of steps.

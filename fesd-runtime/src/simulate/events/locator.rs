@@ -122,8 +122,12 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
     }
 
     /// Whether gap `k` is a vertex against a face, where a state that stops short would miss a tie.
-    fn has_piece(&self, k: usize) -> bool {
-        self.system.pieces.get(k).is_some_and(|piece| *piece != Piece::Nearest)
+    /// Whether gap `k` is part of no flat contact, whose corners must arrive together.
+    fn enters_alone(&self, k: usize) -> bool {
+        let (nc, stages) = (self.system.gap_count(), self.system.tableau.stages);
+        let crosses = |l: usize| self.element.gaps[stages * nc + l] < self.floor(l);
+        self.system.pieces.get(k).is_none_or(|piece| *piece == Piece::Nearest)
+            && !(0..nc).any(|l| l != k && crosses(l))
     }
 
     /// The gap below which constraint `k` is violated.
@@ -291,7 +295,9 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
                     * crossing
                     / self.system.scaling.tolerance
                 {
-                    slack if slack > touching && dip.top.1 > 4.0 * slack && !self.has_piece(k) => {
+                    slack
+                        if slack > touching && dip.top.1 > 4.0 * slack && self.enters_alone(k) =>
+                    {
                         (Event::Enters(k), slack, slack)
                     }
                     _ => (Event::Enters(k), 0.0, 0.005 * touching),

@@ -2,6 +2,7 @@
 
 use core::mem::swap;
 
+use super::corners::Sign;
 use super::dead_end::DeadEnd;
 use super::limits::Counts;
 use super::observer::Observer;
@@ -44,9 +45,8 @@ pub struct Engine<M> {
     /// It is made when it is first needed.
     moreau: Option<MoreauStep>,
     /// At the end of an element in contact.
-    end_normals: Gradients,
-    /// A step has passed a point where a normal vanishes, and no Moreau step has since.
-    is_near_apex: bool,
+    pub end_normals: Gradients,
+
     pub initial_size: f64,
     pub observer: Option<Observer>,
 }
@@ -74,7 +74,7 @@ impl<M: Equations> Engine<M> {
             corner_steps: CornerSteps::default(),
             moreau: None,
             end_normals: Gradients::new(info),
-            is_near_apex: false,
+
             initial_size: 0.0,
             observer: None,
             system,
@@ -168,7 +168,7 @@ impl<M: Equations> Engine<M> {
         (self.modes.is_stale, self.modes.pending) = (true, None);
         self.system.forget_pieces();
         self.control.restart();
-        (self.corner_steps, self.is_near_apex) = (CornerSteps::default(), false);
+        self.corner_steps = CornerSteps::default();
         self.counts = Counts::since(time);
         self.collocation.stiffness.restart();
         self.initial_size = state.iter().fold(1.0, |size, x| x.abs().max(size));
@@ -225,32 +225,26 @@ impl<M: Equations> Engine<M> {
             // The same switch at the same instant has changed nothing. Once, the mode may only have been stale.
             let is_stalled =
                 repeats > 1 || stalls > Settings::max_turns(self.position.active.len());
-            let is_cornered = (self.system.info().has_kinks() || self.is_near_apex)
-                && match self.control.has_rejected {
-                    true => step < self.corner_steps.threshold(&self.system, self.position.time),
-                    // While a pinch lasts, no element is worth a try.
-                    false => {
-                        self.corner_steps.have_grown(&self.system, self.position.time)
-                            && self.is_pinched()
-                    }
-                };
-            if (is_cornered || (is_stalled && self.modes.faces.is_some()))
-                && self.pass_corner(record.as_deref_mut())
-            {
+            let sign = if is_stalled { Sign::Deadlock } else { Sign::Step(step) };
+            if self.passes_corner(sign, record.as_deref_mut()) {
                 return Ok(true);
             }
-            if step <= self.resolution() || stalls > Settings::max_turns(self.system.gap_count()) {
+            let turns = Settings::max_turns(self.system.gap_count());
+            if step <= self.resolution()
+                || stalls > turns
+                || self.setbacks() > Settings::CRAWL.1 * turns
+            {
                 return Err(self.diagnose(stalls > 0));
             }
             let pending = self.modes.pending;
             if let Err(error) = self.prepare(step) {
                 // Contacts that pinch a body contradict one another by rounding.
-                let is_pinched = error.kind() == ErrorKind::EmptySet && self.modes.faces.is_some();
-                return if is_pinched && self.pass_corner(record) { Ok(true) } else { Err(error) };
+                let passes = error.kind() == ErrorKind::EmptySet
+                    && self.passes_corner(Sign::Deadlock, record);
+                return if passes { Ok(true) } else { Err(error) };
             }
-            if self.system.info().has_kinks()
-                && self.sinks_on(pending)
-                && self.take_corner_step(true, record.as_deref_mut())
+            if matches!(pending, Some(Event::Sinks(k)) if !self.position.active.contains(&k))
+                && self.passes_corner(Sign::Sinking, record.as_deref_mut())
             {
                 return Ok(true);
             }
@@ -282,13 +276,10 @@ impl<M: Equations> Engine<M> {
                 Located::Failed => {
                     step = self.control.reject(step, solved.then_some(error));
                     self.continues &= solved;
-                    let (time, span) = (self.position.time, self.system.scaling.span);
-                    let is_setback = !self.position.active.is_empty() && (!solved || is_lost);
-                    if is_setback
-                        && self.counts.add_setback(time, span)
-                            > Settings::CRAWL.1 * Settings::max_turns(self.system.gap_count())
-                    {
-                        return Err(self.diagnose(false));
+                    let is_setback =
+                        !solved || is_lost || (is_unsound && self.system.info().has_kinks());
+                    if is_setback && !self.position.active.is_empty() {
+                        self.counts.add_setback(self.position.time, self.system.scaling.span);
                     }
                 }
             }
@@ -304,38 +295,9 @@ impl<M: Equations> Engine<M> {
         moreau.solve(system, modes, position, step, element)
     }
 
-    /// Whether gaps keep sinking that no mode can hold, as in a jam where they depend on others but for rounding.
-    fn sinks_on(&mut self, event: Option<Event>) -> bool {
-        matches!(event, Some(Event::Sinks(k)) if !self.position.active.contains(&k))
-            && (self.corner_steps.count(self.position.time) > 0
-                || self.counts.add_setback(self.position.time, self.system.scaling.span)
-                    > Settings::max_turns(0))
-    }
-
-    fn is_pinched(&mut self) -> bool {
-        // A Moreau step leaves moves there in place of rates.
-        self.modes.projection.evaluate(&self.system, self.position.time, &self.position.state);
-        let mut forces = self.position.multipliers.iter().enumerate();
-        forces.any(|(k, &force)| self.modes.projection.pinches(k, force, &self.system.mobility))
-    }
-
-    /// False if a Moreau step does not help.
-    fn pass_corner(&mut self, record: Option<&mut Record>) -> bool {
-        let is_pinched = self.is_pinched();
-        self.take_corner_step(is_pinched, record)
-    }
-
-    fn take_corner_step(&mut self, is_pinched: bool, record: Option<&mut Record>) -> bool {
-        let length = self.corner_steps.next(&self.system, self.position.time, is_pinched);
-        WeightEstimator::size_gaps(&mut self.system, &self.position, &self.modes.projection);
-        if self.catch_up(length.min(self.end - self.position.time)).is_err() {
-            return false;
-        }
-        self.accept(None, record);
-        self.control.restart();
-        self.collocation.stiffness.restart();
-        (self.modes.is_stale, self.is_near_apex) = (true, false);
-        true
+    #[inline]
+    pub(super) fn setbacks(&self) -> usize {
+        self.counts.setbacks(self.position.time, self.system.scaling.span)
     }
 
     /// The next adaptive step, with the time `left` in the interval.
@@ -409,26 +371,6 @@ impl<M: Equations> Engine<M> {
             );
         }
         error
-    }
-
-    /// Whether the normal of a contact has turned round in the solved element. At the apex of a double cone
-    /// the boundary goes on smoothly, but the set is then on its other side.
-    #[inline]
-    fn passes_apex(&mut self) -> bool {
-        let Self { system, position, element, modes, end_normals, .. } = self;
-        if position.active.is_empty() {
-            return false;
-        }
-        let end = row(&element.states, system.state_count(), system.tableau.stages);
-        system.model.write_gaps_jacobian(
-            system.point(element.start + element.step, end, &[]),
-            &mut end_normals.values,
-        );
-        let has_turned =
-            |&k: &usize| modes.projection.normals.alignment(end_normals, k, &system.mobility) < 0.0;
-        let passes = position.active.iter().any(has_turned);
-        self.is_near_apex |= passes;
-        passes
     }
 
     /// Ends the element on its first switch.

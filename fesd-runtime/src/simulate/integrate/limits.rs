@@ -39,13 +39,17 @@ impl Counts {
     }
 
     /// Counts a setback at `time`: a step in contact that has failed though it was short enough for its
-    /// error. Gives how many have come close together.
-    pub fn add_setback(&mut self, time: f64, span: f64) -> usize {
+    /// error.
+    pub fn add_setback(&mut self, time: f64, span: f64) {
         if time - self.crawl.0 > Settings::CRAWL.0 * span {
             self.crawl = (time, 0);
         }
         self.crawl.1 += 1;
-        self.crawl.1
+    }
+
+    /// The setbacks that have come close together, up to `time`.
+    pub fn setbacks(&self, time: f64, span: f64) -> usize {
+        if time - self.crawl.0 > Settings::CRAWL.0 * span { 0 } else { self.crawl.1 }
     }
 
     /// For other numbers of the gaps.

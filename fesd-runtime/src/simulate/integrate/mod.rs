@@ -1,5 +1,6 @@
 //! Steps in a row, across an interval.
 
+mod corners;
 mod dead_end;
 mod engine;
 mod fixed_grid;

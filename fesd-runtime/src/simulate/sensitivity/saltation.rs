@@ -44,7 +44,7 @@ pub fn saltation<M: Model>(
     let closes = |k: usize| n > 0 && !was_held(k) && normals.rate(k, incoming) < -noise(k);
     let is_closed = |k: usize| {
         record.gap(point)[k]
-            <= Settings::EDGE_SLACK * normals.reach(k, &system.scaling.magnitudes, time)
+            <= Settings::COINCIDENT * normals.reach(k, &system.scaling.magnitudes, time)
     };
     let touching: Vec<_> = (0..nc)
         .filter(|&k| was_held(k) || record.is_contact(n, k) || (closes(k) && is_closed(k)))

@@ -26,6 +26,8 @@ pub struct CornerSteps {
     count: u32,
     /// The time at which they count as paused.
     expiry: f64,
+    /// An element has passed a point where a normal vanishes, and none of these steps has since.
+    pub is_near_apex: bool,
 }
 
 /// The first length, and the longest at which a step of first order still meets the tolerance.
@@ -55,10 +57,10 @@ impl CornerSteps {
     }
 
     /// The length of the one from `time`.
-    pub fn next<M: Equations>(&mut self, system: &System<M>, time: f64, is_pinched: bool) -> f64 {
+    pub fn next<M: Equations>(&mut self, system: &System<M>, time: f64, may_last: bool) -> f64 {
         let (length, longest) = (self.length(system, time), range(system).1);
-        let pause = if is_pinched { f64::INFINITY } else { PAUSE * length };
-        self.count = self.count(time).saturating_add(1);
+        let pause = if may_last { f64::INFINITY } else { PAUSE * length };
+        (self.count, self.is_near_apex) = (self.count(time).saturating_add(1), false);
         self.expiry = time + pause.min(PINCH_PAUSE * longest);
         length.max(Settings::FINEST_FEATURE * system.scaling.resolution(time))
     }

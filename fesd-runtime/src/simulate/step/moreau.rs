@@ -25,8 +25,9 @@ const FLOW_TOLERANCES: [f64; 2] = [1e-3, 1e-7];
 const SHORTEST_SHARE: f64 = 1.0 / 256.0;
 
 /// Dependent contacts contradict one another by rounding, so each gap gets room: the first multiple of what counts as
-/// touching, and up to the second if it must. Contacts in a pinch count as dependent while they still differ by that.
-const ROOM: (f64, f64) = (0.05, 0.8);
+/// touching, and up to the second if it must. Contacts in a pinch count as dependent while they still differ by that,
+/// which is [`Settings::INDEPENDENCE`] of their terms.
+const ROOM: (f64, f64) = (0.05, 12.8);
 
 pub struct MoreauStep {
     flow: FreeFlow,

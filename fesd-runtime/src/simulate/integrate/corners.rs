@@ -1,0 +1,90 @@
+//! Decides when a Moreau step takes the place of an element.
+
+use super::engine::Engine;
+use crate::simulate::settings::Settings;
+use crate::simulate::step::WeightEstimator;
+use crate::simulate::system::Equations;
+use crate::trajectory::{Record, row};
+
+/// What may show a corner.
+#[derive(Clone, Copy)]
+pub enum Sign {
+    /// The next element would have this length.
+    Step(f64),
+    /// No mode fits.
+    Deadlock,
+    /// A gap sinks that no mode holds, as in a jam where it depends on others but for rounding.
+    Sinking,
+}
+
+impl<M: Equations> Engine<M> {
+    /// Takes a Moreau step if `sign` calls for one and that helps.
+    #[inline]
+    pub(super) fn passes_corner(&mut self, sign: Sign, record: Option<&mut Record>) -> bool {
+        (self.system.info().has_kinks() || self.corner_steps.is_near_apex)
+            && self.is_at_corner(sign)
+            && self.take_corner_step(sign, record)
+    }
+
+    fn is_at_corner(&mut self, sign: Sign) -> bool {
+        let (time, span) = (self.position.time, self.system.scaling.span);
+        match sign {
+            Sign::Step(step) if self.control.has_rejected => {
+                step < self.corner_steps.threshold(&self.system, time) || self.is_crawling()
+            }
+            // While a pinch lasts, no element is worth a try.
+            Sign::Step(_) => self.corner_steps.have_grown(&self.system, time) && self.is_pinched(),
+            Sign::Deadlock => self.modes.faces.is_some(),
+            Sign::Sinking => {
+                self.counts.add_setback(time, span);
+                self.corner_steps.count(time) > 0 || self.is_crawling()
+            }
+        }
+    }
+
+    fn is_crawling(&self) -> bool {
+        self.setbacks() > Settings::CORNER_SETBACKS
+    }
+
+    fn is_pinched(&mut self) -> bool {
+        // A Moreau step leaves moves there in place of rates.
+        self.modes.projection.evaluate(&self.system, self.position.time, &self.position.state);
+        let mut forces = self.position.multipliers.iter().enumerate();
+        forces.any(|(k, &force)| self.modes.projection.pinches(k, force, &self.system.mobility))
+    }
+
+    fn take_corner_step(&mut self, sign: Sign, record: Option<&mut Record>) -> bool {
+        let time = self.position.time;
+        let may_last = self.is_pinched() || matches!(sign, Sign::Sinking) || self.is_crawling();
+        let length = self.corner_steps.next(&self.system, time, may_last);
+        WeightEstimator::size_gaps(&mut self.system, &self.position, &self.modes.projection);
+        if self.catch_up(length.min(self.end - time)).is_err() {
+            return false;
+        }
+        self.accept(None, record);
+        self.control.restart();
+        self.collocation.stiffness.restart();
+        self.modes.is_stale = true;
+        true
+    }
+
+    /// Whether the normal of a contact has turned round in the solved element. At the apex of a double cone
+    /// the boundary goes on smoothly, but the set is then on its other side.
+    #[inline]
+    pub(super) fn passes_apex(&mut self) -> bool {
+        let Self { system, position, element, modes, end_normals, .. } = self;
+        if position.active.is_empty() {
+            return false;
+        }
+        let end = row(&element.states, system.state_count(), system.tableau.stages);
+        system.model.write_gaps_jacobian(
+            system.point(element.start + element.step, end, &[]),
+            &mut end_normals.values,
+        );
+        let has_turned =
+            |&k: &usize| modes.projection.normals.alignment(end_normals, k, &system.mobility) < 0.0;
+        let passes = position.active.iter().any(has_turned);
+        self.corner_steps.is_near_apex |= passes;
+        passes
+    }
+}
