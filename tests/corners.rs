@@ -318,3 +318,22 @@ fn fixed_steps_lose_no_time_between_two_tips_that_a_disc_just_fits() {
     let run = fixed(Gap::default(), 200).run([0.0, 0.1], 0.2).unwrap();
     assert_close(run.final_state().p, [0.0, -0.1], 1e-9);
 }
+
+#[test]
+fn a_body_that_has_settled_in_a_corner_far_from_the_origin_does_not_rattle_on() {
+    fesd_problem! {
+        struct Nook;
+        state q: [f64; 3];
+        param floor: f64 = 0;
+        let ground = union(rectangle(1, 1).at([1, floor + 0.5]), half_plane([0, 1], floor));
+        let house = polygon([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.25], [0, 0.75], [-0.5, 0.25]]);
+        dynamics { der(q) = [0.5, -1, -0.5]; }
+        weights { q[2] = 0.125; }
+        constraints { distance(house.at(q), ground) >= 0; }
+    }
+    for floor in [-1.0, 999_999.0] {
+        let simulator = Simulator::new(Nook { floor }).max_steps(5_000);
+        let run = simulator.run([0.0, floor + 1.25, -0.5], 4.0).unwrap();
+        assert_close(run.final_state().q, [0.0, floor + 0.5, 0.0], 1e-6);
+    }
+}

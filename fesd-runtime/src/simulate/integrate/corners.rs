@@ -23,7 +23,7 @@ impl<M: Equations> Engine<M> {
     pub(super) fn passes_corner(&mut self, sign: Sign, record: Option<&mut Record>) -> bool {
         (self.system.info().has_kinks() || self.corner_steps.is_near_apex)
             && self.is_at_corner(sign)
-            && self.take_corner_step(sign, record)
+            && self.take_corner_step(record)
     }
 
     fn is_at_corner(&mut self, sign: Sign) -> bool {
@@ -53,10 +53,10 @@ impl<M: Equations> Engine<M> {
         forces.any(|(k, &force)| self.modes.projection.pinches(k, force, &self.system.mobility))
     }
 
-    fn take_corner_step(&mut self, sign: Sign, record: Option<&mut Record>) -> bool {
+    fn take_corner_step(&mut self, record: Option<&mut Record>) -> bool {
         let time = self.position.time;
-        let may_last = self.is_pinched() || matches!(sign, Sign::Sinking) || self.is_crawling();
-        let length = self.corner_steps.next(&self.system, time, may_last);
+        
+        let length = self.corner_steps.next(&self.system, time);
         WeightEstimator::size_gaps(&mut self.system, &self.position, &self.modes.projection);
         if self.catch_up(length.min(self.end - time)).is_err() {
             return false;

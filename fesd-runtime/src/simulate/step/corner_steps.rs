@@ -15,10 +15,9 @@ const FIRST_SHARE: f64 = 1e-2;
 const FIRST_RANGE: (f64, f64) = (1e-11, 1e-8);
 /// A kink takes a few steps. Rounding blurs a pinch to the root of its size, so after each so many they double.
 const STEPS_PER_DOUBLING: u32 = 4;
-/// They belong to one corner unless this many would fit between them.
-const PAUSE: f64 = 1e3;
-/// Or, in a pinch, this many of the longest: rounding lets the body slip for about one.
-const PINCH_PAUSE: f64 = 10.0;
+/// They belong to one corner unless this many of the longest would fit between them. Rounding lets a pinched body
+/// slip, or one that rests in a corner rattle, for about one.
+const PAUSE: f64 = 10.0;
 
 /// Those since the last pause.
 #[derive(Clone, Copy, Default)]
@@ -57,11 +56,11 @@ impl CornerSteps {
     }
 
     /// The length of the one from `time`.
-    pub fn next<M: Equations>(&mut self, system: &System<M>, time: f64, may_last: bool) -> f64 {
+    pub fn next<M: Equations>(&mut self, system: &System<M>, time: f64) -> f64 {
         let (length, longest) = (self.length(system, time), range(system).1);
-        let pause = if may_last { f64::INFINITY } else { PAUSE * length };
+        
         (self.count, self.is_near_apex) = (self.count(time).saturating_add(1), false);
-        self.expiry = time + pause.min(PINCH_PAUSE * longest);
+        self.expiry = time + PAUSE * longest;
         length.max(Settings::FINEST_FEATURE * system.scaling.resolution(time))
     }
 }
