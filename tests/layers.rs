@@ -6,7 +6,7 @@ use std::path::Path;
 use proc_macro2::{Delimiter, TokenStream, TokenTree};
 
 /// From the bottom up.
-const LAYERS: [&[&str]; 12] = [
+const LAYERS: [&[&str]; 13] = [
     &["error"],
     &["model", "tableau", "grid"],
     &["trajectory"],
@@ -14,6 +14,7 @@ const LAYERS: [&[&str]; 12] = [
     &["simulate", "nlp"],
     &["problem"],
     &["check", "transcribe"],
+    &["shooting"],
     &["solve"],
     &["planner"],
     &["ocp"],

@@ -291,3 +291,83 @@ fn a_search_that_does_not_fit_its_budget_carries_on() {
     };
     assert!((0..5000).any(arrives));
 }
+
+#[test]
+fn a_limit_on_the_rate_holds_across_an_outage() {
+    fesd_problem! {
+        struct Gentle;
+        state x: f64;
+        control u: f64;
+        dynamics { der(x) = u; }
+        path { rate(u) in -1..=1; }
+        cost { running = (x - 10).powi(2); }
+    }
+    let mut mpc = Ocp::new(Gentle::default())
+        .horizon(1.0)
+        .intervals(10)
+        .previous_control([0.0])
+        .mpc()
+        .unwrap();
+    let (mut x, mut last) = (0.0, 0.0);
+    for step in 0..25 {
+        let reading = if (3..18).contains(&step) { f64::NAN } else { x };
+        let u = mpc.step([reading]).control().map_or(last, |control| control.u);
+        assert!((u - last).abs() < 0.1 + 1e-6, "{last}, then {u} in step {step}");
+        (x, last) = (x + 0.1 * u, u);
+    }
+    assert!(last > 1.5);
+}
+
+fesd_problem! {
+    struct Arm;
+    state q: [f64; 2], disc: [f64; 2];
+    control w: [f64; 2];
+    param link: f64 = 0.5;
+    let tip = link * [cos(q[0]) + cos(q[0] + q[1]), sin(q[0]) + sin(q[0] + q[1])];
+    dynamics { der(q) = w; der(disc) = 0; }
+    weights { q = INFINITY; }
+    constraints { distance(circle(0.02).at(tip), circle(0.08).at(disc)) >= 0; }
+    path { w in -1..=1; }
+    cost { running = norm_sqr(disc - [0.85, 0.1]) + 0.01 * norm_sqr(w); }
+}
+
+const ARM_START: [f64; 4] = [-1.1, 2.2, 0.6, 0.0];
+
+#[test]
+fn an_arm_whose_links_are_too_short_still_arrives() {
+    let mut mpc = Ocp::new(Arm::default()).horizon(2.0).intervals(10).mpc().unwrap();
+    let mut plant = Simulator::new(Arm { link: 0.49 }).stepper(ARM_START).unwrap();
+    // The model's tip is 0.015 further out than the real one.
+    assert_close(drive(&mut mpc, &mut plant, 40, |state| state).disc, [0.85, 0.1], 0.025);
+}
+
+#[test]
+fn the_allowed_overlap_divides_readings_from_wrong_ones() {
+    // The tip is at x = cos 1.1, and the disc overlaps it by 0.03.
+    let reading = [-1.1, 2.2, 1.1_f64.cos() + 0.07, 0.0];
+    let mpc = || Ocp::new(Arm::default()).horizon(2.0).intervals(10).mpc().unwrap();
+    let [tight, wide] =
+        [0.029, 0.031].map(|depth| mpc().allowed_overlap(depth).unwrap().step(reading));
+    assert!(matches!(tight.outcome(), StepOutcome::Failed(_)), "{tight:?}");
+    assert!(matches!(wide.outcome(), StepOutcome::Replanned), "{wide:?}");
+    assert_fails(
+        mpc().allowed_overlap(-1.0),
+        ErrorKind::InvalidInput,
+        &["`allowed_overlap`", "-1"],
+    );
+}
+
+#[test]
+fn it_recovers_from_any_one_wrong_reading() {
+    for wrong in [f64::NAN, f64::INFINITY, 1e300, -1e9, 50.0, 0.0] {
+        for place in [0, 2] {
+            let mut mpc = Ocp::new(Arm::default()).horizon(2.0).intervals(10).mpc().unwrap();
+            let mut plant = Simulator::new(Arm::default()).stepper(ARM_START).unwrap();
+            let ArmState { q, disc } = drive(&mut mpc, &mut plant, 3, |state| state);
+            let mut reading = [q[0], q[1], disc[0], disc[1]];
+            reading[place] = wrong;
+            plant.advance(mpc.step(reading).control().unwrap(), mpc.period()).unwrap();
+            assert_close(drive(&mut mpc, &mut plant, 40, |state| state).disc, [0.85, 0.1], 0.01);
+        }
+    }
+}

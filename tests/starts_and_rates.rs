@@ -241,3 +241,24 @@ fn the_cost_of_a_rate_is_settled() {
     assert_close([plan.objective()], [3.0], 3e-2);
     assert!(plan.controls().len() < 400, "{plan}");
 }
+
+#[test]
+fn an_unstable_periodic_motion_is_found_where_its_simulation_runs_away() {
+    fesd_problem! {
+        struct Unstable;
+        state x: f64;
+        time t;
+        dynamics { der(x) = sin(t) + 5 * x; }
+        initial { free(x); }
+        terminal { x == initial(x); }
+    }
+    for guess in [0.0, 1.0] {
+        let plan = Ocp::new(Unstable::default()).horizon(TAU).solve(guess).unwrap();
+        // x = −(5 sin t + cos t) / 26.
+        assert_close(
+            [plan.state_at(0.0).x, plan.state_at(TAU / 4.0).x],
+            [-1.0 / 26.0, -5.0 / 26.0],
+            1e-3,
+        );
+    }
+}

@@ -74,8 +74,8 @@ fn a_plan_that_ends_on_a_kink_is_not_called_optimal() {
 fn a_limit_that_cuts_the_search_short_is_told() {
     let ocp = Ocp::new(Pallet::default()).horizon(12.0).intervals(24);
     let start = [-4.0, 0.0, -2.5, 0.0, std::f64::consts::FRAC_PI_2];
-    // The whole search takes thousands of iterations, and its first plans leave the pallet where it is.
-    let cut = ocp.iteration_limit(300).solve(start);
+    // The whole search takes dozens of simulations.
+    let cut = ocp.iteration_limit(5).solve(start);
     match cut {
         Ok(plan) => assert_eq!(plan.status(), Status::Interrupted, "{plan}"),
         Err(error) => assert_eq!(error.kind(), ErrorKind::IterationLimit),
@@ -139,13 +139,13 @@ fn a_start_that_is_cut_short_marks_the_plan_of_another() {
 #[test]
 fn the_planner_reports_progress_and_heeds_a_cancellation() {
     fesd_problem! {
-        /// With three states in its gaps, this robot has thousands of footholds.
+        /// The pallet does not fit through the door, so the planner seeks for as long as it may.
         struct Forklift;
         state robot: [f64; 3], pose: [f64; 3];
         control speed: f64, turn: f64;
         let body = rectangle(0.6, 0.5).at(robot);
         let pallet = rectangle(1.2, 0.8).at(pose);
-        let walls = union(rectangle(0.2, 4).at([0, 2.55]), rectangle(0.2, 4).at([0, -2.55]));
+        let walls = union(rectangle(0.2, 4).at([0, 2.35]), rectangle(0.2, 4).at([0, -2.35]));
         dynamics { der(robot) = [speed * cos(robot[2]), speed * sin(robot[2]), turn]; der(pose) = 0; }
         weights { robot = INFINITY; pose[2] = 0.1733; }
         constraints { distance(body, pallet) >= 0; distance(pallet, walls) >= 0; }
@@ -164,7 +164,7 @@ fn the_planner_reports_progress_and_heeds_a_cancellation() {
         ErrorKind::Cancelled,
         &["after 0 iterations"],
     );
-    // The planner's whole work takes minutes in a test build.
+    // The planner's whole work takes far longer in a test build.
     let (first_report, at) = cancelled.lock().unwrap().unwrap();
     assert!(first_report + at.elapsed() < Duration::from_secs(10));
 }

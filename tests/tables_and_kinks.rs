@@ -249,3 +249,48 @@ fn a_reference_that_is_one_pulse_is_followed() {
         assert_close([plan.state_at(at).x], [1.0], 2e-2);
     }
 }
+
+fesd_problem! {
+    struct Deadline;
+    state x: f64;
+    control u: f64;
+    param due: f64 = 2.9;
+    time t;
+    dynamics { der(x) = u; }
+    path { u in 0..=5; x >= if t >= due { 2 } else { 0 }; }
+    cost { running = u * u + 10 * x; }
+}
+
+#[test]
+fn a_bound_that_jumps_holds_from_the_jump_on() {
+    // Inside an interval, and on the end of one.
+    for due in [2.9, 3.0] {
+        let plan = Ocp::new(Deadline { due }).horizon(4.0).intervals(8).solve([0.0]).unwrap();
+        assert_close([plan.state_at(due).x], [2.0], 1e-6);
+        assert!(plan.status() == fesd::Status::Optimal && plan.attempts().len() == 1, "{plan}");
+    }
+}
+
+#[test]
+fn a_bound_with_one_spike_in_a_long_table_is_cleared() {
+    fesd_problem! {
+        struct Spike;
+        state x: f64;
+        control u: f64;
+        param floor: [f64; 201] = 0;
+        time t;
+        dynamics { der(x) = u; }
+        path { x >= interpolate((0..201).map(|i| 0.02 * i as f64), floor, t); }
+        cost { running = u * u; }
+    }
+    for place in [37, 77, 100, 151] {
+        let floor = std::array::from_fn(|i| f64::from(i == place));
+        let plan = Ocp::new(Spike { floor }).horizon(4.0).solve(0.0).unwrap();
+        // An even climb to the spike, or to the start of its interval.
+        let (time, cost) = (0.02 * place as f64, plan.objective());
+        assert!(
+            plan.state_at(time).x > 0.98 && cost > 0.96 / time && cost < 1.01 / (time - 0.2),
+            "{plan}"
+        );
+    }
+}

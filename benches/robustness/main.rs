@@ -1,7 +1,7 @@
 //! Seeded tasks from many families, each solved with defaults and no guess.
 //!
-//! Arguments: a number sets the seed, `quick` leaves out the comparison with 16 starts, `verbose`
-//! prints the restarts that gain and each plan that falls short, and any other word chooses families by name.
+//! Arguments: a number sets the seed, `quick` leaves out the comparison with 16 starts, `long` takes four times as many
+//! tasks, `verbose` prints the restarts that gain and each plan that falls short, and any other word chooses families by name.
 
 mod held_out;
 mod obstacles;
@@ -11,6 +11,7 @@ mod smooth;
 #[path = "../support/mod.rs"]
 mod support;
 mod task;
+mod ways;
 
 use support::{judge, median};
 use task::{Draw, Family, Score};
@@ -24,6 +25,7 @@ fn main() {
         std::env::args().skip(1).filter(|word| !word.starts_with("--")).collect();
     let mut has = |flag: &str| words.extract_if(.., |word| word == flag).count() > 0;
     let (is_quick, is_verbose) = (has("quick"), has("verbose"));
+    let each = if has("long") { 4 * EACH } else { EACH };
     let seed = words
         .extract_if(.., |word| word.parse::<u64>().is_ok())
         .last()
@@ -34,11 +36,12 @@ fn main() {
         smooth::FAMILIES,
         held_out::FAMILIES,
         shapes::FAMILIES,
+        ways::FAMILIES,
     ]
     .concat();
 
     println!(
-        "| family | work | optimal | refuted | errors | median | slowest | within 10% of 16 starts |"
+        "| family | work | optimal | refuted | errors | median | slowest | gain under 1% again | within 10% of 16 starts |"
     );
     let mut all = Vec::new();
     for (name, draw) in families
@@ -71,7 +74,7 @@ fn main() {
         let scores: Vec<Score> = std::thread::scope(|scope| {
             [0, 1]
                 .map(|first| {
-                    scope.spawn(move || (first..EACH).step_by(2).map(solve).collect::<Vec<_>>())
+                    scope.spawn(move || (first..each).step_by(2).map(solve).collect::<Vec<_>>())
                 })
                 .into_iter()
                 .flat_map(|thread| thread.join().unwrap())
@@ -87,12 +90,18 @@ fn main() {
     }
     println!("| restart | reason | gains |");
     gains.iter().for_each(|(restart, count)| println!("| {restart} | {count} |"));
-    let (near, compared) = near_best(&all);
+    let (near, compared) = tally(&all, |score| score.is_near_best);
     judge(
         "at least 99% reach their goal and pass the check",
         100 * count(&all, |score| score.works) >= 99 * all.len(),
     );
     judge("no plan fails the check", count(&all, |score| score.is_refuted) == 0);
+    judge("every miss has a warning or an error", count(&all, |score| score.is_silent_miss) == 0);
+    let (settled, again) = tally(&all, |score| score.is_settled);
+    judge(
+        "solving again from an optimal plan gains under 1% in at least 95%",
+        100 * settled >= 95 * again,
+    );
     if !is_quick {
         judge("at least 90% cost within 10% of the best of 16 starts", 10 * near >= 9 * compared);
     }
@@ -102,17 +111,17 @@ fn count(scores: &[Score], test: impl Fn(&Score) -> bool) -> usize {
     scores.iter().filter(|score| test(score)).count()
 }
 
-fn near_best(scores: &[Score]) -> (usize, usize) {
-    (
-        count(scores, |score| score.is_near_best == Some(true)),
-        count(scores, |score| score.is_near_best.is_some()),
-    )
+/// How many pass a `test`, and how many have taken it.
+fn tally(scores: &[Score], test: fn(&Score) -> Option<bool>) -> (usize, usize) {
+    (count(scores, |score| test(score) == Some(true)), count(scores, |score| test(score).is_some()))
 }
 
 fn print_row(name: &str, scores: &[Score]) {
-    let (seconds, (near, compared)) = (scores.iter().map(|score| score.seconds), near_best(scores));
+    let seconds = scores.iter().map(|score| score.seconds);
+    let ((settled, again), (near, compared)) =
+        (tally(scores, |score| score.is_settled), tally(scores, |score| score.is_near_best));
     println!(
-        "| {name} | {} of {} | {} | {} | {} | {:.0} ms | {:.0} ms | {near} of {compared} |",
+        "| {name} | {} of {} | {} | {} | {} | {:.0} ms | {:.0} ms | {settled} of {again} | {near} of {compared} |",
         count(scores, |score| score.works),
         scores.len(),
         count(scores, |score| score.is_optimal),

@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use fesd::{Attempt, Model, Ocp, Plan, Reason, Status, Strategy};
+use fesd::{Attempt, Model, Ocp, Plan, Reason, Status, Strategy, Warning};
 
 use crate::support::check::refute;
 use crate::support::timed;
@@ -18,6 +18,10 @@ pub struct Score {
     pub is_optimal: bool,
     pub is_refuted: bool,
     pub is_error: bool,
+    /// It misses its goal, with no error and no warning of that.
+    pub is_silent_miss: bool,
+    /// If it is optimal, whether solving again from it saves under 1%.
+    pub is_settled: Option<bool>,
     /// The restarts that gave its first plan, or one that is 1% cheaper than any before.
     pub gains: Vec<(Strategy, Reason)>,
     pub is_near_best: Option<bool>,
@@ -36,6 +40,13 @@ pub fn task<M: Model>(
         let (result, seconds) = timed(|| ocp.solve(start));
         let refutation = result.as_ref().ok().and_then(|plan| refute(plan, slack));
         let works = refutation.is_none() && result.as_ref().is_ok_and(&arrives);
+        let optimal = result.as_ref().ok().filter(|plan| plan.status() == Status::Optimal);
+        let is_settled = optimal.map(|plan| {
+            let again = ocp.clone().guess(plan).solve(start);
+            !again.is_ok_and(|again| {
+                again.objective() < plan.objective() - 0.01 * plan.objective().abs()
+            })
+        });
         let best = compares.then(|| {
             ocp.clone().starts(16).solve(start).map_or(f64::INFINITY, |plan| plan.objective())
         });
@@ -61,11 +72,18 @@ pub fn task<M: Model>(
             is_optimal: result.as_ref().is_ok_and(|plan| plan.status() == Status::Optimal),
             is_refuted: refutation.is_some(),
             is_error: result.is_err(),
+            is_silent_miss: !works
+                && result.as_ref().is_ok_and(|plan| !plan.warnings().iter().any(admits_a_miss)),
+            is_settled,
             gains: result.as_ref().map(|plan| gains(plan.attempts())).unwrap_or_default(),
             is_near_best,
             complaint,
         }
     })
+}
+
+fn admits_a_miss(warning: &Warning) -> bool {
+    matches!(warning, Warning::NoWayFound { .. } | Warning::CoarseGrid { .. })
 }
 
 fn gains(attempts: &[Attempt]) -> Vec<(Strategy, Reason)> {

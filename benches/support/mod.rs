@@ -11,6 +11,8 @@ pub mod control;
 pub mod published;
 #[path = "../../tests/common/simulation.rs"]
 pub mod simulation;
+#[path = "../../tests/common/ways.rs"]
+pub mod ways;
 
 use std::hint::black_box;
 use std::process::Command;

@@ -23,6 +23,8 @@ mod output;
 mod planner;
 #[cfg(feature = "solver")]
 mod problem;
+#[cfg(feature = "solver")]
+mod shooting;
 mod simulate;
 #[cfg(feature = "solver")]
 mod solve;

@@ -17,10 +17,14 @@ fn flat(vector: &impl Vector, length: usize) -> Vec<f64> {
 /// Why `plan` does not work, if it does not. At each step, both its own state and the one that its
 /// control causes must keep the set and the path constraints to within `slack`.
 pub fn refute<M: Model>(plan: &Plan<M>, slack: f64) -> Option<String> {
-    follow(plan, slack, STEPS[0]).and_then(|_| follow(plan, slack, STEPS[1]))
+    // Normals from the end of a step let one corner slip through another, and those from its start catch on a seam.
+    let both = |steps| {
+        follow(plan, slack, steps, false).filter(|_| follow(plan, slack, steps, true).is_some())
+    };
+    both(STEPS[0]).and_then(|_| both(STEPS[1]))
 }
 
-fn follow<M: Model>(plan: &Plan<M>, slack: f64, steps: usize) -> Option<String> {
+fn follow<M: Model>(plan: &Plan<M>, slack: f64, steps: usize, is_explicit: bool) -> Option<String> {
     let (info, model, times) = (M::INFO, plan.model(), plan.interval_times().collect::<Vec<_>>());
     let (nx, rows) = (info.states.len(), info.path.len() + info.terminal.len());
     let (mut rate, mut gaps, mut slopes) =
@@ -50,16 +54,24 @@ fn follow<M: Model>(plan: &Plan<M>, slack: f64, steps: usize) -> Option<String> 
                 Point { t: t - 0.5 * step, x: &x, u: &u, ..Point::default() },
                 &mut rate,
             );
+            let from = x.clone();
             x.iter_mut().zip(&rate).for_each(|(x, rate)| *x += step * rate);
             for _ in 0..20 {
-                model.write_gaps(Point { t, x: &x, ..Point::default() }, &mut gaps);
+                let at = if is_explicit { &from } else { &x };
+                model.write_gaps(Point { t, x: at, ..Point::default() }, &mut gaps);
+                if is_explicit {
+                    model.write_gaps_jacobian(Point { t, x: at, ..Point::default() }, &mut slopes);
+                    let entries =
+                        info.gaps_jacobian.iter().zip(&slopes).filter(|entry| entry.0.1 < nx);
+                    entries.for_each(|(&(k, i), slope)| gaps[k] += slope * (x[i] - from[i]));
+                }
                 let Some(k) = (0..gaps.len())
                     .min_by(|&a, &b| gaps[a].total_cmp(&gaps[b]))
                     .filter(|&k| gaps[k] < -1e-9)
                 else {
                     break;
                 };
-                model.write_gaps_jacobian(Point { t, x: &x, ..Point::default() }, &mut slopes);
+                model.write_gaps_jacobian(Point { t, x: at, ..Point::default() }, &mut slopes);
                 let normal = || {
                     info.gaps_jacobian
                         .iter()

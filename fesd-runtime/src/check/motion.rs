@@ -282,7 +282,7 @@ impl MotionCheck {
         let Some(Violation { interval, cause, severity, .. }) = worst else {
             return residuals.blame(
                 ErrorKind::Infeasible,
-                "no plan was found that meets every constraint",
+                "no plan that meets every constraint was found from these starts",
                 record,
             );
         };

@@ -346,6 +346,11 @@ impl ResidualCheck {
         }
     }
 
+    /// For a simulated motion, whose steps through corners are no collocation: only its constraints can fail it.
+    pub fn trust_motion(&mut self) {
+        self.worst = self.worst_constraint;
+    }
+
     pub fn passes(&self) -> bool {
         self.worst.is_none() && self.objective.is_finite()
     }
@@ -393,11 +398,14 @@ impl ResidualCheck {
                 (format!("the {section} constraint `{label}` is"), Some(label))
             }
         };
-        let hint = match kind == ErrorKind::Infeasible && self.bound_outruns_control {
-            true => {
+        let hint = match kind {
+            ErrorKind::Infeasible if self.bound_outruns_control => {
                 ", because it moves within an interval and a control is constant there; use more `intervals`, or make the control a state and its rate the control"
             }
-            false => "",
+            ErrorKind::Infeasible => {
+                "; if one exists, try a `guess` that shows the way, a longer `horizon`, or more `intervals` or `starts`"
+            }
+            _ => "",
         };
         Error::new(kind, format!("{cause}; {what} missed by {size:.3e} at t = {time:.6}{hint}"))
             .at(time)

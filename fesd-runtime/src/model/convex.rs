@@ -16,7 +16,7 @@ pub const MAX_VERTICES: usize = 32;
 /// Separations within this share of the shapes' size are a tie, which a face wins. That is a hundred
 /// times what rounding leaves of a contact, so that a vertex on a corner has a steady normal.
 const TIE: f64 = 1e-13;
-/// An overlap of this share of the size may put a vertex where an ellipse has several nearest points.
+/// Nothing ties by this share of the size. An overlap of that much may put a vertex where an ellipse has several nearest points.
 const DEEP: f64 = 1e-6;
 /// Directions from which that case, and two ellipses, are searched besides their axes, so that no two
 /// turning points of the separation lie between neighbours.
@@ -264,6 +264,9 @@ impl Closest {
             [ConvexShape::of(a), ConvexShape::of(b)],
             a.iter().chain(b).map(|number| number.abs()).sum::<f64>() / (a.len() + b.len()) as f64,
         );
+        if let Some(clear) = Self::to_an_end(shapes, size) {
+            return clear;
+        }
         let best = Self {
             distance: f64::NEG_INFINITY,
             normal: [1.0, 0.0],
@@ -286,6 +289,52 @@ impl Closest {
             pair.offer([1.0, 0.0]);
         }
         pair.best
+    }
+
+    /// From a polygon to a point or a spoke, if they are well apart and an end is clearly the nearest. Most gaps are like
+    /// that, and need one root in place of one for each face.
+    #[inline]
+    fn to_an_end([a, b]: [ConvexShape; 2], size: f64) -> Option<Self> {
+        if a.points.len() < 3 || b.points.len() > 2 || b.axes.is_some() {
+            return None;
+        }
+        let (sign, margin) = (a.orientation(), DEEP * size);
+        for (end, &point) in b.points.iter().enumerate() {
+            let (mut corner, mut face) = ((f64::INFINITY, 0), None);
+            for (edge, &start) in a.points.iter().enumerate() {
+                let (side, offset) = (minus(a.points[a.end_of(edge)], start), minus(point, start));
+                let is_outside = sign * dot(across(side), offset) < 0.0;
+                let is_beside = (0.0..=dot(side, side)).contains(&dot(side, offset));
+                face = if is_outside & is_beside { Some(edge) } else { face };
+                corner = if dot(offset, offset) < corner.0 {
+                    (dot(offset, offset), edge)
+                } else {
+                    corner
+                };
+            }
+            let anchor = face.unwrap_or(corner.1);
+            let offset = minus(point, a.points[anchor]);
+            let normal =
+                face.map_or_else(|| unit(offset), |edge| scaled(-sign, across(a.tangent(edge))));
+            let (distance, is_behind) = (dot(normal, offset), |vertex: &Vector2| {
+                dot(normal, minus(*vertex, a.points[anchor])) < -margin
+            });
+            let is_corner =
+                || a.points.iter().filter(|vertex| is_behind(vertex)).count() + 1 == a.points.len();
+            (distance > margin && (face.is_some() || is_corner())).then_some(())?;
+            if b.points.get(1 - end).is_none_or(|&other| dot(normal, minus(other, point)) > margin)
+            {
+                let faces = [if face.is_some() { sign } else { 0.0 }, 0.0];
+                return Some(Self {
+                    distance,
+                    normal,
+                    vertices: [anchor, end],
+                    faces,
+                    turns: face.is_none(),
+                });
+            }
+        }
+        None
     }
 
     /// From the polygon `a` to the first vertex of `b`, on one `piece`.

@@ -32,18 +32,36 @@ impl Info {
             || (self.has_breaks() && self.path[index].variable.is_none())
     }
 
+    /// Whether a hard path constraint on the states may jump in time.
+    pub(crate) fn may_jump(&self, index: usize) -> bool {
+        self.has_breaks()
+            && self.path[index].variable.is_none()
+            && !self.path[index].soft
+            && !self.has_control(index)
+    }
+
     pub(crate) fn has_control(&self, index: usize) -> bool {
         self.variables(self.path_jacobian, index)
             .any(|variable| matches!(variable, Variable::Control(_) | Variable::Multiplier(_)))
     }
 
-    /// Whether state `i` enters a gap, or a path constraint that is no plain bound.
-    pub(crate) fn is_constrained(&self, i: usize) -> bool {
-        self.gaps_jacobian.iter().any(|entry| entry.1 == i)
-            || self
-                .path_jacobian
+    /// For each state, whether it enters a gap or a path constraint that is not affine. A half-space has no far
+    /// side, and one normal.
+    pub(crate) fn curved_states(&self) -> alloc::vec::Vec<bool> {
+        let (nx, tapes) = (self.states.len(), &self.tapes);
+        let [gaps, stage] =
+            [tapes.gaps, tapes.stage].map(|tape| tape.affine_outputs(nx, tapes.inputs(nx)));
+        let mut is_curved = alloc::vec![false; nx];
+        for (pattern, is_affine) in [
+            (self.gaps_jacobian, &gaps[..]),
+            (self.path_jacobian, stage.get(1..).unwrap_or_default()),
+        ] {
+            let curved = pattern
                 .iter()
-                .any(|entry| entry.1 == i && self.path[entry.0].variable.is_none())
+                .filter(|entry| entry.1 < nx && is_affine.get(entry.0) != Some(&true));
+            curved.for_each(|entry| is_curved[entry.1] = true);
+        }
+        is_curved
     }
 
     /// Whether gap `k` is a distance between shapes, which may have pieces.

@@ -124,6 +124,27 @@ impl Function {
     }
 }
 
+impl Tape<'_> {
+    /// For each output, whether it is affine in the `states`, which follow the time among these `inputs`.
+    pub(crate) fn affine_outputs(&self, states: usize, inputs: usize) -> alloc::vec::Vec<bool> {
+        // Any degree above one counts as two.
+        let mut degrees: alloc::vec::Vec<_> =
+            (0..inputs).map(|i| u8::from((1..=states).contains(&i))).collect();
+        for &(function, a, b) in self.operations {
+            let [first, second] =
+                [a, b].map(|operand| degrees.get(operand as usize).copied().unwrap_or(0));
+            degrees.push(match function {
+                Function::Add | Function::Subtract => first.max(second),
+                Function::Negate | Function::Shrink | Function::Copy => first,
+                Function::Multiply => (first + second).min(2),
+                Function::Distance => 2,
+                _ => 2 * u8::from(first + second > 0),
+            });
+        }
+        self.outputs.iter().map(|&output| degrees[output as usize] < 2).collect()
+    }
+}
+
 impl Tapes<'_> {
     /// The registers before the first operation's, for this many states.
     pub(crate) const fn inputs(&self, states: usize) -> usize {

@@ -11,7 +11,7 @@ use super::trigger::Trigger;
 use crate::error::{Error, Result};
 use crate::model::{Model, Vector, to_vec};
 use crate::ocp::{Ocp, Solver};
-use crate::problem::{Evaluator, Instance, Supervision};
+use crate::problem::{Evaluator, Instance, Order, Site, Supervision};
 use crate::solve::{Found, Optimisers};
 use crate::trajectory::Plan;
 use crate::transcribe::Scaling;
@@ -31,6 +31,8 @@ pub(super) enum Activity {
 pub struct Mpc<M: Model> {
     pub(super) solver: Solver<M>,
     pub(super) budget: Option<Duration>,
+    /// The user's limit on a measured overlap.
+    overlap: Option<f64>,
     pub(super) steps: usize,
     pub(super) result: MpcStep<M>,
     pub(super) activity: Activity,
@@ -47,9 +49,11 @@ pub struct Mpc<M: Model> {
     /// Those of the search in the background, between two of them.
     pub(super) spare_optimisers: Option<Optimisers>,
     /// The last control that was given out.
-    given: Option<M::Control>,
+    pub(super) given: Option<M::Control>,
     /// The measured state, and its projection.
     states: [Vec<f64>; 2],
+    /// Memory for the measured point and its values.
+    scratch: [Vec<f64>; 2],
 }
 
 impl<M: Model> Ocp<M> {
@@ -85,6 +89,7 @@ impl<M: Model> Ocp<M> {
             result: MpcStep::with_capacity(self.intervals),
             solver,
             budget: None,
+            overlap: None,
             steps: 0,
             activity: Activity::Tracking,
             last: None,
@@ -94,6 +99,8 @@ impl<M: Model> Ocp<M> {
             trigger: Trigger::default(),
             extent: Extent::new(M::INFO.states.len()),
             spare_optimisers: None,
+            scratch: [M::INFO.point_width(), M::INFO.value_count(Site::Stage)]
+                .map(|length| vec![0.0; length]),
             states: [(); 2].map(|()| vec![0.0; M::INFO.states.len()]),
         })
     }
@@ -106,6 +113,22 @@ impl<M: Model> Mpc<M> {
     pub fn time_budget(mut self, budget: Duration) -> Self {
         self.budget = Some(budget);
         self
+    }
+
+    /// By how much a measured state may break a constraint of the set, in that constraint's own unit. Such a state
+    /// is [projected](crate::Simulator::project) onto the set; one that is further out is a wrong reading, and its
+    /// step fails. By default the projection may move each state by a tenth of what the plans move it.
+    ///
+    /// # Errors
+    /// If `depth` is negative or NaN.
+    pub fn allowed_overlap(mut self, depth: f64) -> Result<Self> {
+        if depth.is_nan() || depth < 0.0 {
+            return Err(Error::input(format!(
+                "`allowed_overlap` must be at least 0, but is {depth}"
+            )));
+        }
+        self.overlap = Some(depth);
+        Ok(self)
     }
 
     /// The time between two steps: the length of one interval.
@@ -167,13 +190,26 @@ impl<M: Model> Mpc<M> {
             None => self.solver.instance(projected, &self.solver.models.unknowns(), elapsed)?,
         };
         let is_noise = |scaling: &Scaling| self.extent.is_noise(scaling, measured, projected);
-        if !(self.last.as_ref().is_some_and(|last| is_noise(&last.found.solution.setup.scaling))
-            || measured == projected
-            || is_noise(&Scaling::of(&self.solver.models, &instance)))
-        {
+        let is_allowed = measured == projected
+            || match self.overlap {
+                Some(depth) => {
+                    let ([point, values], (nx, _, nc)) = (&mut self.scratch, M::INFO.sizes());
+                    point.copy_from_slice(&instance.point);
+                    point[..nx].copy_from_slice(measured);
+                    self.solver.models.evaluate(Site::Stage, Order::Values, &[0], point, values);
+                    values[nx..nx + nc].iter().all(|gap| *gap >= -depth)
+                }
+                None => {
+                    self.last
+                        .as_ref()
+                        .is_some_and(|last| is_noise(&last.found.solution.setup.scaling))
+                        || is_noise(&Scaling::of(&self.solver.models, &instance))
+                }
+            };
+        if !is_allowed {
             instance = self.solver.instance(measured, instance.unknowns(), elapsed)?;
         }
-        self.given = self.result.control().or(self.given);
+
         self.given
             .inspect(|control| instance.set_previous_control(|values| control.write_to(values)));
         instance.prepare(&mut self.solver.models);

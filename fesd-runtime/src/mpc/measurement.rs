@@ -7,8 +7,8 @@ use crate::solve::Solution;
 use crate::transcribe::{Scaling, UNITS};
 
 /// A state that is outside the set by at most this share of the characteristic length, or of the
-/// controls' reach, is taken for a noisy measurement.
-const NOISE: f64 = 0.02;
+/// controls' reach, is taken for a measurement of a plant that differs a little from its model. It is half of a jump.
+const NOISE: f64 = 0.1;
 /// A state this share of that length from where it was expected has jumped.
 const JUMP: f64 = 0.2;
 

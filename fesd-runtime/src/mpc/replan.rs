@@ -77,6 +77,7 @@ impl<M: Model> Mpc<M> {
             );
             warnings.extend(found.warnings().filter(|_| is_new));
         }
+        self.given = self.result.control().or(self.given);
         (self.steps, self.result.elapsed) = (self.steps + 1, started.elapsed());
         &self.result
     }

@@ -35,8 +35,8 @@ pub struct MpcStep<M: Model> {
 impl<M: Model> MpcStep<M> {
     /// One with no result, and with memory for any.
     pub(super) fn with_capacity(intervals: usize) -> Self {
-        // There are four kinds of warning.
-        let (warnings, controls) = (Vec::with_capacity(4), Vec::with_capacity(intervals));
+        // One of each kind of warning.
+        let (warnings, controls) = (Vec::with_capacity(6), Vec::with_capacity(intervals));
         Self {
             outcome: StepOutcome::Late,
             status: None,

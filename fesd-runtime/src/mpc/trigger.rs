@@ -1,7 +1,7 @@
 //! Tells cheaply, with no allocation, when a plan should be checked for a body that nothing pushes.
 
 use super::backoff::Backoff;
-use crate::planner::{Prospect, PushingPlanner, WORTH_A_GUESS};
+use crate::planner::{Guide, Prospect, WORTH_A_GUESS};
 use crate::problem::{Evaluator, Order, Site};
 use crate::solve::{Solution, Workspace};
 
@@ -22,6 +22,20 @@ fn is_pushed_to_the_end(plan: &Solution, i: usize) -> bool {
     };
     way.abs() > PROGRESS * plan.setup.scaling.length(i)
         && record.multiplier(last).iter().enumerate().any(pushes)
+}
+
+/// Whether the plan ends against a barrier. These are the `values` of a stage there.
+fn is_held_up(evaluator: &dyn Evaluator, plan: &Solution, values: &[f64]) -> bool {
+    let (info, scaling) = (plan.record.info, &plan.setup.scaling);
+    let is_closed = |k: usize| values[info.states.len() + k] < PROGRESS * scaling.gaps[k];
+    let binds = |index: usize| {
+        let [lower, upper, _] = evaluator.bounds(plan.record.intervals() - 1)[index];
+        let value = values[info.path_value(index)];
+        info.path[index].variable.is_none()
+            && !info.has_control(index)
+            && (value - lower).min(upper - value) < PROGRESS * scaling.constraints[index]
+    };
+    (0..info.gaps.len()).any(is_closed) || (0..info.path.len()).any(binds)
 }
 
 fn moves(plan: &Solution, loads: &[usize]) -> bool {
@@ -73,7 +87,7 @@ impl Trigger {
             );
             self.values[index]
         };
-        record.horizon() * value(Site::Stage, info.running_cost_value()) + value(Site::End, 0)
+        value(Site::End, 0) + record.horizon() * value(Site::Stage, info.running_cost_value())
     }
 
     /// Whether a search for new contacts is worth its time.
@@ -87,24 +101,26 @@ impl Trigger {
         let least_gain = self.backoff.least_gain();
         let is_worthwhile = |last: &LastCheck| last.prospect.unserved > Some(least_gain);
         let is_due = self.last.as_ref().is_none_or(|last| {
-            if last.prospect.loads.iter().any(|&i| is_pushed_to_the_end(plan, i))
-                && last.prospect.unserved.is_none()
-            {
+            let is_served = match last.prospect.has_loads {
+                true => last.prospect.watched.iter().any(|&i| is_pushed_to_the_end(plan, i)),
+                false => !is_held_up(workspace.evaluator, plan, &self.values),
+            };
+            if is_served && last.prospect.unserved.is_none() {
                 return false;
             }
             let (possible, share) =
                 (standing - last.floor, (standing - last.floor) / (objective - last.floor));
-            let has_moved = last.prospect.loads.iter().any(|&i| {
+            let has_moved = last.prospect.watched.iter().any(|&i| {
                 (end[i] - last.end[i]).abs() > DISPLACEMENT * plan.setup.scaling.length(i)
             });
             let has_grown = share > WORTH_A_GUESS
                 && (share > GROWTH * last.share || possible > GROWTH * last.prospect.possible);
-            let has_stopped = last.moves && !moves(plan, &last.prospect.loads);
+            let has_stopped = last.moves && !moves(plan, &last.prospect.watched);
             has_moved || has_stopped || has_grown || is_worthwhile(last)
         });
         if is_due {
-            let prospect = PushingPlanner::new(workspace, &plan.setup, &plan.unknowns)
-                .prospect(workspace, plan);
+            let prospect =
+                Guide::new(workspace, &plan.setup, &plan.unknowns, 0).prospect(workspace, plan);
             self.is_idle = prospect.is_none();
             self.last = prospect.map(|prospect| {
                 let floor = standing - prospect.possible;
@@ -112,7 +128,7 @@ impl Trigger {
                     floor,
                     share: prospect.possible / (objective - floor),
                     end: end.to_vec(),
-                    moves: moves(plan, &prospect.loads),
+                    moves: moves(plan, &prospect.watched),
                     prospect,
                 }
             });

@@ -1,9 +1,9 @@
-//! One search, put together from a problem, a first guess and the pushing planner.
+//! One search, put together from a problem, a first guess and the planner.
 
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::planner::PushingPlanner;
+use crate::planner::Guide;
 use crate::problem::Source;
 use crate::solve::{
     Found, Restart, SearchSettings, SearchState, Solution, Workspace, effortless, rolled_out,
@@ -51,8 +51,8 @@ impl<'a> Task<'a> {
             FirstGuess::Path(source) | FirstGuess::Motion(source, _) => source,
             FirstGuess::Shifted(solution) => solution.source(),
             FirstGuess::Controls(source, _) => {
-                let motion =
-                    rolled_out(workspace, &source).or_else(|_| effortless(workspace, grid))?;
+                let motion = rolled_out(workspace, &source, grid)
+                    .or_else(|_| effortless(workspace, grid))?;
                 Source::new(record.insert(motion), source.unknowns)
             }
             FirstGuess::None => {
@@ -62,9 +62,22 @@ impl<'a> Task<'a> {
                 Source::new(record.insert(standing(instance)?), instance.unknowns())
             }
         };
-        let mut planner = PushingPlanner::new(workspace, &setup, guess.unknowns);
+        let seed = self.settings.seed.wrapping_add(if let FirstGuess::Random(number) = first {
+            number as u64
+        } else {
+            0
+        });
+        let mut planner = Guide::new(workspace, &setup, guess.unknowns, seed);
         planner.least_gain = self.least_gain;
+        let rest = standing(instance)?;
         let mut state = SearchState::new(workspace, self.settings, &mut planner, guess, setup);
+        let given = match first {
+            FirstGuess::Path(given) | FirstGuess::Motion(given, Reason::Requested) => Some(given),
+            _ => None,
+        };
+        given.inspect(|given| state.offer(*given));
+        state.rest = (given.is_some() || matches!(first, FirstGuess::None))
+            .then(|| Source::new(&rest, instance.unknowns()));
         (state.is_urgent, state.is_brief) =
             (self.is_urgent, matches!(first, FirstGuess::Random(_)));
         let first = match first {
@@ -76,6 +89,8 @@ impl<'a> Task<'a> {
             FirstGuess::Shifted(solution) => state.adopt(solution.clone()).map(|()| None)?,
             FirstGuess::Random(number) => Some(Restart::at_random(&state, number)?),
         };
-        search(&mut state, first).map(|found| Found { unmet_gain: planner.unmet_gain(), ..found })
+        let found = search(&mut state, first)?;
+        let unmet_gain = planner.unmet_gain();
+        Ok(Found { unmet_gain, shortfall: planner.shortfall(workspace, &found.solution), ..found })
     }
 }

@@ -47,6 +47,9 @@ enum WarningForm {
         gain: f64,
     },
     Saddle {},
+    NoWayFound {
+        gain: f64,
+    },
     UnsettledCost {
         #[serde(with = "or_infinite")]
         uncertainty: f64,

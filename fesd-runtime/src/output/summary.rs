@@ -43,6 +43,12 @@ impl Display for Warning {
                 "the controls are coarse: shorter intervals may save {:.0}% of the cost; set `objective_tolerance`",
                 100.0 * gain
             ),
+            Self::NoWayFound { gain } => write!(
+                f,
+                "no way was found to bring a body to its goal, which would save up to {:.0}% of the cost; see that it fits \
+                 through and has time to, or give a `guess`",
+                100.0 * gain
+            ),
             Self::Saddle => f.write_str("the plan is a saddle: the cost curves down, but no lower plan was found; try a `guess`"),
             Self::UnsettledCost { uncertainty: f64::INFINITY } => f.write_str(
                 "the cost is not settled: the solve stopped before `objective_tolerance` was met",
@@ -71,6 +77,7 @@ impl Display for Strategy {
             Self::TightRelaxation => "tight relaxation",
             Self::WideRelaxation => "wide relaxation",
             Self::RandomStart => "random start",
+            Self::Simulation => "simulation",
         })
     }
 }
@@ -82,6 +89,7 @@ impl Display for Reason {
             Self::Requested => "as asked",
             Self::StateJump => "the state has jumped",
             Self::UnpushedBody => "nothing pushes a body the right way",
+            Self::BlockedWay => "the straight way is blocked",
             Self::PassesThrough => "a solution passed through something",
             Self::FalseMotion => "a solution's motion was false",
             Self::Inaccurate => "a solution was not accurate enough",
@@ -89,6 +97,9 @@ impl Display for Reason {
             Self::LingeringPush => "the last push took too long",
             Self::Doubtful => "the plan cost more than expected",
             Self::NoPlan => "no plan yet",
+            Self::NotOptimal => "the plan was not shown to be optimal",
+            Self::HeldSwitch => "the end of an interval may hold a switch",
+            Self::Dearer => "the plan cost more than the guess, or than doing nothing",
         })
     }
 }

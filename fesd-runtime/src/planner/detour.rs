@@ -2,9 +2,11 @@
 
 use std::ops::Range;
 
-use super::bodies::{Bodies, touches};
-use super::outline::{Space, place};
-use super::roadmap::{Roadmap, way_length};
+use fastrand::Rng;
+
+use super::bodies::{Bodies, Body, touches};
+use super::roadmap::{Roadmap, Thoroughness, way_length};
+use super::space::Space;
 use super::steering::Steering;
 use crate::check::{InterstageViolation, REFINEMENT};
 use crate::error::Result;
@@ -20,15 +22,23 @@ const SLACK: f64 = 1.1;
 const HASTE: f64 = 1.5;
 /// Beside what was passed through, this many points lie on a way as long as it is thick.
 const POINTS_ACROSS: f64 = 3.0;
+/// Where that is shows in this many probes of an interval.
+const PROBES: usize = 4;
 
-/// Some states take another way during some intervals.
+/// Samples for the way round one obstacle, and their distance from it as a share of that way.
+const SAMPLES: (usize, usize) = (64, 512);
+const CLEARANCE: f64 = 0.03;
+
+/// A body takes another way during some intervals.
 struct Bypass {
-    states: Vec<usize>,
+    body: Body,
     intervals: Range<usize>,
     /// Its corners, in units.
     way: Vec<Vec<f64>>,
     /// Of what it goes round.
     thickness: f64,
+    /// The intervals in which it comes nearest to that.
+    nearest: Vec<usize>,
 }
 
 impl Bypass {
@@ -45,12 +55,10 @@ impl Bypass {
         self.way[self.way.len() - 1].clone()
     }
 
-    /// The points that an interval needs: none unless it is at or beside a corner.
+    /// The points that an interval needs: none unless it is at or beside one of the nearest.
     fn points(&self, interval: usize) -> f64 {
         let per_interval = way_length(&self.way) / self.intervals.len() as f64;
-        let place = interval as f64 + 0.5 - self.intervals.start as f64;
-        let is_near = (2..self.way.len())
-            .any(|corners| (way_length(&self.way[..corners]) / per_interval - place).abs() < 1.5);
+        let is_near = self.nearest.iter().any(|nearest| nearest.abs_diff(interval) <= 1);
         if is_near { POINTS_ACROSS * per_interval / self.thickness } else { 0.0 }
     }
 }
@@ -60,16 +68,21 @@ fn bypass(
     bodies: &Bodies,
     solved: &Solution,
     passage: &InterstageViolation,
-    earliest: usize,
+    (earliest, random): (usize, &mut Rng),
 ) -> Option<Bypass> {
-    let (record, units) = (&solved.record, &solved.setup.scaling.states);
+    let record = &solved.record;
     let touching: Vec<_> = geometry.normal(passage.barrier).map(|entry| entry.0).collect();
     let driven: Vec<_> = touching.iter().copied().filter(|&i| bodies.is_driven[i]).collect();
-    let states = if driven.is_empty() { touching } else { driven };
+    let body = Body::new(
+        record.info,
+        if driven.is_empty() { touching } else { driven },
+        &solved.setup.scaling,
+    );
     // What these states push in other intervals must stay pushed.
     let pushes = |interval: &usize| {
-        let is_push =
-            |k: usize| bodies.pairs().any(|pair| pair.0 == k) && touches(record.info, k, &states);
+        let is_push = |k: usize| {
+            bodies.pairs().any(|pair| pair.0 == k) && touches(record.info, k, &body.states)
+        };
         (record.first_element(*interval)..record.first_element(interval + 1))
             .any(|element| record.active(element).into_iter().any(is_push))
     };
@@ -78,23 +91,31 @@ fn bypass(
     let end = (passage.interval + 1..record.intervals()).find(pushes).unwrap_or(record.intervals());
 
     geometry.set_time(passage.interval, passage.time);
-    record.state_at(passage.time, geometry.state_mut());
-    let mut space = Space { geometry, monitor, states: &states, units };
+    let mut space = Space::new(geometry, monitor, &body, &record.interpolated(passage.time));
     let [entry, exit] =
-        [passage.span.0, passage.span.1].map(|time| space.position_in(&record.interpolated(time)));
-    let outlines = space.outlines(&entry);
+        [passage.span.0, passage.span.1].map(|time| body.position_in(&record.interpolated(time)));
     let positions: Vec<_> =
-        (first..=end).map(|boundary| space.position_in(record.boundary_state(boundary))).collect();
+        (first..=end).map(|boundary| body.position_in(record.boundary_state(boundary))).collect();
     let pace = way_length(&positions) / (end - first) as f64;
     let mut found = None;
     for reach in std::iter::successors(Some(1_usize), |reach| Some(2 * reach)) {
         let intervals = passage.interval.saturating_sub(reach).max(first)
             ..(passage.interval + 1 + reach).min(end);
         let (from, to) = (&positions[intervals.start - first], &positions[intervals.end - first]);
+        let clearance = CLEARANCE * distance(from, to);
+        let thoroughness = Thoroughness { least: SAMPLES.0, most: SAMPLES.1, clearance };
         let (way, is_widest) = (
-            Roadmap::new(&mut space, &outlines, from, Some(to))
-                .way_to_goal()
-                .filter(|way| way.len() > 2),
+            Roadmap::new(
+                from,
+                vec![
+                    space
+                        .retracted(moved(&entry, 0.5, &moved(&exit, -1.0, &entry)), clearance)
+                        .unwrap_or_else(|| from.clone()),
+                ],
+                thoroughness,
+            )
+            .way_to(&mut space, to, random)
+            .filter(|way| way.len() > 2),
             intervals == (first..end),
         );
         let is_gentle = way.as_ref().is_some_and(|way| {
@@ -106,12 +127,27 @@ fn bypass(
             break;
         }
     }
-    found.map(|(intervals, way)| Bypass {
-        states,
+    let (intervals, way) = found?;
+    let (count, first) = (intervals.len() * PROBES, intervals.start);
+    let mut bypass = Bypass {
+        body: body.clone(),
         intervals,
         way,
         thickness: distance(&entry, &exit),
-    })
+        nearest: Vec::new(),
+    };
+    let clearance = |probe: usize| {
+        space.linearise(&bypass.at((probe as f64 + 0.5) / count as f64));
+        space.clearance(passage.barrier)
+    };
+    let clearances: Vec<_> = (0..count).map(clearance).collect();
+    let near = clearances.iter().copied().fold(f64::INFINITY, f64::min)
+        + way_length(&bypass.way) / count as f64;
+    bypass.nearest = (0..count)
+        .filter(|&probe| clearances[probe] <= near)
+        .map(|probe| first + probe / PROBES)
+        .collect();
+    Some(bypass)
 }
 
 /// A guess that avoids the `passages` of `solved`, and a grid that is fine enough to keep it out.
@@ -120,14 +156,15 @@ pub fn detour(
     Workspace { evaluator, instance, monitor, .. }: &Workspace,
     solved: &Solution,
     passages: &[InterstageViolation],
+    random: &mut Rng,
 ) -> Result<Option<(Record, Grid)>> {
     let (old, Setup { discretisation, scaling, .. }) = (&solved.record, &solved.setup);
     let stages = discretisation.tableau.stages;
     let mut geometry = Geometry::new(*evaluator, &instance.point, &solved.unknowns);
-    let (bodies, mut bypasses) = (Bodies::new(&geometry, scaling), Vec::<Bypass>::new());
+    let (bodies, mut bypasses) = (Bodies::new(&mut geometry, scaling), Vec::<Bypass>::new());
     for passage in passages {
         let shares_states = |other: &&Bypass| {
-            geometry.normal(passage.barrier).any(|entry| other.states.contains(&entry.0))
+            geometry.normal(passage.barrier).any(|entry| other.body.states.contains(&entry.0))
         };
         let earliest = bypasses
             .iter()
@@ -136,7 +173,13 @@ pub fn detour(
             .max()
             .unwrap_or(0);
         if passage.interval >= earliest {
-            bypasses.extend(bypass((&mut geometry, monitor), &bodies, solved, passage, earliest));
+            bypasses.extend(bypass(
+                (&mut geometry, monitor),
+                &bodies,
+                solved,
+                passage,
+                (earliest, random),
+            ));
         }
     }
     monitor.heed()?;
@@ -164,18 +207,18 @@ pub fn detour(
             let [start, end] = [bypass.intervals.start, bypass.intervals.end]
                 .map(|boundary| grid.boundary(boundary));
             let position = bypass.at((to - start) / (end - start));
-            place(&bypass.states, &scaling.states, &position, &mut row);
+            bypass.body.place(&position, &mut row);
             let touched =
-                (0..old.info.gaps.len()).filter(|&k| touches(old.info, k, &bypass.states));
+                (0..old.info.gaps.len()).filter(|&k| touches(old.info, k, &bypass.body.states));
             touched.for_each(|k| row[scaling.states.len() + k] = 0.0);
         }
         row
     })?;
     record.controls.clone_from(&old.controls);
     for bypass in &bypasses {
-        let inner = bodies.inner_states(&geometry, &bypass.states);
+        let inner = bodies.inner_states(&geometry, &bypass.body.states);
         let mut steering =
-            Steering { geometry: &mut geometry, scaling, led: &bypass.states, inner: &inner };
+            Steering { geometry: &mut geometry, scaling, led: &bypass.body.states, inner: &inner };
         bypass.intervals.clone().for_each(|interval| _ = steering.steer(&mut record, interval));
     }
     Ok(Some((record, grid)))

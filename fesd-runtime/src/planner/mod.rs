@@ -1,22 +1,32 @@
-//! The pushing planner: guesses that make a contact which a local solver would not find, or go round
-//! an obstacle.
+//! The planner of initial guesses, for ways that a local solver would not find.
 //!
-//! They come from geometry alone. The gaps' gradients show where a pusher can touch a body and how
-//! that moves it; the cost's slope, or a costate, shows which of those pushes pay.
+//! It knows the model only by its barriers, their gradients and the cost. A body that drives itself takes the
+//! shortest way on a `roadmap` of its free space. So does a load, as its `route`; then `push_search` finds the pushes
+//! and the changes of side that follow it. `need` says when that is called for, `guesses` turns the motions into
+//! trajectories, and `guide` hands those to the search.
 
 mod bodies;
 mod detour;
-mod load_cost;
+mod guesses;
+mod guide;
+mod need;
 mod outline;
+mod pacing;
+mod place_cost;
 mod push;
-mod pushes;
-mod pushing;
+mod push_search;
 mod release;
 mod roadmap;
+mod route;
+
 mod sequence;
+mod space;
 mod steering;
+mod survey;
+mod wheels;
+mod world;
 
 pub(crate) use {
-    pushes::{Prospect, WORTH_A_GUESS},
-    pushing::PushingPlanner,
+    guide::Guide,
+    need::{Prospect, WORTH_A_GUESS},
 };

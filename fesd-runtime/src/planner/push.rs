@@ -1,231 +1,139 @@
-//! Tries a pusher's contacts, each by pushing along its normal for as long as that pays.
+//! Moves a pusher in short steps, and with it what it touches. Nothing else moves, and nothing has inertia.
 
-use super::bodies::{Bodies, Pusher};
-use super::load_cost::LoadCost;
-use super::outline::{ContactPoint, Outline, Space, place};
-use super::roadmap::{Roadmap, way_length};
-use crate::problem::vector::{distance, length, moved};
-use crate::problem::{Geometry, Monitor};
-use crate::transcribe::UNITS;
+use super::outline::way_out;
+use super::space::{LARGEST_TURN, Space};
+use crate::problem::vector::{dot, length, moved};
 
-/// Steps in one push; with 40 on an outline, that goes ten times round it.
-const MAX_STEPS: usize = 400;
-/// A push ends when it has lost this share of its gain again, or has gained nothing for a whole length.
-const SETBACK: f64 = 0.1;
-/// Overlaps are pushed apart to this many units, in at most this many sweeps.
-const OVERLAP: f64 = 1e-4;
-const MAX_SWEEPS: usize = 30;
-/// The best contact is moved by half the spacing, then a quarter, which aims to about a degree.
-const AIMING_STEPS: i32 = 2;
-/// Between pushes that gain about the same, a walk of one length counts as this share of the gain.
-const WALKING_TOLL: f64 = 0.05;
+/// Bodies touch within this share of a step, and overlaps are pushed apart to that.
+const TOUCHING: f64 = 0.01;
+/// Towards a barrier, a step is cut to no less than this share, and so cannot pass the middle of a thin wall.
+const SHORTEST_STEP: f64 = 0.2;
+/// Overlaps are linearised this often, and each time pushed apart in this many sweeps. More show a jam.
+const ROUNDS: (usize, usize) = (5, 20);
 
-/// A walk to a contact, and a push from there.
-#[derive(Clone)]
-pub struct Push {
-    pub pusher: usize,
-    pub load: usize,
-    pub gain: f64,
-    /// The pusher's positions.
-    pub walk: Vec<Vec<f64>>,
-    /// At each step, all states and then the impulse so far at each gap.
-    pub rows: Vec<Vec<f64>>,
-    /// How far the controls have driven the pusher by then, in units.
-    pub driven: Vec<f64>,
+/// A corner turns the normal by more than this angle.
+const CORNER: f64 = 0.5;
+/// A careful push stays this many spacings of the outline from one.
+const MARGIN: f64 = 0.5;
+
+/// Rows hold all states, and then the impulse so far at each gap.
+pub struct Push<'s, 'a, 'e> {
+    /// The pusher's, with its gaps to one load as the obstacles. It stands at the row that is advanced.
+    pub space: &'s mut Space<'a, 'e>,
+    /// Of all states.
+    pub units: &'s [f64],
+    pub angles: &'s [bool],
+    /// The gaps that do not push back, and may be overlapped a little.
+    pub ghosts: &'s [bool],
 }
 
-impl Push {
-    pub fn worth(&self) -> f64 {
-        let length = way_length(&self.walk) + self.driven[self.driven.len() - 1];
-        self.gain / (1.0 + WALKING_TOLL * length / UNITS)
-    }
-}
-
-pub struct PushSampler<'a, 'e> {
-    pub geometry: &'a mut Geometry<'e>,
-    pub monitor: &'a Monitor<'a>,
-    pub costs: &'a mut LoadCost<'e>,
-    pub bodies: &'a Bodies,
-    pub units: &'a [f64],
-}
-
-impl<'e> PushSampler<'_, 'e> {
-    fn space<'s>(&'s mut self, pusher: &'s Pusher, state: &[f64]) -> Space<'s, 'e> {
-        self.geometry.state_mut().copy_from_slice(state);
-        Space {
-            geometry: self.geometry,
-            monitor: self.monitor,
-            states: &pusher.states,
-            units: self.units,
-        }
+impl Push<'_, '_, '_> {
+    pub fn stand_at(&mut self, row: &[f64]) {
+        self.space.geometry.state_mut().copy_from_slice(&row[..self.units.len()]);
+        self.space.geometry.linearise();
     }
 
-    /// The pushes from `state` that gain more than their neighbours, on the loads that are `wanted`.
-    pub fn pushes(&mut self, index: usize, state: &[f64], wanted: &[bool]) -> Vec<Push> {
-        let pusher = &self.bodies.pushers[index];
-        if !pusher.gaps.iter().any(|gap| wanted[gap.1]) {
-            return Vec::new();
-        }
-        let mut space = self.space(pusher, state);
-        let start = space.position_in(state);
-        let outlines = space.outlines(&start);
-        let roadmap = Roadmap::new(&mut space, &outlines, &start, None);
-        let mut found = Vec::new();
-        for (which, outline) in outlines.iter().enumerate() {
-            let Some(&(_, load)) =
-                pusher.gaps.iter().find(|gap| gap.0 == outline.barrier && wanted[gap.1])
-            else {
-                continue;
-            };
-            let try_contact = |(number, contact)| {
-                self.push(
-                    (index, load),
-                    outline,
-                    contact,
-                    state,
-                    roadmap.way_to_contact(which, number)?,
-                )
-            };
-            let pushes: Vec<_> = outline.contacts.iter().enumerate().map(try_contact).collect();
-            let worth =
-                |number: usize| pushes[number % pushes.len()].as_ref().map_or(0.0, Push::worth);
-            for (number, push) in pushes.iter().enumerate() {
-                if let Some(push) = push.as_ref().filter(|push| {
-                    push.worth() >= worth(number + 1).max(worth(number + pushes.len() - 1))
-                }) {
-                    found.push(self.aim_finely(
-                        push.clone(),
-                        outline,
-                        outline.contacts[number].clone(),
-                        state,
-                    ));
-                }
+    /// The direction in which it pushes: at the load, or on wheels straight on.
+    pub fn ahead(&self) -> Option<Vec<f64>> {
+        let body = self.space.body;
+        match body.wheels {
+            Some(wheels) => {
+                Some(wheels.forward(&body.units, &body.position_in(&self.space.geometry.point)))
             }
+            None => Some(way_out(self.space)?.1.iter().map(|part| -part).collect()),
         }
-        found
     }
 
-    fn aim_finely(
-        &mut self,
-        mut best: Push,
-        outline: &Outline,
-        mut contact: ContactPoint,
-        state: &[f64],
-    ) -> Push {
-        let (pusher, tangent) = (&self.bodies.pushers[best.pusher], contact.tangent.clone());
-        for aside in (1..=AIMING_STEPS).flat_map(|halvings| {
-            [1.0, -1.0].map(|sign| sign * outline.spacing * 0.5_f64.powi(halvings))
-        }) {
-            let Some(near) = self.space(pusher, state).snap(
-                outline.barrier,
-                moved(&contact.position, aside, &tangent),
-                None,
-            ) else {
-                continue;
-            };
-            let walk = best.walk[..best.walk.len() - 1].to_vec();
-            if let Some(push) = self
-                .push((best.pusher, best.load), outline, &near, state, walk)
-                .filter(|push| push.gain > best.gain)
-            {
-                (best, contact) = (push, near);
-            }
+    /// How a row changes if the pusher is driven by one unit in `direction`, and `touches` the load.
+    pub fn response(&self, direction: &[f64], touches: bool) -> Vec<f64> {
+        let (Space { geometry, body, .. }, nx) = (&*self.space, self.units.len());
+        let mut change = vec![0.0; nx + geometry.info.gaps.len()];
+        body.place(direction, &mut change);
+        if let Some(k) = self.space.nearest().filter(|_| touches) {
+            change[nx + k] =
+                (-dot(&self.space.gradient(k), direction) / geometry.compliance(k)).max(0.0);
+            geometry.push(k).for_each(|(i, push)| change[i] += change[nx + k] * push);
         }
-        best
+        change
     }
 
-    /// The push from `contact`, which `walk` leads near to, up to where it has gained most.
-    fn push(
-        &mut self,
-        (index, load): (usize, usize),
-        outline: &Outline,
-        contact: &ContactPoint,
-        state: &[f64],
-        mut walk: Vec<Vec<f64>>,
-    ) -> Option<Push> {
-        self.monitor.heed().ok()?;
-        let (pusher, nx) = (&self.bodies.pushers[index], state.len());
-        let mut row = [state, &vec![0.0; self.geometry.info.gaps.len()]].concat();
-        place(&pusher.states, self.units, &contact.position, &mut row);
-        // A pusher that stands there already need not step back first.
-        if distance(&walk[0], &contact.position) <= outline.spacing {
-            walk.truncate(1);
-        }
-        walk.push(contact.position.clone());
-        let first = self.costs.cost(state);
-        let (mut rows, mut driven, mut lowest, mut best) = (vec![row.clone()], vec![0.0], first, 0);
-        self.geometry.state_mut().copy_from_slice(&row[..nx]);
-        self.geometry.linearise();
-        // Short steps first, for a load that is near its goal.
-        let steps = (0..MAX_STEPS)
-            .map(|step| outline.spacing * (0.05 * 1.5_f64.powi(step as i32)).min(1.0));
-        for step in steps {
-            let Some(drive) = self.advance(pusher, outline.barrier, step, &mut row) else { break };
-            let cost = self.costs.cost(&row[..nx]);
-            if cost.is_nan()
-                || cost > lowest + SETBACK * (first - lowest)
-                || (rows.len() - best) as f64 * step > UNITS
-            {
-                break;
-            }
-            driven.push(driven[rows.len() - 1] + drive);
-            rows.push(row.clone());
-            if cost < lowest {
-                (lowest, best) = (cost, rows.len() - 1);
-            }
-        }
-        rows.truncate(best + 1);
-        driven.truncate(best + 1);
-        (best > 0).then_some(Push { pusher: index, load, gain: first - lowest, walk, rows, driven })
-    }
-
-    /// Drives the pusher into gap `k` until some state has moved by `step`. Gives how far it was
-    /// driven, or `None` if it jams or breaks a path constraint.
-    fn advance(&mut self, pusher: &Pusher, k: usize, step: f64, row: &mut [f64]) -> Option<f64> {
-        let (geometry, units, nx) = (&mut *self.geometry, self.units, self.units.len());
-        let (mut change, mut own, compliance) =
-            (vec![0.0; nx], vec![0.0; nx], geometry.compliance(k));
-        geometry.push(k).for_each(|(i, push)| change[i] = push / units[i]);
-        for (i, slope) in geometry.normal(k) {
-            own[i] = if pusher.states.contains(&i) { slope * units[i] } else { 0.0 };
-        }
-        // For a drive of one unit.
-        let impulse = length(&own) / compliance;
-        (0..nx).for_each(|i| change[i] = impulse * change[i] - own[i] / (impulse * compliance));
-        let drive = step / change.iter().fold(0.0, |most, change| change.abs().max(most));
+    /// Drives it in `direction` until it has moved by at most `step`. Gives how far it has moved and the time that
+    /// took, or `None` if it jams or breaks a path constraint.
+    pub fn advance(&mut self, direction: &[f64], step: f64, row: &mut [f64]) -> Option<(f64, f64)> {
+        let touches = way_out(self.space)?.0 < 2.0 * TOUCHING * step;
+        let (change, geometry) = (self.response(direction, touches), &self.space.geometry);
+        let pace = length(&self.space.body.position_in(&change));
+        let turns = (0..self.units.len()).filter(|&i| self.angles[i]);
+        let longest = turns.map(|i| LARGEST_TURN / change[i].abs()).fold(step / pace, f64::min);
+        let until = |barrier: usize| {
+            let rate: f64 = geometry.normal(barrier).map(|(i, slope)| slope * change[i]).sum();
+            let is_ahead = rate < 0.0 && self.depth(barrier) < -2.0 * TOUCHING * step;
+            if is_ahead { geometry.margin(barrier) / -rate } else { f64::INFINITY }
+        };
+        let drive = self.barriers().map(until).fold(longest, f64::min).max(SHORTEST_STEP * longest);
         if !drive.is_normal() {
             return None;
         }
-        (0..nx).for_each(|i| row[i] += drive * change[i] * units[i]);
-        row[nx + k] += drive * impulse;
-        for _ in 0..MAX_SWEEPS {
-            geometry.state_mut().copy_from_slice(&row[..nx]);
-            geometry.linearise();
-            let depth = |barrier: usize| {
-                -geometry.margin(barrier)
-                    / geometry
-                        .normal(barrier)
-                        .map(|(i, slope)| (slope * units[i]).powi(2))
-                        .sum::<f64>()
-                        .sqrt()
-            };
-            let mut overlaps = (0..geometry.barriers.len())
-                .filter(|&barrier| {
-                    geometry.margin(barrier) < 0.0
-                        && !geometry.has_control(barrier)
-                        && depth(barrier) > OVERLAP
-                })
-                .peekable();
-            if overlaps.peek().is_none() {
-                return Some(drive);
+        row.iter_mut().zip(change).for_each(|(x, change)| *x += drive * change);
+        self.separate(TOUCHING * step, row)
+            .map(|()| (drive * pace, drive * self.space.body.duration(direction)))
+    }
+
+    fn barriers(&self) -> impl Iterator<Item = usize> {
+        let geometry = &self.space.geometry;
+        (0..geometry.barriers.len()).filter(|&barrier| {
+            !geometry.has_control(barrier) && self.ghosts.get(barrier) != Some(&true)
+        })
+    }
+
+    /// The deepest of the ghosts, in units.
+    pub fn overlap(&self) -> f64 {
+        (0..self.ghosts.len())
+            .filter(|&k| self.ghosts[k])
+            .map(|k| self.depth(k))
+            .fold(0.0, f64::max)
+    }
+
+    /// Whether a small shift of the pusher would turn the normal much. A push there does not go as planned.
+    pub fn is_on_corner(&mut self, spacing: f64) -> bool {
+        let margin = MARGIN * spacing;
+        let (body, Some((_, normal))) = (self.space.body, way_out(self.space)) else {
+            return false;
+        };
+        let position = body.position_in(&self.space.geometry.point);
+        self.space.slides(&normal).into_iter().any(|way| {
+            [margin, -margin].into_iter().any(|shift| {
+                self.space.linearise(&moved(&position, shift, &way));
+                way_out(self.space).is_some_and(|other| dot(&other.1, &normal) < CORNER.cos())
+            })
+        })
+    }
+
+    fn steepness(&self, barrier: usize) -> f64 {
+        let slopes = self.space.geometry.normal(barrier);
+        slopes.map(|(i, slope)| (slope * self.units[i]).powi(2)).sum::<f64>().sqrt()
+    }
+
+    fn depth(&self, barrier: usize) -> f64 {
+        -self.space.geometry.margin(barrier) / self.steepness(barrier)
+    }
+
+    fn separate(&mut self, allowed: f64, row: &mut [f64]) -> Option<()> {
+        let (nx, nc) = (self.units.len(), self.space.geometry.info.gaps.len());
+        for _ in 0..ROUNDS.0 {
+            self.stand_at(row);
+            let geometry = &self.space.geometry;
+            let mut near: Vec<_> =
+                self.barriers().filter(|&barrier| self.depth(barrier) > -allowed).collect();
+            let mut deep = near.iter().filter(|&&barrier| self.depth(barrier) > allowed).peekable();
+            if deep.peek().is_none() {
+                return Some(());
             }
-            for l in overlaps {
-                let total = row.get_mut(nx + l)?;
-                let impulse = Some(-geometry.margin(l) / geometry.compliance(l))
-                    .filter(|impulse| impulse.is_finite())?;
-                *total += impulse;
-                geometry.push(l).for_each(|(i, push)| row[i] += impulse * push);
-            }
+            deep.any(|&barrier| barrier < nc).then_some(())?;
+            near.retain(|&barrier| barrier < nc);
+            let mut impulses = vec![0.0; nc];
+            geometry.push_apart(&near, ROUNDS.1, &mut row[..nx], &mut impulses);
+            row[nx..].iter_mut().zip(impulses).for_each(|(sum, impulse)| *sum += impulse);
         }
         None
     }

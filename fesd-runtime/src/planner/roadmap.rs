@@ -1,162 +1,256 @@
-//! Shortest ways among the barriers, by Dijkstra's method on points just outside their outlines.
+//! Short ways through a body's free space, on a lazy probabilistic roadmap.
+//!
+//! After Bohlin and Kavraki (2000): an edge is checked only when a shortest way needs it. As in Amato's
+//! obstacle-based roadmaps (1998), some samples are moved to the edge of an obstacle; and as in Hsu's bridge test
+//! (2003), some midway between two, where the doors are.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::f64::consts::PI;
 
-use super::outline::{Outline, Space};
+use fastrand::Rng;
+
+use super::space::Space;
 use crate::problem::vector::{distance, dot, moved, normalised};
 
-/// A way keeps these shares of an outline's spacing clear of it: the first that leaves room.
-const CLEARANCES: [f64; 3] = [1.0, 0.25, 0.05];
-/// A shortest way meets an obstacle along it: the cosine with its normal is below this.
-const GLANCING: f64 = 0.4;
-/// A point may be this many units inside a barrier, as one that has just pushed is.
-const OVERLAP: f64 = 1e-3;
-/// A straight way is checked in at least the first and at most the second number of steps.
-const STEPS: (f64, f64) = (4.0, 1000.0);
+/// Each node is tried with this many others: 2e ln n, as PRM* asks, for a dozen nodes.
+const NEIGHBOURS: usize = 14;
+/// The first batch of samples. Each later one doubles the roadmap.
+const FIRST_BATCH: usize = 32;
+/// While there is no way, some samples of each batch reach this much further beyond the two ends.
+const WIDENING: f64 = 1.4;
 
-struct Waypoint {
-    position: Vec<f64>,
-    /// Zero at the start and at the goal.
-    normal: Vec<f64>,
-    /// Its neighbours on the outline are within this distance.
-    reach: f64,
-    /// The node before it on the shortest way there.
-    parent: Option<usize>,
+/// The places before and behind a door are this many clearances from it.
+const DOORSTEP: f64 = 2.0;
+
+/// The corners of a motion, with both ends.
+pub type Way = Vec<Vec<f64>>;
+
+pub fn way_length(way: &[Vec<f64>]) -> f64 {
+    way.windows(2).map(|pair| distance(&pair[0], &pair[1])).sum()
 }
 
+/// How long to look for a way.
+#[derive(Clone, Copy)]
+pub struct Thoroughness {
+    /// Samples are drawn until there are this many, in case there is a shorter way.
+    pub least: usize,
+    /// And this many if there is no way yet.
+    pub most: usize,
+    /// What they keep from obstacles, where there is room.
+    pub clearance: f64,
+}
+
+#[derive(Clone)]
+struct Arrival {
+    parent: usize,
+    travel: f64,
+    /// On wheels, its heading is that of the way there.
+    position: Vec<f64>,
+}
+
+/// The ways from one start.
 pub struct Roadmap {
-    obstacles: Vec<usize>,
     /// The start comes first.
-    nodes: Vec<Waypoint>,
-    /// For each outline and contact, the node outside it.
-    outside: Vec<Vec<Option<usize>>>,
+    nodes: Vec<Vec<f64>>,
+    /// Empty until the nodes are connected.
+    arrivals: Vec<Option<Arrival>>,
+    batches: i32,
+    samples: usize,
+    thoroughness: Thoroughness,
 }
 
 impl Roadmap {
-    /// The ways from `start` to all `outlines`, and to `goal`.
-    pub fn new(
-        space: &mut Space,
-        outlines: &[Outline],
-        start: &[f64],
-        goal: Option<&[f64]>,
-    ) -> Self {
-        let end = |position: &[f64]| Waypoint {
-            position: position.to_vec(),
-            normal: vec![0.0; start.len()],
-            reach: 0.0,
-            parent: None,
-        };
-        let mut map = Self {
-            obstacles: space.obstacles(),
-            nodes: [start].into_iter().chain(goal).map(end).collect(),
-            outside: Vec::new(),
-        };
-        for outline in outlines {
-            let nodes = outline.contacts.iter().map(|contact| {
-                space.monitor.heed().ok()?;
-                let mut positions = CLEARANCES.iter().map(|share| {
-                    moved(&contact.position, share * outline.spacing, &contact.normal)
-                });
-                let position =
-                    positions.find(|position| map.is_clear(space, &contact.position, position))?;
-                map.nodes.push(Waypoint {
-                    position,
-                    normal: contact.normal.clone(),
-                    reach: 2.5 * outline.spacing,
-                    parent: None,
-                });
-                Some(map.nodes.len() - 1)
-            });
-            let nodes = nodes.collect();
-            map.outside.push(nodes);
-        }
-        map.connect(space, goal.is_some());
-        map
+    /// `hints` are places that a way is likely to pass.
+    pub fn new(start: &[f64], hints: Way, thoroughness: Thoroughness) -> Self {
+        let nodes = [vec![start.to_vec()], hints].concat();
+        Self { nodes, arrivals: Vec::new(), batches: 0, samples: 0, thoroughness }
     }
 
-    fn connect(&mut self, space: &mut Space, has_goal: bool) {
+    pub fn way_to(&mut self, space: &mut Space, goal: &[f64], random: &mut Rng) -> Option<Way> {
+        let direct = space.body.legs(&self.nodes[0], goal, true);
+        if space.is_passable(&self.nodes[0], &direct) {
+            return Some([vec![self.nodes[0].clone()], direct].concat());
+        }
+        let mut best: Option<Way> = None;
+        loop {
+            space.monitor.heed().ok()?;
+            if self.arrivals.is_empty() {
+                self.connect(space);
+            }
+            let found = self.last_leg(space, goal).map(|last| self.shortened(space, last, goal));
+            best = best
+                .into_iter()
+                .chain(found)
+                .min_by(|a, b| way_length(a).total_cmp(&way_length(b)));
+            let Thoroughness { least, most, .. } = self.thoroughness;
+            if self.samples >= if best.is_some() { least } else { most } {
+                return best;
+            }
+            self.add_batch(space, goal, best.as_deref().map(way_length), random);
+        }
+    }
+
+    /// Samples round the start and the `goal`; only such as could shorten a way of a `known` length.
+    fn add_batch(&mut self, space: &mut Space, goal: &[f64], known: Option<f64>, random: &mut Rng) {
+        let (start, body, clearance) =
+            (self.nodes[0].clone(), space.body, self.thoroughness.clearance);
+        let (direct, count) = (distance(&start, goal), self.samples.max(FIRST_BATCH));
+        let widest = known.map(|known| 0.5 * (known * known - direct * direct).max(0.0).sqrt());
+        for number in 0..count {
+            let wide = 0.5 * direct * WIDENING.powi(random.i32(0..=self.batches));
+            let reach = widest.unwrap_or(f64::INFINITY).min(wide) + clearance;
+            let coordinate = |axis: usize| {
+                let reach =
+                    if body.turns[axis] { reach.min(0.5 * PI / body.units[axis]) } else { reach };
+                let (low, high) =
+                    (start[axis].min(goal[axis]) - reach, start[axis].max(goal[axis]) + reach);
+                low + (high - low) * random.f64()
+            };
+            let sample: Vec<_> = (0..start.len()).map(coordinate).collect();
+            let samples = match number % 3 {
+                0 => vec![sample],
+                1 => Vec::from_iter(beside_obstacle(space, sample, clearance).map(|found| found.0)),
+                _ => through_door(space, sample, DOORSTEP * clearance, random).unwrap_or_default(),
+            };
+            let could_shorten = |sample: &Vec<f64>| {
+                known.is_none_or(|known| distance(&start, sample) + distance(sample, goal) < known)
+            };
+            self.nodes.extend(
+                samples
+                    .into_iter()
+                    .filter_map(|sample| space.retracted(sample, clearance))
+                    .filter(could_shorten),
+            );
+        }
+        (self.samples, self.batches) = (self.samples + count, self.batches + 1);
+        self.arrivals.clear();
+    }
+
+    /// Dijkstra's method.
+    fn connect(&mut self, space: &mut Space) {
+        self.arrivals.resize(self.nodes.len(), None);
         // The bits of positive numbers are ordered as the numbers are.
         let mut waiting = BinaryHeap::from([Reverse((0.0_f64.to_bits(), 0, 0))]);
         while let Some(Reverse((bits, node, parent))) =
             waiting.pop().filter(|_| space.monitor.heed().is_ok())
         {
-            if self.nodes[node].parent.is_some()
-                || (node > 0
-                    && !self.is_clear(
-                        space,
-                        &self.nodes[parent].position,
-                        &self.nodes[node].position,
-                    ))
-            {
+            if self.arrivals[node].is_some() {
                 continue;
             }
-            self.nodes[node].parent = Some(parent);
-            if has_goal && node == 1 {
-                return;
+            let from = self.arrivals[parent].as_ref().map_or(&self.nodes[0], |from| &from.position);
+            let mut legs = space.body.legs(from, &self.nodes[node], false);
+            let Some(position) = space.is_passable(from, &legs).then(|| legs.pop()).flatten()
+            else {
+                continue;
+            };
+            let travel = f64::from_bits(bits);
+            for next in self.nearest(&position, |next| next != node) {
+                let further = travel + space.body.travel(&position, &self.nodes[next], false);
+                waiting.extend(self.arrivals[next].is_none().then_some(Reverse((
+                    further.to_bits(),
+                    next,
+                    node,
+                ))));
             }
-            let from = &self.nodes[node];
-            for (next, to) in self.nodes.iter().enumerate().filter(|entry| entry.1.parent.is_none())
-            {
-                let length = distance(&from.position, &to.position);
-                let outward =
-                    |normal: &[f64]| dot(&to.position, normal) - dot(&from.position, normal);
-                if length <= from.reach.max(to.reach)
-                    || outward(&from.normal).abs().max(outward(&to.normal)) <= GLANCING * length
-                {
-                    waiting.push(Reverse(((f64::from_bits(bits) + length).to_bits(), next, node)));
-                }
-            }
+            // Samples may crowd on one obstacle, and be one another's only neighbours.
+            let far = self
+                .nearest(&position, |next| next != node && self.arrivals[next].is_none())
+                .take(2);
+            waiting.extend(far.map(|next| {
+                Reverse((
+                    (travel + space.body.travel(&position, &self.nodes[next], false)).to_bits(),
+                    next,
+                    node,
+                ))
+            }));
+            self.arrivals[node] = Some(Arrival { parent, travel, position });
         }
     }
 
-    /// Walks a straight line in steps that no barrier's tangent is crossed in. That cannot miss a
-    /// convex obstacle, however thin.
-    fn is_clear(&self, space: &mut Space, from: &[f64], to: &[f64]) -> bool {
-        let (length, mut passed) = (distance(from, to), 0.0);
-        let Some(direction) = normalised(moved(to, -1.0, from)) else { return true };
-        loop {
-            space.linearise(&moved(from, passed, &direction));
-            let mut step = length / STEPS.0;
-            for &barrier in &self.obstacles {
-                let margin = space.geometry.margin(barrier);
-                let (rate, squared) =
-                    space.slopes(barrier).fold((0.0, 0.0), |(rate, squared), (place, slope)| {
-                        (rate + slope * direction[place], squared + slope * slope)
-                    });
-                let room = margin + OVERLAP * squared.sqrt();
-                if room < 0.0 {
-                    return false;
-                }
-                step = if rate < 0.0 { step.min(room / -rate) } else { step };
-            }
-            if passed >= length {
-                return true;
-            }
-            passed = length.min(passed + step + length / STEPS.1);
+    /// The nodes that `count` and are nearest to `position`, from the nearest on.
+    fn nearest<F: Fn(usize) -> bool>(
+        &self,
+        position: &[f64],
+        count: F,
+    ) -> impl Iterator<Item = usize> + use<F> {
+        let nodes = (0..self.nodes.len()).filter(|&node| count(node));
+        let mut nodes: Vec<_> =
+            nodes.map(|node| (distance(position, &self.nodes[node]).to_bits(), node)).collect();
+        if nodes.len() > NEIGHBOURS {
+            nodes.select_nth_unstable(NEIGHBOURS);
+            nodes.truncate(NEIGHBOURS);
         }
+        nodes.sort_unstable();
+        nodes.into_iter().map(|entry| entry.1)
     }
 
-    fn way_to(&self, node: usize) -> Option<Vec<Vec<f64>>> {
-        self.nodes[node].parent?;
-        let back =
-            std::iter::successors(Some(node), |&node| self.nodes[node].parent.filter(|_| node > 0));
-        let mut way: Vec<_> = back.map(|node| self.nodes[node].position.clone()).collect();
-        way.reverse();
-        Some(way)
+    /// The node from which the way goes on to `goal`.
+    fn last_leg(&self, space: &mut Space, goal: &[f64]) -> Option<usize> {
+        let near = self.nearest(goal, |node| self.arrivals[node].is_some());
+        let mut near: Vec<_> =
+            near.filter_map(|node| Some((node, self.arrivals[node].as_ref()?))).collect();
+        let total =
+            |arrival: &Arrival| arrival.travel + space.body.travel(&arrival.position, goal, true);
+        near.sort_by(|a, b| total(a.1).total_cmp(&total(b.1)));
+        let passes = |(_, Arrival { position, .. }): &(usize, &Arrival)| {
+            space.is_passable(position, &space.body.legs(position, goal, true))
+        };
+        near.into_iter().find(passes).map(|entry| entry.0)
     }
 
-    /// The corners of the way to the goal, with both ends.
-    pub fn way_to_goal(&self) -> Option<Vec<Vec<f64>>> {
-        self.way_to(1)
-    }
-
-    /// The same, up to the point just outside a contact.
-    pub fn way_to_contact(&self, outline: usize, contact: usize) -> Option<Vec<Vec<f64>>> {
-        self.way_to(self.outside[outline][contact]?)
+    /// The way through `last`, without the nodes that it can do without.
+    fn shortened(&self, space: &mut Space, last: usize, goal: &[f64]) -> Way {
+        let before =
+            |&node: &usize| Some(self.arrivals[node].as_ref()?.parent).filter(|_| node > 0);
+        let mut stops: Vec<_> =
+            std::iter::successors(Some(last), before).map(|node| &self.nodes[node][..]).collect();
+        stops.reverse();
+        stops.push(goal);
+        let (mut way, mut reached, end) = (vec![self.nodes[0].clone()], 0, stops.len() - 1);
+        while reached < end {
+            let from = way[way.len() - 1].clone();
+            let legs = |next: usize| space.body.legs(&from, stops[next], next == end);
+            let legs: Vec<_> = (reached + 1..=end).map(legs).collect();
+            let skipped = (1..legs.len())
+                .rfind(|&skipped| space.is_passable(&from, &legs[skipped]))
+                .unwrap_or(0);
+            way.extend_from_slice(&legs[skipped]);
+            reached += 1 + skipped;
+        }
+        way
     }
 }
 
-pub fn way_length(way: &[Vec<f64>]) -> f64 {
-    way.windows(2).map(|pair| distance(&pair[0], &pair[1])).sum()
+/// The place at this `clearance` from the obstacle nearest to `sample`, and that obstacle.
+fn beside_obstacle(
+    space: &mut Space,
+    sample: Vec<f64>,
+    clearance: f64,
+) -> Option<(Vec<f64>, usize)> {
+    space.linearise(&sample);
+    let nearest = space.nearest()?;
+    Some((space.towards(nearest, &sample, clearance)?, nearest))
+}
+
+/// The middle between two obstacles where they are closest, which projections onto each in turn lead to, and a place a
+/// `step` before and behind it.
+fn through_door(space: &mut Space, sample: Vec<f64>, step: f64, random: &mut Rng) -> Option<Way> {
+    let (mut near, first) = beside_obstacle(space, sample, 0.0)?;
+    space.linearise(&near);
+    let own = space.gradient(first);
+    let opposes = |other: &usize| {
+        *other != first && dot(&space.gradient(*other), &own) < 0.5 * dot(&own, &own)
+    };
+    let mut others: Vec<_> = space.obstacles.iter().copied().filter(opposes).collect();
+    others.sort_by(|&a, &b| space.clearance(a).total_cmp(&space.clearance(b)));
+    others.truncate(3);
+    let (second, mut far) = (random.choice(others)?, near.clone());
+    for barrier in [second, first, second, first] {
+        space.linearise(&near);
+        (far, near) = (near.clone(), space.towards(barrier, &near, 0.0)?);
+    }
+    let middle = moved(&near, 0.5, &moved(&far, -1.0, &near));
+    let along = random.choice(space.slides(&normalised(space.gradient(first))?))?;
+    Some([0.0, -step, step].map(|step| moved(&middle, step, &along)).into())
 }

@@ -1,15 +1,38 @@
 //! Motions that follow one another where they share a state, and overlap in time where they do not.
 
-use super::bodies::Pusher;
-use super::outline::place;
-use super::push::Push;
-use super::roadmap::way_length;
+use super::bodies::Body;
+use super::roadmap::Way;
+use crate::problem::vector::moved;
 
 /// Rows of states and impulses, at these times.
 #[derive(Clone)]
-struct Motion {
-    times: Vec<f64>,
-    rows: Vec<Vec<f64>>,
+pub struct Motion {
+    pub times: Vec<f64>,
+    pub rows: Vec<Vec<f64>>,
+}
+
+impl Motion {
+    /// `mover` goes along `way` at its speed, while all else stands as in `state`.
+    pub fn along(mover: &Body, way: &Way, state: &[f64], gaps: usize) -> Self {
+        let row = |position: &Vec<f64>| {
+            let mut row = [state, &vec![0.0; gaps]].concat();
+            mover.place(position, &mut row);
+            row
+        };
+        let mut times = vec![0.0];
+        way.windows(2).for_each(|pair| {
+            times.push(times[times.len() - 1] + mover.duration(&moved(&pair[1], -1.0, &pair[0])))
+        });
+        Self { times, rows: way.iter().map(row).collect() }
+    }
+
+    pub fn duration(&self) -> f64 {
+        self.times[self.times.len() - 1]
+    }
+
+    pub fn end(&self) -> &Vec<f64> {
+        &self.rows[self.rows.len() - 1]
+    }
 }
 
 #[derive(Clone)]
@@ -42,8 +65,8 @@ impl Sequence {
         self.free_from.iter().copied().fold(0.0, f64::max)
     }
 
-    /// Starts `motion` as soon as the states that it moves are free. Returns when it ends.
-    fn append(&mut self, mut motion: Motion) -> f64 {
+    /// Starts `motion` as soon as the states that it moves are free.
+    pub fn append(&mut self, mut motion: Motion) {
         let last = motion.rows.len() - 1;
         let moved: Vec<_> = (0..self.state.len())
             .filter(|&i| motion.rows.iter().any(|row| row[i] != motion.rows[0][i]))
@@ -55,24 +78,6 @@ impl Sequence {
             .iter()
             .for_each(|&i| (self.state[i], self.free_from[i]) = (motion.rows[last][i], end));
         self.motions.push(motion);
-        end
-    }
-
-    /// Returns when the push ends.
-    pub fn add(&mut self, push: &Push, pusher: &Pusher, units: &[f64]) -> f64 {
-        let row = |position: &Vec<f64>| {
-            let mut row = push.rows[0].clone();
-            place(&pusher.states, units, position, &mut row);
-            row
-        };
-        let times = (1..=push.walk.len())
-            .map(|count| way_length(&push.walk[..count]) / pusher.speed)
-            .collect();
-        self.append(Motion { times, rows: push.walk.iter().map(row).collect() });
-        self.append(Motion {
-            times: push.driven.iter().map(|driven| driven / pusher.speed).collect(),
-            rows: push.rows.clone(),
-        })
     }
 
     /// The states and impulses at `time`.
@@ -98,7 +103,8 @@ mod tests {
     fn a_motion_waits_only_for_its_own_states() {
         let mut sequence = Sequence::new(&[0.0, 0.0], 0);
         let mut add = |from: [f64; 2], to: [f64; 2]| {
-            sequence.append(Motion { times: vec![0.0, 2.0], rows: vec![from.into(), to.into()] })
+            sequence.append(Motion { times: vec![0.0, 2.0], rows: vec![from.into(), to.into()] });
+            sequence.duration()
         };
         assert_eq!(
             [add([0.0, 0.0], [4.0, 0.0]), add([4.0, 0.0], [4.0, 2.0]), add([4.0, 2.0], [6.0, 2.0])],

@@ -101,6 +101,7 @@ pub trait Evaluator: Send {
     );
     /// How each gap would be held, were it in contact at a point.
     fn holds(&self, interval: usize, point: &[f64], holds: &mut [Hold]);
+
     /// The gaps between two polygons, whose contacts can be flat.
     fn vertex_gaps(&self) -> &[usize];
     /// Evaluates at one point.
@@ -141,6 +142,8 @@ pub trait Evaluator: Send {
     ) -> bool;
     /// As `simulate`, and returns the way there.
     fn trace(&self, interval: usize, point: &mut [f64], end: f64) -> Result<Record>;
+    /// The same from the nearest state in the set. It fails soon where the motion jams.
+    fn trace_briefly(&self, interval: usize, point: &mut [f64], end: f64) -> Result<Record>;
 }
 
 /// A site's values, and its Jacobian as (value, column, entry), at one point.
@@ -185,11 +188,15 @@ pub fn hessian_at(
     hessian
 }
 
-/// The largest size that its bounds allow the variable in a column; infinite if a side has none.
+/// The bounds of the variable in a column.
+pub fn allowed_range(evaluator: &dyn Evaluator, interval: usize, column: usize) -> (f64, f64) {
+    let rows = evaluator.info().path.iter().zip(evaluator.bounds(interval));
+    rows.filter(|(row, _)| row.variable == Some(column))
+        .fold(FREE, |(lower, upper), (_, bounds)| (lower.max(bounds[0]), upper.min(bounds[1])))
+}
+
+/// The largest size that those allow it; infinite if a side has none.
 pub fn largest_allowed(evaluator: &dyn Evaluator, column: usize) -> f64 {
-    let rows = evaluator.info().path.iter().zip(evaluator.bounds(0));
-    let (lower, upper) = rows
-        .filter(|(row, _)| row.variable == Some(column))
-        .fold(FREE, |(lower, upper), (_, bounds)| (lower.max(bounds[0]), upper.min(bounds[1])));
+    let (lower, upper) = allowed_range(evaluator, 0, column);
     lower.abs().max(upper.abs())
 }

@@ -107,6 +107,11 @@ impl<'a> Geometry<'a> {
     /// Evaluates, with derivatives.
     pub fn linearise(&mut self) {
         self.evaluate();
+        self.differentiate();
+    }
+
+    /// The derivatives alone.
+    pub fn differentiate(&mut self) {
         let GeometryBuffers { interval, point, slopes, .. } = &mut self.buffers;
         self.evaluator.at(Site::Stage, Order::Jacobian, *interval, point, slopes);
     }
@@ -159,6 +164,36 @@ impl<'a> Geometry<'a> {
         self.info.gap_states(k).filter_map(move |i| {
             Some((i, self.buffers.slopes[self.info.rhs_jacobian.binary_search(&(i, column)).ok()?]))
         })
+    }
+
+    /// Moves `state` so that none of these linearised `gaps` is negative, and adds their `impulses`. It is projected
+    /// Gauss-Seidel, which stops after so many `sweeps` even in a jam.
+    pub fn push_apart(
+        &self,
+        gaps: &[usize],
+        sweeps: usize,
+        state: &mut [f64],
+        impulses: &mut [f64],
+    ) {
+        /// Impulses that change by less than this share have settled.
+        const SETTLED: f64 = 1e-4;
+        let compliances: Vec<_> = gaps.iter().map(|&k| self.compliance(k)).collect();
+        for _ in 0..sweeps {
+            let mut largest = 0.0_f64;
+            for (&k, compliance) in
+                gaps.iter().zip(&compliances).filter(|entry| entry.1.is_normal())
+            {
+                let opened: f64 =
+                    self.normal(k).map(|(i, slope)| slope * (state[i] - self.point[i])).sum();
+                let change = (-(self.margin(k) + opened) / compliance).max(-impulses[k]);
+                impulses[k] += change;
+                largest = largest.max(change.abs() / impulses[k]);
+                self.push(k).for_each(|(i, push)| state[i] += change * push);
+            }
+            if largest < SETTLED {
+                break;
+            }
+        }
     }
 
     /// How far that opens the gap.

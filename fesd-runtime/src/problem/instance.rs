@@ -112,6 +112,11 @@ impl Instance {
         Ok(record)
     }
 
+    /// Whether only contact moves the states of gap `k`.
+    pub fn is_passive(&self, k: usize) -> bool {
+        self.info.gap_states(k).all(|i| self.inert[i])
+    }
+
     /// Sets, for each state, whether it stands still in these `modes`.
     pub fn find_rests(&self, modes: &[Mode], rests: &mut Vec<bool>) {
         rests.clone_from(&self.inert);

@@ -16,7 +16,10 @@ pub use formulation::{CrossComplementarity, Formulation, PathChecks, StepEquilib
 pub use monitor::{Phase, Progress};
 pub(crate) use {
     discretisation::Discretisation,
-    evaluator::{Evaluator, FREE, Order, Site, hessian_at, largest_allowed, linearise, values_at},
+    evaluator::{
+        Evaluator, FREE, Order, Site, allowed_range, hessian_at, largest_allowed, linearise,
+        values_at,
+    },
     geometry::{Geometry, GeometryBuffers},
     grid::Grid,
     instance::Instance,

@@ -19,6 +19,8 @@ use crate::trajectory::{Record, row, row_mut};
 
 /// The tolerance of the simulations that plans are checked against.
 const REFERENCE_TOLERANCE: f64 = 1e-10;
+/// A brief simulation takes at most this many steps in an interval. A few switches take a fifth of them.
+const BRIEF_STEPS: usize = 150;
 /// Halving stops at this share of an element, which lets it pass the kink of a `norm` at zero.
 const FINEST_PIECE: f64 = 1e-7;
 
@@ -35,6 +37,7 @@ pub struct Models<M> {
     models: Vec<M>,
     constants: Vec<f64>,
     integrator: RefCell<Integrator<M>>,
+    brief_integrator: RefCell<Option<Integrator<M>>>,
     vertex_gaps: Vec<usize>,
     /// Memory to put unknowns into a model without allocating.
     parameters: RefCell<Vec<f64>>,
@@ -79,6 +82,7 @@ impl<M: Model> Models<M> {
             )),
             roundings: RefCell::new(Roundings::new(&M::INFO.tapes, M::INFO.states.len())),
             pause: None,
+            brief_integrator: RefCell::new(None),
             vertex_gaps: integrator
                 .engine
                 .modes
@@ -187,6 +191,7 @@ impl<M: Model> Models<M> {
 
     fn advance(
         &self,
+        integrator: &mut Integrator<M>,
         interval: usize,
         point: &mut [f64],
         end: f64,
@@ -194,8 +199,7 @@ impl<M: Model> Models<M> {
     ) -> Result<()> {
         let ((nx, nu, _), time_column) = (M::INFO.sizes(), M::INFO.time_column());
         self.pause.iter().for_each(|pause| pause());
-        let (start, mut integrator) = (point[time_column], self.integrator.borrow_mut());
-        let engine = &mut integrator.engine;
+        let (start, engine) = (point[time_column], &mut integrator.engine);
         engine.system.set_epoch(self.epoch);
         engine.set_model(self.model(interval, &point[time_column + 1..]))?;
         engine.restart(start, &point[..nx], 16.0 * (end - start));
@@ -203,6 +207,25 @@ impl<M: Model> Models<M> {
         integrator.advance(end, record)?;
         point[..nx].copy_from_slice(&integrator.engine.position.state);
         Ok(())
+    }
+
+    fn record(
+        &self,
+        integrator: &mut Integrator<M>,
+        interval: usize,
+        point: &mut [f64],
+        end: f64,
+    ) -> Result<Record> {
+        let ((nx, nu, nc), tableau) = (M::INFO.sizes(), Tableau::with_stages(MAX_STAGES)?);
+        let mut record = Record::new(
+            M::INFO,
+            tableau,
+            (self.epoch, point[M::INFO.time_column()]),
+            &point[..nx],
+            &vec![0.0; nc],
+        );
+        record.begin_interval(&point[nx..nx + nu]);
+        self.advance(integrator, interval, point, end, Some(&mut record)).map(|()| record)
     }
 
     #[inline]
@@ -407,7 +430,7 @@ impl<M: Model> Evaluator for Models<M> {
     }
 
     fn simulate(&self, interval: usize, point: &mut [f64], end: f64) -> Result<()> {
-        self.advance(interval, point, end, None)
+        self.advance(&mut self.integrator.borrow_mut(), interval, point, end, None)
     }
 
     fn resolve(
@@ -448,15 +471,22 @@ impl<M: Model> Evaluator for Models<M> {
     }
 
     fn trace(&self, interval: usize, point: &mut [f64], end: f64) -> Result<Record> {
-        let ((nx, nu, nc), tableau) = (M::INFO.sizes(), Tableau::with_stages(MAX_STAGES)?);
-        let mut record = Record::new(
-            M::INFO,
-            tableau,
-            (self.epoch, point[M::INFO.time_column()]),
-            &point[..nx],
-            &vec![0.0; nc],
-        );
-        record.begin_interval(&point[nx..nx + nu]);
-        self.advance(interval, point, end, Some(&mut record)).map(|()| record)
+        self.record(&mut self.integrator.borrow_mut(), interval, point, end)
+    }
+
+    fn trace_briefly(&self, interval: usize, point: &mut [f64], end: f64) -> Result<Record> {
+        let (mut brief_integrator, columns) =
+            (self.brief_integrator.borrow_mut(), M::INFO.columns());
+        let integrator = match &mut *brief_integrator {
+            Some(integrator) => integrator,
+            none => none.insert(Integrator::new(
+                self.models[0],
+                Settings { max_steps: BRIEF_STEPS, ..self.integrator.borrow().engine.settings },
+            )?),
+        };
+        integrator.engine.system.set_epoch(self.epoch);
+        integrator.engine.set_model(self.model(interval, &point[columns.constants()]))?;
+        integrator.engine.project(point[columns.time()], &mut point[columns.states()])?;
+        self.record(integrator, interval, point, end)
     }
 }

@@ -27,6 +27,8 @@ pub enum Phase {
     FixedModes,
     /// Looking for any point that meets the constraints.
     Feasibility,
+    /// Improving a motion among polygons, with the simulator in the loop.
+    Shooting,
 }
 
 impl fmt::Display for Phase {
@@ -36,6 +38,7 @@ impl fmt::Display for Phase {
             Self::Relaxed => "relaxed",
             Self::FixedModes => "fixed modes",
             Self::Feasibility => "feasibility",
+            Self::Shooting => "shooting",
         })
     }
 }
@@ -97,6 +100,7 @@ impl fmt::Debug for Supervision {
 }
 
 /// Counts one start's work, reports it, and tells when it must stop.
+#[derive(Clone)]
 pub struct Monitor<'a> {
     pub supervision: &'a Supervision,
     pub started: Instant,

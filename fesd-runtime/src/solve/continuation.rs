@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::cost::{scale_by_costates, scale_by_slope, steepest_slope};
 use super::homotopy::Homotopy;
 use super::initial_guess::{Continuation, InitialGuess, OwnModes};
-use super::modes::{TINY_STEP, solve_sequence, tidied};
+use super::modes::{BRIEF_STEP, TINY_STEP, solve_sequence, tidied};
 use super::pieces::on_pieces;
 use super::solution::{SHORT_STEP, Solution};
 use super::stationarity::OPENING_SHARE;
@@ -41,6 +41,7 @@ const FINE_SIGMAS: [f64; 3] = [1e-2, 1e-4, 1e-10];
 /// A plan may cost this share of the scaled cost more than its coarse solution. More than that is no
 /// discretisation error, but the wrong contacts.
 const MAX_COST_RISE: f64 = 0.2;
+
 /// A contact with less than this share of the impulse of its gap's strongest only grazes.
 const GRAZING: f64 = 0.1;
 
@@ -60,7 +61,7 @@ pub fn resume(workspace: &mut Workspace, guess: &InitialGuess) -> Result<Option<
         _ if !setup.discretisation.detects_switches => return Ok(None),
         OwnModes::None => return Ok(None),
         OwnModes::Solved(duals) => Some(duals),
-        OwnModes::Given | OwnModes::Planned => {
+        OwnModes::Given | OwnModes::Planned | OwnModes::Simulated => {
             let start = workspace.place(&setup.discretisation, &source, None, None);
             let slope = setup.discretisation.grid.intervals as f64;
             setup.cost = scale_by_slope(workspace, &setup, &start.x, slope, 0.0);
@@ -68,7 +69,8 @@ pub fn resume(workspace: &mut Workspace, guess: &InitialGuess) -> Result<Option<
         }
     };
     let sequence = ModeSequence::of(&source, &setup.discretisation.grid);
-    let solved = solve_sequence(workspace, &setup, sequence, &source, duals, SHORT_STEP)?;
+    let shortest = if matches!(guess.modes, OwnModes::Simulated) { BRIEF_STEP } else { SHORT_STEP };
+    let solved = solve_sequence(workspace, &setup, sequence, &source, duals, shortest)?;
     Ok(solved.is_solved().then_some(solved))
 }
 
@@ -76,7 +78,8 @@ pub fn resume(workspace: &mut Workspace, guess: &InitialGuess) -> Result<Option<
 /// solved again in its own; if that fails, its residual is measured in those.
 pub fn in_own_units(workspace: &mut Workspace, mut solved: Solution) -> Result<Solution> {
     let mut idle_rounds = 0;
-    while solved.is_solved() && solved.setup.discretisation.detects_switches {
+    while solved.is_solved() && !solved.is_simulated && solved.setup.discretisation.detects_switches
+    {
         let (mut setup, points) = (solved.setup.clone(), solved.setup.discretisation.last_point());
         let is_rescaled = rescale(workspace, &mut setup, &solved, FAR_OFF);
         // A cost that was steep at the guess, or in other units, may be flat all round the solution.
@@ -92,7 +95,14 @@ pub fn in_own_units(workspace: &mut Workspace, mut solved: Solution) -> Result<S
         }
         let (sequence, source) = (ModeSequence::own(&solved.record), solved.source());
         let solve = || {
-            solve_sequence(workspace, &setup, sequence, &source, Some(&solved.iterate), SHORT_STEP)
+            solve_sequence(
+                workspace,
+                &setup,
+                sequence,
+                &source,
+                Some(&solved.iterate),
+                solved.bounds.shortest_step.clamp(BRIEF_STEP, SHORT_STEP),
+            )
         };
         match (idle_rounds < MAX_RESCALINGS).then(solve) {
             Some(Ok(again)) if again.is_solved() => {
@@ -177,6 +187,7 @@ pub fn relax_coarsely(
     let limits =
         full.bounds_steps.then(|| speed_limits(&setup.scaling, &solution.record, |_| true));
     let setup = Setup { cost, ..setup.on(full.clone()) }.with_speed_limits(limits);
+
     let sequence = match has_gaps {
         true => ModeSequence::of_fixed_steps(&solution.record, workspace.instance, &setup.scaling),
         false => ModeSequence::of(&solution.source(), &full.grid),
@@ -241,9 +252,6 @@ fn coarse_discretisations(
 /// The solve on the full grid with the coarse modes, or first with those that do not only graze.
 pub fn fix_coarse_modes(workspace: &mut Workspace, coarse: &Coarse) -> Result<Option<Solution>> {
     let Coarse { solution, sequence, setup, expected, .. } = coarse;
-    if !setup.discretisation.detects_switches {
-        return Ok(None);
-    }
     let duals = workspace.carry_duals(solution, &setup.discretisation, 0.0);
     let as_solved =
         |sequence: &ModeSequence| tidied(sequence.clone(), workspace.instance, setup, SHORT_STEP);

@@ -11,6 +11,7 @@ pub struct Continuation {
     pub first_sigma: f64,
     pub first: Tuning,
     pub coarse_stages: usize,
+
     /// Whether a model without contacts may begin on fewer intervals.
     pub may_thin: bool,
     /// In an elastic program, the price of a missed constraint in slopes of the cost.
@@ -49,10 +50,12 @@ impl Continuation {
 pub enum OwnModes {
     /// They are not worth a try.
     None,
-    /// Those of a planner's motion, which are tried if a relaxation shows none that fit.
+    /// Those of a planner's motion among corners, which shooting makes a true one.
     Planned,
     /// Those of a motion from elsewhere.
     Given,
+    /// Those of a simulation, whose brief phases are real.
+    Simulated,
     /// Those of a solution, with its multipliers on the guess's grid.
     Solved(Iterate),
 }

@@ -3,6 +3,7 @@
 //! Sizes are in the units of the `Scaling`, and costs in the scaled cost, which is about one for each
 //! point of the grid.
 
+mod baseline;
 mod continuation;
 mod cost;
 mod gain;
@@ -26,6 +27,7 @@ mod solution;
 mod state;
 mod stationarity;
 mod step_bounds;
+mod uncontrolled;
 mod working_set;
 mod workspace;
 
@@ -36,7 +38,7 @@ pub(crate) use {
     modes::release_held_steps,
     optimisers::Optimisers,
     pieces::{hold_pieces, presses_guard},
-    planner::Planner,
+    planner::{Outlook, Planner},
     request::IpoptUse,
     restarts::Restart,
     rollout::{effortless, rolled_out, standing},

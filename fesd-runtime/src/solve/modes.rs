@@ -17,6 +17,7 @@ pub const TINY_STEP: f64 = 1e-9;
 /// off by a millionth.
 const EXACT: Tuning =
     Tuning { tolerance: 1e-9, max_iterations: 20, max_restoration_iterations: 0, ..Tuning::CHANGE };
+
 /// Two sequences that are read from a relaxation, and two that are simulated.
 const MAX_SEQUENCES: usize = 4;
 /// Each change moves a switch by one interval, and the coarse grid is seldom off by more than a few.

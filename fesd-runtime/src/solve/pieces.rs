@@ -46,9 +46,11 @@ pub fn hold_pieces(
     let allowed =
         if is_thorough { kinked.cost_if_solved() + kinked.resolution() } else { f64::INFINITY };
     let (mut best, mut latest) = (None::<Solution>, kinked.clone());
-    for _ in 0..MAX_ROUNDS {
+    for round in 0..MAX_ROUNDS {
         let holds = holds_of(workspace, &latest, is_thorough);
-        if holds.iter().all(|hold| hold.piece == Piece::Nearest) {
+        if holds.iter().all(|hold| hold.piece == Piece::Nearest)
+            || (round > 0 && holds == latest.bounds.holds)
+        {
             break;
         }
         let outcome = workspace.fix_in_place(

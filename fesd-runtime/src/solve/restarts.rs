@@ -1,17 +1,18 @@
 //! The table of restarts: when a search starts again, and from which guess.
 
 use super::initial_guess::{Continuation, InitialGuess, OwnModes};
+use super::planner::{Outlook, planned};
 use super::refinement::repair;
 use super::rollout::random;
 use super::saddle::ways_down;
+use super::simulated::from_motion;
 use super::state::{Lineage, SearchState};
 use super::stationarity::is_stationary;
-use super::step_bounds::speed_limits;
+use super::uncontrolled;
 use crate::check::Severity;
 use crate::error::Result;
 use crate::problem::{Discretisation, Source};
-use crate::trajectory::{Attempt, Curvature, Reason, Record, Strategy};
-use crate::transcribe::Setup;
+use crate::trajectory::{Attempt, Curvature, Evidence, Reason, Strategy};
 
 /// Gives no guess if its row does not apply.
 type Guesser = fn(&mut SearchState) -> Result<Vec<InitialGuess>>;
@@ -26,11 +27,16 @@ const RESTARTS: &[(Strategy, Reason, Guesser)] = {
         (Refinement,         FalseMotion,   refine_rejected),
         (NegativeCurvature,  Saddle,        leave_saddle),
         // Find the contacts.
+        (ContactSeed,        UnpushedBody,  |state| find_way(state, UnpushedBody)),
+        (Detour,             BlockedWay,    |state| find_way(state, BlockedWay)),
+        (Simulation,         FirstChoice,   |state| Ok(uncontrolled::first(state))),
+        (Simulation,         Doubtful,      uncontrolled::surveyed),
+        (Simulation,         HeldSwitch,    |state| Ok(uncontrolled::staggered(state))),
         (CoarseToFine,       NoPlan,        |state| Ok(relax(state, state.has_only_failed()))),
-        (ContactSeed,        UnpushedBody,  push),
-        (ContactSeed,        Doubtful,      push_otherwise),
         (CoarseToFine,       FirstChoice,   |state| Ok(relax(state, state.attempts.is_empty()))),
+        (Simulation,         NotOptimal,    |state| Ok(polish(state))),
         (CoarseToFine,       Doubtful,      |state| Ok(relax(state, state.doubts_push()))),
+        (Simulation,         Dearer,        |state| Ok(from_baseline(state))),
         // Find any plan.
         (ElasticConstraints, NoPlan,        soften),
         (RandomStart,        NoPlan,        start_at_random),
@@ -42,6 +48,9 @@ const RESTARTS: &[(Strategy, Reason, Guesser)] = {
 
 /// A saddle's way down can end on another, once for each symmetry of the plane and of time.
 const MAX_ESCAPES: usize = 3;
+
+/// An optimum that is to replace a simulation is refined this often. Each time takes longer than the simulation did.
+const MAX_POLISHES: usize = 2;
 
 /// One run of a strategy. Of several guesses, the cheapest solution counts.
 pub struct Restart {
@@ -78,7 +87,14 @@ impl Restart {
             if restart.guesses.is_empty() {
                 continue;
             }
-            if let (Some(mended), Strategy::Detour | Strategy::Refinement) = (mended, strategy) {
+            if let (
+                Some(mended),
+                Reason::PassesThrough
+                | Reason::FalseMotion
+                | Reason::Inaccurate
+                | Reason::NotOptimal,
+            ) = (mended, reason)
+            {
                 restart.lineage = mended.repaired(reason == Reason::Inaccurate);
             }
             return Ok(Some(restart));
@@ -94,7 +110,12 @@ fn go_round(state: &mut SearchState) -> Result<Vec<InitialGuess>> {
 
 fn refine_rejected(state: &mut SearchState) -> Result<Vec<InitialGuess>> {
     let Some(rejected) = state.rejected.take() else { return Ok(Vec::new()) };
-    let guess = repair(state.workspace, state.planner, &rejected)?;
+    let is_polish = state.best.as_ref().is_some_and(|best| best.solution.is_simulated);
+    let guess = if is_polish && rejected.lineage.repairs > MAX_POLISHES {
+        None
+    } else {
+        repair(state.workspace, state.planner, &rejected)?
+    };
     state.note_rejected(rejected);
     Ok(Vec::from_iter(guess))
 }
@@ -113,39 +134,32 @@ fn leave_saddle(state: &mut SearchState) -> Result<Vec<InitialGuess>> {
     Ok(saddle.map(|saddle| ways_down(state.workspace, saddle)).unwrap_or_default())
 }
 
-/// A guess from the planner's `motion`. It has real speeds, so its steps can be bounded at once.
-fn planned(motion: Option<Record>, unknowns: &[f64], setup: &Setup) -> Vec<InitialGuess> {
-    let guess = |record: Record| {
-        let limits = speed_limits(&setup.scaling, &record, |_| true);
-        let setup = setup.clone().with_speed_limits(Some(limits));
-        // A relaxation pushes from a distance at each corner that it passes, and may end on modes that no motion has.
-        let modes = if record.info.has_kinks() { OwnModes::Planned } else { OwnModes::None };
-        InitialGuess {
-            modes,
-            ..InitialGuess::new(Source::new(&record, unknowns), setup, Continuation::PLANNED)
-        }
-    };
-    Vec::from_iter(motion.map(guess))
-}
-
-fn push(state: &mut SearchState) -> Result<Vec<InitialGuess>> {
+fn find_way(state: &mut SearchState, reason: Reason) -> Result<Vec<InitialGuess>> {
     // An old plan may push the right way and far too late. Where its contacts have not settled, it does not
     // show what is needed.
     let is_old = matches!(state.attempts[..], [Attempt { strategy: Strategy::Guess, reason, .. }] if reason != Reason::Requested);
     let best = state.best.as_ref().map(|best| &best.solution);
-    let best = best.filter(|best| !is_old || is_stationary(state.workspace, best));
-    let motion = state.planner.push(state.workspace, best)?;
-    Ok(planned(motion, state.guess.unknowns, &state.setup))
-}
-
-/// The only push so far led through something, so the way round that may be a poor one.
-fn push_otherwise(state: &mut SearchState) -> Result<Vec<InitialGuess>> {
-    let is_misled =
-        state.best.as_ref().is_some_and(|best| best.lineage.origin == Strategy::ContactSeed)
-            && state.count(Strategy::ContactSeed) == 1
-            && state.count(Strategy::Detour) > 0;
-    let motion = if is_misled { state.planner.push_otherwise() } else { None };
-    Ok(planned(motion, state.guess.unknowns, &state.setup))
+    let outlook = match best.filter(|best| !is_old || is_stationary(state.workspace, best)) {
+        Some(best) => Outlook::After(best),
+        // Without corners, elastic constraints mend most failures, and need no search.
+        None if state.has_only_failed()
+            && (state.workspace.instance.info.has_kinks()
+                || state.count(Strategy::ElasticConstraints) > 0
+                || elastic(state).is_none()) =>
+        {
+            Outlook::Failed
+        }
+        None => Outlook::Start,
+    };
+    let motion = state.planner.find_way(state.workspace, outlook, reason)?;
+    let Some(motion) = motion else { return Ok(Vec::new()) };
+    let guess = planned(Source::new(&motion, state.guess.unknowns), &state.setup);
+    if motion.info.has_kinks() {
+        return Ok(vec![InitialGuess { modes: OwnModes::Planned, ..guess }]);
+    }
+    // A relaxation may lose a push that is far shorter than the walk to it.
+    state.offer(guess.source());
+    Ok(vec![guess])
 }
 
 fn relax(state: &SearchState, is_wanted: bool) -> Vec<InitialGuess> {
@@ -155,21 +169,65 @@ fn relax(state: &SearchState, is_wanted: bool) -> Vec<InitialGuess> {
     )
 }
 
+fn polish(state: &SearchState) -> Vec<InitialGuess> {
+    // Where two polygons can meet, each of its iterations takes as long as a whole simulation.
+    let is_cheap = state.workspace.evaluator.vertex_gaps().is_empty();
+    // Shooting chooses nothing but the controls, and keeps no scheme.
+    let (instance, info) = (state.workspace.instance, state.workspace.instance.info);
+    let is_needed = !state.settings.accuracy.is_automatic
+        || !instance.has_fixed_horizon()
+        || info.unknowns.len() + info.free_states.len() > 0;
+    let is_untried =
+        (is_cheap || is_needed) && state.since_best(Strategy::Simulation, Reason::NotOptimal) == 0;
+    let simulated = state
+        .best
+        .as_ref()
+        .map(|best| &best.solution)
+        .filter(|best| best.is_simulated && is_untried);
+    Vec::from_iter(simulated.and_then(|simulated| from_motion(simulated.source(), &state.setup)))
+}
+
+fn from_baseline(state: &SearchState) -> Vec<InitialGuess> {
+    let is_untried = state.attempts.iter().all(|attempt| attempt.reason != Reason::Dearer);
+    let baseline = state
+        .cheaper_baseline(Evidence::ACCURATE * f64::from(state.count(Strategy::Guess) > 0))
+        .filter(|_| is_untried);
+    Vec::from_iter(baseline.and_then(|baseline| from_motion(baseline.source(), &state.setup)))
+}
+
+/// The usual grid with elastic constraints, if it has any hard ones.
+fn elastic(state: &SearchState) -> Option<Discretisation> {
+    let (info, plain) = (state.workspace.instance.info, &state.setup.discretisation);
+    let elastic = Discretisation { elastic: true, ..plain.clone() };
+    let softens = |index: usize| elastic.is_soft(info, index) && !plain.is_soft(info, index);
+    (0..info.path.len() + info.terminal.len()).any(softens).then_some(elastic)
+}
+
 /// Lets the hard constraints be missed: first at a fair price, then at one beside which the cost
 /// hardly counts.
 fn soften(state: &mut SearchState) -> Result<Vec<InitialGuess>> {
     let continuations =
         [Continuation::WIDE, Continuation { penalty: 1e6, ..Continuation::CENTRAL }];
-    let (info, plain) = (state.workspace.instance.info, &state.setup.discretisation);
-    let elastic = Discretisation { elastic: true, ..plain.clone() };
-    let softens = (0..info.path.len() + info.terminal.len())
-        .any(|index| elastic.is_soft(info, index) && !plain.is_soft(info, index));
-    let continuation = continuations
-        .get(state.count(Strategy::ElasticConstraints))
-        .filter(|_| softens && state.best.is_none() && !state.is_brief);
-    let guess =
-        |&continuation| InitialGuess::new(state.guess, state.setup.on(elastic), continuation);
-    Ok(Vec::from_iter(continuation.map(guess)))
+
+    let count = state.count(Strategy::ElasticConstraints);
+    let is_due = state.best.is_none() && !state.is_brief;
+    let Some((&continuation, elastic)) = continuations
+        .get(count)
+        .filter(|_| is_due)
+        .and_then(|continuation| Some((continuation, elastic(state)?)))
+    else {
+        return Ok(Vec::new());
+    };
+    // Equations that outnumber the unknowns, as those of a period do, are met only near the true motion.
+    let simulation =
+        (count == 0).then(|| uncontrolled::simulation(state, state.guess, &elastic.grid)).flatten();
+    let simulation = simulation
+        .as_ref()
+        .map(|motion| (Source::new(motion, state.guess.unknowns), Continuation::TIGHT));
+    let guess = |(source, continuation)| {
+        InitialGuess::new(source, state.setup.on(elastic.clone()), continuation)
+    };
+    Ok(simulation.into_iter().chain([(state.guess, continuation)]).map(guess).collect())
 }
 
 /// Being infeasible or stuck is a local matter.
@@ -196,5 +254,7 @@ fn hurry(state: &mut SearchState) -> Result<Vec<InitialGuess>> {
         return Ok(Vec::new());
     };
     let motion = state.planner.hurry(state.workspace, &best.solution, before)?;
-    Ok(planned(motion, &best.solution.unknowns, &best.solution.setup))
+    Ok(Vec::from_iter(motion.map(|motion| {
+        planned(Source::new(&motion, &best.solution.unknowns), &best.solution.setup)
+    })))
 }

@@ -79,27 +79,30 @@ pub fn random(workspace: &Workspace, setup: &Setup, random: &mut fastrand::Rng) 
     })
 }
 
-/// The motion from the start under the controls of `source`.
+/// The motion from the start under the controls of `source`, on the intervals of `grid`.
 pub fn rolled_out(
     Workspace { evaluator, instance, monitor, .. }: &Workspace,
     source: &Source,
+    grid: &Grid,
 ) -> Result<Record> {
+    let horizon = source.horizon().clamp(instance.horizon_range.0, instance.horizon_range.1);
     let (columns, old, mut point) =
         (instance.info.columns(), source.record, instance.point.clone());
     point[columns.constants()].copy_from_slice(source.unknowns);
     let mut whole = instance.start(Tableau::with_stages(MAX_STAGES)?);
-    for interval in 0..old.intervals() {
+    for &i in instance.info.free_states {
+        (point[i], whole.states[i]) = (old.state(0)[i], old.state(0)[i]);
+    }
+    for interval in 0..grid.intervals {
         monitor.heed()?;
-        let [from, to] = [interval, interval + 1]
-            .map(|boundary| (old.interval_start(boundary) - old.times[0]) / old.horizon());
-        let control = old.control_at(source.time(0.5 * (from + to)));
+        let control = old.control_at(source.time(grid.middle(interval)));
         point[columns.controls()].copy_from_slice(control);
         point[columns.time()] = whole.end_time();
         whole.begin_interval(control);
         whole.append(&evaluator.trace(
             interval,
             &mut point,
-            instance.time() + instance.horizon * to,
+            instance.time() + horizon * grid.boundary(interval + 1),
         )?);
     }
     Ok(whole)

@@ -4,15 +4,20 @@
 //! A *solution* is what the optimiser ends on, even if it has failed. A *plan* is one that passes the
 //! check. An `Err` means that the whole search must stop.
 
+use super::baseline::shot;
 use super::continuation::{fix_coarse_modes, in_own_units, relax_coarsely, relax_fully, resume};
 use super::initial_guess::{InitialGuess, OwnModes};
 use super::restarts::Restart;
-use super::simulated::follow_simulations;
+use super::settings::SearchSettings;
+use super::simulated::{follow_simulations, polygons_meet};
 use super::solution::Solution;
 use super::state::{Found, SearchState};
+use super::uncontrolled::resimulated;
 use super::workspace::Workspace;
 use crate::error::Result;
-use crate::problem::Formulation;
+
+/// Solves with modes from one place, if it has any.
+type ModeSource<'a> = &'a dyn Fn(&mut Workspace) -> Result<Option<Solution>>;
 
 /// A false motion comes back on each finer grid, so it is refined only twice.
 const MAX_LIFTS: usize = 3;
@@ -47,48 +52,77 @@ fn restart_while_it_helps(state: &mut SearchState, mut next: Option<Restart>) ->
         state.attempts.push(attempt);
         let mut cheapest = None;
         for guess in guesses {
-            let solution = solve(state.workspace, &guess, state.settings.formulation)?;
-            cheapest = Some(solution.or_cheaper(cheapest));
+            if let Some(solution) = solve(state.workspace, &guess, state.settings)? {
+                cheapest = Some(solution.or_cheaper(cheapest));
+            }
         }
         // It becomes the best plan, or waits to be refined, or is noted as a failure.
         if let Some(solution) = cheapest {
             let solution = in_own_units(state.workspace, solution)?;
             state.check(solution, lineage)?;
         }
+        state.stand_by();
         state.workspace.monitor.heed()?;
     }
 }
 
-/// From a guess to a solution of the discrete problem, or to the solve that failed. The user may
-/// have `asked` for a relaxation on the full grid.
+/// From a guess to a solution of the discrete problem, or to the solve that failed.
 fn solve(
     workspace: &mut Workspace,
     guess: &InitialGuess,
-    asked: Option<Formulation>,
-) -> Result<Solution> {
-    let is_planned = matches!(guess.modes, OwnModes::Planned);
-    let as_planned =
-        |workspace: &mut _| if is_planned { resume(workspace, guess) } else { Ok(None) };
-    // A guess that is a motion has modes, which are tried first.
-    if !is_planned && let Some(solution) = resume(workspace, guess)? {
-        return Ok(solution);
+    settings: &SearchSettings,
+) -> Result<Option<Solution>> {
+    let (source, is_planned) = (guess.source(), matches!(guess.modes, OwnModes::Planned));
+    let among_polygons = (is_planned || matches!(guess.modes, OwnModes::Simulated))
+        && polygons_meet(workspace, source);
+    // A simulation keeps no scheme that the user has chosen, and a predictive controller cannot shift it.
+    let shoots_first = is_planned && (settings.accuracy.is_automatic || among_polygons);
+    // A guess that is a motion has modes, which are tried first. A planner's must be made a motion.
+    let first = match (is_planned, shoots_first) {
+        (false, _) => resume(workspace, guess)?,
+        (true, true) => shot(workspace, &guess.setup, source),
+        (true, false) => None,
+    };
+    // Among polygons, a relaxation takes seconds and seldom mends what the simulator could not.
+    if first.is_some()
+        || among_polygons
+        || (shoots_first && !workspace.evaluator.vertex_gaps().is_empty())
+    {
+        return Ok(first);
     }
+    let last_resort = |workspace: &mut Workspace| {
+        Ok((is_planned && !shoots_first).then(|| shot(workspace, &guess.setup, source)).flatten())
+    };
     // A relaxation on a coarse grid finds the contacts.
     let coarse = match relax_coarsely(workspace, guess)? {
         Ok(coarse) => coarse,
-        Err(failed) => return Ok(as_planned(workspace)?.unwrap_or(failed)),
+        Err(failed) => return last_resort(workspace).map(|shot| shot.or(Some(failed))),
     };
-    // With those modes fixed, the problem on the full grid is smooth.
-    let mut solution = if asked.is_some() { None } else { fix_coarse_modes(workspace, &coarse)? };
-    // Among corners they may be those of no motion, unlike the simulator's and the planner's.
-    if solution.take_if(|solution| !solution.is_solved()).is_some() {
-        if !workspace.evaluator.vertex_gaps().is_empty() {
-            solution = follow_simulations(workspace, &coarse.setup, coarse.solution.source())?;
-        }
-        if solution.is_none() {
-            solution = as_planned(workspace)?;
+    // With fixed modes the problem on the full grid is smooth. These are the places to take them from.
+    let (setup, relaxed) = (&coarse.setup, coarse.solution.source());
+    let sources: [ModeSource; 6] = [
+        &|workspace| {
+            // An elastic program has a solution with any modes, and so would not show that these are wrong.
+            let guess = (!setup.discretisation.elastic)
+                .then(|| resimulated(workspace, settings, setup, relaxed));
+            guess.flatten().map_or(Ok(None), |guess| resume(workspace, &guess))
+        },
+        &|workspace| {
+            Ok(polygons_meet(workspace, relaxed).then(|| shot(workspace, setup, relaxed)).flatten())
+        },
+        &|workspace| fix_coarse_modes(workspace, &coarse),
+        &|workspace| follow_simulations(workspace, setup, relaxed),
+        &|workspace| if is_planned { resume(workspace, guess) } else { Ok(None) },
+        &last_resort,
+    ];
+    for source in sources
+        .iter()
+        .filter(|_| settings.formulation.is_none() && setup.discretisation.detects_switches)
+    {
+        if let Some(solution) = source(workspace)?.filter(Solution::is_solved) {
+            return Ok(Some(solution));
         }
     }
-    // None fit the full grid, so it is relaxed too.
-    solution.map_or_else(|| relax_fully(workspace, &coarse, asked.unwrap_or_default()), Ok)
+    // None fit the full grid, or the user has asked for a relaxation on it.
+    relax_fully(workspace, &coarse, settings.formulation.unwrap_or_default()).map(Some)
 }

@@ -4,6 +4,7 @@
 //! the face, which no real contact gives. So the relaxation's controls are simulated, and improved with the modes
 //! of that motion as if its faces had no ends. That repeats until the motion stays as it is.
 
+use super::initial_guess::{Continuation, InitialGuess, OwnModes};
 use super::modes::BRIEF_STEP;
 use super::pieces::{hold_pieces, on_endless_faces};
 use super::rollout::rolled_out;
@@ -11,7 +12,7 @@ use super::solution::Solution;
 use super::workspace::Workspace;
 use crate::error::Result;
 use crate::nlp::{Exit, Tuning};
-use crate::problem::Source;
+use crate::problem::{Discretisation, Source};
 use crate::transcribe::{ModeSequence, Setup};
 
 /// A seam takes two or three. Many more show a real edge, over which the motion goes to and fro.
@@ -25,22 +26,19 @@ pub fn follow_simulations(
     setup: &Setup,
     source: Source,
 ) -> Result<Option<Solution>> {
+    let has_flat_contacts = !workspace.evaluator.vertex_gaps().is_empty();
     let (mut controls, mut unknowns) = (source.record.clone(), source.unknowns.to_vec());
-    for _ in 0..MAX_ROUNDS {
-        let Ok(motion) = rolled_out(workspace, &Source::new(&controls, &unknowns)) else { break };
-        let (guess, old) = (Source::new(&motion, &unknowns), &setup.discretisation);
-        let mut sequence = ModeSequence::of(&guess, &old.grid);
-        sequence.join_equal_phases();
-        let grid = old.on(old
-            .grid
-            .with_counts(|interval| old.grid.count(interval).max(sequence.0[interval].len())));
-        if grid.check_size(workspace.instance.info).is_err() {
+    for _ in (0..MAX_ROUNDS).filter(|_| has_flat_contacts) {
+        let Ok(motion) =
+            rolled_out(workspace, &Source::new(&controls, &unknowns), &setup.discretisation.grid)
+        else {
             break;
-        }
-        let setup = setup.on(grid).with_speed_limits(None);
+        };
+        let guess = Source::new(&motion, &unknowns);
+        let Some((mut sequence, setup)) = with_room_for(&guess, setup) else { break };
+        let setup = setup.with_speed_limits(None);
         sequence.tidy(workspace.instance, &setup, 0.0);
-        let placing = (Tuning { max_iterations: 0, ..FROM_MOTION }, BRIEF_STEP);
-        let start = workspace.follow(&setup, &sequence, &guess, placing, None)?;
+        let start = workspace.placed(&setup, &sequence, &guess, BRIEF_STEP)?;
         let free = on_endless_faces(workspace, &start, FROM_MOTION)?;
         if free.exit != Exit::Solved {
             break;
@@ -57,4 +55,28 @@ pub fn follow_simulations(
         (controls, unknowns) = (free.record, free.unknowns);
     }
     Ok(None)
+}
+
+/// The modes of a simulated `motion`, and `setup` with an element for each of its phases, unless that is too large.
+pub fn with_room_for(motion: &Source, setup: &Setup) -> Option<(ModeSequence, Setup)> {
+    let Discretisation { grid, .. } = &setup.discretisation;
+    let mut sequence = ModeSequence::of(motion, grid);
+    sequence.join_equal_phases();
+    let roomy = setup
+        .discretisation
+        .on(grid.with_counts(|interval| grid.count(interval).max(sequence.0[interval].len())));
+    roomy.check_size(motion.record.info).ok().map(|()| (sequence, setup.on(roomy)))
+}
+
+/// A guess whose modes are those of a simulated `motion`.
+pub fn from_motion(motion: Source, setup: &Setup) -> Option<InitialGuess> {
+    let guess = InitialGuess::new(motion, with_room_for(&motion, setup)?.1, Continuation::TIGHT);
+    Some(InitialGuess { modes: OwnModes::Simulated, ..guess })
+}
+
+/// Whether two polygons press on one another in `motion`.
+pub fn polygons_meet(workspace: &Workspace, Source { record, .. }: Source) -> bool {
+    (0..record.steps.len()).any(|element| {
+        workspace.evaluator.vertex_gaps().iter().any(|&k| record.is_contact(element, k))
+    })
 }

@@ -35,6 +35,8 @@ pub struct Solution {
     /// If the solve has shown it on the way, or it has been examined.
     pub optimality: Option<Optimality>,
     pub is_examined: bool,
+    /// Its motion is the simulator's, and no program was solved: it has no multipliers.
+    pub is_simulated: bool,
 }
 
 impl Solution {
@@ -52,6 +54,7 @@ impl Solution {
             tolerance: 0.0,
             optimality: None,
             is_examined: false,
+            is_simulated: false,
         }
     }
 

@@ -1,5 +1,6 @@
 //! What a search has found so far, and what it concludes from that.
 
+use super::baseline::{simulated, with_variables};
 use super::gain::finer_controls_gain;
 use super::planner::Planner;
 use super::settings::SearchSettings;
@@ -43,7 +44,7 @@ pub struct Checked {
     pub motion: MotionCheck,
     pub lineage: Lineage,
     /// The attempts that had run when it was found.
-    attempts: usize,
+    pub attempts: usize,
 }
 
 /// Of several failures, the one that says most is reported, or the last of those.
@@ -71,6 +72,10 @@ pub struct SearchState<'a, 'w> {
     pub best: Option<Checked>,
     /// A cheaper solution that is no plan yet.
     pub rejected: Option<Checked>,
+    /// The controls that do nothing, until they have been simulated.
+    pub rest: Option<Source<'a>>,
+    /// Simulations that keep the constraints, and that no plan may be dearer than. The cheapest is the last.
+    baselines: Vec<Solution>,
     /// What to report if no plan is found.
     failure: Option<(Failure, Error)>,
 }
@@ -94,6 +99,8 @@ impl<'a, 'w> SearchState<'a, 'w> {
             attempts: Vec::new(),
             best: None,
             rejected: None,
+            baselines: Vec::new(),
+            rest: None,
             failure: None,
         }
     }
@@ -127,7 +134,9 @@ impl<'a, 'w> SearchState<'a, 'w> {
 
     /// Fails, as a time limit does, if the search is urgent and has a new plan.
     pub fn heed_urgency(&self) -> Result<()> {
-        let is_new = |best: &Checked| best.lineage.origin != Strategy::Shifted;
+        let is_new = |best: &Checked| {
+            best.lineage.origin != Strategy::Shifted && !best.solution.is_simulated
+        };
         match self.is_urgent && self.best.as_ref().is_some_and(is_new) {
             true => Err(Error::new(ErrorKind::TimeLimit, "the plan is needed now")),
             false => Ok(()),
@@ -155,7 +164,14 @@ impl<'a, 'w> SearchState<'a, 'w> {
         let (motion, objective) = (self.check_motion(&solution)?, solution.objective());
         let wins = lineage.replaces_best
             || self.best.as_ref().is_none_or(|best| {
-                objective < best.solution.objective() - best.solution.resolution()
+                let is_polished = best.solution.is_simulated && solution.is_optimal();
+                objective
+                    < best.solution.objective()
+                        + if is_polished {
+                            Evidence::ACCURATE * objective.abs()
+                        } else {
+                            -best.solution.resolution()
+                        }
             });
         let attempts = self.attempts.len();
         if motion.is_infeasible {
@@ -165,11 +181,71 @@ impl<'a, 'w> SearchState<'a, 'w> {
             if wins {
                 self.workspace.examine(&mut solution);
                 self.best = Some(Checked { solution, motion, lineage, attempts });
+                self.offer_rest();
             }
         } else if wins {
             self.rejected = Some(Checked { solution, motion, lineage, attempts });
         }
         Ok(())
+    }
+
+    /// Where the planner has seen a way and could not make it work, other starts would take minutes to do worse. Then to do
+    /// nothing is the plan in hand, and is warned of.
+    pub fn stand_by(&mut self) {
+        let is_planned = self
+            .attempts
+            .last()
+            .is_some_and(|last| matches!(last.reason, Reason::UnpushedBody | Reason::BlockedWay));
+        if is_planned
+            && self.best.is_none()
+            && self.rejected.is_none()
+            && self.workspace.instance.info.has_kinks()
+        {
+            self.offer_rest();
+            self.fall_back();
+        }
+    }
+
+    /// Keeps the simulation of the controls of `source` as a baseline, if it works.
+    pub fn offer(&mut self, source: Source) {
+        self.baselines.extend(simulated(self.workspace, &self.setup, &source));
+        self.baselines.sort_by(|a, b| b.objective().total_cmp(&a.objective()));
+    }
+
+    /// To have done nothing is no answer by itself, so this waits until there is one.
+    fn offer_rest(&mut self) {
+        self.rest.take().inspect(|rest| self.offer(*rest));
+    }
+
+    /// The baseline that is cheaper than the best plan, by more than this `share` of its cost.
+    pub fn cheaper_baseline(&self, share: f64) -> Option<&Solution> {
+        let most = self.best.as_ref().map_or(f64::INFINITY, |Checked { solution, .. }| {
+            solution.objective() - solution.resolution() - share * solution.objective().abs()
+        });
+        self.baselines.last().filter(|baseline| baseline.objective() < most)
+    }
+
+    /// Takes a baseline for the best plan if it is cheaper. Of an optimum, the grid may explain the difference.
+    fn fall_back(&mut self) {
+        let optimum = self.best.as_ref().filter(|best| best.solution.is_optimal());
+        let error = optimum.map_or(0.0, |best| best.motion.motion_error.max(Evidence::ACCURATE));
+        while self.cheaper_baseline(error).is_some() {
+            let Some(solution) =
+                self.baselines.pop().and_then(|baseline| with_variables(self.workspace, baseline))
+            else {
+                continue;
+            };
+            if let Some(motion) = self.check_motion(&solution).ok().filter(MotionCheck::is_plan) {
+                let (strategy, objective) = (Strategy::Simulation, Some(solution.objective()));
+                self.attempts.push(Attempt { strategy, reason: Reason::Dearer, objective });
+                self.best = Some(Checked {
+                    solution,
+                    motion,
+                    lineage: Lineage::new(strategy),
+                    attempts: self.attempts.len(),
+                });
+            }
+        }
     }
 
     fn check_motion(&self, solution: &Solution) -> Result<MotionCheck> {
@@ -220,6 +296,12 @@ impl<'a, 'w> SearchState<'a, 'w> {
 
     /// The best plan, unless there is none or it misses a tolerance of the user's.
     pub fn conclude(&mut self, interruption: Option<Error>) -> Result<Found> {
+        // No plan is an answer to a cost that falls without bound.
+        if self.best.is_some()
+            || self.failure.as_ref().is_none_or(|failure| failure.0 < Failure::Diverged)
+        {
+            self.fall_back();
+        }
         let Some(Checked { solution, motion, lineage, .. }) = self.best.take() else {
             let failure = interruption.or(self.failure.take().map(|failure| failure.1));
             return Err(failure
@@ -230,7 +312,11 @@ impl<'a, 'w> SearchState<'a, 'w> {
         }
         let is_stationary = is_stationary(self.workspace, &solution);
         let evidence = Evidence {
-            finer_controls_gain: finer_controls_gain(self.workspace, &solution),
+            finer_controls_gain: if solution.is_simulated {
+                0.0
+            } else {
+                finer_controls_gain(self.workspace, &solution)
+            },
             ..solution.evidence(motion.motion_error, is_stationary)
         };
         Ok(Found {
@@ -240,6 +326,7 @@ impl<'a, 'w> SearchState<'a, 'w> {
             is_interrupted: interruption.is_some(),
             cost_uncertainty: None,
             unmet_gain: None,
+            shortfall: None,
             attempts: std::mem::take(&mut self.attempts),
             winner: lineage.origin,
         })
@@ -257,6 +344,8 @@ pub struct Found {
     pub cost_uncertainty: Option<f64>,
     /// What moving the loads could still save, if the planner has sought guesses for that.
     pub unmet_gain: Option<f64>,
+    /// The share of the cost that is due to bodies which have found no way, if that is large.
+    pub shortfall: Option<f64>,
     pub attempts: Vec<Attempt>,
     /// The attempt that gave it.
     pub winner: Strategy,
@@ -274,7 +363,12 @@ impl Found {
     pub fn warnings(&self) -> impl Iterator<Item = Warning> {
         let unsettled =
             self.cost_uncertainty.map(|uncertainty| Warning::UnsettledCost { uncertainty });
-        self.evidence.warnings().chain(unsettled)
+        let no_way = self.shortfall.map(|gain| Warning::NoWayFound { gain });
+        // The costates of a body that is stuck promise much from any finer control.
+        let counts = move |warning: &Warning| {
+            no_way.is_none() || !matches!(warning, Warning::CoarseControls { .. })
+        };
+        no_way.into_iter().chain(self.evidence.warnings().filter(counts)).chain(unsettled)
     }
 
     pub fn plan<M: Model>(&self, models: &Models<M>, statistics: Statistics) -> Plan<M> {

@@ -63,9 +63,10 @@ pub fn speed_limits(
             .sum();
         way / (guess.times[last] - guess.times[first]) / scaling.states[i]
     };
+    let is_curved = guess.info.curved_states();
     let fastest = |i: usize| {
-        let intervals = (0..guess.intervals())
-            .filter(|&interval| trusted(interval) && guess.info.is_constrained(i));
+        let intervals =
+            (0..guess.intervals()).filter(|&interval| trusted(interval) && is_curved[i]);
         intervals.map(|interval| speed(i, interval)).fold(0.0, f64::max)
     };
     let speeds: Vec<_> = (0..scaling.states.len()).map(fastest).collect();

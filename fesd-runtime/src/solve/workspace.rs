@@ -105,6 +105,23 @@ impl<'a> Workspace<'a> {
         )
     }
 
+    /// `source` with the modes of `sequence`, as a solution whose solve has not begun.
+    pub fn placed(
+        &mut self,
+        setup: &Setup,
+        sequence: &ModeSequence,
+        source: &Source,
+        shortest_step: f64,
+    ) -> Result<Solution> {
+        let (shares, modes) = sequence.lay_out(&setup.discretisation, &self.instance.breaks);
+        let iterate = self.place(&setup.discretisation, source, Some(&shares), None);
+        let mut solution = Solution::unsolved(setup, self.instance, Bounds::default(), iterate);
+        self.pose(&mut solution, (&modes, &[]), shortest_step);
+        let (evaluator, Solution { bounds, iterate, .. }) = (self.evaluator, &mut solution);
+        self.transcription(&setup.discretisation).complete(evaluator, bounds, &mut iterate.x);
+        self.read(&mut solution, &modes).map(|()| solution)
+    }
+
     /// Solves with these modes at each point, and no step below a share of the mean.
     pub fn fix(
         &mut self,
@@ -124,23 +141,32 @@ impl<'a> Workspace<'a> {
         (modes, holds): (&[Mode], &[Hold]),
         (tuning, shortest_step): (Tuning, f64),
     ) -> Result<()> {
+        self.enter(&solution.setup.discretisation, Phase::FixedModes);
+        self.pose(solution, (modes, holds), shortest_step);
+        self.optimise(solution, 0.0, tuning)?;
+        self.read(solution, modes)?;
+        self.check(solution);
+        Ok(())
+    }
+
+    /// Gives `solution` the bounds of these modes.
+    pub fn pose(
+        &mut self,
+        solution: &mut Solution,
+        (modes, holds): (&[Mode], &[Hold]),
+        shortest_step: f64,
+    ) {
         let (problem, Solution { setup, bounds, iterate, .. }) =
             ((self.evaluator, self.instance), &mut *solution);
-
-        self.enter(&setup.discretisation, Phase::FixedModes);
         let transcription = self.transcription(&setup.discretisation);
         bounds.set_fixed_modes(transcription, problem, setup, (modes, &iterate.x), shortest_step);
         bounds.set_holds(transcription, holds);
         if !problem.0.vertex_gaps().is_empty() {
             transcription.complete(problem.0, bounds, &mut iterate.x);
+
             bounds.free_ties(transcription, setup, problem.0.vertex_gaps(), (modes, &iterate.x));
             bounds.pin_slides(transcription, setup, (modes, &iterate.x));
         }
-
-        self.optimise(solution, 0.0, tuning)?;
-        self.read(solution, modes)?;
-        self.check(solution);
-        Ok(())
     }
 
     /// Finds the residual and the curvature of a solution with fixed modes, unless its solve has.
@@ -192,7 +218,8 @@ impl<'a> Workspace<'a> {
         *tolerance = request.tuning.attainable().max(Evidence::OPTIMAL);
         (solution.exit, solution.optimality) =
             self.optimisers.solve_near(request, &mut self.monitor, bounds, iterate)?;
-        (solution.check, solution.is_examined) = (ResidualCheck::NONE, false);
+        (solution.check, solution.is_examined, solution.is_simulated) =
+            (ResidualCheck::NONE, false, false);
         Ok(())
     }
 
@@ -212,7 +239,7 @@ impl<'a> Workspace<'a> {
         }
     }
 
-    fn check(&mut self, solution: &mut Solution) {
+    pub fn check(&mut self, solution: &mut Solution) {
         let (motion, discretisation) =
             ((&mut solution.record, &solution.unknowns[..]), &solution.setup.discretisation);
         let checker = self.optimisers.checker(self.instance.info);

@@ -35,6 +35,12 @@ pub enum Warning {
     },
     /// The cost curves down in some direction, so the plan is no minimum, but none was found there.
     Saddle,
+    /// A body should be elsewhere, and no way there was found.
+    #[non_exhaustive]
+    NoWayFound {
+        /// The share of the cost that it would save to have it there, up to one.
+        gain: f64,
+    },
     /// The cost is not shown to be within `objective_tolerance` of that with the finest controls.
     #[non_exhaustive]
     UnsettledCost {
@@ -57,7 +63,7 @@ pub enum Strategy {
     CoarseToFine,
     /// From a guess in which pushers walk to where a push pays, and push there.
     ContactSeed,
-    /// From a guess that goes round what an earlier solution passed through.
+    /// From a guess that goes round what is in the way, or what an earlier solution passed through.
     Detour,
     /// With more elements where an earlier solution needed them.
     Refinement,
@@ -75,6 +81,8 @@ pub enum Strategy {
     WideRelaxation,
     /// From the motion under random controls.
     RandomStart,
+    /// From a simulation: of a model that has no controls, of the guess's controls, or of doing nothing.
+    Simulation,
 }
 
 /// Why a [`Strategy`] ran.
@@ -91,6 +99,8 @@ pub enum Reason {
     StateJump,
     /// Moving a body would pay, and nothing pushes it the right way.
     UnpushedBody,
+    /// A wall or another body stands in the straight way to a goal.
+    BlockedWay,
     /// A solution passed through a body or a zone between its stages.
     PassesThrough,
     /// A solution cut a corner, or moved in a way that its controls do not cause.
@@ -105,6 +115,12 @@ pub enum Reason {
     Doubtful,
     /// There was no plan yet.
     NoPlan,
+    /// A model has no controls, and the end of an interval may have kept a switch from its place.
+    HeldSwitch,
+    /// The best plan was a simulation, which shows nothing of optimality.
+    NotOptimal,
+    /// The best plan cost more than the guess, or than doing nothing.
+    Dearer,
 }
 
 /// What the second derivatives show, along the constraints and contacts that hold.

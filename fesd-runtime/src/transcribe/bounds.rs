@@ -26,12 +26,14 @@ pub struct Bounds {
     pub rows: Vec<(f64, f64)>,
     /// For each point and gap; none if every gap is the true distance.
     pub holds: Vec<Hold>,
+
     /// With fixed modes, the least share of the mean that a step has.
     pub shortest_step: f64,
     /// How many of them were left out for being far.
     pub idle: usize,
-    /// Memory for the states at rest.
+    /// Memory for the states at rest, and for a point and its values.
     rests: Vec<bool>,
+    pub(super) scratch: [Vec<f64>; 2],
 }
 
 impl Bounds {
@@ -64,6 +66,11 @@ impl Bounds {
                 fixed(instance.previous_control.get(i).copied().unwrap_or(0.0))
             }
             (Kind::Time, 0) => fixed(instance.time()),
+            (Kind::TimeAfter, point) => fixed(
+                instance.time()
+                    + instance.horizon
+                        * discretisation.grid.middle(discretisation.interval_of(point)),
+            ),
             (Kind::Gap(k), 0) if instance.simulating || !info.gap_has_unknown(k) => {
                 fixed(if scaling.starts_closed(instance, k) {
                     0.0
@@ -151,6 +158,7 @@ impl Bounds {
         }
         rows.clear();
         rows.extend(transcription.rows.iter().map(row));
+        transcription.offsets.jumps.iter().for_each(|jump| rows[jump.row] = FREE);
     }
 
     /// Scholtes' relaxation: each product of a gap and a multiplier is at most `sigma` units.
@@ -162,6 +170,7 @@ impl Bounds {
     ) -> Self {
         let mut bounds = Self::default();
         bounds.set_common(transcription, (evaluator, instance), setup);
+
         let discretisation = &transcription.discretisation;
         for (item, bound) in transcription.variables.iter().zip(&mut bounds.variables) {
             match item.kind {
@@ -250,13 +259,18 @@ impl Bounds {
             let exits =
                 (0..nc).filter(|&k| next[k] < now[k] && !may_jump(k)).map(|k| multipliers + k);
             // With no control to choose, the step can meet one equation; the others must follow.
-            let ties = entries.chain(exits).take(if instance.simulating { 1 } else { nc });
+            let ties = entries
+                .chain(exits)
+                .take(if instance.simulating || info.controls.is_empty() { 1 } else { nc });
             ties.for_each(|variable| self.variables[variable] = ZERO);
         }
         for k in (0..nc).filter(|&k| {
             detects && at(1)[k].is_contact() && !instance.simulating && info.gap_has_unknown(k)
         }) {
             self.variables[transcription.gap(0) + k] = ZERO;
+        }
+        if !instance.simulating {
+            self.bind_after_jumps(transcription, (evaluator, instance), setup, x);
         }
         if instance.has_fixed_horizon() {
             // The first step may have to close a gap of any size.
@@ -298,7 +312,8 @@ impl Bounds {
             let gap = |point: usize| transcription.gap(point) + k;
             let ties = |point: usize| {
                 (is_endless || x[gap(point)].abs() <= TIED * setup.scaling.gaps[k])
-                    && (0..nc).any(|l| is_contact(point, l) && info.can_hand_over(k, l))
+                    && (0..nc)
+                        .any(|l| is_contact(point, l) && info.gap_states(k).eq(info.gap_states(l)))
             };
             // Its bound would keep the motion from moving the place where it begins to tie.
             let always = !self.holds.is_empty()

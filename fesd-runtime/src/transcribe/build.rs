@@ -2,13 +2,16 @@
 
 use super::builder::Builder;
 use super::functions::{COST, Factor, Functions, ONE, PENALTY, ZERO};
-use super::transcription::{Kind, Offsets, Transcription};
+
+use super::transcription::{JumpRow, Kind, Offsets, Transcription};
 use crate::model::Info;
 use crate::problem::{CrossComplementarity, Discretisation, StepEquilibration};
 
 impl Transcription {
     pub fn new(info: &'static Info, discretisation: Discretisation) -> Self {
+        let is_curved = if discretisation.bounds_steps { info.curved_states() } else { Vec::new() };
         let mut b = Builder {
+            bounded: (0..is_curved.len()).filter(|&i| is_curved[i]).collect(),
             info,
             discretisation: discretisation.clone(),
             variables: Vec::new(),
@@ -18,6 +21,7 @@ impl Transcription {
             point: 0,
             time: ZERO,
             stage_points: Default::default(),
+            after_points: Default::default(),
         };
         b.start();
         let nc = info.gaps.len();
@@ -32,7 +36,7 @@ impl Transcription {
             b.variables.len(),
             b.rows.len(),
             &b.terms,
-            [b.stage_points, end, guards],
+            [b.stage_points, end, guards, b.after_points],
         );
         Self { info, discretisation, nlp, variables: b.variables, rows: b.rows, offsets: b.offsets }
     }
@@ -178,9 +182,12 @@ impl Builder {
                 );
             }
         }
+        self.after_jump(left, control);
+
         for stage in 1..=s {
             self.point = left + stage;
             let weight = tableau.integral[s][stage];
+
             for i in 0..nx {
                 let row = self.row(Kind::State(i), &[]);
                 (0..=s).for_each(|j| {
@@ -193,10 +200,7 @@ impl Builder {
                 });
                 self.term(row, -1.0, step, Factor::Stage(self.point, i));
             }
-            for i in (0..nx)
-                .filter(|&i| self.discretisation.bounds_steps && info.is_constrained(i))
-                .collect::<Vec<_>>()
-            {
+            for i in self.bounded.clone() {
                 let [before, now] =
                     [self.point - 1, self.point].map(|point| self.offsets.points[point] + i as u32);
                 self.row(Kind::StepBound(i), &[(1.0, now), (-1.0, before)]);
@@ -213,6 +217,31 @@ impl Builder {
                     self.constraint(index, value);
                 }
             }
+        }
+    }
+
+    /// Rows for the constraints on states just after the point `left`, which are idle unless they jump there.
+    fn after_jump(&mut self, left: usize, control: u32) {
+        let (info, is_relaxed) = (self.info, self.discretisation.formulation.is_some());
+        let indices = || (0..info.path.len()).filter(|&index| info.may_jump(index) && !is_relaxed);
+        if indices().next().is_none() {
+            return;
+        }
+        self.point = left + 1;
+        let (mut variables, columns) = (self.point_variables(Some(control)), info.columns());
+        columns.states().for_each(|i| variables[i] = self.offsets.points[left] + i as u32);
+        let (time, element) = (self.variable(Kind::TimeAfter), self.after_points.1.len());
+        variables[columns.time()] = time;
+        self.after_points.0.extend(variables);
+        self.after_points.1.push(self.discretisation.interval_of(self.point) as u32);
+        for index in indices() {
+            self.offsets.jumps.push(JumpRow {
+                row: self.rows.len(),
+                time: time as usize,
+                index,
+                left,
+            });
+            self.constraint(index, Factor::After(element, info.path_value(index)));
         }
     }
 

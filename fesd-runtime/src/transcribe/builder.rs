@@ -15,7 +15,10 @@ pub(super) struct Builder {
     /// The point that new variables and rows belong to.
     pub point: usize,
     pub time: u32,
+    /// The states whose steps are bounded.
+    pub bounded: Vec<usize>,
     pub stage_points: (Vec<u32>, Vec<u32>),
+    pub after_points: (Vec<u32>, Vec<u32>),
 }
 
 impl Builder {

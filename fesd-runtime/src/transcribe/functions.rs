@@ -13,6 +13,8 @@ use crate::trajectory::row;
 
 /// The place of the guards' sites, after those of the stages and the end.
 const GUARDS: usize = 2;
+/// And of those just after the start of each element.
+const AFTER: usize = 3;
 
 /// Variables that are always 0 and 1.
 pub const ZERO: u32 = 0;
@@ -29,6 +31,8 @@ pub enum Factor {
     End(usize),
     /// The same as a stage's, with each gap's guard in its place.
     Guard(usize, usize),
+    /// Value `.1` of a stage, just after the start of element `.0`.
+    After(usize, usize),
 }
 
 #[derive(Clone, Copy)]
@@ -99,8 +103,8 @@ pub struct Functions {
     /// Variables, row multipliers, then the kernels' values, Jacobians and Hessians.
     pool: Vec<f64>,
     variables: usize,
-    /// The stages, the end, and the stages again for their guards.
-    sites: [Sites; 3],
+    /// The stages, the end, the stages again for their guards, and the starts of the elements.
+    sites: [Sites; 4],
     terms: Vec<Product>,
     weight_terms: Vec<Product>,
     /// A weight for each kernel value.
@@ -154,14 +158,14 @@ impl Functions {
         variables: usize,
         rows: usize,
         terms: &[Term],
-        points: [(Vec<u32>, Vec<u32>); 3],
+        points: [(Vec<u32>, Vec<u32>); 4],
     ) -> Self {
-        let kinds = [Site::Stage, Site::End, Site::Stage];
+        let kinds = [Site::Stage, Site::End, Site::Stage, Site::Stage];
         let patterns = kinds.map(|site| info.site_pattern(site));
         let hessian_patterns = kinds.map(|site| info.hessian_pattern(site));
         let mut length = variables + rows;
-        let mut allot = |widths: [usize; 3]| {
-            [0, 1, 2].map(|kind| {
+        let mut allot = |widths: [usize; 4]| {
+            [0, 1, 2, 3].map(|kind| {
                 let start = length;
                 length += widths[kind] * points[kind].1.len();
                 start..length
@@ -171,7 +175,7 @@ impl Functions {
         let jacobians = allot(patterns.each_ref().map(Vec::len));
         let hessians = allot(hessian_patterns.map(<[_]>::len));
         let mut points = points.into_iter();
-        let sites = [0, 1, 2].map(|kind| {
+        let sites = [0, 1, 2, 3].map(|kind| {
             let (variables, intervals) = points.next().unwrap_or_default();
             let [values, jacobians, hessians] =
                 [&values, &jacobians, &hessians].map(|ranges| ranges[kind].clone());
@@ -179,7 +183,9 @@ impl Functions {
                 site: kinds[kind],
                 points: vec![0.0; variables.len()],
                 pieces: Vec::new(),
-                live: Vec::from_iter((kind != GUARDS).then_some(0..intervals.len())),
+                live: Vec::from_iter(
+                    (kind != GUARDS && !intervals.is_empty()).then_some(0..intervals.len()),
+                ),
                 variables,
                 intervals,
                 values,
@@ -187,7 +193,7 @@ impl Functions {
                 hessians,
             }
         });
-        let row_starts = [0, 1, 2].map(|kind| {
+        let row_starts = [0, 1, 2, 3].map(|kind| {
             (0..=info.value_count(kinds[kind]))
                 .map(|value| patterns[kind].partition_point(|entry| entry.0 < value))
                 .collect::<Vec<_>>()
@@ -203,6 +209,7 @@ impl Functions {
                 Factor::Stage(point, value) => (0, point, value),
                 Factor::End(value) => (1, 0, value),
                 Factor::Guard(point, value) => (GUARDS, point, value),
+                Factor::After(element, value) => (AFTER, element, value),
                 Factor::Variable(other) => {
                     products.push(Product { target: row, a: variable, b: other, coefficient });
                     jacobian.add((row, variable), coefficient, other, ONE);
@@ -243,7 +250,7 @@ impl Functions {
         Self {
             pool: vec![0.0; length],
             variables,
-            weights: vec![0.0; sites[GUARDS].values.end - sites[0].values.start],
+            weights: vec![0.0; sites[AFTER].values.end - sites[0].values.start],
             sites,
             terms: products,
             weight_terms,
@@ -263,13 +270,14 @@ impl Functions {
 
     /// Takes the `holds` of each gap at each point, or none.
     pub fn set_holds(&mut self, holds: &[Hold]) {
-        let [stages, _, guards] = &mut self.sites;
+        let [stages, _, guards, _] = &mut self.sites;
         if holds.is_empty() && stages.pieces.is_empty() {
             return;
         }
         (self.has_values, self.has_jacobian) = (false, false);
         stages.pieces.clear();
         stages.pieces.extend(holds.iter().map(|hold| hold.piece));
+
         guards.pieces.clear();
         guards.pieces.extend(holds.iter().map(|hold| hold.guard));
         let rows = holds.chunks((holds.len() / stages.intervals.len()).max(1)).enumerate();

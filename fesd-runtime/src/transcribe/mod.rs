@@ -5,9 +5,11 @@ mod build;
 mod builder;
 mod couplings;
 mod duals;
+
 mod functions;
 mod indicator;
 mod indicator_rows;
+mod jumps;
 mod length;
 mod mode_sequence;
 mod placement;

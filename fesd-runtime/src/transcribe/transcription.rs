@@ -5,6 +5,7 @@
 
 use super::functions::Functions;
 use super::indicator::Indicator;
+
 use crate::model::Info;
 use crate::problem::Discretisation;
 
@@ -24,6 +25,8 @@ pub enum Kind {
     PreviousControl(usize),
     Step,
     Time,
+    /// A fixed variable that holds a time just after the start of an element.
+    TimeAfter,
     /// A state, or the row of its collocation equation.
     State(usize),
     Multiplier(usize),
@@ -93,6 +96,15 @@ pub struct Offsets {
     /// For each point: states, then gaps, then multipliers.
     pub points: Vec<u32>,
     pub indicators: Vec<Indicator>,
+    pub jumps: Vec<JumpRow>,
+}
+
+/// The row of path constraint `index` at the state of the point `left`, and at a `time` of its own.
+pub struct JumpRow {
+    pub row: usize,
+    pub time: usize,
+    pub index: usize,
+    pub left: usize,
 }
 
 impl Transcription {

@@ -1,21 +1,10 @@
 //! Decides when a Moreau step takes the place of an element.
 
-use super::engine::Engine;
+use super::engine::{Engine, Sign};
 use crate::simulate::settings::Settings;
 use crate::simulate::step::WeightEstimator;
 use crate::simulate::system::Equations;
 use crate::trajectory::{Record, row};
-
-/// What may show a corner.
-#[derive(Clone, Copy)]
-pub enum Sign {
-    /// The next element would have this length.
-    Step(f64),
-    /// No mode fits.
-    Deadlock,
-    /// A gap sinks that no mode holds, as in a jam where it depends on others but for rounding.
-    Sinking,
-}
 
 impl<M: Equations> Engine<M> {
     /// Takes a Moreau step if `sign` calls for one and that helps.
@@ -55,7 +44,7 @@ impl<M: Equations> Engine<M> {
 
     fn take_corner_step(&mut self, record: Option<&mut Record>) -> bool {
         let time = self.position.time;
-        
+
         let length = self.corner_steps.next(&self.system, time);
         WeightEstimator::size_gaps(&mut self.system, &self.position, &self.modes.projection);
         if self.catch_up(length.min(self.end - time)).is_err() {

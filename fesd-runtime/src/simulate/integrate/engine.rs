@@ -2,7 +2,6 @@
 
 use core::mem::swap;
 
-use super::corners::Sign;
 use super::dead_end::DeadEnd;
 use super::limits::Counts;
 use super::observer::Observer;
@@ -49,6 +48,17 @@ pub struct Engine<M> {
 
     pub initial_size: f64,
     pub observer: Option<Observer>,
+}
+
+/// What may show a corner.
+#[derive(Clone, Copy)]
+pub enum Sign {
+    /// The next element would have this length.
+    Step(f64),
+    /// No mode fits.
+    Deadlock,
+    /// A gap sinks that no mode holds, as in a jam where it depends on others but for rounding.
+    Sinking,
 }
 
 impl<M: Equations> Engine<M> {

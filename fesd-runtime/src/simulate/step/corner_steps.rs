@@ -58,7 +58,7 @@ impl CornerSteps {
     /// The length of the one from `time`.
     pub fn next<M: Equations>(&mut self, system: &System<M>, time: f64) -> f64 {
         let (length, longest) = (self.length(system, time), range(system).1);
-        
+
         (self.count, self.is_near_apex) = (self.count(time).saturating_add(1), false);
         self.expiry = time + PAUSE * longest;
         length.max(Settings::FINEST_FEATURE * system.scaling.resolution(time))

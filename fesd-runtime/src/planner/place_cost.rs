@@ -1,6 +1,6 @@
-//! What it would cost to end with the loads in one place or another.
+//! What it would cost to end with some bodies in one place or another.
 
-use super::bodies::Bodies;
+use super::bodies::Body;
 use crate::problem::{Evaluator, Geometry, Instance, Order, Site};
 use crate::transcribe::{Scaling, UNITS};
 
@@ -13,32 +13,35 @@ const CONSTRAINT_WEIGHT: f64 = 100.0;
 const COSTATE_REACH: f64 = 0.25;
 /// Slopes are taken over this many units.
 const NUDGE: f64 = 1e-4;
-/// The search for a load's best place doubles its step this often, and takes this many sweeps.
-const DOUBLINGS: usize = 20;
-const SWEEPS: usize = 3;
+/// The search for a best place quadruples its step this often, up to ten lengths. One sweep finds that of a sum
+/// of squares, and this many that of a cost whose states are coupled.
+const GROWTHS: i32 = 11;
+const SWEEPS: usize = 6;
 
-pub struct LoadCost<'a> {
+pub struct PlaceCost<'a> {
     evaluator: &'a dyn Evaluator,
     /// At the end of the horizon, with no control.
     point: Vec<f64>,
     interval: usize,
     horizon: f64,
-    passive: Vec<usize>,
+    counted: Vec<usize>,
     units: Vec<f64>,
     /// The weight of each terminal constraint's squared miss.
     weights: Vec<f64>,
     /// For a state that the cost does not name: itself, its best place and a weight.
     indirect: Vec<(usize, f64, f64)>,
+    /// Whether the running cost must be evaluated anew for each place.
+    runs: bool,
     stage: Vec<f64>,
     end: Vec<f64>,
 }
 
-impl<'a> LoadCost<'a> {
+impl<'a> PlaceCost<'a> {
     /// For a trajectory that ends in `state`, with these mean `costates` if it is a solution.
     pub fn new(
         geometry: &Geometry<'a>,
         (instance, scaling): (&Instance, &Scaling),
-        bodies: &Bodies,
+        bodies: &[Body],
         state: &[f64],
         costates: Option<&[f64]>,
     ) -> Self {
@@ -51,16 +54,17 @@ impl<'a> LoadCost<'a> {
             point,
             interval: geometry.evaluator.model_count() - 1,
             horizon: instance.horizon,
-            passive: bodies.loads.concat(),
+            counted: bodies.iter().flat_map(|body| body.states.clone()).collect(),
             units: scaling.states.clone(),
             weights: vec![0.0; info.terminal.len()],
             indirect: Vec::new(),
+            runs: true,
             stage: vec![0.0; info.value_count(Site::Stage)],
             end: vec![0.0; info.value_count(Site::End)],
         };
         let slopes = costs.gradient(state);
         let steepest =
-            costs.passive.iter().map(|&i| slopes[i].abs() * scaling.length(i)).fold(0.0, f64::max);
+            costs.counted.iter().map(|&i| slopes[i].abs() * scaling.length(i)).fold(0.0, f64::max);
         // The effort of going that far.
         let idle = costs.cost_at_rest(state);
         costs.point[state.len()..]
@@ -69,9 +73,12 @@ impl<'a> LoadCost<'a> {
             .for_each(|(u, unit)| *u = UNITS * unit);
         let steepest = steepest.max((costs.cost_at_rest(state) - idle).abs());
         costs.point[state.len()..][..scaling.controls.len()].fill(0.0);
+        costs.cost(state);
+        costs.runs =
+            info.running_cost_jacobian.iter().any(|entry| costs.counted.contains(&entry.1));
         let weight = if steepest.is_normal() { CONSTRAINT_WEIGHT * steepest } else { 1.0 };
         for &(row, _) in
-            info.terminal_jacobian.iter().filter(|entry| costs.passive.contains(&entry.1))
+            info.terminal_jacobian.iter().filter(|entry| costs.counted.contains(&entry.1))
         {
             costs.weights[row] =
                 weight / (UNITS * scaling.constraints[info.path.len() + row]).powi(2);
@@ -87,7 +94,7 @@ impl<'a> LoadCost<'a> {
             })
         };
         for (i, costate) in costates.into_iter().flatten().enumerate().filter(|entry| {
-            costs.passive.contains(&entry.0) && !is_named(entry.0) && drives(entry.0)
+            costs.counted.contains(&entry.0) && !is_named(entry.0) && drives(entry.0)
         }) {
             let reach = COSTATE_REACH * scaling.length(i);
             costs.indirect.push((
@@ -99,11 +106,19 @@ impl<'a> LoadCost<'a> {
         costs
     }
 
-    /// The running and the terminal cost with the loads as in `state`, and what else counts.
+    /// The running and the terminal cost with the bodies as in `state`, and what else counts.
     fn parts(&mut self, state: &[f64]) -> [f64; 3] {
         let info = self.evaluator.info();
-        self.passive.iter().for_each(|&i| self.point[i] = state[i]);
-        self.evaluator.at(Site::Stage, Order::Values, self.interval, &self.point, &mut self.stage);
+        self.counted.iter().for_each(|&i| self.point[i] = state[i]);
+        if self.runs {
+            self.evaluator.at(
+                Site::Stage,
+                Order::Values,
+                self.interval,
+                &self.point,
+                &mut self.stage,
+            );
+        }
         self.evaluator.at(Site::End, Order::Values, self.interval, &self.point, &mut self.end);
         let bounds = &self.evaluator.bounds(self.interval)[info.path.len()..];
         let misses = self.end[1..].iter().zip(bounds).zip(&self.weights).map(
@@ -121,7 +136,7 @@ impl<'a> LoadCost<'a> {
         DWELL * self.horizon * running + terminal + rest
     }
 
-    /// The cost of a plan in which the loads stand as in `state` all along.
+    /// The cost of a plan in which the bodies stand as in `state` all along.
     pub fn cost_at_rest(&mut self, state: &[f64]) -> f64 {
         let [running, terminal, rest] = self.parts(state);
         self.horizon * running + terminal + rest
@@ -129,7 +144,7 @@ impl<'a> LoadCost<'a> {
 
     pub fn gradient(&mut self, state: &[f64]) -> Vec<f64> {
         let (mut gradient, mut near) = (vec![0.0; state.len()], state.to_vec());
-        for i in self.passive.clone() {
+        for i in self.counted.clone() {
             let nudge = NUDGE * self.units[i];
             let [before, after] = [-nudge, nudge].map(|change| {
                 near[i] = state[i] + change;
@@ -140,29 +155,46 @@ impl<'a> LoadCost<'a> {
         gradient
     }
 
-    /// What each of the `loads` could save by itself, from `state`.
-    pub fn savings(&mut self, loads: &[Vec<usize>], state: &[f64]) -> Vec<f64> {
-        loads.iter().map(|load| self.settle(load, &mut state.to_vec())).collect()
-    }
-
-    /// Moves a `load` in `state` towards its best place, whatever is in the way, one coordinate
-    /// at a time. Returns what that saves.
-    pub fn settle(&mut self, load: &[usize], state: &mut [f64]) -> f64 {
+    /// Moves these `states` towards their best place, whatever is in the way, one at a time. Returns what that saves.
+    pub fn settle(&mut self, states: &[usize], state: &mut [f64]) -> f64 {
         let first = self.cost(state);
         let mut lowest = first;
-        for &i in load.iter().cycle().take(SWEEPS * load.len()) {
-            let (from, mut best) = (state[i], state[i]);
-            for sign in [1.0, -1.0] {
-                for doublings in 0..DOUBLINGS {
-                    state[i] = from + sign * NUDGE * self.units[i] * f64::from(1 << doublings);
-                    match self.cost(state) {
-                        cost if cost < lowest => (lowest, best) = (cost, state[i]),
-                        _ => break,
-                    }
-                }
+        for _ in 0..SWEEPS {
+            let before = lowest;
+            states.iter().for_each(|&i| lowest = self.settle_one(i, lowest, state));
+            if before - lowest <= 1e-3 * (first - lowest) {
+                break;
             }
-            state[i] = best;
         }
         first - lowest
+    }
+
+    /// Brackets the least cost along state `i`, and tries the vertex of the parabola there. Returns the new cost.
+    fn settle_one(&mut self, i: usize, cost: f64, state: &mut [f64]) -> f64 {
+        let (from, nudge) = (state[i], NUDGE * self.units[i]);
+        let mut at = |x: f64| {
+            state[i] = x;
+            (x, self.cost(state))
+        };
+        let mut points = [at(from - nudge), (from, cost), at(from + nudge)];
+        if points[0].1 < points[2].1 {
+            points.reverse();
+        }
+        let step = points[2].0 - from;
+        for growth in 1..GROWTHS {
+            if points[2].1 < points[1].1 {
+                points = [points[1], points[2], at(from + step * 4.0_f64.powi(growth))];
+            }
+        }
+        let [(a, first), (b, second), (c, third)] = points;
+        let (left, right) = ((b - a) * (second - third), (b - c) * (second - first));
+        let vertex = b - 0.5 * ((b - a) * left - (b - c) * right) / (left - right);
+        let vertex = ((vertex - a) * (vertex - c) < 0.0).then(|| at(vertex));
+        let best = vertex
+            .into_iter()
+            .chain([points[2]])
+            .fold(points[1], |best, next| if next.1 < best.1 { next } else { best });
+        state[i] = best.0;
+        best.1
     }
 }

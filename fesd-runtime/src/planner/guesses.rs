@@ -1,0 +1,334 @@
+//! Plans the bodies' motions one after another, and makes trajectories of them.
+
+use fastrand::Rng;
+
+use super::need::Need;
+use super::pacing::paced;
+use super::place_cost::PlaceCost;
+use super::push_search::{PushSearch, Pushes};
+use super::roadmap::Way;
+use super::route::Route;
+use super::sequence::{Motion, Sequence};
+use super::steering::Steering;
+use super::survey::Survey;
+use super::world::{Goal, World};
+use crate::error::Result;
+use crate::problem::vector::{distance, moved};
+use crate::problem::{Grid, Monitor};
+use crate::trajectory::Record;
+
+/// A guess's effort counts by this share, since the optimiser will shorten its walks.
+const EFFORT_KEPT: f64 = 0.3;
+/// A load that has been pushed is pushed again for this share of what that gained: a tenth of the distance. The
+/// optimiser mends less than that by itself.
+const WORTH_A_PUSH: f64 = 0.02;
+/// A guess without its last changes of side must gain this share of the whole one's.
+const NEARLY_DONE: f64 = 0.9;
+/// The way that is left counts this many times, since it needs another direction.
+const UNDONE_WEIGHT: f64 = 2.0;
+/// A guess that needs up to this many horizons is squeezed into one, since its walks are wide. A
+/// longer one is cut off.
+const SQUEEZE: f64 = 1.5;
+/// Of the pushers that touch a load, those that can be there soonest are tried.
+const PUSHERS_PER_LOAD: usize = 2;
+/// Straight pieces in an interval of a guess, so that it does not cut the corners of its walks.
+const PIECES: usize = 4;
+/// Where the running cost wants haste and nothing bounds the speed, a guess takes this share of the horizon.
+const HASTY_SHARE: f64 = 0.5;
+
+/// Movers that would meet all keep to one side, by this share of their way.
+const SWERVE: f64 = 0.2;
+
+/// A guess, and what it is expected to cost beyond a constant.
+pub struct Proposal {
+    pub record: Record,
+    gain: f64,
+    effort: f64,
+}
+
+/// Makes guesses, round after round, that differ in their samples and in the side of their first push.
+pub struct Guesses {
+    grid: Grid,
+    random: Rng,
+    approaches: Vec<(usize, Vec<f64>)>,
+    /// The least effort of a guess that brings all bodies to their goals.
+    pub least_effort: f64,
+    /// Whether one stood in a load's straight way.
+    pub has_met_wall: bool,
+}
+
+impl Guesses {
+    pub fn new(grid: &Grid, seed: u64) -> Self {
+        let (grid, random) = (grid.with_usual(PIECES), Rng::with_seed(seed));
+        Self {
+            grid,
+            random,
+            approaches: Vec::new(),
+            least_effort: f64::INFINITY,
+            has_met_wall: false,
+        }
+    }
+
+    /// Those of one more round that are worth a solve, the most promising last.
+    pub fn next_round(
+        &mut self,
+        world: &mut World,
+        monitor: &Monitor,
+        need: &Need,
+    ) -> Result<Vec<Record>> {
+        let (start, gaps) = (world.instance.state(), world.geometry.info.gaps.len());
+        let (mut sequences, mut arrives) = (Vec::new(), true);
+        let mut costs = world.load_cost(start, need.costates.as_deref());
+        let approaches = self.approaches.len();
+        for is_careful in
+            [true, false].into_iter().skip(usize::from(!world.geometry.info.has_kinks()))
+        {
+            world.set_careful(is_careful);
+            self.approaches.truncate(approaches);
+            sequences = vec![Sequence::new(start, gaps)];
+            arrives = self.push_loads((world, monitor), &mut costs, need.threshold, &mut sequences);
+            if arrives {
+                break;
+            }
+        }
+        let mut mover_costs = world.mover_cost(start);
+        for sequence in &mut sequences {
+            arrives &= self.drive((world, monitor), &mut mover_costs, sequence);
+        }
+        monitor.heed()?;
+        sequences.retain(|sequence| sequence.duration() > 0.0);
+        let costs = if need.is_for_loads { &mut costs } else { &mut mover_costs };
+        let mut proposals: Vec<_> = sequences
+            .iter()
+            .map(|sequence| self.proposal(world, sequence, costs))
+            .collect::<Result<_>>()?;
+        if let Some(whole) = proposals.last().filter(|_| arrives) {
+            self.least_effort = self.least_effort.min(whole.effort);
+        }
+        // What a guess leaves undone takes effort too, and more than its share of the way.
+        let most = proposals.iter().map(|guess| guess.gain).fold(0.0, f64::max);
+        let promise = |guess: &Proposal| {
+            -guess.effort.max(f64::MIN_POSITIVE)
+                * (1.0 + UNDONE_WEIGHT * (1.0 - guess.gain / most).sqrt()).powi(2)
+        };
+        // The optimiser cannot turn away from a wall that it has not seen the end of, however little is gained by then.
+        proposals.retain(|guess| {
+            guess.gain >= NEARLY_DONE * most
+                && (!need.is_for_loads || guess.gain > EFFORT_KEPT * guess.effort)
+        });
+        proposals.sort_by(|a, b| promise(a).total_cmp(&promise(b)));
+        Ok(proposals.into_iter().map(|guess| guess.record).collect())
+    }
+
+    /// Adds to the last of `sequences`, and keeps a copy from before each of the last changes of side, which the
+    /// optimiser may do without. True if all loads arrive.
+    fn push_loads<'e>(
+        &mut self,
+        (world, monitor): (&mut World<'e>, &Monitor),
+        costs: &mut PlaceCost<'e>,
+        threshold: f64,
+        sequences: &mut Vec<Sequence>,
+    ) -> bool {
+        let (loads, mut arrives) = (world.bodies.loads.clone(), true);
+        let (mut gained, mut turns) = (vec![0.0_f64; loads.len()], vec![0; loads.len()]);
+        let Some(mut sequence) = sequences.pop() else { return false };
+        while monitor.heed().is_ok() {
+            world.stand_at(&sequence.state);
+            let pairs: Vec<_> =
+                (0..loads.len()).map(|load| world.soonest_pairs(&sequence, load)).collect();
+            // A load has a second turn in case a later one has knocked it away.
+            let mut order: Vec<_> = (0..loads.len())
+                .filter(|&load| turns[load] < 2 && !pairs[load].is_empty())
+                .collect();
+            order.sort_by(|&a, &b| {
+                turns[a].cmp(&turns[b]).then(pairs[a][0].0.total_cmp(&pairs[b][0].0))
+            });
+            let next = order.into_iter().find_map(|load| {
+                let goal = world.goal(monitor, costs, &loads[load], &sequence.state);
+                (goal.saving > WORTH_A_PUSH * gained[load].max(threshold)).then_some((load, goal))
+            });
+            let Some((load, goal)) = next else { break };
+            let pushes =
+                self.push_load((world, monitor), costs, &sequence, (load, &goal), &pairs[load]);
+            (gained[load], arrives) = (gained[load] + goal.saving, arrives && pushes.arrives);
+            turns[load] += if pushes.arrives && loads.len() > 1 { 1 } else { 2 };
+            sequences.clear();
+            for (number, bout) in pushes.bouts.iter().enumerate() {
+                sequences.extend(
+                    (number > 0 && number + 2 >= pushes.bouts.len()).then(|| sequence.clone()),
+                );
+                bout.iter().for_each(|motion| sequence.append(motion.clone()));
+            }
+        }
+        sequences.push(sequence);
+        arrives
+    }
+
+    fn push_load<'e>(
+        &mut self,
+        (world, monitor): (&mut World<'e>, &Monitor),
+        costs: &mut PlaceCost<'e>,
+        sequence: &Sequence,
+        (load, goal): (usize, &Goal),
+        pairs: &[(f64, (usize, usize))],
+    ) -> Pushes {
+        let (state, is_first) = (&sequence.state[..], sequence.duration() == 0.0);
+        let mut surveys: Vec<_> =
+            pairs.iter().map(|pair| Survey::new(world, monitor, pair.1, state, None)).collect();
+        let body = surveys[0].measure(&world.bodies.loads[load]);
+        for approach in self.approaches.iter().filter(|_| is_first) {
+            surveys.iter_mut().for_each(|survey| survey.avoid(approach));
+        }
+        self.has_met_wall |= goal.is_blocked;
+        let way = goal
+            .is_blocked
+            .then(|| world.way(monitor, &body, [state, &goal.state], &mut self.random));
+        let way = way
+            .flatten()
+            .unwrap_or_else(|| vec![body.position_in(state), body.position_in(&goal.state)]);
+        let route = Route::new(body, &way, [costs.cost(state), costs.cost(&goal.state)]);
+        let free: Vec<_> =
+            world.bodies.movers.iter().map(|mover| sequence.free_from(&mover.states)).collect();
+        let first = &world.bodies.movers[pairs[0].1.0];
+        let longest = if first.is_bounded && world.instance.info.terminal.is_empty() {
+            world.longest() - free[pairs[0].1.0]
+        } else {
+            f64::INFINITY
+        };
+        let mut pushes =
+            PushSearch::new((world, monitor), (costs, route), (state, surveys), &mut self.random)
+                .run(&free, longest);
+        self.approaches.extend(pushes.approach.take().filter(|_| is_first));
+        pushes
+    }
+
+    /// Adds the ways of the movers that the optimiser would not find. True if each has one.
+    fn drive(
+        &mut self,
+        (world, monitor): (&mut World, &Monitor),
+        costs: &mut PlaceCost,
+        sequence: &mut Sequence,
+    ) -> bool {
+        let (state, movers, gaps) =
+            (sequence.state.clone(), world.bodies.movers.clone(), world.geometry.info.gaps.len());
+        world.stand_at(&state);
+        let (goals, has_pushed) =
+            (world.goals(monitor, costs, &movers, &state), sequence.duration() > 0.0);
+        let (meet, mut arrives) = (!has_pushed && world.movers_meet(&state, &goals), true);
+        if !(meet || goals.iter().any(|goal| goal.is_blocked)) {
+            return true;
+        }
+        for (mover, goal) in movers.iter().zip(&goals).filter(|entry| entry.1.saving > 0.0) {
+            let way = match goal.is_blocked {
+                true => world.way(monitor, mover, [&state, &goal.state], &mut self.random),
+                false => {
+                    Some(swerving(mover, [&state, &goal.state], if meet { SWERVE } else { 0.0 }))
+                }
+            };
+            arrives &= way.is_some();
+            way.inspect(|way| sequence.append(Motion::along(mover, way, &state, gaps)));
+        }
+        arrives
+    }
+
+    fn proposal(
+        &self,
+        world: &mut World,
+        sequence: &Sequence,
+        costs: &mut PlaceCost,
+    ) -> Result<Proposal> {
+        let (nx, span, horizon) =
+            (sequence.state.len(), world.span(sequence), world.instance.horizon);
+        let gain = costs.cost(world.instance.state()) - costs.cost(&sequence.at(span));
+
+        // The optimiser turns a smooth corner by itself.
+        let is_bounded = world.bodies.movers.iter().all(|mover| mover.is_bounded);
+        let longest = if !world.geometry.info.has_kinks() || span != sequence.duration() {
+            span
+        } else if is_bounded {
+            horizon
+        } else {
+            f64::INFINITY
+        };
+        let times = paced(sequence, (span, longest), &self.grid, &world.scaling.states);
+        let time = |share: f64| {
+            let interval = self.grid.interval_at(share);
+            times[interval]
+                + (times[interval + 1] - times[interval]) * (share - self.grid.boundary(interval))
+                    / self.grid.share(interval)
+        };
+        let mut record = world.instance.polyline(horizon, &self.grid, |from, to| {
+            let (before, mut row) = (sequence.at(time(from)), sequence.at(time(to)));
+            (nx..row.len()).for_each(|k| row[k] = (row[k] - before[k]) / ((to - from) * horizon));
+            row
+        })?;
+        let led: Vec<_> =
+            world.bodies.movers.iter().flat_map(|mover| mover.states.clone()).collect();
+        let inner = world.bodies.inner_states(&world.geometry, &led);
+        let mut steering = Steering {
+            geometry: &mut world.geometry,
+            scaling: &world.scaling,
+            led: &led,
+            inner: &inner,
+        };
+        let effort =
+            (0..self.grid.intervals).map(|interval| steering.steer(&mut record, interval)).sum();
+        Ok(Proposal { record, gain, effort })
+    }
+}
+
+/// The way of `mover` between two `states`, whose middle lies to the right by this `share` of its length.
+fn swerving(mover: &super::bodies::Body, states: [&[f64]; 2], share: f64) -> Way {
+    let [from, to] = states.map(|state| mover.position_in(state));
+    let along = moved(&to, -1.0, &from);
+    let mut middle = moved(&from, 0.5, &along);
+    let mut axes: Vec<_> = (0..from.len()).filter(|&axis| !mover.turns[axis]).collect();
+    if axes.len() > 2 && along[axes[0]].hypot(along[axes[1]]) < 0.5 * distance(&from, &to) {
+        axes.remove(0);
+    }
+    if let [x, y, ..] = axes[..] {
+        (middle[x], middle[y]) = (middle[x] + share * along[y], middle[y] - share * along[x]);
+    }
+    let mut way = [vec![from.clone()], mover.legs(&from, &middle, false)].concat();
+    way.extend(mover.legs(&way[way.len() - 1], &to, true));
+    way
+}
+
+impl World<'_> {
+    /// The pushers to try on a load, each with the load that it touches and the time at which it could. A load that
+    /// no pusher touches is moved through the others. The geometry stands at the end of `sequence`.
+    fn soonest_pairs(&self, sequence: &Sequence, load: usize) -> Vec<(f64, (usize, usize))> {
+        let (is_touched, mut pairs) = (self.bodies.pairs().any(|pair| pair.1 == load), Vec::new());
+        for (number, pusher) in self.bodies.movers.iter().enumerate() {
+            for &(k, touched) in pusher.gaps.iter().filter(|gap| gap.1 == load || !is_touched) {
+                let walk = self.geometry.margin(k) / self.scaling.gaps[k] / pusher.speed;
+                pairs.push((sequence.free_from(&pusher.states) + walk, (number, touched)));
+            }
+        }
+        pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let mut seen = std::collections::HashSet::new();
+        pairs.into_iter().filter(|pair| seen.insert(pair.1)).take(PUSHERS_PER_LOAD).collect()
+    }
+
+    /// The longest motion that a guess can hold. Among kinks, a solve seldom recovers from one that is faster than its bounds allow.
+    fn longest(&self) -> f64 {
+        self.instance.horizon * if self.geometry.info.has_kinks() { 1.0 } else { SQUEEZE }
+    }
+
+    /// The time in `sequence` that the horizon stands for.
+    fn span(&self, sequence: &Sequence) -> f64 {
+        let (info, duration, horizon) =
+            (self.geometry.info, sequence.duration(), self.instance.horizon);
+        let longest = self.longest();
+        let is_hasty = info.running_cost_jacobian.iter().any(|entry| {
+            entry.1 < sequence.state.len()
+                && sequence.state[entry.1] != self.instance.state()[entry.1]
+        });
+        match (self.bodies.movers.iter().all(|mover| mover.is_bounded), is_hasty) {
+            (true, _) if duration > longest && info.terminal.is_empty() => longest,
+            (true, true) => duration.max(horizon.min(duration / HASTY_SHARE)),
+            (false, true) => duration / HASTY_SHARE,
+            (_, false) => duration,
+        }
+    }
+}
