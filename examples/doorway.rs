@@ -29,6 +29,6 @@ fn main() -> Result<(), fesd::Error> {
     let start = DoorwayState { robot: [-1.0, -1.5], pose: [-2.5, 1.5, 0.7] };
     let plan = Ocp::new(Doorway::default()).horizon(16.0).intervals(32).solve(start)?;
     println!("{plan}");
-    plan.draw_frames(6, "doorway.svg")?;
+    plan.draw_frames(5, "doorway.svg")?;
     plan.draw_animation("doorway-animation.svg")
 }

@@ -193,3 +193,120 @@ fn a_plan_that_is_cut_short_costs_no_more_than_rest_or_the_guess() {
         assert!(brief.guess(&guess).solve(start).unwrap().objective() <= 1.005 * guess.objective());
     }
 }
+
+#[test]
+fn a_robot_that_only_drives_forwards_turns_to_a_goal_behind_it() {
+    fesd_problem! {
+        struct Forwards;
+        state p: [f64; 2];
+        control speed: f64, heading: f64;
+        dynamics { der(p) = speed * [cos(heading), sin(heading)]; }
+        path { speed in 0..=1; }
+        cost { running = speed * speed; terminal = 100 * norm_sqr(p - [2, 0]); }
+    }
+    // A steady speed costs 0.4. An interval in which it stands still gives its heading no slope.
+    assert_works(&Ocp::new(Forwards::default()).horizon(10.0).solve([4.0, 0.0]).unwrap(), 0.5);
+}
+
+#[test]
+fn two_robots_take_turns_at_a_narrow_door() {
+    fesd_problem! {
+        struct OneLane;
+        state a: [f64; 2], b: [f64; 2];
+        control u: [f64; 2], v: [f64; 2];
+        let walls = union(rectangle(1, 10).at([0, 5.4]), rectangle(1, 10).at([0, -5.4]));
+        dynamics { der(a) = u; der(b) = v; }
+        path {
+            norm_sqr(a - b) >= 0.36;
+            distance(circle(0.3).at(a), walls) >= 0;
+            distance(circle(0.3).at(b), walls) >= 0;
+        }
+        cost {
+            running = norm_sqr(u) + norm_sqr(v);
+            terminal = 100 * (norm_sqr(a - [2, 0]) + norm_sqr(b + [2, 0]));
+        }
+    }
+    for start in [[-2.0, 0.0, 2.0, 0.0], [-2.0, 1.0, 2.0, 1.0]] {
+        let plan = Ocp::new(OneLane::default()).horizon(10.0).solve(start).unwrap();
+        assert_close(
+            [plan.final_state().a, plan.final_state().b].concat(),
+            [2.0, 0.0, -2.0, 0.0],
+            0.05,
+        );
+        assert_works(&plan, 100.0);
+    }
+}
+
+#[test]
+fn a_soft_wall_is_passed_on_the_cheaper_way() {
+    fesd_problem! {
+        struct Hedge;
+        state p: [f64; 2];
+        control v: [f64; 2];
+        param price: f64 = 1000;
+        dynamics { der(p) = v; }
+        path { soft(price) { distance(circle(0.3).at(p), rectangle(0.2, 4)) >= 0; } }
+        cost { running = norm_sqr(v); terminal = 100 * norm_sqr(p - [2, 0]); }
+    }
+    // The way round is 6.24 long, and the way through 4.
+    for (price, length) in [(1000.0, 6.24), (1e-3, 4.0)] {
+        let plan = Ocp::new(Hedge { price }).horizon(10.0).solve([-2.0, 0.0]).unwrap();
+        assert_close([plan.objective()], [length * length / 10.0], 0.05);
+    }
+}
+
+#[test]
+fn a_car_steers_round_a_wall_even_with_its_nose_on_it() {
+    fesd_problem! {
+        struct Car;
+        state p: [f64; 2], heading: f64;
+        control speed: f64, steer: f64;
+        dynamics { der(p) = speed * [cos(heading), sin(heading)]; der(heading) = 2 * speed * tan(steer); }
+        path {
+            speed in -1..=1;
+            steer in -0.6..=0.6;
+            distance(circle(0.3).at(p), rectangle(0.2, 4)) >= 0;
+        }
+        cost { running = speed * speed + 0.1 * steer * steer; terminal = 100 * norm_sqr(p - [2, 0]); }
+    }
+    for x in [-2.0, -0.4] {
+        let plan = Ocp::new(Car::default()).horizon(12.0).solve([x, 0.0, 0.0]).unwrap();
+        assert_close(plan.final_state().p, [2.0, 0.0], 0.05);
+        assert_works(&plan, 12.0);
+    }
+}
+
+fesd_problem! {
+    struct Puck;
+    state finger: [f64; 2], puck: [f64; 2];
+    control v: [f64; 2];
+    param goal: [f64; 2] = [2, 0], door: f64 = 1, haste: f64 = 0;
+    let wing = rectangle(0.2, 4);
+    let walls = union(wing.at([0, 2 + door / 2]), wing.at([0, -2 - door / 2]));
+    dynamics { der(finger) = v; der(puck) = 0; }
+    weights { finger = INFINITY; }
+    constraints { distance(circle(0.2).at(finger), circle(0.5).at(puck)) >= 0; distance(circle(0.5).at(puck), walls) >= 0; }
+    path { v in -2..=2; distance(circle(0.2).at(finger), walls) >= 0; }
+    cost {
+        running = 0.1 * norm_sqr(v) + haste * norm_sqr(puck - goal);
+        terminal = 100 * (1 - haste) * norm_sqr(puck - goal);
+    }
+}
+
+#[test]
+fn a_puck_passes_a_door_of_its_own_width() {
+    let plan = Ocp::new(Puck::default())
+        .horizon(16.0)
+        .intervals(32)
+        .solve([-3.0, 0.0, -2.0, 0.0])
+        .unwrap();
+    // The finger goes 4.3 at a steady speed.
+    assert_close([plan.objective()], [0.1 * 4.3 * 4.3 / 16.0], 0.04);
+}
+
+#[test]
+fn a_load_that_is_all_but_at_its_goal_is_not_warned_of() {
+    let ocp = Ocp::new(Puck { goal: [2.0, 2.0], door: 1.4, haste: 1.0 }).horizon(8.0);
+    let plan = ocp.solve([1.303, 1.998, 2.003, 1.998]).unwrap();
+    assert!(!has_no_way(&plan), "{plan}");
+}

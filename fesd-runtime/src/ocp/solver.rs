@@ -289,7 +289,7 @@ impl<M: Model> Solver<M> {
             ),
         };
         let mut posed = self.instance(answer.record.state(0), answer.unknowns, 0.0).ok()?;
-        posed.horizon = answer.horizon().max(posed.horizon_range.0).min(posed.horizon_range.1);
+        posed.horizon = posed.allowed_horizon(answer.horizon());
         let stretch = (posed.horizon / instance.horizon).max(instance.horizon / posed.horizon);
         let scaling = Scaling::of(&self.models, &posed);
         let states = info.free_states.iter().map(|&i| (i, scaling.length(i)));

@@ -75,7 +75,7 @@ impl<'a> Task<'a> {
             FirstGuess::Path(given) | FirstGuess::Motion(given, Reason::Requested) => Some(given),
             _ => None,
         };
-        given.inspect(|given| state.offer(*given));
+        given.inspect(|given| _ = state.offer(*given));
         state.rest = (given.is_some() || matches!(first, FirstGuess::None))
             .then(|| Source::new(&rest, instance.unknowns()));
         (state.is_urgent, state.is_brief) =

@@ -62,6 +62,17 @@ impl Body {
         let mut body = Self::new(geometry.info, states, scaling);
         body.wheels = wheels.map(|wheels| wheels.among(&body.states));
         body.wheels.inspect(|wheels| body.turns[wheels.heading] = true);
+        // A car turns only while it drives.
+        let (rest, columns) = (geometry.point.clone(), geometry.info.columns());
+        columns.controls().for_each(|column| {
+            geometry.point[column] = largest_allowed(geometry.evaluator, column)
+        });
+        geometry.evaluate();
+        let car = wheels
+            .filter(|wheels| !wheels.pivots)
+            .map(|wheels| (wheels.heading, geometry.values[wheels.heading].abs()));
+        geometry.point = rest;
+        geometry.evaluate();
         let rate = |i: usize| {
             let effects =
                 couplings.0.iter().filter(|entry| entry.0 == i && entry.1 >= is_driven.len());
@@ -75,7 +86,9 @@ impl Body {
         body.is_bounded = fastest.is_normal() && fastest * scaling.horizon() < FAR;
         body.speed = if body.is_bounded { fastest } else { body.speed };
         for axis in (0..body.states.len()).filter(|&axis| body.turns[axis]) {
-            let unit = rate(body.states[axis]) / body.speed;
+            let i = body.states[axis];
+            let unit =
+                car.filter(|car| car.0 == i).map_or_else(|| rate(i), |car| car.1) / body.speed;
             body.units[axis] =
                 if body.is_bounded && unit.is_normal() { unit.min(PI) } else { PI / UNITS };
         }

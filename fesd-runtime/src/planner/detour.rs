@@ -5,12 +5,12 @@ use std::ops::Range;
 use fastrand::Rng;
 
 use super::bodies::{Bodies, Body, touches};
-use super::roadmap::{Roadmap, Thoroughness, way_length};
+use super::roadmap::{clearance, find_way, way_length};
 use super::space::Space;
 use super::steering::Steering;
 use crate::check::{InterstageViolation, REFINEMENT};
 use crate::error::Result;
-use crate::problem::vector::{distance, moved};
+use crate::problem::vector::{between, distance};
 use crate::problem::{Geometry, Grid, Monitor};
 use crate::solve::{Solution, Workspace};
 use crate::trajectory::Record;
@@ -25,9 +25,8 @@ const POINTS_ACROSS: f64 = 3.0;
 /// Where that is shows in this many probes of an interval.
 const PROBES: usize = 4;
 
-/// Samples for the way round one obstacle, and their distance from it as a share of that way.
+/// Samples for the way round one obstacle.
 const SAMPLES: (usize, usize) = (64, 512);
-const CLEARANCE: f64 = 0.03;
 
 /// A body takes another way during some intervals.
 struct Bypass {
@@ -48,7 +47,7 @@ impl Bypass {
         for pair in self.way.windows(2) {
             let length = distance(&pair[0], &pair[1]);
             if left < length {
-                return moved(&pair[0], left / length, &moved(&pair[1], -1.0, &pair[0]));
+                return between(&pair[0], left / length, &pair[1]);
             }
             left -= length;
         }
@@ -102,22 +101,10 @@ fn bypass(
         let intervals = passage.interval.saturating_sub(reach).max(first)
             ..(passage.interval + 1 + reach).min(end);
         let (from, to) = (&positions[intervals.start - first], &positions[intervals.end - first]);
-        let clearance = CLEARANCE * distance(from, to);
-        let thoroughness = Thoroughness { least: SAMPLES.0, most: SAMPLES.1, clearance };
-        let (way, is_widest) = (
-            Roadmap::new(
-                from,
-                vec![
-                    space
-                        .retracted(moved(&entry, 0.5, &moved(&exit, -1.0, &entry)), clearance)
-                        .unwrap_or_else(|| from.clone()),
-                ],
-                thoroughness,
-            )
-            .way_to(&mut space, to, random)
-            .filter(|way| way.len() > 2),
-            intervals == (first..end),
-        );
+        let beside = space.retracted(between(&entry, 0.5, &exit), clearance(from, to));
+        let way = find_way(&mut space, [from, to], Vec::from_iter(beside), SAMPLES, random)
+            .filter(|way| way.len() > 2);
+        let is_widest = intervals == (first..end);
         let is_gentle = way.as_ref().is_some_and(|way| {
             way_length(way)
                 <= (SLACK * distance(from, to)).min(HASTE * pace * intervals.len() as f64)
@@ -136,11 +123,11 @@ fn bypass(
         thickness: distance(&entry, &exit),
         nearest: Vec::new(),
     };
-    let clearance = |probe: usize| {
+    let of_probe = |probe: usize| {
         space.linearise(&bypass.at((probe as f64 + 0.5) / count as f64));
         space.clearance(passage.barrier)
     };
-    let clearances: Vec<_> = (0..count).map(clearance).collect();
+    let clearances: Vec<_> = (0..count).map(of_probe).collect();
     let near = clearances.iter().copied().fold(f64::INFINITY, f64::min)
         + way_length(&bypass.way) / count as f64;
     bypass.nearest = (0..count)

@@ -1,15 +1,15 @@
-//! Plans the bodies' motions one after another, and makes trajectories of them.
+//! Plans the bodies' motions one after another.
 
 use fastrand::Rng;
 
 use super::need::Need;
-use super::pacing::paced;
 use super::place_cost::PlaceCost;
+use super::proposal::Proposal;
 use super::push_search::{PushSearch, Pushes};
 use super::roadmap::Way;
 use super::route::Route;
 use super::sequence::{Motion, Sequence};
-use super::steering::Steering;
+
 use super::survey::Survey;
 use super::world::{Goal, World};
 use crate::error::Result;
@@ -26,25 +26,14 @@ const WORTH_A_PUSH: f64 = 0.02;
 const NEARLY_DONE: f64 = 0.9;
 /// The way that is left counts this many times, since it needs another direction.
 const UNDONE_WEIGHT: f64 = 2.0;
-/// A guess that needs up to this many horizons is squeezed into one, since its walks are wide. A
-/// longer one is cut off.
-const SQUEEZE: f64 = 1.5;
+
 /// Of the pushers that touch a load, those that can be there soonest are tried.
 const PUSHERS_PER_LOAD: usize = 2;
 /// Straight pieces in an interval of a guess, so that it does not cut the corners of its walks.
 const PIECES: usize = 4;
-/// Where the running cost wants haste and nothing bounds the speed, a guess takes this share of the horizon.
-const HASTY_SHARE: f64 = 0.5;
 
 /// Movers that would meet all keep to one side, by this share of their way.
 const SWERVE: f64 = 0.2;
-
-/// A guess, and what it is expected to cost beyond a constant.
-pub struct Proposal {
-    pub record: Record,
-    gain: f64,
-    effort: f64,
-}
 
 /// Makes guesses, round after round, that differ in their samples and in the side of their first push.
 pub struct Guesses {
@@ -53,8 +42,11 @@ pub struct Guesses {
     approaches: Vec<(usize, Vec<f64>)>,
     /// The least effort of a guess that brings all bodies to their goals.
     pub least_effort: f64,
-    /// Whether one stood in a load's straight way.
+    /// Whether a wall stood in a body's straight way.
     pub has_met_wall: bool,
+    /// Whether any body had further to go than a small part of its size.
+    pub is_far: bool,
+    pub rounds: usize,
 }
 
 impl Guesses {
@@ -66,6 +58,8 @@ impl Guesses {
             approaches: Vec::new(),
             least_effort: f64::INFINITY,
             has_met_wall: false,
+            is_far: false,
+            rounds: 0,
         }
     }
 
@@ -76,7 +70,7 @@ impl Guesses {
         monitor: &Monitor,
         need: &Need,
     ) -> Result<Vec<Record>> {
-        let (start, gaps) = (world.instance.state(), world.geometry.info.gaps.len());
+        let start = world.instance.state();
         let (mut sequences, mut arrives) = (Vec::new(), true);
         let mut costs = world.load_cost(start, need.costates.as_deref());
         let approaches = self.approaches.len();
@@ -85,8 +79,7 @@ impl Guesses {
         {
             world.set_careful(is_careful);
             self.approaches.truncate(approaches);
-            sequences = vec![Sequence::new(start, gaps)];
-            arrives = self.push_loads((world, monitor), &mut costs, need.threshold, &mut sequences);
+            (sequences, arrives) = self.push_loads((world, monitor), &mut costs, need.threshold);
             if arrives {
                 break;
             }
@@ -95,12 +88,13 @@ impl Guesses {
         for sequence in &mut sequences {
             arrives &= self.drive((world, monitor), &mut mover_costs, sequence);
         }
+        self.rounds += 1;
         monitor.heed()?;
         sequences.retain(|sequence| sequence.duration() > 0.0);
         let costs = if need.is_for_loads { &mut costs } else { &mut mover_costs };
         let mut proposals: Vec<_> = sequences
             .iter()
-            .map(|sequence| self.proposal(world, sequence, costs))
+            .map(|sequence| world.proposal(&self.grid, sequence, costs))
             .collect::<Result<_>>()?;
         if let Some(whole) = proposals.last().filter(|_| arrives) {
             self.least_effort = self.least_effort.min(whole.effort);
@@ -120,18 +114,18 @@ impl Guesses {
         Ok(proposals.into_iter().map(|guess| guess.record).collect())
     }
 
-    /// Adds to the last of `sequences`, and keeps a copy from before each of the last changes of side, which the
+    /// The pushes of all loads, after a copy from before each of the last changes of side, which the
     /// optimiser may do without. True if all loads arrive.
     fn push_loads<'e>(
         &mut self,
         (world, monitor): (&mut World<'e>, &Monitor),
         costs: &mut PlaceCost<'e>,
         threshold: f64,
-        sequences: &mut Vec<Sequence>,
-    ) -> bool {
+    ) -> (Vec<Sequence>, bool) {
         let (loads, mut arrives) = (world.bodies.loads.clone(), true);
         let (mut gained, mut turns) = (vec![0.0_f64; loads.len()], vec![0; loads.len()]);
-        let Some(mut sequence) = sequences.pop() else { return false };
+        let (mut sequence, mut sequences) =
+            (Sequence::new(world.instance.state(), world.geometry.info.gaps.len()), Vec::new());
         while monitor.heed().is_ok() {
             world.stand_at(&sequence.state);
             let pairs: Vec<_> =
@@ -161,7 +155,7 @@ impl Guesses {
             }
         }
         sequences.push(sequence);
-        arrives
+        (sequences, arrives)
     }
 
     fn push_load<'e>(
@@ -176,13 +170,15 @@ impl Guesses {
         let mut surveys: Vec<_> =
             pairs.iter().map(|pair| Survey::new(world, monitor, pair.1, state, None)).collect();
         let body = surveys[0].measure(&world.bodies.loads[load]);
-        for approach in self.approaches.iter().filter(|_| is_first) {
+        // Shooting fails more by chance than by the side, and another side is a longer way.
+        let may_repeat = world.geometry.evaluator.has_flat_contacts() && self.rounds % 2 == 1;
+        for approach in self.approaches.iter().filter(|_| is_first && !may_repeat) {
             surveys.iter_mut().for_each(|survey| survey.avoid(approach));
         }
         self.has_met_wall |= goal.is_blocked;
         let way = goal
             .is_blocked
-            .then(|| world.way(monitor, &body, [state, &goal.state], &mut self.random));
+            .then(|| world.way(monitor, (&body, true), [state, &goal.state], &mut self.random));
         let way = way
             .flatten()
             .unwrap_or_else(|| vec![body.position_in(state), body.position_in(&goal.state)]);
@@ -198,6 +194,7 @@ impl Guesses {
         let mut pushes =
             PushSearch::new((world, monitor), (costs, route), (state, surveys), &mut self.random)
                 .run(&free, longest);
+        self.is_far |= pushes.is_far;
         self.approaches.extend(pushes.approach.take().filter(|_| is_first));
         pushes
     }
@@ -218,62 +215,41 @@ impl Guesses {
         if !(meet || goals.iter().any(|goal| goal.is_blocked)) {
             return true;
         }
-        for (mover, goal) in movers.iter().zip(&goals).filter(|entry| entry.1.saving > 0.0) {
-            let way = match goal.is_blocked {
-                true => world.way(monitor, mover, [&state, &goal.state], &mut self.random),
-                false => {
-                    Some(swerving(mover, [&state, &goal.state], if meet { SWERVE } else { 0.0 }))
+        (self.is_far, self.has_met_wall) = (true, self.has_met_wall || !meet);
+        // Where they have not passed one another, they take turns. The second is for those whose place was taken.
+        let take_turns = meet && self.rounds > 0;
+        for _ in 0..1 + usize::from(take_turns) {
+            for (mover, goal) in movers.iter().zip(&goals).filter(|entry| entry.1.saving > 0.0) {
+                let now = if take_turns { sequence.state.clone() } else { state.clone() };
+                let way = match goal.is_blocked || take_turns {
+                    true => world.way(
+                        monitor,
+                        (mover, !take_turns),
+                        [&now, &goal.state],
+                        &mut self.random,
+                    ),
+                    false => {
+                        Some(swerving(mover, [&now, &goal.state], if meet { SWERVE } else { 0.0 }))
+                    }
+                };
+                arrives &= way.is_some();
+                let Some(mut way) = way else { continue };
+                // A last turn that the cost does not ask for.
+                if let [_, .., before, last] = &way[..] {
+                    let [before, last] = [before, last].map(|position| {
+                        let mut end = now.clone();
+                        mover.place(position, &mut end);
+                        costs.cost(&end)
+                    });
+                    way.truncate(way.len() - usize::from(before <= last));
                 }
-            };
-            arrives &= way.is_some();
-            way.inspect(|way| sequence.append(Motion::along(mover, way, &state, gaps)));
+                sequence.append(Motion::along(mover, &way, &now, gaps));
+                if take_turns {
+                    sequence.wait();
+                }
+            }
         }
         arrives
-    }
-
-    fn proposal(
-        &self,
-        world: &mut World,
-        sequence: &Sequence,
-        costs: &mut PlaceCost,
-    ) -> Result<Proposal> {
-        let (nx, span, horizon) =
-            (sequence.state.len(), world.span(sequence), world.instance.horizon);
-        let gain = costs.cost(world.instance.state()) - costs.cost(&sequence.at(span));
-
-        // The optimiser turns a smooth corner by itself.
-        let is_bounded = world.bodies.movers.iter().all(|mover| mover.is_bounded);
-        let longest = if !world.geometry.info.has_kinks() || span != sequence.duration() {
-            span
-        } else if is_bounded {
-            horizon
-        } else {
-            f64::INFINITY
-        };
-        let times = paced(sequence, (span, longest), &self.grid, &world.scaling.states);
-        let time = |share: f64| {
-            let interval = self.grid.interval_at(share);
-            times[interval]
-                + (times[interval + 1] - times[interval]) * (share - self.grid.boundary(interval))
-                    / self.grid.share(interval)
-        };
-        let mut record = world.instance.polyline(horizon, &self.grid, |from, to| {
-            let (before, mut row) = (sequence.at(time(from)), sequence.at(time(to)));
-            (nx..row.len()).for_each(|k| row[k] = (row[k] - before[k]) / ((to - from) * horizon));
-            row
-        })?;
-        let led: Vec<_> =
-            world.bodies.movers.iter().flat_map(|mover| mover.states.clone()).collect();
-        let inner = world.bodies.inner_states(&world.geometry, &led);
-        let mut steering = Steering {
-            geometry: &mut world.geometry,
-            scaling: &world.scaling,
-            led: &led,
-            inner: &inner,
-        };
-        let effort =
-            (0..self.grid.intervals).map(|interval| steering.steer(&mut record, interval)).sum();
-        Ok(Proposal { record, gain, effort })
     }
 }
 
@@ -308,27 +284,5 @@ impl World<'_> {
         pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
         let mut seen = std::collections::HashSet::new();
         pairs.into_iter().filter(|pair| seen.insert(pair.1)).take(PUSHERS_PER_LOAD).collect()
-    }
-
-    /// The longest motion that a guess can hold. Among kinks, a solve seldom recovers from one that is faster than its bounds allow.
-    fn longest(&self) -> f64 {
-        self.instance.horizon * if self.geometry.info.has_kinks() { 1.0 } else { SQUEEZE }
-    }
-
-    /// The time in `sequence` that the horizon stands for.
-    fn span(&self, sequence: &Sequence) -> f64 {
-        let (info, duration, horizon) =
-            (self.geometry.info, sequence.duration(), self.instance.horizon);
-        let longest = self.longest();
-        let is_hasty = info.running_cost_jacobian.iter().any(|entry| {
-            entry.1 < sequence.state.len()
-                && sequence.state[entry.1] != self.instance.state()[entry.1]
-        });
-        match (self.bodies.movers.iter().all(|mover| mover.is_bounded), is_hasty) {
-            (true, _) if duration > longest && info.terminal.is_empty() => longest,
-            (true, true) => duration.max(horizon.min(duration / HASTY_SHARE)),
-            (false, true) => duration / HASTY_SHARE,
-            (_, false) => duration,
-        }
     }
 }

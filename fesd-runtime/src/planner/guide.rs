@@ -27,7 +27,8 @@ pub struct Guide<'e> {
     world: Option<World<'e>>,
     guesses: Guesses,
     random: fastrand::Rng,
-    rounds: usize,
+    /// Whether a round has given no guess.
+    is_exhausted: bool,
     /// What is left of the last round.
     waiting: Vec<Record>,
     /// The cost of the plan whose need is known.
@@ -48,7 +49,7 @@ impl<'e> Guide<'e> {
             world: World::new(workspace.evaluator, workspace.instance, &setup.scaling, unknowns),
             guesses: Guesses::new(&setup.discretisation.grid, seed),
             random: fastrand::Rng::with_seed(seed),
-            rounds: 0,
+            is_exhausted: false,
             waiting: Vec::new(),
             assessed: f64::NAN,
             need: None,
@@ -61,7 +62,7 @@ impl<'e> Guide<'e> {
 
     pub fn prospect(&mut self, workspace: &mut Workspace, plan: &Solution) -> Option<Prospect> {
         let (world, costates) = (self.world.as_mut()?, mean_costates(workspace, plan));
-        Some(world.need_after(&workspace.monitor, plan, costates).1)
+        Some(world.need_after(&workspace.monitor, plan, costates, true).1)
     }
 
     /// What moving the bodies could still save, if guesses were sought for that.
@@ -82,8 +83,10 @@ impl<'e> Guide<'e> {
             (*unserved)?
         };
         let share = gain / (plan.objective() - floor).max(gain);
-        let is_too_dear = effort.is_finite() && plan.objective() <= floor + effort;
-        (share > WORTH_A_WARNING && self.rounds > 0 && !is_too_dear).then_some(share)
+        // Shooting does not show that it has weighed the two.
+        let is_too_dear =
+            !plan.is_simulated && effort.is_finite() && plan.objective() <= floor + effort;
+        (share > WORTH_A_WARNING && self.guesses.is_far && !is_too_dear).then_some(share)
     }
 
     fn assess(&mut self, workspace: &mut Workspace, outlook: Outlook) {
@@ -97,7 +100,12 @@ impl<'e> Guide<'e> {
             self.need = match outlook {
                 Outlook::After(best) => {
                     let costates = mean_costates(workspace, best);
-                    let (need, prospect) = world.need_after(&workspace.monitor, best, costates);
+                    let (need, prospect) = world.need_after(
+                        &workspace.monitor,
+                        best,
+                        costates,
+                        self.guesses.rounds > 0 && !best.is_simulated,
+                    );
                     self.prospect = Some(prospect);
                     need
                 }
@@ -121,16 +129,25 @@ impl Planner for Guide<'_> {
         let (Some(world), Some(need)) = (&mut self.world, self.need.as_ref().filter(fits)) else {
             return Ok(None);
         };
-        if self.waiting.is_empty() && self.rounds < MAX_ROUNDS {
+        if self.waiting.is_empty() && !self.is_exhausted && self.guesses.rounds < MAX_ROUNDS {
             self.cost_of_rest = world.cost_of_rest();
             self.waiting = self.guesses.next_round(world, &workspace.monitor, need)?;
-            self.rounds = if self.waiting.is_empty() { MAX_ROUNDS } else { self.rounds + 1 };
+            self.is_exhausted = self.waiting.is_empty();
+            self.assessed = f64::NAN;
         }
         Ok(self.waiting.pop())
     }
 
     fn doubts(&self, best: &Solution) -> bool {
-        best.objective() > self.cost_of_rest || self.unmet_gain().is_some()
+        // It may be cheaper to go through what is soft.
+        let has_soft = best.record.info.path.iter().any(|row| row.soft);
+        best.objective() > self.cost_of_rest
+            || self.unmet_gain().is_some()
+            || (has_soft && self.guesses.has_met_wall)
+    }
+
+    fn has_failed(&mut self, workspace: &mut Workspace, best: &Solution) -> bool {
+        self.shortfall(workspace, best).is_some()
     }
 
     /// The haste doubles while it pays. Where it overshoots, the least is tried too.

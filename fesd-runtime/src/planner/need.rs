@@ -153,6 +153,7 @@ impl World<'_> {
         is_left: bool,
         gradient: &[f64],
     ) -> bool {
+        // By more than a relaxation leaves of a body at rest.
         let moved = |point: usize| {
             let way = |i: usize| (record.state(point)[i] - record.final_state()[i]).abs();
             load.states.iter().any(|&i| way(i) > 3e-3 * self.scaling.states[i])
@@ -170,12 +171,13 @@ impl World<'_> {
         })
     }
 
-    /// The need at the end of a plan with these mean `costates`.
+    /// The need at the end of a plan with these mean `costates`. Unless it `trusts` the plan, a load that is mostly left needs a guess even on its way.
     pub fn need_after(
         &mut self,
         monitor: &Monitor,
         plan: &Solution,
         costates: Vec<f64>,
+        trusts: bool,
     ) -> (Option<Need>, Prospect) {
         let (record, objective) = (&plan.record, plan.objective());
         let (end, loads, movers) =
@@ -185,7 +187,10 @@ impl World<'_> {
         for load in &loads {
             let Goal { state, saving, is_blocked } = self.goal(monitor, &mut costs, load, &best);
             let is_left = saving > MOSTLY_LEFT * (objective - costs.cost_at_rest(&state));
-            pushing += if is_blocked || !self.is_on_its_way(record, load, is_left, &gradient) {
+            pushing += if is_blocked
+                || (is_left && !trusts)
+                || !self.is_on_its_way(record, load, is_left, &gradient)
+            {
                 saving
             } else {
                 0.0
@@ -194,8 +199,9 @@ impl World<'_> {
         }
         let (floor, mut mover_costs) = (costs.cost_at_rest(&best), self.mover_cost(end));
         let goals = self.goals(monitor, &mut mover_costs, &movers, end);
+        let meet = loads.is_empty() && self.movers_meet(end, &goals);
         let driving: f64 =
-            goals.iter().filter(|goal| goal.is_blocked).map(|goal| goal.saving).sum();
+            goals.iter().filter(|goal| goal.is_blocked || meet).map(|goal| goal.saving).sum();
         let (gain, possible) = (pushing + driving, costs.cost_at_rest(end) - floor + driving);
         let (floor, saved) = (floor - driving, costs.cost_at_rest(record.state(0)) - objective);
         // A running cost has been paid on the way, whatever the end is like.

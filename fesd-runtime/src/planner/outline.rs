@@ -17,8 +17,8 @@ const MAX_NEWTON_STEPS: usize = 40;
 const ON_OUTLINE: f64 = 1e-3;
 /// Steps along one outline. A closed one needs a third of them.
 const MAX_STEPS: usize = 300;
-/// An outline that runs on for this many units, a thousand lengths, does not close.
-const ENDLESS: f64 = 1e4;
+/// An outline that runs on for this many units does not close. Near a goal, units are a tiny part of a load.
+const ENDLESS: f64 = 1e8;
 /// Of such an outline, this many points are kept on either side, one unit apart.
 const OPEN_POINTS: usize = 10;
 

@@ -23,6 +23,8 @@ use crate::transcribe::UNITS;
 
 /// What is left counts this many times. Less finds shorter ways, in far more time.
 const GREED: f64 = 2.0;
+/// And on wheels, whose walks take far longer to find.
+const GREED_ON_WHEELS: f64 = 3.5;
 
 /// One motion pushes for this many, or for the second share of what is left.
 const STRIDE: (f64, f64) = (3.0, 0.2);
@@ -76,6 +78,7 @@ pub struct PushSearch<'a, 'e> {
     route: Route,
     spacing: f64,
     arrival: f64,
+    greed: f64,
     nodes: Vec<Node>,
     surveys: Vec<Survey>,
     /// The bits of positive numbers are ordered as the numbers are.
@@ -87,6 +90,8 @@ pub struct PushSearch<'a, 'e> {
 pub struct Pushes {
     pub bouts: Vec<Bout>,
     pub arrives: bool,
+    /// Whether the load had more than a fortieth of its outline to go.
+    pub is_far: bool,
     /// The first pusher, and the side that it comes from.
     pub approach: Option<(usize, Vec<f64>)>,
 }
@@ -128,6 +133,7 @@ impl<'a, 'e> PushSearch<'a, 'e> {
             route,
             spacing,
             arrival,
+            greed: if is_on_wheels { GREED_ON_WHEELS } else { GREED },
             nodes: vec![root],
             surveys,
             waiting,
@@ -135,12 +141,12 @@ impl<'a, 'e> PushSearch<'a, 'e> {
         }
     }
 
-    /// `delays` says how much later than the first each pusher is free. The search ends at the time `longest`.
-    pub fn run(mut self, delays: &[f64], longest: f64) -> Pushes {
+    /// Each pusher is `free_from` a time of its own. The search ends at the time `longest`.
+    pub fn run(mut self, free_from: &[f64], longest: f64) -> Pushes {
         let (first_surveys, mut closed) = (self.surveys.len(), HashSet::new());
         for survey in 0..first_surveys {
             let pusher = self.surveys[survey].pair.0;
-            self.offer_walks(0, survey, delays[pusher] * self.world.bodies.movers[pusher].speed);
+            self.offer_walks(0, survey, free_from[pusher] * self.world.bodies.movers[pusher].speed);
         }
         let fastest = self
             .surveys
@@ -148,18 +154,19 @@ impl<'a, 'e> PushSearch<'a, 'e> {
             .map(|survey| self.world.bodies.movers[survey.pair.0].speed)
             .fold(0.0, f64::max);
         let has_time = self.nodes[0].left.0 < DIRECT_SHARE * longest * fastest;
-        let (mut best, mut record) = (0, (f64::INFINITY, 0));
+        let (mut best, mut milestone) = (0, (f64::INFINITY, 0));
         while let Some(Reverse((_, number, choice))) = self.waiting.pop() {
             let node = &self.nodes[number];
+            // Of two that come about as near, the shorter is the better.
             let worth = |node: &Node| node.left.0 + 0.02 * node.travel;
             let has_ended = node.left.0 <= self.arrival || (node.time > longest && !has_time);
             if has_ended || worth(node) < worth(&self.nodes[best]) {
                 best = number;
             }
-            if node.left.0 < (1.0 - PATIENCE.1) * record.0 {
-                record = (node.left.0, self.work);
+            if node.left.0 < (1.0 - PATIENCE.1) * milestone.0 {
+                milestone = (node.left.0, self.work);
             }
-            if has_ended || self.work > record.1 + PATIENCE.0 || self.monitor.heed().is_err() {
+            if has_ended || self.work > milestone.1 + PATIENCE.0 || self.monitor.heed().is_err() {
                 break;
             }
             match choice {
@@ -208,12 +215,17 @@ impl<'a, 'e> PushSearch<'a, 'e> {
                 _ => bouts.push(motions),
             }
         }
-        Pushes { bouts, arrives: self.nodes[last].left.0 <= self.arrival, approach }
+        Pushes {
+            bouts,
+            arrives: self.nodes[last].left.0 <= self.arrival,
+            is_far: self.nodes[0].left.0 > self.spacing,
+            approach,
+        }
     }
 
     /// An estimate of the travel until the load has arrived.
     fn to_go(&self, left: f64) -> f64 {
-        GREED * left + SIDE * self.spacing * (left / self.arrival).max(1.0).log2()
+        self.greed * left + SIDE * self.spacing * (left / self.arrival).max(1.0).log2()
     }
 
     fn stride(&self, left: f64) -> f64 {
@@ -253,6 +265,7 @@ impl<'a, 'e> PushSearch<'a, 'e> {
             let (node, Survey { pair, docks, .. }) = (&self.nodes[number], &self.surveys[survey]);
             let (pusher, stride) = (&self.world.bodies.movers[pair.0], self.stride(node.left.0));
             let walk = pusher.travel(&pusher.position_in(&node.state), &docks[dock].position, true);
+            // A whole stride may overshoot.
             let lefts = [0.3, 1.0].map(|share| {
                 self.route
                     .left(
@@ -381,6 +394,7 @@ impl<'a, 'e> PushSearch<'a, 'e> {
         self.nodes.push(Node { parent, motions, state, pair, travel, time, left });
         let estimate = travel + self.to_go(left.0);
         self.offer(self.nodes.len() - 1, Move::Steer, estimate);
+        // A change of side begins with a walk, of which a quarter is sure.
         self.offer(self.nodes.len() - 1, Move::Survey, estimate + 0.25 * SIDE * self.spacing);
     }
 }

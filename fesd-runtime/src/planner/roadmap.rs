@@ -11,7 +11,7 @@ use std::f64::consts::PI;
 use fastrand::Rng;
 
 use super::space::Space;
-use crate::problem::vector::{distance, dot, moved, normalised};
+use crate::problem::vector::{between, distance, dot, moved, normalised};
 
 /// Each node is tried with this many others: 2e ln n, as PRM* asks, for a dozen nodes.
 const NEIGHBOURS: usize = 14;
@@ -22,12 +22,34 @@ const WIDENING: f64 = 1.4;
 
 /// The places before and behind a door are this many clearances from it.
 const DOORSTEP: f64 = 2.0;
+/// A way between two places keeps this share of its length from the walls, where there is room.
+const CLEARANCE: f64 = 0.03;
+/// The other post of a door is among this many obstacles that are nearest to the first.
+const POSTS: usize = 3;
+/// Samples may crowd on one obstacle and be one another's only neighbours, so a node also tries this many that no way has reached.
+const UNREACHED: usize = 2;
 
 /// The corners of a motion, with both ends.
 pub type Way = Vec<Vec<f64>>;
 
 pub fn way_length(way: &[Vec<f64>]) -> f64 {
     way.windows(2).map(|pair| distance(&pair[0], &pair[1])).sum()
+}
+
+pub fn clearance(from: &[f64], to: &[f64]) -> f64 {
+    CLEARANCE * distance(from, to)
+}
+
+/// The way between two places, from the least and at most the most of these `samples`.
+pub fn find_way(
+    space: &mut Space,
+    [from, to]: [&[f64]; 2],
+    hints: Vec<Vec<f64>>,
+    (least, most): (usize, usize),
+    random: &mut Rng,
+) -> Option<Way> {
+    Roadmap::new(from, hints, Thoroughness { least, most, clearance: clearance(from, to) })
+        .way_to(space, to, random)
 }
 
 /// How long to look for a way.
@@ -62,12 +84,19 @@ pub struct Roadmap {
 
 impl Roadmap {
     /// `hints` are places that a way is likely to pass.
-    pub fn new(start: &[f64], hints: Way, thoroughness: Thoroughness) -> Self {
+    pub fn new(start: &[f64], hints: Vec<Vec<f64>>, thoroughness: Thoroughness) -> Self {
         let nodes = [vec![start.to_vec()], hints].concat();
         Self { nodes, arrivals: Vec::new(), batches: 0, samples: 0, thoroughness }
     }
 
     pub fn way_to(&mut self, space: &mut Space, goal: &[f64], random: &mut Rng) -> Option<Way> {
+        if let Some(wheels) = space.body.wheels.filter(|_| self.arrivals.is_empty()) {
+            self.nodes.extend(wheels.clearings(
+                &space.body.units,
+                &self.nodes[0],
+                self.thoroughness.clearance,
+            ));
+        }
         let direct = space.body.legs(&self.nodes[0], goal, true);
         if space.is_passable(&self.nodes[0], &direct) {
             return Some([vec![self.nodes[0].clone()], direct].concat());
@@ -116,12 +145,16 @@ impl Roadmap {
             let could_shorten = |sample: &Vec<f64>| {
                 known.is_none_or(|known| distance(&start, sample) + distance(sample, goal) < known)
             };
-            self.nodes.extend(
-                samples
-                    .into_iter()
-                    .filter_map(|sample| space.retracted(sample, clearance))
-                    .filter(could_shorten),
-            );
+            for sample in samples
+                .into_iter()
+                .filter_map(|sample| space.retracted(sample, clearance))
+                .filter(could_shorten)
+            {
+                // Many fall on the same door, and would be one another's only neighbours.
+                if self.nodes.iter().all(|node| distance(node, &sample) > 0.25 * clearance) {
+                    self.nodes.push(sample);
+                }
+            }
         }
         (self.samples, self.batches) = (self.samples + count, self.batches + 1);
         self.arrivals.clear();
@@ -145,36 +178,28 @@ impl Roadmap {
                 continue;
             };
             let travel = f64::from_bits(bits);
-            for next in self.nearest(&position, |next| next != node) {
-                let further = travel + space.body.travel(&position, &self.nodes[next], false);
-                waiting.extend(self.arrivals[next].is_none().then_some(Reverse((
-                    further.to_bits(),
-                    next,
-                    node,
-                ))));
+            let is_new = |next: &usize| *next != node && self.arrivals[*next].is_none();
+            let mut others: Vec<_> =
+                self.nearest(&position, |next| next != node).filter(is_new).collect();
+            if others.len() < UNREACHED {
+                others = self.nearest(&position, |next| is_new(&next)).take(UNREACHED).collect();
             }
-            // Samples may crowd on one obstacle, and be one another's only neighbours.
-            let far = self
-                .nearest(&position, |next| next != node && self.arrivals[next].is_none())
-                .take(2);
-            waiting.extend(far.map(|next| {
-                Reverse((
-                    (travel + space.body.travel(&position, &self.nodes[next], false)).to_bits(),
-                    next,
-                    node,
-                ))
-            }));
+            let further =
+                |next: usize| travel + space.body.travel(&position, &self.nodes[next], false);
+            waiting.extend(
+                others.into_iter().map(|next| Reverse((further(next).to_bits(), next, node))),
+            );
             self.arrivals[node] = Some(Arrival { parent, travel, position });
         }
     }
 
-    /// The nodes that `count` and are nearest to `position`, from the nearest on.
+    /// The nodes that are eligible and nearest to `position`, from the nearest on.
     fn nearest<F: Fn(usize) -> bool>(
         &self,
         position: &[f64],
-        count: F,
+        is_eligible: F,
     ) -> impl Iterator<Item = usize> + use<F> {
-        let nodes = (0..self.nodes.len()).filter(|&node| count(node));
+        let nodes = (0..self.nodes.len()).filter(|&node| is_eligible(node));
         let mut nodes: Vec<_> =
             nodes.map(|node| (distance(position, &self.nodes[node]).to_bits(), node)).collect();
         if nodes.len() > NEIGHBOURS {
@@ -239,18 +264,19 @@ fn through_door(space: &mut Space, sample: Vec<f64>, step: f64, random: &mut Rng
     let (mut near, first) = beside_obstacle(space, sample, 0.0)?;
     space.linearise(&near);
     let own = space.gradient(first);
+    // Within 60°, it is the same wall.
     let opposes = |other: &usize| {
         *other != first && dot(&space.gradient(*other), &own) < 0.5 * dot(&own, &own)
     };
     let mut others: Vec<_> = space.obstacles.iter().copied().filter(opposes).collect();
     others.sort_by(|&a, &b| space.clearance(a).total_cmp(&space.clearance(b)));
-    others.truncate(3);
+    others.truncate(POSTS);
     let (second, mut far) = (random.choice(others)?, near.clone());
     for barrier in [second, first, second, first] {
         space.linearise(&near);
         (far, near) = (near.clone(), space.towards(barrier, &near, 0.0)?);
     }
-    let middle = moved(&near, 0.5, &moved(&far, -1.0, &near));
+    let middle = between(&near, 0.5, &far);
     let along = random.choice(space.slides(&normalised(space.gradient(first))?))?;
     Some([0.0, -step, step].map(|step| moved(&middle, step, &along)).into())
 }

@@ -19,6 +19,10 @@ impl Motion {
             mover.place(position, &mut row);
             row
         };
+        let way = &mover
+            .wheels
+            .filter(|wheels| !wheels.pivots)
+            .map_or_else(|| way.clone(), |wheels| wheels.rounded(way));
         let mut times = vec![0.0];
         way.windows(2).for_each(|pair| {
             times.push(times[times.len() - 1] + mover.duration(&moved(&pair[1], -1.0, &pair[0])))
@@ -63,6 +67,12 @@ impl Sequence {
 
     pub fn duration(&self) -> f64 {
         self.free_from.iter().copied().fold(0.0, f64::max)
+    }
+
+    /// Lets no later motion start before all these have ended.
+    pub fn wait(&mut self) {
+        let end = self.duration();
+        self.free_from.fill(end);
     }
 
     /// Starts `motion` as soon as the states that it moves are free.

@@ -48,7 +48,7 @@ impl<'a, 'e> Space<'a, 'e> {
 
     pub fn linearise(&mut self, position: &[f64]) {
         self.body.place(position, self.geometry.state_mut());
-        self.geometry.linearise();
+        self.geometry.linearise_barriers();
     }
 
     pub fn slopes(&self, barrier: usize) -> impl Iterator<Item = (usize, f64)> + Clone {

@@ -84,7 +84,8 @@ impl Survey {
         let (mut docks, mut hints, mut reach) =
             (Vec::new(), Vec::new(), vec![0.0_f64; state.len()]);
         for point in points {
-            space.linearise(&point.position);
+            body.place(&point.position, space.geometry.state_mut());
+            space.geometry.linearise();
             let mut push = Push { space: &mut space, units: &scaling.states, angles, ghosts };
 
             let Some(change) = push.ahead().map(|ahead| push.response(&ahead, true)) else {
@@ -113,11 +114,7 @@ impl Survey {
                 docks.push(Dock { position: point.position, normal: point.normal, response });
             }
         }
-        let backs = body.wheels.iter().filter(|wheels| wheels.reverses).flat_map(|wheels| {
-            [-1.0, -2.0, -4.0]
-                .map(|back| moved(&start, back * spacing, &wheels.forward(&body.units, &start)))
-        });
-        hints.extend(backs);
+
         let roadmap = Roadmap::new(
             &start,
             hints,
@@ -128,13 +125,14 @@ impl Survey {
 
     /// `load` in units of the least travel that moves it.
     pub fn measure(&self, load: &Body) -> Body {
+        // A state that no push moves keeps its own.
         let unit = |(&i, &own): (&usize, &f64)| {
             if self.reach[i] > 1e-3 * own { self.reach[i] } else { own }
         };
         Body { units: load.states.iter().zip(&load.units).map(unit).collect(), ..load.clone() }
     }
 
-    /// Leaves out the docks on the side of an earlier first push.
+    /// Leaves out the docks within 60° of an earlier first push.
     pub fn avoid(&mut self, (pusher, normal): &(usize, Vec<f64>)) {
         self.docks.retain(|dock| self.pair.0 != *pusher || dot(&dock.normal, normal) < 0.5);
     }

@@ -2,6 +2,7 @@
 
 use std::f64::consts::{PI, TAU};
 
+use crate::problem::vector::{between, moved};
 use crate::problem::{Geometry, allowed_range};
 
 /// The way is looked at under two headings this far apart, which no symmetry confuses.
@@ -18,6 +19,8 @@ pub struct Wheels {
     offset: f64,
     sense: f64,
     pub reverses: bool,
+    /// Whether it can turn on the spot, as a car cannot.
+    pub pivots: bool,
 }
 
 /// The angle nearest zero that differs from this one by a multiple of `period`.
@@ -43,12 +46,14 @@ impl Wheels {
             let ((turned, _), (angle, reverses)) = (turned?, here?);
             let sense = wrapped(turned - angle, TAU) / TRIAL_TURN;
             let offset = angle - sense.signum() * now;
+            let pivots = geometry.derivative(heading).any(|entry| entry.1 != 0.0);
             ((sense.abs() - 1.0).abs() < PARALLEL).then_some(Self {
                 place,
                 heading,
                 offset,
                 sense: sense.signum(),
                 reverses,
+                pivots,
             })
         })
     }
@@ -57,6 +62,29 @@ impl Wheels {
     pub fn among(self, states: &[usize]) -> Self {
         let axis = |i: usize| states.partition_point(|&j| j < i);
         Self { place: self.place.map(axis), heading: axis(self.heading), ..self }
+    }
+
+    /// `way` with each turn spread over the straight legs beside it.
+    pub fn rounded(&self, way: &[Vec<f64>]) -> Vec<Vec<f64>> {
+        let stops: Vec<_> =
+            way.chunk_by(|a, b| self.place.iter().all(|&axis| a[axis] == b[axis])).collect();
+        let corner = |(number, turn): (usize, &&[Vec<f64>])| {
+            let share = if number == 0 {
+                0.0
+            } else if number + 1 < stops.len() {
+                0.5
+            } else {
+                1.0
+            };
+            between(&turn[0], share, &turn[turn.len() - 1])
+        };
+        stops.iter().enumerate().map(corner).collect()
+    }
+
+    /// The places straight behind and before `position`, by multiples of `step`, in which it may find room to turn.
+    pub fn clearings(&self, units: &[f64], position: &[f64], step: f64) -> Vec<Vec<f64>> {
+        let ways = [-1.0, -2.0, -4.0, 2.0].into_iter().filter(|way| self.reverses || *way > 0.0);
+        ways.map(|way| moved(position, way * step, &self.forward(units, position))).collect()
     }
 
     /// The direction in which it drives at `position`.

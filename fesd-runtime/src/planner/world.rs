@@ -6,17 +6,18 @@ use fastrand::Rng;
 
 use super::bodies::{Bodies, Body};
 use super::place_cost::PlaceCost;
-use super::roadmap::{Roadmap, Thoroughness, Way};
+use super::roadmap::{Way, clearance, find_way};
 use super::space::Space;
-use crate::problem::vector::distance;
+use crate::problem::vector::{between, distance};
 use crate::problem::{Evaluator, Geometry, Instance, Monitor};
 use crate::transcribe::Scaling;
 
 /// Samples for the way to a goal: enough to prefer a door to the way round its wall, and to find one that is a
 /// hundredth of that way wider than the body.
 const SAMPLES: (usize, usize) = (256, 4096);
-/// That way keeps this share of its length from the walls, where there is room.
-const CLEARANCE: f64 = 0.03;
+
+/// A goal lies within so many times what a body can travel, which leaves a short horizon the sight of a door.
+const REACH: f64 = 4.0;
 
 pub struct World<'e> {
     pub geometry: Geometry<'e>,
@@ -47,6 +48,7 @@ impl<'e> World<'e> {
         unknowns: &[f64],
     ) -> Option<Self> {
         let mut geometry = Geometry::new(evaluator, &instance.point, unknowns);
+        geometry.add_soft_barriers();
         let bodies =
             (!geometry.barriers.is_empty()).then(|| Bodies::new(&mut geometry, scaling))?;
         let (scaling, angles) = (scaling.clone(), instance.info.angles());
@@ -114,6 +116,12 @@ impl<'e> World<'e> {
         if costs.settle(&body.states, &mut goal) <= 0.0 {
             return Goal { state: goal, saving: 0.0, is_blocked: false };
         }
+        // A cost that falls for ever would put it where samples miss all that is near.
+        let reach = REACH * body.speed * self.instance.horizon
+            / distance(&body.position_in(state), &body.position_in(&goal));
+        if body.is_bounded && reach < 1.0 {
+            goal = between(state, reach, &goal);
+        }
         let (now, time) =
             (self.geometry.interval, self.geometry.point[self.geometry.info.time_column()]);
         self.geometry.set_time(
@@ -129,22 +137,27 @@ impl<'e> World<'e> {
         Goal { saving: (costs.cost(state) - costs.cost(&goal)).max(0.0), state: goal, is_blocked }
     }
 
-    /// The way of `body` among the walls, from where it is in `state` to where it is in `goal`.
+    /// The way of `body` from where it is in `state` to where it is in `goal`: among the walls, or else to the nearest
+    /// free place among all that stands there.
     pub fn way(
         &mut self,
         monitor: &Monitor,
-        body: &Body,
+        (body, among_walls): (&Body, bool),
         [state, goal]: [&[f64]; 2],
         random: &mut Rng,
     ) -> Option<Way> {
         let (from, to) = (body.position_in(state), body.position_in(goal));
-        let clearance = CLEARANCE * distance(&from, &to);
-        let mut space = Space::new(&mut self.geometry, monitor, body, state).among_walls();
-        Roadmap::new(
-            &from,
-            Vec::new(),
-            Thoroughness { least: SAMPLES.0, most: SAMPLES.1, clearance },
-        )
-        .way_to(&mut space, &to, random)
+        let clearance = clearance(&from, &to);
+        let space = Space::new(&mut self.geometry, monitor, body, state);
+        let mut space = if among_walls { space.among_walls() } else { space };
+        let to = match space.retracted(to.clone(), 0.0) {
+            Some(free) if among_walls || free == to => free,
+            // Beside its goal, where it is not in the way of the body that stands there.
+            _ => {
+                let aside = to.iter().map(|x| x + clearance * (random.f64() - 0.5)).collect();
+                space.retracted(aside, clearance)?
+            }
+        };
+        find_way(&mut space, [&from, &to], Vec::new(), SAMPLES, random)
     }
 }

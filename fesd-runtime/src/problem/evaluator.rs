@@ -99,11 +99,22 @@ pub trait Evaluator: Send {
         points: (&[f64], &[Piece]),
         out: &mut [f64],
     );
+    /// Writes only the gaps' and the path's part of a stage's `values`, and of their `slopes`.
+    fn linearise_constraints(
+        &self,
+        interval: usize,
+        point: &[f64],
+        values: &mut [f64],
+        slopes: &mut [f64],
+    );
     /// How each gap would be held, were it in contact at a point.
     fn holds(&self, interval: usize, point: &[f64], holds: &mut [Hold]);
 
     /// The gaps between two polygons, whose contacts can be flat.
     fn vertex_gaps(&self) -> &[usize];
+    fn has_flat_contacts(&self) -> bool {
+        !self.vertex_gaps().is_empty()
+    }
     /// Evaluates at one point.
     fn at(&self, site: Site, order: Order<'_>, interval: usize, point: &[f64], out: &mut [f64]) {
         self.evaluate(site, order, &[interval as u32], point, out);

@@ -5,7 +5,7 @@ use std::ops::{Deref, DerefMut};
 use super::evaluator::{Evaluator, Order, Site};
 use crate::model::{Info, Variable};
 
-/// A gap, or one side of a hard path constraint that changes within an interval.
+/// A gap, or one side of a path constraint that changes within an interval.
 #[derive(Clone, Copy)]
 pub struct Barrier {
     /// Its place among a stage's values.
@@ -55,23 +55,29 @@ impl DerefMut for Geometry<'_> {
     }
 }
 
+/// The bounded sides of the path constraints that change within an interval, and are `soft` or are not.
+fn sides(evaluator: &dyn Evaluator, soft: bool) -> impl Iterator<Item = Barrier> {
+    let info = evaluator.info();
+    let applies = move |&(index, side): &(usize, usize)| {
+        let mut limits =
+            (0..evaluator.model_count()).map(|interval| evaluator.bounds(interval)[index]);
+        info.path[index].soft == soft
+            && info.varies_in_interval(index)
+            && limits.any(|limits| limits[side].is_finite() && limits[0] < limits[1])
+    };
+    let sides = (0..info.path.len()).flat_map(|index| [(index, 0), (index, 1)]).filter(applies);
+    sides.map(|(index, side)| Barrier {
+        value: info.path_value(index),
+        side: Some((index, side)),
+        label: info.path[index].label,
+    })
+}
+
 impl<'a> Geometry<'a> {
     pub fn new(evaluator: &'a dyn Evaluator, point: &[f64], unknowns: &[f64]) -> Self {
         let (info, (nx, _, nc)) = (evaluator.info(), evaluator.info().sizes());
         let gaps = (0..nc).map(|k| Barrier { value: nx + k, side: None, label: info.gaps[k] });
-        let applies = |&(index, side): &(usize, usize)| {
-            let limits = |interval: usize| evaluator.bounds(interval)[index];
-            let is_bounded = (0..evaluator.model_count())
-                .map(limits)
-                .any(|limits| limits[side].is_finite() && limits[0] < limits[1]);
-            is_bounded && !info.path[index].soft && info.varies_in_interval(index)
-        };
-        let sides = (0..info.path.len()).flat_map(|index| [(index, 0), (index, 1)]).filter(applies);
-        let sides = sides.map(|(index, side)| Barrier {
-            value: info.path_value(index),
-            side: Some((index, side)),
-            label: info.path[index].label,
-        });
+        let sides = sides(evaluator, false);
         let (pattern, count) = (info.site_pattern(Site::Stage), info.value_count(Site::Stage));
         let buffers = GeometryBuffers {
             barriers: gaps.chain(sides).collect(),
@@ -85,6 +91,20 @@ impl<'a> Geometry<'a> {
             pattern,
         };
         Self { evaluator, info, buffers }
+    }
+
+    /// Adds those sides of the soft constraints that hold at its point.
+    pub fn add_soft_barriers(&mut self) {
+        let first = self.barriers.len();
+        self.buffers.barriers.extend(sides(self.evaluator, true));
+        if self.barriers.len() > first {
+            self.evaluate();
+            let holds = |&barrier: &usize| barrier < first || self.margin(barrier) >= 0.0;
+            self.buffers.barriers = (0..self.barriers.len())
+                .filter(holds)
+                .map(|barrier| self.barriers[barrier])
+                .collect();
+        }
     }
 
     pub fn state_mut(&mut self) -> &mut [f64] {
@@ -108,6 +128,12 @@ impl<'a> Geometry<'a> {
     pub fn linearise(&mut self) {
         self.evaluate();
         self.differentiate();
+    }
+
+    /// The same for the barriers alone, which takes half as long.
+    pub fn linearise_barriers(&mut self) {
+        let GeometryBuffers { interval, point, values, slopes, .. } = &mut self.buffers;
+        self.evaluator.linearise_constraints(*interval, point, values, slopes);
     }
 
     /// The derivatives alone.

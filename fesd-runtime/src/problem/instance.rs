@@ -112,6 +112,11 @@ impl Instance {
         Ok(record)
     }
 
+    /// The nearest to this `horizon` that it may have.
+    pub fn allowed_horizon(&self, horizon: f64) -> f64 {
+        horizon.max(self.horizon_range.0).min(self.horizon_range.1)
+    }
+
     /// Whether only contact moves the states of gap `k`.
     pub fn is_passive(&self, k: usize) -> bool {
         self.info.gap_states(k).all(|i| self.inert[i])

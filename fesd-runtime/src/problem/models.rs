@@ -383,6 +383,27 @@ impl<M: Model> Evaluator for Models<M> {
         }
     }
 
+    fn linearise_constraints(
+        &self,
+        interval: usize,
+        point: &[f64],
+        values: &mut [f64],
+        slopes: &mut [f64],
+    ) {
+        let (info, at) = (M::INFO, self.point(point));
+        self.pause.iter().for_each(|pause| pause());
+        let model = self.with_unknowns(
+            interval,
+            &point[info.columns().constants()],
+            &mut self.parameters.borrow_mut(),
+        );
+        model.write_gaps(at, &mut values[info.states.len()..]);
+        model.write_path(at, &mut values[info.path_value(0)..]);
+        model.write_gaps_jacobian(at, &mut slopes[info.rhs_jacobian.len()..]);
+        let first = slopes.len() - info.path_jacobian.len();
+        model.write_path_jacobian(at, &mut slopes[first..]);
+    }
+
     fn bounds(&self, interval: usize) -> &[[f64; 3]] {
         let constants =
             row(&self.constants, constant_count(M::INFO), interval.min(self.models.len() - 1));

@@ -38,3 +38,8 @@ pub fn range(values: impl IntoIterator<Item = f64>) -> f64 {
         });
     (greatest - least).max(0.0)
 }
+
+/// The point at a `share` of the way from `a` to `b`.
+pub fn between(a: &[f64], share: f64, b: &[f64]) -> Vec<f64> {
+    a.iter().zip(b).map(|(a, b)| a + share * (b - a)).collect()
+}

@@ -3,26 +3,30 @@
 use super::leg::Leg;
 use super::price::{EndPrice, Price, Quadratic};
 use super::rates::Rates;
-use super::riccati::{Law, Stage, laws};
+use super::riccati::{Law, LinearInterval, laws};
 use super::sketch::sketch;
-use crate::problem::vector::{dot, length};
+use crate::problem::vector::{dot, length, max_finite};
 use crate::problem::{Evaluator, Geometry, Grid, Instance, Monitor, Phase, Site, Source};
 use crate::trajectory::{Record, row};
 use crate::transcribe::Scaling;
 
 /// The clearance and the weight of the penalties in each round. Weights are in the cost of moving by one unit.
 const ROUNDS: [(f64, f64); 3] = [(0.1, 10.0), (0.03, 1e3), (0.01, 1e5)];
-/// In the same measure: the price of a defect of one unit, and the first, the least and the most damping.
+/// In the same measure, the price of a defect of one unit. A higher one closes them before the cost has fallen.
 const DEFECT_PRICE: f64 = 0.1;
-const DAMPING: [f64; 3] = [0.1, 1e-5, 1e3];
-/// A sketch moves by about this many units in a step, and takes so many in an interval.
-const STRIDE: f64 = 0.15;
+/// And the damping at first, and its range: from Newton's step to one that changes nothing.
+const FIRST_DAMPING: f64 = 0.1;
+const DAMPING: (f64, f64) = (1e-5, 1e3);
+/// A sketch moves by about this many units in a step, which is less than the first clearance, and takes so many in an interval.
+const STRIDE: f64 = 0.07;
 const STEPS: (usize, usize) = (4, 24);
-/// The shares of a step that are tried.
-const SHARES: [f64; 3] = [1.0, 0.4, 0.1];
-/// A round ends after this many simulations, or once so many in a row have saved less than this share of the cost.
+/// The shares of a step that are tried, each with the factor on the damping if it serves. If none does, that is ten.
+const SHARES: [(f64, f64); 3] = [(1.0, 0.25), (0.4, 1.5), (0.1, 4.0)];
+/// A descent ends after this many simulations, or once the `PATIENCE` of so many has saved less than this share of the cost.
 const MAX_SIMULATIONS: usize = 60;
-const PATIENCE: (usize, f64) = (8, 0.02);
+const PROGRESS: f64 = 0.02;
+/// With sketches, which are four times as quick, and with the simulator.
+const PATIENCE: (usize, usize) = (8, 4);
 /// Each correction leaves about a hundredth of the miss of an equality, and the check allows a billionth.
 const MAX_CORRECTIONS: usize = 12;
 
@@ -42,7 +46,7 @@ struct Descent<'a, 'm> {
     scale: f64,
     damping: f64,
     /// The steps of each interval's sketch; none once the simulator has taken over.
-    steps: Vec<usize>,
+    sketch_steps: Option<Vec<usize>>,
 }
 
 /// A simulated motion near `guess`, with a control for each interval of `grid`. It is the first that `works` of
@@ -54,48 +58,47 @@ pub fn shoot<T>(
     monitor: &mut Monitor,
     mut works: impl FnMut(Record) -> Option<T>,
 ) -> Option<T> {
-    let horizon = guess.horizon().clamp(instance.horizon_range.0, instance.horizon_range.1);
+    let horizon = instance.allowed_horizon(guess.horizon());
     monitor.phase = Phase::Shooting;
-    let distances = distances(instance, scaling, guess, grid);
+    let most_clearances = most_clearances(instance, scaling, guess, grid);
     let mut descent = Descent {
         instance,
         monitor,
         geometry: Geometry::new(evaluator, &instance.point, guess.unknowns),
-        price: Price { evaluator, scaling, clearance: 0.0, weight: 0.0, distances: &distances },
+        price: Price {
+            evaluator,
+            scaling,
+            clearance: 0.0,
+            weight: 0.0,
+            most_clearances: &most_clearances,
+        },
         times: (0..=grid.intervals)
             .map(|boundary| instance.time() + horizon * grid.boundary(boundary))
             .collect(),
         scale: 0.0,
-        steps: (0..grid.intervals)
-            .map(|interval| {
-                let [from, to] = [interval, interval + 1]
-                    .map(|boundary| guess.record.interpolated(guess.time(grid.boundary(boundary))));
-                let way = (0..from.len())
-                    .map(|i| (to[i] - from[i]).abs() / scaling.states[i])
-                    .fold(0.0, f64::max);
-                ((way / STRIDE).ceil() as usize).clamp(STEPS.0, STEPS.1)
-            })
-            .collect(),
-        damping: DAMPING[0],
+        sketch_steps: Some(sketch_steps(scaling, guess, grid)),
+        damping: FIRST_DAMPING,
     };
     let mut chain = descent.start(guess, grid)?;
-    descent.scale = descent.measure(&chain);
+    descent.scale = descent.cost_scale(&chain);
     for (round, (clearance, weight)) in ROUNDS.into_iter().enumerate() {
         (descent.price.clearance, descent.price.weight) = (clearance, weight * descent.scale);
         chain.legs.iter_mut().for_each(|leg| leg.reprice(&mut descent.geometry, &descent.price));
         chain = descent.chain(chain.legs);
-        descent.damping = descent.damping.min(DAMPING[0]);
+        descent.damping = descent.damping.min(FIRST_DAMPING);
         if round == 0 {
-            descent.descend(&mut chain, PATIENCE.0)?;
-            descent.steps.clear();
+            descent.descend(&mut chain)?;
+
+            // The simulator takes over from where the sketches have led.
+            descent.sketch_steps = None;
             chain = descent.start(Source::new(&chain.joined(instance), guess.unknowns), grid)?;
-            descent.damping = DAMPING[0];
+            descent.damping = FIRST_DAMPING;
         }
-        let laws = descent.descend(&mut chain, PATIENCE.0 / 2)?;
+        let laws = descent.descend(&mut chain)?;
         if descent.defects(&chain) > 0.0 {
             chain = descent.follow(&chain, &laws, (0.0, 1.0))?;
-            descent.damping = DAMPING[0];
-            descent.descend(&mut chain, PATIENCE.0 / 2)?;
+            descent.damping = FIRST_DAMPING;
+            descent.descend(&mut chain)?;
         }
         descent.meet_equalities(&mut chain);
         if let Some(plan) = works(chain.joined(instance)) {
@@ -105,9 +108,19 @@ pub fn shoot<T>(
     None
 }
 
+fn sketch_steps(scaling: &Scaling, guess: Source, grid: &Grid) -> Vec<usize> {
+    let of_interval = |interval: usize| {
+        let [from, to] = [interval, interval + 1]
+            .map(|boundary| guess.record.interpolated(guess.time(grid.boundary(boundary))));
+        let way = max_finite((0..from.len()).map(|i| (to[i] - from[i]).abs() / scaling.states[i]));
+        ((way / STRIDE).ceil() as usize).clamp(STEPS.0, STEPS.1)
+    };
+    (0..grid.intervals).map(of_interval).collect()
+}
+
 /// For each interval and gap: the most clearance that it can be asked for, in units, unless it or another between the
 /// same bodies pushes in `guess` then.
-fn distances(
+fn most_clearances(
     instance: &Instance,
     scaling: &Scaling,
     guess: Source,
@@ -199,10 +212,10 @@ impl Descent<'_, '_> {
         point[columns.controls()].copy_from_slice(control);
         point[columns.time()] = self.times[interval];
         let end = self.times[interval + 1];
-        if let Some(&steps) = self.steps.get(interval) {
+        if let Some(steps) = self.sketch_steps.as_ref().map(|steps| steps[interval]) {
             let (nc, price) = (self.instance.info.gaps.len(), &self.price);
             let contacts: Vec<_> = (0..nc)
-                .filter(|k| price.distances[interval * nc + k].is_none())
+                .filter(|k| price.most_clearances[interval * nc + k].is_none())
                 .map(|k| (k, price.scaling.gaps[k]))
                 .collect();
             self.geometry.point = point;
@@ -231,14 +244,14 @@ impl Descent<'_, '_> {
     }
 
     /// The cost's largest curvature or slope at the end of `chain`.
-    fn measure(&self, chain: &Chain) -> f64 {
+    fn cost_scale(&self, chain: &Chain) -> f64 {
         let (end, last) = (&chain.end.model, chain.legs.len() - 1);
         let running = self
             .price
             .bends(Site::Stage, last, &self.geometry.point)
             .into_iter()
             .map(|entry| entry.2 * self.price.scaling.horizon());
-        let largest = crate::problem::vector::max_finite(
+        let largest = max_finite(
             running.chain(end.hessian.iter().chain(&end.gradient).copied()).map(f64::abs),
         );
         if largest > 0.0 { largest } else { 1.0 }
@@ -284,36 +297,36 @@ impl Descent<'_, '_> {
     }
 
     /// Improves `chain` while that pays, and gives the feedback that keeps a motion near it.
-    fn descend(&mut self, chain: &mut Chain, patience: usize) -> Option<Vec<Law>> {
+    fn descend(&mut self, chain: &mut Chain) -> Option<Vec<Law>> {
         let (mut stages, mut merit, mut simulations) = (self.stages(chain), self.merit(chain), 0);
-        let mut milestone = (merit, 0);
+        let (mut milestone, patience) =
+            ((merit, 0), if self.sketch_steps.is_some() { PATIENCE.0 } else { PATIENCE.1 });
 
         loop {
             let Some(laws) = laws(&stages, &chain.end.model, self.damping * self.scale) else {
                 self.damping *= 10.0;
-                (self.damping < DAMPING[2]).then_some(())?;
+                (self.damping < DAMPING.1).then_some(())?;
                 continue;
             };
             if simulations >= MAX_SIMULATIONS
                 || simulations >= milestone.1 + patience
-                || self.damping >= DAMPING[2]
+                || self.damping >= DAMPING.1
             {
                 return Some(laws);
             }
-            let better = SHARES.into_iter().enumerate().find_map(|(cuts, share)| {
+            let better = SHARES.into_iter().find_map(|(share, factor)| {
                 simulations += 1;
                 self.follow(chain, &laws, (share, share))
                     .filter(|trial| self.merit(trial) < merit)
-                    .map(|trial| (cuts, trial))
+                    .map(|trial| (factor, trial))
             });
-            self.damping = (self.damping
-                * better.as_ref().map_or(10.0, |better| [0.25, 1.5, 4.0][better.0]))
-            .max(DAMPING[1]);
+            self.damping =
+                (self.damping * better.as_ref().map_or(10.0, |better| better.0)).max(DAMPING.0);
             if let Some((_, trial)) = better {
                 *chain = trial;
                 (stages, merit) = (self.stages(chain), self.merit(chain));
             }
-            if merit < milestone.0 - PATIENCE.1 * merit.abs() {
+            if merit < milestone.0 - PROGRESS * merit.abs() {
                 milestone = (merit, simulations);
             }
             self.monitor.report(simulations, merit, 0.0).then_some(())?;
@@ -328,20 +341,20 @@ impl Descent<'_, '_> {
             stages.iter_mut().for_each(|stage| stage.leg.price.gradient.fill(0.0));
             let end =
                 Quadratic { gradient: chain.end.miss_gradient.clone(), ..chain.end.model.clone() };
-            let laws = laws(&stages, &end, DAMPING[0] * self.scale)?;
+            let laws = laws(&stages, &end, FIRST_DAMPING * self.scale)?;
             let miss = chain.end.miss;
-            *chain = SHARES.into_iter().find_map(|share| {
+            *chain = SHARES.into_iter().find_map(|(share, _)| {
                 self.follow(chain, &laws, (share, 1.0)).filter(|trial| trial.end.miss < miss)
             })?;
         }
         Some(())
     }
 
-    fn stages(&mut self, chain: &Chain) -> Vec<Stage> {
+    fn stages(&mut self, chain: &Chain) -> Vec<LinearInterval> {
         let stage = |leg: &Leg| {
             let linear = leg.linearise(&mut self.geometry, &self.price);
             let rates = self.rates(leg.interval);
-            Stage {
+            LinearInterval {
                 room: rates.room(leg.record.control(0)),
                 defect: self.defect(chain, leg.interval),
                 leg: rates.by_choices(linear),

@@ -70,7 +70,7 @@ pub struct Price<'a> {
     /// The price of a miss by one unit, at the end or for the whole horizon.
     pub weight: f64,
     /// For each interval and gap: the most clearance that it can be asked for in units, or `None` where it is a contact.
-    pub distances: &'a [Option<f64>],
+    pub most_clearances: &'a [Option<f64>],
 }
 
 impl Price<'_> {
@@ -109,7 +109,7 @@ impl Price<'_> {
     ) -> impl Iterator<Item = (usize, [f64; 3])> {
         let (info, (nx, _, nc)) = (self.evaluator.info(), self.evaluator.info().sizes());
         let of_gap = move |k: usize| {
-            let (unit, distance) = (self.scaling.gaps[k], self.distances[interval * nc + k]);
+            let (unit, distance) = (self.scaling.gaps[k], self.most_clearances[interval * nc + k]);
             let clearance = distance.map_or(-OVERLAP, |distance| self.clearance.min(distance));
             let (excess, bend) = (
                 (values[nx + k] - clearance * unit).min(0.0),
@@ -182,7 +182,11 @@ impl Price<'_> {
                     (end.miss + price, moved(&end.miss_gradient, slope, &along));
             }
         }
-        for (i, j, bend) in self.bends(Site::End, interval, point) {
+        for (i, j, bend) in self
+            .bends(Site::End, interval, point)
+            .into_iter()
+            .filter(|entry| entry.0.max(entry.1) < nx)
+        {
             end.model.hessian[i * width + j] += bend;
             end.model.hessian[j * width + i] += if i == j { 0.0 } else { bend };
         }

@@ -13,7 +13,7 @@ pub struct Law {
 }
 
 /// What the step needs to know of an interval.
-pub struct Stage {
+pub struct LinearInterval {
     pub leg: LinearLeg,
     /// How far its end is beyond the next one's start.
     pub defect: Vec<f64>,
@@ -23,9 +23,9 @@ pub struct Stage {
 
 /// The laws with this weight on the size of the change. `None` if it is too
 /// small to make the problem convex.
-pub fn laws(stages: &[Stage], end: &Quadratic, damping: f64) -> Option<Vec<Law>> {
+pub fn laws(stages: &[LinearInterval], end: &Quadratic, damping: f64) -> Option<Vec<Law>> {
     let (nx, mut to_go, mut laws) = (end.gradient.len(), end.clone(), Vec::new());
-    for Stage { leg, defect, room } in stages.iter().rev() {
+    for LinearInterval { leg, defect, room } in stages.iter().rev() {
         let (width, mut whole) = (nx + room.len(), leg.price.clone());
         whole
             .hessian

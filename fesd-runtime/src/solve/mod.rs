@@ -3,7 +3,6 @@
 //! Sizes are in the units of the `Scaling`, and costs in the scaled cost, which is about one for each
 //! point of the grid.
 
-mod baseline;
 mod continuation;
 mod cost;
 mod gain;
@@ -23,6 +22,7 @@ mod saddle;
 mod search;
 mod settings;
 mod simulated;
+mod simulated_plan;
 mod solution;
 mod state;
 mod stationarity;

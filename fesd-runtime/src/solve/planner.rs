@@ -31,8 +31,11 @@ pub trait Planner {
         reason: Reason,
     ) -> Result<Option<Record>>;
 
-    /// Whether `best`, which came from its pushes, may be worse than what the relaxation finds alone.
+    /// Whether `best`, which came from its guesses, may be worse than what the relaxation finds alone.
     fn doubts(&self, best: &Solution) -> bool;
+
+    /// Whether it has sought a way for a body that `best` leaves far from its goal.
+    fn has_failed(&mut self, workspace: &mut Workspace, best: &Solution) -> bool;
 
     /// `best` with its last push ended sooner. That was asked for this many times `before`.
     fn hurry(

@@ -6,12 +6,14 @@ use super::refinement::repair;
 use super::rollout::random;
 use super::saddle::ways_down;
 use super::simulated::from_motion;
+use super::solution::Solution;
 use super::state::{Lineage, SearchState};
 use super::stationarity::is_stationary;
 use super::uncontrolled;
+use super::workspace::Workspace;
 use crate::check::Severity;
 use crate::error::Result;
-use crate::problem::{Discretisation, Source};
+use crate::problem::{Discretisation, Points, Site, Source, linearise};
 use crate::trajectory::{Attempt, Curvature, Evidence, Reason, Strategy};
 
 /// Gives no guess if its row does not apply.
@@ -30,13 +32,14 @@ const RESTARTS: &[(Strategy, Reason, Guesser)] = {
         (ContactSeed,        UnpushedBody,  |state| find_way(state, UnpushedBody)),
         (Detour,             BlockedWay,    |state| find_way(state, BlockedWay)),
         (Simulation,         FirstChoice,   |state| Ok(uncontrolled::first(state))),
-        (Simulation,         Doubtful,      uncontrolled::surveyed),
+        (Simulation,         Doubtful,      uncontrolled::sampled),
         (Simulation,         HeldSwitch,    |state| Ok(uncontrolled::staggered(state))),
         (CoarseToFine,       NoPlan,        |state| Ok(relax(state, state.has_only_failed()))),
         (CoarseToFine,       FirstChoice,   |state| Ok(relax(state, state.attempts.is_empty()))),
         (Simulation,         NotOptimal,    |state| Ok(polish(state))),
         (CoarseToFine,       Doubtful,      |state| Ok(relax(state, state.doubts_push()))),
         (Simulation,         Dearer,        |state| Ok(from_baseline(state))),
+        (RandomStart,        Doubtful,      shake),
         // Find any plan.
         (ElasticConstraints, NoPlan,        soften),
         (RandomStart,        NoPlan,        start_at_random),
@@ -48,6 +51,9 @@ const RESTARTS: &[(Strategy, Reason, Guesser)] = {
 
 /// A saddle's way down can end on another, once for each symmetry of the plane and of time.
 const MAX_ESCAPES: usize = 3;
+
+/// Random starts for a doubtful plan: one with each continuation.
+const MAX_SHAKES: usize = 3;
 
 /// An optimum that is to replace a simulation is refined this often. Each time takes longer than the simulation did.
 const MAX_POLISHES: usize = 2;
@@ -171,7 +177,7 @@ fn relax(state: &SearchState, is_wanted: bool) -> Vec<InitialGuess> {
 
 fn polish(state: &SearchState) -> Vec<InitialGuess> {
     // Where two polygons can meet, each of its iterations takes as long as a whole simulation.
-    let is_cheap = state.workspace.evaluator.vertex_gaps().is_empty();
+    let is_cheap = !state.workspace.evaluator.has_flat_contacts();
     // Shooting chooses nothing but the controls, and keeps no scheme.
     let (instance, info) = (state.workspace.instance, state.workspace.instance.info);
     let is_needed = !state.settings.accuracy.is_automatic
@@ -188,10 +194,11 @@ fn polish(state: &SearchState) -> Vec<InitialGuess> {
 }
 
 fn from_baseline(state: &SearchState) -> Vec<InitialGuess> {
-    let is_untried = state.attempts.iter().all(|attempt| attempt.reason != Reason::Dearer);
-    let baseline = state
-        .cheaper_baseline(Evidence::ACCURATE * f64::from(state.count(Strategy::Guess) > 0))
-        .filter(|_| is_untried);
+    let is_untried = state.since_best(Strategy::Simulation, Reason::Dearer) == 0
+        && state.tries(Strategy::Simulation, Reason::Dearer) < 2;
+    // The user's guess has been solved from, and its simulation differs by the error of the grid.
+    let known = if state.count(Strategy::Guess) > 0 { Evidence::ACCURATE } else { 0.0 };
+    let baseline = state.cheaper_baseline(known).filter(|_| is_untried);
     Vec::from_iter(baseline.and_then(|baseline| from_motion(baseline.source(), &state.setup)))
 }
 
@@ -236,6 +243,50 @@ fn start_at_random(state: &mut SearchState) -> Result<Vec<InitialGuess>> {
         state.best.is_none() && !state.is_brief && !state.setup.scaling.controls.is_empty();
     let number = state.settings.spare_starts.clone().nth(state.count(Strategy::RandomStart));
     number.filter(|_| is_due).map_or(Ok(Vec::new()), |number| random_guess(state, number))
+}
+
+/// For a plan that does nothing, as where the controls have no effect to first order, or that has found no way.
+fn shake(state: &mut SearchState) -> Result<Vec<InitialGuess>> {
+    let (count, has_controls) =
+        (state.count(Strategy::RandomStart), !state.setup.scaling.controls.is_empty());
+    // Where two polygons can meet, each would take a minute.
+    let may_try = count < MAX_SHAKES
+        && has_controls
+        && !state.is_brief
+        && !state.is_urgent
+        && !state.workspace.evaluator.has_flat_contacts();
+    let Some(best) = state.best.as_ref().map(|best| &best.solution).filter(|_| may_try) else {
+        return Ok(Vec::new());
+    };
+    let is_idle = best.objective() > state.cost_of_rest - best.resolution()
+        && has_end_to_gain(state.workspace, best);
+    let number = state
+        .settings
+        .spare_starts
+        .clone()
+        .nth(count)
+        .filter(|_| is_idle || state.planner.has_failed(state.workspace, best));
+    number.map_or(Ok(Vec::new()), |number| random_guess(state, number))
+}
+
+/// Whether the cost at the end of `plan` falls with some state, by far more than the plan resolves.
+fn has_end_to_gain(workspace: &Workspace, plan: &Solution) -> bool {
+    let (points, info) = (Points::of(plan.source()), plan.record.info);
+    [(Site::End, 0), (Site::Stage, info.running_cost_value())].into_iter().any(|(site, cost)| {
+        let (_, slopes) = linearise(
+            workspace.evaluator,
+            site,
+            points.interval_of(points.last()),
+            points.at(points.last()),
+        );
+        let time = if site == Site::End { 1.0 } else { plan.record.horizon() };
+        let mut slopes =
+            slopes.into_iter().filter(|entry| entry.0 == cost && entry.1 < info.states.len());
+        slopes.any(|(_, i, slope)| {
+            time * slope.abs() * plan.setup.scaling.states[i]
+                > plan.resolution().max(Evidence::ACCURATE * plan.objective().abs())
+        })
+    })
 }
 
 fn random_guess(state: &SearchState, number: usize) -> Result<Vec<InitialGuess>> {

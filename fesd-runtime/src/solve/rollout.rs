@@ -85,7 +85,7 @@ pub fn rolled_out(
     source: &Source,
     grid: &Grid,
 ) -> Result<Record> {
-    let horizon = source.horizon().clamp(instance.horizon_range.0, instance.horizon_range.1);
+    let horizon = instance.allowed_horizon(source.horizon());
     let (columns, old, mut point) =
         (instance.info.columns(), source.record, instance.point.clone());
     point[columns.constants()].copy_from_slice(source.unknowns);

@@ -4,12 +4,12 @@
 //! A *solution* is what the optimiser ends on, even if it has failed. A *plan* is one that passes the
 //! check. An `Err` means that the whole search must stop.
 
-use super::baseline::shot;
 use super::continuation::{fix_coarse_modes, in_own_units, relax_coarsely, relax_fully, resume};
 use super::initial_guess::{InitialGuess, OwnModes};
 use super::restarts::Restart;
 use super::settings::SearchSettings;
 use super::simulated::{follow_simulations, polygons_meet};
+use super::simulated_plan::shot;
 use super::solution::Solution;
 use super::state::{Found, SearchState};
 use super::uncontrolled::resimulated;
@@ -66,7 +66,8 @@ fn restart_while_it_helps(state: &mut SearchState, mut next: Option<Restart>) ->
     }
 }
 
-/// From a guess to a solution of the discrete problem, or to the solve that failed.
+/// From a guess to a solution of the discrete problem, or to the solve that failed. `None` if only shooting
+/// was worth a try, and has failed.
 fn solve(
     workspace: &mut Workspace,
     guess: &InitialGuess,
@@ -86,7 +87,7 @@ fn solve(
     // Among polygons, a relaxation takes seconds and seldom mends what the simulator could not.
     if first.is_some()
         || among_polygons
-        || (shoots_first && !workspace.evaluator.vertex_gaps().is_empty())
+        || (shoots_first && workspace.evaluator.has_flat_contacts())
     {
         return Ok(first);
     }

@@ -26,7 +26,7 @@ pub fn follow_simulations(
     setup: &Setup,
     source: Source,
 ) -> Result<Option<Solution>> {
-    let has_flat_contacts = !workspace.evaluator.vertex_gaps().is_empty();
+    let has_flat_contacts = workspace.evaluator.has_flat_contacts();
     let (mut controls, mut unknowns) = (source.record.clone(), source.unknowns.to_vec());
     for _ in (0..MAX_ROUNDS).filter(|_| has_flat_contacts) {
         let Ok(motion) =

@@ -1,9 +1,9 @@
 //! What a search has found so far, and what it concludes from that.
 
-use super::baseline::{simulated, with_variables};
 use super::gain::finer_controls_gain;
 use super::planner::Planner;
 use super::settings::SearchSettings;
+use super::simulated_plan::{replayed, with_variables};
 use super::solution::Solution;
 use super::stationarity::is_stationary;
 use super::step_bounds::unbounded;
@@ -74,6 +74,8 @@ pub struct SearchState<'a, 'w> {
     pub rejected: Option<Checked>,
     /// The controls that do nothing, until they have been simulated.
     pub rest: Option<Source<'a>>,
+    /// What they cost then; infinite if they break a constraint.
+    pub cost_of_rest: f64,
     /// Simulations that keep the constraints, and that no plan may be dearer than. The cheapest is the last.
     baselines: Vec<Solution>,
     /// What to report if no plan is found.
@@ -101,6 +103,7 @@ impl<'a, 'w> SearchState<'a, 'w> {
             rejected: None,
             baselines: Vec::new(),
             rest: None,
+            cost_of_rest: f64::INFINITY,
             failure: None,
         }
     }
@@ -116,6 +119,21 @@ impl<'a, 'w> SearchState<'a, 'w> {
         self.attempts.iter().filter(|attempt| attempt.strategy == strategy).count()
     }
 
+    /// How often a restart has run.
+    pub fn tries(&self, strategy: Strategy, reason: Reason) -> usize {
+        self.attempts
+            .iter()
+            .filter(|attempt| (attempt.strategy, attempt.reason) == (strategy, reason))
+            .count()
+    }
+
+    /// Whether the last attempt began from a guess of the planner's.
+    fn is_planned(&self) -> bool {
+        self.attempts
+            .last()
+            .is_some_and(|last| matches!(last.reason, Reason::UnpushedBody | Reason::BlockedWay))
+    }
+
     /// How often a restart has run since the best plan was found.
     pub fn since_best(&self, strategy: Strategy, reason: Reason) -> usize {
         let later = self.best.iter().flat_map(|best| &self.attempts[best.attempts..]);
@@ -128,7 +146,8 @@ impl<'a, 'w> SearchState<'a, 'w> {
 
     pub fn doubts_push(&self) -> bool {
         self.best.as_ref().is_some_and(|best| {
-            best.lineage.origin == Strategy::ContactSeed && self.planner.doubts(&best.solution)
+            matches!(best.lineage.origin, Strategy::ContactSeed | Strategy::Detour)
+                && self.planner.doubts(&best.solution)
         })
     }
 
@@ -149,10 +168,7 @@ impl<'a, 'w> SearchState<'a, 'w> {
             let exit = solution.exit;
             let error = self.workspace.explain(solution, "no plan was found");
             // Every restart would meet the same NaN at the same guess.
-            if exit == Exit::NotFinite
-                && self.attempts.len() == 1
-                && lineage.origin != Strategy::ContactSeed
-            {
+            if exit == Exit::NotFinite && self.attempts.len() == 1 && !self.is_planned() {
                 return Err(error);
             }
             self.fail(
@@ -192,11 +208,7 @@ impl<'a, 'w> SearchState<'a, 'w> {
     /// Where the planner has seen a way and could not make it work, other starts would take minutes to do worse. Then to do
     /// nothing is the plan in hand, and is warned of.
     pub fn stand_by(&mut self) {
-        let is_planned = self
-            .attempts
-            .last()
-            .is_some_and(|last| matches!(last.reason, Reason::UnpushedBody | Reason::BlockedWay));
-        if is_planned
+        if self.is_planned()
             && self.best.is_none()
             && self.rejected.is_none()
             && self.workspace.instance.info.has_kinks()
@@ -206,15 +218,20 @@ impl<'a, 'w> SearchState<'a, 'w> {
         }
     }
 
-    /// Keeps the simulation of the controls of `source` as a baseline, if it works.
-    pub fn offer(&mut self, source: Source) {
-        self.baselines.extend(simulated(self.workspace, &self.setup, &source));
-        self.baselines.sort_by(|a, b| b.objective().total_cmp(&a.objective()));
+    /// Keeps the simulation of the controls of `source` as a baseline if it works, and gives its cost.
+    pub fn offer(&mut self, source: Source) -> Option<f64> {
+        let baseline = replayed(self.workspace, &self.setup, &source)?;
+        let cost = baseline.objective();
+        self.baselines
+            .insert(self.baselines.partition_point(|other| other.objective() > cost), baseline);
+        Some(cost)
     }
 
     /// To have done nothing is no answer by itself, so this waits until there is one.
     fn offer_rest(&mut self) {
-        self.rest.take().inspect(|rest| self.offer(*rest));
+        if let Some(cost) = self.rest.take().and_then(|rest| self.offer(rest)) {
+            self.cost_of_rest = cost;
+        }
     }
 
     /// The baseline that is cheaper than the best plan, by more than this `share` of its cost.

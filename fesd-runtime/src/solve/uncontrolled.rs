@@ -2,17 +2,17 @@
 //!
 //! Its simulation is all but a plan. But nothing can steer a switch onto the end of an interval, or away from one.
 
-use super::baseline::simulated;
 use super::initial_guess::{Continuation, InitialGuess};
 use super::rollout::rolled_out;
 use super::settings::SearchSettings;
 use super::simulated::from_motion;
+use super::simulated_plan::replayed;
 use super::solution::Solution;
 use super::state::SearchState;
 use super::stationarity::is_stationary;
 use super::workspace::Workspace;
 use crate::error::Result;
-use crate::problem::{FREE, Grid, Instance, Source};
+use crate::problem::{Grid, Instance, Source, allowed_range};
 use crate::trajectory::{Reason, Record, Strategy};
 use crate::transcribe::Setup;
 
@@ -21,9 +21,9 @@ const STAGGER: f64 = 0.381_966;
 /// They move again while that gains, this often at most, and while there is no plan, the second number of times.
 const MAX_STAGGERS: (usize, usize) = (12, 2);
 
-/// A survey takes this many samples to the power of its unknowns, up to as many as cost about one solve.
+/// There are this many samples to the power of its unknowns, up to as many as cost about one solve.
 const SAMPLES: (usize, usize) = (8, 64);
-/// Its samples reach beyond the bounds by this share of their range, and are moved onto them.
+/// They reach beyond the bounds by this share of their range, and are moved onto them.
 const OVERHANG: f64 = 0.15;
 /// So many of them are solved from, if they are this share of a range apart, and cost at most this share more than the best plan.
 const STARTS: usize = 2;
@@ -62,8 +62,7 @@ pub fn first(state: &SearchState) -> Vec<InitialGuess> {
 /// From the best plan if a switch is held in it, on intervals whose ends are elsewhere.
 pub fn staggered(state: &mut SearchState) -> Vec<InitialGuess> {
     let (grid, info) = (&state.setup.discretisation.grid, state.workspace.instance.info);
-    let is_held = |attempt: &&crate::trajectory::Attempt| attempt.reason == Reason::HeldSwitch;
-    let count = state.attempts.iter().filter(is_held).count();
+    let count = state.tries(Strategy::Simulation, Reason::HeldSwitch);
     let may_move = info.controls.is_empty()
         && !info.gaps.is_empty()
         && state.workspace.evaluator.model_count() == 1
@@ -74,7 +73,7 @@ pub fn staggered(state: &mut SearchState) -> Vec<InitialGuess> {
         _ if !may_move => None,
         None => (count < MAX_STAGGERS.1).then_some(state.guess),
         Some(best) => {
-            let is_new = state.attempts[best.attempts..].iter().filter(is_held).count() == 0;
+            let is_new = state.since_best(Strategy::Simulation, Reason::HeldSwitch) == 0;
             (is_new && count < MAX_STAGGERS.0 && !is_stationary(state.workspace, &best.solution))
                 .then(|| best.solution.source())
         }
@@ -113,21 +112,13 @@ pub fn resimulated(
 }
 
 /// From the cheapest of many simulations, whose unknowns are spread over their bounds. Saturation gives a cost many minima.
-pub fn surveyed(state: &mut SearchState) -> Result<Vec<InitialGuess>> {
+pub fn sampled(state: &mut SearchState) -> Result<Vec<InitialGuess>> {
     let (info, evaluator) = (state.workspace.instance.info, state.workspace.evaluator);
-    let is_untried = state.attempts.iter().all(|attempt| {
-        (attempt.strategy, attempt.reason) != (Strategy::Simulation, Reason::Doubtful)
-    });
+    let is_untried = state.tries(Strategy::Simulation, Reason::Doubtful) == 0;
     let is_free =
         state.attempts.first().is_some_and(|first| first.strategy == Strategy::Simulation);
     let range = |i: usize| {
-        let bounds = info
-            .path
-            .iter()
-            .zip(evaluator.bounds(0))
-            .filter(|(row, _)| row.variable == Some(info.columns().constants().start + i));
-        let (lower, upper) =
-            bounds.fold(FREE, |range, (_, bound)| (range.0.max(bound[0]), range.1.min(bound[1])));
+        let (lower, upper) = allowed_range(evaluator, 0, info.columns().constants().start + i);
         (upper - lower).is_finite().then_some((lower, upper))
     };
     let ranges: Option<Vec<_>> = (0..info.unknowns.len()).map(range).collect();
@@ -153,7 +144,7 @@ pub fn surveyed(state: &mut SearchState) -> Result<Vec<InitialGuess>> {
                 (1.0 + 2.0 * OVERHANG) * places[sample] as f64 / (count - 1) as f64 - OVERHANG;
             *unknown = lower + (upper - lower) * share.clamp(0.0, 1.0);
         }
-        samples.extend(simulated(
+        samples.extend(replayed(
             state.workspace,
             &state.setup,
             &Source::new(state.guess.record, &unknowns),

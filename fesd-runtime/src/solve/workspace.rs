@@ -161,7 +161,7 @@ impl<'a> Workspace<'a> {
         let transcription = self.transcription(&setup.discretisation);
         bounds.set_fixed_modes(transcription, problem, setup, (modes, &iterate.x), shortest_step);
         bounds.set_holds(transcription, holds);
-        if !problem.0.vertex_gaps().is_empty() {
+        if problem.0.has_flat_contacts() {
             transcription.complete(problem.0, bounds, &mut iterate.x);
 
             bounds.free_ties(transcription, setup, problem.0.vertex_gaps(), (modes, &iterate.x));

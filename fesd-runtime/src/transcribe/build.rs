@@ -237,7 +237,7 @@ impl Builder {
         for index in indices() {
             self.offsets.jumps.push(JumpRow {
                 row: self.rows.len(),
-                time: time as usize,
+                time_variable: time as usize,
                 index,
                 left,
             });

@@ -22,10 +22,12 @@ impl Bounds {
         x: &[f64],
     ) {
         let (info, [numbers, values]) = (instance.info, &mut self.scratch);
-        for &JumpRow { row, time, index, left } in &transcription.offsets.jumps {
+        // The start is given, whatever holds just after it.
+        for &JumpRow { row, time_variable, index, left } in
+            transcription.offsets.jumps.iter().filter(|jump| jump.left > 0)
+        {
             let interval = discretisation.interval_of(left + 1);
             let at = match self.variables[transcription.time(left)] {
-                _ if left == 0 => continue,
                 _ if discretisation.is_boundary(left) => {
                     instance.time() + instance.horizon * discretisation.grid.boundary(interval)
                 }
@@ -38,12 +40,12 @@ impl Bounds {
             values.resize(info.value_count(Site::Stage), 0.0);
             let [early, late] = [at, after].map(|time| {
                 numbers[info.columns().time()] = time;
-                evaluator.evaluate(Site::Stage, Order::Values, &[interval as u32], numbers, values);
+                evaluator.at(Site::Stage, Order::Values, interval, numbers, values);
                 values[info.path_value(index)]
             });
             if (late - early).abs() > JUMP * scaling.constraints[index] {
                 self.rows[row] = discretisation.limits(evaluator, index, left + 1);
-                self.variables[time] = (after, after);
+                self.variables[time_variable] = (after, after);
             }
         }
     }

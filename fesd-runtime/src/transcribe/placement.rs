@@ -16,7 +16,7 @@ impl Transcription {
         let (info, discretisation, offsets, record) =
             (self.info, &self.discretisation, &self.offsets, source.record);
         let ((nx, nu, nc), tableau) = (info.sizes(), discretisation.tableau);
-        let horizon = source.horizon().clamp(instance.horizon_range.0, instance.horizon_range.1);
+        let horizon = instance.allowed_horizon(source.horizon());
         let mut x = vec![0.0; self.variables.len()];
         x[offsets.horizon as usize] = horizon;
         x[offsets.unknowns as usize..][..source.unknowns.len()].copy_from_slice(source.unknowns);

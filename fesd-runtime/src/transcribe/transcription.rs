@@ -99,10 +99,10 @@ pub struct Offsets {
     pub jumps: Vec<JumpRow>,
 }
 
-/// The row of path constraint `index` at the state of the point `left`, and at a `time` of its own.
+/// The row of path constraint `index` at the state of the point `left`, and at a time of its own.
 pub struct JumpRow {
     pub row: usize,
-    pub time: usize,
+    pub time_variable: usize,
     pub index: usize,
     pub left: usize,
 }

@@ -1,6 +1,4 @@
-//! What a plan must not cost more than: doing nothing, and the user's guess.
-//!
-//! Each is simulated. If it keeps the constraints, it is a plan as it stands, on the simulator's own elements.
+//! Simulations as solutions. One that keeps the constraints is a plan as it stands, on the simulator's own elements.
 
 use super::rollout::rolled_out;
 use super::solution::Solution;
@@ -11,8 +9,8 @@ use crate::shooting::shoot;
 use crate::trajectory::{Evidence, Record};
 use crate::transcribe::{Bounds, Setup};
 
-/// The simulation of the controls of `source`, if it keeps the constraints at its stages .
-pub fn simulated(workspace: &mut Workspace, setup: &Setup, source: &Source) -> Option<Solution> {
+/// The simulation of the controls of `source`, if it keeps the constraints at its stages.
+pub fn replayed(workspace: &mut Workspace, setup: &Setup, source: &Source) -> Option<Solution> {
     let record = rolled_out(workspace, source, &setup.discretisation.grid).ok()?;
     checked(workspace, setup, record, source.unknowns)
 }
