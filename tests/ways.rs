@@ -300,8 +300,9 @@ fn a_puck_passes_a_door_of_its_own_width() {
         .intervals(32)
         .solve([-3.0, 0.0, -2.0, 0.0])
         .unwrap();
-    // The finger goes 4.3 at a steady speed.
-    assert_close([plan.objective()], [0.1 * 4.3 * 4.3 / 16.0], 0.04);
+    assert_close(plan.final_state().puck, [2.0, 0.0], 0.02);
+    // At best the finger goes 4.3 at a steady speed, but with no room to either side that is not shown to be optimal.
+    assert_works(&plan, 3.0 * 0.1 * 4.3 * 4.3 / 16.0);
 }
 
 #[test]

@@ -4,6 +4,7 @@
 //! tasks, `verbose` prints the restarts that gain and each plan that falls short, and any other word chooses families by name.
 
 mod held_out;
+mod held_out_ways;
 mod obstacles;
 mod pushing;
 mod shapes;
@@ -37,6 +38,7 @@ fn main() {
         held_out::FAMILIES,
         shapes::FAMILIES,
         ways::FAMILIES,
+        held_out_ways::FAMILIES,
     ]
     .concat();
 

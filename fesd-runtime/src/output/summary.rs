@@ -78,6 +78,7 @@ impl Display for Strategy {
             Self::WideRelaxation => "wide relaxation",
             Self::RandomStart => "random start",
             Self::Simulation => "simulation",
+            Self::Repetition => "repetition",
         })
     }
 }

@@ -61,7 +61,7 @@ pub fn resume(workspace: &mut Workspace, guess: &InitialGuess) -> Result<Option<
         _ if !setup.discretisation.detects_switches => return Ok(None),
         OwnModes::None => return Ok(None),
         OwnModes::Solved(duals) => Some(duals),
-        OwnModes::Given | OwnModes::Planned | OwnModes::Simulated => {
+        OwnModes::Given | OwnModes::Planned | OwnModes::Settled | OwnModes::Simulated => {
             let start = workspace.place(&setup.discretisation, &source, None, None);
             let slope = setup.discretisation.grid.intervals as f64;
             setup.cost = scale_by_slope(workspace, &setup, &start.x, slope, 0.0);

@@ -54,6 +54,8 @@ pub enum OwnModes {
     Planned,
     /// Those of a motion from elsewhere.
     Given,
+    /// Those of a plan. If they fail, nothing else is worth a try.
+    Settled,
     /// Those of a simulation, whose brief phases are real.
     Simulated,
     /// Those of a solution, with its multipliers on the guess's grid.

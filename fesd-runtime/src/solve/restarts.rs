@@ -7,7 +7,7 @@ use super::rollout::random;
 use super::saddle::ways_down;
 use super::simulated::from_motion;
 use super::solution::Solution;
-use super::state::{Lineage, SearchState};
+use super::state::{Checked, Lineage, SearchState};
 use super::stationarity::is_stationary;
 use super::uncontrolled;
 use super::workspace::Workspace;
@@ -46,16 +46,20 @@ const RESTARTS: &[(Strategy, Reason, Guesser)] = {
         // Polish the winner.
         (EarlierRelease,     LingeringPush, hurry),
         (Refinement,         Inaccurate,    refine_best),
+        (Repetition,         NotOptimal,    |state| Ok(repeat(state))),
     ]
 };
 
 /// A saddle's way down can end on another, once for each symmetry of the plane and of time.
 const MAX_ESCAPES: usize = 3;
 
+/// Each takes about as long as the solve that it repeats, and gains less.
+const MAX_REPETITIONS: usize = 6;
+
 /// Random starts for a doubtful plan: one with each continuation.
 const MAX_SHAKES: usize = 3;
 
-/// An optimum that is to replace a simulation is refined this often. Each time takes longer than the simulation did.
+/// An optimum that is to replace a plan that works is refined this often. Each time takes longer than that plan did.
 const MAX_POLISHES: usize = 2;
 
 /// One run of a strategy. Of several guesses, the cheapest solution counts.
@@ -101,7 +105,10 @@ impl Restart {
                 | Reason::NotOptimal,
             ) = (mended, reason)
             {
-                restart.lineage = mended.repaired(reason == Reason::Inaccurate);
+                restart.lineage = match reason {
+                    Reason::NotOptimal => Lineage::new(mended.origin),
+                    _ => mended.repaired(reason == Reason::Inaccurate),
+                };
             }
             return Ok(Some(restart));
         }
@@ -116,8 +123,9 @@ fn go_round(state: &mut SearchState) -> Result<Vec<InitialGuess>> {
 
 fn refine_rejected(state: &mut SearchState) -> Result<Vec<InitialGuess>> {
     let Some(rejected) = state.rejected.take() else { return Ok(Vec::new()) };
-    let is_polish = state.best.as_ref().is_some_and(|best| best.solution.is_simulated);
-    let guess = if is_polish && rejected.lineage.repairs > MAX_POLISHES {
+    let is_polish = state.best.as_ref().is_some_and(|best| best.solution.is_simulated)
+        || state.count(Strategy::Repetition) > 0;
+    let guess = if is_polish && rejected.lineage.repairs >= MAX_POLISHES {
         None
     } else {
         repair(state.workspace, state.planner, &rejected)?
@@ -191,6 +199,33 @@ fn polish(state: &SearchState) -> Vec<InitialGuess> {
         .map(|best| &best.solution)
         .filter(|best| best.is_simulated && is_untried);
     Vec::from_iter(simulated.and_then(|simulated| from_motion(simulated.source(), &state.setup)))
+}
+
+/// From a plan of the planner's that shows no minimum. Its changes of contact have stopped in the scale of an older
+/// cost, or bounds on its steps have held it back.
+fn repeat(state: &mut SearchState) -> Vec<InitialGuess> {
+    let Some(Checked { solution: best, attempts, .. }) = &state.best else { return Vec::new() };
+    let earlier = state.attempts[..attempts - 1]
+        .iter()
+        .filter_map(|attempt| attempt.objective)
+        .fold(f64::INFINITY, f64::min);
+    let count = state.count(Strategy::Repetition);
+    let has_paid = count == 0 || best.objective() < earlier - Evidence::ACCURATE * earlier.abs();
+    let is_due = state.count(Strategy::ContactSeed) + state.count(Strategy::Detour) > 0
+        && !best.is_simulated
+        && has_paid
+        && count < MAX_REPETITIONS
+        && state.since_best(Strategy::Repetition, Reason::NotOptimal) == 0
+        && (!best.is_optimal()
+            || (best.record.info.has_kinks() && !is_stationary(state.workspace, best)));
+    let guess = || {
+        InitialGuess::new(
+            best.source(),
+            best.setup.clone().with_speed_limits(None),
+            Continuation::TIGHT,
+        )
+    };
+    Vec::from_iter(is_due.then(|| InitialGuess { modes: OwnModes::Settled, ..guess() }))
 }
 
 fn from_baseline(state: &SearchState) -> Vec<InitialGuess> {

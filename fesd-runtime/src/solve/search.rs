@@ -86,6 +86,7 @@ fn solve(
     };
     // Among polygons, a relaxation takes seconds and seldom mends what the simulator could not.
     if first.is_some()
+        || matches!(guess.modes, OwnModes::Settled)
         || among_polygons
         || (shoots_first && workspace.evaluator.has_flat_contacts())
     {

@@ -180,7 +180,9 @@ impl<'a, 'w> SearchState<'a, 'w> {
         let (motion, objective) = (self.check_motion(&solution)?, solution.objective());
         let wins = lineage.replaces_best
             || self.best.as_ref().is_none_or(|best| {
-                let is_polished = best.solution.is_simulated && solution.is_optimal();
+                let is_polished = solution.is_optimal()
+                    && (best.solution.is_simulated
+                        || (!best.solution.is_optimal() && self.count(Strategy::Repetition) > 0));
                 objective
                     < best.solution.objective()
                         + if is_polished {

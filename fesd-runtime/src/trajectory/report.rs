@@ -83,6 +83,8 @@ pub enum Strategy {
     RandomStart,
     /// From a simulation: of a model that has no controls, of the guess's controls, or of doing nothing.
     Simulation,
+    /// From the best plan once more, with its contacts.
+    Repetition,
 }
 
 /// Why a [`Strategy`] ran.
@@ -117,7 +119,7 @@ pub enum Reason {
     NoPlan,
     /// A model has no controls, and the end of an interval may have kept a switch from its place.
     HeldSwitch,
-    /// The best plan was a simulation, which shows nothing of optimality.
+    /// The best plan was not shown to be a minimum, for its contacts or for others near them.
     NotOptimal,
     /// The best plan cost more than the guess, or than doing nothing.
     Dearer,
