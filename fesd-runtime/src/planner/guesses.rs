@@ -29,6 +29,8 @@ const UNDONE_WEIGHT: f64 = 2.0;
 
 /// Of the pushers that touch a load, those that can be there soonest are tried.
 const PUSHERS_PER_LOAD: usize = 2;
+/// So many of the nearest loads each come first in one guess. The nearest often leaves a long walk to the rest.
+const ORDERS: usize = 3;
 /// Straight pieces in an interval of a guess, so that it does not cut the corners of its walks.
 const PIECES: usize = 4;
 
@@ -63,42 +65,18 @@ impl Guesses {
         }
     }
 
-    /// Those of one more round that are worth a solve, the most promising last.
+    /// The few of one more round that are most worth a solve, the most promising last.
     pub fn next_round(
         &mut self,
         world: &mut World,
         monitor: &Monitor,
         need: &Need,
     ) -> Result<Vec<Record>> {
-        let start = world.instance.state();
-        let (mut sequences, mut arrives) = (Vec::new(), true);
-        let mut costs = world.load_cost(start, need.costates.as_deref());
-        let approaches = self.approaches.len();
-        for is_careful in
-            [true, false].into_iter().skip(usize::from(!world.geometry.info.has_kinks()))
-        {
-            world.set_careful(is_careful);
-            self.approaches.truncate(approaches);
-            (sequences, arrives) = self.push_loads((world, monitor), &mut costs, need.threshold);
-            if arrives {
-                break;
-            }
-        }
-        let mut mover_costs = world.mover_cost(start);
-        for sequence in &mut sequences {
-            arrives &= self.drive((world, monitor), &mut mover_costs, sequence);
+        let (mut proposals, known) = (Vec::new(), self.approaches.len());
+        for first in 0..world.bodies.loads.len().clamp(1, ORDERS) {
+            proposals.extend(self.propose((world, monitor), need, (first, known))?);
         }
         self.rounds += 1;
-        monitor.heed()?;
-        sequences.retain(|sequence| sequence.duration() > 0.0);
-        let costs = if need.is_for_loads { &mut costs } else { &mut mover_costs };
-        let mut proposals: Vec<_> = sequences
-            .iter()
-            .map(|sequence| world.proposal(&self.grid, sequence, costs))
-            .collect::<Result<_>>()?;
-        if let Some(whole) = proposals.last().filter(|_| arrives) {
-            self.least_effort = self.least_effort.min(whole.effort);
-        }
         // What a guess leaves undone takes effort too, and more than its share of the way.
         let most = proposals.iter().map(|guess| guess.gain).fold(0.0, f64::max);
         let promise = |guess: &Proposal| {
@@ -111,7 +89,45 @@ impl Guesses {
                 && (!need.is_for_loads || guess.gain > EFFORT_KEPT * guess.effort)
         });
         proposals.sort_by(|a, b| promise(a).total_cmp(&promise(b)));
+        proposals.drain(..proposals.len().saturating_sub(ORDERS));
         Ok(proposals.into_iter().map(|guess| guess.record).collect())
+    }
+
+    /// Those that begin with the load of this rank, on none of the `known` first approaches.
+    fn propose(
+        &mut self,
+        (world, monitor): (&mut World, &Monitor),
+        need: &Need,
+        (first, known): (usize, usize),
+    ) -> Result<Vec<Proposal>> {
+        let (start, mut sequences, mut arrives) = (world.instance.state(), Vec::new(), true);
+        let mut costs = world.load_cost(start, need.costates.as_deref());
+        for is_careful in
+            [true, false].into_iter().skip(usize::from(!world.geometry.info.has_kinks()))
+        {
+            world.set_careful(is_careful);
+            self.approaches.truncate(known);
+            (sequences, arrives) =
+                self.push_loads((world, monitor), &mut costs, need.threshold, first);
+            if arrives {
+                break;
+            }
+        }
+        let mut mover_costs = world.mover_cost(start);
+        for sequence in &mut sequences {
+            arrives &= self.drive((world, monitor), &mut mover_costs, sequence);
+        }
+        monitor.heed()?;
+        sequences.retain(|sequence| sequence.duration() > 0.0);
+        let costs = if need.is_for_loads { &mut costs } else { &mut mover_costs };
+        let proposals: Vec<_> = sequences
+            .iter()
+            .map(|sequence| world.proposal(&self.grid, sequence, costs))
+            .collect::<Result<_>>()?;
+        if let Some(whole) = proposals.last().filter(|_| arrives) {
+            self.least_effort = self.least_effort.min(whole.effort);
+        }
+        Ok(proposals)
     }
 
     /// The pushes of all loads, after a copy from before each of the last changes of side, which the
@@ -121,6 +137,7 @@ impl Guesses {
         (world, monitor): (&mut World<'e>, &Monitor),
         costs: &mut PlaceCost<'e>,
         threshold: f64,
+        mut first: usize,
     ) -> (Vec<Sequence>, bool) {
         let (loads, mut arrives) = (world.bodies.loads.clone(), true);
         let (mut gained, mut turns) = (vec![0.0_f64; loads.len()], vec![0; loads.len()]);
@@ -137,6 +154,8 @@ impl Guesses {
             order.sort_by(|&a, &b| {
                 turns[a].cmp(&turns[b]).then(pairs[a][0].0.total_cmp(&pairs[b][0].0))
             });
+            let skipped = std::mem::take(&mut first).min(order.len());
+            order.rotate_left(skipped);
             let next = order.into_iter().find_map(|load| {
                 let goal = world.goal(monitor, costs, &loads[load], &sequence.state);
                 (goal.saving > WORTH_A_PUSH * gained[load].max(threshold)).then_some((load, goal))
