@@ -52,7 +52,9 @@ fn restart_while_it_helps(state: &mut SearchState, mut next: Option<Restart>) ->
         state.attempts.push(attempt);
         let mut cheapest = None;
         for guess in guesses {
-            if let Some(solution) = solve(state.workspace, &guess, state.settings)? {
+            if let Some(solution) =
+                solve(state.workspace, &guess, (state.settings, state.attempts.len() == 1))?
+            {
                 cheapest = Some(solution.or_cheaper(cheapest));
             }
         }
@@ -71,13 +73,16 @@ fn restart_while_it_helps(state: &mut SearchState, mut next: Option<Restart>) ->
 fn solve(
     workspace: &mut Workspace,
     guess: &InitialGuess,
-    settings: &SearchSettings,
+    (settings, is_first): (&SearchSettings, bool),
 ) -> Result<Option<Solution>> {
     let (source, is_planned) = (guess.source(), matches!(guess.modes, OwnModes::Planned));
     let among_polygons = (is_planned || matches!(guess.modes, OwnModes::Simulated))
         && polygons_meet(workspace, source);
-    // A simulation keeps no scheme that the user has chosen, and a predictive controller cannot shift it.
-    let shoots_first = is_planned && (settings.accuracy.is_automatic || among_polygons);
+    // Unless two polygons can meet, a relaxation is quicker and mostly serves. A simulation keeps no scheme that the user
+    // has chosen, and a predictive controller cannot shift it.
+    let prefers_shooting =
+        settings.accuracy.is_automatic && (!is_first || workspace.evaluator.has_flat_contacts());
+    let shoots_first = is_planned && (prefers_shooting || among_polygons);
     // A guess that is a motion has modes, which are tried first. A planner's must be made a motion.
     let first = match (is_planned, shoots_first) {
         (false, _) => resume(workspace, guess)?,
