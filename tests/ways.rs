@@ -41,6 +41,11 @@ fn a_door_that_is_too_narrow_is_warned_of() {
     let plan = ocp.solve([-4.0, 0.0, -2.5, 0.0, 0.0]).unwrap();
     // Standing still costs 100 (5² + 0.5²).
     assert_works(&plan, 2525.0);
+    let loaded = Plan::<Pallet>::from_json(&plan.to_json()).unwrap();
+    assert_eq!(
+        (loaded.warnings(), loaded.attempts(), loaded.final_state()),
+        (plan.warnings(), plan.attempts(), plan.final_state())
+    );
     let summary = plan.to_string();
     assert!(
         has_no_way(&plan) && summary.contains("no way") && !summary.contains("shorter intervals"),
