@@ -213,7 +213,9 @@ fn repeat(state: &mut SearchState) -> Vec<InitialGuess> {
     let has_paid = count == 0 || best.objective() < earlier - Evidence::ACCURATE * earlier.abs();
     let is_due = state.count(Strategy::ContactSeed) + state.count(Strategy::Detour) > 0
         && !best.is_simulated
-        && has_paid
+        // Without corners, lifting those bounds is mostly enough, and stays beside the plan.
+&& (state.lifts > 0 || best.record.info.has_kinks())
+&& has_paid
         && count < MAX_REPETITIONS
         && state.since_best(Strategy::Repetition, Reason::NotOptimal) == 0
         && (!best.is_optimal()

@@ -33,7 +33,6 @@ pub fn search(state: &mut SearchState, first: Option<Restart>) -> Result<Found> 
 }
 
 fn restart_while_it_helps(state: &mut SearchState, mut next: Option<Restart>) -> Result<()> {
-    let mut lifts = 0;
     loop {
         if next.is_none() {
             next = Restart::next(state)?;
@@ -41,8 +40,10 @@ fn restart_while_it_helps(state: &mut SearchState, mut next: Option<Restart>) ->
         // Bounds on steps keep the restarts near real motions. The winner may do without them.
         if next.is_none() {
             state.lift_step_bounds()?;
-            lifts += 1;
-            if state.rejected.is_some() && lifts < MAX_LIFTS {
+            state.lifts += 1;
+            let is_open = state.rejected.is_some()
+                || state.best.as_ref().is_some_and(|best| !best.solution.is_optimal());
+            if is_open && state.lifts < MAX_LIFTS {
                 next = Restart::next(state)?;
             }
         }

@@ -68,6 +68,8 @@ pub struct SearchState<'a, 'w> {
     /// The first new plan ends the search, since the state moves on meanwhile.
     pub is_urgent: bool,
     pub attempts: Vec<Attempt>,
+    /// How often the best plan has been tried without bounds on its steps.
+    pub lifts: usize,
     /// The cheapest plan so far.
     pub best: Option<Checked>,
     /// A cheaper solution that is no plan yet.
@@ -99,6 +101,7 @@ impl<'a, 'w> SearchState<'a, 'w> {
             is_brief: false,
             is_urgent: false,
             attempts: Vec::new(),
+            lifts: 0,
             best: None,
             rejected: None,
             baselines: Vec::new(),
