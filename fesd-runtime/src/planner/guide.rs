@@ -73,6 +73,9 @@ impl<'e> Guide<'e> {
     /// The share of the cost of `plan` that is due to bodies which have found no way, if that is large. A way that
     /// was found, and whose effort is not worth it, is no failure.
     pub fn shortfall(&mut self, workspace: &mut Workspace, plan: &Solution) -> Option<f64> {
+        if !self.guesses.is_far {
+            return None;
+        }
         self.assess(workspace, Outlook::After(plan));
         let (Prospect { possible, unserved, floor, .. }, effort) =
             (self.prospect.as_ref()?, self.guesses.least_effort);
@@ -86,7 +89,7 @@ impl<'e> Guide<'e> {
         // Shooting does not show that it has weighed the two.
         let is_too_dear =
             !plan.is_simulated && effort.is_finite() && plan.objective() <= floor + effort;
-        (share > WORTH_A_WARNING && self.guesses.is_far && !is_too_dear).then_some(share)
+        (share > WORTH_A_WARNING && !is_too_dear).then_some(share)
     }
 
     fn assess(&mut self, workspace: &mut Workspace, outlook: Outlook) {

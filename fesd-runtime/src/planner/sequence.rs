@@ -19,10 +19,9 @@ impl Motion {
             mover.place(position, &mut row);
             row
         };
-        let way = &mover
-            .wheels
-            .filter(|wheels| !wheels.pivots)
-            .map_or_else(|| way.clone(), |wheels| wheels.rounded(way));
+        let rounded =
+            mover.wheels.filter(|wheels| !wheels.pivots).map(|wheels| wheels.rounded(way));
+        let way = rounded.as_ref().unwrap_or(way);
         let mut times = vec![0.0];
         way.windows(2).for_each(|pair| {
             times.push(times[times.len() - 1] + mover.duration(&moved(&pair[1], -1.0, &pair[0])))

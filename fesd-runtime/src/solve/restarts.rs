@@ -97,19 +97,14 @@ impl Restart {
             if restart.guesses.is_empty() {
                 continue;
             }
-            if let (
-                Some(mended),
-                Reason::PassesThrough
-                | Reason::FalseMotion
-                | Reason::Inaccurate
-                | Reason::NotOptimal,
-            ) = (mended, reason)
-            {
-                restart.lineage = match reason {
-                    Reason::NotOptimal => Lineage::new(mended.origin),
-                    _ => mended.repaired(reason == Reason::Inaccurate),
-                };
-            }
+            restart.lineage = match (mended, reason) {
+                (Some(mended), Reason::PassesThrough | Reason::FalseMotion) => {
+                    mended.repaired(false)
+                }
+                (Some(mended), Reason::Inaccurate) => mended.repaired(true),
+                (Some(mended), Reason::NotOptimal) => Lineage::new(mended.origin),
+                _ => restart.lineage,
+            };
             return Ok(Some(restart));
         }
         Ok(None)
@@ -211,11 +206,12 @@ fn repeat(state: &mut SearchState) -> Vec<InitialGuess> {
         .fold(f64::INFINITY, f64::min);
     let count = state.count(Strategy::Repetition);
     let has_paid = count == 0 || best.objective() < earlier - Evidence::ACCURATE * earlier.abs();
+    // Without corners, lifting those bounds is mostly enough, and stays beside the plan.
+    let is_ready = state.lifts > 0 || best.record.info.has_kinks();
     let is_due = state.count(Strategy::ContactSeed) + state.count(Strategy::Detour) > 0
         && !best.is_simulated
-        // Without corners, lifting those bounds is mostly enough, and stays beside the plan.
-&& (state.lifts > 0 || best.record.info.has_kinks())
-&& has_paid
+        && is_ready
+        && has_paid
         && count < MAX_REPETITIONS
         && state.since_best(Strategy::Repetition, Reason::NotOptimal) == 0
         && (!best.is_optimal()

@@ -26,9 +26,11 @@ pub fn follow_simulations(
     setup: &Setup,
     source: Source,
 ) -> Result<Option<Solution>> {
-    let has_flat_contacts = workspace.evaluator.has_flat_contacts();
+    if !workspace.evaluator.has_flat_contacts() {
+        return Ok(None);
+    }
     let (mut controls, mut unknowns) = (source.record.clone(), source.unknowns.to_vec());
-    for _ in (0..MAX_ROUNDS).filter(|_| has_flat_contacts) {
+    for _ in 0..MAX_ROUNDS {
         let Ok(motion) =
             rolled_out(workspace, &Source::new(&controls, &unknowns), &setup.discretisation.grid)
         else {
