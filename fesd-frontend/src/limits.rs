@@ -10,6 +10,10 @@ pub const ARRAY_LENGTH: usize = 10_000;
 pub const VERTICES: usize = 32;
 /// Rows of one matrix of weights, whose inverse is written out.
 pub const WEIGHT_ROWS: usize = 32;
+/// Rows of a system that `solve` writes out, in 2ⁿ minors.
+pub const SOLVED_ROWS: usize = 8;
+/// Switches and kinks, among which the mode is found with a dense matrix.
+pub const PAIRS: usize = 1000;
 /// Expressions and array elements evaluated while loops and helpers are unrolled.
 pub const UNROLLED_SIZE: usize = 500_000;
 /// Distinct operations in the model and its derivatives.

@@ -59,8 +59,8 @@ pub mod internals;
 #[doc(hidden)]
 pub mod __generated {
     pub use crate::model::{
-        Core, Function, Info, Kernels, Labels, Numbers, Part, Piece, Point, Role, Row, Set, Tape,
-        Tapes, Template, Vector, Words, array, gather,
+        Core, Function, Info, Kernels, Labels, Law, Numbers, Part, Piece, Point, Role, Row, Set,
+        Tape, Tapes, Template, Vector, Words, array, gather,
     };
     pub mod math {
         pub use crate::model::math::*;

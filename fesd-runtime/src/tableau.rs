@@ -44,6 +44,19 @@ impl Tableau {
         (2 * self.stages - 1) as f64
     }
 
+    /// The weights at `theta` of the polynomial through the stages alone. A multiplier may jump at the left end.
+    pub fn stage_basis(&self, theta: f64) -> Nodal {
+        let (stages, nodes) = (1..=self.stages, &self.nodes);
+        let weight = |j: usize| {
+            stages
+                .clone()
+                .filter(|&l| l != j)
+                .map(|l| (theta - nodes[l]) / (nodes[j] - nodes[l]))
+                .product()
+        };
+        core::array::from_fn(|j| if stages.contains(&j) { weight(j) } else { 0.0 })
+    }
+
     /// The weight of each node's value in the polynomial at `theta`. `stages` is this tableau's;
     /// hot loops pass it as a constant.
     #[inline(always)]

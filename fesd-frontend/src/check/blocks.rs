@@ -3,16 +3,17 @@
 use rustc_hash::FxHashMap;
 
 use super::checker::Checker;
-use super::expression::INSTEAD_OF_IF;
+
 use super::interface::scalar_names;
 use super::value::Value;
 use super::walk::Walk;
 use crate::diagnostics::{Checked, Place, Reported, suggestion};
-use crate::symbolic::{Graph, Id, Input, Node, Uses};
+use crate::symbolic::{Graph, Id, Input, Node, Pair, Row, Uses};
 use crate::syntax::{Expr, ExprKind, Line, Link, Name, Section, Statement};
 
 impl<'a> Checker<'a> {
-    pub(super) fn blocks(&mut self) {
+    /// Gives the pairs of the algebraic variables.
+    pub(super) fn blocks(&mut self) -> Checked<Vec<Pair>> {
         let states = self.system.dynamics.len();
         let mut walk = Walk {
             section: Section::Dynamics,
@@ -23,10 +24,16 @@ impl<'a> Checker<'a> {
             initial_places: Vec::new(),
             rates: vec![None; states],
             weights: vec![None; states],
-            costs: [None; 2],
+            equations: Vec::new(),
+            costs: [None; 3],
             rates_in_doubt: !self.source.unreadable.is_empty(),
         };
-        for block in &self.source.blocks {
+        // The path and the cost may name the forces of the set.
+        let mut blocks: Vec<_> = self.source.blocks.iter().collect();
+        let reads_forces = |section| matches!(section, Section::Path | Section::Cost);
+        blocks.sort_by_key(|block| reads_forces(block.section));
+        for block in blocks {
+            self.may_read_forces = reads_forces(block.section);
             (walk.section, self.is_in_path) = (block.section, block.section == Section::Path);
             self.statements(&block.statements, &mut walk);
         }
@@ -38,8 +45,27 @@ impl<'a> Checker<'a> {
         if self.diagnostics.is_empty() {
             self.require_freedom(&walk.initial_places);
         }
-        [self.system.running_cost, self.system.terminal_cost] =
+        let sampled;
+        [self.system.running_cost, self.system.terminal_cost, sampled] =
             walk.costs.map(|cost| cost.unwrap_or(Graph::ZERO));
+        if sampled != Graph::ZERO {
+            let [lower, upper] =
+                [f64::NEG_INFINITY, f64::INFINITY].map(|bound| self.system.graph.constant(bound));
+            self.system.path.push(Row {
+                label: "at_interval_end".into(),
+                value: sampled,
+                lower,
+                upper,
+                price: None,
+                is_initial: false,
+                is_cost: true,
+            });
+        }
+        if self.diagnostics.is_empty() {
+            self.algebraic_pairs(&walk.equations)
+        } else {
+            Err(Reported)
+        }
     }
 
     fn report_missing_rates(&mut self, rates: &[Option<Id>]) {
@@ -103,7 +129,9 @@ impl<'a> Checker<'a> {
             }
             Statement::If(condition, then, otherwise) => {
                 let holds = self.condition(condition)?;
-                self.require_smooth(&Value::scalar(holds), condition.place, "if", INSTEAD_OF_IF)?;
+                if self.system.graph.uses(holds).any(Uses::CHOSEN) {
+                    return self.error(condition.place, "an `if` around statements cannot switch; give it a value, as in `der(x) = if a < b { .. } else { .. };`");
+                }
                 if self.system.graph.value(holds).is_none() {
                     return self.error(condition.place, "an `if` around statements must be decided by the macro's own constants and loop indices");
                 }
@@ -124,6 +152,7 @@ impl<'a> Checker<'a> {
             Statement::Line(line) if self.free(line, walk.section)? => {}
             Statement::Line(line) => match walk.section {
                 Section::Dynamics => self.rate(line, walk)?,
+                Section::Equations => self.equation(line, walk)?,
                 Section::Weights => self.weight(line, walk)?,
                 Section::Cost => self.cost(line, walk)?,
                 _ => self.constraint(line, walk)?,
@@ -197,7 +226,8 @@ impl<'a> Checker<'a> {
         let value = value.and_then(fits).unwrap_or(Value::scalar(Graph::ONE));
         for (i, &node) in states.nodes.iter().enumerate() {
             let Node::Input(Input::State(state)) = self.system.graph.node(node) else {
-                let other = Uses::CONTROL | Uses::PARAMETER | Uses::UNKNOWN | Uses::TIME;
+                let other =
+                    Uses::CONTROL | Uses::MULTIPLIER | Uses::PARAMETER | Uses::UNKNOWN | Uses::TIME;
                 let found = self.dependency(&states, other).unwrap_or("this expression".to_owned());
                 return self.error(
                     target.place,
@@ -216,7 +246,7 @@ impl<'a> Checker<'a> {
     }
 
     fn cost(&mut self, line: &'a Line, walk: &mut Walk<'a>) -> Checked<()> {
-        const NAMES: [&str; 2] = ["running", "terminal"];
+        const NAMES: [&str; 3] = ["running", "terminal", "at_interval_end"];
         let (link, expr) = self.assignment(
             line,
             &[Link::Assign, Link::AddAssign],
@@ -227,7 +257,10 @@ impl<'a> Checker<'a> {
         let Some(which) = NAMES.iter().position(|&known| known == name) else {
             return self.error(
                 line.left.place,
-                format!("expected `running` or `terminal`{}", suggestion(name, NAMES)),
+                format!(
+                    "expected `running`, `terminal` or `at_interval_end`{}",
+                    suggestion(name, NAMES)
+                ),
             );
         };
         let earlier = walk.costs[which].replace(Graph::ZERO);

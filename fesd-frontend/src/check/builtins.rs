@@ -10,7 +10,7 @@ use crate::symbolic::{Binary, Graph, Id, Unary, Uses};
 use crate::syntax::{DeclarationKind, Name};
 
 /// Each with its number of arguments. [`Unary::SMOOTH`] holds the rest.
-const SMOOTH: [(&str, usize); 19] = [
+const SMOOTH: [(&str, usize); 20] = [
     ("atan2", 2),
     ("component_mul", 2),
     ("cross", 2),
@@ -26,35 +26,18 @@ const SMOOTH: [(&str, usize); 19] = [
     ("powi", 2),
     ("rate", 1),
     ("recip", 1),
+    ("solve", 2),
     ("sum", 1),
     ("to_degrees", 1),
     ("to_radians", 1),
     ("transpose", 1),
 ];
 
-/// Allowed on constants, parameters and the time; with what to write for a variable.
-const NONSMOOTH: [(&str, usize, &str); 8] = [
-    ("abs", 1, "write `sqrt(x * x + 1e-6)`, or `x in -a..=a` for a bound"),
-    (
-        "max",
-        2,
-        "write `0.5 * (a + b + sqrt((a - b).powi(2) + 1e-6))`, or one constraint for each argument",
-    ),
-    (
-        "min",
-        2,
-        "write `0.5 * (a + b - sqrt((a - b).powi(2) + 1e-6))`, or one constraint for each argument",
-    ),
-    (
-        "clamp",
-        3,
-        "write `x in low..=high`: in `constraints` for a state that saturates, in `path` for a control",
-    ),
-    ("signum", 1, "write `tanh(k * x)` with a large `k`"),
-    ("floor", 1, "write a smooth step such as `0.5 + 0.5 * tanh(k * x)`"),
-    ("ceil", 1, "write a smooth step such as `0.5 + 0.5 * tanh(k * x)`"),
-    ("round", 1, "write a smooth step such as `0.5 + 0.5 * tanh(k * x)`"),
-];
+const NONSMOOTH: [(&str, usize); 5] =
+    [("abs", 1), ("max", 2), ("min", 2), ("clamp", 3), ("signum", 1)];
+/// Allowed on constants, parameters and the time.
+const ROUNDING: [&str; 3] = ["floor", "ceil", "round"];
+const SOLIDS: [&str; 6] = ["sphere", "ball", "cuboid", "cylinder", "capsule", "cone"];
 
 /// Names from other languages, and ours for them.
 const FOREIGN: [(&str, &str); 8] = [
@@ -94,12 +77,19 @@ impl Checker<'_> {
             self.check_count(name, count, arguments.len())?;
             return self.smooth(name, &values?, arguments, place);
         }
-        if let Some(&(_, count, instead)) = NONSMOOTH.iter().find(|function| function.0 == text) {
+        if let Some(&(_, count)) = NONSMOOTH.iter().find(|function| function.0 == text) {
             self.check_count(name, count, arguments.len())?;
+            return self.nonsmooth(text, &values?, place);
+        }
+        if ROUNDING.contains(&text) {
+            self.check_count(name, 1, arguments.len())?;
             let values = values?;
-            values
-                .iter()
-                .try_for_each(|value| self.require_smooth(value, name.place, text, instead))?;
+            self.require_smooth(
+                &values[0],
+                name.place,
+                text,
+                "list those that matter with `interpolate(xs, ys, x, step)`",
+            )?;
             return self.nonsmooth(text, &values, place);
         }
         self.unknown_function(name)
@@ -151,7 +141,8 @@ impl Checker<'_> {
             }
             "initial" => self.initial(arguments[0].expr, a),
             "rate" => self.rate_of(a, arguments[0].expr.place),
-            "interpolate" => self.interpolate([0, 1, 2].map(|i| arguments[i].expr), values),
+            "interpolate" => self.interpolate([0, 1, 2].map(|i| arguments[i].expr), values, None),
+            "solve" => self.solve(a, b, place),
             "cross" => self.cross(a, b, place),
             "transpose" => self.transpose(a, place),
             _ => self.sum(a, place),
@@ -197,6 +188,13 @@ impl Checker<'_> {
                 name.place,
                 format!("`{text}` is not a function; to index it, write `{text}[0]`"),
             );
+        }
+        if text == "complementary" {
+            return self
+                .error(name.place, "`complementary(..)` is a statement of `equations { .. }`");
+        }
+        if SOLIDS.contains(&text) {
+            return self.error(name.place, format!("`{text}` is not supported: shapes lie in the plane; in space, write the gap out, as in `norm(a - b) >= 2 * r`"));
         }
         let helpers = self
             .globals

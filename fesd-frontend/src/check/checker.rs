@@ -48,6 +48,7 @@ pub struct Checker<'a> {
     pub measured: Vec<(Part, bool)>,
     pub vertex_gaps: VertexGaps,
     pub is_in_path: bool,
+    pub may_read_forces: bool,
     /// Inside an index or a length, where `/` rounds as it does on Rust's integers.
     pub integer_arithmetic: bool,
     pub depth: usize,
@@ -71,6 +72,7 @@ impl<'a> Checker<'a> {
             mentioned: FxHashSet::default(),
             measured: Vec::new(),
             is_in_path: false,
+            may_read_forces: false,
             integer_arithmetic: false,
             depth: 0,
             unrolled: 0,

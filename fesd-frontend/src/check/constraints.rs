@@ -15,7 +15,7 @@ struct Relation {
 }
 
 impl<'a> Checker<'a> {
-    pub(super) fn constraint(&mut self, line: &'a Line, walk: &mut Walk<'a>) -> Checked<()> {
+    pub(super) fn claim_label(&mut self, line: &'a Line, walk: &mut Walk<'a>) {
         if let Some(label) = &line.label
             && !std::ptr::eq(*walk.labels.entry(&label.text).or_insert(line), line)
         {
@@ -24,6 +24,10 @@ impl<'a> Checker<'a> {
                 format!("the label `{}` is used twice; rename one of them", label.text),
             );
         }
+    }
+
+    pub(super) fn constraint(&mut self, line: &'a Line, walk: &mut Walk<'a>) -> Checked<()> {
+        self.claim_label(line, walk);
         let Relation { value, lower, upper } = self.relation(line, walk.section)?;
         if matches!(value.kind, Kind::Least) && upper.is_some() {
             return self.numbers(value, line.place).map(drop);
@@ -66,6 +70,7 @@ impl<'a> Checker<'a> {
                         upper,
                         price: walk.price,
                         is_initial: false,
+                        is_cost: false,
                     },
                     line,
                     walk.section,
@@ -99,6 +104,7 @@ impl<'a> Checker<'a> {
                         upper,
                         price: walk.price,
                         is_initial: false,
+                        is_cost: false,
                     },
                     line,
                     walk.section,
@@ -186,6 +192,10 @@ impl<'a> Checker<'a> {
             value => self.numbers(value, expr.place)?,
         };
         self.check_history(&value, expr.place, section)?;
+        match section {
+Section::Constraints => self.forbid(&value, expr, Uses::MULTIPLIER, "the set", "its boundaries are smooth functions of the states, so write one constraint for each")?,
+Section::Initial => self.forbid(&value, expr, Uses::MULTIPLIER, "the start", "write smooth constraints on the states")?,
+_ => {} }
         let (what, hint) = match section {
             Section::Initial => {
                 ("the start", "for the control before it, see `Ocp::previous_control`")
@@ -297,7 +307,7 @@ impl<'a> Checker<'a> {
 }
 
 /// `apart[0][1]` for a labelled constraint; otherwise its own text, as in `x[i] >= 0 (i = 2)`.
-fn label(line: &Line, walk: &Walk, element: &str, side: &str) -> String {
+pub(super) fn label(line: &Line, walk: &Walk, element: &str, side: &str) -> String {
     let loops = walk
         .loops
         .iter()

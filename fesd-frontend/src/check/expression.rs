@@ -4,19 +4,16 @@
 use std::ops::Range;
 
 use super::checker::{Checker, Evaluation};
-use super::operators::{compare, is_arithmetic};
+use super::operators::{compare, is_arithmetic, join};
 use super::scope::Lookup;
 use super::sweep::affine;
 use super::value::{Argument, Value, type_name};
 use crate::diagnostics::{Checked, Place, Reported};
 use crate::limits;
-use crate::symbolic::{Binary, Graph, Id, Input, Uses};
+use crate::symbolic::{Graph, Id, Input, Uses};
 use crate::syntax::{
     Declaration, DeclarationKind, Definition, Expr, ExprKind, Helper, Name, Operator, Type,
 };
-
-pub(super) const INSTEAD_OF_IF: &str = "blend the branches with `0.5 + 0.5 * tanh(k * x)`, \
-    or make the boundary part of the set in `constraints { .. }`";
 
 impl<'a> Checker<'a> {
     /// Numbers.
@@ -40,6 +37,7 @@ impl<'a> Checker<'a> {
         let value = self.evaluate_kind(expr);
         self.depth -= 1;
         let value = value?;
+        self.accept_pairs(expr)?;
         let computed = matches!(expr.kind, ExprKind::Chain(..) | ExprKind::Call(..));
         if computed
             && value
@@ -243,7 +241,13 @@ impl<'a> Checker<'a> {
                     let sign = self.sign_in_sweep(lead, expr.place)?;
                     return Ok(compare(&mut self.system.graph, *operator, sign, Graph::ZERO));
                 }
-                Ok(compare(&mut self.system.graph, *operator, a, b))
+                let is_chosen =
+                    (self.system.graph.uses(a) | self.system.graph.uses(b)).any(Uses::CHOSEN);
+                if is_chosen && matches!(operator, Operator::Equal | Operator::NotEqual) {
+                    return self.error(links[0].1, "a variable is equal to something only for an instant; compare with `<` or `>`, which slides where it must");
+                }
+                let holds = compare(&mut self.system.graph, *operator, a, b);
+                self.accept_pairs(expr).map(|()| holds)
             }
             ExprKind::Chain(first, links) if matches!(links[0].0, Operator::And | Operator::Or) => {
                 let mut total = self.condition(first);
@@ -252,11 +256,10 @@ impl<'a> Checker<'a> {
                     if total.is_ok_and(|total| total == decided) {
                         break;
                     }
-                    let join =
-                        if *operator == Operator::And { Binary::Multiply } else { Binary::Max };
                     let next = self.condition(next);
-                    total =
-                        total.and_then(|total| Ok(self.system.graph.binary(join, total, next?)));
+                    total = total.and_then(|total| {
+                        Ok(join(&mut self.system.graph, *operator, total, next?))
+                    });
                 }
                 total
             }
@@ -276,10 +279,16 @@ impl<'a> Checker<'a> {
         if holds == Graph::ONE || holds == Graph::ZERO {
             return self.evaluate_any(if holds == Graph::ONE { then } else { otherwise });
         }
-        let smooth = self.require_smooth(&Value::scalar(holds), keyword, "if", INSTEAD_OF_IF);
-        let (a, b) = (self.evaluate(then), self.evaluate(otherwise));
-
-        smooth?;
+        let fails = self.system.graph.sub(Graph::ONE, holds);
+        let [a, b] = [(holds, then), (fails, otherwise)].map(|(weight, branch)| {
+            let first = self.system.graph.pairs.len();
+            let (value, graph) = (self.evaluate(branch), &mut self.system.graph);
+            // A switch inside a branch need have no function outside it.
+            for number in first..graph.pairs.len() {
+                graph.pairs[number].lead = graph.gated(weight, graph.pairs[number].lead);
+            }
+            value
+        });
         self.zip(&a?, &b?, keyword, "choose between", |graph, a, b| graph.choose(holds, a, b))
     }
 
@@ -361,8 +370,14 @@ impl<'a> Checker<'a> {
         {
             return self.call_helper(name, helper.as_ref().map_err(|_| Reported)?, arguments);
         }
-        let arguments = match name.text.as_str() {
-            "union" => self.members(arguments),
+        let arguments = match (name.text.as_str(), arguments) {
+            ("multiplier", _) => return self.contact_force(arguments, place),
+            ("interpolate", [xs, ys, x, kind]) => {
+                let [a, b, c] = [xs, ys, x].map(|expr| self.evaluate(expr));
+                let kind = self.table_kind(kind)?;
+                return self.interpolate([xs, ys, x], &[a?, b?, c?], Some(kind));
+            }
+            ("union", _) => self.members(arguments),
             _ => arguments
                 .iter()
                 .map(|expr| Argument { expr, value: self.evaluate_any(expr) })

@@ -19,7 +19,13 @@ impl Checker<'_> {
     }
 
     pub(super) fn initial(&mut self, argument: &Expr, value: &Value) -> Checked<Value> {
-        self.forbid(value, argument, Uses::CONTROL, "`initial`", "it takes states and the time")?;
+        self.forbid(
+            value,
+            argument,
+            Uses::CONTROL | Uses::MULTIPLIER,
+            "`initial`",
+            "it takes states and the time",
+        )?;
         Ok(Value::new(value.shape.clone(), self.at_start(&value.nodes)))
     }
 

@@ -22,6 +22,7 @@ pub struct Field {
 pub struct Interface {
     pub states: Vec<Field>,
     pub controls: Vec<Field>,
+    pub algebraic: Vec<Field>,
     pub parameters: Vec<Field>,
     /// Paths of the Rust constants that the model names.
     pub externals: Vec<TokenStream>,

@@ -3,6 +3,7 @@
 use super::checker::Checker;
 use super::value::Value;
 use crate::diagnostics::{Checked, Place};
+use crate::limits;
 use crate::symbolic::{Graph, Id};
 
 fn transposed(nodes: &[Id], rows: usize, columns: usize) -> Vec<Id> {
@@ -37,6 +38,43 @@ impl Checker<'_> {
             self.system.graph.dot(&a.nodes[row..row + inner], &by_column[column..column + inner])
         };
         Ok(Value::new(shape, (0..rows * columns).map(entry).collect::<Vec<_>>()))
+    }
+
+    /// By Cramer's rule, which needs no pivots, with each minor written once.
+    pub(super) fn solve(&mut self, matrix: &Value, side: &Value, place: Place) -> Checked<Value> {
+        let size = match (&matrix.shape[..], &side.shape[..]) {
+            (&[rows, columns], &[length]) if rows == columns && rows == length && rows > 0 => rows,
+            _ => {
+                let (a, b) = (matrix.type_name(), side.type_name());
+                return self.error(place, format!("shape mismatch: `solve` takes a square matrix and a vector as long as its rows, but was given {a} and {b}"));
+            }
+        };
+        if size > limits::SOLVED_ROWS {
+            return self.error(place, format!("`solve` takes up to {} rows; for more, declare the solution `algebraic` and write `matrix * solution == side` in `equations`", limits::SOLVED_ROWS));
+        }
+        self.spend(size << size, place)?;
+        // Of the first rows and a set of as many columns, where the side is the last column.
+        let (graph, mut minors) = (&mut self.system.graph, vec![Graph::ONE]);
+        let all = (2_usize << size) - 1;
+        for columns in 1..all {
+            let (row, mut minor) = (columns.count_ones() as usize - 1, Graph::ZERO);
+            for column in (0..=size).filter(|column| columns >> column & 1 == 1) {
+                let entry =
+                    if column < size { matrix.nodes[row * size + column] } else { side.nodes[row] };
+                let term = graph.mul(entry, minors[columns ^ 1 << column]);
+                minor = graph.sub(term, minor);
+            }
+            minors.push(minor);
+        }
+        let determinant = minors[all >> 1];
+        if determinant == Graph::ZERO {
+            return self.error(place, "this matrix is singular");
+        }
+        let entry = |i: usize| {
+            let ratio = graph.div(minors[all ^ 1 << i], determinant);
+            if (size - i) % 2 == 1 { ratio } else { graph.neg(ratio) }
+        };
+        Ok(Value::new(vec![size], (0..size).map(entry).collect::<Vec<_>>()))
     }
 
     pub(super) fn transpose(&mut self, a: &Value, place: Place) -> Checked<Value> {

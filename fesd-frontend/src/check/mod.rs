@@ -7,11 +7,13 @@ mod checker;
 mod conditions;
 mod constraints;
 mod declarations;
+mod equations;
 mod expression;
 mod history;
 mod interface;
 mod linear;
 mod operators;
+mod pairs;
 mod picture;
 mod scope;
 mod shapes;
@@ -36,7 +38,7 @@ pub fn check(
 ) -> (Interface, System) {
     let mut checker = Checker::new(source, diagnostics, is_large);
     checker.declarations();
-    checker.blocks();
+    let algebraic = checker.blocks();
     _ = checker.close_sweeps();
     checker.interface.is_exhausted = checker.exhausted;
     if !checker.exhausted {
@@ -48,6 +50,9 @@ pub fn check(
         let system = &mut checker.system;
         (system.path, system.terminal, system.reads_start) = Default::default();
         (system.running_cost, system.terminal_cost) = (Graph::ZERO, Graph::ZERO);
+    }
+    if let (Ok(algebraic), true) = (algebraic, checker.diagnostics.is_empty()) {
+        checker.number_pairs(algebraic);
     }
     (checker.interface, checker.system)
 }

@@ -65,18 +65,25 @@ pub(super) fn is_arithmetic(operator: Operator) -> bool {
     !operator.compares() && !matches!(operator, Operator::And | Operator::Or)
 }
 
+/// `&&` or `||` of two conditions. On two switches at once, the blend is their product.
+pub(super) fn join(graph: &mut Graph, operator: Operator, a: Id, b: Id) -> Id {
+    let (both, sum) = (graph.mul(a, b), graph.add(a, b));
+    if operator == Operator::And { both } else { graph.sub(sum, both) }
+}
+
 pub(super) fn compare(graph: &mut Graph, operator: Operator, a: Id, b: Id) -> Id {
-    let [at_least, at_most] = [(a, b), (b, a)].map(|(a, b)| {
+    let mut at_least = |a, b| {
         let lead = graph.sub(a, b);
         graph.step(lead)
-    });
-    let equal = graph.mul(at_least, at_most);
-    match operator {
-        Operator::GreaterEqual => at_least,
-        Operator::LessEqual => at_most,
-        Operator::Less => graph.sub(Graph::ONE, at_least),
-        Operator::Greater => graph.sub(Graph::ONE, at_most),
-        Operator::NotEqual => graph.sub(Graph::ONE, equal),
-        _ => equal,
-    }
+    };
+    let holds = match operator {
+        Operator::GreaterEqual | Operator::Less => at_least(a, b),
+        Operator::LessEqual | Operator::Greater => at_least(b, a),
+        _ => {
+            let both = (at_least(a, b), at_least(b, a));
+            graph.mul(both.0, both.1)
+        }
+    };
+    let is_negated = matches!(operator, Operator::Less | Operator::Greater | Operator::NotEqual);
+    if is_negated { graph.sub(Graph::ONE, holds) } else { holds }
 }

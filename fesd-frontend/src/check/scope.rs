@@ -143,6 +143,13 @@ impl<'a> Checker<'a> {
                 ("state", &self.interface.states, i)
             }
             Node::Input(Input::Control(i)) => ("control", &self.interface.controls, i),
+            Node::Input(Input::Algebraic(i)) => {
+                ("algebraic variable", &self.interface.algebraic, i)
+            }
+            Node::Input(Input::Pair(number)) => {
+                return Some(format!("`{}`", graph.pairs[number].label));
+            }
+            Node::Input(Input::Multiplier(_)) => return Some("the force of a contact".to_owned()),
             Node::Input(Input::Parameter(i)) => ("parameter", &self.interface.parameters, i),
             Node::Input(Input::Unknown(i)) => ("unknown", &self.interface.parameters, i),
             _ => return Some("the time".to_owned()),
@@ -200,7 +207,7 @@ impl<'a> Checker<'a> {
         parts.into_iter().find_map(|part| self.culprit(part, kinds))
     }
 
-    /// Fails if a nonsmooth `operation` is applied to something that varies, other than the time.
+    /// Fails if a rounding `operation` is applied to something that varies, other than the time.
     pub(super) fn require_smooth(
         &mut self,
         value: &Value,
@@ -209,10 +216,7 @@ impl<'a> Checker<'a> {
         instead: &str,
     ) -> Checked<()> {
         let Some(dependency) = self.dependency(value, Uses::CHOSEN) else { return Ok(()) };
-        self.error(
-            place,
-            format!("a model must be smooth, and `{operation}` of {dependency} is not; {instead}"),
-        )
+        self.error(place, format!("`{operation}` of {dependency} has no end of jumps; {instead}"))
     }
 
     pub(super) fn each_of<T>(

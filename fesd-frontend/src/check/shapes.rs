@@ -66,7 +66,7 @@ impl Checker<'_> {
         self.forbid(
             value,
             expr,
-            Uses::STATE | Uses::CONTROL | Uses::TIME,
+            Uses::MOVING | Uses::CONTROL,
             what,
             "shapes are rigid, and `.at(..)` moves them",
         )
@@ -132,7 +132,15 @@ impl Checker<'_> {
                         "a position `[x, y]` or a pose `[x, y, angle]`",
                     ),
                 );
-                let (parts, pose) = (parts?, pose?.nodes);
+                let (parts, pose) = (parts?, pose?);
+                self.forbid(
+                    &pose,
+                    arguments[1].expr,
+                    Uses::MULTIPLIER,
+                    "a pose",
+                    "make it a state",
+                )?;
+                let pose = pose.nodes;
                 self.spend(parts.len(), place)?;
                 Ok(shape(
                     parts
@@ -220,6 +228,7 @@ impl Checker<'_> {
             (self.vector(normal, &[2], "a normal `[x, y]`"), self.numeric(offset));
         let (direction, distance) = (direction?, distance?);
         self.require_rigid(&direction, normal.expr, "a normal")?;
+        self.forbid(&distance, offset.expr, Uses::MULTIPLIER, "an offset", "make it a state")?;
         let (offset, graph) =
             (self.scalar(&distance, offset.expr.place, "an offset")?, &mut self.system.graph);
         let length = graph.length(&direction.nodes);

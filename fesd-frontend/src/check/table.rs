@@ -1,18 +1,31 @@
-//! `interpolate`: a spline through tabulated data.
+//! `interpolate`: tabulated data.
 
 use quote::quote;
 
 use super::checker::Checker;
 use super::value::Value;
 use crate::diagnostics::Checked;
-use crate::symbolic::{Input, Node, Table, Uses};
-use crate::syntax::Expr;
+use crate::symbolic::{Input, Node, Piecewise, Table, Uses};
+use crate::syntax::{Expr, ExprKind};
 
 impl Checker<'_> {
+    pub(super) fn table_kind(&mut self, expr: &Expr) -> Checked<Piecewise> {
+        match if let ExprKind::Name(name) = &expr.kind { name.text.as_str() } else { "" } {
+            "step" => Ok(Piecewise::Step),
+            "linear" => Ok(Piecewise::Linear),
+            "monotone" => Ok(Piecewise::Monotone),
+            _ => {
+                self.error(expr.place, "expected the kind of table: `step`, `linear` or `monotone`")
+            }
+        }
+    }
+
+    /// With no `kind`, a spline.
     pub(super) fn interpolate(
         &mut self,
         arguments: [&Expr; 3],
         values: &[Value],
+        kind: Option<Piecewise>,
     ) -> Checked<Value> {
         let length = values[..2].iter().find_map(|value| value.shape.first().copied());
         let [xs, ys] = [0, 1].map(|i| self.spread_external(&values[i], length));
@@ -30,14 +43,18 @@ impl Checker<'_> {
         self.forbid(
             &xs,
             arguments[0],
-            Uses::VARIABLE | Uses::PARAMETER,
+            if kind.is_some() {
+                Uses::MOVING | Uses::CONTROL | Uses::INITIAL
+            } else {
+                Uses::VARIABLE | Uses::PARAMETER
+            },
             "the places in a table",
             "use constants, and shift or scale the third argument instead",
         )?;
         self.forbid(
             &ys,
             arguments[1],
-            Uses::STATE | Uses::CONTROL | Uses::TIME | Uses::INITIAL,
+            Uses::MOVING | Uses::CONTROL | Uses::INITIAL,
             "the values in a table",
             "use constants, parameters and unknowns",
         )?;
@@ -59,7 +76,10 @@ impl Checker<'_> {
             return Ok(values[2].clone());
         }
         let table = Table { xs: xs.nodes.to_vec(), ys: ys.nodes.to_vec() };
-        self.map(&values[2], arguments[2].place, |graph, x| graph.spline(&table, x))
+        self.map(&values[2], arguments[2].place, |graph, x| match kind {
+            Some(kind) => graph.piecewise(kind, &table, x),
+            None => graph.spline(&table, x),
+        })
     }
 
     /// A constant of the surrounding Rust code, as an array of this `length`; rustc checks that it is one.

@@ -1,4 +1,4 @@
-//! Numbers the scalars of each state, control, parameter and unknown.
+//! Numbers the scalars of each variable and parameter.
 
 use std::ops::Range;
 
@@ -22,6 +22,7 @@ impl<'a> Checker<'a> {
         match role {
             Role::State => &mut self.interface.states,
             Role::Control => &mut self.interface.controls,
+            Role::Algebraic => &mut self.interface.algebraic,
             Role::Parameter | Role::Unknown => &mut self.interface.parameters,
         }
     }
@@ -59,6 +60,7 @@ impl<'a> Checker<'a> {
         match role {
             Role::State => self.system.dynamics.resize(indices.end, Graph::ZERO),
             Role::Control => self.system.controls = indices.end,
+            Role::Algebraic => self.system.guesses.resize(indices.end, Graph::ZERO),
             _ => self.system.defaults.resize(indices.end, Graph::ZERO),
         }
         if role == Role::Unknown {
@@ -76,7 +78,7 @@ impl<'a> Checker<'a> {
         let Name { text, place, .. } = variable.name;
         match (variable.role, default) {
             (_, Some(Err(Reported))) => Err(Reported),
-            (Role::State | Role::Control, None) => Ok(None),
+            (Role::State | Role::Control | Role::Algebraic, None) => Ok(None),
             (Role::State | Role::Control, Some(Ok(expr))) => self.error(
                 expr.place,
                 format!("`{text}` takes no value here; pass the initial state to `run` or `solve`"),
@@ -98,7 +100,12 @@ impl<'a> Checker<'a> {
         let varying = Uses::VARIABLE | Uses::PARAMETER;
         self.forbid(value, expr, varying, "a default value", "use numbers and constants")?;
         self.assignable(&format!("`{}`", variable.name.text), &variable.shape, value, expr.place)?;
-        let defaults = self.system.defaults[variable.indices.clone()].iter_mut();
+        let all = if variable.role == Role::Algebraic {
+            &mut self.system.guesses
+        } else {
+            &mut self.system.defaults
+        };
+        let defaults = all[variable.indices.clone()].iter_mut();
         defaults.enumerate().for_each(|(i, default)| *default = value.broadcast(i));
         Ok(())
     }
@@ -107,6 +114,7 @@ impl<'a> Checker<'a> {
         let input = match role {
             Role::State => Input::State,
             Role::Control => Input::Control,
+            Role::Algebraic => Input::Algebraic,
             Role::Parameter => Input::Parameter,
             Role::Unknown => Input::Unknown,
         };

@@ -6,6 +6,15 @@ use crate::diagnostics::Place;
 use crate::symbolic::Id;
 use crate::syntax::{Line, Section};
 
+/// One scalar of `equations`.
+pub struct Equation {
+    pub label: String,
+    pub gap: Id,
+    /// The algebraic variable that is complementary to it; with none, the gap is zero.
+    pub variable: Option<usize>,
+    pub place: Place,
+}
+
 /// What the statements so far have established.
 pub struct Walk<'a> {
     pub section: Section,
@@ -18,7 +27,8 @@ pub struct Walk<'a> {
     pub initial_places: Vec<Place>,
     pub rates: Vec<Option<Id>>,
     pub weights: Vec<Option<Id>>,
-    pub costs: [Option<Id>; 2],
+    pub equations: Vec<Equation>,
+    pub costs: [Option<Id>; 3],
     /// A statement that may have held a `der` could not be understood.
     pub rates_in_doubt: bool,
 }

@@ -18,7 +18,7 @@ impl<'a> Checker<'a> {
         self.forbid(
             &value,
             expr,
-            Uses::CONTROL,
+            Uses::CONTROL | Uses::MULTIPLIER,
             "a weight",
             "use states, parameters and the time",
         )?;

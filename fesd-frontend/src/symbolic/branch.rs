@@ -8,6 +8,9 @@ use super::{Binary, Graph, Id, Input, Node, Unary, Uses};
 impl Graph {
     /// One if `x` is zero or more, and else zero.
     pub(crate) fn step(&mut self, x: Id) -> Id {
+        if self.uses(x).any(Uses::CHOSEN) {
+            return self.switch(x);
+        }
         self.unary(if self.uses(x).any(Uses::TIME) { Unary::Switch } else { Unary::Step }, x)
     }
 
@@ -16,6 +19,9 @@ impl Graph {
     }
 
     pub(crate) fn max(&mut self, a: Id, b: Id) -> Id {
+        if (self.uses(a) | self.uses(b)).any(Uses::CHOSEN) {
+            return self.kink(a, b);
+        }
         if !(self.uses(a) | self.uses(b)).any(Uses::TIME) {
             return self.binary(Binary::Max, a, b);
         }
@@ -32,21 +38,29 @@ impl Graph {
     }
 
     /// `root`, in which a function of the time that may have no value has one unless it `counts`.
-    fn gated(&mut self, counts: Id, root: Id) -> Id {
+    pub(crate) fn gated(&mut self, counts: Id, root: Id) -> Id {
+        if self.uses(counts).any(Uses::MULTIPLIER) {
+            return self.on_own_side(counts, root);
+        }
         if !self.uses(counts).any(Uses::TIME) {
             return root;
         }
         self.rewrite(&[root], |graph, id| {
-            let moves = |id: Id| graph.uses(id).any(Uses::TIME);
-            let may_fail = match graph.node(id) {
-                Node::Binary(Binary::Divide, _, divisor) => moves(divisor),
+            let is_of_time = !graph.uses(id).any(Uses::CHOSEN);
+            (graph.may_fail(id, Uses::TIME) && is_of_time)
+                .then(|| graph.binary(Binary::Gate, counts, id))
+        })[0]
+    }
+
+    /// Whether an operation has no value for some inputs of these `kinds`.
+    pub(super) fn may_fail(&self, id: Id, kinds: Uses) -> bool {
+        self.uses(id).any(kinds)
+            && match self.node(id) {
+                Node::Binary(Binary::Divide, _, divisor) => self.uses(divisor).any(kinds),
                 Node::Binary(function, ..) => matches!(function, Binary::Power(_)),
                 Node::Unary(function, _) => function.has_edge(),
                 _ => false,
-            };
-            let is_of_time = moves(id) && !graph.uses(id).any(Uses::CHOSEN);
-            (may_fail && is_of_time).then(|| graph.binary(Binary::Gate, counts, id))
-        })[0]
+            }
     }
 }
 

@@ -99,6 +99,7 @@ impl Graph {
             | Binary::Field
             | Binary::Gate
             | Binary::Mask
+            | Binary::Rescue
             | Binary::Spline(..)
             | Binary::Basis(..) => Self::ZERO,
             Binary::AtLeast | Binary::Forms => self.constant(f64::from(first)),
@@ -141,7 +142,10 @@ impl Graph {
     fn partials(&mut self, id: Id, wanted: Uses) -> impl Iterator<Item = (Id, Id)> + use<> {
         let indirect = match self.node(id) {
             Node::Binary(Binary::Gate | Binary::Mask, counts, value) => {
-                self.gate_partials(counts, value, wanted)
+                self.gate_partials((Binary::Mask, counts), value, wanted)
+            }
+            Node::Binary(Binary::Rescue, counts, value) => {
+                self.gate_partials((Binary::Rescue, counts), value, wanted)
             }
             Node::Binary(Binary::Spline(table, order), x, _) => {
                 self.table_partials(table, order, x, wanted)
@@ -245,8 +249,13 @@ impl Graph {
         merged
     }
 
-    /// The derivatives of `value`, by the inputs that are `wanted`, where it `counts`; zero elsewhere.
-    fn gate_partials(&mut self, counts: Id, value: Id, wanted: Uses) -> Vec<(Id, Id)> {
+    /// The derivatives of `value`, by the inputs that are `wanted`, each behind a `gate`.
+    fn gate_partials(
+        &mut self,
+        (gate, counts): (Binary, Id),
+        value: Id,
+        wanted: Uses,
+    ) -> Vec<(Id, Id)> {
         let mut inputs: Vec<_> =
             self.inputs_of(&[value]).into_iter().map(|input| self.input(input)).collect();
         inputs.retain(|&input| self.uses(input).any(wanted));
@@ -255,7 +264,7 @@ impl Graph {
             .into_iter()
             .zip(slopes)
             .filter(|entry| entry.1 != Self::ZERO)
-            .map(|(input, slope)| (input, self.binary(Binary::Mask, counts, slope)))
+            .map(|(input, slope)| (input, self.binary(gate, counts, slope)))
             .collect()
     }
 }

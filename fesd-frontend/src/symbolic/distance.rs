@@ -321,11 +321,7 @@ pub fn choose_forms(graph: &mut Graph, roots: &[Id], for_tapes: bool) -> Vec<Id>
     for id in graph.schedule(roots) {
         chosen[id] = match graph.node(id) {
             // What stands still enters a tape as a number, which a kernel computes.
-            Node::Binary(Binary::Forms, _, tape)
-                if for_tapes && graph.uses(id).any(Uses::STATE | Uses::TIME) =>
-            {
-                chosen[tape]
-            }
+            Node::Binary(Binary::Forms, _, tape) if for_tapes && moves(graph, id) => chosen[tape],
             Node::Binary(Binary::Forms, kernel, _) => chosen[kernel],
             _ => graph.with_operands(id, |operand| chosen[operand]),
         };

@@ -30,7 +30,7 @@ pub fn mark_edges(graph: &mut Graph, roots: &[Id]) -> Vec<Id> {
     let minus_one = graph.constant(-1.0);
     for id in graph.schedule(roots) {
         let inside = match graph.node(id) {
-            _ if !graph.uses(id).any(Uses::STATE | Uses::TIME) => continue,
+            _ if !graph.uses(id).any(Uses::MOVING) => continue,
             Node::Unary(Unary::Sqrt, a) if !is_norm[a] => {
                 Some(graph.binary(Binary::AtLeast, marked[a], Graph::ZERO))
             }

@@ -70,6 +70,8 @@ pub enum Binary {
     /// The second operand where the first is not zero; elsewhere one, or for a mask zero.
     Gate,
     Mask,
+    /// The second operand, or zero if that is not finite and the first is zero.
+    Rescue,
     /// This table's spline's derivative of this order. The second operand lists what its values depend on.
     Spline(u16, u8),
     /// The same for values that are zero but at the place which the second operand gives.
@@ -97,6 +99,13 @@ impl Binary {
             Self::AtLeast | Self::Forms => a,
             Self::Gate | Self::Mask if a != 0.0 => b,
             Self::Gate | Self::Mask => f64::from(self == Self::Gate),
+            Self::Rescue => {
+                if a == 0.0 && !b.is_finite() {
+                    0.0
+                } else {
+                    b
+                }
+            }
             Self::Pair | Self::Field | Self::Spline(..) | Self::Basis(..) => f64::NAN,
             Self::Power(order) => {
                 let factor: f64 = (0..order).map(|k| b - f64::from(k)).product();

@@ -14,6 +14,9 @@ pub enum Input {
     State(usize),
     Control(usize),
     Multiplier(usize),
+    /// An algebraic variable, and the multiplier of one of the graph's pairs, until both are numbered as multipliers.
+    Algebraic(usize),
+    Pair(usize),
     /// The time since the [`Input::Epoch`], once `clock` has split it off.
     Time,
     Epoch,
@@ -91,6 +94,8 @@ impl Uses {
     pub const CHOSEN: Self = Self(27);
     /// Everything that changes during a simulation or a solve.
     pub const VARIABLE: Self = Self(31);
+    /// What changes within a step.
+    pub const MOVING: Self = Self(21);
 
     pub fn any(self, kinds: Self) -> bool {
         self.0 & kinds.0 != 0
@@ -110,18 +115,42 @@ pub struct Table {
     pub ys: Vec<Id>,
 }
 
+/// How a multiplier and its gap hold one another. The runtime's type of this name says more.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Law {
+    Equation,
+    Complementary,
+    Kink,
+    ConvexKink,
+    Switch,
+}
+
+#[derive(Clone)]
+pub struct Pair {
+    pub law: Law,
+    /// Its gap. That of a kink is this plus its multiplier.
+    pub lead: Id,
+    pub label: String,
+}
+
 pub struct Graph {
     nodes: Vec<(Node, Uses)>,
     ids: FxHashMap<Node, Id>,
     /// Operations that do not count against the limit, since the user did not write them.
     pub(crate) allowance: usize,
     pub tables: Vec<Table>,
+    pub(crate) pairs: Vec<Pair>,
 }
 
 impl Default for Graph {
     fn default() -> Self {
-        let mut graph =
-            Self { nodes: Vec::new(), ids: FxHashMap::default(), allowance: 0, tables: Vec::new() };
+        let mut graph = Self {
+            nodes: Vec::new(),
+            ids: FxHashMap::default(),
+            allowance: 0,
+            tables: Vec::new(),
+            pairs: Vec::new(),
+        };
         graph.constant(0.0);
         graph.constant(1.0);
         graph
@@ -169,7 +198,9 @@ impl Graph {
             let uses = match node {
                 Node::Input(Input::State(_)) => Uses::STATE,
                 Node::Input(Input::Control(_)) => Uses::CONTROL,
-                Node::Input(Input::Multiplier(_)) => Uses::MULTIPLIER,
+                Node::Input(Input::Multiplier(_) | Input::Algebraic(_) | Input::Pair(_)) => {
+                    Uses::MULTIPLIER
+                }
                 Node::Input(Input::Time) => Uses::TIME,
                 Node::Input(Input::Branch) => Uses::BRANCH,
                 Node::Input(Input::Parameter(_)) => Uses::PARAMETER,

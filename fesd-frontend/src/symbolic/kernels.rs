@@ -44,6 +44,8 @@ pub struct Kernels {
     pub broken_weight: Kernel,
     pub parts: Kernel,
     pub tape_numbers: Kernel,
+    /// Of the algebraic variables.
+    pub guesses: Kernel,
     /// Of a model with many gaps, with the Jacobian of its dynamics by the states.
     pub set: Option<Set>,
     pub dynamics_jacobian: Kernel,
@@ -103,6 +105,7 @@ impl Differentiator<'_> {
 impl Kernels {
     /// Fails, with the reason, if the model passes the size limits.
     pub(crate) fn derive(system: &mut System) -> Result<Self, String> {
+        let is_set_alone = system.taped_multipliers() == 0;
         let (written, graph) = (system.graph.len(), &mut system.graph);
         let values = |cost: Id, rows: &[Row]| {
             [cost].into_iter().chain(rows.iter().map(|row| row.value)).collect()
@@ -120,6 +123,9 @@ impl Kernels {
         let stands =
             |block: &WeightBlock| matches!(block.entries[..], [weight] if !moves(graph, weight));
         let set = if system.is_large {
+            if !is_set_alone {
+                return Err(limits::too_large("it has switches, kinks or algebraic variables"));
+            }
             if !system.weights.iter().all(stands) {
                 return Err(limits::too_large("its weights are matrices, or change"));
             }
@@ -133,7 +139,10 @@ impl Kernels {
                 Set::derive(system, &std::mem::take(&mut groups[1]))
                     .map_err(|reason| limits::too_large(&reason))?,
             )
-        } else if groups[1].len() >= limits::SCREENED_GAPS && system.weights.iter().all(stands) {
+        } else if groups[1].len() >= limits::SCREENED_GAPS
+            && is_set_alone
+            && system.weights.iter().all(stands)
+        {
             graph.allowance = limits::OPERATIONS;
             Set::derive(system, &groups[1]).ok()
         } else {
@@ -152,7 +161,7 @@ impl Kernels {
         set: Option<Set>,
         written: usize,
     ) -> Option<Self> {
-        let inputs = system.variables();
+        let (inputs, taped) = (system.variables(), system.taped_multipliers());
         let graph = &mut system.graph;
         let variables: Vec<_> = inputs.iter().map(|&input| graph.input(input)).collect();
         margins.sort_unstable();
@@ -162,7 +171,7 @@ impl Kernels {
         for_tapes[4].retain(|&weight| moves(graph, weight));
         let (tapes, tape_numbers) = tape::record(
             graph,
-            system.dynamics.len(),
+            (system.dynamics.len(), taped),
             std::array::from_fn(|tape| &for_tapes.get(tape).unwrap_or(&margins)[..]),
         );
         let [dynamics, gaps, stage, end, weights] = groups.map(|group| {
@@ -179,7 +188,8 @@ impl Kernels {
             (limits::GROWTH_BY_DERIVATIVES * (graph.len() - written)).min(limits::OPERATIONS)
         };
         let (states, rest) = variables.split_at(system.dynamics.len());
-        let mut motion = graph.weighted_gradient(&gaps, &rest[system.controls..], states)?;
+        let set_gaps = &gaps[..gaps.len() - system.laws.len()];
+        let mut motion = graph.weighted_gradient(set_gaps, &rest[system.controls..], states)?;
         let (mut weights, mut diagonal, mut is_plain) =
             (weights.into_iter(), vec![Graph::ONE; states.len()], true);
         for block in &system.weights {
@@ -228,6 +238,7 @@ impl Kernels {
                 |_, column| column < dynamics.len(),
             ),
             dynamics: Kernel::dense(&dynamics),
+            guesses: Kernel::dense(&system.guesses),
             constants,
             tapes,
             pushes,

@@ -2,6 +2,7 @@
 
 mod branch;
 mod clock;
+mod convexity;
 mod derivative;
 mod distance;
 mod domain;
@@ -9,6 +10,8 @@ mod function;
 mod graph;
 mod kernel;
 mod kernels;
+mod pairs;
+mod piecewise;
 mod rewrite;
 mod saturation;
 mod set;
@@ -22,9 +25,10 @@ mod weights;
 pub use distance::CLOSEST_FIELDS;
 pub(crate) use distance::{VertexGaps, gaps, with_piece};
 pub use function::{Binary, Unary};
-pub use graph::{Graph, Id, Input, Node, Storage, Table, Uses};
+pub use graph::{Graph, Id, Input, Law, Node, Pair, Storage, Table, Uses};
 pub use kernel::Kernel;
 pub use kernels::Kernels;
+pub(crate) use piecewise::Piecewise;
 pub use set::{Set, Template};
 pub use shape::{Core, Part, Vector};
 pub(crate) use system::{Gather, OPEN_INDEX, Span};

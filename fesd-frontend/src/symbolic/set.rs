@@ -98,7 +98,7 @@ impl Template {
             });
             choose_forms(graph, &filled, is_tape)
         });
-        let ([tape], fixed) = tape::record(graph, states + swept, [&for_tape]);
+        let ([tape], fixed) = tape::record(graph, (states + swept, 0), [&for_tape]);
         let marked = mark_edges(graph, &for_kernels);
         let value = avoid_overflow(graph, &marked);
         let column = |input| if let Input::State(i) = input { i } else { states };

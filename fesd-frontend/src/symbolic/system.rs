@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::{Graph, Id, Input, Node, Part, Uses, WeightBlock};
+use super::{Graph, Id, Input, Law, Node, Part, Uses, WeightBlock};
 
 /// Stands for a loop's index that is left open. A label has a zero byte in its place.
 pub const OPEN_INDEX: i64 = i64::MIN;
@@ -37,6 +37,8 @@ pub struct Row {
     pub price: Option<Id>,
     /// It is on the start, and stands among the terminal constraints.
     pub is_initial: bool,
+    /// It has no bounds, and adds to the cost at the end of each interval.
+    pub is_cost: bool,
 }
 
 #[derive(Default)]
@@ -59,7 +61,12 @@ pub struct System {
     pub conditions: Vec<(String, Id)>,
     /// What a picture shows, each with the runtime's name of its role.
     pub parts: Vec<(Part, &'static str)>,
+    /// Those of the set, of the algebraic variables, and of the switches and kinks.
     pub gaps: Vec<(String, Id)>,
+    /// For each gap after the set's.
+    pub laws: Vec<Law>,
+    /// The first guess of each algebraic variable.
+    pub guesses: Vec<Id>,
     /// Too large to unroll: its set is kept as runs of gaps, and it can only be simulated.
     pub is_large: bool,
     /// The `gaps` that each stand for a run.
@@ -101,15 +108,37 @@ impl System {
         })
     }
 
-    pub fn uses_time(&self) -> bool {
+    /// The costs, and what the path and terminal constraints bound.
+    pub(crate) fn goals(&self) -> Vec<Id> {
         let rows = self.path.iter().chain(&self.terminal).map(|row| row.value);
-        let others =
-            self.gaps.iter().map(|gap| gap.1).chain([self.running_cost, self.terminal_cost]);
+        rows.chain([self.running_cost, self.terminal_cost]).collect()
+    }
+
+    /// Replaces nodes in all of its functions that may hold a multiplier.
+    pub(crate) fn rewrite(&mut self, replace: impl FnMut(&mut Graph, Id) -> Option<Id>) {
+        let rows = self.path.iter_mut().chain(&mut self.terminal).map(|row| &mut row.value);
+        let gaps = self.gaps.iter_mut().map(|gap| &mut gap.1);
+        let all: Vec<_> = rows
+            .chain(gaps)
+            .chain(&mut self.dynamics)
+            .chain([&mut self.running_cost, &mut self.terminal_cost])
+            .collect();
+        let rewritten = self.graph.rewrite(&all.iter().map(|id| **id).collect::<Vec<_>>(), replace);
+        all.into_iter().zip(rewritten).for_each(|(id, new)| *id = new);
+    }
+
+    /// How many multipliers follow the states on its tapes: all, if any function reads one.
+    pub fn taped_multipliers(&self) -> usize {
+        let reads_force = self.goals().iter().any(|&id| self.graph.uses(id).any(Uses::MULTIPLIER));
+        if reads_force || !self.laws.is_empty() { self.gaps.len() } else { 0 }
+    }
+
+    pub fn uses_time(&self) -> bool {
         self.dynamics
             .iter()
             .copied()
-            .chain(rows)
-            .chain(others)
+            .chain(self.goals())
+            .chain(self.gaps.iter().map(|gap| gap.1))
             .chain(self.weights.iter().flat_map(|block| block.entries.clone()))
             .any(|id| self.graph.uses(id).any(Uses::TIME))
     }

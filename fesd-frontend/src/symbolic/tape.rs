@@ -13,7 +13,7 @@ use super::{Binary, Graph, Id, Input, Node, Unary, Uses};
 /// A product of more moving factors than this can form a narrow peak, as `sin(t).powi(64)` does.
 const GENTLE_DEGREE: usize = 16;
 
-/// Registers hold the time, the states, the fixed numbers, then the result of each operation.
+/// Registers hold the time, the states, any multipliers, the fixed numbers, then the result of each operation.
 #[derive(Default)]
 pub struct Tape {
     /// The runtime's name of each function, and the registers of its operands.
@@ -38,15 +38,16 @@ impl Tape {
 }
 
 pub fn moves(graph: &Graph, id: Id) -> bool {
-    graph.uses(id).any(Uses::STATE | Uses::TIME)
+    graph.uses(id).any(Uses::MOVING)
 }
 
 /// A tape for each group of outputs, and the fixed numbers that they share.
 pub fn record<const N: usize>(
     graph: &mut Graph,
-    states: usize,
+    (own_states, multipliers): (usize, usize),
     groups: [&[Id]; N],
 ) -> ([Tape; N], Vec<Id>) {
+    let states = own_states + multipliers;
     let groups = groups.map(|outputs| lower(graph, outputs));
     let counts: Vec<_> = (0..graph.tables.len())
         .map(|table| graph.constant(graph.tables[table].xs.len() as f64))
@@ -72,6 +73,7 @@ pub fn record<const N: usize>(
     for id in moving(&all).into_iter().flat_map(|id| graph.arguments(id)).chain(all) {
         registers.entry(id).or_insert_with(|| match graph.node(id) {
             Node::Input(Input::State(i)) => 1 + i,
+            Node::Input(Input::Multiplier(k)) => 1 + own_states + k,
             _ if moves(graph, id) => 0,
             _ => {
                 fixed.push(id);

@@ -4,6 +4,7 @@ use proc_macro2::{Delimiter, TokenTree};
 
 use super::cursor::Cursor;
 use super::number;
+use super::token::{Token, spell};
 use super::{Definition, Expr, ExprKind, Name, Operator, Type};
 use crate::diagnostics::{Checked, Place};
 
@@ -25,7 +26,17 @@ const PRECEDENCE: [&[(&str, Operator)]; 5] = [
 
 impl Cursor<'_> {
     fn ending_here(&self, start: Place, kind: ExprKind) -> Expr {
-        Expr { kind, place: start.to(self.previous) }
+        Expr { kind, place: start.to(self.previous), text: String::new() }
+    }
+
+    /// `expr` with its text, if it is a comparison or a call. It began `all` that was left then.
+    fn spelled(&self, all: &[Token], expr: Expr) -> Expr {
+        let is_label = matches!(&expr.kind, ExprKind::Call(..))
+            || matches!(&expr.kind, ExprKind::Chain(_, links) if links[0].0.compares());
+        if !is_label || !expr.text.is_empty() {
+            return expr;
+        }
+        Expr { text: spell(&all[..all.len() - self.rest.len()]), ..expr }
     }
 
     pub fn expression(&mut self) -> Checked<Expr> {
@@ -48,6 +59,7 @@ impl Cursor<'_> {
             self.depth = depth;
             return operand;
         };
+        let all = self.rest;
         let first = self.chain(level + 1)?;
         let mut links = Vec::new();
         while !["+=", "-=", "*=", "/="].iter().any(|symbol| self.sees(symbol)) {
@@ -65,7 +77,8 @@ impl Cursor<'_> {
         if links.is_empty() {
             return Ok(first);
         }
-        Ok(self.ending_here(first.place, ExprKind::Chain(Box::new(first), links)))
+        Ok(self
+            .spelled(all, self.ending_here(first.place, ExprKind::Chain(Box::new(first), links))))
     }
 
     fn unary(&mut self) -> Checked<Expr> {
@@ -77,8 +90,10 @@ impl Cursor<'_> {
                 return Ok(self.ending_here(start, wrap(Box::new(operand))));
             }
         }
+        let all = self.rest;
         let mut expr = self.atom()?;
         loop {
+            expr = self.spelled(all, expr);
             let kind = if self.sees_group(Delimiter::Bracket) {
                 let index = self.inside(Delimiter::Bracket, |inner| inner.expression())?;
                 ExprKind::Index(Box::new(expr), Box::new(index))
@@ -135,7 +150,7 @@ impl Cursor<'_> {
                 let keyword = self.word(0);
                 return Err(self.fail(format!(
                     "`{keyword}` cannot give a value here; write `sum(i in 0..N, ..)`, \
-                     `(0..N).map(|i| ..)`, or an `if` on constants"
+                     `(0..N).map(|i| ..)`, or an `if`"
                 )));
             }
             Some(TokenTree::Ident(_)) => {
@@ -248,7 +263,7 @@ impl Cursor<'_> {
             }
             Ok(ExprKind::Block(lets, Box::new(value)))
         })?;
-        Ok(Expr { kind, place })
+        Ok(Expr { kind, place, text: String::new() })
     }
 
     /// The name after `let`.

@@ -9,14 +9,16 @@ use super::{Block, Declaration, DeclarationKind, Header, Helper, Role, Section, 
 use crate::diagnostics::{Checked, Diagnostics, Place, nearest};
 use crate::limits;
 
-const ROLES: [(&str, Role); 4] = [
+const ROLES: [(&str, Role); 5] = [
     ("state", Role::State),
     ("control", Role::Control),
+    ("algebraic", Role::Algebraic),
     ("param", Role::Parameter),
     ("unknown", Role::Unknown),
 ];
-const SECTIONS: [(&str, Section); 7] = [
+const SECTIONS: [(&str, Section); 8] = [
     ("dynamics", Section::Dynamics),
+    ("equations", Section::Equations),
     ("weights", Section::Weights),
     ("constraints", Section::Constraints),
     ("path", Section::Path),

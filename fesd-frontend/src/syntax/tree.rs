@@ -40,6 +40,7 @@ pub struct Name {
 pub enum Role {
     State,
     Control,
+    Algebraic,
     Parameter,
     Unknown,
 }
@@ -79,6 +80,7 @@ pub struct Type {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Section {
     Dynamics,
+    Equations,
     Weights,
     Constraints,
     Path,
@@ -120,6 +122,8 @@ pub enum Link {
 pub struct Expr {
     pub kind: ExprKind,
     pub place: Place,
+    /// Of a comparison or a call, which may come to label a switch.
+    pub text: String,
 }
 
 pub enum ExprKind {

@@ -250,6 +250,9 @@ impl<'a> Writer<'a> {
             Input::Index | Input::SweptState(_) | Input::SweptNumber(_) => {
                 unreachable!("a template has slots for these")
             }
+            Input::Algebraic(_) | Input::Pair(_) => {
+                unreachable!("these are numbered as multipliers")
+            }
             Input::External(i) => quote!(#model::__FESD_EXTERNALS[#i]).into_iter().collect(),
         }
     }
@@ -295,6 +298,7 @@ impl<'a> Writer<'a> {
             }
             Node::Binary(Binary::Gate, ..) => "gate",
             Node::Binary(Binary::Mask, ..) => "mask",
+            Node::Binary(Binary::Rescue, ..) => "rescue",
             Node::Binary(Binary::Atan2, ..) => "atan2",
             Node::Binary(Binary::Hypot, ..) => "hypot",
             Node::Binary(Binary::Max, ..) => "max",

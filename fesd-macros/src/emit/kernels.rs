@@ -1,6 +1,6 @@
 //! The kernels: public methods on arrays, and the slice methods that the runtime calls.
 
-use fesd_frontend::symbolic::{Kernel, Kernels, System, Tape};
+use fesd_frontend::symbolic::{Kernel, Kernels, System, Tape, Uses};
 use proc_macro2::{Literal, TokenStream};
 use quote::{format_ident, quote};
 
@@ -24,7 +24,7 @@ enum Form {
 /// Name, outputs, array arguments after `t`, form, and documentation (none if private).
 type Entry<'a> = (&'a str, &'a Kernel, &'a [&'a str], Form, &'a str);
 
-fn table(k: &Kernels) -> [Entry<'_>; 25] {
+fn table(k: &Kernels) -> [Entry<'_>; 26] {
     use Form::{Scalar, Sparse, Vector};
     const X: &[&str] = &["x"];
     const XU: &[&str] = &["x", "u"];
@@ -73,6 +73,7 @@ fn table(k: &Kernels) -> [Entry<'_>; 25] {
         ("gaps_by_parameters", &k.gaps_by_parameters, X, Sparse, ""),
         ("tape_numbers", &k.tape_numbers, &["u"], Vector, ""),
         ("constants", &k.constants, &[], Vector, ""),
+        ("guesses", &k.guesses, &[], Vector, ""),
         ("pushes", &k.pushes, X, Sparse, ""),
         ("broken_condition", &k.broken_condition, &[], Scalar, ""),
         ("broken_weight", &k.broken_weight, X, Scalar, ""),
@@ -98,6 +99,15 @@ pub fn emit(
             let field = format_ident!("{name}");
             emitted.patterns.extend((form == Form::Sparse).then(|| quote!(#field: &[],)));
             continue;
+        }
+        // Switches, algebraic variables and contact forces bring these to more kernels.
+        let mut arrays = arrays.to_vec();
+        for (array, kind) in [("u", Uses::CONTROL), ("lambda", Uses::MULTIPLIER)] {
+            if !arrays.contains(&array)
+                && kernel.outputs.iter().any(|&id| system.graph.uses(id).any(kind))
+            {
+                arrays.push(array);
+            }
         }
         let length = |array: &&str| match *array {
             "x" => system.dynamics.len(),
@@ -177,8 +187,9 @@ pub fn emit(
         std::array::from_fn(|i| emit_tape(root, &tapes[i], if i == 1 { &templates } else { &[] })),
         tape_numbers.outputs.len(),
     );
+    let multipliers = if kernels.is_ok() { system.taped_multipliers() } else { 0 };
     emitted.patterns.extend(quote! {
-        tapes: #root::__private::Tapes { numbers: #count, dynamics: #dynamics, gaps: #gaps, stage: #stage, end: #end, weights: #weights, breaks: #breaks },
+        tapes: #root::__private::Tapes { multipliers: #multipliers, numbers: #count, dynamics: #dynamics, gaps: #gaps, stage: #stage, end: #end, weights: #weights, breaks: #breaks },
     });
     emitted
 }

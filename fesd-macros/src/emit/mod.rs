@@ -32,6 +32,19 @@ pub fn emit(root: &TokenStream, model: Model, first_error: Option<TokenStream>) 
         &format!("The control of `{}`.", name.text),
         &interface.controls,
     );
+    let algebraic = format_ident!("{}Algebraic", name.text);
+    let (algebraic_type, algebraic) = match interface.algebraic.is_empty() {
+        true => (quote!(), quote!(())),
+        false => (
+            types::vector(
+                root,
+                &algebraic,
+                &format!("The algebraic variables of `{}`.", name.text),
+                &interface.algebraic,
+            ),
+            quote!(#module::#algebraic),
+        ),
+    };
     let first_error =
         kernels.as_ref().err().map(|error| quote!(pub const __UNKNOWN: usize = #error;));
     let unknown = quote!(#module::__UNKNOWN);
@@ -80,7 +93,10 @@ pub fn emit(root: &TokenStream, model: Model, first_error: Option<TokenStream>) 
 
         #[doc(hidden)]
         #[allow(non_snake_case, non_camel_case_types, unused, unreachable_pub, clippy::all, clippy::pedantic, clippy::nursery)]
-        mod #module { #first_error #state_type #control_type }
+        mod #module { #first_error #state_type
+                #control_type
+                #algebraic_type
+            }
         // A glob gives way to any item of the user's that has the same name.
         #[allow(unused_imports, unreachable_pub, clippy::wildcard_imports)]
         #visibility use #module::*;
@@ -105,6 +121,7 @@ pub fn emit(root: &TokenStream, model: Model, first_error: Option<TokenStream>) 
             impl #root::Model for #model {
                 type State = #module::#state;
                 type Control = #module::#control;
+                type Algebraic = #algebraic;
             }
 
             impl #root::__private::Vector for #model {
@@ -140,12 +157,13 @@ fn info(
             _ => None,
         };
         let column = column.map_or(quote!(None), |column| quote!(Some(#column)));
-        let (label, soft, is_initial) = (&row.label, row.price.is_some(), row.is_initial);
-        quote!(#root::__private::Row { label: #label, variable: ::core::option::Option::#column, soft: #soft, is_initial: #is_initial })
+        let (Row { label, is_initial, is_cost, .. }, soft) = (row, row.price.is_some());
+        quote!(#root::__private::Row { label: #label, variable: ::core::option::Option::#column, soft: #soft, is_initial: #is_initial, is_cost: #is_cost })
     };
     let [path, terminal] = [&system.path, &system.terminal].map(|rows| rows.iter().map(row));
-    let [states, controls, parameters] =
-        [&interface.states, &interface.controls, &interface.parameters]
+    let laws = system.laws.iter().map(|law| format_ident!("{law:?}"));
+    let [states, controls, algebraic, parameters] =
+        [&interface.states, &interface.controls, &interface.algebraic, &interface.parameters]
             .map(|fields| scalar_names(fields));
     let (gaps, unknowns) = (system.unrolled_gaps().iter().map(|gap| &gap.0), &system.unknowns);
     let (uses_time, reads_start, rates, free_states) =
@@ -175,6 +193,8 @@ fn info(
             parameters: &[#(#parameters),*],
             unknowns: &[#(#unknowns),*],
             gaps: &[#(#gaps),*],
+            algebraic: &[#(#algebraic),*],
+            laws: &[#(#root::__private::Law::#laws),*],
             path: &[#(#path),*],
             terminal: &[#(#terminal),*],
             uses_time: #uses_time,

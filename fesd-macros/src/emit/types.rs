@@ -18,6 +18,7 @@ pub fn declarations(fields: &[Field], unknown: &TokenStream) -> TokenStream {
         let kind = match role {
             Role::State => "state",
             Role::Control => "control",
+            Role::Algebraic => "algebraic variable",
             Role::Parameter => "parameter",
             Role::Unknown => "unknown constant",
         };

@@ -65,6 +65,7 @@ impl Scan<'_, '_> {
     /// Searches the intervals that are `due`.
     pub fn run(&mut self, is_due: &dyn Fn(usize) -> bool) {
         let (record, info, count) = (self.record, self.geometry.info, self.geometry.barriers.len());
+        let has_barriers = count > info.laws.len();
         self.buffers.violations.clear();
         self.buffers.violations.reserve(record.steps.len());
         self.buffers.unresolved.clear();
@@ -75,7 +76,7 @@ impl Scan<'_, '_> {
             .into_iter()
             .for_each(|vector| vector.resize(self.ranges.len(), 0.0));
         for element in (0..record.steps.len())
-            .filter(|&element| count > 0 && is_due(record.interval_of(element)))
+            .filter(|&element| has_barriers && is_due(record.interval_of(element)))
         {
             self.find_lowest(element);
             for barrier in 0..count {
@@ -143,6 +144,13 @@ impl Scan<'_, '_> {
         let (record, nx) = (self.record, self.geometry.info.states.len());
         let rows = &record.states[element * record.tableau.stages * nx..];
         record.tableau.interpolate(theta, rows, self.geometry.state_mut());
+        if record.info.tapes.multipliers > 0 {
+            record.multipliers_in(
+                element,
+                theta,
+                &mut self.geometry.point[record.info.columns().multipliers()],
+            );
+        }
         self.geometry.set_time(
             record.interval_of(element),
             record.element_start(element) + theta * record.steps[element],
@@ -152,6 +160,14 @@ impl Scan<'_, '_> {
     /// Moves to `time`, and keeps the interval's control and parameters.
     fn move_within(&mut self, time: f64) {
         self.record.state_at(time, self.geometry.state_mut());
+        let (record, element) = (self.record, self.record.element_at(time));
+        if record.info.tapes.multipliers > 0 {
+            record.multipliers_in(
+                element,
+                (time - record.element_start(element)) / record.steps[element],
+                &mut self.geometry.point[record.info.columns().multipliers()],
+            );
+        }
         self.geometry.set_time(self.geometry.interval, time);
     }
 

@@ -201,9 +201,13 @@ impl MotionChecker {
         let buffers = std::mem::take(kept);
         let mut geometry = Geometry { evaluator, info: record.info, buffers };
         geometry.point[columns.constants()].copy_from_slice(unknowns);
-        // No plan can dodge a barrier by a force, or by another value of an unknown.
+        // No plan can dodge a barrier by a force that is not in it, or by another value of an unknown.
         let ranges = &mut sizes.of_columns;
-        columns.multipliers().chain(columns.constants()).for_each(|column| ranges[column] = 0.0);
+        columns
+            .multipliers()
+            .filter(|_| record.info.tapes.multipliers == 0)
+            .chain(columns.constants())
+            .for_each(|column| ranges[column] = 0.0);
         Scan { geometry: &mut geometry, record, unknowns, ranges, buffers: scan }.run(is_due);
         result.violations.extend(scan.unresolved.iter().map(|&interval| Violation {
             interval,
@@ -329,8 +333,9 @@ impl MotionCheck {
 }
 
 fn touches(record: &Record, interval: usize) -> bool {
-    (record.first_element(interval)..record.first_element(interval + 1))
-        .any(|element| record.modes_of(element).contains(&Mode::Between))
+    record.info.has_laws()
+        || (record.first_element(interval)..record.first_element(interval + 1))
+            .any(|element| record.modes_of(element).contains(&Mode::Between))
 }
 
 #[cfg(test)]

@@ -5,7 +5,7 @@
 
 use super::sizes::{ROUNDING, Sizes, TOLERANCE, column};
 use crate::error::{Error, ErrorKind};
-use crate::model::{Info, Variable};
+use crate::model::{Info, Law, Variable};
 use crate::problem::vector::range;
 use crate::problem::{Discretisation, Evaluator, Instance, Order, Points, Site, Source};
 use crate::trajectory::{Record, Residuals, row, row_mut};
@@ -99,15 +99,22 @@ pub struct ResidualChecker {
     stages: Table,
     /// The terminal functions at the start, which shows their range, and at the end.
     ends: Table,
+    start: Vec<f64>,
 }
 
 impl ResidualChecker {
     pub fn new(info: &Info) -> Self {
         let [stages, ends] = [Site::Stage, Site::End].map(|site| Table::new(info, site));
-        Self { points: Points::default(), sizes: Sizes::new(info), stages, ends }
+        Self {
+            points: Points::default(),
+            sizes: Sizes::new(info),
+            stages,
+            ends,
+            start: vec![0.0; info.point_width()],
+        }
     }
 
-    /// Also replaces the record's gaps by those of its states.
+    /// Also replaces the record's gaps by those of its states, and the multipliers that no equation holds by their exact values.
     pub fn check(
         &mut self,
         (record, unknowns): (&mut Record, &[f64]),
@@ -115,6 +122,9 @@ impl ResidualChecker {
         evaluator: &dyn Evaluator,
         instance: &Instance,
     ) -> ResidualCheck {
+        if record.info.has_laws() {
+            self.settle(record, unknowns, evaluator);
+        }
         self.evaluate(record, unknowns, evaluator);
         let mut check = ResidualCheck {
             objective: 0.0,
@@ -123,6 +133,7 @@ impl ResidualChecker {
         };
         self.check_dynamics(record, &mut check);
         self.check_set(record, discretisation.detects_switches, &mut check);
+        self.check_laws(record, discretisation.detects_switches, instance, &mut check);
         let is_outside = |&(site, point): &(Site, usize)| {
             let (interval, blur) =
                 (self.points.interval_of(point), |i: usize| self.sizes.tolerances[i]);
@@ -146,8 +157,28 @@ impl ResidualChecker {
         check
     }
 
+    /// Those at the start, and those of convex kinks.
+    fn settle(&mut self, record: &mut Record, unknowns: &[f64], evaluator: &dyn Evaluator) {
+        let (Self { points, stages, start, .. }, info) = (self, record.info);
+        let ((nx, _, nc), laws) = (info.sizes(), info.set_count()..info.gaps.len());
+        points.load(Source::new(record, unknowns));
+        start.copy_from_slice(points.at(0));
+        evaluator.settle(start);
+        record.multipliers[laws.clone()]
+            .copy_from_slice(&start[info.columns().multipliers()][laws.clone()]);
+        if info.laws.contains(&Law::ConvexKink) {
+            points.evaluate(evaluator, Order::Values, stages.width, &mut stages.values);
+            for (point, multipliers) in record.multipliers.chunks_exact_mut(nc).enumerate().skip(1)
+            {
+                for k in laws.clone().filter(|&k| info.law(k) == Law::ConvexKink) {
+                    multipliers[k] = (multipliers[k] - stages.value(point, nx + k)).max(0.0);
+                }
+            }
+        }
+    }
+
     fn evaluate(&mut self, record: &mut Record, unknowns: &[f64], evaluator: &dyn Evaluator) {
-        let (Self { points, sizes, stages, ends }, (nx, _, nc)) = (self, record.info.sizes());
+        let (Self { points, sizes, stages, ends, .. }, (nx, _, nc)) = (self, record.info.sizes());
         points.load(Source::new(record, unknowns));
         points.evaluate(evaluator, Order::Values, stages.width, &mut stages.values);
         points.evaluate(evaluator, Order::Jacobian, stages.pattern.len(), &mut stages.slopes);
@@ -191,7 +222,7 @@ impl ResidualChecker {
         let (info, s, nx) = (record.info, record.tableau.stages, record.info.states.len());
         for point in 1..record.times.len() {
             let (time, left) = (record.times[point], record.element_of(point) * s);
-            for (k, &force) in record.multiplier(point).iter().enumerate() {
+            for (k, &force) in record.multiplier(point).iter().enumerate().take(info.set_count()) {
                 let allowance = |point: usize| self.stages.allowance(point, nx + k);
                 check.note(Subject::Set(k), time, -record.gap(point)[k], allowance(point));
                 if force == 0.0 {
@@ -211,6 +242,45 @@ impl ResidualChecker {
                     let excess = if excess > 1.0 { excess.min(force_excess()) } else { excess };
                     check.note_excess(Miss { subject, time, size, excess });
                 }
+            }
+        }
+    }
+
+    /// Each other multiplier is within its bounds, and all through its element the gap has the sign which that allows.
+    fn check_laws(
+        &self,
+        record: &Record,
+        detects_switches: bool,
+        instance: &Instance,
+        check: &mut ResidualCheck,
+    ) {
+        let (info, s, nx) = (record.info, record.tableau.stages, record.info.states.len());
+        for (point, k) in (1..record.times.len())
+            .flat_map(|point| (info.set_count()..info.gaps.len()).map(move |k| (point, k)))
+        {
+            let (law, multiplier, left) =
+                (info.law(k), record.multiplier(point)[k], record.element_of(point) * s);
+            let mut note = |size: f64, allowed: f64| {
+                check.note(Subject::Complementarity(k), record.times[point], size, allowed)
+            };
+            note(
+                (multiplier - law.clamp(multiplier)).abs(),
+                self.sizes.tolerances[info.columns().of(Variable::Multiplier(k))],
+            );
+            let is_continuous =
+                left > 0 && info.gap_is_of_state(k) && !instance.gap_jumps[k] && !info.has_breaks();
+            for other in if detects_switches && law.has_modes() {
+                left + usize::from(!is_continuous)..=left + s
+            } else {
+                point..=point
+            } {
+                let (gap, (lower, upper)) = (record.gap(other)[k], law.bounds());
+                let is_allowed =
+                    (gap > 0.0 && multiplier <= lower) || (gap < 0.0 && multiplier >= upper);
+                note(
+                    if is_allowed { 0.0 } else { gap.abs() },
+                    self.stages.allowance(other, nx + k),
+                );
             }
         }
     }
@@ -283,7 +353,9 @@ impl ResidualChecker {
                 (table.value(row, place), discretisation.limits(evaluator, index, point));
             let miss =
                 if value.is_nan() { value } else { (lower - value).max(value - upper).max(0.0) };
-            if info.constraint(index).soft {
+            if info.constraint(index).is_cost {
+                check.objective += if discretisation.is_boundary(point) { value } else { 0.0 };
+            } else if info.constraint(index).soft {
                 let [.., price] = evaluator.bounds(self.points.interval_of(point))[index];
                 check.objective +=
                     price * discretisation.duration_of(info, record.horizon(), index, point) * miss;
@@ -380,6 +452,9 @@ impl ResidualCheck {
             Subject::Domain => ("the domain of a root or a power is".to_owned(), None),
             Subject::Set(k) => {
                 (format!("the set's constraint `{}` is", info.gaps[k]), Some(info.gaps[k]))
+            }
+            Subject::Complementarity(k) if info.law(k) != Law::Contact => {
+                (format!("the {} `{}` is", info.law(k).noun(), info.gaps[k]), Some(info.gaps[k]))
             }
             Subject::Complementarity(k) => {
                 (format!("complementarity of `{}` is", info.gaps[k]), Some(info.gaps[k]))

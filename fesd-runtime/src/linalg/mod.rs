@@ -10,6 +10,7 @@ mod ordering;
 #[cfg(has_ipopt)]
 mod pivoting;
 mod polyhedron;
+mod shuffle;
 mod skyline;
 #[cfg(feature = "solver")]
 mod sparse;
@@ -20,6 +21,7 @@ pub(crate) use ordering::{Cliques, Ordering};
 #[cfg(has_ipopt)]
 pub(crate) use pivoting::Pivoting;
 pub(crate) use polyhedron::{Inequalities, Polyhedron};
+pub(crate) use shuffle::{Levels, Shuffle, Sum};
 #[cfg(feature = "solver")]
 pub(crate) use {
     elimination::{Pivot, rows_first},

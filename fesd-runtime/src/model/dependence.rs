@@ -4,6 +4,7 @@ use alloc::vec::Vec;
 
 use super::columns::Variable;
 use super::layout::{Info, Layout, Pattern, Row};
+use super::mode::Law;
 
 fn columns(pattern: Pattern, row: usize) -> impl Iterator<Item = usize> + Clone {
     pattern[pattern.partition_point(|entry| entry.0 < row)..]
@@ -27,9 +28,10 @@ impl Info {
     /// Whether a path constraint's value changes inside an interval.
     pub(crate) fn varies_in_interval(&self, index: usize) -> bool {
         // A jump in time has no slope, and so no column.
-        self.variables(self.path_jacobian, index)
-            .any(|variable| matches!(variable, Variable::State(_) | Variable::Time))
-            || (self.has_breaks() && self.path[index].variable.is_none())
+        self.variables(self.path_jacobian, index).any(|variable| {
+            matches!(variable, Variable::State(_) | Variable::Time)
+                || matches!(variable, Variable::Multiplier(k) if self.gap_varies(k))
+        }) || (self.has_breaks() && self.path[index].variable.is_none())
     }
 
     /// Whether a hard path constraint on the states may jump in time.
@@ -37,6 +39,7 @@ impl Info {
         self.has_breaks()
             && self.path[index].variable.is_none()
             && !self.path[index].soft
+            && !self.path[index].is_cost
             && !self.has_control(index)
     }
 
@@ -53,7 +56,7 @@ impl Info {
             [tapes.gaps, tapes.stage].map(|tape| tape.affine_outputs(nx, tapes.inputs(nx)));
         let mut is_curved = alloc::vec![false; nx];
         for (pattern, is_affine) in [
-            (self.gaps_jacobian, &gaps[..]),
+            (&self.gaps_jacobian[..self.gap_rows[self.set_count()]], &gaps[..]),
             (self.path_jacobian, stage.get(1..).unwrap_or_default()),
         ] {
             let curved = pattern
@@ -66,7 +69,78 @@ impl Info {
 
     /// Whether gap `k` is a distance between shapes, which may have pieces.
     pub(crate) fn is_distance(&self, k: usize) -> bool {
-        self.tapes.gaps.distance_in(k, self.tapes.inputs(self.states.len()), |_, _| ()).is_some()
+        k < self.set_count()
+            && self
+                .tapes
+                .gaps
+                .distance_in(k, self.tapes.inputs(self.states.len()), |_, _| ())
+                .is_some()
+    }
+
+    pub(crate) fn gap_has_multiplier(&self, k: usize) -> bool {
+        let entries = &self.gaps_jacobian[self.gap_rows[k]..self.gap_rows[k + 1]];
+        entries.iter().any(|entry| self.columns().multipliers().contains(&entry.1))
+    }
+
+    /// Whether gap `k` may jump with a control or with another multiplier.
+    pub(crate) fn gap_may_jump(&self, k: usize) -> bool {
+        self.variables(self.gaps_jacobian, k).any(|variable| {
+            matches!(variable, Variable::Control(_))
+                || matches!(variable, Variable::Multiplier(l) if l != k)
+        })
+    }
+
+    /// Whether gap `k` depends on the states and the time alone, and so has a value at the start.
+    pub(crate) fn gap_is_of_state(&self, k: usize) -> bool {
+        k < self.set_count() || !(self.gap_has_multiplier(k) || self.gap_may_jump(k))
+    }
+
+    /// For each gap, whether it may jump from one interval to the next: with a control, a force or, if those `differ`, a parameter.
+    pub(crate) fn gaps_that_jump(&self, parameters_differ: bool) -> Vec<bool> {
+        let (laws, multiplier) = (self.set_count()..self.gaps.len(), |variable| {
+            if let Variable::Multiplier(l) = variable { Some(l) } else { None }
+        });
+        let reads = |k: usize| self.variables(self.gaps_jacobian, k).filter_map(multiplier);
+        let is_given = |k: usize| {
+            self.variables(self.gaps_jacobian, k)
+                .any(|variable| matches!(variable, Variable::Control(_)))
+                || (parameters_differ && columns(self.gaps_by_parameters, k).next().is_some())
+        };
+        let mut jumps: Vec<_> = (0..self.gaps.len())
+            .map(|k| {
+                laws.contains(&k)
+                    && (is_given(k)
+                        || reads(k)
+                            .any(|l| self.law(l) != Law::Equation && !self.gap_has_multiplier(l)))
+            })
+            .collect();
+        // Any equation that an algebraic variable enters may be the one that determines it.
+        let spreads = |jumps: &[bool], l: usize| {
+            jumps[l]
+                || (self.algebraic_places().contains(&l)
+                    && self
+                        .algebraic_places()
+                        .any(|row| jumps[row] && reads(row).any(|other| other == l)))
+        };
+        while let Some(k) =
+            laws.clone().find(|&k| !jumps[k] && reads(k).any(|l| spreads(&jumps, l)))
+        {
+            jumps[k] = true;
+        }
+        jumps
+    }
+
+    /// Whether pair `k` can change inside an interval, as one of the controls alone cannot.
+    pub(crate) fn gap_varies(&self, k: usize) -> bool {
+        self.has_breaks()
+            || self.variables(self.gaps_jacobian, k).any(|variable| match variable {
+                Variable::State(_) | Variable::Time => true,
+                // Only an algebraic variable can depend on one that comes after it.
+                Variable::Multiplier(l) => {
+                    l != k && (l > k || self.algebraic_places().contains(&l) || self.gap_varies(l))
+                }
+                _ => false,
+            })
     }
 
     pub(crate) fn gap_has_time(&self, k: usize) -> bool {
@@ -106,9 +180,10 @@ impl Info {
         k != l && self.gap_states(k).any(|state| self.gap_states(l).any(|other| other == state))
     }
 
-    /// The states in a gap, then any others that its force moves.
+    /// The states in a gap of the set, then any others that its force moves.
     pub(crate) fn gap_states(&self, k: usize) -> impl Iterator<Item = usize> {
-        let own = columns(self.gaps_jacobian, k).filter(|i| self.columns().states().contains(i));
+        let own = columns(self.gaps_jacobian, k)
+            .filter(move |i| k < self.set_count() && self.columns().states().contains(i));
         own.clone().chain(columns(self.pushes, k).filter(move |i| !own.clone().any(|j| j == *i)))
     }
 

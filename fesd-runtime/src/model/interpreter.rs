@@ -79,16 +79,19 @@ pub struct Registers<N> {
     pub(super) inputs: usize,
     resolution: f64,
     pub(super) values: Vec<N>,
+    /// Room for one fact about each.
+    pub(super) marks: Vec<bool>,
     edition: u64,
 }
 
 impl<N: Arithmetic> Registers<N> {
     pub(super) fn for_tapes(tapes: &Tapes, states: usize, resolution: f64) -> Self {
         let values = vec![N::default(); tapes.registers(states)];
-        Self { states, inputs: tapes.inputs(states), resolution, values, edition: 0 }
+        let (states, inputs) = (states + tapes.multipliers, tapes.inputs(states));
+        Self { states, inputs, resolution, marks: vec![false; values.len()], values, edition: 0 }
     }
 
-    /// Sets the fixed numbers, and the time and the states.
+    /// Sets the fixed numbers, and the time, the states and as many of the multipliers as follow.
     #[inline]
     pub fn load(&mut self, numbers: &FixedNumbers, moving: impl Iterator<Item = impl Into<N>>) {
         let (own, fixed) = self.values.split_at_mut(1 + self.states);

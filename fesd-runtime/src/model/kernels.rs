@@ -13,6 +13,8 @@ pub trait Model: Kernels + Vector + 'static {
     type State: Vector;
     /// The controls as named fields. Converts to and from an array, in the order of declaration.
     type Control: Vector;
+    /// The algebraic variables as named fields, or `()` if it has none.
+    type Algebraic: Vector;
 }
 
 /// A kernel's arguments. Slices may be longer than the kernel needs.
@@ -70,7 +72,7 @@ kernels! {
     write_dynamics write_gaps write_gaps_jacobian write_rhs write_rhs_jacobian
     write_running_cost write_running_cost_jacobian write_path write_path_jacobian write_hessian
     write_terminal_cost write_terminal_cost_jacobian write_terminal write_terminal_jacobian
-    write_terminal_hessian write_rhs_by_parameters write_gaps_by_parameters write_constants write_tape_numbers
+    write_terminal_hessian write_rhs_by_parameters write_gaps_by_parameters write_constants write_guesses write_tape_numbers
     write_pushes write_broken_condition write_broken_weight write_parts
     write_dynamics_jacobian write_set_numbers;
     write_template_value write_template_gradient write_template_curvature write_template_numbers

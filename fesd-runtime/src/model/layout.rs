@@ -3,6 +3,7 @@
 use alloc::format;
 
 use super::columns::Columns;
+use super::mode::Law;
 use super::part::Part;
 use super::set::Set;
 use super::tape::Tapes;
@@ -33,6 +34,9 @@ pub struct Layout<'a> {
     pub unknowns: &'static [usize],
     /// None if the model is large.
     pub gaps: &'a [&'static str],
+    /// Of the gaps after the set's. The multipliers of the first of them are the algebraic variables.
+    pub laws: &'static [Law],
+    pub algebraic: &'static [&'static str],
     pub path: &'static [Row],
     pub terminal: &'static [Row],
     pub uses_time: bool,
@@ -71,6 +75,8 @@ pub struct Row {
     pub soft: bool,
     /// It stands among the terminal constraints, but is on the start.
     pub is_initial: bool,
+    /// It has no bounds, and adds to the cost at the end of each interval.
+    pub is_cost: bool,
 }
 
 impl Layout<'_> {
@@ -78,6 +84,54 @@ impl Layout<'_> {
     #[inline]
     pub(crate) const fn is_large(&self) -> bool {
         matches!(self.set, Some(set) if !set.labels.is_empty())
+    }
+
+    /// Whether it has switches, kinks or algebraic variables.
+    #[inline]
+    pub(crate) const fn has_laws(&self) -> bool {
+        !self.laws.is_empty()
+    }
+
+    /// The gaps of the set, which come first.
+    #[inline]
+    pub(crate) const fn set_count(&self) -> usize {
+        self.gaps.len() - self.laws.len()
+    }
+
+    #[inline]
+    pub(crate) const fn law(&self, k: usize) -> Law {
+        if self.has_laws() && k >= self.set_count() {
+            self.laws[k - self.set_count()]
+        } else {
+            Law::Contact
+        }
+    }
+
+    /// Whether a plan has modes to choose.
+    pub(crate) fn has_modes(&self) -> bool {
+        (0..self.gaps.len()).any(|k| self.law(k).has_modes())
+    }
+
+    /// The path row that is a cost at the end of each interval.
+    pub(crate) fn interval_cost(&self) -> Option<usize> {
+        self.path.iter().position(|row| row.is_cost)
+    }
+
+    /// The places of the algebraic variables among the multipliers.
+    pub(crate) const fn algebraic_places(&self) -> core::ops::Range<usize> {
+        self.set_count()..self.set_count() + self.algebraic.len()
+    }
+
+    /// Each of a table of `multipliers`, within its bounds.
+    #[inline]
+    pub(crate) fn clamped(&self, multipliers: &[f64]) -> impl Iterator<Item = f64> {
+        multipliers.iter().enumerate().map(|(place, &value)| {
+            if self.has_laws() {
+                self.law(place % self.gaps.len()).clamp(value)
+            } else {
+                value.max(0.0)
+            }
+        })
     }
 
     /// The gaps of the whole model.

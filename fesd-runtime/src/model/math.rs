@@ -44,6 +44,12 @@ pub fn mask(counts: f64, slope: f64) -> f64 {
     if counts == 0.0 { 0.0 } else { slope }
 }
 
+/// Keeps out the NaN of a branch that is beyond its own side of a switch.
+#[inline]
+pub fn rescue(is_own_side: f64, value: f64) -> f64 {
+    if is_own_side == 0.0 && !value.is_finite() { 0.0 } else { value }
+}
+
 /// Makes xᵖ ln x vanish at zero, as its limit does.
 #[inline]
 pub fn ln_or_zero(x: f64) -> f64 {

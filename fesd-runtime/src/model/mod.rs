@@ -32,6 +32,7 @@ pub(crate) use interpreter::FixedNumbers;
 pub use kernels::{Kernels, Model, Point, array, gather};
 pub use layout::{Info, Layout, Row};
 pub(crate) use layout::{Pattern, constant_count};
+pub use mode::Law;
 pub(crate) use mode::Mode;
 pub(crate) use once::OnceBox;
 pub(crate) use pair::{Face, Pair, Touch};

@@ -89,9 +89,21 @@ impl Roundings {
     /// Evaluates `tape`, and tells whether an argument on it is outside its domain.
     pub fn leaves_domain(&mut self, tape: &Tape) -> bool {
         self.evaluate(tape);
-        tape.operations
-            .iter()
-            .any(|&operation| matches!(self.fault_of(operation), Some(Fault::OutsideDomain(..))))
+        for (result, &operation) in (self.inputs..).zip(tape.operations) {
+            self.marks[result] = !self.is_shut(operation)
+                && (self.marks[operation.1 as usize]
+                    || self.marks[operation.2 as usize]
+                    || matches!(self.fault_of(operation), Some(Fault::OutsideDomain(..))));
+            if operation.0 == Function::Distance {
+                self.marks[result] = self.marks[operation.1 as usize..result].contains(&true);
+            }
+        }
+        tape.outputs.iter().any(|&output| self.marks[output as usize])
+    }
+
+    /// Whether an operation is the gate of a branch that is not taken.
+    fn is_shut(&self, (function, counts, _): (Function, u32, u32)) -> bool {
+        function == Function::Gate && self.values[counts as usize].value == 0.0
     }
 
     /// Evaluates `tape`, and gives the first fault that reaches each output.
@@ -101,7 +113,7 @@ impl Roundings {
         for &operation @ (_, a, b) in tape.operations {
             let inherited = [faults[a as usize], faults[b as usize], self.fault_of(operation)];
             let is_outside = |fault: &Fault| matches!(fault, Fault::OutsideDomain(..));
-            let mut found = inherited.into_iter().flatten();
+            let mut found = inherited.into_iter().flatten().filter(|_| !self.is_shut(operation));
             faults.push(found.clone().find(is_outside).or(found.next()));
         }
         tape.outputs.iter().map(|&output| faults[output as usize]).collect()

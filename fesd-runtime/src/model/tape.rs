@@ -48,7 +48,7 @@ pub enum Function {
     Distance,
 }
 
-/// Registers hold the time, the states, the fixed numbers, then the result of each operation.
+/// Registers hold the time, the states, any multipliers, the fixed numbers, then the result of each operation.
 #[doc(hidden)]
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Tape<'a> {
@@ -67,6 +67,8 @@ pub struct Tape<'a> {
 pub struct Tapes<'a> {
     /// How many fixed numbers `write_tape_numbers` gives.
     pub numbers: usize,
+    /// How many multipliers follow the states: all, if a function reads one.
+    pub multipliers: usize,
     pub dynamics: Tape<'a>,
     pub gaps: Tape<'a>,
     /// The running cost, then the path constraints.
@@ -148,7 +150,7 @@ impl Tape<'_> {
 impl Tapes<'_> {
     /// The registers before the first operation's, for this many states.
     pub(crate) const fn inputs(&self, states: usize) -> usize {
-        1 + states + self.numbers
+        1 + states + self.multipliers + self.numbers
     }
 
     /// The registers that any of the tapes needs.

@@ -58,3 +58,10 @@ pub(crate) fn to_vec(vector: &impl Vector, length: usize) -> Vec<f64> {
 pub(crate) fn of_interval<T: Copy>(list: &[T], interval: usize) -> T {
     list[interval.min(list.len() - 1)]
 }
+
+/// The algebraic variables of a model that has none.
+impl Vector for () {
+    fn from_slice(_: &[f64]) {}
+
+    fn write_to(&self, _: &mut [f64]) {}
+}

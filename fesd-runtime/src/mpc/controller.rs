@@ -193,11 +193,11 @@ impl<M: Model> Mpc<M> {
         let is_allowed = measured == projected
             || match self.overlap {
                 Some(depth) => {
-                    let ([point, values], (nx, _, nc)) = (&mut self.scratch, M::INFO.sizes());
+                    let ([point, values], nx) = (&mut self.scratch, M::INFO.states.len());
                     point.copy_from_slice(&instance.point);
                     point[..nx].copy_from_slice(measured);
                     self.solver.models.evaluate(Site::Stage, Order::Values, &[0], point, values);
-                    values[nx..nx + nc].iter().all(|gap| *gap >= -depth)
+                    values[nx..nx + M::INFO.set_count()].iter().all(|gap| *gap >= -depth)
                 }
                 None => {
                     self.last

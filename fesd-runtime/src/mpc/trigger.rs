@@ -35,7 +35,7 @@ fn is_held_up(evaluator: &dyn Evaluator, plan: &Solution, values: &[f64]) -> boo
             && !info.has_control(index)
             && (value - lower).min(upper - value) < PROGRESS * scaling.constraints[index]
     };
-    (0..info.gaps.len()).any(is_closed) || (0..info.path.len()).any(binds)
+    (0..info.set_count()).any(is_closed) || (0..info.path.len()).any(binds)
 }
 
 fn moves(plan: &Solution, loads: &[usize]) -> bool {

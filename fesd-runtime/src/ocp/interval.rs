@@ -48,6 +48,11 @@ impl<M: Model> Simulator<M> {
 impl<M: Model> IntervalMethod<M> for Formulation {
     fn start(&self, settings: &Settings) -> Result<Cross<M>> {
         M::INFO.require_unrolled("`through_ipopt`")?;
+        if M::INFO.has_laws() {
+            return Err(Error::input(
+                "`through_ipopt` serves sets alone, and this model has switches, kinks or algebraic variables",
+            ));
+        }
         if M::INFO.has_breaks() {
             return Err(Error::input(
                 "`through_ipopt` cannot land on a kink or a jump in time; simulate without it",
@@ -147,7 +152,9 @@ fn finish(workspace: &mut Workspace, relaxed: &Solution, pushing: &[usize]) -> R
     };
     let read = |solved: &Solution| ModeSequence::own(&solved.record);
     let mut carried = read(relaxed);
-    pushing.iter().for_each(|&k| carried.delay_exit(0, k, 0.5 * carried.0[0][0].share));
+    pushing
+        .iter()
+        .for_each(|&k| carried.begin_with(0, (k, Mode::Between), 0.5 * carried.0[0][0].share));
     let carried = tidied(carried);
     // A step of zero solves an exit's equation too, and Newton's method goes there from a step
     // that starts too short. So each phase also gets a try as the long one.
@@ -187,7 +194,7 @@ fn finish(workspace: &mut Workspace, relaxed: &Solution, pushing: &[usize]) -> R
         let step = (record.times[last] - record.times[last - 1]) / instance.horizon;
         for (k, (&before, &end)) in record.gap(last - 1).iter().zip(record.gap(last)).enumerate() {
             if end < 0.0 && before > 0.0 {
-                closed.advance_entry(0, k, step * end / (end - before));
+                closed.end_with(0, (k, Mode::Between), step * end / (end - before));
             }
         }
         fixed = workspace.follow(setup, &tidied(closed), &fixed.source(), EXACT, None)?;

@@ -129,6 +129,11 @@ impl<M: Model> Solver<M> {
                 "`objective_tolerance` is {tolerance:e}; it must be at least 1e-7 and below 1"
             )));
         }
+        if ocp.objective_tolerance.is_some() && M::INFO.interval_cost().is_some() {
+            return Err(Error::input(
+                "`objective_tolerance` moves the intervals, which would change the cost `at_interval_end`",
+            ));
+        }
         if let Some(control) = &ocp.previous_control {
             check_finite(
                 "the previous control",
@@ -334,11 +339,14 @@ impl<M: Model> Solver<M> {
             [state, &vec![0.0; nu + nc], &[start], &unknowns[..M::INFO.unknowns.len()], state]
                 .concat();
         point.truncate(M::INFO.point_width());
+        models.settle(&mut point);
         let mut instance = Instance::new(models, point, horizon, range);
         if !M::INFO.free_states.is_empty() {
             let units = Scaling::of(models, &instance).gaps;
             let is_outside = |&k: &usize| {
-                !M::INFO.gap_starts_free(k) && instance.initial_gaps[k] < -1e-8 * units[k]
+                k < M::INFO.set_count()
+                    && !M::INFO.gap_starts_free(k)
+                    && instance.initial_gaps[k] < -1e-8 * units[k]
             };
             if let Some(k) = (0..nc).find(is_outside) {
                 let (label, gap) = (M::INFO.gaps[k], instance.initial_gaps[k]);
@@ -377,6 +385,7 @@ impl<M: Model> Solver<M> {
             .iter_mut()
             .zip(state)
             .for_each(|(copy, x)| *copy = *x);
+        models.settle_start(&mut instance.point, &mut instance.initial_gaps);
         instance.breaks.clear();
         models.find_breaks(
             start,

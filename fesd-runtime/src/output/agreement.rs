@@ -3,7 +3,7 @@
 //! That also tells a model of the same names but other equations, without a fingerprint that a later
 //! version of the macro could compute differently.
 
-use crate::model::{Info, Model, Point, constant_count, of_interval};
+use crate::model::{Info, Law, Model, Point, constant_count, of_interval};
 use crate::trajectory::{Contacts, Plan, Record, Trajectory};
 
 /// How far the model may be from the stored numbers, as a share of their size: a hundred times what
@@ -87,8 +87,15 @@ fn check_contacts(record: &Record, is_closed: &[Vec<bool>]) -> Result<(), String
     });
     let least_closed = if detects_switches { s } else { 1 };
     for (element, stages) in is_closed.chunks(s).enumerate() {
-        for (k, label) in record.info.gaps.iter().enumerate() {
-            let pushes = (1..=s).any(|stage| record.multiplier(element * s + stage)[k] != 0.0);
+        for (k, label) in record
+            .info
+            .gaps
+            .iter()
+            .enumerate()
+            .filter(|entry| record.info.law(entry.0) != Law::ConvexKink)
+        {
+            let resting = record.modes_of(element)[k].multiplier().unwrap_or(0.0);
+            let pushes = (1..=s).any(|stage| record.multiplier(element * s + stage)[k] != resting);
             let touches = stages.iter().filter(|is_closed| is_closed[k]).count() >= least_closed;
             let what = match record.is_contact(element, k) {
                 true if !pushes && !touches => "in contact, but its gap is open",
@@ -148,6 +155,9 @@ impl CostRange {
                     (*least, *greatest) = (charge.min(*least), charge.max(*greatest));
                 }
             }
+            (0..paths)
+                .filter(|&index| info.path[index].is_cost)
+                .for_each(|index| cost.add(values[index], values[index]));
             let length = record.interval_start(interval + 1) - record.interval_start(interval);
             for (&index, [least, greatest]) in on_path.iter().zip(charges) {
                 // The first control has a rate only if there was one before it.

@@ -8,15 +8,21 @@ use crate::model::Model;
 use crate::trajectory::Trajectory;
 
 impl<M: Model> Trajectory<M> {
-    /// One row for each point, under a header: `time`, the states, the controls, then `gap(label)`
-    /// and `multiplier(label)` for each constraint of the set. Numbers read back exactly.
+    /// One row for each point, under a header: `time`, the states, the controls, the algebraic variables, then `gap(label)`
+    /// and `multiplier(label)` for each of the [`labels`](Self::labels). Numbers read back exactly.
     ///
     /// A model that is too large to unroll has no columns for its set; see [`contacts`](Self::contacts).
     /// A row has the control that acted up to its time. If a state or control is itself called
     /// `time`, the first column is `time()`.
     pub fn to_csv(&self) -> String {
         let (info, record) = (self.record.info, self.whole());
-        let variables = || info.states.iter().chain(info.controls).map(|name| String::from(*name));
+        let variables = || {
+            info.states
+                .iter()
+                .chain(info.controls)
+                .chain(info.algebraic)
+                .map(|name| String::from(*name))
+        };
         let time =
             String::from(if variables().any(|name| name == "time") { "time()" } else { "time" });
         // A label may begin with `-` or `=`; behind a word, no spreadsheet takes it for a formula.
@@ -46,6 +52,7 @@ impl<M: Model> Trajectory<M> {
                 &[*time][..],
                 record.state(point),
                 control,
+                record.algebraic(point),
                 record.gap(point),
                 record.multiplier(point),
             ]

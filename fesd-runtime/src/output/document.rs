@@ -95,6 +95,8 @@ pub struct Names {
     name: String,
     states: Vec<String>,
     controls: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    algebraic: Vec<String>,
     parameters: Vec<String>,
     constraints: Vec<String>,
 }
@@ -112,10 +114,10 @@ fn first_spelling(label: &str) -> String {
 
 impl Names {
     pub fn of(info: &Info) -> Self {
-        let [states, controls, parameters, constraints] =
-            [info.states, info.controls, info.parameters, info.gaps]
+        let [states, controls, algebraic, parameters, constraints] =
+            [info.states, info.controls, info.algebraic, info.parameters, info.gaps]
                 .map(|names| names.iter().map(|name| (*name).to_owned()).collect());
-        Self { name: info.name.to_owned(), states, controls, parameters, constraints }
+        Self { name: info.name.to_owned(), states, controls, algebraic, parameters, constraints }
     }
 
     pub fn check(&self, info: &Info, Format { noun, .. }: Format) -> Result<(), String> {
@@ -130,6 +132,7 @@ impl Names {
         let lists = [
             ("states", &self.states, &ours.states),
             ("controls", &self.controls, &ours.controls),
+            ("algebraic variables", &self.algebraic, &ours.algebraic),
             ("parameters", &self.parameters, &ours.parameters),
             ("constraints", &self.constraints, &ours.constraints),
         ];

@@ -60,6 +60,11 @@ fn rows<T: Clone>(table: &[T], count: usize) -> Vec<Vec<T>> {
     (0..count).map(|index| row(table, table.len() / count, index).to_vec()).collect()
 }
 
+fn algebraic_rows(record: &Record) -> Vec<Vec<f64>> {
+    let points = (0..record.times.len()).filter(|_| !record.info.algebraic.is_empty());
+    points.map(|point| record.algebraic(point).to_vec()).collect()
+}
+
 fn flat<T: Clone>(
     name: &str,
     table: &[Vec<T>],
@@ -87,6 +92,9 @@ pub struct StoredMotion {
     pub states: Vec<Vec<f64>>,
     pub gaps: Vec<Vec<Number>>,
     pub multipliers: Vec<Vec<f64>>,
+    /// Those of the multipliers once more, for other programs to read.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub algebraic: Vec<Vec<f64>>,
 }
 
 impl StoredMotion {
@@ -104,6 +112,7 @@ impl StoredMotion {
             states: rows(&record.states, points),
             gaps: rows(&Number::write(&record.gaps), whole * points),
             multipliers: rows(&record.multipliers, whole * points),
+            algebraic: algebraic_rows(record),
         }
     }
 
@@ -125,7 +134,8 @@ impl StoredMotion {
             return Err("it is damaged: time must not run backwards".into());
         }
         let whole = usize::from(!is_apart);
-        Ok(Record {
+        let mut record = Record {
+            forks: Vec::new(),
             info,
             tableau,
             epoch: self.start_time.unwrap_or(0.0),
@@ -142,7 +152,18 @@ impl StoredMotion {
             interval_starts,
             times: self.times,
             steps: self.steps,
-        })
+        };
+        for place in (0..record.modes.len()).filter(|_| info.has_laws()) {
+            let (element, k) = (place / nc, place % nc);
+            if !record.modes[place].is_contact() {
+                record.modes[place] =
+                    info.law(k).resting_mode(record.multiplier(element * tableau.stages + 1)[k]);
+            }
+        }
+        if self.algebraic != algebraic_rows(&record) {
+            return Err("it is damaged: `algebraic` must repeat its part of `multipliers`".into());
+        }
+        Ok(record)
     }
 }
 

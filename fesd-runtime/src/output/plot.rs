@@ -189,6 +189,15 @@ fn panels(record: &Record) -> Vec<Panel> {
         names,
         curves: (0..names.len()).map(curve).map(on_clock).collect(),
     };
+    // A multiplier may jump at the start of an element, so its first stage is drawn from there.
+    let multiplier = |k: usize| {
+        let element = |n: usize| {
+            (0..=s).map(move |stage| {
+                (record.times[n * s + stage], record.multiplier(n * s + stage.max(1))[k])
+            })
+        };
+        finite((0..record.steps.len()).flat_map(element))
+    };
     let panels = [
         panel("states", info.states, &|i| {
             finite(times.iter().zip(&states).map(|(&time, state)| (time, state[i])))
@@ -198,18 +207,13 @@ fn panels(record: &Record) -> Vec<Panel> {
                 [m, m + 1].map(|end| (record.interval_start(end), record.control(m)[i]))
             }))
         }),
+        panel("algebraic variables", info.algebraic, &|i| {
+            multiplier(info.algebraic_places().start + i)
+        }),
         panel("gaps", info.gaps, &|k| {
             finite((0..record.times.len()).map(|point| (record.times[point], record.gap(point)[k])))
         }),
-        // A multiplier may jump at the start of an element, so its first stage is drawn from there.
-        panel("multipliers", info.gaps, &|k| {
-            let element = |n: usize| {
-                (0..=s).map(move |stage| {
-                    (record.times[n * s + stage], record.multiplier(n * s + stage.max(1))[k])
-                })
-            };
-            finite((0..record.steps.len()).flat_map(element))
-        }),
+        panel("multipliers", &info.gaps[..info.set_count()], &multiplier),
     ];
     panels.into_iter().filter(|panel| !panel.names.is_empty()).collect()
 }

@@ -100,6 +100,8 @@ pub struct StoredPlan {
     states: Vec<Vec<f64>>,
     gaps: Vec<Vec<Number>>,
     multipliers: Vec<Vec<f64>>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    algebraic: Vec<Vec<f64>>,
 }
 
 impl<M: Model> Document for Plan<M> {
@@ -138,6 +140,7 @@ impl<M: Model> Document for Plan<M> {
             states: motion.states,
             gaps: motion.gaps,
             multipliers: motion.multipliers,
+            algebraic: motion.algebraic,
         }
     }
 
@@ -156,6 +159,7 @@ impl<M: Model> Document for Plan<M> {
             states: stored.states,
             gaps: stored.gaps,
             multipliers: stored.multipliers,
+            algebraic: stored.algebraic,
         };
         let record = motion.into_record(M::INFO, false)?;
         if stored.defects.len() != record.intervals() {

@@ -47,6 +47,9 @@ pub struct StoredRun {
     motion: StoredMotion,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     touching: Option<Touching>,
+    /// An element and a pair for each point where the motion is not unique.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    forks: Vec<(usize, usize)>,
 }
 
 impl Touching {
@@ -121,6 +124,7 @@ impl<M: Model> Document for Run<M> {
             statistics: self.statistics,
             probes: probes(self).iter().map(|probe| Number::write(probe)).collect(),
             motion: StoredMotion::of(&self.record),
+            forks: self.record.forks.clone(),
             touching: self
                 .record
                 .apart
@@ -135,6 +139,14 @@ impl<M: Model> Document for Run<M> {
         stored.model.check(M::INFO, Self::FORMAT)?;
         let mut record =
             stored.motion.into_record(M::INFO, stored.touching.is_some() || M::INFO.is_large())?;
+        let is_inside =
+            |&(element, k): &(usize, usize)| element < record.steps.len() && k < record.width;
+        if !stored.forks.is_sorted() || !stored.forks.iter().all(is_inside) {
+            return Err(
+                "it is damaged: `forks` must name rising steps, and their constraints".into()
+            );
+        }
+        record.forks = stored.forks;
         let models = read_models::<M>(stored.parameters, &record)?;
         if let Some(touching) = stored.touching {
             record = record.with_contacts_apart(&models);

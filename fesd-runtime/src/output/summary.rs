@@ -15,7 +15,12 @@ const SHOWN_STATES: usize = 8;
 
 impl Display for Switch {
     fn fmt(&self, f: &mut Formatter<'_>) -> Result {
-        let verb = if self.direction == Direction::Entering { "enters" } else { "leaves" };
+        let verb = match self.direction {
+            Direction::Entering => "enters",
+            Direction::Leaving => "leaves",
+            Direction::Crossing => "crosses",
+            Direction::Forking => "forks on",
+        };
         write!(f, "t = {:.6} {verb} {}", self.time, self.label)
     }
 }
@@ -178,7 +183,17 @@ impl<M: Model> Display for Trajectory<M> {
 
 impl<M: Model> Display for Run<M> {
     fn fmt(&self, f: &mut Formatter<'_>) -> Result {
-        write!(f, "Run of {}\n  work       {}", **self, self.statistics())
+        writeln!(f, "Run of {}", **self)?;
+        if let Some(fork) =
+            self.switches().iter().find(|switch| switch.direction == Direction::Forking)
+        {
+            writeln!(
+                f,
+                "  warning    the motion is not unique from t = {:.6}, on {}; this is one branch",
+                fork.time, fork.label
+            )?;
+        }
+        write!(f, "  work       {}", self.statistics())
     }
 }
 

@@ -146,7 +146,14 @@ impl<'a> Geometry<'a> {
     /// and so is none.
     pub fn margin_in(&self, barrier: usize, values: &[f64]) -> f64 {
         let barrier = &self.barriers[barrier];
-        let Some((index, side)) = barrier.side else { return values[barrier.value] };
+        let Some((index, side)) = barrier.side else {
+            // A switch bars no way.
+            return if barrier.value < self.info.states.len() + self.info.set_count() {
+                values[barrier.value]
+            } else {
+                f64::INFINITY
+            };
+        };
         let limits = self.evaluator.bounds(self.interval)[index];
         if limits[0] < limits[1] && self.evaluator.applies(index, self.buffers.interval) {
             barrier.sign() * (values[barrier.value] - limits[side])

@@ -22,6 +22,8 @@ pub struct Instance {
     /// Control and unknowns are given, and costs and constraints do not apply.
     pub simulating: bool,
     pub initial_gaps: Vec<f64>,
+    /// For each gap, whether it may jump from one interval to the next.
+    pub gap_jumps: Vec<bool>,
     /// For each state, whether only contact moves it.
     inert: Vec<bool>,
     /// The shares of a fixed horizon at which the model jumps or kinks in time.
@@ -41,6 +43,7 @@ impl Instance {
         let (nx, _, nc) = evaluator.info().sizes();
         Self {
             initial_gaps: values_at(evaluator, Site::Stage, 0, &point)[nx..nx + nc].to_vec(),
+            gap_jumps: evaluator.info().gaps_that_jump(evaluator.model_count() > 1),
             inert: inert_states(evaluator, &point),
             point,
             epoch: evaluator.epoch(),
@@ -104,8 +107,13 @@ impl Instance {
                 row.resize(nx + nc, 0.0);
                 record.push_times(horizon * step, self.time() + horizon * to);
                 record.states.extend(&row[..nx]);
+                let (sets, at_start) =
+                    (self.info.set_count(), &self.point[self.info.columns().multipliers()]);
+                row[nx + sets..].copy_from_slice(&at_start[sets..]);
                 record.multipliers.extend(&row[nx..]);
-                record.modes.extend(row[nx..].iter().map(|force| Mode::of_contact(*force > 0.0)));
+                record.modes.extend(
+                    row[nx..].iter().enumerate().map(|(k, &value)| self.info.law(k).mode_at(value)),
+                );
             }
         }
         record.gaps.resize(record.times.len() * nc, 0.0);
@@ -119,7 +127,7 @@ impl Instance {
 
     /// Whether only contact moves the states of gap `k`.
     pub fn is_passive(&self, k: usize) -> bool {
-        self.info.gap_states(k).all(|i| self.inert[i])
+        k < self.info.set_count() && self.info.gap_states(k).all(|i| self.inert[i])
     }
 
     /// Sets, for each state, whether it stands still in these `modes`.
@@ -138,7 +146,9 @@ impl Instance {
     /// Whether a gap stands still with those states, as that of two loads at rest does. A bound on it
     /// could only repeat an earlier one, and leave the program no interior.
     pub fn is_resting(&self, rests: &[bool], k: usize) -> bool {
-        self.info.gap_states(k).all(|i| rests[i]) && !self.info.gap_has_time(k)
+        k < self.info.set_count()
+            && self.info.gap_states(k).all(|i| rests[i])
+            && !self.info.gap_has_time(k)
     }
 }
 
@@ -146,7 +156,9 @@ impl Instance {
 fn inert_states(evaluator: &dyn Evaluator, start: &[f64]) -> Vec<bool> {
     let (info, columns, nx) =
         (evaluator.info(), evaluator.info().columns(), evaluator.info().states.len());
-    let is_fixed = |&output: &u32| (1 + nx..info.tapes.inputs(nx)).contains(&(output as usize));
+    let is_fixed = |&output: &u32| {
+        (1 + nx + info.tapes.multipliers..info.tapes.inputs(nx)).contains(&(output as usize))
+    };
     let (mut inert, mut point): (Vec<_>, _) =
         (info.tapes.dynamics.outputs.iter().map(is_fixed).collect(), start.to_vec());
     point[columns.multipliers()].fill(0.0);

@@ -142,6 +142,15 @@ impl<M: Model> Models<M> {
         self.first_integrator()?.engine.check_state(time, state)
     }
 
+    /// Settles the start `point`, and writes its `gaps`.
+    pub fn settle_start(&self, point: &mut [f64], gaps: &mut [f64]) {
+        if const { M::INFO.has_laws() } {
+            self.settle(point);
+            self.model(0, &point[M::INFO.columns().constants()])
+                .write_gaps(Point { extends: true, ..self.point(point) }, gaps);
+        }
+    }
+
     /// With this clock, and the first interval's parameters.
     fn first_integrator(&mut self) -> Result<&mut Integrator<M>> {
         let integrator = self.integrator.get_mut();
@@ -204,8 +213,16 @@ impl<M: Model> Models<M> {
         engine.set_model(self.model(interval, &point[time_column + 1..]))?;
         engine.restart(start, &point[..nx], 16.0 * (end - start));
         engine.set_control(&point[nx..nx + nu]);
+        // Equations may have several solutions. The model's guess picks one, which the later intervals go on with.
+        let places = M::INFO.algebraic_places();
+        if interval > 0 {
+            engine.position.multipliers[places.clone()]
+                .copy_from_slice(&point[nx + nu..][places.clone()]);
+        }
         integrator.advance(end, record)?;
         point[..nx].copy_from_slice(&integrator.engine.position.state);
+        point[nx + nu..][places.clone()]
+            .copy_from_slice(&integrator.engine.position.multipliers[places]);
         Ok(())
     }
 
@@ -249,6 +266,10 @@ impl<M: Model> Models<M> {
     /// Whether a point is on the boundary of the set or outside. Only there do roots go on beyond
     /// their domain; inside, their NaN must turn the solver back.
     fn is_on_boundary(&self, model: &M, at: Point) -> bool {
+        // A branch is taken a little way beyond its switch, and the check sees to the rest.
+        if M::INFO.has_laws() {
+            return true;
+        }
         let (at, mut numbers) = (Point { extends: true, ..at }, self.gaps.borrow_mut());
         let (gaps, slopes) = numbers.split_at_mut(M::INFO.gaps.len());
         model.write_gaps(at, gaps);
@@ -275,9 +296,14 @@ impl<M: Model> Models<M> {
             .iter()
             .enumerate()
             .map(|(i, &x)| (x, blur(i) + Settings::EDGE_SLACK * x.abs()));
-        self.roundings
-            .borrow_mut()
-            .load(numbers, [(at.t, Settings::EDGE_SLACK * at.t.abs())].into_iter().chain(states));
+        let multipliers = M::INFO.clamped(&point[M::INFO.columns().multipliers()]);
+        self.roundings.borrow_mut().load(
+            numbers,
+            [(at.t, Settings::EDGE_SLACK * at.t.abs())]
+                .into_iter()
+                .chain(states)
+                .chain(multipliers.map(|value| (value, Settings::EDGE_SLACK * value.abs()))),
+        );
         let all = [&tapes.end, &tapes.dynamics, &tapes.gaps, &tapes.stage].into_iter();
         all.enumerate()
             .filter(move |(place, _)| (*place == 0) == (site == Site::End))
@@ -450,6 +476,26 @@ impl<M: Model> Evaluator for Models<M> {
             .collect()
     }
 
+    fn settle(&self, point: &mut [f64]) {
+        if const { !M::INFO.has_laws() } {
+            return;
+        }
+        let (engine, columns, sets) =
+            (&mut self.integrator.borrow_mut().engine, M::INFO.columns(), M::INFO.set_count());
+        let (time, horizon) = (point[columns.time()], self.lag / Point::LAG);
+        engine.system.set_epoch(self.epoch);
+        engine.system.set_model_unchecked(self.model(0, &point[columns.constants()]));
+        engine.restart(time, &point[columns.states()], horizon);
+        engine.system.set_branch(time + 1e-3 * self.lag);
+        engine.set_control(&point[columns.controls()]);
+        _ = engine.prepare(self.lag / Point::LAG.sqrt());
+        point[columns.multipliers()]
+            .iter_mut()
+            .zip(M::INFO.clamped(&engine.position.multipliers))
+            .skip(sets)
+            .for_each(|(own, settled)| *own = settled);
+    }
+
     fn simulate(&self, interval: usize, point: &mut [f64], end: f64) -> Result<()> {
         self.advance(&mut self.integrator.borrow_mut(), interval, point, end, None)
     }
@@ -479,6 +525,7 @@ impl<M: Model> Evaluator for Models<M> {
             let is_shown = to - from < FINEST_PIECE
                 || (enclosures
                     .evaluate(tapes.gaps)
+                    .take(info.set_count())
                     .all(|gap| shows(gap, [0.0, f64::INFINITY, 0.0]))
                     && (!has_path
                         || enclosures

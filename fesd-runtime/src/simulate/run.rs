@@ -24,6 +24,12 @@ impl<M: Model> Run<M> {
         self.statistics
     }
 
+    /// False if the run has passed a point from which the model has several motions, as on a switch that repels to both sides.
+    /// The [`switches`](Trajectory::switches) say where.
+    pub fn is_unique(&self) -> bool {
+        self.record.forks.is_empty()
+    }
+
     /// The derivatives of the final state, right across switches.
     ///
     /// Controls count as given, even if a feedback made them. Where the final state has a kink, as

@@ -127,6 +127,10 @@ impl<M: Model> Simulation<M> {
         on_engine!(self, [&] engine => &engine.position.state)
     }
 
+    pub fn algebraic(&self) -> &[f64] {
+        on_engine!(self, [&] engine => engine.position.multipliers.get(M::INFO.algebraic_places()).unwrap_or_default())
+    }
+
     pub fn statistics(&mut self) -> &mut Statistics {
         on_engine!(self, [&mut] engine => &mut engine.system.statistics)
     }

@@ -325,6 +325,11 @@ impl<M: Model> Simulator<M> {
         let tolerance = self.tolerance.unwrap_or(Settings::DEFAULT_TOLERANCE);
         let stepping = match (fixed, self.switch_detection) {
             (true, true) => Stepping::Grid(elements),
+            (_, false) if M::INFO.has_laws() => {
+                return Err(Error::input(
+                    "`switch_detection(false)` serves sets alone, and this model has switches, kinks or algebraic variables",
+                ));
+            }
             (true, false) => Stepping::Plain(elements),
             (false, true) if Settings::TOLERANCES.contains(&tolerance) => {
                 Stepping::Adaptive(tolerance)

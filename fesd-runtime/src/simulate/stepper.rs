@@ -62,7 +62,15 @@ impl<M: Model> Stepper<M> {
 
     /// The multipliers λ at the end of the last advance.
     pub fn multipliers(&self) -> impl ExactSizeIterator<Item = f64> {
-        (0..M::INFO.gap_count()).map(self.simulation.multipliers()).map(|force| force.max(0.0))
+        (0..M::INFO.gap_count())
+            .map(self.simulation.multipliers())
+            .enumerate()
+            .map(|(k, value)| M::INFO.law(k).clamp(value))
+    }
+
+    /// The algebraic variables at the end of the last advance. Before the first, they are the guesses.
+    pub fn algebraic(&self) -> M::Algebraic {
+        M::Algebraic::from_slice(self.simulation.algebraic())
     }
 
     /// Jumps to another time and state.

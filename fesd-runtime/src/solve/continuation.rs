@@ -7,6 +7,7 @@ use super::homotopy::Homotopy;
 use super::initial_guess::{Continuation, InitialGuess, OwnModes};
 use super::modes::{BRIEF_STEP, TINY_STEP, solve_sequence, tidied};
 use super::pieces::on_pieces;
+use super::simulated::with_room;
 use super::solution::{SHORT_STEP, Solution};
 use super::stationarity::OPENING_SHARE;
 use super::step_bounds::speed_limits;
@@ -133,7 +134,7 @@ pub fn relax_coarsely(
 ) -> Result<std::result::Result<Coarse, Solution>> {
     let (continuation, full) = (guess.continuation, &guess.setup.discretisation);
     let grids = coarse_discretisations(workspace, full, continuation)?;
-    let has_gaps = !workspace.instance.info.gaps.is_empty();
+    let has_gaps = workspace.instance.info.has_modes();
     // On short steps it must be tighter, or a contact is smeared over several of them. But the last
     // solve may be ten times tighter still, and stalls below its own tolerance.
     let last_sigma = |Discretisation { grid, .. }: &Discretisation| {
@@ -214,10 +215,12 @@ fn coarse_discretisations(
     continuation: Continuation,
 ) -> Result<Vec<Discretisation>> {
     let grid = &full.grid;
-    let may_thin = workspace.evaluator.model_count() == 1 && grid.is_uniform();
+    let may_thin = workspace.evaluator.model_count() == 1
+        && grid.is_uniform()
+        && workspace.instance.info.interval_cost().is_none();
     let sizes = |first: usize| std::iter::successors(Some(first), |size| Some(size * GRID_GROWTH));
     // Without contacts there is nothing to relax, and implicit Euler would only mislead.
-    if workspace.instance.info.gaps.is_empty() {
+    if !workspace.instance.info.has_modes() {
         let thinned = sizes(THINNED[1]).take_while(|&size| {
             continuation.may_thin
                 && may_thin
@@ -277,12 +280,33 @@ pub fn fix_coarse_modes(workspace: &mut Workspace, coarse: &Coarse) -> Result<Op
     Ok(best)
 }
 
+/// The solve on the full grid with the modes that the coarse controls really cause. A relaxed switch lingers between its sides, and so
+/// shows slides that no motion has.
+pub fn fix_simulated_modes(workspace: &mut Workspace, coarse: &Coarse) -> Result<Option<Solution>> {
+    let (Coarse { solution, setup, .. }, info) = (coarse, workspace.instance.info);
+    let source = solution.source();
+    let sequence = info
+        .laws
+        .iter()
+        .any(|law| law.has_modes())
+        .then(|| ModeSequence::simulated(&source, workspace.evaluator, &setup.scaling))
+        .flatten();
+    let Some((sequence, setup)) = sequence
+        .filter(|sequence| sequence.0.len() == setup.discretisation.grid.intervals)
+        .and_then(|sequence| with_room(sequence, setup, info))
+    else {
+        return Ok(None);
+    };
+    let duals = workspace.carry_duals(solution, &setup.discretisation, 0.0);
+    solve_sequence(workspace, &setup, sequence, &source, Some(&duals), SHORT_STEP).map(Some)
+}
+
 /// `record` without the contacts in which one body only grazes another, if it has any. A constant
 /// control can keep such a contact for an instant, but not for an element.
 fn without_grazing(record: &Record) -> Option<Record> {
     let (elements, nc, mut firm) =
         ((0..record.steps.len()).collect::<Vec<_>>(), record.info.gaps.len(), None);
-    for k in 0..nc {
+    for k in 0..record.info.set_count() {
         let runs = || {
             elements
                 .chunk_by(|&a, &b| record.is_contact(a, k) == record.is_contact(b, k))

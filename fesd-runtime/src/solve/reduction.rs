@@ -3,6 +3,7 @@
 
 use super::request::NlpRequest;
 use crate::linalg::Pivot;
+use crate::model::Law;
 use crate::nlp::{Iterate, Shape};
 use crate::problem::FREE;
 use crate::transcribe::{Bounds, COST, Item, Kind, PENALTY, Transcription};
@@ -38,19 +39,20 @@ pub struct Reduction {
 }
 
 /// Whether a variable, or with `is_row` a row, matters under these bounds. A gap without bounds
-/// does not, nor does the row that defines it.
+/// does not while its multiplier is fixed, nor does the row that defines it.
 #[inline]
 fn is_needed(transcription: &Transcription, bounds: &Bounds, is_row: bool, index: usize) -> bool {
-    match (is_row, if is_row { transcription.rows[index] } else { transcription.variables[index] })
-    {
-        (true, Item { kind: Kind::Gap(k), point })
-            if bounds.variables[transcription.gap(point as usize) + k] == FREE =>
+    let is_fixed = |variable: usize| bounds.variables[variable].0 == bounds.variables[variable].1;
+    match if is_row { transcription.rows[index] } else { transcription.variables[index] } {
+        Item { kind: Kind::Gap(k), point }
+            if bounds.variables[transcription.gap(point as usize) + k] == FREE
+                && (k < transcription.info.set_count()
+                    || is_fixed(transcription.multiplier(point as usize) + k)) =>
         {
             false
         }
-        (true, _) => bounds.rows[index] != FREE,
-        (false, Item { kind: Kind::Gap(_), .. }) if bounds.variables[index] == FREE => false,
-        (false, _) => bounds.variables[index].0 != bounds.variables[index].1,
+        _ if is_row => bounds.rows[index] != FREE,
+        _ => !is_fixed(index),
     }
 }
 
@@ -209,6 +211,9 @@ impl Reduction {
                 kept.origin = match item.kind {
                     Kind::State(i) | Kind::Start(i) if !is_row => instance.point[i],
                     Kind::Time if !is_row => instance.time(),
+                    Kind::Multiplier(k) if instance.info.law(k) == Law::Equation => {
+                        instance.point[instance.info.columns().multipliers()][k]
+                    }
                     Kind::Constraint(_) => {
                         [lower, upper].into_iter().find(|bound| bound.is_finite()).unwrap_or(0.0)
                     }

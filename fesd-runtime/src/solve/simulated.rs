@@ -11,6 +11,7 @@ use super::rollout::rolled_out;
 use super::solution::Solution;
 use super::workspace::Workspace;
 use crate::error::Result;
+use crate::model::Info;
 use crate::nlp::{Exit, Tuning};
 use crate::problem::{Discretisation, Source};
 use crate::transcribe::{ModeSequence, Setup};
@@ -61,13 +62,20 @@ pub fn follow_simulations(
 
 /// The modes of a simulated `motion`, and `setup` with an element for each of its phases, unless that is too large.
 pub fn with_room_for(motion: &Source, setup: &Setup) -> Option<(ModeSequence, Setup)> {
+    with_room(ModeSequence::of(motion, &setup.discretisation.grid), setup, motion.record.info)
+}
+
+pub fn with_room(
+    mut sequence: ModeSequence,
+    setup: &Setup,
+    info: &Info,
+) -> Option<(ModeSequence, Setup)> {
     let Discretisation { grid, .. } = &setup.discretisation;
-    let mut sequence = ModeSequence::of(motion, grid);
     sequence.join_equal_phases();
     let roomy = setup
         .discretisation
         .on(grid.with_counts(|interval| grid.count(interval).max(sequence.0[interval].len())));
-    roomy.check_size(motion.record.info).ok().map(|()| (sequence, setup.on(roomy)))
+    roomy.check_size(info).ok().map(|()| (sequence, setup.on(roomy)))
 }
 
 /// A guess whose modes are those of a simulated `motion`.

@@ -3,7 +3,7 @@
 use super::pieces::presses_guard;
 use super::solution::{SIGNIFICANT, Solution, VANISHING};
 use super::workspace::Workspace;
-use crate::model::Mode;
+use crate::model::{Law, Mode};
 use crate::transcribe::{ModePhase, ModeSequence, Transcription};
 
 /// The share of an interval that a new phase starts with: short, yet far from its bound.
@@ -28,6 +28,7 @@ struct Savings<'a> {
     solved: &'a Solution,
 }
 
+/// Where a change of mode at the start of an interval would rather be.
 #[derive(PartialEq)]
 enum Onset {
     Stays,
@@ -40,54 +41,97 @@ impl<'a> Savings<'a> {
         Self { transcription: workspace.transcription(&solved.setup.discretisation), solved }
     }
 
-    /// Whether raising a variable from zero by one unit would save.
-    fn saves(&self, variable: usize, unit: f64) -> bool {
+    /// Whether moving a variable off its bound by this `change` would save.
+    fn saves(&self, variable: usize, change: f64) -> bool {
         let Solution { iterate, setup, .. } = self.solved;
-        (iterate.z_upper[variable] - iterate.z_lower[variable]) * unit * setup.cost.factor
+        (iterate.z_upper[variable] - iterate.z_lower[variable]) * change * setup.cost.factor
             > SIGNIFICANT
     }
 
-    fn pushing_saves(&self, point: usize, k: usize) -> bool {
-        let (record, scaling) = (&self.solved.record, &self.solved.setup.scaling);
-        record.gap(point)[k] < VANISHING * scaling.gaps[k]
-            && self.saves(self.transcription.multiplier(point) + k, scaling.multipliers[k])
+    fn is_closed(&self, point: usize, k: usize, side: Mode) -> bool {
+        side.side() * self.solved.record.gap(point)[k]
+            < VANISHING * self.solved.setup.scaling.gaps[k]
     }
 
-    fn opening_saves(&self, point: usize, k: usize) -> bool {
-        self.saves(self.transcription.gap(point) + k, self.solved.setup.scaling.gaps[k])
+    /// Whether it would save to move multiplier `k` off the bound of this `side`.
+    fn pushing_saves(&self, point: usize, k: usize, side: Mode) -> bool {
+        self.is_closed(point, k, side)
+            && self.saves(
+                self.transcription.multiplier(point) + k,
+                side.side() * self.solved.setup.scaling.multipliers[k],
+            )
     }
 
-    /// Whether element `n`, of an interval that ends before the element `end`, should be in contact.
-    fn contact(&self, n: usize, end: usize, k: usize) -> bool {
-        let (record, scaling) = (&self.solved.record, &self.solved.setup.scaling);
-        let (now, s) = (record.is_contact(n, k), record.tableau.stages);
-        let switches_inside = n + 1 < end && record.is_contact(n + 1, k) != now;
-        // Where a contact begins, or ends inside an interval, both are zero by design.
-        let enters = !now && n + 1 < record.steps.len() && record.is_contact(n + 1, k);
-        let mut points = n * s + 1..=n * s + s - usize::from(switches_inside || enters);
-        let is_slack =
-            |point: usize| record.multiplier(point)[k] < VANISHING * scaling.multipliers[k];
-        if now {
-            !points.any(|point| is_slack(point) && self.opening_saves(point, k))
-        } else {
-            points.any(|point| self.pushing_saves(point, k))
+    fn opening_saves(&self, point: usize, k: usize, sign: f64) -> bool {
+        self.saves(self.transcription.gap(point) + k, sign * self.solved.setup.scaling.gaps[k])
+    }
+
+    /// The mode that element `n` should have, in an interval that ends before the element `end`.
+    fn mode(&self, n: usize, end: usize, k: usize) -> Mode {
+        let (record, scaling, law) =
+            (&self.solved.record, &self.solved.setup.scaling, self.solved.record.info.law(k));
+        let (now, s) = (record.modes_of(n)[k], record.tableau.stages);
+        // Where a gap closes, or a contact ends inside an interval, both are zero by design.
+        let is_tied = n + 1 < record.steps.len()
+            && record.modes_of(n + 1)[k] != now
+            && (n + 1 < end || !now.is_contact());
+        let points = || n * s + 1..=n * s + s - usize::from(is_tied);
+        let leaves = |point: usize| {
+            let (multiplier, side) =
+                (record.multiplier(point)[k], law.resting_mode(record.multiplier(point)[k]));
+            let is_slack = side.side() * (multiplier - side.multiplier()?)
+                < VANISHING * scaling.multipliers[k];
+            (is_slack && self.opening_saves(point, k, side.side())).then_some(side)
+        };
+        match now {
+            _ if !law.has_modes() => law.modes()[0],
+            Mode::Between => points().find_map(leaves).unwrap_or(now),
+            // A switch that is only touched, as at a goal, cannot be slid on.
+            _ if law == Law::Switch
+                && !(self.is_closed(n * s, k, now)
+                    && self.is_closed(n * s + 1, k, now)
+                    && record.info.gap_varies(k)) =>
+            {
+                now
+            }
+            _ if points().any(|point| self.pushing_saves(point, k, now)) => Mode::Between,
+            _ => now,
         }
     }
 
-    /// Where a contact that begins with `interval` would rather begin.
-    fn entry(&self, interval: usize, k: usize) -> Onset {
-        let record = &self.solved.record;
-        match (record.first_element(interval), record.first_point(interval)) {
-            (first, _)
-                if first == 0
-                    || !record.is_contact(first, k)
-                    || record.is_contact(first - 1, k) =>
+    fn onset(&self, interval: usize, k: usize) -> Onset {
+        let (record, info) = (&self.solved.record, self.solved.record.info);
+        let (first, point, law) =
+            (record.first_element(interval), record.first_point(interval), info.law(k));
+        let [before, after] = [first.saturating_sub(1), first].map(|n| record.modes_of(n)[k]);
+        let (is_later, is_earlier) = match before {
+            _ if before == after
+                || !law.has_modes()
+                || (law != Law::Contact && !info.gap_varies(k)) =>
             {
-                Onset::Stays
+                (false, false)
             }
-            (_, point) if self.opening_saves(point, k) => Onset::Later,
-            (_, point) if self.pushing_saves(point, k) => Onset::Earlier,
-            _ => Onset::Stays,
+            Mode::Between if law == Law::Switch || !info.gap_has_multiplier(k) => (false, false),
+            Mode::Between => (
+                self.pushing_saves(point, k, after),
+                self.opening_saves(point, k, 1.0)
+                    && record.multiplier(point)[k]
+                        < VANISHING * self.solved.setup.scaling.multipliers[k],
+            ),
+            _ if after.is_contact() => {
+                (self.opening_saves(point, k, before.side()), self.pushing_saves(point, k, before))
+            }
+            _ => (
+                self.opening_saves(point, k, before.side()),
+                self.opening_saves(point, k, after.side()),
+            ),
+        };
+        if is_later {
+            Onset::Later
+        } else if is_earlier {
+            Onset::Earlier
+        } else {
+            Onset::Stays
         }
     }
 }
@@ -97,10 +141,11 @@ pub fn shows_cheaper_modes(workspace: &mut Workspace, solved: &Solution, first: 
     let (savings, record) = (Savings::of(workspace, solved), &solved.record);
     let changes = |interval: usize, k: usize| {
         let elements = solved.setup.discretisation.grid.elements_of(interval);
-        savings.entry(interval, k) != Onset::Stays
-            || elements
-                .clone()
-                .any(|n| savings.contact(n, elements.end, k) != record.is_contact(n, k))
+        savings.onset(interval, k) != Onset::Stays
+            || elements.clone().any(|n| {
+                record.info.law(k).has_modes()
+                    && savings.mode(n, elements.end, k) != record.modes_of(n)[k]
+            })
     };
     (first..record.intervals())
         .any(|interval| (0..record.info.gaps.len()).any(|k| changes(interval, k)))
@@ -116,10 +161,7 @@ pub fn cheaper_modes(workspace: &mut Workspace, solved: &Solution) -> ModeSequen
         let length: f64 = record.steps[elements.clone()].iter().sum();
         let phase = |n: usize| ModePhase {
             share: record.steps[n] / length,
-            modes: gaps
-                .clone()
-                .map(|k| Mode::of_contact(savings.contact(n, elements.end, k)))
-                .collect(),
+            modes: gaps.clone().map(|k| savings.mode(n, elements.end, k)).collect(),
         };
         elements.clone().map(phase).collect()
     };
@@ -127,9 +169,16 @@ pub fn cheaper_modes(workspace: &mut Workspace, solved: &Solution) -> ModeSequen
     for (interval, k) in
         (1..record.intervals()).flat_map(|interval| gaps.clone().map(move |k| (interval, k)))
     {
-        match savings.entry(interval, k) {
-            Onset::Later => sequence.delay_entry(interval, k, OPENING_SHARE),
-            Onset::Earlier => sequence.advance_entry(interval - 1, k, OPENING_SHARE),
+        let mode = |element: usize| (k, record.modes_of(element)[k]);
+        match savings.onset(interval, k) {
+            Onset::Later => sequence.begin_with(
+                interval,
+                mode(record.first_element(interval) - 1),
+                OPENING_SHARE,
+            ),
+            Onset::Earlier => {
+                sequence.end_with(interval - 1, mode(record.first_element(interval)), OPENING_SHARE)
+            }
             Onset::Stays => {}
         }
     }

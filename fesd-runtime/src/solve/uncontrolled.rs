@@ -64,9 +64,10 @@ pub fn staggered(state: &mut SearchState) -> Vec<InitialGuess> {
     let (grid, info) = (&state.setup.discretisation.grid, state.workspace.instance.info);
     let count = state.tries(Strategy::Simulation, Reason::HeldSwitch);
     let may_move = info.controls.is_empty()
-        && !info.gaps.is_empty()
+        && info.has_modes()
         && state.workspace.evaluator.model_count() == 1
         && !grid.is_uneven()
+        && info.interval_cost().is_none()
         && state.setup.discretisation.detects_switches
         && !state.attempts.is_empty();
     let source = match &state.best {
@@ -98,7 +99,7 @@ pub fn resimulated(
     source: Source,
 ) -> Option<InitialGuess> {
     let (Instance { info, breaks, .. }, grid) = (workspace.instance, &setup.discretisation.grid);
-    (info.controls.is_empty() && !info.gaps.is_empty()).then_some(())?;
+    (info.controls.is_empty() && info.has_modes()).then_some(())?;
     let motion = rolled_out(workspace, &source, grid).ok()?;
     let count = |interval: usize| {
         let taken = (motion.first_element(interval + 1) - motion.first_element(interval))
@@ -122,8 +123,8 @@ pub fn sampled(state: &mut SearchState) -> Result<Vec<InitialGuess>> {
         (upper - lower).is_finite().then_some((lower, upper))
     };
     let ranges: Option<Vec<_>> = (0..info.unknowns.len()).map(range).collect();
-    let Some(ranges) = ranges
-        .filter(|ranges| is_untried && is_free && !ranges.is_empty() && !info.gaps.is_empty())
+    let Some(ranges) =
+        ranges.filter(|ranges| is_untried && is_free && !ranges.is_empty() && info.has_modes())
     else {
         return Ok(Vec::new());
     };

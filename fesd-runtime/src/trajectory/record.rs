@@ -6,7 +6,7 @@ use alloc::vec::Vec;
 use super::contacts::Contacts;
 use super::switch::{Direction, Switch};
 use crate::error::Attachment;
-use crate::model::{Info, Mode, Model, to_vec};
+use crate::model::{Info, Law, Mode, Model, to_vec};
 use crate::tableau::Tableau;
 
 /// Point 0 is the start; element n owns the points n·s + 1 to n·s + s.
@@ -30,6 +30,8 @@ pub struct Record {
     pub width: usize,
     /// If set, it stands for those rows, which are empty.
     pub apart: Option<Box<Contacts>>,
+    /// The elements that begin where the motion is not unique, each with a pair that could go another way.
+    pub forks: Vec<(usize, usize)>,
 }
 
 impl Attachment for Record {
@@ -72,6 +74,7 @@ impl Record {
             controls: Vec::new(),
             width: gaps.len(),
             apart: None,
+            forks: Vec::new(),
         }
     }
 
@@ -150,6 +153,7 @@ impl Record {
         self.multipliers.truncate(points * nc);
         self.gaps.truncate(points * nc);
         self.steps.truncate(elements);
+        self.forks.retain(|fork| fork.0 < elements);
         self.modes.truncate(elements * nc);
     }
 
@@ -176,7 +180,7 @@ impl Record {
         }
         self.times.extend(&piece.times[1..]);
         self.states.extend(&piece.states[nx..]);
-        self.multipliers.extend(piece.multipliers[nc..].iter().map(|force| force.max(0.0)));
+        self.multipliers.extend(self.info.clamped(&piece.multipliers[nc..]));
         self.gaps.extend(&piece.gaps[nc..]);
         self.steps.extend(&piece.steps);
         self.modes.extend(&piece.modes);
@@ -228,6 +232,10 @@ impl Record {
 
     pub fn multiplier(&self, point: usize) -> &[f64] {
         row(&self.multipliers, self.width, point)
+    }
+
+    pub fn algebraic(&self, point: usize) -> &[f64] {
+        self.multiplier(point).get(self.info.algebraic_places()).unwrap_or_default()
     }
 
     pub fn gap(&self, point: usize) -> &[f64] {
@@ -326,20 +334,33 @@ impl Record {
         }
     }
 
-    /// The same, in a vector of its own.
+    /// The multipliers at a share `theta` of `element`.
+    pub fn multipliers_in(&self, element: usize, theta: f64, multipliers: &mut [f64]) {
+        let (stages, basis) = (self.tableau.stages, self.tableau.stage_basis(theta));
+        for (k, value) in multipliers.iter_mut().enumerate() {
+            let at = |stage: usize| self.multiplier(element * stages + stage)[k];
+            *value = self.info.law(k).clamp(
+                at(1) + (2..=stages).map(|stage| basis[stage] * (at(stage) - at(1))).sum::<f64>(),
+            );
+        }
+    }
+
+    /// [`Self::state_at`] in a vector of its own.
     pub fn interpolated(&self, time: f64) -> Vec<f64> {
         let mut state = alloc::vec![0.0; self.info.states.len()];
         self.state_at(time, &mut state);
         state
     }
 
-    /// The changes of contact, by time; at one instant, entries come first.
+    /// The changes of mode, by time; at one instant, entries come first.
     pub fn switches(&self, label: impl Fn(usize) -> &'static str) -> Vec<Switch> {
         let (mut switches, mut before, mut now) = (Vec::new(), Vec::new(), Vec::new());
         for element in 0..self.steps.len() {
             core::mem::swap(&mut before, &mut now);
             now.clear();
-            now.extend(self.forces(element * self.tableau.stages + 1).map(|force| force.0));
+            now.extend(self.forces(element * self.tableau.stages + 1).map(|force| force.0).filter(
+                |&k| matches!(self.info.law(k), Law::Contact | Law::Complementary | Law::Switch),
+            ));
             let time = self.epoch + self.element_start(element);
             for (direction, own, other) in
                 [(Direction::Entering, &now, &before), (Direction::Leaving, &before, &now)]
@@ -352,6 +373,30 @@ impl Record {
                     direction,
                 }));
             }
+            let crosses = |&k: &usize| {
+                element > 0
+                    && match (
+                        self.info.law(k),
+                        self.modes_of(element - 1)[k],
+                        self.modes_of(element)[k],
+                    ) {
+                        (Law::Kink, before, after) => before != after,
+                        (_, before, after) => before.side() * after.side() < 0.0,
+                    }
+            };
+            let crossings = (self.info.set_count()..self.width)
+                .filter(crosses)
+                .map(|k| (k, Direction::Crossing));
+            let forks = self.forks[self.forks.partition_point(|fork| fork.0 < element)..]
+                .iter()
+                .take_while(|fork| fork.0 == element)
+                .map(|fork| (fork.1, Direction::Forking));
+            switches.extend(crossings.chain(forks).map(|(k, direction)| Switch {
+                time,
+                label: label(k),
+                constraint: k,
+                direction,
+            }));
         }
         switches
     }

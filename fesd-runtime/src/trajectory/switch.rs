@@ -1,25 +1,29 @@
-//! Changes of contact.
+//! Changes of mode.
 
-/// Whether a contact begins or ends.
+/// The kind of a [`Switch`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Direction {
-    /// The boundary starts to push back.
+    /// The boundary starts to push back, a slide begins, or a `complementary` variable leaves zero.
     Entering,
-    /// The boundary stops pushing back.
+    /// That ends.
     Leaving,
+    /// The state passes from one side of a switch or a kink to the other.
+    Crossing,
+    /// The motion is not unique from here on, and the run follows one of its branches.
+    Forking,
 }
 
-/// A change of contact with one constraint of the set.
+/// A change of mode: of a constraint of the set, a switch, a kink or a `complementary` pair.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Switch {
     /// When it happens. A contact at the very start enters at the start time.
     pub time: f64,
-    /// The constraint's label, or its text if it has none.
+    /// Its label, or its text if it has none.
     pub label: &'static str,
-    /// The constraint's position in [`Trajectory::labels`].
+    /// Its position in [`Trajectory::labels`](crate::Trajectory::labels).
     pub constraint: usize,
-    /// Whether the contact begins or ends.
+    /// What happens.
     pub direction: Direction,
 }

@@ -49,17 +49,22 @@ impl<M: Model> Trajectory<M> {
     }
 
     /// The kernels' arguments for a time and a state in `element`.
-    fn arguments<'a>(&self, element: usize, t: f64, x: &'a [f64]) -> Point<'a> {
+    fn arguments<'a>(&'a self, element: usize, t: f64, x: &'a [f64]) -> Point<'a> {
         let (record, extends) = (&self.record, M::INFO.has_edges());
         let middle =
             record.element_start(element) + 0.5 * record.steps.get(element).unwrap_or(&0.0);
-        Point { epoch: record.epoch, t, lag: t - middle, extends, x, ..Point::default() }
+        let u =
+            if record.intervals() > 0 { record.control(record.interval_of(element)) } else { &[] };
+        Point { epoch: record.epoch, t, lag: t - middle, extends, x, u, ..Point::default() }
     }
 
     fn at_point(&self, point: usize) -> (M, Point<'_>) {
         let (record, element) = (&self.record, self.record.element_of(point));
         let at = self.arguments(element, record.times[point], record.state(point));
-        (self.model_in(element).unwrap_or_default(), at)
+        (
+            self.model_in(element).unwrap_or_default(),
+            Point { lambda: record.multiplier(point), ..at },
+        )
     }
 
     pub(crate) fn gap_row(&self, point: usize) -> Vec<f64> {
@@ -69,12 +74,8 @@ impl<M: Model> Trajectory<M> {
 
     #[cfg(feature = "json")]
     pub(crate) fn free_rate(&self, point: usize) -> Vec<f64> {
-        let ((model, at), record, mut rate) =
-            (self.at_point(point), &self.record, vec![0.0; M::INFO.states.len()]);
-        model.write_dynamics(
-            Point { u: record.control(record.interval_of(record.element_of(point))), ..at },
-            &mut rate,
-        );
+        let ((model, at), mut rate) = (self.at_point(point), vec![0.0; M::INFO.states.len()]);
+        model.write_dynamics(at, &mut rate);
         rate
     }
 
@@ -124,6 +125,11 @@ impl<M: Model> Trajectory<M> {
         (0..self.times().len()).map(|point| M::State::from_slice(self.record.state(point)))
     }
 
+    /// The algebraic variables at each point. Where they jump, the value is the one before the jump.
+    pub fn algebraic(&self) -> impl ExactSizeIterator<Item = M::Algebraic> + DoubleEndedIterator {
+        (0..self.times().len()).map(|point| M::Algebraic::from_slice(self.record.algebraic(point)))
+    }
+
     /// The multipliers λ at each point, in the order of [`labels`](Self::labels). Where λ jumps,
     /// the value is the one before the jump.
     pub fn multipliers(&self) -> impl ExactSizeIterator<Item = &[f64]> + DoubleEndedIterator {
@@ -157,7 +163,18 @@ impl<M: Model> Trajectory<M> {
         let record = &self.record;
         let time = self.elapsed(time).max(record.times[0]).min(record.end_time());
         let (element, state) = (record.element_at(time), record.interpolated(time));
-        Some(all_gaps(&self.model_in(element)?, self.arguments(element, time, &state)))
+        let mut multipliers = vec![0.0; record.width];
+        if M::INFO.has_laws() {
+            record.multipliers_in(
+                element,
+                (time - record.element_start(element)) / record.steps.get(element)?,
+                &mut multipliers,
+            );
+        }
+        Some(all_gaps(
+            &self.model_in(element)?,
+            Point { lambda: &multipliers, ..self.arguments(element, time, &state) },
+        ))
     }
 
     /// The control of each interval.
@@ -177,12 +194,12 @@ impl<M: Model> Trajectory<M> {
         &self.record.steps
     }
 
-    /// The changes of contact, by time; at one instant, entries come first.
+    /// The changes of mode, by time; at one instant, entries come first.
     pub fn switches(&self) -> &[Switch] {
         &self.switches
     }
 
-    /// The labels of the set's constraints.
+    /// The labels of the set's constraints; then those of the equations, one for each algebraic variable; then those of the switches and kinks.
     pub fn labels(&self) -> &'static [&'static str] {
         M::INFO.set.filter(|_| M::INFO.is_large()).map_or(M::INFO.gaps, |set| M::labels().all(set))
     }

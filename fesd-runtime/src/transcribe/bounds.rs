@@ -3,8 +3,9 @@
 use super::functions::ONE;
 use super::scaling::FAR;
 use super::setup::Setup;
+use super::ties::{Junction, Tie};
 use super::transcription::{Item, Kind, Transcription};
-use crate::model::{Hold, Mode, Piece, Point, Variable};
+use crate::model::{Hold, Law, Mode, Piece, Point, Variable};
 use crate::problem::{Evaluator, FREE, Instance};
 use crate::trajectory::row;
 
@@ -18,6 +19,9 @@ const TIED: f64 = 1e-7;
 /// A slide ends this many units before its corner: far enough for the true distance to have the face's
 /// normal, and a hundredth of what the check of the residuals allows.
 const ON_FACE: f64 = 1e-11;
+
+/// A control stays this many units to one side of a switch on it, far more than a solve leaves. On the switch itself the simulator takes the other side.
+const CLEAR_OF_SWITCH: f64 = 1e-7;
 
 /// Lower and upper bounds.
 #[derive(Clone, Default)]
@@ -71,11 +75,12 @@ impl Bounds {
                     + instance.horizon
                         * discretisation.grid.middle(discretisation.interval_of(point)),
             ),
+            (Kind::Gap(k), 0) if !info.gap_is_of_state(k) => FREE,
             (Kind::Gap(k), 0) if instance.simulating || !info.gap_has_unknown(k) => {
                 fixed(if scaling.starts_closed(instance, k) {
                     0.0
                 } else {
-                    instance.initial_gaps[k].min(FAR * scaling.gaps[k])
+                    instance.initial_gaps[k].min(FAR * scaling.gaps[k]).max(-FAR * scaling.gaps[k])
                 })
             }
             (Kind::Control(i), _) if instance.simulating => {
@@ -85,14 +90,14 @@ impl Bounds {
             (Kind::Unknown(i), _) if instance.simulating => fixed(instance.unknowns()[i]),
             (Kind::Shortfall(i), point) if limits(i, point).0.is_infinite() => ZERO,
             (Kind::Excess(i), point) if limits(i, point).1.is_infinite() => ZERO,
-            (
-                Kind::Gap(_)
-                | Kind::Multiplier(_)
-                | Kind::Step
-                | Kind::Shortfall(_)
-                | Kind::Excess(_),
-                _,
-            ) => NONNEGATIVE,
+            (Kind::Gap(k), _) if info.law(k) == Law::Switch => FREE,
+            (Kind::Gap(k), _) if info.law(k) == Law::Equation => ZERO,
+            // Where it costs nothing, the barrier alone would drive it away.
+            (Kind::Multiplier(k), _) if info.law(k) == Law::ConvexKink => {
+                (0.0, FAR * scaling.multipliers[k])
+            }
+            (Kind::Multiplier(k), _) => info.law(k).bounds(),
+            (Kind::Gap(_) | Kind::Step | Kind::Shortfall(_) | Kind::Excess(_), _) => NONNEGATIVE,
             (Kind::Price(i), point) => {
                 let price = if info.constraint(i).soft {
                     evaluator.bounds(discretisation.interval_of(point))[i][2]
@@ -192,7 +197,7 @@ impl Bounds {
             }
         }
         bounds.equalise_steps(transcription, instance, |_| {
-            discretisation.detects_switches && !transcription.info.gaps.is_empty()
+            discretisation.detects_switches && transcription.info.has_modes()
         });
         bounds
     }
@@ -230,9 +235,17 @@ impl Bounds {
         for point in 1..=discretisation.last_point() {
             let (now, (gaps, multipliers)) =
                 (at(point), (transcription.gap(point), transcription.multiplier(point)));
-            (0..nc).for_each(|k| {
-                self.variables[if now[k].is_contact() { gaps } else { multipliers } + k] = ZERO
-            });
+            for k in (0..nc).filter(|&k| info.law(k).has_modes()) {
+                let clearance = if now[k] == Mode::Upper && !info.gap_varies(k) {
+                    CLEAR_OF_SWITCH * setup.scaling.gaps[k]
+                } else {
+                    0.0
+                };
+                self.variables[gaps + k] = gap_bounds(now[k], clearance);
+                now[k]
+                    .multiplier()
+                    .inspect(|&bound| self.variables[multipliers + k] = (bound, bound));
+            }
             if point == 1 || now != at(point - 1) {
                 instance.find_rests(now, &mut self.rests);
             }
@@ -249,25 +262,27 @@ impl Bounds {
             }
             let (next, pinned) = (at(point + 1), break_at(point));
             pinned.inspect(|&time| self.variables[transcription.time(point)] = (time, time));
-            let enters = |k: usize| next[k] > now[k];
-            let may_jump = |k| {
-                discretisation.is_boundary(point)
-                    || pinned.is_some()
-                    || (0..nc).any(|l| enters(l) && info.can_hand_over(k, l))
+            let junction = Junction {
+                before: now,
+                after: next,
+                ends_interval: discretisation.is_boundary(point),
+                is_break: pinned.is_some(),
             };
-            let entries = (0..nc).filter(|&k| enters(k)).map(|k| gaps + k);
-            let exits =
-                (0..nc).filter(|&k| next[k] < now[k] && !may_jump(k)).map(|k| multipliers + k);
             // With no control to choose, the step can meet one equation; the others must follow.
-            let ties = entries
-                .chain(exits)
-                .take(if instance.simulating || info.controls.is_empty() { 1 } else { nc });
-            ties.for_each(|variable| self.variables[variable] = ZERO);
+            for tie in junction
+                .ties(instance)
+                .take(if instance.simulating || info.controls.is_empty() { 1 } else { nc })
+            {
+                match tie {
+                    Tie::Gap(k) => self.variables[gaps + k] = ZERO,
+                    Tie::Multiplier(k, bound) => self.variables[multipliers + k] = (bound, bound),
+                }
+            }
         }
         for k in (0..nc).filter(|&k| {
-            detects && at(1)[k].is_contact() && !instance.simulating && info.gap_has_unknown(k)
+            detects && !instance.simulating && info.gap_has_unknown(k) && info.gap_is_of_state(k)
         }) {
-            self.variables[transcription.gap(0) + k] = ZERO;
+            self.variables[transcription.gap(0) + k] = gap_bounds(at(1)[k], 0.0);
         }
         if !instance.simulating {
             self.bind_after_jumps(transcription, (evaluator, instance), setup, x);
@@ -416,5 +431,13 @@ impl Bounds {
                 *bound = ZERO;
             }
         }
+    }
+}
+
+fn gap_bounds(mode: Mode, clearance: f64) -> (f64, f64) {
+    match mode {
+        Mode::Lower => NONNEGATIVE,
+        Mode::Between => ZERO,
+        Mode::Upper => (f64::NEG_INFINITY, -clearance),
     }
 }

@@ -4,7 +4,7 @@ use super::builder::Builder;
 use super::functions::{COST, Factor, Functions, ONE, PENALTY, ZERO};
 
 use super::transcription::{JumpRow, Kind, Offsets, Transcription};
-use crate::model::Info;
+use crate::model::{Info, Law};
 use crate::problem::{CrossComplementarity, Discretisation, StepEquilibration};
 
 impl Transcription {
@@ -25,8 +25,11 @@ impl Transcription {
         };
         b.start();
         let nc = info.gaps.len();
-        let hands_over: Vec<_> =
-            (0..nc).map(|k| (0..nc).any(|l| info.can_hand_over(k, l))).collect();
+        let hands_over: Vec<_> = (0..nc)
+            .map(|k| {
+                (0..nc).any(|l| info.can_hand_over(k, l) || (l != k && info.law(l) == Law::Switch))
+            })
+            .collect();
         (0..discretisation.grid.intervals).for_each(|interval| b.interval(interval, &hands_over));
         let end = b.end();
         let is_guarded = b.rows.iter().any(|row| matches!(row.kind, Kind::Guard(_)));
@@ -72,7 +75,8 @@ impl Builder {
         let run = |first: Option<u32>, count: usize| {
             (0..count as u32).map(move |i| first.map_or(ZERO, |first| first + i))
         };
-        let multipliers = control.map(|_| self.multiplier(self.point, 0));
+        let multipliers = (control.is_some() || self.info.tapes.multipliers > 0)
+            .then(|| self.multiplier(self.point, 0));
         let unknowns = run(Some(self.offsets.unknowns), self.info.constant_columns());
         run(Some(state), nx)
             .chain(run(control, nu))
@@ -140,10 +144,11 @@ impl Builder {
                     .filter(|_| detects_switches)
                     .map(|formulation| formulation.step_equilibration)
                 {
-                    Some(StepEquilibration::LinearComplementarity) => {
+                    Some(StepEquilibration::LinearComplementarity) if !info.has_laws() => {
                         self.switch_indicator(before, step)
                     }
-                    Some(StepEquilibration::Penalty) => {
+                    // The indicator knows only the pairs of a set.
+                    Some(_) => {
                         for (coefficient, a, b) in
                             [(1.0, step, step), (-2.0, step, before), (1.0, before, before)]
                         {
@@ -208,7 +213,11 @@ impl Builder {
             self.term(COST, weight, step, Factor::Stage(self.point, info.running_cost_value()));
             for index in 0..info.path.len() {
                 let value = Factor::Stage(self.point, info.path_value(index));
-                if self.discretisation.at_every_stage(
+                if info.path[index].is_cost {
+                    if ends_interval && stage == s {
+                        self.term(COST, 1.0, ONE, value);
+                    }
+                } else if self.discretisation.at_every_stage(
                     info,
                     index,
                     self.discretisation.interval_of(self.point),
@@ -282,25 +291,39 @@ impl Builder {
     /// takes part only if it cannot jump there, as it can with the control or in a handover.
     fn complementarity(&mut self, k: usize, continuous: bool) {
         let (last, s) = (self.point, self.discretisation.tableau.stages);
-        let left = last - s;
-        let Some(formulation) = self.discretisation.formulation else { return };
-        if !self.discretisation.detects_switches {
-            for point in left + 1..=last {
-                let row = self.row(Kind::Product { gap: k, pairs: 1 }, &[]);
-                self.product(row, 1.0, self.gap(point, k), self.multiplier(point, k));
-            }
+        let (law, left) = (self.info.law(k), last - s);
+        let Some(formulation) = self.discretisation.formulation.filter(|_| law.has_modes()) else {
             return;
-        }
-        let first = if continuous { left } else { left + 1 };
-        let pairs: Vec<_> = (left..=last)
-            .flat_map(|i| (first..=last).map(move |j| (i, j)))
-            .filter(|&pair| pair != (left, left))
-            .collect();
-        let summed = (formulation.cross_complementarity == CrossComplementarity::Summed)
-            .then(|| self.row(Kind::Product { gap: k, pairs: pairs.len() }, &[]));
+        };
+        let pairs: Vec<_> = if self.discretisation.detects_switches {
+            let is_steady =
+                self.info.gap_is_of_state(k) || (!self.info.gap_may_jump(k) && left > 0);
+            let [first_gap, first] = [
+                is_steady,
+                is_steady && continuous && law != Law::Switch && (law == Law::Contact || left > 0),
+            ]
+            .map(|takes_part| left + usize::from(!takes_part));
+            (first_gap..=last)
+                .flat_map(|i| (first..=last).map(move |j| (i, j)))
+                .filter(|&pair| pair != (left, left))
+                .collect()
+        } else {
+            (left + 1..=last).map(|point| (point, point)).collect()
+        };
+        // The products of a switch have either sign, and so cannot be summed.
+        let is_summed = self.discretisation.detects_switches
+            && law != Law::Switch
+            && formulation.cross_complementarity == CrossComplementarity::Summed;
+        let summed = is_summed.then(|| self.row(Kind::Product { gap: k, pairs: pairs.len() }, &[]));
         for (i, j) in pairs {
-            let row = summed.unwrap_or_else(|| self.row(Kind::Product { gap: k, pairs: 1 }, &[]));
-            self.product(row, 1.0, self.gap(i, k), self.multiplier(j, k));
+            let (gap, multiplier, single) =
+                (self.gap(i, k), self.multiplier(j, k), Kind::Product { gap: k, pairs: 1 });
+            let row = summed.unwrap_or_else(|| self.row(single, &[]));
+            self.product(row, 1.0, gap, multiplier);
+            if law == Law::Switch {
+                let row = self.row(single, &[(-1.0, gap)]);
+                self.product(row, 1.0, gap, multiplier);
+            }
         }
     }
 

@@ -66,7 +66,7 @@ pub(super) struct Start<'a> {
 impl<'a> Start<'a> {
     pub fn new(evaluator: &'a dyn Evaluator, point: &[f64], horizon: f64) -> Self {
         let mut point = point.to_vec();
-        point[evaluator.info().columns().multipliers()].fill(0.0);
+        point[evaluator.info().columns().multipliers()][..evaluator.info().set_count()].fill(0.0);
         let stage = Linearised::at(evaluator, Site::Stage, 0, &point);
         let end = Linearised::at(evaluator, Site::End, evaluator.model_count() - 1, &point);
         let angles = evaluator.info().angles();
@@ -102,8 +102,10 @@ impl<'a> Start<'a> {
 
     /// How far away each gap's boundary is.
     fn distances(&self, stage: &Linearised) -> Vec<f64> {
-        let ((nx, _, nc), slopes) = (self.evaluator.info().sizes(), self.slopes(&self.stage));
-        (nx..nx + nc).map(|value| stage.values[value] / slopes[value]).collect()
+        let (nx, slopes) = (self.angles.len(), self.slopes(&self.stage));
+        (nx..nx + self.evaluator.info().set_count())
+            .map(|value| stage.values[value] / slopes[value])
+            .collect()
     }
 
     /// For each state that a bounded control acts on: itself, the control and how far it could go.
@@ -181,7 +183,16 @@ impl<'a> Start<'a> {
         let drifts = (0..self.angles.len()).filter(|&i| self.measured[i]).map(|i| {
             stage.values[i].abs() / (HORIZON_UNITS / self.horizon).max(stage.slope(i, i).abs())
         });
-        [swept, self.distance_to_minimum(cost, interval, &point, &stage), max_finite(drifts)]
+        let sampled = self
+            .evaluator
+            .info()
+            .interval_cost()
+            .map(|index| (Site::Stage, self.evaluator.info().path_value(index)));
+        let wishes = [cost]
+            .into_iter()
+            .chain(sampled)
+            .map(|cost| self.distance_to_minimum(cost, interval, &point, &stage));
+        [swept, max_finite(wishes), max_finite(drifts)]
     }
 
     /// How far the states would move down a cost's gradient, were the cost quadratic.

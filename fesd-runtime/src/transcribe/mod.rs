@@ -16,6 +16,7 @@ mod placement;
 mod proportions;
 mod scaling;
 mod setup;
+mod ties;
 mod transcription;
 
 pub(crate) use {

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::scaling::Scaling;
 use super::setup::Setup;
 use crate::grid::share_elements;
-use crate::model::Mode;
+use crate::model::{Law, Mode};
 use crate::problem::{Discretisation, Evaluator, Grid, Instance, Source};
 use crate::trajectory::Record;
 
@@ -46,14 +46,26 @@ impl ModeSequence {
             let margin = 1e-9 * (end - start);
             let (first, last) =
                 (record.element_at(start + margin), record.element_at(end - margin));
-            let phase = |element: usize| {
-                let from = if element == first { start } else { record.element_start(element) };
-                let to = if element == last { end } else { record.element_start(element + 1) };
-                ModePhase {
-                    share: (to - from) / (end - start),
-                    modes: record.modes_of(element).to_vec(),
-                }
-            };
+            let phase =
+                |element: usize| {
+                    let from = if element == first { start } else { record.element_start(element) };
+                    let to = if element == last { end } else { record.element_start(element + 1) };
+                    ModePhase {
+                        share: (to - from) / (end - start),
+                        modes: record
+                            .modes_of(element)
+                            .iter()
+                            .enumerate()
+                            .map(|(k, &mode)| {
+                                if record.info.law(k) == Law::ConvexKink {
+                                    Mode::Lower
+                                } else {
+                                    mode
+                                }
+                            })
+                            .collect(),
+                    }
+                };
             (first..=last).map(phase).collect()
         };
         Self((0..intervals).map(phases).collect())
@@ -65,7 +77,7 @@ impl ModeSequence {
         let (mut sequence, s) = (Self::own(record), record.tableau.stages);
 
         for (n, k) in
-            (0..record.steps.len()).flat_map(|n| (0..scaling.gaps.len()).map(move |k| (n, k)))
+            (0..record.steps.len()).flat_map(|n| (0..record.info.set_count()).map(move |k| (n, k)))
         {
             let enters = record.is_contact(n, k)
                 && n.checked_sub(1).map_or(!scaling.starts_closed(instance, k), |before| {
@@ -142,10 +154,10 @@ impl ModeSequence {
         phases.append(&mut rest);
     }
 
-    /// Moves each exit inside an interval to the nearer end of it, unless it is a handover.
-    pub fn with_exits_at_interval_ends(mut self) -> Self {
+    /// Moves each exit from the first `sets` inside an interval to the nearer end of it, unless it is a handover.
+    pub fn with_exits_at_interval_ends(mut self, sets: usize) -> Self {
         for phases in &mut self.0 {
-            for k in 0..phases[0].modes.len() {
+            for k in 0..sets {
                 let held = phases.iter().take_while(|phase| phase.modes[k].is_contact()).count();
                 if held == 0
                     || held == phases.len()
@@ -180,20 +192,15 @@ impl ModeSequence {
         self
     }
 
-    /// Frees constraint `k` for the first `share` of an interval.
-    pub fn delay_entry(&mut self, interval: usize, k: usize, share: f64) {
-        set_at_start(&mut self.0[interval], k, Mode::Lower, share);
+    /// Puts pair `k` in a `mode` for the first `share` of an interval.
+    pub fn begin_with(&mut self, interval: usize, (k, mode): (usize, Mode), share: f64) {
+        set_at_start(&mut self.0[interval], k, mode, share);
     }
 
-    /// Puts constraint `k` in contact for the first `share` of an interval.
-    pub fn delay_exit(&mut self, interval: usize, k: usize, share: f64) {
-        set_at_start(&mut self.0[interval], k, Mode::Between, share);
-    }
-
-    /// Puts constraint `k` in contact for the last `share` of an interval.
-    pub fn advance_entry(&mut self, interval: usize, k: usize, share: f64) {
+    /// The same for the last.
+    pub fn end_with(&mut self, interval: usize, pair: (usize, Mode), share: f64) {
         self.0[interval].reverse();
-        set_at_start(&mut self.0[interval], k, Mode::Between, share);
+        self.begin_with(interval, pair, share);
         self.0[interval].reverse();
     }
 
@@ -202,16 +209,22 @@ impl ModeSequence {
     }
 
     /// Joins equal neighbours, and removes the shortest phases until each interval has elements
-    /// for its own, and none is below `shortest` of a mean step. No contact is left at a start whose
-    /// gap is open.
+    /// for its own, and none is below `shortest` of a mean step. A gap that is open at the start
+    /// begins in its own mode.
     pub fn tidy(&mut self, instance: &Instance, setup: &Setup, shortest: f64) {
         let (grid, scaling) = (&setup.discretisation.grid, &setup.scaling);
 
-        let is_open = |k: usize| !scaling.starts_closed(instance, k);
-        for k in (0..instance.initial_gaps.len()).filter(|&k| is_open(k)) {
-            if self.0[0][0].modes[k].is_contact() {
-                let distance = instance.initial_gaps[k] / scaling.gaps[k];
-                self.delay_entry(0, k, distance.clamp(1e-6, 0.5).min(0.5 * self.0[0][0].share));
+        let is_wrong = |k: usize, mode: Mode| {
+            scaling.starting_mode(instance, k).filter(|right| *right != mode)
+        };
+        for k in 0..instance.initial_gaps.len() {
+            if let Some(mode) = is_wrong(k, self.0[0][0].modes[k]) {
+                let distance = instance.initial_gaps[k].abs() / scaling.gaps[k];
+                self.begin_with(
+                    0,
+                    (k, mode),
+                    distance.clamp(1e-6, 0.5).min(0.5 * self.0[0][0].share),
+                );
             }
         }
         for (interval, phases) in self.0.iter_mut().enumerate() {
@@ -223,7 +236,7 @@ impl ModeSequence {
             loop {
                 join_equal(phases);
                 let opens = phases.get(1).is_some_and(|second| {
-                    (0..second.modes.len()).any(|k| second.modes[k].is_contact() && is_open(k))
+                    (0..second.modes.len()).any(|k| is_wrong(k, second.modes[k]).is_some())
                 });
                 let removable = usize::from(interval == 0 && opens)..phases.len();
                 let least = removable.min_by(|&a, &b| phases[a].share.total_cmp(&phases[b].share));

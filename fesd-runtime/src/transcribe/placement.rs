@@ -3,7 +3,7 @@
 use super::bounds::Bounds;
 use super::scaling::Scaling;
 use super::transcription::{Kind, Transcription};
-use crate::model::Mode;
+use crate::model::{Law, Mode};
 use crate::problem::{Evaluator, Instance, Source};
 use crate::trajectory::{Record, row};
 
@@ -115,7 +115,20 @@ impl Transcription {
             (1..=together).map(|stage| lead(point - point % together + stage, k)).sum::<f64>()
         };
         let mode = |(point, k): (usize, usize)| {
-            Mode::of_contact(stages(point, k) + left_end(point, k) > 0.0)
+            let mean = |first: fn(&Self, usize) -> usize| {
+                (1..=together)
+                    .map(|stage| x[first(self, point - point % together + stage) + k])
+                    .sum::<f64>()
+                    / together as f64
+            };
+            match self.info.law(k) {
+                Law::Equation => Mode::Between,
+                Law::ConvexKink => Mode::Lower,
+                Law::Switch => {
+                    Law::Switch.mode_at(mean(Self::multiplier) - mean(Self::gap) / scaling.gaps[k])
+                }
+                _ => Mode::of_contact(stages(point, k) + left_end(point, k) > 0.0),
+            }
         };
         (0..self.discretisation.last_point())
             .flat_map(|point| (0..nc).map(move |k| (point, k)))
@@ -165,13 +178,13 @@ impl Transcription {
                 record.gaps.extend_from_slice(&x[self.gap(point)..][..nc]);
                 record.multipliers.extend_from_slice(&x[self.multiplier(point)..][..nc]);
             }
-            record.modes.extend(
-                (0..nc)
-                    .map(|k| {
-                        (0..s).any(|stage| row(modes, nc, element * s + stage)[k].is_contact())
-                    })
-                    .map(Mode::of_contact),
-            );
+            let mode = |stage: usize, k: usize| row(modes, nc, element * s + stage)[k];
+            record.modes.extend((0..nc).map(|k| {
+                (0..s)
+                    .map(|stage| mode(stage, k))
+                    .find(|mode| mode.is_contact())
+                    .unwrap_or(mode(0, k))
+            }));
         }
     }
 }

@@ -8,7 +8,7 @@ use super::length::{
     HARMLESS, HORIZON_UNITS, Linearised, RESOLVED_MOTION, Start, UNITS, sample_shares,
 };
 use super::proportions::{DISPROPORTION, refitted_states, size_drivers};
-use crate::model::{Variable, is_positive};
+use crate::model::{Law, Mode, Variable, is_positive};
 use crate::problem::vector::max_finite;
 use crate::problem::{Evaluator, Instance, Order, Site, Source, largest_allowed};
 
@@ -117,11 +117,19 @@ impl Scaling {
         let guesses = guesses.map(|guess| positive_or(guess.abs(), 1.0));
         let unknowns: Vec<_> =
             guesses.chain(states.iter().copied()).take(info.constant_columns()).collect();
-        let unit = |column: usize| match columns.variable(column) {
+        let given = |column: usize| match columns.variable(column) {
             Variable::State(i) => states[i],
             Variable::Control(i) => controls[i],
             Variable::Constant(i) => unknowns[i],
             Variable::Multiplier(_) | Variable::Time => 0.0,
+        };
+        let of_laws = multiplier_units(start, &given);
+        let unit = |column: usize| {
+            if let Variable::Multiplier(k) = columns.variable(column) {
+                of_laws[k]
+            } else {
+                given(column)
+            }
         };
         // A gradient may vanish at the start, as at the centre of a ball.
         let aside = start.aside(|column| UNITS * unit(column));
@@ -141,10 +149,23 @@ impl Scaling {
         };
         let gap = |value: usize| {
             let widest = UNITS * positive_or(here[0][value].max(there[0][value]), 1.0);
-            positive_or(here[0][value].max((stage.values[value] / UNITS).min(widest)), 1.0)
+            positive_or(
+                here[0][value].max(
+                    (if value < nx + info.set_count() {
+                        stage.values[value]
+                    } else {
+                        stage.values[value].abs()
+                    } / UNITS)
+                        .min(widest),
+                ),
+                1.0,
+            )
         };
         let gaps: Vec<_> = (nx..nx + nc).map(gap).collect();
         let multiplier = |k: usize| {
+            if info.law(k) != Law::Contact {
+                return of_laws[k];
+            }
             let push = |i: usize| {
                 stage.slope(nx + k, i) * stage.slope(i, columns.of(Variable::Multiplier(k)))
             };
@@ -188,9 +209,67 @@ impl Scaling {
 
     /// Whether a contact may hold from the start: its gap is below what a solve could tell from zero.
     pub fn starts_closed(&self, instance: &Instance, k: usize) -> bool {
-        instance.initial_gaps[k] <= (1e-9 + self.noise(instance)) * self.gaps[k]
-            || instance.info.gap_starts_free(k)
+        let gap = instance.initial_gaps[k];
+        self.is_closed(
+            instance,
+            k,
+            if instance.info.law(k) == Law::Switch { gap.abs() } else { gap },
+        ) || instance.info.gap_starts_free(k)
     }
+
+    /// The mode that the start gives pair `k`, if its gap is open there whatever a solve does.
+    pub fn starting_mode(&self, instance: &Instance, k: usize) -> Option<Mode> {
+        let (info, gap) = (instance.info, instance.initial_gaps[k]);
+        match info.law(k) {
+            Law::Contact => (!self.starts_closed(instance, k)).then_some(Mode::Lower),
+            law => (info.gap_is_of_state(k)
+                && !info.gap_has_unknown(k)
+                && !self.is_closed(instance, k, gap.abs()))
+            .then(|| law.resting_mode(f64::from(gap < 0.0))),
+        }
+    }
+
+    fn is_closed(&self, instance: &Instance, k: usize, gap: f64) -> bool {
+        gap <= (1e-9 + self.noise(instance)) * self.gaps[k]
+    }
+}
+
+/// For each pair beyond the set's, the multiplier that balances what the variables with a `given` unit do to a gap, or else that moves
+/// a state by its unit.
+fn multiplier_units(start: &Start, given: &dyn Fn(usize) -> f64) -> Vec<f64> {
+    let (info, stage, time) = (start.evaluator.info(), &start.stage, start.horizon / HORIZON_UNITS);
+    let (columns, nx, laws) =
+        (info.columns(), info.states.len(), info.set_count()..info.gaps.len());
+    let mut units: Vec<_> = (0..laws.end).map(|k| f64::from(info.law(k) == Law::Switch)).collect();
+    let multiplier = |column: usize| match columns.variable(column) {
+        Variable::Multiplier(k) if laws.contains(&k) => Some(k),
+        _ => None,
+    };
+    while let Some(open) = laws.clone().find(|&k| units[k] == 0.0) {
+        let reaches =
+            stage.reaches(|column| multiplier(column).map_or(given(column), |k| units[k]));
+        let mut found = vec![f64::INFINITY; units.len()];
+        for of_gaps in [true, false] {
+            let rows = if of_gaps { nx + laws.start..nx + laws.end } else { 0..nx };
+            let is_due = of_gaps || found.iter().all(|unit| unit.is_infinite());
+            for &(value, column, slope) in
+                stage.entries.iter().filter(|entry| is_due && rows.contains(&entry.0))
+            {
+                let Some(k) = multiplier(column).filter(|&k| units[k] == 0.0) else { continue };
+                let effect = if of_gaps { reaches[value] } else { given(value) / time };
+                found[k] = found[k].min(positive_or(effect / slope.abs(), f64::INFINITY));
+            }
+        }
+        if found.iter().all(|unit| unit.is_infinite()) {
+            found[open] = positive_or(start.point[columns.multipliers()][open].abs(), 1.0);
+        }
+        units
+            .iter_mut()
+            .zip(found)
+            .filter(|entry| entry.1.is_finite())
+            .for_each(|(unit, found)| *unit = found);
+    }
+    units
 }
 
 /// `units`, each raised to where the states of its group have digits for it.

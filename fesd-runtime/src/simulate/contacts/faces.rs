@@ -107,7 +107,7 @@ impl FaceSearch {
             Some(PairGap { gap, place: roundings.pair(&info.tapes.gaps, gap)?.place() })
         };
         let first = |member: &PairGap| system.model.number_of(member.gap) - member.place;
-        let mut members: Vec<_> = (0..nc).filter_map(place).collect();
+        let mut members: Vec<_> = (0..info.set_count()).filter_map(place).collect();
         members.sort_by_key(first);
         let (mut slots, mut start) = (Vec::new(), 0);
         for own in members.chunk_by(|a, b| first(a) == first(b)) {

@@ -1,11 +1,13 @@
 //! Chooses the mode: which constraints are in contact from the present position on.
 
+use alloc::boxed::Box;
 use alloc::format;
 use alloc::vec;
 use alloc::vec::Vec;
 
 use super::event::Event;
 use super::faces::{Choice, FaceSearch, FaceTrial};
+use super::pair_selector::PairSelector;
 use super::projection::{Projection, no_projection};
 use crate::error::{Error, Result};
 use crate::model::{Mode, Piece, Point, check_finite};
@@ -15,6 +17,8 @@ use crate::trajectory::row;
 
 pub struct ModeSelector {
     pub projection: Projection,
+    /// It takes the projection's place under laws beyond the set's.
+    pub pairs: Option<Box<PairSelector>>,
     /// The mode must be chosen before the next step.
     pub is_stale: bool,
     /// The mode was chosen at the present time.
@@ -51,6 +55,7 @@ impl ModeSelector {
             rests_on_corner: false,
             earlier: system.pieces.clone(),
             projection: Projection::new(info),
+            pairs: info.has_laws().then(|| Box::new(PairSelector::new(system.info()))),
             is_stale: true,
             is_fresh: false,
             pending: None,
@@ -125,6 +130,7 @@ impl ModeSelector {
         self.gaps
             .iter()
             .enumerate()
+            .take(self.gaps.len() - system.info().laws.len())
             .find_map(|(k, &gap)| {
                 let slack = normals.reach(k, &self.ahead, time_slack);
                 let is_finite = is_defined(gap) && slack.is_finite();
@@ -151,7 +157,7 @@ impl ModeSelector {
 
     /// Chooses the face that separates each pair of polygons from here on, and evaluates the projection anew.
     pub fn choose_faces<M: Equations>(&mut self, system: &mut System<M>, position: &mut Position) {
-        if !position.active.is_empty() {
+        if !position.active.is_empty() && !system.info().has_laws() {
             self.correct_drift(system, position);
         }
         let Self { faces: Some(faces), projection, candidates, gaps, earlier, pending, .. } = self
@@ -239,6 +245,30 @@ impl ModeSelector {
         self.hold(position, &system.mobility);
         self.snap(system, position);
         (self.is_stale, self.is_fresh) = (false, true);
+        Ok(())
+    }
+
+    /// Under laws beyond the set's: chooses the mode if it is stale, and finds its multipliers. A state that `has_drifted` is put back.
+    pub fn update_pairs<M: Equations>(
+        &mut self,
+        system: &mut System<M>,
+        position: &mut Position,
+        step: f64,
+        has_drifted: bool,
+    ) -> Result<()> {
+        let Self { pairs: Some(pairs), faces, .. } = self else { return Ok(()) };
+        if self.is_stale {
+            let is_idle = |k: usize| faces.as_ref().is_some_and(|faces| faces.is_idle[k]);
+            pairs.choose(system, position, step, (self.pending.take(), self.is_fresh), &is_idle)?;
+            (self.is_stale, self.is_fresh) = (false, true);
+        } else {
+            pairs.hold(system, position)?;
+            if has_drifted {
+                pairs.snap(position);
+                pairs.hold(system, position)?;
+            }
+        }
+        self.projection.evaluate(system, position.time, &position.state);
         Ok(())
     }
 

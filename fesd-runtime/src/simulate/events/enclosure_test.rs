@@ -4,7 +4,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::scanner::Scanner;
-use crate::model::{Enclosure, Layout, Roundings};
+use crate::model::{Enclosure, Layout, Mode, Roundings};
 use crate::simulate::settings::Settings;
 use crate::simulate::step::allowed_error;
 use crate::simulate::system::{Element, Equations, Gradients, Position, System};
@@ -51,7 +51,7 @@ impl EnclosureTest {
         };
         let moves_gap = |(k, gap): (usize, Enclosure)| {
             gap.hidden > 0.0
-                && (position.is_contact(k) || gap.low <= 0.0)
+                && (position.is_contact(k) || margins(gap, position.modes[k]).0 <= 0.0)
                 && gap.hidden > scaling.gap_error(k, gradients) + scaling.touching(k)
         };
         let enclosures = &mut self.scanner.enclosures;
@@ -81,18 +81,24 @@ impl EnclosureTest {
                 for ((k, gap), doubtful) in
                     enclosures.evaluate(*tape).enumerate().zip(&mut self.doubtful)
                 {
-                    let touching = system.scaling.touching(k);
+                    let (touching, (low, high)) =
+                        (system.scaling.touching(k), margins(gap, position.modes[k]));
                     if piece == (0.0, 1.0) {
                         *doubtful = gap.hidden > touching;
                     }
-                    if *doubtful && (position.is_contact(k) || gap.high < -touching) {
+                    if *doubtful && (position.is_contact(k) || high < -touching) {
                         return None;
                     }
-                    is_clear &= !*doubtful || gap.low >= -2.0 * touching;
+                    is_clear &= !*doubtful || low >= -2.0 * touching;
                 }
                 Some(is_clear)
             })
     }
+}
+
+/// The least and the most by which a gap keeps its `mode`.
+fn margins(gap: Enclosure, mode: Mode) -> (f64, f64) {
+    if mode == Mode::Upper { (-gap.high, -gap.low) } else { (gap.low, gap.high) }
 }
 
 /// A stage at which a function's argument is beyond its domain by more than rounding.
@@ -103,10 +109,11 @@ pub fn stage_outside_domain<M: Equations>(
 ) -> Option<usize> {
     let (tableau, tapes) = (system.tableau, &system.model.layout().tapes);
     (1..=tableau.stages).filter(|_| system.info().has_edges()).find(|&stage| {
-        system.load_blurred(
+        system.load_blurred_with(
             roundings,
             element.time(tableau, stage),
             row(&element.states, system.state_count(), stage),
+            row(&element.multipliers, system.multipliers.len(), stage),
         );
         [&tapes.dynamics, &tapes.gaps]
             .iter()

@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 use core::mem::swap;
 
 use super::profile::{Dip, Profile};
-use crate::model::Piece;
+use crate::model::{Law, Piece};
 use crate::simulate::contacts::{Event, ModeSelector};
 use crate::simulate::settings::Settings;
 use crate::simulate::step::Collocation;
@@ -21,12 +21,37 @@ pub enum Located {
     Failed,
 }
 
+/// A multiplier's bound, and the sign of the way from there into its range.
+#[derive(Clone, Copy)]
+struct Bound(f64, f64);
+
+impl Bound {
+    #[inline]
+    fn margin(self, multiplier: f64) -> f64 {
+        self.1 * (multiplier - self.0)
+    }
+}
+
 struct Suspect {
     constraint: usize,
+    /// The bound that its multiplier may pass; with none, its gap may close.
+    bound: Option<Bound>,
     profile: Profile,
     dip: Dip,
     /// The estimated place of the switch.
     crossing: f64,
+}
+
+impl Suspect {
+    #[inline]
+    fn new(constraint: usize, bound: Option<Bound>, profile: Profile, dip: Dip) -> Self {
+        let crossing = if dip.top.1 > 0.0 && profile.at(dip.bottom) < 0.0 {
+            profile.crossing(dip, 0.0)
+        } else {
+            dip.top.0
+        };
+        Self { constraint, bound, profile, dip, crossing }
+    }
 }
 
 /// Where an element should end, in shares of its step.
@@ -56,6 +81,7 @@ pub struct Locator {
     /// For each constraint, how much of the element is known to hold no switch.
     cleared: Vec<f64>,
     pub(super) state: Vec<f64>,
+    multipliers: Vec<f64>,
 }
 
 impl Locator {
@@ -67,6 +93,7 @@ impl Locator {
             guards: system.pieces.clone(),
             cleared: vec![0.0; gaps],
             state: vec![0.0; states],
+            multipliers: system.multipliers.clone(),
         }
     }
 }
@@ -103,9 +130,19 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
                 &element.states,
                 &mut self.locator.state[..nx]
             ));
-            self.system.gaps(
+            if self.system.info().has_laws() {
+                let (basis, now) = (&tableau.at_probes[q], &mut self.locator.multipliers);
+                now.copy_from_slice(&element.multipliers[..nc]);
+                for k in self.position.active.iter().map(|&k| self.system.partner(k)) {
+                    now[k] = (0..=tableau.stages)
+                        .map(|j| basis[j] * element.multipliers[j * nc + k])
+                        .sum();
+                }
+            }
+            self.system.margins(
                 element.start + theta * element.step,
                 &self.locator.state,
+                &self.locator.multipliers,
                 row_mut(&mut self.locator.probes, nc, q),
             );
         }
@@ -121,12 +158,12 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
         (1..self.system.tableau.stages + 1).map(move |stage| table[stage * gaps + k])
     }
 
-    /// Whether gap `k` is a vertex against a face, where a state that stops short would miss a tie.
-    /// Whether gap `k` is part of no flat contact, whose corners must arrive together.
+    /// Whether an element may stop short of gap `k`: not of a switch, nor of a flat contact, whose corners must arrive together.
     fn enters_alone(&self, k: usize) -> bool {
         let (nc, stages) = (self.system.gap_count(), self.system.tableau.stages);
         let crosses = |l: usize| self.element.gaps[stages * nc + l] < self.floor(l);
-        self.system.pieces.get(k).is_none_or(|piece| *piece == Piece::Nearest)
+        !self.system.info().has_laws()
+            && self.system.pieces.get(k).is_none_or(|piece| *piece == Piece::Nearest)
             && !(0..nc).any(|l| l != k && crosses(l))
     }
 
@@ -135,57 +172,80 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
         self.element.gaps[k].min(0.0) - self.system.scaling.touching(k)
     }
 
+    /// Whether gap `k` is one of the element's equations.
+    #[inline]
+    fn is_held(&self, k: usize) -> bool {
+        if self.system.info().has_laws() {
+            self.system.partners[k].is_some()
+        } else {
+            self.position.is_contact(k)
+        }
+    }
+
     #[inline]
     fn suspect(&self, k: usize) -> Option<Suspect> {
+        let law = self.system.info().law(k);
+        let leaves = |bound: Bound| {
+            (self.position.is_contact(k) && law != Law::Equation)
+                .then(|| self.suspect_multiplier(k, bound))
+                .flatten()
+        };
+        let (lower, gap) =
+            (leaves(Bound(0.0, 1.0)), (!self.is_held(k)).then(|| self.suspect_gap(k)).flatten());
+        if !self.system.info().has_laws() {
+            return lower.or(gap);
+        }
+        let upper = (law == Law::Switch).then(|| leaves(Bound(1.0, -1.0))).flatten();
+        [lower, upper, gap].into_iter().flatten().min_by(|a, b| a.crossing.total_cmp(&b.crossing))
+    }
+
+    #[inline]
+    fn suspect_multiplier(&self, k: usize, bound: Bound) -> Option<Suspect> {
+        let (tableau, nc, from) =
+            (self.system.tableau, self.system.gap_count(), self.locator.cleared[k]);
+        let margin = |node: usize| bound.margin(self.element.multipliers[node * nc + k]);
+        let sample =
+            |q: usize| (0..tableau.stages + 1).map(|j| tableau.at_probes[q][j] * margin(j)).sum();
+        let profile = Profile::through(core::array::from_fn(sample));
+        // No state need follow such a multiplier, and then its polynomial is rough.
+        let doubt = if self.system.info().has_laws() { profile.uncertainty() } else { 0.0 };
+        if profile.lower_bound() >= doubt {
+            return None;
+        }
+        let dip = profile.first_dip(from, doubt, from < 1.0 && margin(tableau.stages) < 0.0)?;
+        Some(Suspect::new(k, Some(bound), profile, dip))
+    }
+
+    #[inline]
+    fn suspect_gap(&self, k: usize) -> Option<Suspect> {
         let (tableau, nc) = (self.system.tableau, self.system.gap_count());
         let (last, from) = (tableau.stages * nc + k, self.locator.cleared[k]);
-        let (profile, dip) = if self.position.is_contact(k) {
-            let multipliers = &self.element.multipliers;
-            let sample = |q: usize| {
-                (0..tableau.stages + 1)
-                    .map(|j| tableau.at_probes[q][j] * multipliers[j * nc + k])
-                    .sum()
-            };
-            let profile = Profile::through(core::array::from_fn(sample));
-            if profile.lower_bound() >= 0.0 {
-                return None;
-            }
-            let dip = profile.first_dip(from, 0.0, from < 1.0 && multipliers[last] < 0.0)?;
-            (profile, dip)
-        } else {
-            let (profile, touching) = (
-                Profile::through(core::array::from_fn(|q| self.locator.probes[q * nc + k])),
-                self.system.scaling.touching(k),
-            );
-            let doubt = profile.uncertainty()
-                + self.system.scaling.gap_error(k, &self.modes.projection.normals);
-            let stages = self.at_stages(&self.element.gaps, k);
-            // A gap that stays closed at every stage follows from others; only the polynomial strays.
-            if profile.lower_bound() > doubt
-                || self.element.gaps[last] == f64::INFINITY
-                || stages.clone().all(|gap| gap >= self.floor(k) && gap <= touching)
-            {
-                return None;
-            }
-            // So does one that has just opened, before its first stage.
-            let opening =
-                self.element.gaps[k] <= touching && self.element.gaps[nc + k] >= self.floor(k);
-            let from = if opening { from.max(tableau.nodes[1]) } else { from };
-            let dip = profile.first_dip(from, doubt, self.element.gaps[last] < self.floor(k))?;
-            (profile, dip)
-        };
-        let crossing = if dip.top.1 > 0.0 && profile.at(dip.bottom) < 0.0 {
-            profile.crossing(dip, 0.0)
-        } else {
-            dip.top.0
-        };
-        Some(Suspect { constraint: k, profile, dip, crossing })
+        let (profile, touching) = (
+            Profile::through(core::array::from_fn(|q| self.locator.probes[q * nc + k])),
+            self.system.scaling.touching(k),
+        );
+        let doubt = profile.uncertainty()
+            + self.system.scaling.gap_error(k, &self.modes.projection.normals);
+        let stages = self.at_stages(&self.element.gaps, k);
+        // A gap that stays closed at every stage follows from others; only the polynomial strays.
+        if profile.lower_bound() > doubt
+            || self.element.gaps[last] == f64::INFINITY
+            || stages.clone().all(|gap| gap >= self.floor(k) && gap <= touching)
+        {
+            return None;
+        }
+        // So does one that has just opened, before its first stage.
+        let opening =
+            self.element.gaps[k] <= touching && self.element.gaps[nc + k] >= self.floor(k);
+        let from = if opening { from.max(tableau.nodes[1]) } else { from };
+        let dip = profile.first_dip(from, doubt, self.element.gaps[last] < self.floor(k))?;
+        Some(Suspect::new(k, None, profile, dip))
     }
 
     /// A stage outside the set that the probes did not show, as on a step too long for them.
     #[inline]
     fn stray_stage(&self, k: usize) -> Option<Suspect> {
-        let floor = if self.position.is_contact(k) { return None } else { self.floor(k) };
+        let floor = if self.is_held(k) { return None } else { self.floor(k) };
         let stage = 1 + self.at_stages(&self.element.gaps, k).position(|gap| gap < floor)?;
         let (nodes, gap) = (&self.system.tableau.nodes, |node: usize| {
             self.element.gaps[node * self.system.gap_count() + k]
@@ -194,7 +254,13 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
         let profile =
             Profile::through(PROBES.map(|theta| gap(stage) + slope * (theta - nodes[stage])));
         let dip = Dip { bottom: nodes[stage], top: (nodes[stage - 1], gap(stage - 1)) };
-        Some(Suspect { constraint: k, crossing: profile.crossing(dip, 0.0), profile, dip })
+        Some(Suspect {
+            constraint: k,
+            bound: None,
+            crossing: profile.crossing(dip, 0.0),
+            profile,
+            dip,
+        })
     }
 
     /// Checks the element for switches, earliest first.
@@ -218,12 +284,12 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
             if bottom < 1.0 && !self.solve_trial(bottom * self.element.step) {
                 return Located::Failed;
             }
-            if self.is_violated(k, bottom < 1.0) {
+            if self.is_violated(&suspect, bottom < 1.0) {
                 match self.locate(&suspect) {
                     Located::Ends(found) => event = found,
                     other => return other,
                 }
-            } else if !self.position.is_contact(k)
+            } else if suspect.bound.is_none()
                 && self.at_stages(&self.element.gaps, k).any(|gap| gap < self.floor(k))
             {
                 // Only a stage strays outside. Holding the gap shut, or a shorter element, keeps it in.
@@ -254,15 +320,29 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
         )
     }
 
-    /// Whether constraint `k` needs another mode at the end of the trial, or of the element.
-    fn is_violated(&mut self, k: usize, trial: bool) -> bool {
+    /// Whether a suspect needs another mode at the end of the trial, or of the element.
+    fn is_violated(
+        &mut self,
+        &Suspect { constraint: k, bound, .. }: &Suspect,
+        trial: bool,
+    ) -> bool {
         let (nx, nc, stages) =
             (self.system.state_count(), self.system.gap_count(), self.system.tableau.stages);
         let element = if trial { &self.locator.trial } else { &*self.element };
-        if !self.position.is_contact(k) {
-            return element.gaps[stages * nc + k] < self.floor(k);
-        }
+        let Some(bound) = bound else { return element.gaps[stages * nc + k] < self.floor(k) };
         // A stage's multiplier is of low order, so the exact force at that state must agree.
+        if self.system.info().has_laws()
+            && let Some(selector) = &mut self.modes.pairs
+        {
+            let noise = selector.pairs.noise[k];
+            return bound.margin(element.multipliers[stages * nc + k]) < 0.0
+                && bound.margin(selector.exact_multiplier(
+                    self.system,
+                    &self.position.modes,
+                    element,
+                    k,
+                )) < -noise;
+        }
         let projection = &mut self.modes.projection;
         projection.evaluate(
             self.system,
@@ -279,10 +359,10 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
 
     /// Decides which event a violation is, and ends the element on it.
     fn locate(&mut self, suspect: &Suspect) -> Located {
-        let Suspect { constraint: k, profile, dip, crossing } = suspect;
+        let Suspect { constraint: k, bound, profile, dip, crossing } = suspect;
         let (k, last) = (*k, self.system.tableau.stages * self.system.gap_count() + k);
         let touching = self.system.scaling.touching(k);
-        let (whole, is_contact) = (self.element.step, self.position.is_contact(k));
+        let (whole, is_contact) = (self.element.step, bound.is_some());
         let (event, level, close) = match is_contact {
             true if dip.top.1 <= 0.0 => {
                 return Located::Immediately(Event::Leaves(k));
@@ -305,6 +385,17 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
             }
             false if dip.top.0 == 0.0 && !self.modes.is_fresh => {
                 return Located::Immediately(Event::Enters(k));
+            }
+            // A switch on the wrong side errs from the first instant.
+            false
+                if self.modes.is_fresh
+                    && self
+                        .modes
+                        .pairs
+                        .as_ref()
+                        .is_some_and(|selector| !selector.pivoting.has_sunk(k)) =>
+            {
+                return Located::Immediately(Event::Sinks(k));
             }
             false => (Event::Sinks(k), self.floor(k) + 0.2 * touching, 0.1 * touching),
         };
@@ -333,8 +424,8 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
             settled,
         };
         self.land(root, |Self { element, .. }| {
-            let height = if is_contact { element.multipliers[last] } else { element.gaps[last] };
-            height - level
+            bound.map_or(element.gaps[last], |bound| bound.margin(element.multipliers[last]))
+                - level
         })
     }
 

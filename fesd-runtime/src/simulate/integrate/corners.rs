@@ -1,6 +1,7 @@
 //! Decides when a Moreau step takes the place of an element.
 
 use super::engine::{Engine, Sign};
+use crate::model::Law;
 use crate::simulate::settings::Settings;
 use crate::simulate::step::WeightEstimator;
 use crate::simulate::system::Equations;
@@ -39,7 +40,10 @@ impl<M: Equations> Engine<M> {
         // A Moreau step leaves moves there in place of rates.
         self.modes.projection.evaluate(&self.system, self.position.time, &self.position.state);
         let mut forces = self.position.multipliers.iter().enumerate();
-        forces.any(|(k, &force)| self.modes.projection.pinches(k, force, &self.system.mobility))
+        forces.any(|(k, &force)| {
+            self.system.info().law(k) == Law::Contact
+                && self.modes.projection.pinches(k, force, &self.system.mobility)
+        })
     }
 
     fn take_corner_step(&mut self, record: Option<&mut Record>) -> bool {
@@ -70,8 +74,10 @@ impl<M: Equations> Engine<M> {
             system.point(element.start + element.step, end, &[]),
             &mut end_normals.values,
         );
-        let has_turned =
-            |&k: &usize| modes.projection.normals.alignment(end_normals, k, &system.mobility) < 0.0;
+        let has_turned = |&k: &usize| {
+            system.info().law(k) == Law::Contact
+                && modes.projection.normals.alignment(end_normals, k, &system.mobility) < 0.0
+        };
         let passes = position.active.iter().any(has_turned);
         self.corner_steps.is_near_apex |= passes;
         passes

@@ -54,9 +54,24 @@ impl<M: Equations> DeadEnd<'_, M> {
             self.position.rate[i].abs() * self.system.scaling.span
                 / self.system.scaling.states[i].peak().max(self.position.state[i].abs())
         };
-        let strongest = self.position.active.iter().max_by(|&&k, &&l| {
-            self.position.multipliers[k].total_cmp(&self.position.multipliers[l])
-        });
+        // Where the equations turn singular, a variable's rate grows without bound, and so seems to blow up.
+        let mut equations =
+            self.position.active.iter().copied().filter(|k| info.algebraic_places().contains(k));
+        let miss = |k: usize| {
+            let last = self.element.gaps[self.system.tableau.stages * info.gaps.len() + k];
+            last.abs() / self.system.scaling.gaps[k]
+        };
+        if let Some(k) = equations.by_ref().max_by(|&k, &l| miss(k).total_cmp(&miss(l))) {
+            let message = format!(
+                "no step succeeds at t = {time}: the equation `{}` may turn singular there, or its solution end",
+                info.gaps[k]
+            );
+            return Error::new(ErrorKind::NotConverged, message).at(time).on(Some(info.gaps[k]));
+        }
+        let strongest =
+            self.position.active.iter().filter(|&&k| k < info.set_count()).max_by(|&&k, &&l| {
+                self.position.multipliers[k].total_cmp(&self.position.multipliers[l])
+            });
         match ((0..info.states.len()).find(|&i| speed(i) > Settings::RUNAWAY), strongest) {
             // The boundary moves ever faster as the set closes up.
             (Some(_), Some(&k)) if info.uses_time => {

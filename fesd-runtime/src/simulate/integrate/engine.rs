@@ -7,7 +7,7 @@ use super::limits::Counts;
 use super::observer::Observer;
 use crate::error::{Error, ErrorKind, Result};
 use crate::grid::move_epoch;
-use crate::model::Point;
+use crate::model::{Law, Point};
 use crate::simulate::contacts::{Event, ModeSelector, NearestState};
 use crate::simulate::events::{
     Breaks, EnclosureTest, Located, Locator, SwitchSearch, stage_outside_domain,
@@ -138,7 +138,10 @@ impl<M: Equations> Engine<M> {
         let slack = |k: usize| {
             modes.projection.normals.spread(k, |i| Settings::initial_slack(position.state[i].abs()))
         };
-        let mut gaps = row(&previous.gaps, nc, system.tableau.stages).iter().enumerate();
+        let mut gaps = row(&previous.gaps, nc, system.tableau.stages)
+            .iter()
+            .enumerate()
+            .take(nc - system.info().laws.len());
         if self.continues && gaps.any(|(k, &gap)| gap < 0.0 && gap < -0.5 * slack(k)) {
             self.put_back(record);
         }
@@ -157,7 +160,10 @@ impl<M: Equations> Engine<M> {
             let (last, nc) = (record.times.len() - 1, system.gap_count());
             row_mut(&mut record.states, position.state.len(), last)
                 .copy_from_slice(&position.state);
-            system.gaps(position.time, &position.state, row_mut(&mut record.gaps, nc, last));
+            system.model.write_gaps(
+                system.point(position.time, &position.state, &position.multipliers),
+                row_mut(&mut record.gaps, nc, last),
+            );
         }
     }
 
@@ -174,7 +180,8 @@ impl<M: Equations> Engine<M> {
         self.position.state.copy_from_slice(state);
         self.position.active.clear();
         self.position.rate.fill(0.0);
-        self.position.multipliers.fill(0.0);
+        self.system.guess(&mut self.position.multipliers, &mut self.position.modes);
+        self.modes.pairs.iter_mut().for_each(|pairs| pairs.restart());
         (self.modes.is_stale, self.modes.pending) = (true, None);
         self.system.forget_pieces();
         self.control.restart();
@@ -253,7 +260,7 @@ impl<M: Equations> Engine<M> {
                     && self.passes_corner(Sign::Deadlock, record);
                 return if passes { Ok(true) } else { Err(error) };
             }
-            if matches!(pending, Some(Event::Sinks(k)) if !self.position.active.contains(&k))
+            if matches!(pending, Some(Event::Sinks(k)) if !self.position.active.contains(&k) && self.system.info().law(k) == Law::Contact)
                 && self.passes_corner(Sign::Sinking, record.as_deref_mut())
             {
                 return Ok(true);
@@ -320,6 +327,10 @@ impl<M: Equations> Engine<M> {
     /// Brings the error weights, the mode and the rate up to date for a step of about this length.
     pub fn prepare(&mut self, step: f64) -> Result<()> {
         let (system, position, modes) = (&mut self.system, &mut self.position, &mut self.modes);
+        let has_laws = system.info().has_laws();
+        if has_laws {
+            system.multipliers.copy_from_slice(&position.multipliers);
+        }
         system.check_weights(position.time, &position.state)?;
         modes.projection.evaluate(system, position.time, &position.state);
         WeightEstimator::size_gaps(system, position, &modes.projection);
@@ -333,9 +344,15 @@ impl<M: Equations> Engine<M> {
                 modes.choose_faces(system, position);
                 self.estimator.floor_gaps(system, position, &modes.projection);
             }
-            modes.choose(system, position, step)?;
             self.continues = false;
-        } else if self.control.has_rejected && !position.active.is_empty() {
+        }
+        let has_drifted = self.control.has_rejected && !position.active.is_empty();
+        if has_laws {
+            self.estimator.floor_gaps(system, position, &modes.projection);
+            modes.update_pairs(system, position, step, has_drifted)?;
+        } else if modes.is_stale {
+            modes.choose(system, position, step)?;
+        } else if has_drifted {
             modes.correct_drift(system, position);
         }
         if self.control.has_rejected
@@ -345,6 +362,9 @@ impl<M: Equations> Engine<M> {
             self.estimator.floor_gaps(system, position, &modes.projection);
         }
         self.estimator.before(system, position, &modes.projection, step);
+        if has_laws && let Some(pairs) = &mut modes.pairs {
+            pairs.add_rounding(&mut system.scaling, position.time, step);
+        }
         Ok(())
     }
 
@@ -365,6 +385,21 @@ impl<M: Equations> Engine<M> {
         self.measure();
         if self.settings.tolerance() == 0.0 {
             return 0.0;
+        }
+        if self.system.info().has_laws()
+            && let Some(pairs) = &mut self.modes.pairs
+        {
+            let error = local_error(
+                &self.system,
+                &self.position,
+                &self.element,
+                [&self.position.rate, &pairs.rate],
+            );
+            return error.max(pairs.error(
+                self.system.tableau,
+                &self.element,
+                self.settings.tolerance(),
+            ));
         }
         let (system, position, projection) =
             (&self.system, &self.position, &mut self.modes.projection);
@@ -438,16 +473,15 @@ impl<M: Equations> Engine<M> {
     pub fn accept(&mut self, event: Option<Event>, record: Option<&mut Record>) {
         let (nx, nc, tableau) =
             (self.system.state_count(), self.system.gap_count(), self.system.tableau);
-        if self.system.info().has_kinks()
-            && let Some(faces) = &mut self.modes.faces
-        {
-            faces.is_leaving.fill(false);
-            // A record has the true distances.
-            for node in (1..=tableau.stages).filter(|_| record.is_some() && !M::IS_WORKING_SET) {
+        let has_faces = self.system.info().has_kinks() && self.modes.faces.is_some();
+        if has_faces || self.system.info().has_laws() {
+            self.modes.faces.iter_mut().for_each(|faces| faces.is_leaving.fill(false));
+            // A record has the true distances, and the true signs.
+            for node in (0..=tableau.stages).filter(|_| record.is_some() && !M::IS_WORKING_SET) {
                 let at = self.system.point(
                     self.element.time(tableau, node),
                     row(&self.element.states, nx, node),
-                    &[],
+                    row(&self.element.multipliers, nc, node),
                 );
                 self.system.model.write_gaps(
                     Point { pieces: &[], ..at },
@@ -467,13 +501,18 @@ impl<M: Equations> Engine<M> {
         if let Some(record) = record {
             if record.steps.is_empty() {
                 record.multipliers.copy_from_slice(&element.multipliers[..nc]);
+                if self.system.info().has_laws() {
+                    record.gaps.copy_from_slice(&element.gaps[..nc]);
+                }
             }
+            record.forks.extend(position.fork.map(|k| (record.steps.len(), k)));
             record.push_times(element.step, position.time);
             record.states.extend_from_slice(&element.states[nx..]);
-            record.multipliers.extend(element.multipliers[nc..].iter().map(|force| force.max(0.0)));
+            record.multipliers.extend(self.system.info().clamped(&element.multipliers[nc..]));
             record.gaps.extend_from_slice(&element.gaps[nc..]);
             record.modes.extend_from_slice(&position.modes);
         }
+        position.fork = None;
         swap(&mut self.element, &mut self.previous);
         // The slope of an element that the clock hardly resolves is rounding.
         let is_sliver = self.previous.step

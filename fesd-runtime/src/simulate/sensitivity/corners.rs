@@ -26,7 +26,7 @@ pub fn check_corners<M: Model>(system: &System<M>, record: &Record, n: usize) ->
         change / size
     };
     let (start, shortest) = (record.element_start(n), Settings::CORNER.1 * record.horizon());
-    for k in (0..system.info().gaps.len())
+    for k in (0..system.info().set_count())
         .filter(|&k| system.pieces.get(k).is_none_or(|piece| *piece == Piece::Nearest))
         .filter(|&k| record.is_contact(n, k) || record.is_contact(n.saturating_sub(1), k))
     {

@@ -4,6 +4,7 @@ use alloc::vec::Vec;
 use alloc::{format, vec};
 
 use super::response::{Response, identity};
+use super::switches::Switches;
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::{Model, to_vec};
 use crate::simulate::contacts::Projection;
@@ -61,6 +62,7 @@ pub fn postponed<M: Model>(
     n: usize,
     incoming: &[f64],
     delays: &[f64],
+    switches: Option<&mut Switches>,
 ) -> Result<Response> {
     let (time, interval, (nx, nu, _)) =
         (record.element_start(n), record.interval_of(n), system.info().sizes());
@@ -75,8 +77,13 @@ pub fn postponed<M: Model>(
     }
     let (mut projection, mut response) = (Projection::new(system.info()), identity(system.info()));
     system.set_branch(time + 0.5 * record.steps[n]);
-    projection.evaluate(system, time, record.left_state(n));
-    projection.hold(&record.active(n), &system.mobility);
+    match switches {
+        Some(switches) => projection.velocity = switches.outgoing(system, n)?,
+        None => {
+            projection.evaluate(system, time, record.left_state(n));
+            projection.hold(&record.active(n), &system.mobility);
+        }
+    }
     for (change, delay) in response.chunks_exact_mut(nx).skip(nx + nu).zip(delays) {
         (0..nx).for_each(|i| change[i] = delay * (incoming[i] - projection.velocity[i]));
     }

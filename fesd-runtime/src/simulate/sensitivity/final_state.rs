@@ -1,7 +1,7 @@
 //! Derivatives of a run's final state, by the chain rule over its intervals.
 
-use alloc::vec;
 use alloc::vec::Vec;
+use alloc::{format, vec};
 use core::marker::PhantomData;
 
 use super::corners::check_corners;
@@ -9,6 +9,7 @@ use super::delay::{delays, postponed};
 use super::response::{Response, chain, identity};
 use super::saltation::saltation;
 use super::slides::HeldFaces;
+use super::switches::Switches;
 use super::variational::Variational;
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::{Model, Vector, of_interval, to_vec};
@@ -57,6 +58,18 @@ pub fn differentiate<M: Model>(
         return Err(Error::input("sensitivities are wrong without switch detection; turn it on"));
     }
     run.record.info.require_unrolled("sensitivities")?;
+    if let Some(&(n, k)) = run.record.forks.first() {
+        let (time, label) =
+            (run.record.epoch + run.record.element_start(n), run.record.info.gaps[k]);
+        return Err(Error::new(
+            ErrorKind::NotFinite,
+            format!(
+                "the run has no derivative: at t = {time} its motion is not unique, on `{label}`"
+            ),
+        )
+        .at(time)
+        .on(Some(label)));
+    }
     let (nx, nu, _) = run.record.info.sizes();
     let (mut total, mut by_controls) = (identity(run.record.info), Vec::new());
     for across in across_intervals(run, settings)?.iter().rev() {
@@ -83,6 +96,7 @@ fn across_intervals<M: Model>(run: &Trajectory<M>, settings: Settings) -> Result
     let mut variational = Variational::new(run.models[0], record, settings)?;
     let (mut projection, mut incoming) = (Projection::new(run.record.info), vec![0.0; nx]);
     let mut breaks = Breaks::if_needed(&run.models[0]);
+    let mut laws = record.info.has_laws().then(|| Switches::new(record));
     let mut faces = HeldFaces::new(&variational.system);
     let values = |interval: usize| {
         to_vec(&of_interval(&run.models, interval), run.record.info.parameters.len())
@@ -105,14 +119,22 @@ fn across_intervals<M: Model>(run: &Trajectory<M>, settings: Settings) -> Result
             if n > 0
                 && (switches || n == record.first_element(interval) || !system.pieces.is_empty())
             {
-                projection.evaluate(system, time, record.left_state(n));
-                projection.hold(&record.active(n - 1), &system.mobility);
-                incoming.copy_from_slice(&projection.velocity);
-                slides = faces.slides(system, record, n, &projection);
+                if let Some(laws) = &mut laws {
+                    incoming = laws.incoming(system, n)?;
+                } else {
+                    projection.evaluate(system, time, record.left_state(n));
+                    projection.hold(&record.active(n - 1), &system.mobility);
+                    incoming.copy_from_slice(&projection.velocity);
+                    slides = faces.slides(system, record, n, &projection);
+                }
             }
             let mut is_forced = delays.is_some();
             if let Some(delays) = delays.filter(|delays| delays.iter().any(|delay| *delay != 0.0)) {
-                response = chain(&response, &postponed(system, record, n, &incoming, &delays)?, nx);
+                response = chain(
+                    &response,
+                    &postponed(system, record, n, &incoming, &delays, laws.as_mut())?,
+                    nx,
+                );
             }
             system.set_branch(time + 0.5 * record.steps[n]);
             if n == record.first_element(interval) {
@@ -123,7 +145,10 @@ fn across_intervals<M: Model>(run: &Trajectory<M>, settings: Settings) -> Result
             let switches = faces.enter(system, record, n)? || switches;
             // The response starts afresh in each interval, and so must be put on its contacts.
             if switches || n == record.first_element(interval) {
-                let across = saltation(system, record, n, (&incoming, &slides), is_forced)?;
+                let across = match &mut laws {
+                    Some(laws) => laws.saltation(system, n, &incoming, is_forced)?,
+                    None => saltation(system, record, n, (&incoming, &slides), is_forced)?,
+                };
                 if record.modes_of(n).iter().any(|mode| mode.is_contact()) {
                     variational.note_cancellation(&response);
                 }
@@ -132,7 +157,11 @@ fn across_intervals<M: Model>(run: &Trajectory<M>, settings: Settings) -> Result
             if run.record.info.has_kinks() {
                 check_corners(&variational.system, record, n)?;
             }
-            response = variational.cross(n, &record.active(n), response)?;
+            let active = match &mut laws {
+                Some(laws) => laws.enter(&mut variational.system, n)?,
+                None => record.active(n),
+            };
+            response = variational.cross(n, &active, response)?;
         }
         Ok(response)
     };

@@ -6,6 +6,7 @@ mod final_state;
 mod response;
 mod saltation;
 mod slides;
+mod switches;
 mod variational;
 
 pub use final_state::{Sensitivities, differentiate};

@@ -21,10 +21,11 @@ pub fn gaps_by_input<M: Model>(
     system: &System<M>,
     time: f64,
     state: &[f64],
+    multipliers: &[f64],
 ) -> impl Fn(usize, usize) -> f64 + use<M> {
     let ((nx, nu, _), pattern) = (system.info().sizes(), system.info().gaps_by_parameters);
     let mut slopes = vec![0.0; pattern.len()];
-    system.model.write_gaps_by_parameters(system.point(time, state, &[]), &mut slopes);
+    system.model.write_gaps_by_parameters(system.point(time, state, multipliers), &mut slopes);
     move |k, input| {
         pattern.binary_search(&(k, input.wrapping_sub(nx + nu))).map_or(0.0, |entry| slopes[entry])
     }

@@ -11,8 +11,8 @@ use alloc::{format, vec};
 use super::response::{Response, gaps_by_input, identity};
 use super::slides::Slide;
 use crate::error::{Error, ErrorKind, Result};
-use crate::model::Model;
 use crate::model::math::sqrt;
+use crate::model::{Law, Model};
 use crate::simulate::contacts::Projection;
 use crate::simulate::settings::Settings;
 use crate::simulate::system::System;
@@ -33,7 +33,7 @@ pub fn saltation<M: Model>(
     let mut projection = Projection::new(info);
     projection.evaluate(system, time, state);
     projection.hold(&record.active(n), mobility);
-    let by_input = gaps_by_input(system, time, state);
+    let by_input = gaps_by_input(system, time, state, &[]);
 
     let was_held = |k: usize| n > 0 && record.is_contact(n - 1, k);
     let normals = &projection.normals;
@@ -118,13 +118,21 @@ pub fn saltation<M: Model>(
 }
 
 /// For a switch of gap `k` that comes with one of a `rival`, or else with the end of an interval.
-fn coincidence<M: Model>(system: &System<M>, time: f64, k: usize, rival: Option<usize>) -> Error {
+pub fn coincidence<M: Model>(
+    system: &System<M>,
+    time: f64,
+    k: usize,
+    rival: Option<usize>,
+) -> Error {
     let (time, labels) = (system.clock(time), system.info().gaps);
-    let other =
-        rival.map_or("the end of an interval".into(), |k| format!("the contact `{}`", labels[k]));
+    let named = |k: usize| match system.info().law(k) {
+        Law::Contact => format!("the contact `{}`", labels[k]),
+        law => format!("the {} `{}`", law.noun(), labels[k]),
+    };
+    let other = rival.map_or("the end of an interval".into(), |k| named(k));
     let message = format!(
-        "the run has no derivative: at t = {time} the contact `{}` coincides with {other}, and the outcome depends on which comes first",
-        labels[k]
+        "the run has no derivative: at t = {time} {} coincides with {other}, and the outcome depends on which comes first",
+        named(k)
     );
     Error::new(ErrorKind::NotFinite, message).at(time).on(Some(labels[k]))
 }

@@ -47,7 +47,7 @@ impl HeldFaces {
         system.load_blurred(&mut self.roundings, time, &record.interpolated(time));
         self.roundings.evaluate(tape);
         let mut has_changed = false;
-        for k in 0..system.pieces.len() {
+        for k in 0..system.info().set_count() {
             let Some(pair) = self.roundings.pair(tape, k).filter(|pair| pair.is_sharp()) else {
                 continue;
             };
@@ -88,7 +88,7 @@ impl HeldFaces {
 
         // Only changes that keep the contacts can arrive here.
         let (mut changes, mut values, of_gaps): (Response, _, _) =
-            (identity(info), vec![0.0; nc], gaps_by_input(system, time, state));
+            (identity(info), vec![0.0; nc], gaps_by_input(system, time, state, &[]));
         for (input, change) in changes.chunks_exact_mut(nx).enumerate() {
             let opening =
                 |k: usize, change: &[f64]| of_gaps(k, input) + incoming.normals.change(k, change);
@@ -99,7 +99,7 @@ impl HeldFaces {
             held.iter().for_each(|&k| system.pieces[k] = pieces[k].guards()[end]);
             system.gaps(time, state, &mut values);
             guards.evaluate(system, time, state);
-            let of_guards = gaps_by_input(system, time, state);
+            let of_guards = gaps_by_input(system, time, state, &[]);
             for &gap in held.iter().filter(|&&k| values[k] <= self.slacks[k]) {
                 let rate = guards.rate(gap, &incoming.velocity);
                 if rate < -Settings::TRANSVERSAL * incoming.rate_noise(gap) {

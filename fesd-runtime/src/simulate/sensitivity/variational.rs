@@ -33,6 +33,7 @@ impl<'a, M: Model> Variational<'a, M> {
         let longest = info
             .rhs_jacobian
             .len()
+            .max(info.gaps_jacobian.len())
             .max(info.rhs_by_parameters.len())
             .max(info.gaps_by_parameters.len());
         let mut system = System::new(model, &Settings { timed: false, ..settings })?;
@@ -199,17 +200,7 @@ impl<'a, M: Model> Variational<'a, M> {
                 &record.states[first * nx..],
                 row_mut(&mut element.states, nx, stage),
             );
-            // The multipliers may jump at the left end, so only the stages define their polynomial.
-            let weight = |j: usize| {
-                (1..=s)
-                    .filter(|&l| l != j)
-                    .map(|l| (theta - tableau.nodes[l]) / (tableau.nodes[j] - tableau.nodes[l]))
-                    .product::<f64>()
-            };
-            (0..nc).for_each(|k| {
-                element.multipliers[stage * nc + k] =
-                    (1..=s).map(|j| weight(j) * record.multiplier(first + j)[k]).sum()
-            });
+            record.multipliers_in(n, theta, row_mut(&mut element.multipliers, nc, stage));
         }
         if !self.newton.factorise(&mut self.system, element, &|_| active) {
             let message = format!(
@@ -240,14 +231,23 @@ impl<'a, M: Model> Variational<'a, M> {
             for (&(i, parameter), value) in info.rhs_by_parameters.iter().zip(&self.values) {
                 sides[(nx + nu + parameter) * size + rates + i] = element.step * value;
             }
-            self.system.model.write_gaps_by_parameters(at, &mut self.values);
-            for (&(k, parameter), value) in info.gaps_by_parameters.iter().zip(&self.values) {
+            let mut enter = |k: usize, input: usize, value: f64| {
                 if let Ok(place) = active.binary_search(&k) {
-                    sides[(nx + nu + parameter) * size
-                        + s * nx
-                        + (stage - 1) * active.len()
-                        + place] = -value;
+                    sides[input * size + s * nx + (stage - 1) * active.len() + place] = -value;
                 }
+            };
+            self.system.model.write_gaps_by_parameters(at, &mut self.values);
+            for (&(k, parameter), &value) in info.gaps_by_parameters.iter().zip(&self.values) {
+                enter(k, nx + nu + parameter, value);
+            }
+            if info.has_laws() {
+                self.system.model.write_gaps_jacobian(at, &mut self.values);
+                let entries = info
+                    .gaps_jacobian
+                    .iter()
+                    .zip(&self.values)
+                    .filter(|(entry, _)| info.columns().controls().contains(&entry.1));
+                entries.for_each(|(&(k, column), &value)| enter(k, column, value));
             }
         }
         let (mut response, mut early) = (Response::new(), Response::new());

@@ -69,7 +69,9 @@ impl Collocation {
                 && (step - fitted).abs() < Settings::STALE_NORMALS * step
         });
         let mut solved = false;
-        if self.stiffness.tries_cheap(step) {
+        // The cheap iteration knows only the normals of a set.
+        let needs_newton = system.info().has_laws() && !position.active.is_empty();
+        if !needs_newton && self.stiffness.tries_cheap(step) {
             let stopwatch = system.stopwatch();
             let result = with_stage_count!(system.tableau, |stages| {
                 element.predict(stages, system, position, step, source);
@@ -86,7 +88,7 @@ impl Collocation {
         }
         if !solved {
             element.predict(system.tableau.stages, system, position, step, source);
-            self.newton_solves += 1;
+            self.newton_solves += usize::from(!needs_newton);
             solved = self.newton.solve(
                 system,
                 element,

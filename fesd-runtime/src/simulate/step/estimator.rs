@@ -4,7 +4,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use crate::model::math::sqrt;
-use crate::model::{Layout, Roundings};
+use crate::model::{Law, Layout, Roundings};
 use crate::simulate::contacts::Projection;
 use crate::simulate::settings::Settings;
 use crate::simulate::system::{Element, Equations, Position, System};
@@ -49,7 +49,7 @@ impl WeightEstimator {
     pub fn restart<M: Equations>(&mut self, system: &System<M>) {
         if has_roots(system.info()) {
             system.model.layout().tapes.dynamics.mark_root_arguments(
-                system.state_count(),
+                system.state_count() + system.info().tapes.multipliers,
                 system.numbers().values(),
                 &mut self.under_root,
             );
@@ -69,14 +69,12 @@ impl WeightEstimator {
             system.point(position.time + step, &position.state, &[]),
             &mut self.scratch,
         );
-        let (nx, scaling) = (system.state_count(), &mut system.scaling);
-        for &(_, i) in system
-            .model
-            .layout()
-            .gaps_jacobian
-            .iter()
-            .filter(|entry| entry.1 < nx && self.under_root[1 + entry.1])
-        {
+        let (nx, has_laws, scaling) =
+            (system.state_count(), system.info().has_laws(), &mut system.scaling);
+        let is_under_root = |&&(k, i): &&(usize, usize)| {
+            i < nx && (self.under_root[1 + i] || (has_laws && self.under_root[1 + nx + k]))
+        };
+        for &(_, i) in system.model.layout().gaps_jacobian.iter().filter(is_under_root) {
             let (scale, reach) = (&mut scaling.states[i], scaling.span * self.scratch[i].abs());
             scale.floor = scale.floor.max(scale.peak()).max(position.state[i].abs());
             if scale.floor == 0.0 && reach.is_finite() {
@@ -98,6 +96,9 @@ impl WeightEstimator {
         }
         for (k, size) in scaling.gaps[..system.model.gap_count()].iter_mut().enumerate() {
             *size = normals.reach(k, &scaling.magnitudes, position.time) + scaling.gap_floors[k];
+            if system.model.info().has_laws() {
+                *size += scaling.pair_terms[k];
+            }
         }
     }
 
@@ -111,7 +112,11 @@ impl WeightEstimator {
     ) {
         let (tape, exact) = (
             &system.model.layout().tapes.gaps,
-            [&position.time].into_iter().chain(&position.state).map(|&value| (value, 0.0)),
+            [&position.time]
+                .into_iter()
+                .chain(&position.state)
+                .chain(&system.multipliers)
+                .map(|&value| (value, 0.0)),
         );
         self.roundings.load(system.numbers(), exact);
         self.roundings.evaluate(tape);
@@ -158,7 +163,9 @@ impl WeightEstimator {
         let scaling = &mut system.scaling;
         scaling.fit_accuracy(position.active.len() > 2 || !system.pieces.is_empty());
         scaling.states[..nx].iter_mut().for_each(|scale| scale.contact_noise = 0.0);
-        for &k in &position.active {
+        // Pairs under other laws find their own.
+        let contacts = if system.model.info().has_laws() { &[] } else { &position.active[..] };
+        for &k in contacts {
             let (normals, mobility) = (&projection.normals, &system.mobility);
             let force = Settings::TOUCHING * scaling.gaps[k] / normals.delassus(k, k, mobility)
                 + Settings::NOISE_MARGIN * f64::EPSILON * step * position.multipliers[k].abs();
@@ -182,7 +189,7 @@ impl WeightEstimator {
             }
         }
         // A body that rocks by rounding turns its normals, and so is pushed sideways.
-        if position.active.len() > 1 {
+        if contacts.len() > 1 {
             for (&(i, j), coupling) in system
                 .model
                 .layout()
@@ -214,8 +221,13 @@ impl WeightEstimator {
         let states = (0..nx).map(|i| {
             rounded(position.state[i], system.scaling.states[i].memory(step) * position.rate[i])
         });
-        self.roundings
-            .load(system.numbers(), [rounded(position.time, step)].into_iter().chain(states));
+        self.roundings.load(
+            system.numbers(),
+            [rounded(position.time, step)]
+                .into_iter()
+                .chain(states)
+                .chain(system.multipliers.iter().map(|&value| rounded(value, 0.0))),
+        );
         self.roundings.evaluate(tape);
         let scaling = &mut system.scaling;
         for (i, scale) in scaling.states[..nx].iter_mut().enumerate() {
@@ -223,7 +235,11 @@ impl WeightEstimator {
                 self.roundings.error(tape, i) + f64::EPSILON * projection.free_rate[i].abs();
         }
         // A lever is rounded too, and one of length zero passes nothing else on. An angle rounds its sine.
-        for &k in position.active.iter().filter(|_| !self.is_angle.is_empty()) {
+        for &k in position
+            .active
+            .iter()
+            .filter(|&&k| !self.is_angle.is_empty() && system.model.info().law(k) == Law::Contact)
+        {
             for (i, _) in projection.normals.gradient(k).filter(|entry| self.is_angle[entry.0]) {
                 scaling.states[i].rate_noise += f64::EPSILON
                     * scaling.gaps[k]

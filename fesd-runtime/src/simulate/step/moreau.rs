@@ -71,7 +71,15 @@ impl MoreauStep {
             self.reach_stage(system, modes, element, stage)?;
         }
         element.multipliers.copy_within(nc..2 * nc, 0);
-        for (k, mode) in position.modes.iter_mut().enumerate() {
+        // The other pairs keep their multipliers over so short a step.
+        let sets = nc - system.info().laws.len();
+        if sets < nc {
+            element
+                .multipliers
+                .chunks_exact_mut(nc)
+                .for_each(|row| row[sets..].copy_from_slice(&system.multipliers[sets..]));
+        }
+        for (k, mode) in position.modes.iter_mut().enumerate().take(sets) {
             *mode = Mode::of_contact((1..=stages).any(|j| element.multipliers[j * nc + k] > 0.0));
         }
         position.active.clear();

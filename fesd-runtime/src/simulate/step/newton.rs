@@ -17,8 +17,11 @@ pub struct Newton {
     pub residual: Vec<f64>,
     magnitudes: Vec<f64>,
     values: Vec<f64>,
-    /// For each constraint, its unknown in the stage being assembled.
+    /// For each pair in the stage being assembled: the row of its gap, and the column of its multiplier.
+    row_of: Vec<Option<usize>>,
     unknown_of: Vec<Option<usize>>,
+    /// Under laws beyond the set's, the size of the terms of each gap at any stage.
+    terms: Vec<f64>,
 }
 
 impl Newton {
@@ -38,6 +41,8 @@ impl Newton {
             0.0,
         );
         self.unknown_of.resize(info.gaps.len(), None);
+        self.row_of.resize(info.gaps.len(), None);
+        self.terms.resize(info.gaps.len(), 0.0);
     }
 
     /// Factorises the Jacobian at `element`. `active` gives the contacts of a stage.
@@ -58,6 +63,10 @@ impl Newton {
         self.lu.clear(size);
         self.residual.resize(size, 0.0);
         self.magnitudes.clear();
+        let has_laws = system.info().has_laws();
+        if has_laws {
+            self.terms.fill(0.0);
+        }
         // Pivots go by these sizes, in which a state that has only been zero counts for little.
         let largest = system.scaling.magnitudes.iter().copied().fold(0.0, f64::max);
         let (least, most) = if largest > Settings::TINY {
@@ -69,10 +78,17 @@ impl Newton {
         (0..tableau.stages).for_each(|_| self.magnitudes.extend(sizes.clone()));
         for stage in 1..=tableau.stages {
             let first = (stage - 1) * nx;
+            self.row_of.fill(None);
             self.unknown_of.fill(None);
             for &k in active(stage) {
-                self.unknown_of[k] = Some(self.magnitudes.len());
-                self.magnitudes.push(f64::MAX);
+                let (place, partner) = (Some(self.magnitudes.len()), system.partner(k));
+                (self.row_of[k], self.unknown_of[partner]) = (place, place);
+                // An algebraic variable may move no state.
+                self.magnitudes.push(if has_laws {
+                    most + element.multipliers[stage * nc + partner].abs()
+                } else {
+                    f64::MAX
+                });
             }
             for other in 1..=tableau.stages {
                 (0..nx).for_each(|i| {
@@ -104,8 +120,15 @@ impl Newton {
             for (&(k, column), &value) in
                 system.model.layout().gaps_jacobian.iter().zip(&self.values)
             {
-                if let Some(unknown) = self.unknown_of[k].filter(|_| column < nx) {
-                    self.lu.add(unknown, first + column, value);
+                let Some(row) = self.row_of[k] else { continue };
+                let (unknown, size) = match columns.variable(column) {
+                    Variable::State(j) => (Some(first + j), at.x[j]),
+                    Variable::Multiplier(l) => (self.unknown_of[l], at.lambda[l]),
+                    _ => continue,
+                };
+                unknown.inspect(|&unknown| self.lu.add(row, unknown, value));
+                if has_laws {
+                    self.terms[k] += (value * size).abs() / tableau.stages as f64;
                 }
             }
         }
@@ -131,7 +154,7 @@ impl Newton {
                 .flat_map(|stage| active(stage).iter().map(move |&k| stage * nc + k))
         };
         convergence.start(system, element);
-        let (mut stale, mut slow) = (true, 0);
+        let (mut stale, mut slow, mut last_miss) = (true, 0, f64::INFINITY);
         for _ in 0..Settings::MAX_ITERATIONS {
             if stale && !self.factorise(system, element, active) {
                 return false;
@@ -161,9 +184,9 @@ impl Newton {
             stopwatch.add_to(&mut system.statistics.factorisation);
             system.statistics.iterations += 1;
             let (states, multipliers) = self.residual.split_at(tableau.stages * nx);
-            contacts()
-                .zip(multipliers)
-                .for_each(|(entry, change)| element.multipliers[entry] -= change);
+            contacts().zip(multipliers).for_each(|(entry, change)| {
+                element.multipliers[entry - entry % nc + system.partner(entry % nc)] -= change
+            });
             for (stage, steps) in
                 element.states[nx..].chunks_exact_mut(nx).zip(states.chunks_exact(nx))
             {
@@ -174,6 +197,23 @@ impl Newton {
                 }
             }
             match convergence.check(tableau.stages, system, element) {
+                // The states need not show whether an algebraic variable has converged.
+                Contraction::Converged if system.info().has_laws() => {
+                    element.evaluate_gaps(system, 1);
+                    let allowed = |k: usize| {
+                        Settings::TOUCHING * self.terms[k]
+                            + system.scaling.touching(k)
+                            + Settings::TINY
+                    };
+                    let miss = contacts()
+                        .map(|entry| element.gaps[entry].abs() / allowed(entry % nc))
+                        .fold(0.0, f64::max);
+                    stale =
+                        miss > Settings::STALE_JACOBIAN * core::mem::replace(&mut last_miss, miss);
+                    if miss <= 1.0 || (stale && miss <= Settings::STAGNATION) {
+                        return true;
+                    }
+                }
                 Contraction::Converged => return true,
                 Contraction::NotFinite => return false,
                 Contraction::Shrinking(rate) => {

@@ -6,7 +6,7 @@ use alloc::vec::Vec;
 use super::equations::Equations;
 use super::error_weights::ErrorWeights;
 use crate::error::Result;
-use crate::model::{FixedNumbers, Info, Piece, Point, Roundings, constant_count};
+use crate::model::{FixedNumbers, Info, Mode, Piece, Point, Roundings, constant_count};
 use crate::simulate::settings::Settings;
 use crate::tableau::Tableau;
 use crate::trajectory::{Statistics, Stopwatch};
@@ -28,6 +28,11 @@ pub struct System<M> {
     pub extends: bool,
     /// For each gap, if the set has a distance of shapes. The tapes see a change after [`Self::update_numbers`].
     pub pieces: Vec<Piece>,
+    /// Under laws beyond the set's: the multipliers that a point has unless it brings its own, the mode, and for each gap that is
+    /// held, the multiplier that is solved from it.
+    pub multipliers: Vec<f64>,
+    pub modes: Vec<Mode>,
+    pub partners: Vec<Option<usize>>,
     timed: bool,
     /// All times count from here.
     epoch: f64,
@@ -43,7 +48,11 @@ pub struct System<M> {
 impl<M: Equations> System<M> {
     pub fn new(model: M, settings: &Settings) -> Result<Self> {
         let info = model.info();
+        let pairs = if info.has_laws() { info.gaps.len() } else { 0 };
         let mut system = Self {
+            multipliers: vec![0.0; pairs],
+            modes: vec![Mode::Lower; pairs],
+            partners: vec![None; pairs],
             tableau: settings.tableau,
             mobility: vec![1.0; info.states.len()],
             scaling: ErrorWeights::new(&model.layout(), settings),
@@ -176,6 +185,8 @@ impl<M: Equations> System<M> {
     pub fn point<'a>(&'a self, t: f64, x: &'a [f64], lambda: &'a [f64]) -> Point<'a> {
         let extends = self.info().has_edges() && self.extends;
         let lag = if self.info().has_breaks() { t - self.branch } else { 0.0 };
+        let lambda =
+            if self.info().has_laws() && lambda.is_empty() { &self.multipliers } else { lambda };
         Point {
             epoch: self.epoch,
             t,
@@ -189,9 +200,46 @@ impl<M: Equations> System<M> {
         }
     }
 
+    /// The gaps of the set. Any others are infinite, and so switched off for all that only knows sets.
     #[inline]
     pub fn gaps(&self, t: f64, x: &[f64], out: &mut [f64]) {
         self.model.write_gaps(self.point(t, x, &[]), out);
+        if self.info().has_laws() {
+            out[self.info().set_count()..self.gap_count()].fill(f64::INFINITY);
+        }
+    }
+
+    /// All gaps, each with the sign that makes it positive in the present mode. One that others hold at zero may open to neither side.
+    #[inline]
+    pub fn margins(&self, t: f64, x: &[f64], lambda: &[f64], out: &mut [f64]) {
+        self.model.write_gaps(self.point(t, x, lambda), out);
+        for (k, gap) in out.iter_mut().enumerate().take(if self.info().has_laws() {
+            self.modes.len()
+        } else {
+            0
+        }) {
+            match self.modes[k] {
+                Mode::Upper => *gap = -*gap,
+                Mode::Between if self.partners[k].is_none() => *gap = -gap.abs(),
+                _ => {}
+            }
+        }
+    }
+
+    /// The multiplier that is solved from the active gap `k`.
+    #[inline]
+    pub fn partner(&self, k: usize) -> usize {
+        if self.info().has_laws() { self.partners[k].unwrap_or(k) } else { k }
+    }
+
+    /// Sets `multipliers` and `modes` to those with which a run begins.
+    pub fn guess(&self, multipliers: &mut [f64], modes: &mut [Mode]) {
+        multipliers.fill(0.0);
+        if self.info().has_laws() {
+            modes.fill(Mode::Lower);
+            self.model
+                .write_guesses(Point::default(), &mut multipliers[self.info().algebraic_places()]);
+        }
     }
 
     /// The square of the distance between two states, by the weights that stand still.
@@ -210,8 +258,15 @@ impl<M: Equations> System<M> {
 
     /// Loads a point that is known as well as a state on a boundary is.
     pub fn load_blurred(&self, roundings: &mut Roundings, t: f64, x: &[f64]) {
+        self.load_blurred_with(roundings, t, x, &self.multipliers);
+    }
+
+    pub fn load_blurred_with(&self, roundings: &mut Roundings, t: f64, x: &[f64], lambda: &[f64]) {
         let sizes = x.iter().zip(&self.scaling.magnitudes).map(|(&x, size)| (x, size.max(x.abs())));
-        let moving = [(t, t.abs())].into_iter().chain(sizes);
+        let moving = [(t, t.abs())]
+            .into_iter()
+            .chain(sizes)
+            .chain(self.info().clamped(lambda).map(|value| (value, value.abs())));
         roundings
             .load(&self.numbers, moving.map(|(value, size)| (value, Settings::EDGE_SLACK * size)));
     }

@@ -28,6 +28,8 @@ pub struct Position {
     /// The constraints in contact, and the mode of each constraint.
     pub active: Vec<usize>,
     pub modes: Vec<Mode>,
+    /// A pair that could as well have taken another mode here.
+    pub fork: Option<usize>,
 }
 
 impl Position {
@@ -40,11 +42,12 @@ impl Position {
             multipliers: vec![0.0; gaps],
             active: Vec::with_capacity(gaps),
             modes: vec![Mode::Lower; gaps],
+            fork: None,
         }
     }
 
     pub fn copy_from(&mut self, other: &Self) {
-        self.time = other.time;
+        (self.time, self.fork) = (other.time, other.fork);
         self.state.copy_from_slice(&other.state);
         self.rate.copy_from_slice(&other.rate);
         self.multipliers.copy_from_slice(&other.multipliers);
@@ -77,7 +80,14 @@ impl Element {
 
     pub fn polynomial(&self, tableau: &'static Tableau) -> Polynomial<'_> {
         let states = self.states.len() / (tableau.stages + 1);
-        Polynomial { tableau, start: self.start, step: self.step, rows: &self.states, states }
+        Polynomial {
+            tableau,
+            start: self.start,
+            step: self.step,
+            rows: &self.states,
+            states,
+            multipliers: &self.multipliers,
+        }
     }
 
     /// Starts at `position`, with the stages guessed from `source`'s polynomials if given, else
@@ -106,7 +116,7 @@ impl Element {
             };
             let basis = tableau.basis_of(stages, (self.start - source.start + ahead) / source.step);
             combine(stages, &basis, &source.states, state);
-            for &k in &position.active {
+            for k in position.active.iter().map(|&k| system.partner(k)) {
                 multipliers[k] =
                     (0..stages + 1).map(|j| basis[j] * source.multipliers[j * nc + k]).sum();
             }
@@ -117,7 +127,12 @@ impl Element {
         let (nx, nc) = (system.state_count(), system.gap_count());
         for node in first_node..system.tableau.stages + 1 {
             let time = self.time(system.tableau, node);
-            system.gaps(time, row(&self.states, nx, node), row_mut(&mut self.gaps, nc, node));
+            system.margins(
+                time,
+                row(&self.states, nx, node),
+                row(&self.multipliers, nc, node),
+                row_mut(&mut self.gaps, nc, node),
+            );
         }
     }
 }
@@ -131,6 +146,8 @@ pub struct Polynomial<'a> {
     /// A row of states for each node.
     pub rows: &'a [f64],
     pub states: usize,
+    /// And one of multipliers.
+    pub multipliers: &'a [f64],
 }
 
 impl<'a> Polynomial<'a> {
@@ -143,6 +160,7 @@ impl<'a> Polynomial<'a> {
             step: record.steps[element],
             rows,
             states,
+            multipliers: &record.multipliers[element * tableau.stages * record.width..],
         }
     }
 }

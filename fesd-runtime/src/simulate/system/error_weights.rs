@@ -61,6 +61,8 @@ pub struct ErrorWeights {
     /// What that is at least, where constants in a gap round more than its states do.
     pub gap_floors: Vec<f64>,
     pub has_gap_floors: bool,
+    /// What the multipliers, the controls and the motion of a step add to that, under laws beyond the set's.
+    pub pair_terms: Vec<f64>,
     /// About the length of the run.
     pub span: f64,
     /// Zero on a fixed grid.
@@ -85,6 +87,7 @@ impl ErrorWeights {
             gaps: vec![0.0; gaps],
             gap_floors: vec![0.0; gaps],
             has_gap_floors: false,
+            pair_terms: vec![0.0; if info.has_laws() { gaps } else { 0 }],
             span: 0.0,
             tolerance,
             absolute_tolerance: settings.absolute_tolerance,
@@ -101,6 +104,7 @@ impl ErrorWeights {
         self.span = span;
         self.gap_floors.fill(0.0);
         self.has_gap_floors = false;
+        self.pair_terms.iter_mut().for_each(|terms| *terms = 0.0);
     }
 
     /// Drops the magnitudes of an element that was turned down. One that ran wild would close every gap.
@@ -120,6 +124,12 @@ impl ErrorWeights {
     #[inline]
     pub fn resolution(&self, time: f64) -> f64 {
         4.0 * f64::EPSILON * time.abs().max(Settings::EARLIEST * self.span)
+    }
+
+    /// Switches that are closer together than this, at about `time`, count as one.
+    #[inline]
+    pub fn instant(&self, time: f64) -> f64 {
+        Settings::FINEST_FEATURE * self.resolution(time)
     }
 
     /// The time in which a motion changes, in steps of this length.

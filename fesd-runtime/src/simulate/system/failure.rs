@@ -61,12 +61,15 @@ pub fn not_finite_gap<M: Equations>(
     state: &[f64],
 ) -> Error {
     let (label, mut gaps) = (system.model.layout().gaps[k], vec![0.0; system.gap_count()]);
-    system.gaps(time, state, &mut gaps);
-    let fault = faults(system, &system.model.layout().tapes.gaps, time, state)[k];
+    system.model.write_gaps(system.point(time, state, &[]), &mut gaps);
+    let (noun, fault) = (
+        system.info().law(k).noun(),
+        faults(system, &system.model.layout().tapes.gaps, time, state)[k],
+    );
     let what = match gaps[k] {
-        _ if is_outside(fault) => format!("the constraint `{label}` is NaN"),
-        gap if is_defined(gap) => format!("the constraint `{label}` has no finite gradient"),
-        gap => format!("the constraint `{label}` is {gap}"),
+        _ if is_outside(fault) => format!("the {noun} `{label}` is NaN"),
+        gap if is_defined(gap) => format!("the {noun} `{label}` has no finite gradient"),
+        gap => format!("the {noun} `{label}` is {gap}"),
     };
     not_finite(&what, system.clock(time), fault).on(Some(label))
 }
@@ -86,7 +89,7 @@ pub fn find_not_finite<M: Equations>(
         (Gradients::new(info), vec![0.0; info.gaps.len()], vec![0.0; state.len()]);
     system.model.write_gaps_jacobian(system.point(time, state, &[]), &mut gradients.values);
     system.model.write_dynamics(system.point(time, state, &[]), &mut rates);
-    system.gaps(time, state, &mut gaps);
+    system.margins(time, state, &[], &mut gaps);
     let [of_gaps, of_rates] =
         [&tapes.gaps, &tapes.dynamics].map(|tape| faults(system, tape, time, state));
     let is_broken = |&k: &usize| {

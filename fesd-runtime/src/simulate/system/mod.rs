@@ -10,6 +10,6 @@ mod gradients;
 pub use clocked::{System, is_defined};
 pub use element::{Element, Polynomial, Position};
 pub use equations::Equations;
-pub use error_weights::Scale;
+pub use error_weights::{ErrorWeights, Scale};
 pub use failure::{empty_set, find_not_finite, jumped_set, not_finite_gap};
 pub use gradients::Gradients;

@@ -1,0 +1,96 @@
+//! Kinks and jumps in the states, the controls and the unknowns, as complementary pairs. The graph
+//! itself stays smooth: a pair's multiplier is one more input.
+
+use super::{Binary, Graph, Id, Input, Law, Node, Pair, Unary, Uses};
+
+impl Graph {
+    /// `lead` as a factor, of either sign, times the rest.
+    fn normalised(&self, lead: Id) -> (f64, Id) {
+        match self.node(lead) {
+            Node::Unary(Unary::Negate, inner) => {
+                let (factor, rest) = self.factored(inner);
+                (-factor, rest)
+            }
+            _ => self.factored(lead),
+        }
+    }
+
+    /// The number of the pair under `law` whose function is a multiple of `lead`, and that multiple.
+    fn find_pair(&self, law: Law, lead: Id) -> impl Iterator<Item = (usize, f64)> {
+        let (factor, rest) = self.normalised(lead);
+        let pairs = self.pairs.iter().enumerate().filter(move |(_, pair)| pair.law == law);
+        pairs.filter_map(move |(number, pair)| {
+            let (other_factor, other) = self.normalised(pair.lead);
+            let is_mirrored = matches!(
+                (self.node(rest), self.node(other)),
+                (Node::Binary(Binary::Subtract, a, b), Node::Binary(Binary::Subtract, c, d)) if (a, b) == (d, c)
+            );
+            (rest == other || is_mirrored).then(|| (number, if is_mirrored { -factor } else { factor } / other_factor))
+        })
+    }
+
+    pub(crate) fn add_pair(&mut self, law: Law, lead: Id) -> Id {
+        self.pairs.push(Pair { law, lead, label: String::new() });
+        self.input(Input::Pair(self.pairs.len() - 1))
+    }
+
+    /// The share of the side on which `lead` is negative, if a switch has that function.
+    pub(crate) fn known_share_below(&mut self, lead: Id) -> Option<Id> {
+        let (number, multiple) = self.find_pair(Law::Switch, lead).next()?;
+        let share = self.input(Input::Pair(number));
+        Some(if multiple > 0.0 { share } else { self.sub(Self::ONE, share) })
+    }
+
+    /// One where `lead` is positive, zero where it is negative, and between where it slides.
+    pub(super) fn switch(&mut self, lead: Id) -> Id {
+        let below =
+            self.known_share_below(lead).unwrap_or_else(|| self.add_pair(Law::Switch, lead));
+        self.sub(Self::ONE, below)
+    }
+
+    /// max(0, −`lead`).
+    fn hinge(&mut self, lead: Id) -> Id {
+        let known = self.find_pair(Law::Kink, lead).find(|known| known.1 > 0.0);
+        let Some((number, multiple)) = known else { return self.add_pair(Law::Kink, lead) };
+        let hinge = self.input(Input::Pair(number));
+        self.scale(multiple, hinge)
+    }
+
+    /// The greater of two. A zero stays exact, as a root of it needs; another limit may be infinite, so it is never added to.
+    pub(super) fn kink(&mut self, a: Id, b: Id) -> Id {
+        let (base, other) =
+            if b == Self::ZERO || (a != Self::ZERO && !self.uses(a).any(Uses::CHOSEN)) {
+                (b, a)
+            } else {
+                (a, b)
+            };
+        let lead = self.sub(base, other);
+        if !self.uses(lead).any(Uses::CHOSEN) {
+            let excess = self.max(lead, Self::ZERO);
+            return self.add(other, excess);
+        }
+        let hinge = self.hinge(lead);
+        self.add(base, hinge)
+    }
+
+    /// A `branch` that has this `weight`, and that need have no value beyond its own side of its switches.
+    pub(super) fn on_own_side(&mut self, weight: Id, branch: Id) -> Id {
+        let may_fail =
+            self.schedule(&[branch]).into_iter().any(|id| self.may_fail(id, Uses::VARIABLE));
+        if !may_fail {
+            return branch;
+        }
+        let is_own_side = self.rewrite(&[weight], |graph, id| match graph.node(id) {
+            Node::Input(Input::Pair(number)) => {
+                let above = graph.unary(Unary::Step, graph.pairs[number].lead);
+                Some(graph.sub(Self::ONE, above))
+            }
+            _ => None,
+        })[0];
+        let forms = (
+            self.binary(Binary::Rescue, is_own_side, branch),
+            self.binary(Binary::Gate, weight, branch),
+        );
+        self.binary(Binary::Forms, forms.0, forms.1)
+    }
+}

@@ -1,0 +1,205 @@
+//! Keeps the mode and the multipliers of a model with switches or algebraic variables up to date.
+
+use alloc::vec::Vec;
+use alloc::{format, vec};
+
+use super::event::Event;
+use super::linearisation::Situation;
+use super::pairs::Pairs;
+use super::pivoting::{Impasse, PrincipalPivoting};
+use crate::error::{Error, ErrorKind, Result};
+use crate::model::math::sqrt;
+use crate::model::{Info, Law, Mode};
+use crate::simulate::settings::Settings;
+use crate::simulate::system::{
+    Element, Equations, ErrorWeights, Position, System, find_not_finite,
+};
+use crate::tableau::Tableau;
+use crate::trajectory::row;
+
+pub struct PairSelector {
+    pub pairs: Pairs,
+    pub pivoting: PrincipalPivoting,
+    /// The exact rate at the present position.
+    pub rate: Vec<f64>,
+    /// The multipliers that follow from the state with no differentiation, and the largest size that any has had.
+    algebraic: Vec<usize>,
+    peaks: Vec<f64>,
+    /// How often a gap that is held had to be differentiated.
+    depth: usize,
+}
+
+impl PairSelector {
+    pub fn new(info: &'static Info) -> Self {
+        let (nx, _, nc) = info.sizes();
+        Self {
+            pairs: Pairs::new(info),
+            pivoting: PrincipalPivoting::new(info),
+            rate: vec![0.0; nx],
+            algebraic: Vec::with_capacity(nc),
+            peaks: vec![0.0; nc],
+            depth: 0,
+        }
+    }
+
+    pub fn restart(&mut self) {
+        self.peaks.fill(0.0);
+    }
+
+    /// Chooses the mode for a `step` of about this length after an `event`, which is at the `same_point` as the last choice or not.
+    pub fn choose<M: Equations>(
+        &mut self,
+        system: &mut System<M>,
+        position: &mut Position,
+        step: f64,
+        (event, same_point): (Option<Event>, bool),
+        is_idle: &dyn Fn(usize) -> bool,
+    ) -> Result<()> {
+        self.pivoting.note(event, same_point, &position.modes);
+        self.pairs.multipliers.copy_from_slice(&position.multipliers);
+        let at = Situation { system, time: position.time, state: &position.state };
+        position.fork = self
+            .pivoting
+            .choose(&mut self.pairs, at, &mut position.modes, step, is_idle)
+            .map_err(|impasse| explain(system, position, impasse))?;
+        position.multipliers.copy_from_slice(&self.pairs.multipliers);
+        self.snap(position);
+        self.hold(system, position)?;
+        position.rate.copy_from_slice(&self.rate);
+        Ok(())
+    }
+
+    /// Puts the state on the gaps that are held.
+    pub fn snap(&mut self, position: &mut Position) {
+        self.pairs.cancel(
+            |local, k| [0, 1].map(|level| local.derivatives[k].values[level]),
+            &mut position.state,
+        );
+    }
+
+    /// Finds the exact multipliers of the present mode, and which equations determine them.
+    pub fn hold<M: Equations>(
+        &mut self,
+        system: &mut System<M>,
+        position: &mut Position,
+    ) -> Result<()> {
+        self.pairs.multipliers.copy_from_slice(&position.multipliers);
+        let at = Situation { system, time: position.time, state: &position.state };
+        if !self.pairs.settle(at, &position.modes, None) {
+            let k = self.pairs.equations().next().map_or(0, |equation| equation.0);
+            return Err(explain(system, position, Impasse::NoSolution(k)));
+        }
+        position.multipliers.copy_from_slice(&self.pairs.multipliers);
+        self.rate.copy_from_slice(&self.pairs.local.velocity);
+        self.depth = self.pairs.depth();
+        self.algebraic.clear();
+        self.algebraic.extend(
+            self.pairs.equations().filter(|equation| equation.2 == 0).map(|equation| equation.1),
+        );
+        adopt(&self.pairs, system, &position.modes, &mut position.active);
+        Ok(())
+    }
+
+    /// Adds the rounding of the pairs to the error weights, for a `step` from this `time`.
+    pub fn add_rounding(&mut self, weights: &mut ErrorWeights, time: f64, step: f64) {
+        // A time is only as sharp as the clock, which as a share of what counts as touching is this.
+        let blur = step + weights.resolution(time) / Settings::TOUCHING;
+        for (k, sum) in self.pairs.local.derivatives.iter().enumerate() {
+            let [size, speed, acceleration] = sum.sizes;
+            let own = size + blur * (speed + step * acceleration);
+            weights.gaps[k] += own - core::mem::replace(&mut weights.pair_terms[k], own);
+        }
+        let ErrorWeights { gaps, states, .. } = weights;
+        self.pairs.spread_rounding(|k| Settings::TOUCHING * gaps[k], step, states);
+    }
+
+    /// The error of the algebraic multipliers' polynomials, over what will do to show their switches. No state need show it.
+    pub fn error(&mut self, tableau: &Tableau, element: &Element, tolerance: f64) -> f64 {
+        let (nc, basis, mut worst) = (self.peaks.len(), tableau.stage_basis(0.0), 0.0_f64);
+        for &k in self.algebraic.iter().filter(|_| tableau.stages > 2 && self.depth < 2) {
+            let value = |node: usize| element.multipliers[node * nc + k];
+            self.peaks[k] =
+                (0..=tableau.stages).fold(self.peaks[k], |peak, node| peak.max(value(node).abs()));
+            let miss = value(0)
+                - (1..=tableau.stages).map(|stage| basis[stage] * value(stage)).sum::<f64>();
+            worst = worst.max(
+                miss.abs()
+                    / (sqrt(tolerance) * self.peaks[k]
+                        + Settings::NOISE_MARGIN * self.pairs.noise[k]),
+            );
+        }
+        worst
+    }
+
+    /// Multiplier `k` at the end of `element`, from the state there. A stage's own is of low order.
+    pub fn exact_multiplier<M: Equations>(
+        &mut self,
+        system: &System<M>,
+        modes: &[Mode],
+        element: &Element,
+        k: usize,
+    ) -> f64 {
+        let (stages, nc) = (system.tableau.stages, modes.len());
+        self.pairs.multipliers.copy_from_slice(row(&element.multipliers, nc, stages));
+        let at = Situation {
+            system,
+            time: element.start + element.step,
+            state: row(&element.states, self.rate.len(), stages),
+        };
+        // A second derivative is known only roughly.
+        let is_exact = self.depth < 2 && self.pairs.settle(at, modes, None);
+        if is_exact { self.pairs.multipliers[k] } else { element.multipliers[stages * nc + k] }
+    }
+}
+
+/// Gives the system the `modes` that `pairs` are settled in, and lists the gaps that are `active`.
+pub fn adopt<M: Equations>(
+    pairs: &Pairs,
+    system: &mut System<M>,
+    modes: &[Mode],
+    active: &mut Vec<usize>,
+) {
+    system.multipliers.copy_from_slice(&pairs.multipliers);
+    system.modes.copy_from_slice(modes);
+    system.partners.fill(None);
+    pairs.equations().for_each(|(k, partner, _)| system.partners[k] = Some(partner));
+    active.clear();
+    active.extend((0..modes.len()).filter(|&k| system.partners[k].is_some()));
+}
+
+fn explain<M: Equations>(system: &System<M>, position: &Position, impasse: Impasse) -> Error {
+    let (Impasse::NoSolution(k) | Impasse::Singular(k) | Impasse::Jump(k)) = impasse;
+    let (info, time) = (system.info(), system.clock(position.time));
+    let (label, law) = (info.gaps[k], info.law(k));
+    let subject = format!("the {} `{label}`", law.noun());
+    let (kind, message) = match impasse {
+        Impasse::NoSolution(_)
+            if let Some(error) = find_not_finite(system, position.time, &position.state) =>
+        {
+            return error;
+        }
+        Impasse::NoSolution(_) | Impasse::Jump(_) if law == Law::Contact => (
+            ErrorKind::EmptySet,
+            format!("the set becomes empty at t = {time}: no motion keeps {subject}"),
+        ),
+        Impasse::NoSolution(_) => (
+            ErrorKind::NotConverged,
+            format!(
+                "no solution of {subject} was found at t = {time}; if it has one, give its algebraic variables a nearer guess"
+            ),
+        ),
+        Impasse::Singular(_) => (
+            ErrorKind::NotConverged,
+            format!(
+                "{subject} determines no algebraic variable at t = {time}: it repeats others, or its slope is zero there; remove it, or give another guess"
+            ),
+        ),
+        Impasse::Jump(_) => (
+            ErrorKind::InvalidInput,
+            format!(
+                "only a jump of the state could meet {subject} at t = {time}: its index is above one there, and the state does not fit it"
+            ),
+        ),
+    };
+    Error::new(kind, message).at(time).on(Some(label))
+}

@@ -1,0 +1,375 @@
+//! Chooses the mode under any laws, by Murty's principal pivoting on one short implicit Euler step.
+//!
+//! That ends for a P-matrix, and with the trial's proximal term for a semidefinite one. On any other it could cycle, so
+//! no mode is tried twice.
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+use super::event::Event;
+use super::linearisation::{Situation, ahead};
+use super::pairs::{LookAhead, Pairs};
+use crate::model::{Info, Law, Mode, Variable};
+use crate::simulate::settings::Settings;
+
+/// A gap that was held, or that an element has ended on, is closed within this many times what closes any other.
+const LANDED: f64 = 1e4;
+/// Another mode is another motion if a rate differs by this share of its terms, far more than the look ahead leaves.
+const OTHER_MOTION: f64 = 1e-4;
+/// Up to this many pairs, all their modes are tried for another motion; of more, each alone.
+const FEW_PAIRS: usize = 3;
+/// The modes that a search may try beyond two for each pair: all those of six switches.
+const MAX_TRIALS: usize = 729;
+
+/// Why there is no mode, and the pair at fault.
+pub enum Impasse {
+    NoSolution(usize),
+    /// Its variable is not determined.
+    Singular(usize),
+    /// Only a jump of the state would meet it.
+    Jump(usize),
+}
+
+#[derive(Clone, Copy, Default)]
+struct PairFacts {
+    /// What the elements tried from this point have shown, and the mode that they showed it in.
+    event: Option<(Event, Mode)>,
+    has_sunk: bool,
+    is_candidate: bool,
+    /// How often its sign has changed while others settled.
+    flips: usize,
+}
+
+pub struct PrincipalPivoting {
+    info: &'static Info,
+    facts: Vec<PairFacts>,
+    offsets: Vec<f64>,
+    look_ahead: f64,
+    start: Vec<f64>,
+    visited: Vec<u64>,
+    /// How far each gap that is held, and its rate, may be from zero.
+    allowed: Vec<[f64; 2]>,
+    /// The pairs, the modes, the velocity and the gaps ahead with which other motions are compared.
+    rivals: Vec<usize>,
+    trial: Vec<Mode>,
+    velocity: Vec<f64>,
+    gaps: Vec<f64>,
+}
+
+impl PrincipalPivoting {
+    pub fn new(info: &'static Info) -> Self {
+        let (nx, _, nc) = info.sizes();
+        Self {
+            info,
+            facts: vec![PairFacts::default(); nc],
+            offsets: vec![0.0; nc],
+            look_ahead: 0.0,
+            start: vec![0.0; nc],
+            visited: Vec::with_capacity(MAX_TRIALS + 2 * nc),
+            allowed: vec![[0.0; 2]; nc],
+            rivals: Vec::with_capacity(nc),
+            trial: vec![Mode::Lower; nc],
+            velocity: vec![0.0; nx],
+            gaps: vec![0.0; nc],
+        }
+    }
+
+    /// Notes an `event`, and forgets the earlier ones unless it is at the `same_point`.
+    pub fn note(&mut self, event: Option<Event>, same_point: bool, modes: &[Mode]) {
+        if !same_point || event.is_none() {
+            self.facts.fill(PairFacts::default());
+        }
+        if let Some(event) = event {
+            let facts = &mut self.facts[event.constraint()];
+            facts.event = Some((event, modes[event.constraint()]));
+            facts.has_sunk |= matches!(event, Event::Sinks(_));
+        }
+    }
+
+    /// Whether the choice at this point already knows that gap `k` sinks.
+    pub fn has_sunk(&self, k: usize) -> bool {
+        self.facts[k].has_sunk
+    }
+
+    /// Changes `modes` to ones that last, for a step of about this length, and leaves `pairs` settled in them. No contact that `is_idle`
+    /// pushes. Gives a pair whose other mode would last as well.
+    pub fn choose(
+        &mut self,
+        pairs: &mut Pairs,
+        at: Situation,
+        modes: &mut [Mode],
+        step: f64,
+        is_idle: &dyn Fn(usize) -> bool,
+    ) -> Result<Option<usize>, Impasse> {
+        let info = self.info;
+        self.look_ahead = (Settings::LOOK_AHEAD * step).max(at.system.weights().instant(at.time));
+        self.facts.iter_mut().for_each(|facts| facts.flips = 0);
+        pairs.local.evaluate(at, &pairs.multipliers);
+        // A switch that is open goes by its sign, which may change with the other multipliers.
+        for _ in 0..Settings::max_turns(modes.len()) {
+            (0..modes.len())
+                .for_each(|k| modes[k] = self.enter(pairs, at, k, modes[k], is_idle(k)));
+            self.start
+                .iter_mut()
+                .enumerate()
+                .for_each(|(k, start)| *start = info.law(k).clamp(pairs.multipliers[k]));
+            if let Err(k) = self.pivot(pairs, at, modes) {
+                // It may be that a sign, or an exit, was taken for granted.
+                let is_held_back = |l: usize| {
+                    !self.facts[l].is_candidate
+                        && self.facts[l].flips < 2
+                        && info.gap_has_multiplier(l)
+                };
+                (0..modes.len()).any(is_held_back).then_some(()).ok_or(Impasse::NoSolution(k))?;
+                self.facts
+                    .iter_mut()
+                    .enumerate()
+                    .filter(|entry| info.gap_has_multiplier(entry.0))
+                    .for_each(|(_, facts)| (facts.flips, facts.event) = (2, None));
+                pairs.multipliers.copy_from_slice(&self.start);
+                pairs.local.evaluate(at, &pairs.multipliers);
+                continue;
+            }
+            let fork = self.other_motion(pairs, at, modes);
+            self.hold(pairs, at, modes)?;
+            let mut is_settled = true;
+            for k in (0..modes.len()).filter(|&k| info.law(k) == Law::Switch) {
+                if !self.facts[k].is_candidate
+                    && self.facts[k].event.is_none()
+                    && modes[k].side() * pairs.local.gaps[k] <= tie(pairs, at, k)
+                {
+                    (self.facts[k].flips, is_settled) = (self.facts[k].flips + 1, false);
+                }
+            }
+            if is_settled {
+                return Ok(fork);
+            }
+        }
+        Err(Impasse::NoSolution(0))
+    }
+
+    /// Settles `pairs` in `modes` that were chosen here.
+    fn hold(&mut self, pairs: &mut Pairs, at: Situation, modes: &[Mode]) -> Result<(), Impasse> {
+        let is_settled = pairs.settle(at, modes, None);
+        let is_loose = |&k: &usize| {
+            self.info.law(k) == Law::Equation && pairs.equations().all(|equation| equation.0 != k)
+        };
+        if let Some(k) = (0..modes.len()).find(is_loose) {
+            return Err(Impasse::Singular(k));
+        }
+        if !is_settled {
+            return Err(Impasse::NoSolution(
+                pairs.equations().next().map_or(0, |equation| equation.0),
+            ));
+        }
+        // The look ahead may close a gap a moment early.
+        for (k, allowed) in self.allowed.iter_mut().enumerate() {
+            let ([_, speed, acceleration], early) =
+                (pairs.local.derivatives[k].sizes, 4.0 * self.look_ahead);
+            *allowed = [
+                LANDED * tie(pairs, at, k) + start_slack(pairs, at, k) + early * speed,
+                Settings::CONTRADICTION * speed + early * acceleration,
+            ];
+        }
+        pairs.needs_jump(&self.allowed).map_or(Ok(()), |k| Err(Impasse::Jump(k)))
+    }
+
+    /// Decides whether pair `k` takes part, and gives the mode to try first.
+    fn enter(&mut self, pairs: &Pairs, at: Situation, k: usize, mode: Mode, is_idle: bool) -> Mode {
+        let (law, gap, facts) = (self.info.law(k), pairs.local.gaps[k], &mut self.facts[k]);
+        let landed = if mode.is_contact() || facts.event.is_some() { LANDED } else { 1.0 };
+        let slack = if law == Law::Switch { 0.0 } else { start_slack(pairs, at, k) };
+        let is_algebraic = law != Law::Switch && self.info.gap_has_multiplier(k);
+        let tie = landed * tie(pairs, at, k);
+        let is_closed = gap <= tie && (gap >= -tie - slack || law == Law::Contact);
+        self.offsets[k] = if is_closed { gap } else { 0.0 };
+        facts.is_candidate = !is_idle
+            && gap.is_finite()
+            && (is_closed || is_algebraic || facts.flips > 1 || (law != Law::Switch && gap < 0.0));
+        let by_sign = if gap >= 0.0 { Mode::Lower } else { law.modes()[law.modes().len() - 1] };
+        let across = |from: Mode| {
+            if from == Mode::Lower { law.modes()[law.modes().len() - 1] } else { Mode::Lower }
+        };
+        match facts.event {
+            _ if law == Law::Equation => Mode::Between,
+            _ if is_idle => Mode::Lower,
+            _ if !facts.is_candidate => by_sign,
+            Some((Event::Leaves(_), _)) => {
+                facts.is_candidate = false;
+                law.resting_mode(pairs.multipliers[k])
+            }
+            Some((Event::Sinks(_), from)) if !from.is_contact() => {
+                // It sinks at a higher order than the look ahead sees.
+                let step = self.look_ahead;
+                let noise =
+                    pairs.residual(k, Some(LookAhead { step, offsets: &self.offsets })).sizes[0];
+                let unseen =
+                    noise + step * step * pairs.local.derivatives[k].sizes[2] + Settings::TINY;
+                self.offsets[k] = gap + 2.0 * from.side() * unseen;
+                across(from)
+            }
+            Some((Event::Sinks(_), _)) => {
+                self.offsets[k] = 0.0;
+                by_sign
+            }
+            Some((Event::Enters(_), from)) if !from.is_contact() => across(from),
+            // A switch that nothing moves off its surface is read as it is written.
+            _ if mode.is_contact() || (law == Law::Switch && is_closed) => {
+                Mode::of_contact(mode.is_contact())
+            }
+            _ => {
+                if is_closed {
+                    mode
+                } else {
+                    by_sign
+                }
+            }
+        }
+    }
+
+    /// Whether `modes` last, and whether they have multipliers at all. If not, `pairs` show which pair is wrong.
+    fn lasts(&self, pairs: &mut Pairs, at: Situation, modes: &[Mode]) -> (bool, bool) {
+        pairs.multipliers.copy_from_slice(&self.start);
+        let is_settled = pairs.settle(
+            at,
+            modes,
+            Some(LookAhead { step: self.look_ahead, offsets: &self.offsets }),
+        );
+        (
+            is_settled && (0..modes.len()).all(|k| self.wanted(pairs, k, modes[k], true).is_none()),
+            is_settled,
+        )
+    }
+
+    /// Gap `k` ahead, or zero within rounding.
+    fn gap_ahead(&self, pairs: &Pairs, k: usize) -> f64 {
+        let residual =
+            pairs.residual(k, Some(LookAhead { step: self.look_ahead, offsets: &self.offsets }));
+        if residual.values[0].abs() <= residual.sizes[0] { 0.0 } else { residual.values[0] }
+    }
+
+    /// The mode that a candidate asks for after a trial, if not its own.
+    fn wanted(&self, pairs: &Pairs, k: usize, mode: Mode, is_settled: bool) -> Option<Mode> {
+        let (law, multiplier, gap) =
+            (self.info.law(k), pairs.multipliers[k], self.gap_ahead(pairs, k));
+        match mode {
+            _ if !self.facts[k].is_candidate || law == Law::Equation => None,
+            Mode::Between if law.clamp(multiplier) != multiplier => {
+                Some(law.resting_mode(multiplier))
+            }
+            Mode::Between if is_settled || gap == 0.0 => None,
+            Mode::Between => Some(law.resting_mode(f64::from(gap < 0.0))),
+            _ => (mode.side() * gap < 0.0).then_some(Mode::Between),
+        }
+    }
+
+    /// Fails with the pair that was wrong at first.
+    fn pivot(&mut self, pairs: &mut Pairs, at: Situation, modes: &mut [Mode]) -> Result<(), usize> {
+        let mut culprit = None;
+        self.visited.clear();
+        while self.visited.len() < MAX_TRIALS + 2 * modes.len() {
+            self.visited.push(fingerprint(modes, None));
+            let (lasts, is_settled) = self.lasts(pairs, at, modes);
+            if lasts {
+                return Ok(());
+            }
+            let (this, tried, now, all) = (&*self, &*pairs, &*modes, 0..modes.len());
+            let wishes = |is_settled: bool| {
+                all.clone()
+                    .filter_map(move |k| Some((k, this.wanted(tried, k, now[k], is_settled)?)))
+            };
+            let wrong = || wishes(true).chain(wishes(is_settled));
+            let unmet =
+                || all.clone().find(|&k| modes[k].is_contact() && this.gap_ahead(pairs, k) != 0.0);
+            culprit = culprit
+                .or_else(|| if is_settled { None } else { unmet() })
+                .or_else(|| wrong().next().map(|wish| wish.0));
+            let others = |k: usize| this.info.law(k).modes().iter().map(move |&mode| (k, mode));
+            let candidates = all.clone().filter(|&k| this.facts[k].is_candidate);
+            let mut changes = wrong()
+                .flat_map(|wish| [wish].into_iter().chain(others(wish.0)))
+                .chain(candidates.flat_map(others));
+            let next =
+                changes.find(|&change| !this.visited.contains(&fingerprint(modes, Some(change))));
+            drop(changes);
+            let Some((k, mode)) = next else { break };
+            modes[k] = mode;
+        }
+        Err(culprit.unwrap_or(self.info.set_count()))
+    }
+
+    /// A pair that could as well take another mode, in which the state and a gap move otherwise.
+    fn other_motion(&mut self, pairs: &mut Pairs, at: Situation, modes: &[Mode]) -> Option<usize> {
+        let (info, facts) = (self.info, &self.facts);
+        self.rivals.clear();
+        self.rivals.extend((0..modes.len()).filter(|&k| {
+            facts[k].is_candidate && matches!(info.law(k), Law::Switch | Law::Complementary)
+        }));
+        self.start.copy_from_slice(&pairs.multipliers);
+        self.velocity.copy_from_slice(&pairs.local.velocity);
+        (0..modes.len()).for_each(|k| self.gaps[k] = self.gap_ahead(pairs, k));
+        let (count, mut fork) = (self.rivals.len(), None);
+        let trials = if count <= FEW_PAIRS { 3_usize.pow(count as u32) } else { 3 * count };
+        for trial in 0..trials {
+            self.trial.copy_from_slice(modes);
+            let choices =
+                self.rivals.iter().enumerate().filter_map(|(place, &k)| match count <= FEW_PAIRS {
+                    true => Some((k, trial / 3_usize.pow(place as u32) % 3)),
+                    false => (place == trial / 3).then_some((k, trial % 3)),
+                });
+            let is_possible = choices.into_iter().all(|(k, choice)| {
+                info.law(k).modes().get(choice).is_some_and(|&mode| {
+                    self.trial[k] = mode;
+                    true
+                })
+            });
+            if !is_possible || self.trial == modes || !self.lasts(pairs, at, &self.trial).0 {
+                continue;
+            }
+            let local = &pairs.local;
+            let moves_otherwise = (0..self.velocity.len()).any(|i| {
+                (local.velocity[i] - self.velocity[i]).abs()
+                    > OTHER_MOTION * (local.speeds[i] + self.velocity[i].abs())
+            });
+            let parts = |&k: &usize| {
+                self.trial[k] != modes[k]
+                    && (self.gaps[k] != 0.0 || self.gap_ahead(pairs, k) != 0.0)
+            };
+            fork = self.rivals.iter().copied().find(parts).filter(|_| moves_otherwise);
+            if fork.is_some() {
+                break;
+            }
+        }
+        pairs.multipliers.copy_from_slice(&self.start);
+        fork
+    }
+}
+
+/// Within this, gap `k` counts as closed: its rounding, and what it changes in an instant. Switches that accumulate so come to tie.
+fn tie(pairs: &Pairs, Situation { system, time, .. }: Situation, k: usize) -> f64 {
+    let ([size, speed, acceleration], weights) =
+        (pairs.local.derivatives[k].sizes, system.weights());
+    ahead(
+        [weights.touching(k).max(Settings::TOUCHING * size), speed, acceleration],
+        weights.instant(time),
+    )
+}
+
+/// By how much a start may miss gap `k`.
+fn start_slack(pairs: &Pairs, at: Situation, k: usize) -> f64 {
+    let slack = |(variable, slope): (Variable, f64)| match variable {
+        Variable::State(i) => slope.abs() * Settings::initial_slack(at.state[i].abs()),
+        _ => 0.0,
+    };
+    pairs.local.gradient(k).map(slack).sum()
+}
+
+/// Of `modes` with one `change`, by Fowler, Noll and Vo's hash.
+fn fingerprint(modes: &[Mode], change: Option<(usize, Mode)>) -> u64 {
+    let mode = |(k, &mode): (usize, &Mode)| {
+        change.filter(|change| change.0 == k).map_or(mode, |change| change.1)
+    };
+    modes.iter().enumerate().map(mode).fold(0xcbf2_9ce4_8422_2325, |hash, mode| {
+        (hash ^ mode as u64).wrapping_mul(0x0100_0000_01b3)
+    })
+}

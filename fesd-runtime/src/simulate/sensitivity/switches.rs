@@ -1,0 +1,231 @@
+//! The saltation matrix of a model with switches or algebraic variables: a switch that comes later leaves the
+//! incoming velocity more time.
+
+use alloc::vec::Vec;
+use alloc::{format, vec};
+
+use super::response::{Response, gaps_by_input, identity};
+use super::saltation::coincidence;
+use crate::error::{Error, ErrorKind, Result};
+use crate::model::{Law, Mode, Model, Variable};
+use crate::simulate::contacts::{Linearisation, Pairs, Situation, adopt};
+use crate::simulate::settings::Settings;
+use crate::simulate::system::System;
+use crate::trajectory::Record;
+
+/// A gap that an element has ended on.
+struct Trigger {
+    gap: usize,
+    /// For each input of a response, how much later that makes it close.
+    delays: Vec<f64>,
+}
+
+pub struct Switches<'a> {
+    record: &'a Record,
+    pairs: Pairs,
+    triggers: Vec<Trigger>,
+}
+
+/// How a gap changes with one of a response's inputs, which has made this `change` of the state.
+fn opening(local: &Linearisation, k: usize, input: usize, change: &[f64]) -> f64 {
+    let term = |(variable, slope): (Variable, f64)| match variable {
+        Variable::State(i) => slope * change[i],
+        Variable::Control(i) if input == change.len() + i => slope,
+        _ => 0.0,
+    };
+    local.gradient(k).map(term).sum()
+}
+
+fn unresolved<M: Model>(system: &System<M>, time: f64, cause: &str) -> Error {
+    let time = system.clock(time);
+    Error::new(
+        ErrorKind::NotFinite,
+        format!("the run has no derivative that can be resolved: at t = {time} {cause}"),
+    )
+    .at(time)
+}
+
+impl<'a> Switches<'a> {
+    pub fn new(record: &'a Record) -> Self {
+        Self { record, pairs: Pairs::new(record.info), triggers: Vec::new() }
+    }
+
+    /// The velocity in `modes` at a `time`, with the multipliers of a `point` for a guess.
+    fn velocity<M: Model>(
+        &mut self,
+        system: &System<M>,
+        modes: &[Mode],
+        time: f64,
+        point: usize,
+    ) -> Result<Vec<f64>> {
+        self.pairs.multipliers.copy_from_slice(self.record.multiplier(point));
+        match self.pairs.settle(
+            Situation { system, time, state: &self.record.interpolated(time) },
+            modes,
+            None,
+        ) {
+            true => Ok(self.pairs.local.velocity.clone()),
+            false => Err(unresolved(system, time, "the algebraic equations are singular")),
+        }
+    }
+
+    /// The velocity with which element `n` begins.
+    pub fn outgoing<M: Model>(&mut self, system: &System<M>, n: usize) -> Result<Vec<f64>> {
+        let record = self.record;
+        self.velocity(
+            system,
+            record.modes_of(n),
+            record.element_start(n),
+            n * record.tableau.stages + 1,
+        )
+    }
+
+    /// Gives the system the mode of element `n`, and lists the gaps that are held there.
+    pub fn enter<M: Model>(&mut self, system: &mut System<M>, n: usize) -> Result<Vec<usize>> {
+        let (record, mut active) = (self.record, Vec::new());
+        let (time, point) =
+            (record.element_start(n) + 0.5 * record.steps[n], n * record.tableau.stages + 1);
+        self.velocity(system, record.modes_of(n), time, point)?;
+        if self.pairs.depth() > 1 {
+            return Err(unresolved(
+                system,
+                record.element_start(n),
+                "a slide of second order begins",
+            ));
+        }
+        adopt(&self.pairs, system, record.modes_of(n), &mut active);
+        Ok(active)
+    }
+
+    /// The velocity with which the element before `n` ends. Notes the gaps that close there.
+    pub fn incoming<M: Model>(&mut self, system: &System<M>, n: usize) -> Result<Vec<f64>> {
+        let (record, time) = (self.record, self.record.element_start(n));
+        let (info, before, after) = (record.info, record.modes_of(n - 1), record.modes_of(n));
+        let velocity = self.velocity(system, before, time, n * record.tableau.stages)?;
+        let (by_input, changes) = (
+            gaps_by_input(system, time, record.left_state(n), &self.pairs.multipliers),
+            identity(info),
+        );
+        let may_jump = |&k: &usize| {
+            !before[k].is_contact()
+                && before[k] != after[k]
+                && !matches!(info.law(k), Law::Kink | Law::ConvexKink)
+        };
+        self.triggers.clear();
+        for gap in (0..before.len()).filter(may_jump) {
+            let (pairs, by_input) = (&mut self.pairs, &by_input);
+            let rate = pairs.total_change(gap, |local, k| local.derivatives[k].values[1]);
+            let is_closed = pairs.local.gaps[gap].abs()
+                <= Settings::COINCIDENT * pairs.local.derivatives[gap].sizes[0]
+                    + Settings::LOOK_AHEAD * record.horizon() * rate.abs();
+            let is_force = |(variable, slope): (Variable, f64)| {
+                slope != 0.0
+                    && pairs
+                        .equations()
+                        .any(|(_, l, level)| level > 0 && variable == Variable::Multiplier(l))
+            };
+            if is_closed && rate != 0.0 && !pairs.local.gradient(gap).any(is_force) {
+                let delay = |(input, change)| {
+                    -pairs.total_change(gap, |local, k| {
+                        by_input(k, input) + opening(local, k, input, change)
+                    }) / rate
+                };
+                self.triggers.push(Trigger {
+                    gap,
+                    delays: changes.chunks_exact(velocity.len()).enumerate().map(delay).collect(),
+                });
+            }
+        }
+        Ok(velocity)
+    }
+
+    /// The response across the start of element `n`. If `is_forced`, the control or the parameters jump there.
+    pub fn saltation<M: Model>(
+        &mut self,
+        system: &System<M>,
+        n: usize,
+        incoming: &[f64],
+        is_forced: bool,
+    ) -> Result<Response> {
+        let (record, time, nx) = (self.record, self.record.element_start(n), incoming.len());
+        let (mut response, triggers) = (identity(record.info), core::mem::take(&mut self.triggers));
+        let jump_to = |velocity: Vec<f64>| {
+            incoming.iter().zip(velocity).map(|(before, after)| before - after).collect::<Vec<_>>()
+        };
+        let (jump, speeds) = (jump_to(self.outgoing(system, n)?), self.pairs.local.speeds.clone());
+        let travel = |i: usize| system.scaling.magnitudes[i] / record.horizon();
+        let is_small = |jump: &[f64]| {
+            (0..nx).all(|i| {
+                jump[i].abs()
+                    <= Settings::CONTRADICTION * (speeds[i] + incoming[i].abs())
+                        + Settings::LOOK_AHEAD
+                            * travel(i).min(speeds.iter().copied().fold(0.0, f64::max))
+            })
+        };
+        let mut jumps = Vec::new();
+        match &triggers[..] {
+            _ if n == 0 || is_small(&jump) => {}
+            [] if is_forced => {}
+            [] => {
+                return Err(unresolved(
+                    system,
+                    time,
+                    "the velocity jumps, and no gap closes at a speed",
+                ));
+            }
+            [first, ..] if is_forced => return Err(coincidence(system, time, first.gap, None)),
+            [first, others @ ..]
+                if others.iter().all(|other| agree(&first.delays, &other.delays)) =>
+            {
+                jumps.push((first, jump))
+            }
+            [first, ..] => {
+                let second = &triggers[1];
+                // In whatever order they come, if none changes the jump or the speed of another.
+                let mut rest = jump;
+                for trigger in &triggers {
+                    let mut modes = record.modes_of(n - 1).to_vec();
+                    modes[trigger.gap] = record.modes_of(n)[trigger.gap];
+                    let own =
+                        jump_to(self.velocity(system, &modes, time, n * record.tableau.stages)?);
+                    let hurries = |other: &Trigger| {
+                        other.gap != trigger.gap
+                            && (0..nx).map(|i| other.delays[i] * own[i]).sum::<f64>().abs()
+                                > Settings::CONTRADICTION
+                    };
+                    if triggers.iter().any(hurries) {
+                        return Err(coincidence(system, time, first.gap, Some(second.gap)));
+                    }
+                    (0..nx).for_each(|i| rest[i] -= own[i]);
+                    jumps.push((trigger, own));
+                }
+                if !is_small(&rest) {
+                    return Err(coincidence(system, time, first.gap, Some(second.gap)));
+                }
+                self.outgoing(system, n)?;
+            }
+        }
+        let (by_input, mut moved) = (
+            gaps_by_input(system, time, record.left_state(n), &self.pairs.multipliers),
+            vec![0.0; nx],
+        );
+        for (input, change) in response.chunks_exact_mut(nx).enumerate() {
+            for (trigger, jump) in &jumps {
+                (0..nx).for_each(|i| change[i] += trigger.delays[input] * jump[i]);
+            }
+            moved.copy_from_slice(change);
+            self.pairs.cancel(
+                |local, k| [by_input(k, input) + opening(local, k, input, &moved), 0.0],
+                change,
+            );
+        }
+        Ok(response)
+    }
+}
+
+fn agree(these: &[f64], those: &[f64]) -> bool {
+    these
+        .iter()
+        .zip(those)
+        .all(|(a, b)| (a - b).abs() <= Settings::CONTRADICTION * (a.abs() + b.abs()))
+}

@@ -1,0 +1,69 @@
+//! The equations that put the end of an element on a change of mode.
+
+use crate::model::{Info, Law, Mode};
+use crate::problem::Instance;
+
+/// What must be so at the end of an element, beyond its own mode.
+#[derive(Clone, Copy)]
+pub(super) enum Tie {
+    /// This gap has closed.
+    Gap(usize),
+    /// This multiplier has reached a bound.
+    Multiplier(usize, f64),
+}
+
+/// The end of an element, between two modes.
+#[derive(Clone, Copy)]
+pub(super) struct Junction<'a> {
+    pub before: &'a [Mode],
+    pub after: &'a [Mode],
+    pub ends_interval: bool,
+    /// The model jumps or kinks in time there.
+    pub is_break: bool,
+}
+
+impl Junction<'_> {
+    /// Whether gap `k` closes here, and so stops or turns the motion.
+    fn strikes(&self, info: &Info, k: usize) -> bool {
+        !self.before[k].is_contact()
+            && self.before[k] != self.after[k]
+            && (info.law(k) == Law::Switch || !info.gap_has_multiplier(k))
+    }
+
+    fn tie(&self, instance: &Instance, k: usize) -> Option<Tie> {
+        let (info, law) = (instance.info, instance.info.law(k));
+        let others = || (0..self.before.len()).filter(move |&l| l != k && self.strikes(info, l));
+        let is_given_a_jump = self.is_break || (self.ends_interval && instance.gap_jumps[k]);
+        let gap_jumps = law != Law::Contact
+            && (is_given_a_jump
+                || (info.gap_may_jump(k) && others().any(|l| !info.gap_has_multiplier(l))));
+        match (self.before[k].is_contact(), self.after[k].multiplier()) {
+            _ if self.before[k] == self.after[k] || gap_jumps => None,
+            (true, Some(bound)) => {
+                let passes_on = |l: usize| {
+                    law != Law::Contact || info.law(l) != Law::Contact || info.can_hand_over(k, l)
+                };
+                let is_force =
+                    law != Law::Kink && !info.gap_has_multiplier(k) || law == Law::Switch;
+                let jumps =
+                    is_force && (self.ends_interval || self.is_break || others().any(passes_on));
+                (!jumps).then_some(Tie::Multiplier(k, bound))
+            }
+            _ => Some(Tie::Gap(k)),
+        }
+    }
+
+    /// Entries first. Algebraic pairs that change together do so on one condition, so only the first of them counts.
+    pub fn ties(self, instance: &Instance) -> impl Iterator<Item = Tie> {
+        let all = move || (0..self.before.len()).filter_map(move |k| self.tie(instance, k));
+        let entries = all().filter(|tie| matches!(tie, Tie::Gap(_)));
+        let mut is_first = true;
+        entries.chain(all().filter(|tie| matches!(tie, Tie::Multiplier(..)))).filter(
+            move |&(Tie::Gap(k) | Tie::Multiplier(k, _))| {
+                instance.info.law(k) == Law::Switch
+                    || !instance.info.gap_has_multiplier(k)
+                    || std::mem::take(&mut is_first)
+            },
+        )
+    }
+}
