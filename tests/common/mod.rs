@@ -6,7 +6,7 @@ pub mod check;
 pub mod control;
 pub mod published;
 pub mod simulation;
-pub mod switched;
+
 pub mod ways;
 
 use fesd::{

@@ -65,7 +65,7 @@ impl Scan<'_, '_> {
     /// Searches the intervals that are `due`.
     pub fn run(&mut self, is_due: &dyn Fn(usize) -> bool) {
         let (record, info, count) = (self.record, self.geometry.info, self.geometry.barriers.len());
-        let has_barriers = count > info.laws.len();
+
         self.buffers.violations.clear();
         self.buffers.violations.reserve(record.steps.len());
         self.buffers.unresolved.clear();
@@ -76,7 +76,7 @@ impl Scan<'_, '_> {
             .into_iter()
             .for_each(|vector| vector.resize(self.ranges.len(), 0.0));
         for element in (0..record.steps.len())
-            .filter(|&element| has_barriers && is_due(record.interval_of(element)))
+            .filter(|&element| count > 0 && is_due(record.interval_of(element)))
         {
             self.find_lowest(element);
             for barrier in 0..count {

@@ -32,6 +32,13 @@ impl Sum {
         self.sizes[level] += term.abs();
     }
 
+    /// With each level counting as cancelled if the next outdoes it within this `time`.
+    pub fn blurred(mut self, time: f64) -> Self {
+        (0..2)
+            .for_each(|level| self.sizes[level] += self.values[level + 1].abs() * time / CANCELLED);
+        self
+    }
+
     #[inline]
     fn subtract(&mut self, factor: f64, other: Self) {
         for level in 0..3 {

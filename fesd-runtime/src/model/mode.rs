@@ -96,6 +96,7 @@ impl Law {
         if self == Self::Switch && multiplier > 0.5 { Mode::Upper } else { Mode::Lower }
     }
 
+    /// The mode in which its multiplier has this value.
     pub(crate) fn mode_at(self, multiplier: f64) -> Mode {
         let (lower, upper) = self.bounds();
         if lower < multiplier && multiplier < upper {

@@ -134,7 +134,7 @@ impl<M: Model> Mpc<M> {
     fn is_hopeless(&self, instance: &Instance) -> bool {
         let mut geometry = Geometry::new(&self.solver.models, &instance.point, instance.unknowns());
         geometry.evaluate();
-        let mut path = M::INFO.gaps.len()..geometry.barriers.len();
+        let mut path = M::INFO.set_count()..geometry.barriers.len();
         self.steps < self.waits_from
             || path.any(|barrier| !geometry.has_control(barrier) && geometry.margin(barrier) < 0.0)
     }

@@ -179,8 +179,8 @@ fn bodies_among(geometry: &Geometry, candidates: &[usize]) -> Vec<Vec<usize>> {
 impl Bodies {
     /// `geometry` stands at the start, with no force.
     pub fn new(geometry: &mut Geometry, scaling: &Scaling) -> Self {
-        let (info, (nx, _, nc), mut aside) =
-            (geometry.info, geometry.info.sizes(), geometry.point.clone());
+        let (info, mut aside) = (geometry.info, geometry.point.clone());
+        let (nx, nc) = (info.states.len(), info.set_count());
         aside
             .iter_mut()
             .zip(scaling.states.iter().chain(&scaling.controls))

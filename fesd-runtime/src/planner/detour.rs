@@ -196,7 +196,7 @@ pub fn detour(
             let position = bypass.at((to - start) / (end - start));
             bypass.body.place(&position, &mut row);
             let touched =
-                (0..old.info.gaps.len()).filter(|&k| touches(old.info, k, &bypass.body.states));
+                (0..old.info.set_count()).filter(|&k| touches(old.info, k, &bypass.body.states));
             touched.for_each(|k| row[scaling.states.len() + k] = 0.0);
         }
         row

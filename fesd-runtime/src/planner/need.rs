@@ -159,7 +159,7 @@ impl World<'_> {
             load.states.iter().any(|&i| way(i) > 3e-3 * self.scaling.states[i])
         };
         let is_pushed = |point: usize| {
-            (0..record.info.gaps.len())
+            (0..record.info.set_count())
                 .any(|k| record.multiplier(point)[k] > 0.0 && touches(record.info, k, &load.states))
         };
         let is_early =
@@ -167,7 +167,11 @@ impl World<'_> {
         let last = (1..record.times.len()).rfind(|&point| moved(point - 1) && is_pushed(point));
         last.filter(|&point| !(is_left && is_early(point))).is_some_and(|point| {
             self.stand_at(record.state(point));
-            self.serves(load, record.multiplier(point).iter().copied().enumerate(), gradient)
+            self.serves(
+                load,
+                record.multiplier(point).iter().copied().enumerate().take(record.info.set_count()),
+                gradient,
+            )
         })
     }
 

@@ -119,7 +119,7 @@ impl Push<'_, '_, '_> {
     }
 
     fn separate(&mut self, allowed: f64, row: &mut [f64]) -> Option<()> {
-        let (nx, nc) = (self.units.len(), self.space.geometry.info.gaps.len());
+        let (nx, nc) = (self.units.len(), self.space.geometry.info.set_count());
         for _ in 0..ROUNDS.0 {
             self.stand_at(row);
             let geometry = &self.space.geometry;

@@ -79,7 +79,7 @@ fn least_free_hamiltonian(geometry: &mut Geometry, solved: &Solution) -> f64 {
     let slopes = linearise(evaluator, Site::End, interval, &geometry.point).1;
     let (contacts, limits) = (record.active(record.steps.len() - 1), evaluator.bounds(interval));
     let hamiltonian = |geometry: &mut Geometry| {
-        geometry.evaluate();
+        geometry.settle();
         let values = &geometry.values;
         let opens =
             |&k: &usize| geometry.normal(k).map(|(i, slope)| slope * values[i]).sum::<f64>() >= 0.0;

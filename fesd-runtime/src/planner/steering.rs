@@ -43,10 +43,10 @@ impl Steering<'_, '_> {
         self.invert(self.inner, &[], |i| rate(record, i));
         row_mut(&mut record.controls, nu, interval).copy_from_slice(self.geometry.control_mut());
 
-        self.geometry.evaluate();
+        self.geometry.settle();
         let running = self.geometry.values[record.info.running_cost_value()];
         self.geometry.point[nx..nx + nu + nc].fill(0.0);
-        self.geometry.evaluate();
+        self.geometry.settle();
         duration * (running - self.geometry.values[record.info.running_cost_value()])
     }
 
@@ -59,7 +59,8 @@ impl Steering<'_, '_> {
             _ => 0.0,
         };
         for &i in rows.iter().cycle().take(SWEEPS * rows.len()) {
-            self.geometry.linearise();
+            self.geometry.settle();
+            self.geometry.differentiate();
             let slopes: Vec<_> = self
                 .geometry
                 .derivative(i)

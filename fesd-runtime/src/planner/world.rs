@@ -70,7 +70,7 @@ impl<'e> World<'e> {
                 .iter()
                 .any(|load| info.gap_states(k).all(|i| load.states.contains(&i)))
         };
-        self.ghosts = (0..info.gaps.len()).filter(|_| is_careful).map(is_wall).collect();
+        self.ghosts = (0..info.set_count()).filter(|_| is_careful).map(is_wall).collect();
     }
 
     /// At the time of the start.

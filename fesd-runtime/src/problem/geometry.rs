@@ -24,7 +24,7 @@ impl Barrier {
 /// A [`Geometry`]'s numbers, which can be kept for the next of the same parameters.
 #[derive(Default)]
 pub struct GeometryBuffers {
-    /// The gaps come first, under their own numbers.
+    /// The set's gaps come first, under their own numbers.
     pub barriers: Vec<Barrier>,
     pub interval: usize,
     /// In the kernels' layout.
@@ -75,8 +75,12 @@ fn sides(evaluator: &dyn Evaluator, soft: bool) -> impl Iterator<Item = Barrier>
 
 impl<'a> Geometry<'a> {
     pub fn new(evaluator: &'a dyn Evaluator, point: &[f64], unknowns: &[f64]) -> Self {
-        let (info, (nx, _, nc)) = (evaluator.info(), evaluator.info().sizes());
-        let gaps = (0..nc).map(|k| Barrier { value: nx + k, side: None, label: info.gaps[k] });
+        let (info, nx) = (evaluator.info(), evaluator.info().states.len());
+        let gaps = (0..info.set_count()).map(|k| Barrier {
+            value: nx + k,
+            side: None,
+            label: info.gaps[k],
+        });
         let sides = sides(evaluator, false);
         let (pattern, count) = (info.site_pattern(Site::Stage), info.value_count(Site::Stage));
         let buffers = GeometryBuffers {
@@ -124,6 +128,12 @@ impl<'a> Geometry<'a> {
         self.evaluator.at(Site::Stage, Order::Values, *interval, point, values);
     }
 
+    /// Evaluates, with the multipliers that the switches, kinks and algebraic variables have here.
+    pub fn settle(&mut self) {
+        self.evaluator.settle(&mut self.buffers.point);
+        self.evaluate();
+    }
+
     /// Evaluates, with derivatives.
     pub fn linearise(&mut self) {
         self.evaluate();
@@ -146,14 +156,7 @@ impl<'a> Geometry<'a> {
     /// and so is none.
     pub fn margin_in(&self, barrier: usize, values: &[f64]) -> f64 {
         let barrier = &self.barriers[barrier];
-        let Some((index, side)) = barrier.side else {
-            // A switch bars no way.
-            return if barrier.value < self.info.states.len() + self.info.set_count() {
-                values[barrier.value]
-            } else {
-                f64::INFINITY
-            };
-        };
+        let Some((index, side)) = barrier.side else { return values[barrier.value] };
         let limits = self.evaluator.bounds(self.interval)[index];
         if limits[0] < limits[1] && self.evaluator.applies(index, self.buffers.interval) {
             barrier.sign() * (values[barrier.value] - limits[side])

@@ -214,7 +214,7 @@ impl Descent<'_, '_> {
         let end = self.times[interval + 1];
         if let Some(steps) = self.sketch_steps.as_ref().map(|steps| steps[interval]) {
             let (nc, price) = (self.instance.info.gaps.len(), &self.price);
-            let contacts: Vec<_> = (0..nc)
+            let contacts: Vec<_> = (0..self.instance.info.set_count())
                 .filter(|k| price.most_clearances[interval * nc + k].is_none())
                 .map(|k| (k, price.scaling.gaps[k]))
                 .collect();

@@ -71,11 +71,9 @@ impl Leg {
         record.state_at(time, geometry.state_mut());
         geometry.control_mut().copy_from_slice(record.control(0));
         for (k, force) in geometry.point[forces].iter_mut().enumerate() {
-            *force = if record.is_contact(element, k) {
-                record.impulse(element, k) / record.steps[element]
-            } else {
-                0.0
-            };
+            *force = record.modes_of(element)[k]
+                .multiplier()
+                .unwrap_or_else(|| record.impulse(element, k) / record.steps[element]);
         }
     }
 

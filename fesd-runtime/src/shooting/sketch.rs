@@ -1,6 +1,6 @@
 //! A rough simulation that never jams: Moreau's catching-up steps, in which only some gaps push.
 
-use crate::model::Mode;
+
 use crate::problem::Geometry;
 use crate::tableau::Tableau;
 use crate::trajectory::Record;
@@ -23,7 +23,7 @@ pub fn sketch(
     let (start, interval) = (geometry.point[columns.time()], geometry.interval);
     let (step, origin) = ((end - start) / steps as f64, (geometry.evaluator.epoch(), start));
     geometry.point[columns.multipliers()].fill(0.0);
-    geometry.evaluate();
+    geometry.settle();
     let mut record = Record::new(
         info,
         Tableau::with_stages(1).ok()?,
@@ -50,12 +50,15 @@ pub fn sketch(
         }
         geometry.state_mut().copy_from_slice(&state);
         geometry.set_time(interval, time);
-        geometry.evaluate();
+        geometry.settle();
         record.push_times(step, time);
         record.states.extend(state);
         record.gaps.extend(&geometry.values[nx..nx + nc]);
-        record.multipliers.extend(impulses.iter().map(|impulse| impulse / step));
-        record.modes.extend(impulses.iter().map(|impulse| Mode::of_contact(*impulse > 0.0)));
+        for (k, impulse) in impulses.iter().enumerate() {
+            let multiplier = impulse / step + geometry.point[columns.multipliers()][k];
+            record.multipliers.push(multiplier);
+            record.modes.push(info.law(k).mode_at(multiplier));
+        }
     }
     record.final_state().iter().all(|x| x.is_finite()).then_some(record)
 }

@@ -28,6 +28,10 @@ const MAX_RESCALINGS: usize = 3;
 const FAR_OFF: f64 = 100.0;
 /// With fewer steps, implicit Euler throws things further than any real push does.
 const LEAST_COARSE_STEPS: usize = 60;
+/// The fewest steps, and their stages, for a model with switches and no set. They show a motion of a few turns.
+const SMOOTHED_STEPS: (usize, usize) = (20, 2);
+/// Its relaxation ends here. With a narrower one, a step feels a switch only at its stages, and each time of switching is a minimum of its own.
+const SMOOTHED_SIGMA: f64 = 1e-2;
 /// On over twice as many intervals, a cold solve begins on this many: with contacts, and without.
 /// They show a motion of a few turns, and the rest is a handful of warm iterations.
 const THINNED: [usize; 2] = [40, 20];
@@ -134,14 +138,19 @@ pub fn relax_coarsely(
 ) -> Result<std::result::Result<Coarse, Solution>> {
     let (continuation, full) = (guess.continuation, &guess.setup.discretisation);
     let grids = coarse_discretisations(workspace, full, continuation)?;
-    let has_gaps = workspace.instance.info.has_modes();
+    let (has_gaps, has_set) =
+        (workspace.instance.info.has_modes(), workspace.instance.info.set_count() > 0);
     // On short steps it must be tighter, or a contact is smeared over several of them. But the last
     // solve may be ten times tighter still, and stalls below its own tolerance.
     let last_sigma = |Discretisation { grid, .. }: &Discretisation| {
         let scaling = &guess.setup.scaling;
         let step = scaling.horizon() / scaling.time / (grid.intervals * grid.usual) as f64;
         let sigma = (0.3 * step * step).clamp(10.0 * Tuning::FINAL.tolerance, COARSE_SIGMA);
-        if has_gaps { sigma } else { continuation.first_sigma }
+        match (has_gaps, has_set) {
+            (_, true) => sigma,
+            (true, false) => SMOOTHED_SIGMA,
+            (false, false) => continuation.first_sigma,
+        }
     };
     let mut homotopy = Homotopy {
         sigmas: (continuation.first_sigma, last_sigma(&grids[0])),
@@ -230,8 +239,11 @@ fn coarse_discretisations(
         let thinned: Vec<_> = thinned.map(|size| full.on(Grid::uniform(size, 1))).collect();
         return Ok(if thinned.is_empty() { vec![full.clone()] } else { thinned });
     }
-    let (tableau, formulation) =
-        (Tableau::with_stages(continuation.coarse_stages)?, Some(Formulation::default()));
+    // Switches throw nothing, and a swing needs more than first order.
+    let has_set = workspace.instance.info.set_count() > 0;
+    let (least, stages) =
+        if has_set { (LEAST_COARSE_STEPS, continuation.coarse_stages) } else { SMOOTHED_STEPS };
+    let (tableau, formulation) = (Tableau::with_stages(stages)?, Some(Formulation::default()));
     let on = |grid| Discretisation {
         grid,
         tableau,
@@ -239,7 +251,7 @@ fn coarse_discretisations(
         formulation,
         ..full.clone()
     };
-    let steps = |intervals: usize| LEAST_COARSE_STEPS.div_ceil(intervals).max(2);
+    let steps = |intervals: usize| least.div_ceil(intervals).max(1 + usize::from(has_set));
     // Where the full grid is refined, the coarse one needs as many points.
     let usual = steps(grid.intervals);
     let last = grid.with_usual(usual).with_counts(|interval| match grid.count(interval) {
@@ -252,7 +264,7 @@ fn coarse_discretisations(
     Ok(thinned.map(|size| Grid::uniform(size, steps(size))).chain([last]).map(on).collect())
 }
 
-/// The solve on the full grid with the coarse modes, or first with those that do not only graze.
+/// The solve on the full grid with the coarse modes. First come those that a simulation shows, and those that do not only graze.
 pub fn fix_coarse_modes(workspace: &mut Workspace, coarse: &Coarse) -> Result<Option<Solution>> {
     let Coarse { solution, sequence, setup, expected, .. } = coarse;
     let duals = workspace.carry_duals(solution, &setup.discretisation, 0.0);
@@ -261,7 +273,7 @@ pub fn fix_coarse_modes(workspace: &mut Workspace, coarse: &Coarse) -> Result<Op
     let firm = without_grazing(&solution.record)
         .map(|record| ModeSequence::of_fixed_steps(&record, workspace.instance, &setup.scaling));
     let firm = firm.filter(|firm| !as_solved(firm).has_modes_of(&as_solved(sequence)));
-    let mut best: Option<Solution> = None;
+    let mut best = fix_simulated_modes(workspace, coarse)?;
     for sequence in firm.into_iter().chain([sequence.clone()]) {
         if best.as_ref().is_none_or(|best| {
             best.cost_if_solved() > *expected && workspace.monitor.heed().is_ok()
@@ -282,18 +294,23 @@ pub fn fix_coarse_modes(workspace: &mut Workspace, coarse: &Coarse) -> Result<Op
 
 /// The solve on the full grid with the modes that the coarse controls really cause. A relaxed switch lingers between its sides, and so
 /// shows slides that no motion has.
-pub fn fix_simulated_modes(workspace: &mut Workspace, coarse: &Coarse) -> Result<Option<Solution>> {
+fn fix_simulated_modes(workspace: &mut Workspace, coarse: &Coarse) -> Result<Option<Solution>> {
     let (Coarse { solution, setup, .. }, info) = (coarse, workspace.instance.info);
     let source = solution.source();
     let sequence = info
         .laws
         .iter()
         .any(|law| law.has_modes())
-        .then(|| ModeSequence::simulated(&source, workspace.evaluator, &setup.scaling))
+        .then(|| {
+            ModeSequence::simulated(
+                &source,
+                &setup.discretisation.grid,
+                workspace.evaluator,
+                &setup.scaling,
+            )
+        })
         .flatten();
-    let Some((sequence, setup)) = sequence
-        .filter(|sequence| sequence.0.len() == setup.discretisation.grid.intervals)
-        .and_then(|sequence| with_room(sequence, setup, info))
+    let Some((sequence, setup)) = sequence.and_then(|sequence| with_room(sequence, setup, info))
     else {
         return Ok(None);
     };

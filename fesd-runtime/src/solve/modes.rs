@@ -73,8 +73,12 @@ pub fn solve_sequence(
         tried.push(sequence);
         // A relaxation hides brief phases, without which the modes may have no solution.
         let simulated = || {
-            let sequence =
-                ModeSequence::simulated(&solved.source(), workspace.evaluator, &setup.scaling)?;
+            let sequence = ModeSequence::simulated(
+                &solved.source(),
+                &setup.discretisation.grid,
+                workspace.evaluator,
+                &setup.scaling,
+            )?;
             Some(tidied(sequence, BRIEF_STEP))
                 .filter(|new| !tried.iter().any(|old| old.has_modes_of(&new.0)))
         };

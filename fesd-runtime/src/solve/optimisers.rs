@@ -116,8 +116,10 @@ impl Optimisers {
         let is_wished = ipopt_use.is_wished();
         let may_take_over = Ipopt::IS_PRESENT && !tuning.is_optional && !info.has_kinks();
         self.transcription(info, &request.setup.discretisation);
-        // A guess that bounds its steps is all but a plan, and IPOPT would take twice as long from it.
-        let is_cold = tuning.is_cold && !request.setup.discretisation.bounds_steps;
+        // A guess that bounds its steps is all but a plan, and IPOPT would take twice as long from it. So it would on smoothed switches.
+        let is_cold = tuning.is_cold
+            && !request.setup.discretisation.bounds_steps
+            && !(info.has_laws() && info.set_count() == 0);
         if !(is_wished || (may_take_over && is_cold && !ipopt_use.is_last_resort)) {
             if may_take_over {
                 self.start.copy_from(iterate);

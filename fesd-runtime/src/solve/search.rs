@@ -4,9 +4,7 @@
 //! A *solution* is what the optimiser ends on, even if it has failed. A *plan* is one that passes the
 //! check. An `Err` means that the whole search must stop.
 
-use super::continuation::{
-    fix_coarse_modes, fix_simulated_modes, in_own_units, relax_coarsely, relax_fully, resume,
-};
+use super::continuation::{fix_coarse_modes, in_own_units, relax_coarsely, relax_fully, resume};
 use super::initial_guess::{InitialGuess, OwnModes};
 use super::restarts::Restart;
 use super::settings::SearchSettings;
@@ -110,7 +108,7 @@ fn solve(
     };
     // With fixed modes the problem on the full grid is smooth. These are the places to take them from.
     let (setup, relaxed) = (&coarse.setup, coarse.solution.source());
-    let sources: [ModeSource; 7] = [
+    let sources: [ModeSource; 6] = [
         &|workspace| {
             // An elastic program has a solution with any modes, and so would not show that these are wrong.
             let guess = (!setup.discretisation.elastic)
@@ -120,7 +118,6 @@ fn solve(
         &|workspace| {
             Ok(polygons_meet(workspace, relaxed).then(|| shot(workspace, setup, relaxed)).flatten())
         },
-        &|workspace| fix_simulated_modes(workspace, &coarse),
         &|workspace| fix_coarse_modes(workspace, &coarse),
         &|workspace| follow_simulations(workspace, setup, relaxed),
         &|workspace| if is_planned { resume(workspace, guess) } else { Ok(None) },

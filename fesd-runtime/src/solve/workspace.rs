@@ -146,6 +146,7 @@ impl<'a> Workspace<'a> {
         self.optimise(solution, 0.0, tuning)?;
         self.read(solution, modes)?;
         self.check(solution);
+
         Ok(())
     }
 

@@ -23,6 +23,9 @@ const ON_FACE: f64 = 1e-11;
 /// A control stays this many units to one side of a switch on it, far more than a solve leaves. On the switch itself the simulator takes the other side.
 const CLEAR_OF_SWITCH: f64 = 1e-7;
 
+/// The products of a switch are this many times σ. At first it then blends over more than the characteristic length, and the program is all but linear in it.
+const SWITCH_WIDTH: f64 = 2.0;
+
 /// Lower and upper bounds.
 #[derive(Clone, Default)]
 pub struct Bounds {
@@ -97,7 +100,10 @@ impl Bounds {
                 (0.0, FAR * scaling.multipliers[k])
             }
             (Kind::Multiplier(k), _) => info.law(k).bounds(),
-            (Kind::Gap(_) | Kind::Step | Kind::Shortfall(_) | Kind::Excess(_), _) => NONNEGATIVE,
+            (
+                Kind::Gap(_) | Kind::Below(_) | Kind::Step | Kind::Shortfall(_) | Kind::Excess(_),
+                _,
+            ) => NONNEGATIVE,
             (Kind::Price(i), point) => {
                 let price = if info.constraint(i).soft {
                     evaluator.bounds(discretisation.interval_of(point))[i][2]
@@ -166,7 +172,8 @@ impl Bounds {
         transcription.offsets.jumps.iter().for_each(|jump| rows[jump.row] = FREE);
     }
 
-    /// Scholtes' relaxation: each product of a gap and a multiplier is at most `sigma` units.
+    /// Scholtes' relaxation: each product of a gap and a multiplier is at most `sigma` units. On fixed steps, those of
+    /// switches and kinks are equal to that, which smooths them.
     pub fn relaxed(
         transcription: &Transcription,
         (evaluator, instance): (&dyn Evaluator, &Instance),
@@ -188,6 +195,16 @@ impl Bounds {
         }
         for (item, bound) in transcription.rows.iter().zip(&mut bounds.rows) {
             match item.kind {
+                // An optimiser would use the slack of these as a control, and drive a body by its friction.
+                Kind::Product { gap, .. }
+                    if !discretisation.detects_switches
+                        && let law @ (Law::Switch | Law::Kink) = transcription.info.law(gap) =>
+                {
+                    let product = sigma
+                        * setup.unit(transcription.info, *item)
+                        * if law == Law::Switch { SWITCH_WIDTH } else { 1.0 };
+                    *bound = (product, product)
+                }
                 Kind::Product { .. } | Kind::IndicatorProduct => {
                     bound.1 = sigma * setup.unit(transcription.info, *item)
                 }

@@ -295,6 +295,13 @@ impl Builder {
         let Some(formulation) = self.discretisation.formulation.filter(|_| law.has_modes()) else {
             return;
         };
+        if law == Law::Switch && !self.discretisation.detects_switches {
+            for point in left + 1..=last {
+                self.point = point;
+                self.split_switch(k);
+            }
+            return;
+        }
         let pairs: Vec<_> = if self.discretisation.detects_switches {
             let is_steady =
                 self.info.gap_is_of_state(k) || (!self.info.gap_may_jump(k) && left > 0);
@@ -316,6 +323,9 @@ impl Builder {
             && formulation.cross_complementarity == CrossComplementarity::Summed;
         let summed = is_summed.then(|| self.row(Kind::Product { gap: k, pairs: pairs.len() }, &[]));
         for (i, j) in pairs {
+            if !self.discretisation.detects_switches && law != Law::Contact {
+                self.point = j;
+            }
             let (gap, multiplier, single) =
                 (self.gap(i, k), self.multiplier(j, k), Kind::Product { gap: k, pairs: 1 });
             let row = summed.unwrap_or_else(|| self.row(single, &[]));
@@ -325,6 +335,16 @@ impl Builder {
                 self.product(row, 1.0, gap, multiplier);
             }
         }
+    }
+
+    /// The gap of switch `k` as a part above zero less one below, each in a product with the share of the other side.
+    fn split_switch(&mut self, k: usize) {
+        let (below, share) = (self.variable(Kind::Below(k)), self.multiplier(self.point, k));
+        let [first, second] = [&[][..], &[(1.0, below)]]
+            .map(|linear| self.row(Kind::Product { gap: k, pairs: 1 }, linear));
+        self.product(first, 1.0, share, self.gap(self.point, k));
+        self.product(first, 1.0, share, below);
+        self.product(second, -1.0, share, below);
     }
 
     fn end(&mut self) -> (Vec<u32>, Vec<u32>) {

@@ -109,36 +109,44 @@ impl ModeSequence {
     /// simulation fails.
     pub fn simulated(
         source: &Source,
+        grid: &Grid,
         evaluator: &dyn Evaluator,
         scaling: &Scaling,
     ) -> Option<Self> {
         let (record, mut state) = (source.record, source.record.state(0).to_vec());
         let mut phases = |interval: usize| {
-            let [first, last] =
-                [interval, interval + 1].map(|boundary| record.first_point(boundary));
+            let is_own = record.intervals() == grid.intervals;
+            let [start, end] = [interval, interval + 1].map(|boundary| {
+                if is_own {
+                    record.interval_start(boundary)
+                } else {
+                    source.time(grid.boundary(boundary))
+                }
+            });
             // An unstable motion is put back on its track.
-            let planned = record.state(first);
+            let (planned, first) =
+                (record.interpolated(start), record.element_at(start) * record.tableau.stages);
             if (0..state.len())
                 .any(|i| (state[i] - planned[i]).abs() > OFF_TRACK * scaling.states[i])
             {
-                state.copy_from_slice(planned);
+                state = planned;
             }
             let mut point = [
                 &state,
-                record.control(interval),
+                record.control_at(0.5 * (start + end)),
                 record.multiplier(first),
-                &[record.times[first]],
+                &[start],
                 source.unknowns,
             ]
             .concat();
             let way = evaluator
-                .trace(interval, &mut point, record.times[last])
+                .trace(interval, &mut point, end)
                 .ok()
                 .filter(|way| !way.steps.is_empty())?;
             state.copy_from_slice(way.final_state());
             Self::own(&way).0.pop()
         };
-        (0..record.intervals()).map(&mut phases).collect::<Option<_>>().map(Self)
+        (0..grid.intervals).map(&mut phases).collect::<Option<_>>().map(Self)
     }
 
     fn free_between(&mut self, interval: usize, k: usize, from: f64, to: f64) {

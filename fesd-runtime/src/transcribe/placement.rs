@@ -2,7 +2,7 @@
 
 use super::bounds::Bounds;
 use super::scaling::Scaling;
-use super::transcription::{Kind, Transcription};
+use super::transcription::{Item, Kind, Transcription};
 use crate::model::{Law, Mode};
 use crate::problem::{Evaluator, Instance, Source};
 use crate::trajectory::{Record, row};
@@ -86,8 +86,42 @@ impl Transcription {
                 _ => {}
             }
         }
+        if self.info.has_laws() {
+            self.smooth(bounds, x);
+        }
         self.offsets.indicators.iter().for_each(|indicator| indicator.initialise(x));
         clamp(x);
+    }
+
+    /// Gives each switch and kink the multiplier that its smoothed product asks for, unless an earlier solve has.
+    fn smooth(&self, bounds: &Bounds, x: &mut [f64]) {
+        let mut belows = (0..x.len()).filter(|&i| matches!(self.variables[i].kind, Kind::Below(_)));
+        let mut products = self.rows.iter().zip(&bounds.rows).filter(|(item, _)| {
+            matches!(item.kind, Kind::Product { .. }) && !self.discretisation.detects_switches
+        });
+        while let Some((&Item { kind: Kind::Product { gap: k, .. }, point }, &(_, product))) =
+            products.next()
+        {
+            let (gap, multiplier) =
+                (self.gap(point as usize) + k, self.multiplier(point as usize) + k);
+            let root =
+                |lead: f64, square: f64| 0.5 * (lead * lead + 4.0 * square).sqrt() - 0.5 * lead;
+            match self.info.law(k) {
+                Law::Switch if let Some(below) = belows.next() => {
+                    products.next();
+                    if x[below] == 0.0 {
+                        x[below] = product + root(x[gap], product * product);
+                        x[multiplier] = 1.0 - product / x[below];
+                    }
+                }
+                Law::Kink if x[gap].min(x[multiplier]) <= 0.0 => {
+                    let lead = x[gap] - x[multiplier];
+                    x[multiplier] = root(lead, product);
+                    x[gap] = lead + x[multiplier];
+                }
+                _ => {}
+            }
+        }
     }
 
     /// For each point after the start, a contact where the multiplier outweighs the gap. With switch

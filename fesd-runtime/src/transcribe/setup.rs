@@ -73,7 +73,7 @@ impl Setup {
             }
             Kind::Control(i) => scaling.controls[i],
             Kind::Rate(place) => scaling.controls[info.rates[place]],
-            Kind::Gap(k) | Kind::Guard(k) => scaling.gaps[k],
+            Kind::Gap(k) | Kind::Below(k) | Kind::Guard(k) => scaling.gaps[k],
             Kind::Multiplier(k) => scaling.multipliers[k],
             Kind::Product { gap, pairs } => {
                 scaling.gaps[gap] * scaling.multipliers[gap] * pairs as f64

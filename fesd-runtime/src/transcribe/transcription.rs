@@ -32,6 +32,8 @@ pub enum Kind {
     Multiplier(usize),
     /// A lifted gap, or the row that defines it.
     Gap(usize),
+    /// How far the gap of a smoothed switch is below zero.
+    Below(usize),
     /// The row that keeps the contact of this gap on its piece.
     Guard(usize),
     /// Path constraint `.0`; terminal constraints follow in the numbering.

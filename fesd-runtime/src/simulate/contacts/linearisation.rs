@@ -8,6 +8,9 @@ use crate::linalg::{Levels, Sum};
 use crate::model::{Info, Law, Point, Variable};
 use crate::simulate::system::{Equations, ErrorWeights, System};
 
+/// A multiplier counts as at least this share of the largest, so that an equation which makes it zero can be met.
+const LEAST_SHARE: f64 = 1e-8;
+
 /// A system with no type of its model, so that all which is built on this is compiled once.
 pub trait Linearisable {
     fn weights(&self) -> &ErrorWeights;
@@ -93,8 +96,11 @@ impl Linearisation {
             .iter_mut()
             .filter(|slope| !slope.is_finite())
             .for_each(|slope| *slope = 0.0);
-        let size_of =
-            |k: usize| if info.law(k) == Law::Switch { 1.0 } else { multipliers[k].abs() };
+        let least =
+            LEAST_SHARE * multipliers.iter().fold(0.0, |largest, value| value.abs().max(largest));
+        let size_of = |k: usize| {
+            if info.law(k) == Law::Switch { 1.0 } else { multipliers[k].abs().max(least) }
+        };
         self.speeds.iter_mut().zip(&self.velocity).for_each(|(speed, rate)| *speed = rate.abs());
         self.pushes.fill([0.0; 2]);
         self.accelerations.fill(Sum::default());

@@ -66,6 +66,7 @@ impl PairSelector {
         self.snap(position);
         self.hold(system, position)?;
         position.rate.copy_from_slice(&self.rate);
+
         Ok(())
     }
 

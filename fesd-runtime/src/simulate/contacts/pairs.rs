@@ -14,9 +14,9 @@ use crate::simulate::system::Scale;
 const MAX_ITERATIONS: usize = 700;
 /// A step is halved until the next would be shorter, down to a billionth.
 const MAX_HALVINGS: usize = 30;
-/// A trial's matrix gets this share of its diagonal, which makes a semidefinite one definite. It is far above what counts as
+/// A trial's matrix gets this share of its diagonal, which makes a semidefinite one definite. It is just above what counts as
 /// cancelled, and is no part of the equations. Where the diagonal is zero, the second number stands in.
-const PROXIMAL: (f64, f64) = (1e-9, 1e-40);
+const PROXIMAL: (f64, f64) = (1e-11, 1e-40);
 
 /// The gaps after an implicit Euler step of this length, less their offsets. Their signs tell whether a mode lasts.
 #[derive(Clone, Copy)]
@@ -90,23 +90,13 @@ impl Pairs {
         }
         let (count, mut first) = (self.between.len(), None);
         for _ in 0..MAX_ITERATIONS {
-            let is_met = |this: &Self, place: usize| {
-                this.sides[place].values[0].abs() <= this.sides[place].sizes[0]
-            };
-            self.factorise(look_ahead);
-            self.load(|this, k| this.residual(k, look_ahead));
-            let is_solved = look_ahead.is_some() && (0..count).all(|place| is_met(self, place));
-            self.shuffle.reduce(&mut self.sides);
-            if is_solved
-                || (look_ahead.is_none()
-                    && self.shuffle.pivots().iter().all(|pivot| is_met(self, pivot.row)))
-            {
+            self.factorise(look_ahead, at.system.weights().instant(at.time));
+            let whole = self.next_step(look_ahead);
+            if whole == 0.0 {
                 return true;
             }
-            self.shuffle.substitute(&self.sides, &mut self.newton_step);
-            let whole = length(&self.newton_step[..count]);
-            let is_rounding =
-                whole <= Settings::COINCIDENT * *first.get_or_insert(whole) && whole > 0.0;
+            self.newton_step[..count].copy_from_slice(&self.solution[..count]);
+            let is_rounding = whole <= Settings::COINCIDENT * *first.get_or_insert(whole);
             self.before.copy_from_slice(&self.multipliers);
             match self.damped_step(at, look_ahead, whole) {
                 // A step that gains nothing shows equations that contradict one another.
@@ -117,6 +107,18 @@ impl Pairs {
             }
         }
         false
+    }
+
+    /// Solves for the step of Newton's method with the matrix that is factorised, and gives its length. Rounding takes no part in it.
+    fn next_step(&mut self, look_ahead: Option<LookAhead>) -> f64 {
+        self.load(|this, k| this.residual(k, look_ahead));
+        self.shuffle.reduce(&mut self.sides);
+        self.sides
+            .iter_mut()
+            .filter(|side| side.values[0].abs() <= side.sizes[0])
+            .for_each(|side| side.values[0] = 0.0);
+        self.shuffle.substitute(&self.sides, &mut self.solution);
+        length(&self.solution[..self.between.len()])
     }
 
     /// Takes as much of the Newton step as shortens the next, and gives the length of that.
@@ -137,8 +139,7 @@ impl Pairs {
                 return None;
             }
             if self.local.evaluate(at, &self.multipliers) {
-                self.solve(|this, k| this.residual(k, look_ahead));
-                let next = length(&self.solution[..self.between.len()]);
+                let next = self.next_step(look_ahead);
                 if next <= whole * (1.0 + sqrt(PROXIMAL.0)) {
                     return Some(if share < 1.0 { 0.0 } else { next });
                 }
@@ -155,11 +156,13 @@ impl Pairs {
         }
     }
 
-    fn factorise(&mut self, look_ahead: Option<LookAhead>) {
+    fn factorise(&mut self, look_ahead: Option<LookAhead>, instant: f64) {
         let Self { shuffle, between, local, .. } = self;
         shuffle.factorise(between.len(), |row, column| {
             let effect = local.effect(between[row], between[column]);
-            let Some(LookAhead { step, .. }) = look_ahead else { return effect };
+            let Some(LookAhead { step, .. }) = look_ahead else {
+                return effect.blurred(Settings::NOISE_MARGIN * instant);
+            };
             let mut entry = Sum::default();
             entry.add(0, ahead(effect.values, step));
             if row == column && local.info.law(between[row]) != Law::Equation {
@@ -198,6 +201,12 @@ impl Pairs {
             .pivots()
             .iter()
             .map(|pivot| (self.between[pivot.row], self.between[pivot.column], pivot.level))
+    }
+
+    /// What solving for the free multipliers together may leave in any of them.
+    pub fn blur(&self) -> f64 {
+        Settings::TOUCHING
+            * self.between.iter().fold(0.0, |size, &k| self.multipliers[k].abs().max(size))
     }
 
     /// How often a gap had to be differentiated at most.
@@ -258,7 +267,8 @@ impl Pairs {
         step: f64,
         scales: &mut [Scale],
     ) {
-        self.noise.fill(0.0);
+        let blur = self.blur();
+        self.noise.fill(blur);
         let mut per_time = 1.0;
         for level in 0..=self.depth() {
             for place in 0..self.between.len() {

@@ -9,6 +9,7 @@ use alloc::vec::Vec;
 use super::event::Event;
 use super::linearisation::{Situation, ahead};
 use super::pairs::{LookAhead, Pairs};
+use crate::linalg::Sum;
 use crate::model::{Info, Law, Mode, Variable};
 use crate::simulate::settings::Settings;
 
@@ -16,6 +17,8 @@ use crate::simulate::settings::Settings;
 const LANDED: f64 = 1e4;
 /// Another mode is another motion if a rate differs by this share of its terms, far more than the look ahead leaves.
 const OTHER_MOTION: f64 = 1e-4;
+/// A switch that is tried between its sides starts this far inside, which is well above that.
+const JOINING_SHARE: f64 = 0.05;
 /// Up to this many pairs, all their modes are tried for another motion; of more, each alone.
 const FEW_PAIRS: usize = 3;
 /// The modes that a search may try beyond two for each pair: all those of six switches.
@@ -109,10 +112,15 @@ impl PrincipalPivoting {
         for _ in 0..Settings::max_turns(modes.len()) {
             (0..modes.len())
                 .for_each(|k| modes[k] = self.enter(pairs, at, k, modes[k], is_idle(k)));
-            self.start
-                .iter_mut()
-                .enumerate()
-                .for_each(|(k, start)| *start = info.law(k).clamp(pairs.multipliers[k]));
+            // At a corner, a product of switches shows nothing of its inside.
+            for (k, start) in self.start.iter_mut().enumerate() {
+                let (law, multiplier) = (info.law(k), pairs.multipliers[k]);
+                *start = if law == Law::Switch && !law.mode_at(multiplier).is_contact() {
+                    0.5
+                } else {
+                    law.clamp(multiplier)
+                };
+            }
             if let Err(k) = self.pivot(pairs, at, modes) {
                 // It may be that a sign, or an exit, was taken for granted.
                 let is_held_back = |l: usize| {
@@ -190,6 +198,14 @@ impl PrincipalPivoting {
         let across = |from: Mode| {
             if from == Mode::Lower { law.modes()[law.modes().len() - 1] } else { Mode::Lower }
         };
+        // At rest on its surface, and thrown back from both sides. The rounding of a kink in its gap hides that from the look ahead.
+        let (Sum { values: [_, rate, bend], .. }, own) =
+            (pairs.local.derivatives[k], pairs.local.effect(k, k).values[2]);
+        let is_cornered = law == Law::Switch
+            && is_closed
+            && self.info.gap_has_multiplier(k)
+            && rate * rate <= Settings::TOUCHING * tie * own
+            && Law::Switch.mode_at(pairs.multipliers[k] - bend / own).is_contact();
         match facts.event {
             _ if law == Law::Equation => Mode::Between,
             _ if is_idle => Mode::Lower,
@@ -198,6 +214,7 @@ impl PrincipalPivoting {
                 facts.is_candidate = false;
                 law.resting_mode(pairs.multipliers[k])
             }
+            Some((Event::Sinks(_), from)) if !from.is_contact() && is_cornered => Mode::Between,
             Some((Event::Sinks(_), from)) if !from.is_contact() => {
                 // It sinks at a higher order than the look ahead sees.
                 let step = self.look_ahead;
@@ -254,13 +271,44 @@ impl PrincipalPivoting {
             (self.info.law(k), pairs.multipliers[k], self.gap_ahead(pairs, k));
         match mode {
             _ if !self.facts[k].is_candidate || law == Law::Equation => None,
-            Mode::Between if law.clamp(multiplier) != multiplier => {
+            Mode::Between
+                if law.clamp(multiplier) != multiplier
+                    && (law.clamp(multiplier) - multiplier).abs() > pairs.blur() =>
+            {
                 Some(law.resting_mode(multiplier))
             }
             Mode::Between if is_settled || gap == 0.0 => None,
             Mode::Between => Some(law.resting_mode(f64::from(gap < 0.0))),
             _ => (mode.side() * gap < 0.0).then_some(Mode::Between),
         }
+    }
+
+    /// The changes that a trial asks for. Switches come last, since what they do may depend on the others.
+    fn wishes(
+        &self,
+        pairs: &Pairs,
+        modes: &[Mode],
+        is_settled: bool,
+    ) -> impl Iterator<Item = (usize, Mode)> {
+        let of_kind = move |is_switch: bool| {
+            (0..modes.len()).filter(move |&k| (self.info.law(k) == Law::Switch) == is_switch)
+        };
+        of_kind(false)
+            .chain(of_kind(true))
+            .filter_map(move |k| Some((k, self.wanted(pairs, k, modes[k], is_settled)?)))
+    }
+
+    /// Counts through the candidates' modes to the next that have not been tried. False if all have.
+    fn count_on(&self, modes: &mut [Mode]) -> bool {
+        (0..self.visited.len()).any(|_| {
+            _ = (0..modes.len()).filter(|&k| self.facts[k].is_candidate).any(|k| {
+                let all = self.info.law(k).modes();
+                let next = all.iter().copied().find(|mode| *mode > modes[k]);
+                modes[k] = next.unwrap_or(all[0]);
+                next.is_some()
+            });
+            !self.visited.contains(&fingerprint(modes, None))
+        })
     }
 
     /// Fails with the pair that was wrong at first.
@@ -273,32 +321,36 @@ impl PrincipalPivoting {
             if lasts {
                 return Ok(());
             }
-            let (this, tried, now, all) = (&*self, &*pairs, &*modes, 0..modes.len());
-            let wishes = |is_settled: bool| {
-                all.clone()
-                    .filter_map(move |k| Some((k, this.wanted(tried, k, now[k], is_settled)?)))
+            let (this, tried, now) = (&*self, &*pairs, &*modes);
+            let wrong = || {
+                [true, is_settled]
+                    .into_iter()
+                    .flat_map(move |is_settled| this.wishes(tried, now, is_settled))
             };
-            let wrong = || wishes(true).chain(wishes(is_settled));
-            let unmet =
-                || all.clone().find(|&k| modes[k].is_contact() && this.gap_ahead(pairs, k) != 0.0);
-            culprit = culprit
-                .or_else(|| if is_settled { None } else { unmet() })
-                .or_else(|| wrong().next().map(|wish| wish.0));
-            let others = |k: usize| this.info.law(k).modes().iter().map(move |&mode| (k, mode));
-            let candidates = all.clone().filter(|&k| this.facts[k].is_candidate);
-            let mut changes = wrong()
-                .flat_map(|wish| [wish].into_iter().chain(others(wish.0)))
-                .chain(candidates.flat_map(others));
-            let next =
-                changes.find(|&change| !this.visited.contains(&fingerprint(modes, Some(change))));
-            drop(changes);
-            let Some((k, mode)) = next else { break };
-            modes[k] = mode;
+            let unmet = || {
+                (0..now.len()).find(|&k| {
+                    !is_settled && now[k].is_contact() && this.gap_ahead(tried, k) != 0.0
+                })
+            };
+            culprit = culprit.or_else(unmet).or_else(|| wrong().next().map(|wish| wish.0));
+            let or_others = |wish: (usize, Mode)| {
+                [wish]
+                    .into_iter()
+                    .chain(this.info.law(wish.0).modes().iter().map(move |&mode| (wish.0, mode)))
+            };
+            let next = wrong()
+                .flat_map(or_others)
+                .find(|&change| !this.visited.contains(&fingerprint(now, Some(change))));
+            match next {
+                Some((k, mode)) => modes[k] = mode,
+                None if self.count_on(modes) => {}
+                None => break,
+            }
         }
         Err(culprit.unwrap_or(self.info.set_count()))
     }
 
-    /// A pair that could as well take another mode, in which the state and a gap move otherwise.
+    /// A pair that could as well take another mode, in which the state moves otherwise. One that only rests on its surface is none.
     fn other_motion(&mut self, pairs: &mut Pairs, at: Situation, modes: &[Mode]) -> Option<usize> {
         let (info, facts) = (self.info, &self.facts);
         self.rivals.clear();
@@ -323,7 +375,29 @@ impl PrincipalPivoting {
                     true
                 })
             });
-            if !is_possible || self.trial == modes || !self.lasts(pairs, at, &self.trial).0 {
+            if !is_possible || self.trial == modes {
+                continue;
+            }
+            // Of two switches with one surface, either may take a part in holding it.
+            for &k in &self.rivals {
+                let joins = info.law(k) == Law::Switch
+                    && self.trial[k].is_contact()
+                    && pairs.local.effect(k, k).values != [0.0; 3];
+                modes[k].multiplier().inspect(|bound| {
+                    self.start[k] = bound + f64::from(joins) * modes[k].side() * JOINING_SHARE
+                });
+            }
+            let mut lasts = false;
+            for _ in 0..=modes.len() {
+                lasts = self.lasts(pairs, at, &self.trial).0;
+                // Kinks and contacts follow.
+                let wish = self
+                    .wishes(pairs, &self.trial, true)
+                    .find(|wish| !self.rivals.contains(&wish.0));
+                let Some((k, mode)) = wish else { break };
+                self.trial[k] = mode;
+            }
+            if !lasts {
                 continue;
             }
             let local = &pairs.local;
@@ -333,7 +407,10 @@ impl PrincipalPivoting {
             });
             let parts = |&k: &usize| {
                 self.trial[k] != modes[k]
-                    && (self.gaps[k] != 0.0 || self.gap_ahead(pairs, k) != 0.0)
+                    && (modes[k].is_contact()
+                        || self.trial[k].is_contact()
+                        || self.gaps[k] != 0.0
+                        || self.gap_ahead(pairs, k) != 0.0)
             };
             fork = self.rivals.iter().copied().find(parts).filter(|_| moves_otherwise);
             if fork.is_some() {

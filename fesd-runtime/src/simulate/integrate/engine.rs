@@ -364,6 +364,8 @@ impl<M: Equations> Engine<M> {
         self.estimator.before(system, position, &modes.projection, step);
         if has_laws && let Some(pairs) = &mut modes.pairs {
             pairs.add_rounding(&mut system.scaling, position.time, step);
+            // Behind a body that sticks, whole chains of states may be nothing but its noise.
+            while self.estimator.pass_noise_on(system, step) {}
         }
         Ok(())
     }

@@ -158,7 +158,11 @@ fn across_intervals<M: Model>(run: &Trajectory<M>, settings: Settings) -> Result
                 check_corners(&variational.system, record, n)?;
             }
             let active = match &mut laws {
-                Some(laws) => laws.enter(&mut variational.system, n)?,
+                Some(laws) => {
+                    let active = laws.enter(&mut variational.system, n)?;
+                    variational.speed = laws.speed();
+                    active
+                }
                 None => record.active(n),
             };
             response = variational.cross(n, &active, response)?;

@@ -97,6 +97,11 @@ impl<'a> Switches<'a> {
         Ok(active)
     }
 
+    /// The largest term of a rate in the mode that was looked at last.
+    pub fn speed(&self) -> f64 {
+        self.pairs.local.speeds.iter().copied().fold(0.0, f64::max)
+    }
+
     /// The velocity with which the element before `n` ends. Notes the gaps that close there.
     pub fn incoming<M: Model>(&mut self, system: &System<M>, n: usize) -> Result<Vec<f64>> {
         let (record, time) = (self.record, self.record.element_start(n));
@@ -153,13 +158,13 @@ impl<'a> Switches<'a> {
             incoming.iter().zip(velocity).map(|(before, after)| before - after).collect::<Vec<_>>()
         };
         let (jump, speeds) = (jump_to(self.outgoing(system, n)?), self.pairs.local.speeds.clone());
+        let fastest = self.speed();
         let travel = |i: usize| system.scaling.magnitudes[i] / record.horizon();
         let is_small = |jump: &[f64]| {
             (0..nx).all(|i| {
                 jump[i].abs()
                     <= Settings::CONTRADICTION * (speeds[i] + incoming[i].abs())
-                        + Settings::LOOK_AHEAD
-                            * travel(i).min(speeds.iter().copied().fold(0.0, f64::max))
+                        + Settings::LOOK_AHEAD * travel(i).min(fastest)
             })
         };
         let mut jumps = Vec::new();

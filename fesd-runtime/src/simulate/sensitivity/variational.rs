@@ -23,6 +23,8 @@ pub struct Variational<'a, M> {
     values: Vec<f64>,
     /// For each input, the size of its response before contacts last cancelled a part of that.
     cancelled: Vec<f64>,
+    /// The largest term of a rate, which rounds a response even while a slide holds the state at zero.
+    pub speed: f64,
     next_step: f64,
     steps: usize,
 }
@@ -56,6 +58,7 @@ impl<'a, M: Model> Variational<'a, M> {
             element: Element::new(record.tableau, nx, nc),
             values: vec![0.0; longest],
             cancelled: vec![0.0; nx + info.controls.len() + info.parameters.len()],
+            speed: 0.0,
             next_step: f64::INFINITY,
             steps: 0,
         })
@@ -141,7 +144,10 @@ impl<'a, M: Model> Variational<'a, M> {
     fn least_sizes(&self, n: usize) -> Vec<f64> {
         let (record, nx) = (self.record, self.system.state_count());
         let ends = [record.left_state(n), record.state((n + 1) * record.tableau.stages)];
-        let state = ends.into_iter().flatten().fold(0.0, |size, x| x.abs().max(size));
+        let state = ends
+            .into_iter()
+            .flatten()
+            .fold(self.speed * record.steps[n], |size, x| x.abs().max(size));
         let parameters = to_vec(&self.system.model, self.record.info.parameters.len());
         let given = record.control(record.interval_of(n)).iter().chain(&parameters);
         let rounding = Settings::NOISE_MARGIN * f64::EPSILON / self.settings.tolerance();

@@ -190,22 +190,29 @@ impl WeightEstimator {
         }
         // A body that rocks by rounding turns its normals, and so is pushed sideways.
         if contacts.len() > 1 {
-            for (&(i, j), coupling) in system
-                .model
-                .layout()
-                .rhs_jacobian
-                .iter()
-                .zip(&self.couplings)
-                .filter(|(entry, _)| entry.1 < nx)
-            {
-                let left = (coupling * scaling.states[i].memory(step)).min(1.0)
-                    * scaling.states[j].contact_noise;
-                scaling.states[i].contact_noise = scaling.states[i].contact_noise.max(left);
-            }
+            self.pass_noise_on(system, step);
         }
-        if scaling.states[..nx].iter().any(|scale| !scale.has_started) {
+        if system.scaling.states[..nx].iter().any(|scale| !scale.has_started) {
             self.lend_sizes(system, position, step);
         }
+    }
+
+    /// Gives each state the contacts' noise that those which drive it leave in it. False if that changes nothing.
+    pub fn pass_noise_on<M: Equations>(&self, system: &mut System<M>, step: f64) -> bool {
+        let (nx, states, mut has_grown) = (system.state_count(), &mut system.scaling.states, false);
+        for (&(i, j), coupling) in system
+            .model
+            .layout()
+            .rhs_jacobian
+            .iter()
+            .zip(&self.couplings)
+            .filter(|(entry, _)| entry.1 < nx)
+        {
+            let left = (coupling * states[i].memory(step)).min(1.0) * states[j].contact_noise;
+            has_grown |= left > states[i].contact_noise;
+            states[i].contact_noise = states[i].contact_noise.max(left);
+        }
+        has_grown
     }
 
     fn round_rates<M: Equations>(

@@ -74,7 +74,16 @@ impl Newton {
         } else {
             (1.0, 1.0)
         };
-        let sizes = system.scaling.magnitudes.iter().map(|size| size.clamp(least, most));
+        // One that a slide holds at zero counts for what its rate's terms would move it.
+        let held = |i: usize| {
+            if has_laws { system.scaling.states[i].contact_noise / Settings::TOUCHING } else { 0.0 }
+        };
+        let sizes = system
+            .scaling
+            .magnitudes
+            .iter()
+            .enumerate()
+            .map(|(i, size)| size.max(held(i)).clamp(least, most));
         (0..tableau.stages).for_each(|_| self.magnitudes.extend(sizes.clone()));
         for stage in 1..=tableau.stages {
             let first = (stage - 1) * nx;
