@@ -93,6 +93,8 @@ mod manual {
     mod failures {}
     #[doc = include_str!("../docs/shapes.md")]
     mod shapes {}
+    #[doc = include_str!("../docs/switches.md")]
+    mod switches {}
     #[doc = include_str!("../docs/many-bodies.md")]
     mod many_bodies {}
     #[doc = include_str!("../docs/recipes.md")]

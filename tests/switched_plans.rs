@@ -231,3 +231,64 @@ fn polygons_are_pushed_onto_a_belt() {
     assert_close(&plan.final_state().pose[..2], [1.2, 1.0], 0.05);
     assert!(plan.switches().iter().any(|switch| switch.label == "pose[0] > 1"), "{plan}");
 }
+
+fesd_problem! {
+    struct Lander;
+    state h: f64, v: f64;
+    control thrust: f64, z: f64;
+    dynamics { der(h) = v; der(v) = thrust - 9.81; }
+    constraints { floor: h >= 0; }
+    path { cubic: z * z * z + z == v; }
+    cost { running = thrust * thrust; }
+}
+
+fesd_problem! {
+    struct Drag;
+    state x: f64, v: f64;
+    control u: f64;
+    dynamics { der(x) = v; der(v) = u - v * sqrt(v * v); }
+    terminal { x == 1; }
+    cost { running = u * u; }
+}
+
+fesd_problem! {
+    struct Discs;
+    state a: [f64; 2], b: [f64; 2];
+    dynamics { der(a) = 0; der(b) = 0; }
+    constraints { apart: norm(a - b) >= 1; }
+}
+
+#[test]
+fn a_model_that_misses_its_meaning_is_told_what_to_write() {
+    let fall = |height: f64| {
+        Simulator::new(Lander::default())
+            .controls([[0.0; 2]])
+            .run([height, 0.0], 2.0)
+            .unwrap()
+            .to_string()
+    };
+    assert!(
+        fall(1.0).contains("`floor` stops `h` and not its speed `v`")
+            && !fall(100.0).contains("hint")
+    );
+    let plan = Ocp::new(Lander::default())
+        .horizon(1.0)
+        .intervals(4)
+        .solve([100.0, 0.0])
+        .unwrap()
+        .to_string();
+    assert!(
+        plan.contains("`cubic` holds only at the ends") && plan.contains("`algebraic`"),
+        "{plan}"
+    );
+    assert_fails(
+        Ocp::new(Drag::default()).horizon(1.0).solve([0.0; 2]),
+        ErrorKind::NotFinite,
+        &["`der(v)`", "`abs`"],
+    );
+    assert_fails(
+        Simulator::new(Discs::default()).run([0.0; 4], 1.0),
+        ErrorKind::NotFinite,
+        &["`apart`", "two points coincide"],
+    );
+}

@@ -122,7 +122,7 @@ fn the_order_holds_across_crossing_and_sliding() {
                 (slid.x - leaving).hypot(slid.total - total),
             ]
         };
-        let first = [160, 20, 4][stages - 1];
+        let first = [160, 20, 10][stages - 1];
         for (coarse, fine) in errors(first).into_iter().zip(errors(4 * first)) {
             let order = (coarse / fine).log2() / 2.0;
             assert!(

@@ -122,7 +122,7 @@ def motor() -> dict:
 
 
 if __name__ == "__main__":
-    problems = {problem.__name__: problem for problem in (oscillator, sliding_mode, cart_pole, motor)}
+    problems = {task.__name__: task for task in (oscillator, sliding_mode, cart_pole, motor)}
     with contextlib.redirect_stdout(sys.stderr):
         report = problems[sys.argv[1]]()
     print(json.dumps(report))

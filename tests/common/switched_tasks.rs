@@ -11,7 +11,6 @@ const STEPS: usize = 20_000;
 const DEFECT: f64 = 0.01;
 
 pub struct Outcome {
-    pub objective: f64,
     pub status: Status,
     pub time: Duration,
 }
@@ -82,11 +81,7 @@ where
     M::Control: Into<[f64; U]>,
 {
     let plan = ocp.solve(start).map_err(|error| error.to_string())?;
-    let outcome = Outcome {
-        objective: plan.objective(),
-        status: plan.status(),
-        time: plan.statistics().total_time(),
-    };
+    let outcome = Outcome { status: plan.status(), time: plan.statistics().total_time() };
     refute(&plan, rate).map_or(Ok(outcome), |reason| Err(format!("WRONG: {reason}")))
 }
 

@@ -16,6 +16,7 @@ use super::tape::{Function, Tape, Tapes};
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Fault {
     NormOfZero,
+    RootOfSquare,
     DivisionByZero,
     /// The argument of the named function is outside its domain by more than its error.
     OutsideDomain(&'static str, f64),
@@ -26,9 +27,8 @@ pub enum Fault {
 impl fmt::Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::NormOfZero => {
-                f.write_str("it holds a `norm` of zero; write that with `norm_sqr`")
-            }
+            Self::NormOfZero => f.write_str("it takes the root of squares that are all zero, which has no slope: two points coincide, or a vector vanishes; part them, or write `norm_sqr`"),
+Self::RootOfSquare => f.write_str("it takes the root of a square at zero, which is a kink; write that with `abs`"),
             Self::DivisionByZero => f.write_str("it divides by zero"),
             Self::OutsideDomain(name, x) => {
                 write!(f, "it takes `{name}` of {x:e}, outside its domain")
@@ -111,7 +111,14 @@ impl Roundings {
         self.evaluate(tape);
         let mut faults = vec![None; self.inputs];
         for &operation @ (_, a, b) in tape.operations {
-            let inherited = [faults[a as usize], faults[b as usize], self.fault_of(operation)];
+            let is_square = (a as usize)
+                .checked_sub(self.inputs)
+                .is_some_and(|place| tape.operations[place].0 == Function::Square);
+            let own = match self.fault_of(operation) {
+                Some(Fault::NormOfZero) if is_square => Some(Fault::RootOfSquare),
+                fault => fault,
+            };
+            let inherited = [faults[a as usize], faults[b as usize], own];
             let is_outside = |fault: &Fault| matches!(fault, Fault::OutsideDomain(..));
             let mut found = inherited.into_iter().flatten().filter(|_| !self.is_shut(operation));
             faults.push(found.clone().find(is_outside).or(found.next()));

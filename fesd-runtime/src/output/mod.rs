@@ -9,6 +9,7 @@ mod document;
 mod drawing;
 #[cfg(any(feature = "json", feature = "plot"))]
 mod file;
+mod hints;
 #[cfg(feature = "json")]
 mod json;
 #[cfg(feature = "json")]

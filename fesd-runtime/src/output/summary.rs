@@ -1,6 +1,9 @@
 //! Short summaries for people.
 
+use alloc::string::String;
 use core::fmt::{Display, Formatter, Result};
+
+use super::hints::{control_for_algebraic, missing_impact};
 
 use crate::model::Model;
 use crate::simulate::Run;
@@ -181,6 +184,10 @@ impl<M: Model> Display for Trajectory<M> {
     }
 }
 
+fn write_hints<const N: usize>(f: &mut Formatter<'_>, hints: [Option<String>; N]) -> Result {
+    hints.iter().flatten().try_for_each(|hint| writeln!(f, "  hint       {hint}"))
+}
+
 impl<M: Model> Display for Run<M> {
     fn fmt(&self, f: &mut Formatter<'_>) -> Result {
         writeln!(f, "Run of {}", **self)?;
@@ -193,6 +200,7 @@ impl<M: Model> Display for Run<M> {
                 fork.time, fork.label
             )?;
         }
+        write_hints(f, [missing_impact(self)])?;
         write!(f, "  work       {}", self.statistics())
     }
 }
@@ -213,6 +221,7 @@ impl<M: Model> Display for Plan<M> {
             writeln!(f, "  optimality {evidence}")?;
         }
         self.warnings.iter().try_for_each(|warning| writeln!(f, "  warning    {warning}"))?;
+        write_hints(f, [missing_impact(self), control_for_algebraic(self)])?;
         if self.attempts.len() > 1 {
             writeln!(f, "  search     {} attempts", self.attempts.len())?;
             self.attempts.iter().try_for_each(|attempt| writeln!(f, "    {attempt}"))?;

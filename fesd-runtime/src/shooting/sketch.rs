@@ -1,6 +1,5 @@
 //! A rough simulation that never jams: Moreau's catching-up steps, in which only some gaps push.
 
-
 use crate::problem::Geometry;
 use crate::tableau::Tableau;
 use crate::trajectory::Record;

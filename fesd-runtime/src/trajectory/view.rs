@@ -58,7 +58,7 @@ impl<M: Model> Trajectory<M> {
         Point { epoch: record.epoch, t, lag: t - middle, extends, x, u, ..Point::default() }
     }
 
-    fn at_point(&self, point: usize) -> (M, Point<'_>) {
+    pub(crate) fn at_point(&self, point: usize) -> (M, Point<'_>) {
         let (record, element) = (&self.record, self.record.element_of(point));
         let at = self.arguments(element, record.times[point], record.state(point));
         (

@@ -37,6 +37,8 @@ pub struct Pairs {
     solution: Vec<f64>,
     newton_step: Vec<f64>,
     before: Vec<f64>,
+    /// The gap and the multiplier of each pair from which a look ahead counts.
+    marks: Vec<(f64, f64)>,
 }
 
 fn length(vector: &[f64]) -> f64 {
@@ -55,7 +57,15 @@ impl Pairs {
             noise: zeros.clone(),
             solution: zeros.clone(),
             newton_step: zeros.clone(),
+            marks: vec![(0.0, 0.0); zeros.len()],
             before: zeros,
+        }
+    }
+
+    /// Notes the present gaps and multipliers, before a look ahead.
+    pub fn mark(&mut self) {
+        for (k, mark) in self.marks.iter_mut().enumerate() {
+            *mark = (self.local.gaps[k], self.multipliers[k]);
         }
     }
 
@@ -67,10 +77,22 @@ impl Pairs {
         let Some(LookAhead { step, offsets }) = look_ahead else {
             return Sum { values, sizes: noise };
         };
-        // The offset cancels the rounding of a gap that no multiplier changes.
-        noise[0] *= f64::from(self.local.info.gap_has_multiplier(k));
+        // The offset cancels the rounding of a gap that no multiplier changes. A small change is more exact by its slopes.
+        let (mut gap, mut change, mut size) = (values[0] - offsets[k], 0.0, 0.0);
+        for (variable, slope) in self.local.gradient(k) {
+            if let Variable::Multiplier(l) = variable {
+                change += slope * (self.multipliers[l] - self.marks[l].1);
+                size += (slope * self.multipliers[l]).abs();
+            }
+        }
+        let is_small = self.local.info.law(k) == Law::Switch
+            && (values[0] - self.marks[k].0 - change).abs() <= noise[0];
+        if is_small || !self.local.info.gap_has_multiplier(k) {
+            (gap, noise[0]) =
+                (self.marks[k].0 - offsets[k] + change, Settings::RATE_ROUNDING * size);
+        }
         Sum {
-            values: [ahead([values[0] - offsets[k], values[1], values[2]], step), 0.0, 0.0],
+            values: [ahead([gap, values[1], values[2]], step), 0.0, 0.0],
             sizes: [ahead(noise, step), 0.0, 0.0],
         }
     }

@@ -9,7 +9,7 @@ use alloc::vec::Vec;
 use super::event::Event;
 use super::linearisation::{Situation, ahead};
 use super::pairs::{LookAhead, Pairs};
-use crate::linalg::Sum;
+
 use crate::model::{Info, Law, Mode, Variable};
 use crate::simulate::settings::Settings;
 
@@ -110,6 +110,7 @@ impl PrincipalPivoting {
         pairs.local.evaluate(at, &pairs.multipliers);
         // A switch that is open goes by its sign, which may change with the other multipliers.
         for _ in 0..Settings::max_turns(modes.len()) {
+            pairs.mark();
             (0..modes.len())
                 .for_each(|k| modes[k] = self.enter(pairs, at, k, modes[k], is_idle(k)));
             // At a corner, a product of switches shows nothing of its inside.
@@ -198,14 +199,7 @@ impl PrincipalPivoting {
         let across = |from: Mode| {
             if from == Mode::Lower { law.modes()[law.modes().len() - 1] } else { Mode::Lower }
         };
-        // At rest on its surface, and thrown back from both sides. The rounding of a kink in its gap hides that from the look ahead.
-        let (Sum { values: [_, rate, bend], .. }, own) =
-            (pairs.local.derivatives[k], pairs.local.effect(k, k).values[2]);
-        let is_cornered = law == Law::Switch
-            && is_closed
-            && self.info.gap_has_multiplier(k)
-            && rate * rate <= Settings::TOUCHING * tie * own
-            && Law::Switch.mode_at(pairs.multipliers[k] - bend / own).is_contact();
+
         match facts.event {
             _ if law == Law::Equation => Mode::Between,
             _ if is_idle => Mode::Lower,
@@ -214,7 +208,7 @@ impl PrincipalPivoting {
                 facts.is_candidate = false;
                 law.resting_mode(pairs.multipliers[k])
             }
-            Some((Event::Sinks(_), from)) if !from.is_contact() && is_cornered => Mode::Between,
+
             Some((Event::Sinks(_), from)) if !from.is_contact() => {
                 // It sinks at a higher order than the look ahead sees.
                 let step = self.look_ahead;

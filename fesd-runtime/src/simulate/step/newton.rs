@@ -28,7 +28,8 @@ impl Newton {
     /// Allocates all that any mode can need.
     pub fn reserve(&mut self, info: &Layout, stages: usize) {
         let (nx, _, nc) = info.sizes();
-        let size = (stages * (nx + nc.min(nx + 1))).min(Settings::MAX_NEWTON_SIZE);
+        let size =
+            (stages * (nx + nc.min(nx + 1 + info.laws.len()))).min(Settings::MAX_NEWTON_SIZE);
         self.lu.reserve(size);
         self.residual.reserve(size);
         self.magnitudes.reserve(size);

@@ -1,8 +1,9 @@
 fesd::fesd_problem! {
     struct Model;
-    state x: [f64; 2];
-    control u: [f64; 2];
-    dynamics { der(x) = if x[0] > 0.0 { u } else { -u }; }
+    state x: f64;
+    algebraic y: f64, z: f64;
+    dynamics { der(x) = y + z; }
+    equations { y == x; }
 }
 
 fn main() {
