@@ -84,12 +84,13 @@ impl Checker<'_> {
         if ROUNDING.contains(&text) {
             self.check_count(name, 1, arguments.len())?;
             let values = values?;
-            self.require_smooth(
-                &values[0],
-                name.place,
-                text,
-                "list those that matter with `interpolate(xs, ys, x, step)`",
-            )?;
+            if let Some(dependency) = self.dependency(&values[0], Uses::CHOSEN) {
+                let instead = "list those that matter with `interpolate(xs, ys, x, step)`";
+                return self.error(
+                    name.place,
+                    format!("`{text}` of {dependency} has no end of jumps; {instead}"),
+                );
+            }
             return self.nonsmooth(text, &values, place);
         }
         self.unknown_function(name)

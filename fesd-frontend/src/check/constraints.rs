@@ -192,10 +192,16 @@ impl<'a> Checker<'a> {
             value => self.numbers(value, expr.place)?,
         };
         self.check_history(&value, expr.place, section)?;
-        match section {
-Section::Constraints => self.forbid(&value, expr, Uses::MULTIPLIER, "the set", "its boundaries are smooth functions of the states, so write one constraint for each")?,
-Section::Initial => self.forbid(&value, expr, Uses::MULTIPLIER, "the start", "write smooth constraints on the states")?,
-_ => {} }
+        let smooth = match section {
+            Section::Constraints => {
+                Some(("the set", "its boundaries are smooth, so write one constraint for each"))
+            }
+            Section::Initial => Some(("the start", "write smooth constraints on the states")),
+            _ => None,
+        };
+        if let Some((what, hint)) = smooth {
+            self.forbid(&value, expr, Uses::MULTIPLIER, what, hint)?;
+        }
         let (what, hint) = match section {
             Section::Initial => {
                 ("the start", "for the control before it, see `Ocp::previous_control`")

@@ -102,7 +102,7 @@ impl<'a> Checker<'a> {
             );
         }
         if let Some(column) = solved_by.iter().position(Option::is_none) {
-            let (name, place) = self.algebraic_name(column.min(count - 1));
+            let (name, place) = self.algebraic_name(column);
             return self.error(
                 place,
                 format!(

@@ -76,7 +76,12 @@ impl Checker<'_> {
         let is_rate = |input: &Input| matches!(input, Input::Control(i) if *i >= given);
         if section == Section::Dynamics
             && !self.system.rates.is_empty()
-            && self.system.graph.inputs_of(&value.nodes).iter().any(is_rate)
+            && self
+                .system
+                .graph
+                .inputs_of(&self.system.graph.with_leads(&value.nodes))
+                .iter()
+                .any(is_rate)
         {
             return self.error(place, "`rate(..)` stands only in `path` and the running cost; for dynamics that use it, make the control a state and its rate the control");
         }

@@ -6,7 +6,7 @@ use super::checker::Checker;
 use super::value::Value;
 use crate::diagnostics::{Checked, Place};
 use crate::limits;
-use crate::symbolic::{Id, Input, Law, Node, Pair, Uses};
+use crate::symbolic::{Input, Law, Node, Pair, Uses};
 use crate::syntax::{Expr, ExprKind};
 
 impl Checker<'_> {
@@ -66,52 +66,48 @@ impl Checker<'_> {
         }
     }
 
+    /// Gives the switches Filippov's meaning, in the system and in the `algebraic` pairs.
+    fn blend_switches(&mut self, algebraic: &mut [Pair]) -> Checked<()> {
+        let roots: Vec<_> = algebraic
+            .iter()
+            .map(|pair| pair.lead)
+            .chain(self.system.dynamics.iter().copied())
+            .chain(self.system.goals())
+            .collect();
+        match self.system.graph.blend(&roots) {
+            Ok(blended) => {
+                algebraic.iter_mut().zip(&blended).for_each(|(pair, &lead)| pair.lead = lead);
+                let replaced: FxHashMap<_, _> = roots.into_iter().zip(blended).collect();
+                self.system.rewrite(|_, id| Some(*replaced.get(&id).unwrap_or(&id)));
+                Ok(())
+            }
+            Err(number) => {
+                let label = &self.system.graph.pairs[number].label;
+                let message = format!(
+                    "`{label}` meets too many other switches inside one nonlinear function; make their sum an `algebraic` variable"
+                );
+                self.error(self.source.place(), message)
+            }
+        }
+    }
+
     /// Appends the `algebraic` pairs to the gaps, and then the others that anything uses.
-    pub(super) fn number_pairs(&mut self, algebraic: Vec<Pair>) {
-        let mut roots: Vec<_> = algebraic
+    pub(super) fn number_pairs(&mut self, mut pairs: Vec<Pair>) {
+        if self.blend_switches(&mut pairs).is_err() {
+            return;
+        }
+        let mut roots: Vec<_> = pairs
             .iter()
             .map(|pair| pair.lead)
             .chain(self.system.dynamics.iter().copied())
             .collect();
-        let mut used = self.pairs_behind(&[&roots[..], &self.system.goals()].concat());
+        let used = self.system.graph.pairs_behind(&[&roots[..], &self.system.goals()].concat());
         roots.extend(used.iter().map(|&number| self.system.graph.pairs[number].lead));
         let steers: FxHashSet<_> = self.system.graph.inputs_of(&roots).into_iter().collect();
-        let mut replaced = FxHashMap::default();
-        used.retain(|&number| {
-            let multiplier = self.system.graph.input(Input::Pair(number));
-            let Pair { law, lead, .. } = self.system.graph.pairs[number];
-            if law != Law::Kink
-                || (!steers.contains(&Input::Pair(number))
-                    && self.take_as_convex(number, multiplier))
-            {
-                return true;
-            }
-            // A kink on the surface of a switch would be degenerate all along a slide.
-            let graph = &mut self.system.graph;
-            let Some(below) = graph.known_share_below(lead) else { return true };
-            let depth = graph.neg(lead);
-            replaced.insert(multiplier, graph.mul(below, depth));
-            false
-        });
-        let mut pairs = algebraic;
-        let first = pairs.len();
-        if !replaced.is_empty() {
-            let leads: Vec<_> = self.system.graph.pairs.iter().map(|pair| pair.lead).collect();
-            let behind = self.pairs_behind(
-                &replaced
-                    .values()
-                    .copied()
-                    .chain(used.iter().map(|&number| leads[number]))
-                    .collect::<Vec<_>>(),
-            );
-            used.extend(
-                behind
-                    .into_iter()
-                    .filter(|&number| self.system.graph.pairs[number].law == Law::Switch),
-            );
-            used.sort_unstable();
-            used.dedup();
+        for &number in used.iter().filter(|&&number| !steers.contains(&Input::Pair(number))) {
+            self.mark_if_convex(number);
         }
+        let first = pairs.len();
         for &number in &used {
             let graph = &mut self.system.graph;
             let (mut pair, multiplier) =
@@ -125,10 +121,7 @@ impl Checker<'_> {
         let sets = self.system.gaps.len();
         self.system.laws = pairs.iter().map(|pair| pair.law).collect();
         self.system.gaps.extend(pairs.into_iter().map(|pair| (pair.label, pair.lead)));
-        // What replaces a kink may hold an inner one.
-        for _ in 0..replaced.len() {
-            self.system.rewrite(|_, id| replaced.get(&id).copied());
-        }
+
         if !self.system.laws.is_empty() {
             self.system.rewrite(|graph, id| match graph.node(id) {
                 Node::Input(Input::Algebraic(i)) => Some(graph.input(Input::Multiplier(sets + i))),
@@ -141,24 +134,13 @@ impl Checker<'_> {
         }
     }
 
-    /// The numbers of the pairs that `roots` need, directly or through others, in rising order.
-    fn pairs_behind(&self, roots: &[Id]) -> Vec<usize> {
-        let (graph, mut roots) = (&self.system.graph, roots.to_vec());
-        let mut is_needed = vec![false; graph.pairs.len()];
-        while !roots.is_empty() && !is_needed.is_empty() {
-            let new = |input| match input {
-                Input::Pair(number) if !std::mem::replace(&mut is_needed[number], true) => {
-                    Some(graph.pairs[number].lead)
-                }
-                _ => None,
-            };
-            roots = graph.inputs_of(&roots).into_iter().filter_map(new).collect();
-        }
-        (0..is_needed.len()).filter(|&number| is_needed[number]).collect()
-    }
-
-    fn take_as_convex(&mut self, number: usize, multiplier: Id) -> bool {
-        let Some(weights) = self.system.convexity_conditions(multiplier) else { return false };
+    fn mark_if_convex(&mut self, number: usize) {
+        let multiplier = self.system.graph.input(Input::Pair(number));
+        let is_kink = self.system.graph.pairs[number].law == Law::Kink;
+        let Some(weights) = is_kink.then(|| self.system.convexity_conditions(multiplier)).flatten()
+        else {
+            return;
+        };
         let complaint = format!(
             "the weight of `{}` changes its sign; give that parameter a default of the sign that it will have",
             self.system.graph.pairs[number].label
@@ -168,7 +150,6 @@ impl Checker<'_> {
             _ = self.require(holds, self.source.place(), &[weight], &complaint);
         }
         self.system.graph.pairs[number].law = Law::ConvexKink;
-        true
     }
 }
 

@@ -127,7 +127,8 @@ impl<'a> Checker<'a> {
     /// One input of these kinds that `value` depends on, as in "the control `u`".
     pub(super) fn dependency(&self, value: &Value, kinds: Uses) -> Option<String> {
         let graph = &self.system.graph;
-        let mut node = *value.nodes.iter().find(|&&node| graph.uses(node).any(kinds))?;
+        let mut node =
+            *graph.with_leads(&value.nodes).iter().find(|&&node| graph.uses(node).any(kinds))?;
         while let Some(operand) =
             graph.node(node).operands().find(|&operand| graph.uses(operand).any(kinds))
         {
@@ -205,18 +206,6 @@ impl<'a> Checker<'a> {
             _ => Vec::new(),
         };
         parts.into_iter().find_map(|part| self.culprit(part, kinds))
-    }
-
-    /// Fails if a rounding `operation` is applied to something that varies, other than the time.
-    pub(super) fn require_smooth(
-        &mut self,
-        value: &Value,
-        place: Place,
-        operation: &str,
-        instead: &str,
-    ) -> Checked<()> {
-        let Some(dependency) = self.dependency(value, Uses::CHOSEN) else { return Ok(()) };
-        self.error(place, format!("`{operation}` of {dependency} has no end of jumps; {instead}"))
     }
 
     pub(super) fn each_of<T>(

@@ -30,6 +30,19 @@ impl Graph {
         self.choose(holds, a, b)
     }
 
+    /// The greater of two. A zero stays exact, as a root of it needs; another limit may be infinite, so it is never added to.
+    fn kink(&mut self, a: Id, b: Id) -> Id {
+        let is_limit = b == Self::ZERO || (a != Self::ZERO && !self.uses(a).any(Uses::CHOSEN));
+        let (base, other) = if is_limit { (b, a) } else { (a, b) };
+        let lead = self.sub(base, other);
+        if !self.uses(lead).any(Uses::CHOSEN) {
+            let excess = self.max(lead, Self::ZERO);
+            return self.add(other, excess);
+        }
+        let hinge = self.hinge(lead);
+        self.add(base, hinge)
+    }
+
     /// `a` where `holds` is one, and `b` where it is zero.
     pub(crate) fn choose(&mut self, holds: Id, a: Id, b: Id) -> Id {
         let fails = self.sub(Self::ONE, holds);

@@ -1,9 +1,9 @@
 //! Finds the kinks that a plan can treat as two inequalities: those whose multiplier only ever raises
 //! a cost or tightens a constraint, so that a minimum keeps it as low as it may be.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Binary, Graph, Id, Input, Law, Node, System, Unary};
+use super::{Binary, Graph, Id, Input, Node, System, Unary};
 
 /// Whether a value may be below zero, and whether above.
 type Signs = [bool; 2];
@@ -28,7 +28,22 @@ impl System {
 
     fn signs(&mut self, root: Id, conditions: &mut Vec<Id>) -> Signs {
         let (graph, mut known) = (&mut self.graph, FxHashMap::<Id, Signs>::default());
-        for id in graph.schedule(&[root]) {
+        let order = graph.schedule(&[root]);
+        // The sign of a parameter under a square or an exponential does not matter.
+        let mut matters = FxHashSet::from_iter([root]);
+        for &id in order.iter().rev() {
+            match graph.node(id) {
+                _ if !matters.contains(&id) => {}
+                Node::Binary(Binary::Multiply, a, b) if a == b => {}
+                node @ (Node::Unary(Unary::Negate, _)
+                | Node::Binary(
+                    Binary::Add | Binary::Subtract | Binary::Multiply | Binary::Divide,
+                    ..,
+                )) => matters.extend(node.operands()),
+                _ => {}
+            }
+        }
+        for id in order.into_iter().filter(|id| matters.contains(id)) {
             let mirrored = |[below, above]: Signs| [above, below];
             let either = |a: Signs, b: Signs| [a[0] || b[0], a[1] || b[1]];
             let signs = match graph.node(id) {
@@ -39,9 +54,7 @@ impl System {
                     conditions.push(if default < 0.0 { graph.neg(id) } else { id });
                     [default < 0.0, default >= 0.0]
                 }
-                Node::Input(Input::Pair(number)) => {
-                    [graph.pairs[number].law == Law::Equation, true]
-                }
+                Node::Input(Input::Pair(_)) => [false, true],
                 Node::Unary(Unary::Exp | Unary::Exp2 | Unary::Sqrt | Unary::Cosh, _) => {
                     [false, true]
                 }

@@ -140,6 +140,8 @@ pub struct Graph {
     pub(crate) allowance: usize,
     pub tables: Vec<Table>,
     pub(crate) pairs: Vec<Pair>,
+    /// For each table of steps, the same as a chain of `if`s, which has a side for each step and not for each subset of them.
+    pub(super) stairs: FxHashMap<Id, Id>,
 }
 
 impl Default for Graph {
@@ -150,6 +152,7 @@ impl Default for Graph {
             allowance: 0,
             tables: Vec::new(),
             pairs: Vec::new(),
+            stairs: FxHashMap::default(),
         };
         graph.constant(0.0);
         graph.constant(1.0);

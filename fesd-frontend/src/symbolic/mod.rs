@@ -1,5 +1,6 @@
 //! The expression graph, its derivatives, and the kernels built from them. Knows no tokens.
 
+mod blend;
 mod branch;
 mod clock;
 mod convexity;

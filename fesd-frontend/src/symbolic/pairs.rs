@@ -35,42 +35,65 @@ impl Graph {
     }
 
     /// The share of the side on which `lead` is negative, if a switch has that function.
-    pub(crate) fn known_share_below(&mut self, lead: Id) -> Option<Id> {
-        let (number, multiple) = self.find_pair(Law::Switch, lead).next()?;
+    pub(super) fn known_share_below(&mut self, lead: Id) -> Option<Id> {
+        let (number, multiple) =
+            self.find_pair(Law::Switch, lead).min_by_key(|known| known.1 < 0.0)?;
         let share = self.input(Input::Pair(number));
         Some(if multiple > 0.0 { share } else { self.sub(Self::ONE, share) })
     }
 
-    /// One where `lead` is positive, zero where it is negative, and between where it slides.
+    /// One where `lead` is positive or rests at zero, zero where it is negative, and between where it slides.
     pub(super) fn switch(&mut self, lead: Id) -> Id {
-        let below =
-            self.known_share_below(lead).unwrap_or_else(|| self.add_pair(Law::Switch, lead));
+        // Opposite conditions must share a slide. Those of controls have none, and differ at zero.
+        let is_opposite = self.find_pair(Law::Switch, lead).all(|known| known.1 < 0.0);
+        let may_share = !is_opposite || self.follows_states(lead);
+        let below = self
+            .known_share_below(lead)
+            .filter(|_| may_share)
+            .unwrap_or_else(|| self.add_pair(Law::Switch, lead));
         self.sub(Self::ONE, below)
     }
 
+    /// The numbers of the pairs that `roots` need, directly or through others, in rising order.
+    pub(crate) fn pairs_behind(&self, roots: &[Id]) -> Vec<usize> {
+        let (mut roots, mut is_needed) = (roots.to_vec(), vec![false; self.pairs.len()]);
+        while !roots.is_empty() && !is_needed.is_empty() {
+            let new = |input| match input {
+                Input::Pair(number) if !std::mem::replace(&mut is_needed[number], true) => {
+                    Some(self.pairs[number].lead)
+                }
+                _ => None,
+            };
+            roots = self.inputs_of(&roots).into_iter().filter_map(new).collect();
+        }
+        (0..is_needed.len()).filter(|&number| is_needed[number]).collect()
+    }
+
+    /// `roots`, and the functions of the pairs behind them.
+    pub(crate) fn with_leads(&self, roots: &[Id]) -> Vec<Id> {
+        let has_pairs = roots.iter().any(|&root| self.uses(root).any(Uses::MULTIPLIER));
+        let pairs = if has_pairs { self.pairs_behind(roots) } else { Vec::new() };
+        roots
+            .iter()
+            .copied()
+            .chain(pairs.into_iter().map(|number| self.pairs[number].lead))
+            .collect()
+    }
+
+    /// Whether `root` may change with the states, as a force or an algebraic variable does.
+    fn follows_states(&self, root: Id) -> bool {
+        let inputs = self.inputs_of(&self.with_leads(&[root]));
+        inputs.iter().any(|input| {
+            matches!(input, Input::State(_) | Input::Algebraic(_) | Input::Multiplier(_))
+        })
+    }
+
     /// max(0, −`lead`).
-    fn hinge(&mut self, lead: Id) -> Id {
+    pub(super) fn hinge(&mut self, lead: Id) -> Id {
         let known = self.find_pair(Law::Kink, lead).find(|known| known.1 > 0.0);
         let Some((number, multiple)) = known else { return self.add_pair(Law::Kink, lead) };
         let hinge = self.input(Input::Pair(number));
         self.scale(multiple, hinge)
-    }
-
-    /// The greater of two. A zero stays exact, as a root of it needs; another limit may be infinite, so it is never added to.
-    pub(super) fn kink(&mut self, a: Id, b: Id) -> Id {
-        let (base, other) =
-            if b == Self::ZERO || (a != Self::ZERO && !self.uses(a).any(Uses::CHOSEN)) {
-                (b, a)
-            } else {
-                (a, b)
-            };
-        let lead = self.sub(base, other);
-        if !self.uses(lead).any(Uses::CHOSEN) {
-            let excess = self.max(lead, Self::ZERO);
-            return self.add(other, excess);
-        }
-        let hinge = self.hinge(lead);
-        self.add(base, hinge)
     }
 
     /// A `branch` that has this `weight`, and that need have no value beyond its own side of its switches.

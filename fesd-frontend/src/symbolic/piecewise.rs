@@ -1,6 +1,6 @@
 //! Tables whose pieces meet in jumps or kinks. They are written out, so each place is a switch or a break.
 
-use super::{Binary, Graph, Id, Table, Unary};
+use super::{Binary, Graph, Id, Table, Unary, Uses};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Piecewise {
@@ -41,7 +41,15 @@ impl Graph {
             };
             (0..secants.len()).map(piece).collect()
         };
-        self.sum([ys[0]].into_iter().chain(terms))
+        let value = self.sum([ys[0]].into_iter().chain(terms));
+        if kind == Piecewise::Step && self.uses(x).any(Uses::CHOSEN) {
+            let chain = leads.iter().zip(ys).skip(1).fold(ys[0], |before, (&lead, &y)| {
+                let passed = self.step(lead);
+                self.choose(passed, y, before)
+            });
+            self.stairs.insert(value, chain);
+        }
+        value
     }
 
     /// The mean slope of a cubic over the first `share` of its piece.

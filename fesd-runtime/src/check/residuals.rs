@@ -163,7 +163,7 @@ impl ResidualChecker {
         let ((nx, _, nc), laws) = (info.sizes(), info.set_count()..info.gaps.len());
         points.load(Source::new(record, unknowns));
         start.copy_from_slice(points.at(0));
-        evaluator.settle(start);
+        evaluator.settle(0, start);
         record.multipliers[laws.clone()]
             .copy_from_slice(&start[info.columns().multipliers()][laws.clone()]);
         if info.laws.contains(&Law::ConvexKink) {
@@ -260,11 +260,16 @@ impl ResidualChecker {
         {
             let (law, multiplier, left) =
                 (info.law(k), record.multiplier(point)[k], record.element_of(point) * s);
+            let side = law
+                .resting_mode(multiplier)
+                .multiplier()
+                .filter(|_| detects_switches && instance.only_crosses[k]);
+            let nearest = side.unwrap_or(law.clamp(multiplier));
             let mut note = |size: f64, allowed: f64| {
                 check.note(Subject::Complementarity(k), record.times[point], size, allowed)
             };
             note(
-                (multiplier - law.clamp(multiplier)).abs(),
+                (multiplier - nearest).abs(),
                 self.sizes.tolerances[info.columns().of(Variable::Multiplier(k))],
             );
             let is_continuous =

@@ -1,5 +1,7 @@
 //! What a model's sparsity says about its constraints.
 
+use alloc::collections::BTreeSet;
+use alloc::vec;
 use alloc::vec::Vec;
 
 use super::columns::Variable;
@@ -82,6 +84,11 @@ impl Info {
         entries.iter().any(|entry| self.columns().multipliers().contains(&entry.1))
     }
 
+    /// Whether multiplier `k` acts on its gap only through the states, as a force or a switch does.
+    pub(crate) fn is_force(&self, k: usize) -> bool {
+        self.law(k) == Law::Switch || !self.gap_has_multiplier(k)
+    }
+
     /// Whether gap `k` may jump with a control or with another multiplier.
     pub(crate) fn gap_may_jump(&self, k: usize) -> bool {
         self.variables(self.gaps_jacobian, k).any(|variable| {
@@ -132,15 +139,50 @@ impl Info {
 
     /// Whether pair `k` can change inside an interval, as one of the controls alone cannot.
     pub(crate) fn gap_varies(&self, k: usize) -> bool {
-        self.has_breaks()
-            || self.variables(self.gaps_jacobian, k).any(|variable| match variable {
-                Variable::State(_) | Variable::Time => true,
-                // Only an algebraic variable can depend on one that comes after it.
-                Variable::Multiplier(l) => {
-                    l != k && (l > k || self.algebraic_places().contains(&l) || self.gap_varies(l))
+        let (mut behind, mut next) = (BTreeSet::new(), Some(k));
+        while let Some(k) = next {
+            for variable in self.variables(self.gaps_jacobian, k) {
+                match variable {
+                    Variable::State(_) | Variable::Time => return true,
+                    Variable::Multiplier(l) if l == k => {}
+                    Variable::Multiplier(l) if l > k || self.algebraic_places().contains(&l) => {
+                        return true;
+                    }
+                    Variable::Multiplier(l) => _ = behind.insert(l),
+                    _ => {}
                 }
-                _ => false,
-            })
+            }
+            next = behind.pop_last();
+        }
+        self.has_breaks()
+    }
+
+    /// Whether pair `k` is a switch that cannot slide, since its multiplier never reaches its own gap.
+    pub(crate) fn only_crosses(&self, k: usize) -> bool {
+        if self.law(k) != Law::Switch {
+            return false;
+        }
+        let (order, algebraic) = (self.columns(), self.algebraic_places());
+        let own = |l: usize| order.of(Variable::Multiplier(l));
+        let (mut is_reached, mut reached) = (vec![false; self.time_column()], vec![own(k)]);
+        while let Some(column) = reached.pop() {
+            if core::mem::replace(&mut is_reached[column], true) {
+                continue;
+            }
+            let readers = |pattern: Pattern| {
+                pattern.iter().filter(move |entry| entry.1 == column).map(|entry| entry.0)
+            };
+            reached.extend(readers(self.rhs_jacobian));
+            for l in readers(self.gaps_jacobian) {
+                // An equation may determine any algebraic variable.
+                match l {
+                    _ if l == k => return false,
+                    _ if algebraic.contains(&l) => reached.extend(algebraic.clone().map(own)),
+                    _ => reached.push(own(l)),
+                }
+            }
+        }
+        true
     }
 
     pub(crate) fn gap_has_time(&self, k: usize) -> bool {

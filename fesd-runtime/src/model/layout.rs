@@ -185,7 +185,7 @@ impl Layout<'_> {
 
     /// Whether it holds a distance whose curvature, or whose normal, jumps from a face to a corner.
     #[inline]
-    pub(crate) const fn has_kinks(&self) -> bool {
+    pub(crate) const fn has_corners(&self) -> bool {
         let Tapes { dynamics, gaps, stage, end, .. } = &self.tapes;
         dynamics.has_kinks || gaps.has_kinks || stage.has_kinks || end.has_kinks
     }

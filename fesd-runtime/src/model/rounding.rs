@@ -27,8 +27,13 @@ pub enum Fault {
 impl fmt::Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::NormOfZero => f.write_str("it takes the root of squares that are all zero, which has no slope: two points coincide, or a vector vanishes; part them, or write `norm_sqr`"),
-Self::RootOfSquare => f.write_str("it takes the root of a square at zero, which is a kink; write that with `abs`"),
+            Self::NormOfZero => f.write_str(
+                "it takes the root of squares that are all zero, which has no slope: two points \
+                 coincide, or a vector vanishes; part them, or write `norm_sqr`",
+            ),
+            Self::RootOfSquare => {
+                f.write_str("it takes the root of a square at zero, a kink; write that with `abs`")
+            }
             Self::DivisionByZero => f.write_str("it divides by zero"),
             Self::OutsideDomain(name, x) => {
                 write!(f, "it takes `{name}` of {x:e}, outside its domain")

@@ -115,6 +115,11 @@ impl<M: Model> Mpc<M> {
         if let Shift::Good | Shift::Improvable = shift {
             context.kept = Some(if is_new { StepOutcome::Replanned } else { StepOutcome::Shifted });
         }
+        // No multiplier shows that a control should be on the other side of its switch, so only a new search finds that.
+        let chooses_side = |k: usize| {
+            instance.only_crosses[k] && !M::INFO.gap_varies(k) && M::INFO.gap_may_jump(k)
+        };
+        let shift = if (0..M::INFO.gaps.len()).any(chooses_side) { Shift::NoPlan } else { shift };
         match (budget, shift) {
             (Some(budget), _) => self.search_in_background(context, shift, budget),
             (None, Shift::Good) => Ok(context.kept.unwrap_or(StepOutcome::Shifted)),

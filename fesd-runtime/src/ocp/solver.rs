@@ -339,7 +339,7 @@ impl<M: Model> Solver<M> {
             [state, &vec![0.0; nu + nc], &[start], &unknowns[..M::INFO.unknowns.len()], state]
                 .concat();
         point.truncate(M::INFO.point_width());
-        models.settle(&mut point);
+        models.settle(0, &mut point);
         let mut instance = Instance::new(models, point, horizon, range);
         if !M::INFO.free_states.is_empty() {
             let units = Scaling::of(models, &instance).gaps;

@@ -8,7 +8,7 @@ use plotters::prelude::*;
 
 use super::file::{cannot_write, save_svg};
 use crate::error::{Error, Result};
-use crate::model::Model;
+use crate::model::{Law, Model};
 use crate::trajectory::{Direction, Record, Switch, Trajectory};
 
 const COLOURS: [RGBColor; 8] = [
@@ -34,7 +34,7 @@ type Curve = Vec<(f64, f64)>;
 
 struct Panel {
     title: &'static str,
-    names: &'static [&'static str],
+    names: Vec<&'static str>,
     curves: Vec<Curve>,
 }
 
@@ -46,11 +46,16 @@ impl<M: Model> Trajectory<M> {
     pub fn plot(&self, path: impl AsRef<Path>) -> Result<()> {
         let panels = panels(&self.whole());
         let times = span(self.times().iter().copied(), 0.0);
+        let marks = if M::INFO.has_laws() {
+            ["a contact or a slide begins", "any other switch"]
+        } else {
+            ["a contact begins", "it ends"]
+        };
         save(path.as_ref(), (WIDTH, PANEL_HEIGHT * panels.len() as u32 + 30), |root| {
             let (top, body) = root.split_vertically(30);
             let title = format!(
-                "{} over time (dashed: a contact begins; dotted: it ends)",
-                self.record.info.name
+                "{} over time (dashed: {}; dotted: {})",
+                self.record.info.name, marks[0], marks[1]
             );
             top.draw(&Text::new(title, (70, 10), ("sans-serif", 18)))?;
             let areas = body.split_evenly((panels.len(), 1));
@@ -184,10 +189,10 @@ fn panels(record: &Record) -> Vec<Panel> {
     let on_clock = |curve: Curve| {
         curve.into_iter().map(|(time, value)| (record.epoch + time, value)).collect()
     };
-    let panel = |title, names: &'static [&'static str], curve: &dyn Fn(usize) -> Curve| Panel {
-        title,
-        names,
-        curves: (0..names.len()).map(curve).map(on_clock).collect(),
+    let panel = |title, names: &'static [&'static str], curve: &dyn Fn(usize) -> Curve| {
+        let curves = names.iter().copied().zip((0..names.len()).map(curve).map(on_clock));
+        let (names, curves) = curves.filter(|(_, curve): &(_, Curve)| !curve.is_empty()).unzip();
+        Panel { title, names, curves }
     };
     // A multiplier may jump at the start of an element, so its first stage is drawn from there.
     let multiplier = |k: usize| {
@@ -211,7 +216,13 @@ fn panels(record: &Record) -> Vec<Panel> {
             multiplier(info.algebraic_places().start + i)
         }),
         panel("gaps", info.gaps, &|k| {
-            finite((0..record.times.len()).map(|point| (record.times[point], record.gap(point)[k])))
+            // That of a kink or an equation tells nothing.
+            let is_shown = matches!(info.law(k), Law::Contact | Law::Complementary | Law::Switch);
+            finite(
+                (0..record.times.len())
+                    .filter(|_| is_shown)
+                    .map(|point| (record.times[point], record.gap(point)[k])),
+            )
         }),
         panel("multipliers", &info.gaps[..info.set_count()], &multiplier),
     ];
@@ -242,7 +253,7 @@ fn draw_panel(area: &Area, panel: &Panel, times: Range<f64>, switches: &[Switch]
             BLACK.mix(0.55).into(),
         ))?;
     }
-    for (index, (curve, name)) in panel.curves.iter().zip(panel.names).enumerate() {
+    for (index, (curve, name)) in panel.curves.iter().zip(&panel.names).enumerate() {
         let (style, height) =
             (COLOURS[index % COLOURS.len()].stroke_width(2), 16 + 17 * index as i32);
         chart.draw_series(LineSeries::new(curve.iter().copied(), style))?;

@@ -103,7 +103,7 @@ impl Guesses {
         let (start, mut sequences, mut arrives) = (world.instance.state(), Vec::new(), true);
         let mut costs = world.load_cost(start, need.costates.as_deref());
         for is_careful in
-            [true, false].into_iter().skip(usize::from(!world.geometry.info.has_kinks()))
+            [true, false].into_iter().skip(usize::from(!world.geometry.info.has_corners()))
         {
             world.set_careful(is_careful);
             self.approaches.truncate(known);

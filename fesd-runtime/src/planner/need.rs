@@ -107,7 +107,7 @@ impl World<'_> {
     pub fn need_at_start(&mut self, monitor: &Monitor, has_failed: bool) -> Option<Need> {
         let (start, loads, movers) =
             (self.instance.state(), self.bodies.loads.clone(), self.bodies.movers.clone());
-        let minds_walls = has_failed || self.geometry.info.has_kinks();
+        let minds_walls = has_failed || self.geometry.info.has_corners();
         let mut costs = self.load_cost(start, None);
         let (goals, gradient) =
             (self.goals(monitor, &mut costs, &loads, start), costs.gradient(start));

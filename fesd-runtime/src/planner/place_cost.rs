@@ -110,7 +110,7 @@ impl<'a> PlaceCost<'a> {
     fn parts(&mut self, state: &[f64]) -> [f64; 3] {
         let info = self.evaluator.info();
         self.counted.iter().for_each(|&i| self.point[i] = state[i]);
-        self.evaluator.settle(&mut self.point);
+        self.evaluator.settle(self.interval, &mut self.point);
         if self.runs {
             self.evaluator.at(
                 Site::Stage,

@@ -36,7 +36,7 @@ impl World<'_> {
 
         // The optimiser turns a smooth corner by itself.
         let is_bounded = self.bodies.movers.iter().all(|mover| mover.is_bounded);
-        let longest = if !self.geometry.info.has_kinks() || span != sequence.duration() {
+        let longest = if !self.geometry.info.has_corners() || span != sequence.duration() {
             span
         } else if is_bounded {
             horizon
@@ -71,7 +71,7 @@ impl World<'_> {
 
     /// The longest motion that a guess can hold. Among kinks, a solve seldom recovers from one that is faster than its bounds allow.
     pub fn longest(&self) -> f64 {
-        self.instance.horizon * if self.geometry.info.has_kinks() { 1.0 } else { SQUEEZE }
+        self.instance.horizon * if self.geometry.info.has_corners() { 1.0 } else { SQUEEZE }
     }
 
     /// The time in `sequence` that the horizon stands for.

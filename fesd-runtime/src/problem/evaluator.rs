@@ -140,7 +140,7 @@ pub trait Evaluator: Send {
     /// The first guess of each unknown, and zeros for any copy of the start.
     fn unknowns(&self) -> Vec<f64>;
     /// Gives `point` the multipliers of its switches, kinks and algebraic variables, or leaves their guesses if they have none.
-    fn settle(&self, point: &mut [f64]);
+    fn settle(&self, interval: usize, point: &mut [f64]);
 
     /// Simulates accurately from `point` until `end`, and leaves the state there in `point`.
     fn simulate(&self, interval: usize, point: &mut [f64], end: f64) -> Result<()>;

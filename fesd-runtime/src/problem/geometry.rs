@@ -130,7 +130,7 @@ impl<'a> Geometry<'a> {
 
     /// Evaluates, with the multipliers that the switches, kinks and algebraic variables have here.
     pub fn settle(&mut self) {
-        self.evaluator.settle(&mut self.buffers.point);
+        self.evaluator.settle(self.buffers.interval, &mut self.buffers.point);
         self.evaluate();
     }
 

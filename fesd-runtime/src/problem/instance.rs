@@ -24,6 +24,8 @@ pub struct Instance {
     pub initial_gaps: Vec<f64>,
     /// For each gap, whether it may jump from one interval to the next.
     pub gap_jumps: Vec<bool>,
+    /// For each gap, whether it is a switch that cannot slide.
+    pub only_crosses: Vec<bool>,
     /// For each state, whether only contact moves it.
     inert: Vec<bool>,
     /// The shares of a fixed horizon at which the model jumps or kinks in time.
@@ -44,6 +46,7 @@ impl Instance {
         Self {
             initial_gaps: values_at(evaluator, Site::Stage, 0, &point)[nx..nx + nc].to_vec(),
             gap_jumps: evaluator.info().gaps_that_jump(evaluator.model_count() > 1),
+            only_crosses: (0..nc).map(|k| evaluator.info().only_crosses(k)).collect(),
             inert: inert_states(evaluator, &point),
             point,
             epoch: evaluator.epoch(),

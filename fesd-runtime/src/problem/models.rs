@@ -145,7 +145,7 @@ impl<M: Model> Models<M> {
     /// Settles the start `point`, and writes its `gaps`.
     pub fn settle_start(&self, point: &mut [f64], gaps: &mut [f64]) {
         if const { M::INFO.has_laws() } {
-            self.settle(point);
+            self.settle(0, point);
             self.model(0, &point[M::INFO.columns().constants()])
                 .write_gaps(Point { extends: true, ..self.point(point) }, gaps);
         }
@@ -265,7 +265,7 @@ impl<M: Model> Models<M> {
 
     /// Whether a point is on the boundary of the set or outside. Only there do roots go on beyond
     /// their domain; inside, their NaN must turn the solver back.
-    fn is_on_boundary(&self, model: &M, at: Point) -> bool {
+    fn may_extend(&self, model: &M, at: Point) -> bool {
         // A branch is taken a little way beyond its switch, and the check sees to the rest.
         if M::INFO.has_laws() {
             return true;
@@ -372,7 +372,7 @@ impl<M: Model> Evaluator for Models<M> {
             );
             let mut at =
                 Point { pieces: pieces.get(i * nc..).unwrap_or_default(), ..self.point(point) };
-            at.extends = info.has_edges() && self.is_on_boundary(&model, at);
+            at.extends = info.has_edges() && self.may_extend(&model, at);
             let out = row_mut(out, width, i);
             match (site, order) {
                 (Site::Stage, Order::Values) => {
@@ -476,7 +476,7 @@ impl<M: Model> Evaluator for Models<M> {
             .collect()
     }
 
-    fn settle(&self, point: &mut [f64]) {
+    fn settle(&self, interval: usize, point: &mut [f64]) {
         if const { !M::INFO.has_laws() } {
             return;
         }
@@ -484,11 +484,12 @@ impl<M: Model> Evaluator for Models<M> {
             (&mut self.integrator.borrow_mut().engine, M::INFO.columns(), M::INFO.set_count());
         let (time, horizon) = (point[columns.time()], self.lag / Point::LAG);
         engine.system.set_epoch(self.epoch);
-        engine.system.set_model_unchecked(self.model(0, &point[columns.constants()]));
+        engine.system.set_model_unchecked(self.model(interval, &point[columns.constants()]));
         engine.restart(time, &point[columns.states()], horizon);
+        // Just after a break, and for a step of a thousandth of the horizon.
         engine.system.set_branch(time + 1e-3 * self.lag);
         engine.set_control(&point[columns.controls()]);
-        _ = engine.prepare(self.lag / Point::LAG.sqrt());
+        _ = engine.prepare(1e-3 * horizon);
         point[columns.multipliers()]
             .iter_mut()
             .zip(M::INFO.clamped(&engine.position.multipliers))

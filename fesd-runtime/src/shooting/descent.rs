@@ -3,7 +3,7 @@
 use super::leg::Leg;
 use super::price::{EndPrice, Price, Quadratic};
 use super::rates::Rates;
-use super::riccati::{Law, LinearInterval, laws};
+use super::riccati::{Feedback, LinearInterval, laws};
 use super::sketch::sketch;
 use crate::problem::vector::{dot, length, max_finite};
 use crate::problem::{Evaluator, Geometry, Grid, Instance, Monitor, Phase, Site, Source};
@@ -297,7 +297,7 @@ impl Descent<'_, '_> {
     }
 
     /// Improves `chain` while that pays, and gives the feedback that keeps a motion near it.
-    fn descend(&mut self, chain: &mut Chain) -> Option<Vec<Law>> {
+    fn descend(&mut self, chain: &mut Chain) -> Option<Vec<Feedback>> {
         let (mut stages, mut merit, mut simulations) = (self.stages(chain), self.merit(chain), 0);
         let (mut milestone, patience) =
             ((merit, 0), if self.sketch_steps.is_some() { PATIENCE.0 } else { PATIENCE.1 });
@@ -367,11 +367,11 @@ impl Descent<'_, '_> {
     fn follow(
         &mut self,
         chain: &Chain,
-        laws: &[Law],
+        laws: &[Feedback],
         (share, closed): (f64, f64),
     ) -> Option<Chain> {
         let (units, mut memory, mut legs) = (self.memory_units(), self.first_memory(), Vec::new());
-        for (old, Law { step, gains }) in chain.legs.iter().zip(laws) {
+        for (old, Feedback { step, gains }) in chain.legs.iter().zip(laws) {
             let deviation = self.deviation(&memory, old);
             let change: Vec<_> = (0..step.len())
                 .map(|i| share * step[i] + dot(row(gains, deviation.len(), i), &deviation))

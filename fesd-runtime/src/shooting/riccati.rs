@@ -7,7 +7,7 @@ use crate::problem::vector::dot;
 use crate::trajectory::{row, row_mut};
 
 /// How a control changes, in units: by `step`, and by a row of `gains` times the change of the state.
-pub struct Law {
+pub struct Feedback {
     pub step: Vec<f64>,
     pub gains: Vec<f64>,
 }
@@ -23,7 +23,7 @@ pub struct LinearInterval {
 
 /// The laws with this weight on the size of the change. `None` if it is too
 /// small to make the problem convex.
-pub fn laws(stages: &[LinearInterval], end: &Quadratic, damping: f64) -> Option<Vec<Law>> {
+pub fn laws(stages: &[LinearInterval], end: &Quadratic, damping: f64) -> Option<Vec<Feedback>> {
     let (nx, mut to_go, mut laws) = (end.gradient.len(), end.clone(), Vec::new());
     for LinearInterval { leg, defect, room } in stages.iter().rev() {
         let (width, mut whole) = (nx + room.len(), leg.price.clone());
@@ -48,7 +48,7 @@ pub fn laws(stages: &[LinearInterval], end: &Quadratic, damping: f64) -> Option<
 }
 
 /// By the controls, which are the last variables. One that would leave its `room` stops there, and has no feedback.
-fn minimise(whole: &Quadratic, room: &[(f64, f64)]) -> Option<Law> {
+fn minimise(whole: &Quadratic, room: &[(f64, f64)]) -> Option<Feedback> {
     let (width, nu) = (whole.gradient.len(), room.len());
     let (nx, mut free, mut factor) =
         (width - nu, Vec::from_iter(0..nu), Cholesky::with_capacity(nu));
@@ -80,5 +80,5 @@ fn minimise(whole: &Quadratic, room: &[(f64, f64)]) -> Option<Law> {
         factor.solve(&mut column);
         free.iter().zip(column).for_each(|(&i, gain)| row_mut(&mut gains, nx, i)[state] = gain);
     }
-    Some(Law { step, gains })
+    Some(Feedback { step, gains })
 }

@@ -29,7 +29,8 @@ const FAR_OFF: f64 = 100.0;
 /// With fewer steps, implicit Euler throws things further than any real push does.
 const LEAST_COARSE_STEPS: usize = 60;
 /// The fewest steps, and their stages, for a model with switches and no set. They show a motion of a few turns.
-const SMOOTHED_STEPS: (usize, usize) = (20, 2);
+const SMOOTHED_STEPS: usize = 20;
+const SMOOTHED_STAGES: usize = 2;
 /// Its relaxation ends here. With a narrower one, a step feels a switch only at its stages, and each time of switching is a minimum of its own.
 const SMOOTHED_SIGMA: f64 = 1e-2;
 /// On over twice as many intervals, a cold solve begins on this many: with contacts, and without.
@@ -241,8 +242,11 @@ fn coarse_discretisations(
     }
     // Switches throw nothing, and a swing needs more than first order.
     let has_set = workspace.instance.info.set_count() > 0;
-    let (least, stages) =
-        if has_set { (LEAST_COARSE_STEPS, continuation.coarse_stages) } else { SMOOTHED_STEPS };
+    let (least, stages) = if has_set {
+        (LEAST_COARSE_STEPS, continuation.coarse_stages)
+    } else {
+        (SMOOTHED_STEPS, SMOOTHED_STAGES)
+    };
     let (tableau, formulation) = (Tableau::with_stages(stages)?, Some(Formulation::default()));
     let on = |grid| Discretisation {
         grid,

@@ -117,9 +117,10 @@ pub fn improve(
             break;
         }
         *current = changed;
-        // One change may only open the way for the next, by taking a switch to its interval's end.
+        // One change may only open the way for the next, by taking a switch to its interval's end, or a state onto its surface.
         let had_paid = std::mem::replace(&mut has_paid, saved >= setup.cost_of(WORTHWHILE));
-        if !(has_paid || (had_paid && has_held_step(workspace, current))) {
+        let has_laws = workspace.instance.info.has_laws();
+        if !(has_paid || (had_paid && (has_laws || has_held_step(workspace, current)))) {
             break;
         }
     }

@@ -114,7 +114,7 @@ impl Optimisers {
     ) -> Result<(Exit, Option<Optimality>)> {
         let (NlpRequest { ipopt_use, tuning, .. }, info) = (request, request.instance.info);
         let is_wished = ipopt_use.is_wished();
-        let may_take_over = Ipopt::IS_PRESENT && !tuning.is_optional && !info.has_kinks();
+        let may_take_over = Ipopt::IS_PRESENT && !tuning.is_optional && !info.has_corners();
         self.transcription(info, &request.setup.discretisation);
         // A guess that bounds its steps is all but a plan, and IPOPT would take twice as long from it. So it would on smoothed switches.
         let is_cold = tuning.is_cold
@@ -127,9 +127,9 @@ impl Optimisers {
             let (transcription, Prepared { reduction, shape, interior, small, .. }) =
                 self.transcribed[0].prepare(request, bounds, iterate);
             let mut program = Program::new(transcription, reduction, request, monitor);
-            let has_kinks = info.has_kinks() && bounds.holds.is_empty();
+            let has_kinks = info.has_corners() && bounds.holds.is_empty();
             // Damping stands in for IPOPT where that cannot take over, but would hold up a cold start's restoration.
-            let damps_cut_steps = info.has_kinks() || !(Ipopt::IS_PRESENT || tuning.is_cold);
+            let damps_cut_steps = info.has_corners() || !(Ipopt::IS_PRESENT || tuning.is_cold);
             let own = Tuning { has_kinks, damps_cut_steps, ..tuning };
             let exit = interior.solve(shape, &mut program, own, small);
             program.expand(small, bounds, iterate);

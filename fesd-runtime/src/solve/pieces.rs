@@ -37,7 +37,7 @@ pub fn hold_pieces(
     is_thorough: bool,
 ) -> Result<Option<Solution>> {
     let record = &kinked.record;
-    if !record.info.has_kinks() || (kinked.is_solved() && kinked.is_optimal()) {
+    if !record.info.has_corners() || (kinked.is_solved() && kinked.is_optimal()) {
         return Ok(None);
     }
     let tuning =

@@ -152,7 +152,7 @@ fn find_way(state: &mut SearchState, reason: Reason) -> Result<Vec<InitialGuess>
         Some(best) => Outlook::After(best),
         // Without corners, elastic constraints mend most failures, and need no search.
         None if state.has_only_failed()
-            && (state.workspace.instance.info.has_kinks()
+            && (state.workspace.instance.info.has_corners()
                 || state.count(Strategy::ElasticConstraints) > 0
                 || elastic(state).is_none()) =>
         {
@@ -163,7 +163,7 @@ fn find_way(state: &mut SearchState, reason: Reason) -> Result<Vec<InitialGuess>
     let motion = state.planner.find_way(state.workspace, outlook, reason)?;
     let Some(motion) = motion else { return Ok(Vec::new()) };
     let guess = planned(Source::new(&motion, state.guess.unknowns), &state.setup);
-    if motion.info.has_kinks() {
+    if motion.info.has_corners() {
         return Ok(vec![InitialGuess { modes: OwnModes::Planned, ..guess }]);
     }
     // A relaxation may lose a push that is far shorter than the walk to it.
@@ -207,7 +207,7 @@ fn repeat(state: &mut SearchState) -> Vec<InitialGuess> {
     let count = state.count(Strategy::Repetition);
     let has_paid = count == 0 || best.objective() < earlier - Evidence::ACCURATE * earlier.abs();
     // Without corners, lifting those bounds is mostly enough, and stays beside the plan.
-    let is_ready = state.lifts > 0 || best.record.info.has_kinks();
+    let is_ready = state.lifts > 0 || best.record.info.has_corners();
     let is_due = state.count(Strategy::ContactSeed) + state.count(Strategy::Detour) > 0
         && !best.is_simulated
         && is_ready
@@ -215,7 +215,7 @@ fn repeat(state: &mut SearchState) -> Vec<InitialGuess> {
         && count < MAX_REPETITIONS
         && state.since_best(Strategy::Repetition, Reason::NotOptimal) == 0
         && (!best.is_optimal()
-            || (best.record.info.has_kinks() && !is_stationary(state.workspace, best)));
+            || (best.record.info.has_corners() && !is_stationary(state.workspace, best)));
     let guess = || {
         InitialGuess::new(
             best.source(),

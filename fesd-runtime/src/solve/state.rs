@@ -216,7 +216,7 @@ impl<'a, 'w> SearchState<'a, 'w> {
         if self.is_planned()
             && self.best.is_none()
             && self.rejected.is_none()
-            && self.workspace.instance.info.has_kinks()
+            && self.workspace.instance.info.has_corners()
         {
             self.offer_rest();
             self.fall_back();

@@ -4,6 +4,7 @@ use super::pieces::presses_guard;
 use super::solution::{SIGNIFICANT, Solution, VANISHING};
 use super::workspace::Workspace;
 use crate::model::{Law, Mode};
+use crate::problem::Instance;
 use crate::transcribe::{ModePhase, ModeSequence, Transcription};
 
 /// The share of an interval that a new phase starts with: short, yet far from its bound.
@@ -25,6 +26,7 @@ pub fn has_held_step(workspace: &mut Workspace, solved: &Solution) -> bool {
 
 struct Savings<'a> {
     transcription: &'a Transcription,
+    instance: &'a Instance,
     solved: &'a Solution,
 }
 
@@ -38,7 +40,11 @@ enum Onset {
 
 impl<'a> Savings<'a> {
     fn of(workspace: &'a mut Workspace, solved: &'a Solution) -> Self {
-        Self { transcription: workspace.transcription(&solved.setup.discretisation), solved }
+        Self {
+            instance: workspace.instance,
+            transcription: workspace.transcription(&solved.setup.discretisation),
+            solved,
+        }
     }
 
     /// Whether moving a variable off its bound by this `change` would save.
@@ -90,7 +96,7 @@ impl<'a> Savings<'a> {
             _ if law == Law::Switch
                 && !(self.is_closed(n * s, k, now)
                     && self.is_closed(n * s + 1, k, now)
-                    && record.info.gap_varies(k)) =>
+                    && !self.instance.only_crosses[k]) =>
             {
                 now
             }
@@ -111,7 +117,7 @@ impl<'a> Savings<'a> {
             {
                 (false, false)
             }
-            Mode::Between if law == Law::Switch || !info.gap_has_multiplier(k) => (false, false),
+            Mode::Between if info.is_force(k) => (false, false),
             Mode::Between => (
                 self.pushing_saves(point, k, after),
                 self.opening_saves(point, k, 1.0)

@@ -20,7 +20,7 @@ const TIED: f64 = 1e-7;
 /// normal, and a hundredth of what the check of the residuals allows.
 const ON_FACE: f64 = 1e-11;
 
-/// A control stays this many units to one side of a switch on it, far more than a solve leaves. On the switch itself the simulator takes the other side.
+/// A switch that cannot slide stays this many units below zero, far more than a solve leaves. At zero the simulator takes the other side.
 const CLEAR_OF_SWITCH: f64 = 1e-7;
 
 /// The products of a switch are this many times σ. At first it then blends over more than the characteristic length, and the program is all but linear in it.
@@ -253,7 +253,12 @@ impl Bounds {
             let (now, (gaps, multipliers)) =
                 (at(point), (transcription.gap(point), transcription.multiplier(point)));
             for k in (0..nc).filter(|&k| info.law(k).has_modes()) {
-                let clearance = if now[k] == Mode::Upper && !info.gap_varies(k) {
+                let crosses = || {
+                    point < discretisation.last_point()
+                        && at(point + 1)[k] != now[k]
+                        && info.gap_varies(k)
+                };
+                let clearance = if now[k] == Mode::Upper && instance.only_crosses[k] && !crosses() {
                     CLEAR_OF_SWITCH * setup.scaling.gaps[k]
                 } else {
                     0.0

@@ -76,6 +76,9 @@ impl ModeSequence {
     pub fn of_fixed_steps(record: &Record, instance: &Instance, scaling: &Scaling) -> Self {
         let (mut sequence, s) = (Self::own(record), record.tableau.stages);
 
+        (0..record.info.gaps.len())
+            .filter(|&k| instance.only_crosses[k])
+            .for_each(|k| sequence.round(record, k));
         for (n, k) in
             (0..record.steps.len()).flat_map(|n| (0..record.info.set_count()).map(move |k| (n, k)))
         {
@@ -103,6 +106,29 @@ impl ModeSequence {
             }
         }
         sequence
+    }
+
+    /// Puts switch `k` on a side wherever the relaxed `record` has it between. One of the controls alone takes turns so
+    /// as to keep the sum of its shares, which is Sager's sum-up rounding.
+    fn round(&mut self, record: &Record, k: usize) {
+        let (takes_turns, mut owed) = (!record.info.gap_varies(k), 0.0);
+        for (interval, phases) in self.0.iter_mut().enumerate() {
+            let elements = record.first_element(interval)..record.first_element(interval + 1);
+            let length: f64 = record.steps[elements.clone()].iter().sum();
+            owed += elements.clone().map(|n| record.impulse(n, k)).sum::<f64>();
+            let turn = match phases[0].modes[k] {
+                Mode::Between => Law::Switch.resting_mode(owed / length),
+                side => side,
+            };
+            owed -= if turn == Mode::Upper { length } else { 0.0 };
+            for (phase, n) in phases.iter_mut().zip(elements) {
+                phase.modes[k] = if takes_turns {
+                    turn
+                } else {
+                    Law::Switch.resting_mode(record.impulse(n, k) / record.steps[n])
+                };
+            }
+        }
     }
 
     /// The contacts that the controls of `source` really cause, however briefly. `None` if the
@@ -222,6 +248,14 @@ impl ModeSequence {
     pub fn tidy(&mut self, instance: &Instance, setup: &Setup, shortest: f64) {
         let (grid, scaling) = (&setup.discretisation.grid, &setup.scaling);
 
+        for phase in self.0.iter_mut().flatten() {
+            let unheld = phase
+                .modes
+                .iter_mut()
+                .zip(&instance.only_crosses)
+                .filter(|(mode, only_crosses)| mode.is_contact() && **only_crosses);
+            unheld.for_each(|(mode, _)| *mode = Mode::Lower);
+        }
         let is_wrong = |k: usize, mode: Mode| {
             scaling.starting_mode(instance, k).filter(|right| *right != mode)
         };

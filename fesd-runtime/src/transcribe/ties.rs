@@ -25,9 +25,7 @@ pub(super) struct Junction<'a> {
 impl Junction<'_> {
     /// Whether gap `k` closes here, and so stops or turns the motion.
     fn strikes(&self, info: &Info, k: usize) -> bool {
-        !self.before[k].is_contact()
-            && self.before[k] != self.after[k]
-            && (info.law(k) == Law::Switch || !info.gap_has_multiplier(k))
+        !self.before[k].is_contact() && self.before[k] != self.after[k] && info.is_force(k)
     }
 
     fn tie(&self, instance: &Instance, k: usize) -> Option<Tie> {
@@ -43,10 +41,8 @@ impl Junction<'_> {
                 let passes_on = |l: usize| {
                     law != Law::Contact || info.law(l) != Law::Contact || info.can_hand_over(k, l)
                 };
-                let is_force =
-                    law != Law::Kink && !info.gap_has_multiplier(k) || law == Law::Switch;
-                let jumps =
-                    is_force && (self.ends_interval || self.is_break || others().any(passes_on));
+                let jumps = info.is_force(k)
+                    && (self.ends_interval || self.is_break || others().any(passes_on));
                 (!jumps).then_some(Tie::Multiplier(k, bound))
             }
             _ => Some(Tie::Gap(k)),
@@ -60,9 +56,7 @@ impl Junction<'_> {
         let mut is_first = true;
         entries.chain(all().filter(|tie| matches!(tie, Tie::Multiplier(..)))).filter(
             move |&(Tie::Gap(k) | Tie::Multiplier(k, _))| {
-                instance.info.law(k) == Law::Switch
-                    || !instance.info.gap_has_multiplier(k)
-                    || std::mem::take(&mut is_first)
+                instance.info.is_force(k) || std::mem::take(&mut is_first)
             },
         )
     }

@@ -87,15 +87,17 @@ impl PairSelector {
         self.pairs.multipliers.copy_from_slice(&position.multipliers);
         let at = Situation { system, time: position.time, state: &position.state };
         if !self.pairs.settle(at, &position.modes, None) {
-            let k = self.pairs.equations().next().map_or(0, |equation| equation.0);
-            return Err(explain(system, position, Impasse::NoSolution(k)));
+            return Err(explain(system, position, Impasse::NoSolution(self.pairs.suspect())));
         }
         position.multipliers.copy_from_slice(&self.pairs.multipliers);
         self.rate.copy_from_slice(&self.pairs.local.velocity);
         self.depth = self.pairs.depth();
         self.algebraic.clear();
         self.algebraic.extend(
-            self.pairs.equations().filter(|equation| equation.2 == 0).map(|equation| equation.1),
+            self.pairs
+                .equations()
+                .filter(|equation| equation.level == 0)
+                .map(|equation| equation.multiplier),
         );
         adopt(&self.pairs, system, &position.modes, &mut position.active);
         Ok(())
@@ -163,7 +165,7 @@ pub fn adopt<M: Equations>(
     system.multipliers.copy_from_slice(&pairs.multipliers);
     system.modes.copy_from_slice(modes);
     system.partners.fill(None);
-    pairs.equations().for_each(|(k, partner, _)| system.partners[k] = Some(partner));
+    pairs.equations().for_each(|held| system.partners[held.gap] = Some(held.multiplier));
     active.clear();
     active.extend((0..modes.len()).filter(|&k| system.partners[k].is_some()));
 }
@@ -183,6 +185,9 @@ fn explain<M: Equations>(system: &System<M>, position: &Position, impasse: Impas
             ErrorKind::EmptySet,
             format!("the set becomes empty at t = {time}: no motion keeps {subject}"),
         ),
+        Impasse::NoSolution(_) if info.algebraic.is_empty() => {
+            (ErrorKind::NotConverged, format!("no mode of {subject} lasts at t = {time}"))
+        }
         Impasse::NoSolution(_) => (
             ErrorKind::NotConverged,
             format!(

@@ -15,14 +15,25 @@ const MAX_ITERATIONS: usize = 700;
 /// A step is halved until the next would be shorter, down to a billionth.
 const MAX_HALVINGS: usize = 30;
 /// A trial's matrix gets this share of its diagonal, which makes a semidefinite one definite. It is just above what counts as
-/// cancelled, and is no part of the equations. Where the diagonal is zero, the second number stands in.
-const PROXIMAL: (f64, f64) = (1e-11, 1e-40);
+/// cancelled, and is no part of the equations.
+const PROXIMAL: f64 = 1e-11;
+/// It stands in where the diagonal is zero.
+const LEAST_PROXIMAL: f64 = 1e-40;
+/// Newton's method gains at least this on an exponential or a root of any order, and nothing on a contradiction.
+const PROGRESS: f64 = 0.9;
 
 /// The gaps after an implicit Euler step of this length, less their offsets. Their signs tell whether a mode lasts.
 #[derive(Clone, Copy)]
 pub struct LookAhead<'a> {
     pub step: f64,
     pub offsets: &'a [f64],
+}
+
+/// A gap that is held and does not follow from others, the multiplier that is solved from it, and how often it is differentiated for that.
+pub struct HeldGap {
+    pub gap: usize,
+    pub multiplier: usize,
+    pub level: usize,
 }
 
 pub struct Pairs {
@@ -123,7 +134,7 @@ impl Pairs {
             match self.damped_step(at, look_ahead, whole) {
                 // A step that gains nothing shows equations that contradict one another.
                 Some(next)
-                    if next < 0.9 * whole
+                    if next < PROGRESS * whole
                         || (look_ahead.is_none() && next < whole && !is_rounding) => {}
                 _ => return is_rounding,
             }
@@ -143,7 +154,7 @@ impl Pairs {
         length(&self.solution[..self.between.len()])
     }
 
-    /// Takes as much of the Newton step as shortens the next, and gives the length of that.
+    /// Takes as much of the Newton step as shortens the next, and gives the length of that; or zero if it was damped, which says nothing of progress.
     fn damped_step(
         &mut self,
         at: Situation,
@@ -153,7 +164,7 @@ impl Pairs {
         let mut share = 1.0;
         for _ in 0..MAX_HALVINGS {
             self.move_by(share);
-            // Far beyond its bounds, a switch blends nothing.
+            // A whole range beyond its bounds, a switch blends nothing.
             let is_wild = |&k: &usize| {
                 self.local.info.law(k) == Law::Switch && (self.multipliers[k] - 0.5).abs() > 1.5
             };
@@ -162,7 +173,7 @@ impl Pairs {
             }
             if self.local.evaluate(at, &self.multipliers) {
                 let next = self.next_step(look_ahead);
-                if next <= whole * (1.0 + sqrt(PROXIMAL.0)) {
+                if next <= whole * (1.0 + sqrt(PROXIMAL)) {
                     return Some(if share < 1.0 { 0.0 } else { next });
                 }
             }
@@ -188,7 +199,7 @@ impl Pairs {
             let mut entry = Sum::default();
             entry.add(0, ahead(effect.values, step));
             if row == column && local.info.law(between[row]) != Law::Equation {
-                entry.add(0, PROXIMAL.0 * ahead(effect.sizes, step) + PROXIMAL.1);
+                entry.add(0, PROXIMAL * ahead(effect.sizes, step) + LEAST_PROXIMAL);
             }
             entry
         });
@@ -217,12 +228,23 @@ impl Pairs {
             .sum()
     }
 
-    /// Each gap that is held and does not follow from others, the multiplier that is solved from it, and how often it is differentiated for that.
-    pub fn equations(&self) -> impl Iterator<Item = (usize, usize, usize)> + Clone {
-        self.shuffle
-            .pivots()
+    pub fn equations(&self) -> impl Iterator<Item = HeldGap> + Clone {
+        self.shuffle.pivots().iter().map(|pivot| HeldGap {
+            gap: self.between[pivot.row],
+            multiplier: self.between[pivot.column],
+            level: pivot.level,
+        })
+    }
+
+    /// The pair to name if a mode has no multipliers.
+    pub fn suspect(&self) -> usize {
+        let sets = self.local.info.set_count();
+        self.between
             .iter()
-            .map(|pivot| (self.between[pivot.row], self.between[pivot.column], pivot.level))
+            .copied()
+            .find(|&k| k >= sets)
+            .or(self.between.first().copied())
+            .unwrap_or(sets)
     }
 
     /// What solving for the free multipliers together may leave in any of them.
@@ -233,7 +255,7 @@ impl Pairs {
 
     /// How often a gap had to be differentiated at most.
     pub fn depth(&self) -> usize {
-        self.equations().map(|equation| equation.2).max().unwrap_or(0)
+        self.equations().map(|equation| equation.level).max().unwrap_or(0)
     }
 
     /// A gap that only a jump of the state could close, since it or its rate is open by more than is `allowed`.

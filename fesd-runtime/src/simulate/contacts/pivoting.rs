@@ -14,6 +14,7 @@ use crate::model::{Info, Law, Mode, Variable};
 use crate::simulate::settings::Settings;
 
 /// A gap that was held, or that an element has ended on, is closed within this many times what closes any other.
+/// Newton's method leaves up to about a thousand times the rounding.
 const LANDED: f64 = 1e4;
 /// Another mode is another motion if a rate differs by this share of its terms, far more than the look ahead leaves.
 const OTHER_MOTION: f64 = 1e-4;
@@ -154,22 +155,21 @@ impl PrincipalPivoting {
                 return Ok(fork);
             }
         }
-        Err(Impasse::NoSolution(0))
+        let restless = (info.set_count()..modes.len()).max_by_key(|&k| self.facts[k].flips);
+        Err(Impasse::NoSolution(restless.unwrap_or(0)))
     }
 
     /// Settles `pairs` in `modes` that were chosen here.
     fn hold(&mut self, pairs: &mut Pairs, at: Situation, modes: &[Mode]) -> Result<(), Impasse> {
         let is_settled = pairs.settle(at, modes, None);
         let is_loose = |&k: &usize| {
-            self.info.law(k) == Law::Equation && pairs.equations().all(|equation| equation.0 != k)
+            self.info.law(k) == Law::Equation && pairs.equations().all(|equation| equation.gap != k)
         };
         if let Some(k) = (0..modes.len()).find(is_loose) {
             return Err(Impasse::Singular(k));
         }
         if !is_settled {
-            return Err(Impasse::NoSolution(
-                pairs.equations().next().map_or(0, |equation| equation.0),
-            ));
+            return Err(Impasse::NoSolution(pairs.suspect()));
         }
         // The look ahead may close a gap a moment early.
         for (k, allowed) in self.allowed.iter_mut().enumerate() {
@@ -188,17 +188,16 @@ impl PrincipalPivoting {
         let (law, gap, facts) = (self.info.law(k), pairs.local.gaps[k], &mut self.facts[k]);
         let landed = if mode.is_contact() || facts.event.is_some() { LANDED } else { 1.0 };
         let slack = if law == Law::Switch { 0.0 } else { start_slack(pairs, at, k) };
-        let is_algebraic = law != Law::Switch && self.info.gap_has_multiplier(k);
+        let is_algebraic = !self.info.is_force(k);
         let tie = landed * tie(pairs, at, k);
         let is_closed = gap <= tie && (gap >= -tie - slack || law == Law::Contact);
         self.offsets[k] = if is_closed { gap } else { 0.0 };
         facts.is_candidate = !is_idle
             && gap.is_finite()
             && (is_closed || is_algebraic || facts.flips > 1 || (law != Law::Switch && gap < 0.0));
-        let by_sign = if gap >= 0.0 { Mode::Lower } else { law.modes()[law.modes().len() - 1] };
-        let across = |from: Mode| {
-            if from == Mode::Lower { law.modes()[law.modes().len() - 1] } else { Mode::Lower }
-        };
+        let farthest = law.modes()[law.modes().len() - 1];
+        let by_sign = if gap >= 0.0 { Mode::Lower } else { farthest };
+        let across = |from: Mode| if from == Mode::Lower { farthest } else { Mode::Lower };
 
         match facts.event {
             _ if law == Law::Equation => Mode::Between,

@@ -23,19 +23,25 @@ pub enum Located {
 
 /// A multiplier's bound, and the sign of the way from there into its range.
 #[derive(Clone, Copy)]
-struct Bound(f64, f64);
+struct MultiplierBound {
+    value: f64,
+    inward: f64,
+}
 
-impl Bound {
+impl MultiplierBound {
+    const LOWER: Self = Self { value: 0.0, inward: 1.0 };
+    const UPPER: Self = Self { value: 1.0, inward: -1.0 };
+
     #[inline]
     fn margin(self, multiplier: f64) -> f64 {
-        self.1 * (multiplier - self.0)
+        self.inward * (multiplier - self.value)
     }
 }
 
 struct Suspect {
     constraint: usize,
     /// The bound that its multiplier may pass; with none, its gap may close.
-    bound: Option<Bound>,
+    bound: Option<MultiplierBound>,
     profile: Profile,
     dip: Dip,
     /// The estimated place of the switch.
@@ -44,7 +50,7 @@ struct Suspect {
 
 impl Suspect {
     #[inline]
-    fn new(constraint: usize, bound: Option<Bound>, profile: Profile, dip: Dip) -> Self {
+    fn new(constraint: usize, bound: Option<MultiplierBound>, profile: Profile, dip: Dip) -> Self {
         let crossing = if dip.top.1 > 0.0 && profile.at(dip.bottom) < 0.0 {
             profile.crossing(dip, 0.0)
         } else {
@@ -185,22 +191,24 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
     #[inline]
     fn suspect(&self, k: usize) -> Option<Suspect> {
         let law = self.system.info().law(k);
-        let leaves = |bound: Bound| {
+        let leaves = |bound: MultiplierBound| {
             (self.position.is_contact(k) && law != Law::Equation)
                 .then(|| self.suspect_multiplier(k, bound))
                 .flatten()
         };
-        let (lower, gap) =
-            (leaves(Bound(0.0, 1.0)), (!self.is_held(k)).then(|| self.suspect_gap(k)).flatten());
+        let (lower, gap) = (
+            leaves(MultiplierBound::LOWER),
+            (!self.is_held(k)).then(|| self.suspect_gap(k)).flatten(),
+        );
         if !self.system.info().has_laws() {
             return lower.or(gap);
         }
-        let upper = (law == Law::Switch).then(|| leaves(Bound(1.0, -1.0))).flatten();
+        let upper = (law == Law::Switch).then(|| leaves(MultiplierBound::UPPER)).flatten();
         [lower, upper, gap].into_iter().flatten().min_by(|a, b| a.crossing.total_cmp(&b.crossing))
     }
 
     #[inline]
-    fn suspect_multiplier(&self, k: usize, bound: Bound) -> Option<Suspect> {
+    fn suspect_multiplier(&self, k: usize, bound: MultiplierBound) -> Option<Suspect> {
         let (tableau, nc, from) =
             (self.system.tableau, self.system.gap_count(), self.locator.cleared[k]);
         let margin = |node: usize| bound.margin(self.element.multipliers[node * nc + k]);

@@ -11,7 +11,7 @@ impl<M: Equations> Engine<M> {
     /// Takes a Moreau step if `sign` calls for one and that helps.
     #[inline]
     pub(super) fn passes_corner(&mut self, sign: Sign, record: Option<&mut Record>) -> bool {
-        (self.system.info().has_kinks() || self.corner_steps.is_near_apex)
+        (self.system.info().has_corners() || self.corner_steps.is_near_apex)
             && self.is_at_corner(sign)
             && self.take_corner_step(record)
     }

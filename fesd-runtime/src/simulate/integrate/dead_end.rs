@@ -55,15 +55,15 @@ impl<M: Equations> DeadEnd<'_, M> {
                 / self.system.scaling.states[i].peak().max(self.position.state[i].abs())
         };
         // Where the equations turn singular, a variable's rate grows without bound, and so seems to blow up.
-        let mut equations =
+        let equations =
             self.position.active.iter().copied().filter(|k| info.algebraic_places().contains(k));
         let miss = |k: usize| {
             let last = self.element.gaps[self.system.tableau.stages * info.gaps.len() + k];
             last.abs() / self.system.scaling.gaps[k]
         };
-        if let Some(k) = equations.by_ref().max_by(|&k, &l| miss(k).total_cmp(&miss(l))) {
+        if let Some(k) = equations.max_by(|&k, &l| miss(k).total_cmp(&miss(l))) {
             let message = format!(
-                "no step succeeds at t = {time}: the equation `{}` may turn singular there, or its solution end",
+                "no step succeeds at t = {time}: the equation `{}` may turn singular there, or else the solution blows up or ends",
                 info.gaps[k]
             );
             return Error::new(ErrorKind::NotConverged, message).at(time).on(Some(info.gaps[k]));

@@ -294,7 +294,7 @@ impl<M: Equations> Engine<M> {
                     step = self.control.reject(step, solved.then_some(error));
                     self.continues &= solved;
                     let is_setback =
-                        !solved || is_lost || (is_unsound && self.system.info().has_kinks());
+                        !solved || is_lost || (is_unsound && self.system.info().has_corners());
                     if is_setback && !self.position.active.is_empty() {
                         self.counts.add_setback(self.position.time, self.system.scaling.span);
                     }
@@ -339,7 +339,7 @@ impl<M: Equations> Engine<M> {
         }
         if modes.is_stale {
             // The constant lets other models compile this out.
-            if system.info().has_kinks() && modes.faces.is_some() {
+            if system.info().has_corners() && modes.faces.is_some() {
                 self.estimator.floor_gaps(system, position, &modes.projection);
                 modes.choose_faces(system, position);
                 self.estimator.floor_gaps(system, position, &modes.projection);
@@ -356,7 +356,7 @@ impl<M: Equations> Engine<M> {
             modes.correct_drift(system, position);
         }
         if self.control.has_rejected
-            || (!self.continues && system.info().has_kinks())
+            || (!self.continues && system.info().has_corners())
             || system.scaling.has_gap_floors
         {
             self.estimator.floor_gaps(system, position, &modes.projection);
@@ -475,7 +475,7 @@ impl<M: Equations> Engine<M> {
     pub fn accept(&mut self, event: Option<Event>, record: Option<&mut Record>) {
         let (nx, nc, tableau) =
             (self.system.state_count(), self.system.gap_count(), self.system.tableau);
-        let has_faces = self.system.info().has_kinks() && self.modes.faces.is_some();
+        let has_faces = self.system.info().has_corners() && self.modes.faces.is_some();
         if has_faces || self.system.info().has_laws() {
             self.modes.faces.iter_mut().for_each(|faces| faces.is_leaving.fill(false));
             // A record has the true distances, and the true signs.

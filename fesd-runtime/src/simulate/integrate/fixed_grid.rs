@@ -25,7 +25,7 @@ impl FixedGrid {
         Self {
             elements,
             saved: Position::new(info.states.len(), info.gaps.len()),
-            saved_pieces: Vec::with_capacity(if info.has_kinks() { info.gaps.len() } else { 0 }),
+            saved_pieces: Vec::with_capacity(if info.has_corners() { info.gaps.len() } else { 0 }),
             planned: Vec::with_capacity(elements + 1),
             found: Vec::with_capacity(elements + 1),
         }

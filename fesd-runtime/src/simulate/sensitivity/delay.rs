@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 use alloc::{format, vec};
 
 use super::response::{Response, identity};
-use super::switches::Switches;
+use super::switches::PairSaltation;
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::{Model, to_vec};
 use crate::simulate::contacts::Projection;
@@ -62,7 +62,7 @@ pub fn postponed<M: Model>(
     n: usize,
     incoming: &[f64],
     delays: &[f64],
-    switches: Option<&mut Switches>,
+    switches: Option<&mut PairSaltation>,
 ) -> Result<Response> {
     let (time, interval, (nx, nu, _)) =
         (record.element_start(n), record.interval_of(n), system.info().sizes());

@@ -9,7 +9,7 @@ use super::delay::{delays, postponed};
 use super::response::{Response, chain, identity};
 use super::saltation::saltation;
 use super::slides::HeldFaces;
-use super::switches::Switches;
+use super::switches::PairSaltation;
 use super::variational::Variational;
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::{Model, Vector, of_interval, to_vec};
@@ -96,7 +96,7 @@ fn across_intervals<M: Model>(run: &Trajectory<M>, settings: Settings) -> Result
     let mut variational = Variational::new(run.models[0], record, settings)?;
     let (mut projection, mut incoming) = (Projection::new(run.record.info), vec![0.0; nx]);
     let mut breaks = Breaks::if_needed(&run.models[0]);
-    let mut laws = record.info.has_laws().then(|| Switches::new(record));
+    let mut laws = record.info.has_laws().then(|| PairSaltation::new(record));
     let mut faces = HeldFaces::new(&variational.system);
     let values = |interval: usize| {
         to_vec(&of_interval(&run.models, interval), run.record.info.parameters.len())
@@ -154,7 +154,7 @@ fn across_intervals<M: Model>(run: &Trajectory<M>, settings: Settings) -> Result
                 }
                 response = chain(&response, &across, nx);
             }
-            if run.record.info.has_kinks() {
+            if run.record.info.has_corners() {
                 check_corners(&variational.system, record, n)?;
             }
             let active = match &mut laws {

@@ -13,17 +13,20 @@ use crate::simulate::settings::Settings;
 use crate::simulate::system::System;
 use crate::trajectory::Record;
 
+/// What a fading multiplier may leave of a rate, as a share of its mean. A fold of the equations leaves about all.
+const FADED: f64 = 1e-2;
+
 /// A gap that an element has ended on.
-struct Trigger {
+struct Closing {
     gap: usize,
     /// For each input of a response, how much later that makes it close.
     delays: Vec<f64>,
 }
 
-pub struct Switches<'a> {
+pub struct PairSaltation<'a> {
     record: &'a Record,
     pairs: Pairs,
-    triggers: Vec<Trigger>,
+    closings: Vec<Closing>,
 }
 
 /// How a gap changes with one of a response's inputs, which has made this `change` of the state.
@@ -45,9 +48,9 @@ fn unresolved<M: Model>(system: &System<M>, time: f64, cause: &str) -> Error {
     .at(time)
 }
 
-impl<'a> Switches<'a> {
+impl<'a> PairSaltation<'a> {
     pub fn new(record: &'a Record) -> Self {
-        Self { record, pairs: Pairs::new(record.info), triggers: Vec::new() }
+        Self { record, pairs: Pairs::new(record.info), closings: Vec::new() }
     }
 
     /// The velocity in `modes` at a `time`, with the multipliers of a `point` for a guess.
@@ -116,7 +119,7 @@ impl<'a> Switches<'a> {
                 && before[k] != after[k]
                 && !matches!(info.law(k), Law::Kink | Law::ConvexKink)
         };
-        self.triggers.clear();
+        self.closings.clear();
         for gap in (0..before.len()).filter(may_jump) {
             let (pairs, by_input) = (&mut self.pairs, &by_input);
             let rate = pairs.total_change(gap, |local, k| local.derivatives[k].values[1]);
@@ -125,9 +128,9 @@ impl<'a> Switches<'a> {
                     + Settings::LOOK_AHEAD * record.horizon() * rate.abs();
             let is_force = |(variable, slope): (Variable, f64)| {
                 slope != 0.0
-                    && pairs
-                        .equations()
-                        .any(|(_, l, level)| level > 0 && variable == Variable::Multiplier(l))
+                    && pairs.equations().any(|held| {
+                        held.level > 0 && variable == Variable::Multiplier(held.multiplier)
+                    })
             };
             if is_closed && rate != 0.0 && !pairs.local.gradient(gap).any(is_force) {
                 let delay = |(input, change)| {
@@ -135,7 +138,7 @@ impl<'a> Switches<'a> {
                         by_input(k, input) + opening(local, k, input, change)
                     }) / rate
                 };
-                self.triggers.push(Trigger {
+                self.closings.push(Closing {
                     gap,
                     delays: changes.chunks_exact(velocity.len()).enumerate().map(delay).collect(),
                 });
@@ -153,7 +156,7 @@ impl<'a> Switches<'a> {
         is_forced: bool,
     ) -> Result<Response> {
         let (record, time, nx) = (self.record, self.record.element_start(n), incoming.len());
-        let (mut response, triggers) = (identity(record.info), core::mem::take(&mut self.triggers));
+        let (mut response, closings) = (identity(record.info), core::mem::take(&mut self.closings));
         let jump_to = |velocity: Vec<f64>| {
             incoming.iter().zip(velocity).map(|(before, after)| before - after).collect::<Vec<_>>()
         };
@@ -167,10 +170,15 @@ impl<'a> Switches<'a> {
                         + Settings::LOOK_AHEAD * travel(i).min(fastest)
             })
         };
+        let changes = record.modes_of(n.saturating_sub(1)).iter().zip(record.modes_of(n));
+        let only_exits =
+            changes.into_iter().all(|(before, after)| before == after || before.is_contact());
         let mut jumps = Vec::new();
-        match &triggers[..] {
+        match &closings[..] {
             _ if n == 0 || is_small(&jump) => {}
             [] if is_forced => {}
+            // A multiplier that fades makes no jump, but its end is only found to the order of the stages.
+            [] if only_exits && (0..nx).all(|i| jump[i].abs() <= FADED * travel(i)) => {}
             [] => {
                 return Err(unresolved(
                     system,
@@ -185,24 +193,24 @@ impl<'a> Switches<'a> {
                 jumps.push((first, jump))
             }
             [first, ..] => {
-                let second = &triggers[1];
+                let second = &closings[1];
                 // In whatever order they come, if none changes the jump or the speed of another.
                 let mut rest = jump;
-                for trigger in &triggers {
+                for closing in &closings {
                     let mut modes = record.modes_of(n - 1).to_vec();
-                    modes[trigger.gap] = record.modes_of(n)[trigger.gap];
+                    modes[closing.gap] = record.modes_of(n)[closing.gap];
                     let own =
                         jump_to(self.velocity(system, &modes, time, n * record.tableau.stages)?);
-                    let hurries = |other: &Trigger| {
-                        other.gap != trigger.gap
+                    let hurries = |other: &Closing| {
+                        other.gap != closing.gap
                             && (0..nx).map(|i| other.delays[i] * own[i]).sum::<f64>().abs()
                                 > Settings::CONTRADICTION
                     };
-                    if triggers.iter().any(hurries) {
+                    if closings.iter().any(hurries) {
                         return Err(coincidence(system, time, first.gap, Some(second.gap)));
                     }
                     (0..nx).for_each(|i| rest[i] -= own[i]);
-                    jumps.push((trigger, own));
+                    jumps.push((closing, own));
                 }
                 if !is_small(&rest) {
                     return Err(coincidence(system, time, first.gap, Some(second.gap)));
@@ -215,8 +223,8 @@ impl<'a> Switches<'a> {
             vec![0.0; nx],
         );
         for (input, change) in response.chunks_exact_mut(nx).enumerate() {
-            for (trigger, jump) in &jumps {
-                (0..nx).for_each(|i| change[i] += trigger.delays[input] * jump[i]);
+            for (closing, jump) in &jumps {
+                (0..nx).for_each(|i| change[i] += closing.delays[input] * jump[i]);
             }
             moved.copy_from_slice(change);
             self.pairs.cancel(

@@ -112,7 +112,7 @@ impl MoreauStep {
             let (crowd, span) = (crowd.as_mut().filter(|_| M::IS_WORKING_SET), (time + step, step));
             let mut trial =
                 CatchingUp { projection, crowd, span, start: x, free, end, gaps, forces };
-            if let Some(faces) = faces.as_mut().filter(|_| system.info().has_kinks()) {
+            if let Some(faces) = faces.as_mut().filter(|_| system.info().has_corners()) {
                 faces.survey(system, (time, x), Choice::Separating(trial.free), |k| {
                     trial.forces[k] > 0.0
                 });
