@@ -292,3 +292,59 @@ fn a_model_that_misses_its_meaning_is_told_what_to_write() {
         &["`apart`", "two points coincide"],
     );
 }
+
+fesd_problem! {
+    struct TwoSpeeds;
+    state x: f64;
+    control u: f64;
+    param goal: f64 = 1.5;
+    dynamics { der(x) = if u > 1 { 2 } else { 1 }; }
+    path { u in 0..=2; }
+    terminal { x == goal; }
+    cost { running = (u - 1).powi(2); }
+}
+
+#[test]
+fn a_control_takes_turns_on_the_sides_of_its_switch() {
+    let plan = Ocp::new(TwoSpeeds::default()).horizon(1.0).intervals(100).solve(0.0).unwrap();
+    let replay = Simulator::new(TwoSpeeds::default()).plan(&plan).run(0.0, 1.0).unwrap();
+    assert_close([replay.final_state().x], [1.5], 1e-9);
+    assert!(Ocp::new(TwoSpeeds { goal: 1.505 }).horizon(1.0).intervals(10).solve(0.0).is_err());
+}
+
+fesd_problem! {
+    struct Heater;
+    state x: f64;
+    control u: f64;
+    dynamics { der(x) = if u > 0.5 { 1 - x } else { -x }; }
+    path { u in 0..=1; }
+    cost { running = (x - 0.5).powi(2) + 0.01 * u; }
+}
+
+#[test]
+fn a_predictive_controller_switches_a_heater_on_again() {
+    let mut controller = Ocp::new(Heater::default()).horizon(2.0).intervals(10).mpc().unwrap();
+    let mut plant = Simulator::new(Heater::default()).stepper(0.45).unwrap();
+    for _ in 0..20 {
+        let control = controller.step(plant.state()).control().unwrap();
+        assert_close([plant.advance(control, 0.2).unwrap().x], [0.5], 0.12);
+    }
+}
+
+fesd_problem! {
+    struct DeadZone;
+    state x: f64;
+    control u: f64;
+    param width: f64 = 1;
+    dynamics { der(x) = u - clamp(u, -width, width); }
+    terminal { x == width; }
+    cost { running = u * u; }
+}
+
+#[test]
+fn a_dead_zone_is_crossed_in_any_unit() {
+    for width in [1e-6, 1.0, 1e6] {
+        let plan = Ocp::new(DeadZone { width }).horizon(1.0).solve(0.0).unwrap();
+        assert_close([plan.objective() / width / width], [4.0], 1e-5);
+    }
+}

@@ -419,3 +419,71 @@ fn generated_systems_agree_with_fine_steps() {
         }
     }
 }
+
+fesd_problem! {
+    /// It slides at x = 0, a third of it above.
+    struct Blended;
+    state x: f64, means: [f64; 4];
+    let resistance = if x > 0 { 1 } else if x < 0 { 4 } else { 9 };
+    let rung = interpolate((0..20).map(|i| i as f64 - 10), (0..20).map(|i| i as f64), x, step);
+    dynamics {
+        der(x) = 1 - 2 / resistance;
+        der(means) = [resistance, abs(2 - resistance), if x > 0 { if x > 0 { 1 } else { 5 } } else { 0 }, rung * rung];
+    }
+}
+
+#[test]
+fn a_slide_blends_the_two_sides_and_not_each_value() {
+    let run = exact(Blended::default()).run([0.0; 5], 3.0).unwrap();
+    assert_close(run.final_state().means, [9.0, 5.0, 1.0, 100.0 + 2.0 * 81.0], 1e-9);
+}
+
+fesd_problem! {
+    struct Awkward;
+    state sign: f64, x: f64, v: f64, level: f64, total: f64;
+    control u: f64;
+    algebraic excess: f64;
+    dynamics {
+        der(sign) = if u > 0 { 1 } else if u < 0 { -1 } else { 0 };
+        der([x, v]) = [v - 1.5 * sqrt(abs(x)) * signum(x), -1.1 * signum(x)];
+        der([level, total]) = [-1, excess];
+    }
+    equations { excess + signum(excess) == level; }
+}
+
+#[test]
+fn super_twisting_comes_to_rest_and_a_control_is_read_as_written() {
+    let run = Simulator::new(Awkward::default())
+        .controls([0.0])
+        .run([0.0, 1.0, 0.0, 3.0, 0.0], 5.0)
+        .unwrap();
+    assert_close(<[f64; 5]>::from(run.final_state()), [0.0, 0.0, 0.0, -2.0, 1.5], 1e-8);
+    // An interval ends on the switch.
+    let run = Simulator::new(Awkward::default())
+        .controls([0.0])
+        .intervals(60)
+        .run([0.0, 0.0, 0.0, 3.0, 0.0], 5.0)
+        .unwrap();
+    assert_close([run.final_state().total], [1.5], 1e-9);
+}
+
+fesd_problem! {
+    struct PeakDetector;
+    state v: f64, charge: f64, leaked: f64;
+    algebraic current: f64;
+    time t;
+    dynamics { der([v, charge, leaked]) = [current - 0.3 * v, current, 0.3 * v]; }
+    equations { complementary(current, v - sin(t)); }
+}
+
+#[test]
+fn a_diode_that_turns_off_has_sensitivities() {
+    let slopes = Simulator::new(PeakDetector::default())
+        .run([0.2, 0.0, 0.0], 7.5)
+        .unwrap()
+        .sensitivities()
+        .unwrap();
+    // The diode forgets the start, and charge is kept.
+    let [v, charge, leaked] = [0, 1, 2].map(|row| slopes.initial_state()[row].v);
+    assert_close([v, leaked - charge], [0.0, 1.0], 1e-7);
+}

@@ -1,4 +1,4 @@
-//! Kinks and jumps in time.
+//! Kinks, jumps, and the branches between them. Those in other than the time become pairs.
 //!
 //! A condition on the time is decided at a second time, the [`Input::Branch`], which the runtime
 //! holds still between two breaks. There the model is smooth, up to and at both ends.
@@ -65,8 +65,29 @@ impl Graph {
         })[0]
     }
 
+    /// A `branch` that has this `weight`, and that need have no value beyond its own side of its switches.
+    fn on_own_side(&mut self, weight: Id, branch: Id) -> Id {
+        let may_fail =
+            self.schedule(&[branch]).into_iter().any(|id| self.may_fail(id, Uses::VARIABLE));
+        if !may_fail {
+            return branch;
+        }
+        let is_own_side = self.rewrite(&[weight], |graph, id| match graph.node(id) {
+            Node::Input(Input::Pair(number)) => {
+                let above = graph.unary(Unary::Step, graph.pairs[number].lead);
+                Some(graph.sub(Self::ONE, above))
+            }
+            _ => None,
+        })[0];
+        let forms = (
+            self.binary(Binary::Rescue, is_own_side, branch),
+            self.binary(Binary::Gate, weight, branch),
+        );
+        self.binary(Binary::Forms, forms.0, forms.1)
+    }
+
     /// Whether an operation has no value for some inputs of these `kinds`.
-    pub(super) fn may_fail(&self, id: Id, kinds: Uses) -> bool {
+    fn may_fail(&self, id: Id, kinds: Uses) -> bool {
         self.uses(id).any(kinds)
             && match self.node(id) {
                 Node::Binary(Binary::Divide, _, divisor) => self.uses(divisor).any(kinds),

@@ -95,25 +95,4 @@ impl Graph {
         let hinge = self.input(Input::Pair(number));
         self.scale(multiple, hinge)
     }
-
-    /// A `branch` that has this `weight`, and that need have no value beyond its own side of its switches.
-    pub(super) fn on_own_side(&mut self, weight: Id, branch: Id) -> Id {
-        let may_fail =
-            self.schedule(&[branch]).into_iter().any(|id| self.may_fail(id, Uses::VARIABLE));
-        if !may_fail {
-            return branch;
-        }
-        let is_own_side = self.rewrite(&[weight], |graph, id| match graph.node(id) {
-            Node::Input(Input::Pair(number)) => {
-                let above = graph.unary(Unary::Step, graph.pairs[number].lead);
-                Some(graph.sub(Self::ONE, above))
-            }
-            _ => None,
-        })[0];
-        let forms = (
-            self.binary(Binary::Rescue, is_own_side, branch),
-            self.binary(Binary::Gate, weight, branch),
-        );
-        self.binary(Binary::Forms, forms.0, forms.1)
-    }
 }

@@ -293,9 +293,16 @@ fn control_units(start: &Start, states: &[f64], ceilings: &[f64]) -> Vec<f64> {
             f64::INFINITY,
         )
     };
+    // One that acts only through switches and kinks must reach the farthest of them.
+    let way_to_switch = |i: usize| {
+        let (nx, column) = (info.states.len(), info.columns().of(Variable::Control(i)));
+        let way = |k: usize| (start.stage.values[nx + k] / start.stage.slope(nx + k, column)).abs();
+        positive_or(max_finite((info.set_count()..info.gaps.len()).map(way)), 1.0)
+    };
     let unit = |i: usize| {
         let unit =
-            positive_or(here[i], (limit(i) / UNITS).min(positive_or(there[i], 1.0))).min(limit(i));
+            positive_or(here[i], (limit(i) / UNITS).min(positive_or(there[i], way_to_switch(i))))
+                .min(limit(i));
         if unit > DISPROPORTION * ceilings[i] { ceilings[i] } else { unit }
     };
     let mut units: Vec<_> = (0..info.controls.len()).map(unit).collect();

@@ -6,6 +6,7 @@ use alloc::vec::Vec;
 
 use crate::linalg::{Levels, Sum};
 use crate::model::{Info, Law, Point, Variable};
+use crate::simulate::settings::Settings;
 use crate::simulate::system::{Equations, ErrorWeights, System};
 
 /// A multiplier counts as at least this share of the largest, so that an equation which makes it zero can be met.
@@ -91,11 +92,13 @@ impl Linearisation {
             at,
             [&mut self.velocity, &mut self.gaps, &mut self.rate_slopes, &mut self.gap_slopes],
         );
-        // These slopes only guide; a function may have none, as a norm at zero.
-        self.rate_slopes
-            .iter_mut()
-            .filter(|slope| !slope.is_finite())
-            .for_each(|slope| *slope = 0.0);
+        // These slopes only guide. A function may have none, as a norm at zero, or one that holds for less than a look ahead, as a root.
+        let steepest = 1.0 / (Settings::LOOK_AHEAD * system.weights().span);
+        for (&(i, column), slope) in info.rhs_jacobian.iter().zip(&mut self.rate_slopes) {
+            if !slope.is_finite() || (i == column && slope.abs() > steepest) {
+                *slope = 0.0;
+            }
+        }
         let least =
             LEAST_SHARE * multipliers.iter().fold(0.0, |largest, value| value.abs().max(largest));
         let size_of = |k: usize| {

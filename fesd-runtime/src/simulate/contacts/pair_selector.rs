@@ -109,7 +109,9 @@ impl PairSelector {
         let blur = step + weights.resolution(time) / Settings::TOUCHING;
         for (k, sum) in self.pairs.local.derivatives.iter().enumerate() {
             let [size, speed, acceleration] = sum.sizes;
-            let own = size + blur * (speed + step * acceleration);
+            let own = size
+                + blur * (speed + step * acceleration)
+                + self.pairs.inherited_noise(k) / Settings::TOUCHING;
             weights.gaps[k] += own - core::mem::replace(&mut weights.pair_terms[k], own);
         }
         let ErrorWeights { gaps, states, .. } = weights;

@@ -253,6 +253,15 @@ impl Pairs {
             * self.between.iter().fold(0.0, |size, &k| self.multipliers[k].abs().max(size))
     }
 
+    /// What the noise of the multipliers leaves in gap `k`, unless that is held and so is a source of it.
+    pub fn inherited_noise(&self, k: usize) -> f64 {
+        let noise = |(variable, slope): (Variable, f64)| match variable {
+            Variable::Multiplier(l) => slope.abs() * self.noise[l],
+            _ => 0.0,
+        };
+        if self.between.contains(&k) { 0.0 } else { self.local.gradient(k).map(noise).sum() }
+    }
+
     /// How often a gap had to be differentiated at most.
     pub fn depth(&self) -> usize {
         self.equations().map(|equation| equation.level).max().unwrap_or(0)

@@ -162,6 +162,7 @@ impl PrincipalPivoting {
     /// Settles `pairs` in `modes` that were chosen here.
     fn hold(&mut self, pairs: &mut Pairs, at: Situation, modes: &[Mode]) -> Result<(), Impasse> {
         let is_settled = pairs.settle(at, modes, None);
+
         let is_loose = |&k: &usize| {
             self.info.law(k) == Law::Equation && pairs.equations().all(|equation| equation.gap != k)
         };
@@ -311,6 +312,7 @@ impl PrincipalPivoting {
         while self.visited.len() < MAX_TRIALS + 2 * modes.len() {
             self.visited.push(fingerprint(modes, None));
             let (lasts, is_settled) = self.lasts(pairs, at, modes);
+
             if lasts {
                 return Ok(());
             }
@@ -419,6 +421,7 @@ impl PrincipalPivoting {
 fn tie(pairs: &Pairs, Situation { system, time, .. }: Situation, k: usize) -> f64 {
     let ([size, speed, acceleration], weights) =
         (pairs.local.derivatives[k].sizes, system.weights());
+
     ahead(
         [weights.touching(k).max(Settings::TOUCHING * size), speed, acceleration],
         weights.instant(time),
