@@ -93,10 +93,12 @@ pub fn emit(root: &TokenStream, model: Model, first_error: Option<TokenStream>) 
 
         #[doc(hidden)]
         #[allow(non_snake_case, non_camel_case_types, unused, unreachable_pub, clippy::all, clippy::pedantic, clippy::nursery)]
-        mod #module { #first_error #state_type
-                #control_type
-                #algebraic_type
-            }
+        mod #module {
+            #first_error
+            #state_type
+            #control_type
+            #algebraic_type
+        }
         // A glob gives way to any item of the user's that has the same name.
         #[allow(unused_imports, unreachable_pub, clippy::wildcard_imports)]
         #visibility use #module::*;

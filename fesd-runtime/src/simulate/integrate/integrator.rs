@@ -13,7 +13,7 @@ use crate::trajectory::Record;
 
 enum Driver {
     Adaptive,
-    Grid(FixedGrid),
+    Grid(Box<FixedGrid>),
     Plain(Box<PlainSteps>),
 }
 
@@ -29,7 +29,9 @@ impl<M: Equations> Integrator<M> {
     pub fn new(model: M, settings: Settings) -> Result<Self> {
         let driver = match settings.stepping {
             Stepping::Adaptive(_) => Driver::Adaptive,
-            Stepping::Grid(elements) => Driver::Grid(FixedGrid::new(&model.layout(), elements)),
+            Stepping::Grid(elements) => {
+                Driver::Grid(Box::new(FixedGrid::new(&model.layout(), elements)))
+            }
             Stepping::Plain(elements) => Driver::Plain(Box::new(PlainSteps::new(
                 &model.layout(),
                 elements,

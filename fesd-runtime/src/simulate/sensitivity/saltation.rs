@@ -129,7 +129,7 @@ pub fn coincidence<M: Model>(
         Law::Contact => format!("the contact `{}`", labels[k]),
         law => format!("the {} `{}`", law.noun(), labels[k]),
     };
-    let other = rival.map_or("the end of an interval".into(), |k| named(k));
+    let other = rival.map_or("the end of an interval".into(), &named);
     let message = format!(
         "the run has no derivative: at t = {time} {} coincides with {other}, and the outcome depends on which comes first",
         named(k)
