@@ -189,6 +189,14 @@ impl<M: Model> Models<M> {
                     )));
                 }
             }
+            // One on the end of an interval needs no element, but may throw a switch.
+            let lag = Point::LAG * horizon;
+            if M::INFO.has_laws()
+                && interval + 1 < grid.intervals
+                && breaks.next(&mut engine.system, end - lag, end + lag)?.is_some()
+            {
+                shares.push(grid.boundary(interval + 1));
+            }
         }
         Ok(())
     }

@@ -237,10 +237,7 @@ impl Bounds {
         self.shortest_step = shortest_step;
         let at = |point: usize| row(modes, nc, point - 1);
         let break_at = |point: usize| {
-            let (start, mut shares) = (
-                instance.time(),
-                instance.breaks.iter().filter(|_| detects && !discretisation.is_boundary(point)),
-            );
+            let (start, mut shares) = (instance.time(), instance.breaks.iter().filter(|_| detects));
             shares.find_map(|share| {
                 Some(start + share * instance.horizon).filter(|time| {
                     (time - x[transcription.time(point)]).abs()
@@ -282,13 +279,14 @@ impl Bounds {
             if !detects || point % s != 0 || point == discretisation.last_point() {
                 continue;
             }
-            let (next, pinned) = (at(point + 1), break_at(point));
+            let (next, break_time) = (at(point + 1), break_at(point));
+            let pinned = break_time.filter(|_| !discretisation.is_boundary(point));
             pinned.inspect(|&time| self.variables[transcription.time(point)] = (time, time));
             let junction = Junction {
                 before: now,
                 after: next,
                 ends_interval: discretisation.is_boundary(point),
-                is_break: pinned.is_some(),
+                is_break: break_time.is_some(),
             };
             // With no control to choose, the step can meet one equation; the others must follow.
             for tie in junction
