@@ -49,17 +49,10 @@ impl<'a> Checker<'a> {
         [self.system.running_cost, self.system.terminal_cost, sampled] =
             walk.costs.map(|cost| cost.unwrap_or(Graph::ZERO));
         if sampled != Graph::ZERO {
-            let [lower, upper] =
+            let bounds =
                 [f64::NEG_INFINITY, f64::INFINITY].map(|bound| self.system.graph.constant(bound));
-            self.system.path.push(Row {
-                label: "at_interval_end".into(),
-                value: sampled,
-                lower,
-                upper,
-                price: None,
-                is_initial: false,
-                is_cost: true,
-            });
+            let row = Row::new("at_interval_end".into(), sampled, bounds, None);
+            self.system.path.push(Row { is_cost: true, ..row });
         }
         if self.diagnostics.is_empty() {
             self.algebraic_pairs(&walk.equations)

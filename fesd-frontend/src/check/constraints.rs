@@ -63,15 +63,7 @@ impl<'a> Checker<'a> {
                     .as_ref()
                     .map_or(graph.constant(f64::INFINITY), |upper| upper.broadcast(i));
                 self.add_row(
-                    Row {
-                        label: label(line, walk, &element, ""),
-                        value,
-                        lower,
-                        upper,
-                        price: walk.price,
-                        is_initial: false,
-                        is_cost: false,
-                    },
+                    Row::new(label(line, walk, &element, ""), value, [lower, upper], walk.price),
                     line,
                     walk.section,
                 )?;
@@ -97,15 +89,7 @@ impl<'a> Checker<'a> {
                 );
                 let upper = graph.constant(f64::INFINITY);
                 self.add_row(
-                    Row {
-                        label,
-                        value,
-                        lower: Graph::ZERO,
-                        upper,
-                        price: walk.price,
-                        is_initial: false,
-                        is_cost: false,
-                    },
+                    Row::new(label, value, [Graph::ZERO, upper], walk.price),
                     line,
                     walk.section,
                 )?;

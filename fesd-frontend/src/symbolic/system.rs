@@ -41,6 +41,17 @@ pub struct Row {
     pub is_cost: bool,
 }
 
+impl Row {
+    pub(crate) fn new(
+        label: String,
+        value: Id,
+        [lower, upper]: [Id; 2],
+        price: Option<Id>,
+    ) -> Self {
+        Self { label, value, lower, upper, price, is_initial: false, is_cost: false }
+    }
+}
+
 #[derive(Default)]
 pub struct System {
     pub graph: Graph,

@@ -160,13 +160,10 @@ impl Scan<'_, '_> {
     /// Moves to `time`, and keeps the interval's control and parameters.
     fn move_within(&mut self, time: f64) {
         self.record.state_at(time, self.geometry.state_mut());
-        let (record, element) = (self.record, self.record.element_at(time));
-        if record.info.tapes.multipliers > 0 {
-            record.multipliers_in(
-                element,
-                (time - record.element_start(element)) / record.steps[element],
-                &mut self.geometry.point[record.info.columns().multipliers()],
-            );
+        let info = self.record.info;
+        if info.tapes.multipliers > 0 {
+            self.record
+                .multipliers_at(time, &mut self.geometry.point[info.columns().multipliers()]);
         }
         self.geometry.set_time(self.geometry.interval, time);
     }

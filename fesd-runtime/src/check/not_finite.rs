@@ -33,8 +33,7 @@ pub fn find_not_finite(source: Source, evaluator: &dyn Evaluator) -> Option<Erro
             (Site::End, Some(index)) => constraint(info.terminal[index - 1].label),
             (_, Some(index)) if index < nx => (format!("`der({})`", info.states[index]), None),
             (_, Some(index)) if index < nx + nc => {
-                let label = info.gaps[index - nx];
-                (format!("the {} `{label}`", info.law(index - nx).noun()), Some(label))
+                (info.subject(index - nx), Some(info.gaps[index - nx]))
             }
             (_, Some(index)) if index == nx + nc => ("the running cost".to_owned(), None),
             (_, Some(index)) => constraint(info.path[index - nx - nc - 1].label),

@@ -459,7 +459,7 @@ impl ResidualCheck {
                 (format!("the set's constraint `{}` is", info.gaps[k]), Some(info.gaps[k]))
             }
             Subject::Complementarity(k) if info.law(k) != Law::Contact => {
-                (format!("the {} `{}` is", info.law(k).noun(), info.gaps[k]), Some(info.gaps[k]))
+                (format!("{} is", info.subject(k)), Some(info.gaps[k]))
             }
             Subject::Complementarity(k) => {
                 (format!("complementarity of `{}` is", info.gaps[k]), Some(info.gaps[k]))

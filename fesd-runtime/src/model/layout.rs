@@ -1,6 +1,7 @@
 //! A model's names, sizes and sparsity.
 
 use alloc::format;
+use alloc::string::String;
 
 use super::columns::Columns;
 use super::mode::Law;
@@ -137,6 +138,22 @@ impl Layout<'_> {
     /// The gaps of the whole model.
     pub(crate) const fn gap_count(&self) -> usize {
         if let Some(set) = self.set { set.count } else { self.gaps.len() }
+    }
+
+    /// Pair `k` in a message, as in "the switch `x > 0`".
+    pub(crate) fn subject(&self, k: usize) -> String {
+        format!("the {} `{}`", self.law(k).noun(), self.gaps[k])
+    }
+
+    /// Fails for a model with laws beyond the set's, which `what` does not know.
+    pub(crate) fn require_set_alone(&self, what: &str) -> Result<()> {
+        if self.has_laws() {
+            let laws = "switches, kinks or algebraic variables";
+            return Err(Error::input(format!(
+                "{what} serves sets alone, and this model has {laws}"
+            )));
+        }
+        Ok(())
     }
 
     /// Fails for a large model, of which `what` cannot be had.

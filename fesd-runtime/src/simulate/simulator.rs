@@ -323,13 +323,12 @@ impl<M: Model> Simulator<M> {
         let fixed = self.tolerance.or(self.absolute_tolerance).is_none()
             && (self.intervals.is_some() || self.elements.is_some());
         let tolerance = self.tolerance.unwrap_or(Settings::DEFAULT_TOLERANCE);
+        if !self.switch_detection {
+            M::INFO.require_set_alone("`switch_detection(false)`")?;
+        }
         let stepping = match (fixed, self.switch_detection) {
             (true, true) => Stepping::Grid(elements),
-            (_, false) if M::INFO.has_laws() => {
-                return Err(Error::input(
-                    "`switch_detection(false)` serves sets alone, and this model has switches, kinks or algebraic variables",
-                ));
-            }
+
             (true, false) => Stepping::Plain(elements),
             (false, true) if Settings::TOLERANCES.contains(&tolerance) => {
                 Stepping::Adaptive(tolerance)

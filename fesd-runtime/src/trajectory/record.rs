@@ -345,6 +345,14 @@ impl Record {
         }
     }
 
+    /// The same at a `time`. `None` if it has no element.
+    pub fn multipliers_at(&self, time: f64, multipliers: &mut [f64]) -> Option<()> {
+        let element = self.element_at(time);
+        let theta = (time - self.element_start(element)) / self.steps.get(element)?;
+        self.multipliers_in(element, theta, multipliers);
+        Some(())
+    }
+
     /// [`Self::state_at`] in a vector of its own.
     pub fn interpolated(&self, time: f64) -> Vec<f64> {
         let mut state = alloc::vec![0.0; self.info.states.len()];

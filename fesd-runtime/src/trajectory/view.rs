@@ -165,11 +165,7 @@ impl<M: Model> Trajectory<M> {
         let (element, state) = (record.element_at(time), record.interpolated(time));
         let mut multipliers = vec![0.0; record.width];
         if M::INFO.has_laws() {
-            record.multipliers_in(
-                element,
-                (time - record.element_start(element)) / record.steps.get(element)?,
-                &mut multipliers,
-            );
+            record.multipliers_at(time, &mut multipliers)?;
         }
         Some(all_gaps(
             &self.model_in(element)?,

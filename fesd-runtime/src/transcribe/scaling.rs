@@ -149,17 +149,9 @@ impl Scaling {
         };
         let gap = |value: usize| {
             let widest = UNITS * positive_or(here[0][value].max(there[0][value]), 1.0);
-            positive_or(
-                here[0][value].max(
-                    (if value < nx + info.set_count() {
-                        stage.values[value]
-                    } else {
-                        stage.values[value].abs()
-                    } / UNITS)
-                        .min(widest),
-                ),
-                1.0,
-            )
+            let (start, is_set) = (stage.values[value], value < nx + info.set_count());
+            let opening = if is_set { start } else { start.abs() };
+            positive_or(here[0][value].max((opening / UNITS).min(widest)), 1.0)
         };
         let gaps: Vec<_> = (nx..nx + nc).map(gap).collect();
         let multiplier = |k: usize| {

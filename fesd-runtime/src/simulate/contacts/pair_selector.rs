@@ -176,7 +176,7 @@ fn explain<M: Equations>(system: &System<M>, position: &Position, impasse: Impas
     let (Impasse::NoSolution(k) | Impasse::Singular(k) | Impasse::Jump(k)) = impasse;
     let (info, time) = (system.info(), system.clock(position.time));
     let (label, law) = (info.gaps[k], info.law(k));
-    let subject = format!("the {} `{label}`", law.noun());
+    let subject = info.subject(k);
     let (kind, message) = match impasse {
         Impasse::NoSolution(_)
             if let Some(error) = find_not_finite(system, position.time, &position.state) =>

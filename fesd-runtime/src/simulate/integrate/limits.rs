@@ -96,10 +96,8 @@ impl Counts {
 
     pub fn endless_switching(&self, info: &Layout, time: f64, detail: &str) -> Error {
         let label = self.last_switch.map(|k| info.gaps[k]);
-        let which = self
-            .last_switch
-            .map(|k| format!(" on the {} `{}`", info.law(k).noun(), info.gaps[k]))
-            .unwrap_or_default();
+        let which =
+            self.last_switch.map(|k| format!(" on {}", info.subject(k))).unwrap_or_default();
         let message = format!("endless switching{which} at t = {time}: {detail}");
         Error::new(ErrorKind::EndlessSwitching, message).at(time).on(label)
     }

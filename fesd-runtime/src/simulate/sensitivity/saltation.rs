@@ -127,7 +127,7 @@ pub fn coincidence<M: Model>(
     let (time, labels) = (system.clock(time), system.info().gaps);
     let named = |k: usize| match system.info().law(k) {
         Law::Contact => format!("the contact `{}`", labels[k]),
-        law => format!("the {} `{}`", law.noun(), labels[k]),
+        _ => system.info().subject(k),
     };
     let other = rival.map_or("the end of an interval".into(), &named);
     let message = format!(
