@@ -47,8 +47,9 @@
 pub use fesd_runtime::Cancellation;
 #[doc(inline)]
 pub use fesd_runtime::{
-    Attempt, Curvature, Direction, Error, ErrorKind, Evidence, Model, Plan, Reason, Residuals, Run,
-    Sensitivities, Simulator, Statistics, Status, Stepper, Strategy, Switch, Trajectory, Warning,
+    Attempt, Curvature, Direction, Error, ErrorKind, Evidence, Jump, Model, Plan, Reason,
+    Residuals, Run, Sensitivities, Simulator, Statistics, Status, Stepper, Strategy, Switch,
+    Trajectory, Warning,
 };
 #[cfg(feature = "solver")]
 #[doc(inline)]

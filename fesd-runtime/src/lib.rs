@@ -47,8 +47,8 @@ pub use problem::{
 pub use simulate::Cancellation;
 pub use simulate::{Run, Sensitivities, Simulator, Stepper};
 pub use trajectory::{
-    Attempt, Curvature, Direction, Evidence, Plan, Reason, Residuals, Statistics, Status, Strategy,
-    Switch, Trajectory, Warning,
+    Attempt, Curvature, Direction, Evidence, Jump, Plan, Reason, Residuals, Statistics, Status,
+    Strategy, Switch, Trajectory, Warning,
 };
 
 #[cfg(feature = "internals")]

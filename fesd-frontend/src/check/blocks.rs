@@ -12,13 +12,17 @@ use crate::symbolic::{Graph, Id, Input, Node, Pair, Row, Uses};
 use crate::syntax::{Expr, ExprKind, Line, Link, Name, Section, Statement};
 
 impl<'a> Checker<'a> {
-    /// Gives the pairs of the algebraic variables.
+    /// Gives the pairs of the algebraic variables and of the events.
     pub(super) fn blocks(&mut self) -> Checked<Vec<Pair>> {
         let states = self.system.dynamics.len();
         let mut walk = Walk {
             section: Section::Dynamics,
             loops: Vec::new(),
             price: None,
+            restitution: None,
+            friction: None,
+            events: Vec::new(),
+            resets: Vec::new(),
             labels: FxHashMap::default(),
             gap_places: Vec::new(),
             initial_places: Vec::new(),
@@ -41,6 +45,9 @@ impl<'a> Checker<'a> {
             self.report_missing_rates(&walk.rates);
         }
         self.system.dynamics = walk.rates.iter().map(|rate| rate.unwrap_or(Graph::ZERO)).collect();
+        if self.diagnostics.is_empty() {
+            _ = self.find_speeds(&walk.gap_places);
+        }
         self.require_yielding(&walk.gap_places);
         if self.diagnostics.is_empty() {
             self.require_freedom(&walk.initial_places);
@@ -54,11 +61,8 @@ impl<'a> Checker<'a> {
             let row = Row::new("at_interval_end".into(), sampled, bounds, None);
             self.system.path.push(Row { is_cost: true, ..row });
         }
-        if self.diagnostics.is_empty() {
-            self.algebraic_pairs(&walk.equations)
-        } else {
-            Err(Reported)
-        }
+        self.diagnostics.is_empty().then_some(()).ok_or(Reported)?;
+        Ok([self.algebraic_pairs(&walk.equations)?, walk.events].concat())
     }
 
     fn report_missing_rates(&mut self, rates: &[Option<Id>]) {
@@ -78,7 +82,7 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn statements(&mut self, statements: &'a [Statement], walk: &mut Walk<'a>) {
+    pub(super) fn statements(&mut self, statements: &'a [Statement], walk: &mut Walk<'a>) {
         self.scoped(|this| {
             for statement in statements {
                 let understood = this.statement(statement, walk).is_ok();
@@ -142,12 +146,18 @@ impl<'a> Checker<'a> {
                 self.statements(body, walk);
                 walk.price = outer;
             }
+            Statement::Friction(coefficient, along, body) => {
+                self.friction(coefficient, along.as_ref(), body, walk)?
+            }
+            Statement::Impacts(restitution, body) => self.impacts(restitution, body, walk)?,
+            Statement::When(condition, resets) => self.event(condition, resets, walk)?,
             Statement::Line(line) if self.free(line, walk.section)? => {}
             Statement::Line(line) => match walk.section {
                 Section::Dynamics => self.rate(line, walk)?,
                 Section::Equations => self.equation(line, walk)?,
                 Section::Weights => self.weight(line, walk)?,
                 Section::Cost => self.cost(line, walk)?,
+                Section::Events => self.reset(line, walk)?,
                 _ => self.constraint(line, walk)?,
             },
             Statement::Unreadable => return Err(Reported),
@@ -169,7 +179,7 @@ impl<'a> Checker<'a> {
     }
 
     /// The link and right side of an unlabelled assignment.
-    fn assignment(
+    pub(super) fn assignment(
         &mut self,
         line: &'a Line,
         links: &[Link],
@@ -205,7 +215,7 @@ impl<'a> Checker<'a> {
     }
 
     /// Stores a value for each state in `target`. Fails only if the target is not understood.
-    fn assign(
+    pub(super) fn assign(
         &mut self,
         target: &'a Expr,
         (value, place): (Checked<Value>, Place),

@@ -8,7 +8,7 @@ use super::interface::Interface;
 use super::value::{Argument, Kind, Value, type_name};
 use crate::diagnostics::{Checked, Diagnostics, Place, Reported};
 use crate::limits;
-use crate::symbolic::{Gather, Id, Part, System, VertexGaps};
+use crate::symbolic::{Gather, Id, Meeting, Part, System, VertexGaps};
 use crate::syntax::{Declaration, Name, Source};
 
 /// The loop whose index is open, and what earlier ones have left to be done for each index.
@@ -47,6 +47,8 @@ pub struct Checker<'a> {
     /// The parts that distances were taken of, in order, and whether only in `path`.
     pub measured: Vec<(Part, bool)>,
     pub vertex_gaps: VertexGaps,
+    /// The parts that each distance is between.
+    pub meetings: FxHashMap<Id, Meeting>,
     pub is_in_path: bool,
     pub may_read_forces: bool,
     /// Inside an index or a length, where `/` rounds as it does on Rust's integers.
@@ -66,6 +68,7 @@ impl<'a> Checker<'a> {
             system: System { is_large, ..System::default() },
             sweeps: Sweeps::default(),
             vertex_gaps: VertexGaps::default(),
+            meetings: FxHashMap::default(),
             globals: FxHashMap::default(),
             locals: Vec::new(),
             calls: Vec::new(),

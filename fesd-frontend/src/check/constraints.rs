@@ -79,8 +79,10 @@ impl<'a> Checker<'a> {
                 }
                 let value =
                     if suffix == "lower" { graph.sub(value, side) } else { graph.sub(side, value) };
+                let plain = value;
                 let value =
                     if takes_pieces { with_piece(graph, &self.vertex_gaps, value) } else { value };
+                let takes_piece = value != plain;
                 let label = label(
                     line,
                     walk,
@@ -88,11 +90,13 @@ impl<'a> Checker<'a> {
                     if lower.is_some() && upper.is_some() { suffix } else { "" },
                 );
                 let upper = graph.constant(f64::INFINITY);
+                let law = self.contact_law((plain, takes_piece), line.place, walk)?;
                 self.add_row(
                     Row::new(label, value, [Graph::ZERO, upper], walk.price),
                     line,
                     walk.section,
                 )?;
+                self.system.contacts.resize(self.system.gaps.len(), law);
             }
         }
         walk.gap_places.resize(self.system.gaps.len(), line.place);

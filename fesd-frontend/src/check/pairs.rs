@@ -71,7 +71,7 @@ impl Checker<'_> {
         let roots: Vec<_> = algebraic
             .iter()
             .map(|pair| pair.lead)
-            .chain(self.system.dynamics.iter().copied())
+            .chain(self.system.motions())
             .chain(self.system.goals())
             .collect();
         match self.system.graph.blend(&roots) {
@@ -91,16 +91,13 @@ impl Checker<'_> {
         }
     }
 
-    /// Appends the `algebraic` pairs to the gaps, and then the others that anything uses.
+    /// Appends the `pairs` of the algebraic variables and the events to the gaps, and then the others that anything uses.
     pub(super) fn number_pairs(&mut self, mut pairs: Vec<Pair>) {
         if self.blend_switches(&mut pairs).is_err() {
             return;
         }
-        let mut roots: Vec<_> = pairs
-            .iter()
-            .map(|pair| pair.lead)
-            .chain(self.system.dynamics.iter().copied())
-            .collect();
+        let mut roots: Vec<_> =
+            pairs.iter().map(|pair| pair.lead).chain(self.system.motions()).collect();
         let used = self.system.graph.pairs_behind(&[&roots[..], &self.system.goals()].concat());
         roots.extend(used.iter().map(|&number| self.system.graph.pairs[number].lead));
         let steers: FxHashSet<_> = self.system.graph.inputs_of(&roots).into_iter().collect();
@@ -122,8 +119,12 @@ impl Checker<'_> {
         self.system.laws = pairs.iter().map(|pair| pair.law).collect();
         self.system.gaps.extend(pairs.into_iter().map(|pair| (pair.label, pair.lead)));
 
+        let forces = self.add_speed_pairs();
         if !self.system.laws.is_empty() {
             self.system.rewrite(|graph, id| match graph.node(id) {
+                Node::Input(Input::Multiplier(k)) => {
+                    Some(graph.input(Input::Multiplier(forces[k])))
+                }
                 Node::Input(Input::Algebraic(i)) => Some(graph.input(Input::Multiplier(sets + i))),
                 Node::Input(Input::Pair(number)) => Some(
                     graph

@@ -22,7 +22,13 @@ impl Checker<'_> {
             let inputs = graph.inputs_of(&part.numbers());
             let is_driven = |input: &Input| match input {
                 Input::State(i) => {
-                    graph.uses(self.system.dynamics[*i]).any(Uses::STATE | Uses::CONTROL)
+                    // A position with inertia goes by what drives its speed.
+                    match self.system.speeds.iter().find(|speed| speed.0 == *i) {
+                        Some(&(_, v)) => graph.uses(self.system.dynamics[v]).any(Uses::CONTROL),
+                        None => {
+                            graph.uses(self.system.dynamics[*i]).any(Uses::STATE | Uses::CONTROL)
+                        }
+                    }
                 }
                 _ => matches!(input, Input::Control(_)),
             };

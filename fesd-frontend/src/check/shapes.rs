@@ -6,7 +6,7 @@ use super::checker::Checker;
 use super::value::{Argument, Kind, Value};
 use crate::diagnostics::{Checked, Place};
 use crate::limits;
-use crate::symbolic::{Core, Graph, Id, Part, Uses, Vector, gaps};
+use crate::symbolic::{Core, Graph, Id, Meeting, Part, Uses, Vector, gaps};
 use crate::syntax::Expr;
 
 /// Each with its number of arguments, if that is fixed.
@@ -252,7 +252,12 @@ impl Checker<'_> {
         for (a, b) in first.iter().flat_map(|a| second.iter().map(move |b| (a, b))) {
             self.spend(a.numbers().len() + b.numbers().len(), place)?;
             match gaps(&mut self.system.graph, &mut self.vertex_gaps, a, b) {
-                Some(gaps) => all.extend(gaps),
+                Some(gaps) => {
+                    let parts = Rc::new([a.clone(), b.clone()]);
+                    let meeting = |(place, &gap)| (gap, Meeting { parts: parts.clone(), place });
+                    self.meetings.extend(gaps.iter().enumerate().map(meeting));
+                    all.extend(gaps)
+                }
                 None => {
                     return self.error(
                         place,

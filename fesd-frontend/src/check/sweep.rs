@@ -35,6 +35,7 @@ fn has_loop(statements: &[Statement]) -> bool {
     statements.iter().any(|statement| match statement {
         Statement::For(..) => true,
         Statement::If(_, then, otherwise) => has_loop(then) || has_loop(otherwise),
+        Statement::Friction(.., body) | Statement::Impacts(_, body) => has_loop(body),
         _ => false,
     })
 }
@@ -127,6 +128,7 @@ impl<'a> Checker<'a> {
             (self.system.conditions.split_off(conditions), self.measured.split_off(measured));
         if !is_sound {
             self.system.gaps.truncate(gaps);
+            self.system.contacts.truncate(gaps);
             walk.gap_places.truncate(gaps);
             // The limit is then met again, and reported.
             self.exhausted = false;

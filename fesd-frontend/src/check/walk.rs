@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use crate::diagnostics::Place;
-use crate::symbolic::Id;
+use crate::symbolic::{Id, Pair};
 use crate::syntax::{Line, Section};
 
 /// One scalar of `equations`.
@@ -21,6 +21,13 @@ pub struct Walk<'a> {
     /// The indices of the enclosing loops.
     pub loops: Vec<(&'a str, i64)>,
     pub price: Option<Id>,
+    /// Of the enclosing `impacts`.
+    pub restitution: Option<Id>,
+    /// Of the enclosing `friction`: the coefficient, and what slips if that is given.
+    pub friction: Option<(Id, Option<Id>)>,
+    pub events: Vec<Pair>,
+    /// Inside an event, the value that it gives each state.
+    pub resets: Vec<Option<Id>>,
     /// The line that took each label.
     pub labels: FxHashMap<&'a str, &'a Line>,
     pub gap_places: Vec<Place>,

@@ -61,7 +61,7 @@ impl<'a> Checker<'a> {
         Ok(value)
     }
 
-    fn state_name(&self, state: usize) -> &str {
+    pub(super) fn state_name(&self, state: usize) -> &str {
         scalar_names(&self.interface.states).nth(state).unwrap_or_default()
     }
 

@@ -224,7 +224,12 @@ impl Graph {
     }
 
     /// `total + factor · other`.
-    fn accumulate(&mut self, total: &[(usize, Id)], factor: Id, other: &[(usize, Id)]) -> Gradient {
+    pub(super) fn accumulate(
+        &mut self,
+        total: &[(usize, Id)],
+        factor: Id,
+        other: &[(usize, Id)],
+    ) -> Gradient {
         if total.is_empty() && factor == Self::ONE {
             return other.to_vec();
         }

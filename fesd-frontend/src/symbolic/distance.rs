@@ -18,8 +18,8 @@ pub const CLOSEST_FIELDS: usize = 10;
 /// One of the vertices of two parts, counted through both, against the other part.
 #[derive(Clone)]
 pub struct VertexGap {
-    parts: [Part; 2],
-    vertex: usize,
+    pub(super) parts: [Part; 2],
+    pub(super) vertex: usize,
 }
 
 /// Those that distances have been taken of, by the node of the distance between their cores.
@@ -55,7 +55,7 @@ pub fn gaps(graph: &mut Graph, known: &mut VertexGaps, a: &Part, b: &Part) -> Op
 impl VertexGap {
     /// The other part, and the spoke from the vertex to its own centre. A vertex alone could slip along
     /// the side of an equal box.
-    fn sides(&self, graph: &mut Graph) -> [Part; 2] {
+    pub(super) fn sides(&self, graph: &mut Graph) -> [Part; 2] {
         let [a, b] = &self.parts;
         let (own, other, vertex) = match self.vertex.checked_sub(vertices(a).len()) {
             None => (a, b, self.vertex),
@@ -71,16 +71,25 @@ impl VertexGap {
     }
 }
 
+fn stands(graph: &Graph, id: Id) -> bool {
+    !graph.uses(id).any(Uses::STATE | Uses::TIME | Uses::BRANCH)
+}
+
+/// `gap`, and what is left of it without each further term that stands still.
+pub fn moving_terms(graph: &Graph, gap: Id) -> impl Iterator<Item = Id> {
+    std::iter::successors(Some(gap), |&id| match graph.node(id) {
+        Node::Binary(Binary::Add | Binary::Subtract, a, b) if stands(graph, b) => Some(a),
+        Node::Binary(Binary::Add, a, b) if stands(graph, a) => Some(b),
+        _ => None,
+    })
+}
+
 /// A `gap` of the set, which takes a piece if it is a vertex's distance less a clearance that stands still.
 pub fn with_piece(graph: &mut Graph, known: &VertexGaps, gap: Id) -> Id {
-    let stands = |id: Id| !graph.uses(id).any(Uses::STATE | Uses::TIME | Uses::BRANCH);
-    let moving_term = |&id: &Id| match graph.node(id) {
-        Node::Binary(Binary::Add | Binary::Subtract, a, b) if stands(b) => Some(a),
-        Node::Binary(Binary::Add, a, b) if stands(a) => Some(b),
-        _ => None,
+    let distance = moving_terms(graph, gap).last().unwrap_or(gap);
+    let Some(vertex) = known.get(&distance).filter(|_| !stands(graph, distance)) else {
+        return gap;
     };
-    let distance = std::iter::successors(Some(gap), moving_term).last().unwrap_or(gap);
-    let Some(vertex) = known.get(&distance).filter(|_| !stands(distance)) else { return gap };
     let gap_with = |graph: &mut Graph, other: Id| {
         graph.rewrite(&[gap], |graph, id| match id == distance {
             true => Some(other),
@@ -92,26 +101,21 @@ pub fn with_piece(graph: &mut Graph, known: &VertexGaps, gap: Id) -> Id {
     gap_with(graph, distance)
 }
 
-/// The `gaps`, each with the piece of its own number.
-pub fn number_pieces(graph: &mut Graph, gaps: &mut [Id]) {
+/// Gives the `nodes` of a gap the piece of its `number`.
+pub fn number_pieces(graph: &mut Graph, number: usize, nodes: &[Id]) -> Vec<Id> {
     let unnumbered = graph.input(Input::Piece(0));
-    for (number, gap) in gaps.iter_mut().enumerate().skip(1) {
-        *gap = graph.rewrite(&[*gap], |graph, id| match graph.node(id) {
-            _ if id == unnumbered => Some(graph.input(Input::Piece(number))),
-            // Nothing else lies between a gap and its piece.
-            Node::Binary(
-                Binary::Add | Binary::Subtract | Binary::Multiply | Binary::Divide,
-                ..,
-            )
-            | Node::Binary(Binary::Forms | Binary::Field | Binary::Pair, ..)
-            | Node::Unary(..)
-                if id > unnumbered =>
-            {
-                None
-            }
-            _ => Some(id),
-        })[0];
-    }
+    graph.rewrite(nodes, |graph, id| match graph.node(id) {
+        _ if id == unnumbered => Some(graph.input(Input::Piece(number))),
+        // Nothing else lies between a gap and its piece.
+        Node::Binary(Binary::Add | Binary::Subtract | Binary::Multiply | Binary::Divide, ..)
+        | Node::Binary(Binary::Forms | Binary::Field | Binary::Pair, ..)
+        | Node::Unary(..)
+            if id > unnumbered && number > 0 =>
+        {
+            None
+        }
+        _ => Some(id),
+    })
 }
 
 fn above_plane(
@@ -131,12 +135,17 @@ fn above_plane(
     vertices(other).into_iter().map(height).collect()
 }
 
-/// The norm of an offset that is moved along the first axis where it is zero.
-fn safe_length(graph: &mut Graph, offset: Vector) -> Id {
+/// An offset that is moved along the first axis where it is zero, and by how much.
+pub(super) fn off_zero(graph: &mut Graph, offset: Vector) -> (Vector, Id) {
     let square = graph.dot(&offset, &offset);
     let lowered = graph.neg(square);
     let is_zero = graph.unary(Unary::Step, lowered);
-    let moved = graph.plus(offset, [is_zero, Graph::ZERO]);
+    (graph.plus(offset, [is_zero, Graph::ZERO]), is_zero)
+}
+
+/// A norm that has a slope at zero too.
+fn safe_length(graph: &mut Graph, offset: Vector) -> Id {
+    let (moved, is_zero) = off_zero(graph, offset);
     let length = graph.length(&moved);
     graph.sub(length, is_zero)
 }
@@ -153,7 +162,7 @@ fn between_points(
 }
 
 /// An ellipse has its centre.
-fn vertices(part: &Part) -> Vec<Vector> {
+pub(super) fn vertices(part: &Part) -> Vec<Vector> {
     if let Core::Polygon(vertices) = &part.core { vertices.clone() } else { vec![[Graph::ZERO; 2]] }
 }
 
@@ -166,7 +175,7 @@ fn along_axes(graph: &mut Graph, part: &Part, n: Vector) -> Option<Vector> {
 }
 
 /// How far an ellipse reaches beyond its centre along `n`; zero for a polygon.
-fn reach(graph: &mut Graph, part: &Part, n: Vector) -> Id {
+pub(super) fn reach(graph: &mut Graph, part: &Part, n: Vector) -> Id {
     along_axes(graph, part, n).map_or(Graph::ZERO, |along| graph.length(&along))
 }
 
@@ -262,9 +271,27 @@ fn follow_peak(
     graph.unit(turned)
 }
 
-/// Between two cores, neither of which is a half-plane. If it takes a piece, `of_set` has the vertex and
-/// what the gap adds to this distance.
+/// Where two cores are closest, seen from the position of the first.
+pub(super) struct Features {
+    pub from: Vector,
+    pub to: Vector,
+    /// From the first to the second, unless it `is_free`: then it lies along the way between two vertices.
+    pub normal: Vector,
+    pub is_free: Id,
+}
+
 fn between(graph: &mut Graph, a: &Part, b: &Part, of_set: Option<(&VertexGap, Id)>) -> Id {
+    separation(graph, a, b, of_set).0
+}
+
+/// The distance between two cores, neither of which is a half-plane. If it takes a piece, `of_set` has the vertex and
+/// what the gap adds to this distance.
+pub(super) fn separation(
+    graph: &mut Graph,
+    a: &Part,
+    b: &Part,
+    of_set: Option<(&VertexGap, Id)>,
+) -> (Id, Features) {
     let piece = of_set.map_or(Graph::ZERO, |_| graph.input(Input::Piece(0)));
     let (parts, list) = ([a, b], describe(graph, [a, b], piece, 0));
     let closest = graph.unary(Unary::Closest, list);
@@ -296,7 +323,7 @@ fn between(graph: &mut Graph, a: &Part, b: &Part, of_set: Option<(&VertexGap, Id
     let value = if parts.iter().any(|part| matches!(part.core, Core::Ellipse(_))) {
         let peak = follow_peak(graph, parts, offset, [x, y], turns);
         let free = graph.times(is_free, peak);
-        let normal = graph.plus(normal, free);
+        (normal, is_free) = (graph.plus(normal, free), Graph::ZERO);
         let [along, first, second] =
             [graph.dot(&normal, &offset), reach(graph, a, normal), reach(graph, b, normal)];
         let reaches = graph.add(first, second);
@@ -312,7 +339,7 @@ fn between(graph: &mut Graph, a: &Part, b: &Part, of_set: Option<(&VertexGap, Id
         (graph.add(value, shift), describe(graph, gap.parts.each_ref(), piece, gap.vertex + 1))
     });
     let whole = graph.unary(Unary::Distance, list);
-    graph.binary(Binary::Forms, value, whole)
+    (graph.binary(Binary::Forms, value, whole), Features { from, to, normal, is_free })
 }
 
 /// `roots` with each function in its form for the kernels, or else for the tapes.

@@ -123,6 +123,11 @@ pub enum Law {
     Kink,
     ConvexKink,
     Switch,
+    Event,
+    /// The normal speed of this contact.
+    Speed(usize),
+    /// The slip speed of the contact whose normal force is this pair's multiplier.
+    Friction(usize),
 }
 
 #[derive(Clone)]

@@ -6,11 +6,12 @@ use super::derivative::Gradient;
 use super::distance::{choose_forms, number_pieces};
 use super::domain::mark_edges;
 use super::kernel::Kernel;
+use super::mechanics::{Lowered, Mechanics};
 use super::saturation::avoid_overflow;
 use super::set::Set;
 use super::system::{Row, System};
 use super::tape::{self, Tape, moves};
-use super::{Binary, Graph, Id, Input, Uses, WeightBlock};
+use super::{Binary, ContactLaw, Graph, Id, Input, Law, Uses, WeightBlock};
 use crate::limits;
 
 #[derive(Default)]
@@ -44,6 +45,18 @@ pub struct Kernels {
     pub broken_weight: Kernel,
     pub parts: Kernel,
     pub tape_numbers: Kernel,
+    /// The state after a jump, then for each pair what its impulse is complementary to.
+    pub jump: Kernel,
+    pub jump_jacobian: Kernel,
+    pub jump_hessian: Kernel,
+    pub jump_by_parameters: Kernel,
+    /// The multipliers as a user reads them.
+    pub forces: Kernel,
+    /// For each gap of the set; NaN if it has no inertia.
+    pub restitutions: Kernel,
+    /// As the gaps' Jacobian and the `pushes`, for each slip speed times its coefficient.
+    pub tangents: Kernel,
+    pub tangent_pushes: Kernel,
     /// Of the algebraic variables.
     pub guesses: Kernel,
     /// Of a model with many gaps, with the Jacobian of its dynamics by the states.
@@ -116,15 +129,21 @@ impl Kernels {
             values(system.running_cost, &system.path),
             values(system.terminal_cost, &system.terminal),
             system.weights.iter().flat_map(|block| block.entries.clone()).collect(),
+            system.contacts.iter().flat_map(ContactLaw::nodes).collect(),
+            system.resets.iter().map(|reset| reset.value).collect(),
         ]
         .map(|group| split_time(graph, &group));
         let mut margins = Vec::new();
         let mut groups = groups.map(|group| decide_branches(graph, &group, &mut margins));
+        let mut nodes = std::mem::take(&mut groups[5]).into_iter();
+        system.contacts.iter_mut().for_each(|law| law.replace_nodes(&mut nodes));
         let stands =
             |block: &WeightBlock| matches!(block.entries[..], [weight] if !moves(graph, weight));
         let set = if system.is_large {
             if !is_set_alone {
-                return Err(limits::too_large("it has switches, kinks or algebraic variables"));
+                return Err(limits::too_large(
+                    "it has switches, kinks, events or algebraic variables",
+                ));
             }
             if !system.weights.iter().all(stands) {
                 return Err(limits::too_large("its weights are matrices, or change"));
@@ -148,7 +167,13 @@ impl Kernels {
         } else {
             None
         };
-        number_pieces(&mut system.graph, &mut groups[1]);
+        let [_, gaps, .., contacts, _] = &mut groups;
+        for (k, gap) in gaps.iter_mut().enumerate() {
+            let nodes = system.contacts.get(k).map(ContactLaw::nodes).unwrap_or_default();
+            let numbered = number_pieces(&mut system.graph, k, &[&[*gap], &nodes[..]].concat());
+            *gap = numbered[0];
+            contacts.extend(&numbered[1..]);
+        }
         Self::differentiate(system, groups, margins, set, written)
             .ok_or_else(limits::too_many_operations)
     }
@@ -156,7 +181,7 @@ impl Kernels {
     /// The user has `written` so many of the graph's operations.
     fn differentiate(
         system: &mut System,
-        groups: [Vec<Id>; 5],
+        groups: [Vec<Id>; 7],
         mut margins: Vec<Id>,
         set: Option<Set>,
         written: usize,
@@ -167,14 +192,15 @@ impl Kernels {
         margins.sort_unstable();
         margins.dedup();
         let margins = choose_forms(graph, &margins, true);
-        let mut for_tapes = groups.each_ref().map(|group| choose_forms(graph, group, true));
+        let mut for_tapes: [_; 5] =
+            std::array::from_fn(|tape| choose_forms(graph, &groups[tape], true));
         for_tapes[4].retain(|&weight| moves(graph, weight));
         let (tapes, tape_numbers) = tape::record(
             graph,
             (system.dynamics.len(), taped),
             std::array::from_fn(|tape| &for_tapes.get(tape).unwrap_or(&margins)[..]),
         );
-        let [dynamics, gaps, stage, end, weights] = groups.map(|group| {
+        let [dynamics, mut gaps, stage, end, weights, contacts, resets] = groups.map(|group| {
             let group = choose_forms(graph, &group, false);
             let marked = if system.gaps.is_empty() { group } else { mark_edges(graph, &group) };
             avoid_overflow(graph, &marked)
@@ -192,12 +218,16 @@ impl Kernels {
         let mut motion = graph.weighted_gradient(set_gaps, &rest[system.controls..], states)?;
         let (mut weights, mut diagonal, mut is_plain) =
             (weights.into_iter(), vec![Graph::ONE; states.len()], true);
-        for block in &system.weights {
-            let block = WeightBlock {
-                entries: weights.by_ref().take(block.entries.len()).collect(),
-                ..block.clone()
-            };
-            block.yield_to(graph, &mut motion);
+        let with_forms = |block: &WeightBlock| WeightBlock {
+            entries: weights.by_ref().take(block.entries.len()).collect(),
+            ..block.clone()
+        };
+        let blocks: Vec<_> = system.weights.iter().map(with_forms).collect();
+        let yield_to = |graph: &mut Graph, push: &mut [Id]| {
+            blocks.iter().for_each(|block| block.yield_to(graph, push))
+        };
+        yield_to(graph, &mut motion);
+        for block in &blocks {
             match block.entries[..] {
                 [weight] if !moves(graph, weight) && !graph.uses(weight).any(Uses::BRANCH) => {
                     diagonal[block.states[0]] = weight
@@ -205,10 +235,31 @@ impl Kernels {
                 _ => is_plain = false,
             }
         }
-        let rhs: Vec<_> =
+        let mut rhs: Vec<_> =
             dynamics.iter().zip(&motion).map(|(&rate, &motion)| graph.add(rate, motion)).collect();
         let pushes =
             if is_plain { Kernel::default() } else { Kernel::by_multipliers(graph, &motion)? };
+        let mut lowered = Lowered::default();
+        if system
+            .laws
+            .iter()
+            .any(|law| matches!(law, Law::Event | Law::Speed(_) | Law::Friction(_)))
+            && !system.is_large
+        {
+            let mut contacts = contacts.into_iter();
+            system.contacts.iter_mut().for_each(|law| law.replace_nodes(&mut contacts));
+            system.resets.iter_mut().zip(resets).for_each(|(reset, value)| reset.value = value);
+            let mechanics = Mechanics {
+                contacts: &system.contacts,
+                resets: &system.resets,
+                laws: &system.laws,
+                speeds: &system.speeds,
+                dynamics: &dynamics,
+                yield_to: &yield_to,
+                time_column: states.len() + system.controls + gaps.len(),
+            };
+            lowered = mechanics.lower(graph, &mut rhs, &mut gaps)?;
+        }
         let rows = system.path.iter().chain(&system.terminal);
         let bounds = rows.flat_map(|row| [row.lower, row.upper, row.price.unwrap_or(Graph::ZERO)]);
         let constants = as_written(graph, &diagonal.into_iter().chain(bounds).collect::<Vec<_>>());
@@ -264,6 +315,14 @@ impl Kernels {
             terminal_hessian: by.hessian(&end)?,
             rhs_by_parameters: by.by_parameters(&rhs)?,
             gaps_by_parameters: by.by_parameters(&gaps)?,
+            jump_jacobian: by.jacobian(&lowered.jump)?,
+            jump_hessian: by.hessian(&lowered.jump)?,
+            jump_by_parameters: by.by_parameters(&lowered.jump)?,
+            jump: Kernel::dense(&lowered.jump),
+            forces: Kernel::dense(&lowered.forces),
+            restitutions: Kernel::dense(&lowered.restitutions),
+            tangents: lowered.tangents,
+            tangent_pushes: if is_plain { Kernel::default() } else { lowered.tangent_pushes },
             gaps: Kernel::dense(&gaps),
             rhs: Kernel::dense(&rhs),
             running_cost: Kernel::dense(&[running_cost]),

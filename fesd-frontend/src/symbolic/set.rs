@@ -8,7 +8,7 @@ use super::kernel::Kernel;
 use super::saturation::avoid_overflow;
 use super::system::{Gather, Span, System};
 use super::tape::{self, Tape};
-use super::{Binary, Graph, Id, Input, Node, Unary, Uses};
+use super::{Binary, ContactLaw, Graph, Id, Input, Node, Unary, Uses};
 use crate::limits;
 
 /// With more templates than this, their constants become slots too.
@@ -17,6 +17,8 @@ const FEW_TEMPLATES: usize = 12;
 /// A gap over slots. Its kernels take the states as `x` and the numbers as `weights`.
 pub struct Template {
     pub states: usize,
+    /// The first of those, which the gap itself reads. The others only slip.
+    pub gap_states: usize,
     /// The first of its numbers, which change along a run.
     pub swept: usize,
     pub numbers: usize,
@@ -25,6 +27,8 @@ pub struct Template {
     /// By each state, then by the time.
     pub gradient: Kernel,
     pub curvature: Kernel,
+    /// The same as the gradient for the slip speed times its coefficient, then the restitution.
+    pub tangent: Kernel,
     /// It takes the swept numbers as further states, and the `fixed` ones as its numbers.
     pub tape: Tape,
     pub fixed: Kernel,
@@ -85,10 +89,15 @@ fn open(graph: &mut Graph, gap: Id, keeps_constants: bool) -> Opened {
 }
 
 impl Template {
-    fn derive(graph: &mut Graph, Opened { form, fillings }: &Opened) -> Option<Self> {
+    fn derive(
+        graph: &mut Graph,
+        Opened { form, fillings }: &Opened,
+        mut law: ContactLaw,
+    ) -> Option<Self> {
+        let forms = if graph.is_list(*form) { graph.arguments(*form) } else { vec![*form] };
         let [states, swept, others] = fillings.each_ref().map(Vec::len);
         let [for_kernels, for_tape] = [false, true].map(|is_tape| {
-            let filled = graph.rewrite(&[*form], |graph, id| match graph.node(id) {
+            let filled = graph.rewrite(&forms, |graph, id| match graph.node(id) {
                 Node::Input(Input::SweptNumber(i)) if is_tape => {
                     Some(graph.input(Input::State(states + i)))
                 }
@@ -98,9 +107,10 @@ impl Template {
             });
             choose_forms(graph, &filled, is_tape)
         });
-        let ([tape], fixed) = tape::record(graph, (states + swept, 0), [&for_tape]);
+        let ([tape], fixed) = tape::record(graph, (states + swept, 0), [&for_tape[..1]]);
         let marked = mark_edges(graph, &for_kernels);
-        let value = avoid_overflow(graph, &marked);
+        let mut value = avoid_overflow(graph, &marked);
+        law.replace_nodes(&mut value.drain(1..));
         let column = |input| if let Input::State(i) = input { i } else { states };
         let mut gradient = vec![Graph::ZERO; states + 1];
         for (column, slope) in graph.jacobian(&value, Uses::STATE | Uses::TIME, column)?.concat() {
@@ -108,11 +118,19 @@ impl Template {
         }
         let curvature =
             Kernel::sparse(graph.jacobian(&gradient[..states], Uses::STATE, column)?, |_, _| true);
+        let mut tangent = vec![Graph::ZERO; states + 1];
+        for (column, slope) in law.slip_gradient(graph, column)? {
+            tangent[column] = graph.mul(law.coefficient(), slope);
+        }
+        tangent.push(law.restitution_or_nan(graph));
+        let slots = graph.inputs_of(&forms[..1]).into_iter();
         Some(Self {
             states,
+            gap_states: slots.filter(|input| matches!(input, Input::State(_))).count(),
+            tangent: Kernel::dense(&tangent),
             swept,
             numbers: swept + others,
-            uses_time: gradient[states] != Graph::ZERO,
+            uses_time: [gradient[states], tangent[states]] != [Graph::ZERO; 2],
             value: Kernel::dense(&value),
             gradient: Kernel::dense(&gradient),
             curvature,
@@ -190,9 +208,13 @@ impl Set {
         }
         let mut open_all = |keeps_constants: bool, most: usize| {
             let (mut forms, mut all) = (FxHashMap::default(), Vec::new());
-            for &gap in gaps {
-                let (opened, next) = (open(&mut system.graph, gap, keeps_constants), forms.len());
-                all.push((*forms.entry(opened.form).or_insert(next), opened));
+            for (&gap, law) in gaps.iter().zip(&system.contacts) {
+                let nodes = [gap].into_iter().chain(law.nodes()).rev();
+                let list =
+                    nodes.reduce(|rest, node| system.graph.binary(Binary::Pair, node, rest))?;
+                let (opened, next) = (open(&mut system.graph, list, keeps_constants), forms.len());
+                let key = (opened.form, law.restitution.is_some());
+                all.push((*forms.entry(key).or_insert(next), opened));
                 (forms.len() <= most).then_some(())?;
             }
             Some(all)
@@ -211,7 +233,7 @@ impl Set {
             }
             if *template == set.templates.len() {
                 set.templates.push(
-                    Template::derive(&mut system.graph, opened)
+                    Template::derive(&mut system.graph, opened, system.contacts[gap].clone())
                         .ok_or("its constraints have too many operations")?,
                 );
             }

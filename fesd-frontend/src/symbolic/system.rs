@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::{Graph, Id, Input, Law, Node, Part, Uses, WeightBlock};
+use super::{ContactLaw, Graph, Id, Input, Law, Node, Part, Reset, Uses, WeightBlock};
 
 /// Stands for a loop's index that is left open. A label has a zero byte in its place.
 pub const OPEN_INDEX: i64 = i64::MIN;
@@ -72,10 +72,15 @@ pub struct System {
     pub conditions: Vec<(String, Id)>,
     /// What a picture shows, each with the runtime's name of its role.
     pub parts: Vec<(Part, &'static str)>,
-    /// Those of the set, of the algebraic variables, and of the switches and kinks.
+    /// Those of the set, the algebraic variables, the events, the switches and kinks, and last the speeds of contacts, which only kernels have.
     pub gaps: Vec<(String, Id)>,
     /// For each gap after the set's.
     pub laws: Vec<Law>,
+    /// For each gap of the set.
+    pub(crate) contacts: Vec<ContactLaw>,
+    /// Each position under `impacts`, with its speed.
+    pub speeds: Vec<(usize, usize)>,
+    pub(crate) resets: Vec<Reset>,
     /// The first guess of each algebraic variable.
     pub guesses: Vec<Id>,
     /// Too large to unroll: its set is kept as runs of gaps, and it can only be simulated.
@@ -119,6 +124,36 @@ impl System {
         })
     }
 
+    /// The states that `nodes` of a gap read, in any pass of its loop.
+    pub(crate) fn states_in(&self, gap: usize, nodes: &[Id]) -> Vec<usize> {
+        let state = |id: Id| {
+            if let Node::Input(Input::State(i)) = self.graph.node(id) { Some(i) } else { None }
+        };
+        let mut states = Vec::new();
+        for input in self.graph.inputs_of(nodes) {
+            match input {
+                Input::State(i) => states.push(i),
+                Input::SweptState(gather) => {
+                    let Gather { array, offset, stride } = self.gathers[gather];
+                    let read =
+                        |index: i64| state(self.arrays[array][(offset + stride * index) as usize]);
+                    states.extend(self.span(gap).indices.filter_map(read));
+                }
+                _ => {}
+            }
+        }
+        states
+    }
+
+    pub fn has_friction(&self) -> bool {
+        self.contacts.iter().any(|law| law.friction.is_some())
+    }
+
+    /// What the states move by: their rates, and the values that events give them.
+    pub(crate) fn motions(&self) -> Vec<Id> {
+        self.dynamics.iter().copied().chain(self.resets.iter().map(|reset| reset.value)).collect()
+    }
+
     /// The costs, and what the path and terminal constraints bound.
     pub(crate) fn goals(&self) -> Vec<Id> {
         let rows = self.path.iter().chain(&self.terminal).map(|row| row.value);
@@ -132,6 +167,7 @@ impl System {
         let all: Vec<_> = rows
             .chain(gaps)
             .chain(&mut self.dynamics)
+            .chain(self.resets.iter_mut().map(|reset| &mut reset.value))
             .chain([&mut self.running_cost, &mut self.terminal_cost])
             .collect();
         let rewritten = self.graph.rewrite(&all.iter().map(|id| **id).collect::<Vec<_>>(), replace);
@@ -145,10 +181,10 @@ impl System {
     }
 
     pub fn uses_time(&self) -> bool {
-        self.dynamics
-            .iter()
-            .copied()
+        self.motions()
+            .into_iter()
             .chain(self.goals())
+            .chain(self.contacts.iter().flat_map(ContactLaw::nodes))
             .chain(self.gaps.iter().map(|gap| gap.1))
             .chain(self.weights.iter().flat_map(|block| block.entries.clone()))
             .any(|id| self.graph.uses(id).any(Uses::TIME))

@@ -24,6 +24,8 @@ pub struct Cursor<'a> {
     pub previous: Place,
     pub diagnostics: &'a mut Diagnostics,
     pub depth: usize,
+    /// Only there is `when` a keyword.
+    pub is_among_events: bool,
 }
 
 impl<'a> Cursor<'a> {
@@ -128,7 +130,13 @@ impl<'a> Cursor<'a> {
         }
         let group = &self.take(1)[0];
         let (rest, previous, depth) = (&group.inner[..], group.place, self.depth);
-        let mut inner = Cursor { rest, previous, diagnostics: self.diagnostics, depth };
+        let mut inner = Cursor {
+            rest,
+            previous,
+            diagnostics: self.diagnostics,
+            depth,
+            is_among_events: self.is_among_events,
+        };
         let parsed = parse(&mut inner)?;
         if inner.is_done() {
             Ok(parsed)

@@ -16,11 +16,12 @@ const ROLES: [(&str, Role); 5] = [
     ("param", Role::Parameter),
     ("unknown", Role::Unknown),
 ];
-const SECTIONS: [(&str, Section); 8] = [
+const SECTIONS: [(&str, Section); 9] = [
     ("dynamics", Section::Dynamics),
     ("equations", Section::Equations),
     ("weights", Section::Weights),
     ("constraints", Section::Constraints),
+    ("events", Section::Events),
     ("path", Section::Path),
     ("initial", Section::Initial),
     ("terminal", Section::Terminal),
@@ -43,8 +44,13 @@ fn parse(tokens: Result<Vec<Token>, (Place, String)>, diagnostics: &mut Diagnost
         source.unreadable.push(String::new());
         Vec::new()
     });
-    let mut cursor =
-        Cursor { rest: &tokens, previous: Place::whole_macro(), diagnostics, depth: 0 };
+    let mut cursor = Cursor {
+        rest: &tokens,
+        previous: Place::whole_macro(),
+        diagnostics,
+        depth: 0,
+        is_among_events: false,
+    };
     while !cursor.is_done() {
         let all = cursor.rest;
         if !cursor.eat(";") && cursor.item(&mut source).is_err() {
@@ -115,6 +121,7 @@ impl Cursor<'_> {
             return self.variables(role, attributes, source);
         }
         if let Some(&(_, section)) = SECTIONS.iter().find(|section| section.0 == keyword) {
+            self.is_among_events = section == Section::Events;
             source.blocks.push(Block { section, statements: self.statements()? });
             return Ok(());
         }

@@ -4,7 +4,7 @@ use proc_macro2::Delimiter;
 
 use super::cursor::Cursor;
 use super::token::{is_off, spell};
-use super::{Line, Link, Statement};
+use super::{Line, Link, Name, Statement};
 use crate::diagnostics::Checked;
 
 impl Cursor<'_> {
@@ -55,16 +55,51 @@ impl Cursor<'_> {
             let price = self.inside(Delimiter::Parenthesis, |inner| inner.expression())?;
             return Ok(Statement::Soft(price, self.statements()?));
         }
-        self.line().map(Statement::Line)
+        if braces_after && self.word(1).is_empty() && self.eat("impacts") {
+            let restitution = self.inside(Delimiter::Parenthesis, |inner| inner.expression())?;
+            return Ok(Statement::Impacts(restitution, self.statements()?));
+        }
+        if braces_after && self.word(1).is_empty() && self.eat("friction") {
+            let (coefficient, along) = self.inside(Delimiter::Parenthesis, |inner| {
+                let coefficient = inner.expression()?;
+                if !inner.eat(",") || inner.is_done() {
+                    return Ok((coefficient, None));
+                }
+                inner.expect("along")?;
+                inner.expect("=")?;
+                let along = inner.expression()?;
+                inner.eat(",");
+                Ok((coefficient, Some(along)))
+            })?;
+            return Ok(Statement::Friction(coefficient, along, self.statements()?));
+        }
+        if self.is_among_events { self.event() } else { self.line().map(Statement::Line) }
+    }
+
+    fn label(&mut self) -> Checked<Option<Name>> {
+        if self.word(1) != ":" || self.word(2) == ":" {
+            return Ok(None);
+        }
+        let label = self.name()?;
+        self.take(1);
+        Ok(Some(label))
+    }
+
+    fn event(&mut self) -> Checked<Statement> {
+        let (label, all) = (self.label()?, self.rest);
+        if !self.eat("when") {
+            return Err(self.expected("an event: `when a >= b { state = ..; }`"));
+        }
+        let left = self.expression()?;
+        let (text, place) = (spell(&all[..all.len() - self.rest.len()]), left.place);
+        self.is_among_events = false;
+        let resets = self.statements();
+        self.is_among_events = true;
+        Ok(Statement::When(Line { label, left, right: None, text, place }, resets?))
     }
 
     fn line(&mut self) -> Checked<Line> {
-        let mut label = None;
-        if self.word(1) == ":" && self.word(2) != ":" {
-            label = Some(self.name()?);
-            self.take(1);
-        }
-        let all = self.rest;
+        let (label, all) = (self.label()?, self.rest);
         let left = self.expression()?;
         let start = self.place();
         let links = [("+=", Link::AddAssign), ("=", Link::Assign), ("in", Link::In)];

@@ -83,6 +83,7 @@ pub enum Section {
     Equations,
     Weights,
     Constraints,
+    Events,
     Path,
     Initial,
     Terminal,
@@ -99,6 +100,11 @@ pub enum Statement {
     For(Name, Expr, Vec<Statement>),
     If(Expr, Vec<Statement>, Vec<Statement>),
     Soft(Expr, Vec<Statement>),
+    /// The coefficient, and what slips if that is given.
+    Friction(Expr, Option<Expr>, Vec<Statement>),
+    Impacts(Expr, Vec<Statement>),
+    /// The condition as a line of its own, and the resets.
+    When(Line, Vec<Statement>),
     Line(Line),
     Unreadable,
 }

@@ -24,7 +24,7 @@ enum Form {
 /// Name, outputs, array arguments after `t`, form, and documentation (none if private).
 type Entry<'a> = (&'a str, &'a Kernel, &'a [&'a str], Form, &'a str);
 
-fn table(k: &Kernels) -> [Entry<'_>; 26] {
+fn table(k: &Kernels) -> [Entry<'_>; 34] {
     use Form::{Scalar, Sparse, Vector};
     const X: &[&str] = &["x"];
     const XU: &[&str] = &["x", "u"];
@@ -71,6 +71,14 @@ fn table(k: &Kernels) -> [Entry<'_>; 26] {
         ),
         ("rhs_by_parameters", &k.rhs_by_parameters, XUL, Sparse, ""),
         ("gaps_by_parameters", &k.gaps_by_parameters, X, Sparse, ""),
+        ("jump", &k.jump, X, Vector, ""),
+        ("jump_jacobian", &k.jump_jacobian, X, Sparse, ""),
+        ("jump_hessian", &k.jump_hessian, &["x", "weights"], Sparse, ""),
+        ("jump_by_parameters", &k.jump_by_parameters, X, Sparse, ""),
+        ("forces", &k.forces, X, Vector, ""),
+        ("restitutions", &k.restitutions, &[], Vector, ""),
+        ("tangents", &k.tangents, X, Sparse, ""),
+        ("tangent_pushes", &k.tangent_pushes, X, Sparse, ""),
         ("tape_numbers", &k.tape_numbers, &["u"], Vector, ""),
         ("constants", &k.constants, &[], Vector, ""),
         ("guesses", &k.guesses, &[], Vector, ""),
@@ -116,6 +124,7 @@ pub fn emit(
             _ if name == "hessian" => {
                 system.dynamics.len() + system.gaps.len() + 1 + system.path.len()
             }
+            _ if name == "jump_hessian" => system.dynamics.len() + system.gaps.len(),
             _ => 1 + system.terminal.len(),
         };
         let size = |known: usize| kernels.map_or_else(TokenStream::clone, |_| quote!(#known));

@@ -7,10 +7,10 @@ mod set;
 mod tables;
 mod types;
 
-use fesd_frontend::symbolic::{Core, Input, Kernels, Node, Row, System};
+use fesd_frontend::symbolic::{Core, Input, Kernels, Law, Node, Row, System};
 use fesd_frontend::{Header, Interface, Model, scalar_names};
 use proc_macro2::TokenStream;
-use quote::{format_ident, quote};
+use quote::{ToTokens, format_ident, quote};
 
 use body::Context;
 
@@ -163,7 +163,25 @@ fn info(
         quote!(#root::__private::Row { label: #label, variable: ::core::option::Option::#column, soft: #soft, is_initial: #is_initial, is_cost: #is_cost })
     };
     let [path, terminal] = [&system.path, &system.terminal].map(|rows| rows.iter().map(row));
-    let laws = system.laws.iter().map(|law| format_ident!("{law:?}"));
+    let laws = system.laws.iter().map(|law| match law {
+        Law::Speed(contact) => quote!(Speed(#contact)),
+        Law::Friction(normal) => quote!(Friction(#normal)),
+        _ => format_ident!("{law:?}").into_token_stream(),
+    });
+    let sets = if system.speeds.is_empty() || system.is_large {
+        0
+    } else {
+        system.gaps.len() - system.laws.len()
+    };
+    let mut set_laws = vec![quote!(Contact); sets];
+    for (pair, law) in (sets..).zip(&system.laws).filter(|_| sets > 0) {
+        if let &Law::Speed(contact) = law {
+            set_laws[contact] = quote!(Impact(#pair));
+        }
+    }
+    let (speeds, has_friction) =
+        (system.speeds.iter().map(|(q, v)| quote!((#q, #v))), system.has_friction());
+    let has_events = system.laws.contains(&Law::Event);
     let [states, controls, algebraic, parameters] =
         [&interface.states, &interface.controls, &interface.algebraic, &interface.parameters]
             .map(|fields| scalar_names(fields));
@@ -197,6 +215,10 @@ fn info(
             gaps: &[#(#gaps),*],
             algebraic: &[#(#algebraic),*],
             laws: &[#(#root::__private::Law::#laws),*],
+            set_laws: &[#(#root::__private::Law::#set_laws),*],
+            speeds: &[#(#speeds),*],
+            has_friction: #has_friction,
+            has_events: #has_events,
             path: &[#(#path),*],
             terminal: &[#(#terminal),*],
             uses_time: #uses_time,

@@ -9,10 +9,11 @@ use super::rolled::words;
 
 type Choice = fn(&Template) -> &Kernel;
 
-const KERNELS: [(&str, Choice); 4] = [
+const KERNELS: [(&str, Choice); 5] = [
     ("value", |template| &template.value),
     ("gradient", |template| &template.gradient),
     ("curvature", |template| &template.curvature),
+    ("tangent", |template| &template.tangent),
     ("numbers", |template| &template.fixed),
 ];
 
@@ -58,10 +59,10 @@ pub fn emit(context: &Context, system: &System, set: Option<&Set>, emitted: &mut
         }
     });
     let templates = set.templates.iter().map(|template| {
-        let Template { states, swept, numbers, uses_time, .. } = template;
+        let Template { states, gap_states, swept, numbers, uses_time, .. } = template;
         let (tape, fixed) = (emit_tape(root, &template.tape, &[]), template.fixed.outputs.len());
         let curvature = template.curvature.pattern.iter().map(|(row, column)| quote!((#row, #column)));
-        quote!(#root::__private::Template { states: #states, swept: #swept, numbers: #numbers, uses_time: #uses_time, curvature: &[#(#curvature),*], tape: #tape, fixed: #fixed })
+        quote!(#root::__private::Template { states: #states, gap_states: #gap_states, swept: #swept, numbers: #numbers, uses_time: #uses_time, curvature: &[#(#curvature),*], tape: #tape, fixed: #fixed })
     });
     let [runs, slots, pool] = [&set.runs, &set.slots, &set.pool].map(|table| words(root, table));
     let labels = system.gaps.iter().filter(|_| system.is_large).map(|gap| &gap.0);

@@ -1,8 +1,10 @@
 //! Factorisations: LU, Cholesky and projections for the simulator, and LDLᵀ for the optimisers.
 
 mod cholesky;
+mod coulomb;
 #[cfg(feature = "solver")]
 mod elimination;
+mod lemke;
 mod lu;
 #[cfg(feature = "solver")]
 mod ordered;
@@ -16,6 +18,7 @@ mod skyline;
 mod sparse;
 
 pub(crate) use cholesky::Cholesky;
+pub(crate) use coulomb::Coulomb;
 pub(crate) use lu::Lu;
 pub(crate) use ordering::{Cliques, Ordering};
 #[cfg(has_ipopt)]

@@ -54,6 +54,15 @@ impl Inequalities {
         self.forces.push(force);
     }
 
+    /// Adds an entry to the row that is pushed next.
+    #[inline]
+    pub fn extend_row(&mut self, column: u32, value: f64) {
+        if value != 0.0 {
+            self.columns.push(column);
+            self.values.push(value);
+        }
+    }
+
     #[inline]
     pub fn entries(&self, row: usize) -> impl Iterator<Item = (u32, f64)> + Clone {
         let range = self.starts[row] as usize..self.starts[row + 1] as usize;
@@ -66,7 +75,7 @@ impl Inequalities {
     }
 
     #[inline]
-    fn spread(&self, row: usize, factor: f64, x: &mut [f64]) {
+    pub fn spread(&self, row: usize, factor: f64, x: &mut [f64]) {
         self.entries(row).for_each(|(i, value)| x[i as usize] += factor * value);
     }
 }

@@ -74,8 +74,10 @@ kernels! {
     write_terminal_cost write_terminal_cost_jacobian write_terminal write_terminal_jacobian
     write_terminal_hessian write_rhs_by_parameters write_gaps_by_parameters write_constants write_guesses write_tape_numbers
     write_pushes write_broken_condition write_broken_weight write_parts
-    write_dynamics_jacobian write_set_numbers;
-    write_template_value write_template_gradient write_template_curvature write_template_numbers
+    write_dynamics_jacobian write_set_numbers
+    write_jump write_jump_jacobian write_jump_hessian write_jump_by_parameters
+    write_forces write_restitutions write_tangents write_tangent_pushes;
+    write_template_value write_template_gradient write_template_curvature write_template_tangent write_template_numbers
 }
 
 /// The start of a slice as an array.

@@ -37,6 +37,12 @@ pub struct Layout<'a> {
     pub gaps: &'a [&'static str],
     /// Of the gaps after the set's. The multipliers of the first of them are the algebraic variables.
     pub laws: &'static [Law],
+    /// Of the set's gaps, unless none of those that are written out has inertia.
+    pub set_laws: &'static [Law],
+    /// Each position that has inertia, with its speed.
+    pub speeds: &'static [(usize, usize)],
+    pub has_friction: bool,
+    pub has_events: bool,
     pub algebraic: &'static [&'static str],
     pub path: &'static [Row],
     pub terminal: &'static [Row],
@@ -56,6 +62,13 @@ pub struct Layout<'a> {
     /// W⁻¹ ∇c by gap and state; empty if W is diagonal and the same everywhere.
     pub pushes: Pattern,
     pub push_rows: &'static [usize],
+    /// As the gaps' Jacobian and the `pushes`, for each slip speed times its coefficient.
+    pub tangents: &'a [(usize, usize)],
+    pub tangent_pushes: Pattern,
+    /// Of the state after a jump, then of what each pair's impulse is complementary to.
+    pub jump_jacobian: Pattern,
+    pub jump_hessian: Pattern,
+    pub jump_by_parameters: Pattern,
     /// What is wrong if `write_broken_condition`, or `write_broken_weight` at a state, gives its
     /// number. They count from one.
     pub conditions: &'static [&'static str],
@@ -87,7 +100,7 @@ impl Layout<'_> {
         matches!(self.set, Some(set) if !set.labels.is_empty())
     }
 
-    /// Whether it has switches, kinks or algebraic variables.
+    /// Whether it has gaps beyond the set's.
     #[inline]
     pub(crate) const fn has_laws(&self) -> bool {
         !self.laws.is_empty()
@@ -103,6 +116,8 @@ impl Layout<'_> {
     pub(crate) const fn law(&self, k: usize) -> Law {
         if self.has_laws() && k >= self.set_count() {
             self.laws[k - self.set_count()]
+        } else if !self.set_laws.is_empty() {
+            self.set_laws[k]
         } else {
             Law::Contact
         }
@@ -145,10 +160,10 @@ impl Layout<'_> {
         format!("the {} `{}`", self.law(k).noun(), self.gaps[k])
     }
 
-    /// Fails for a model with laws beyond the set's, which `what` does not know.
-    pub(crate) fn require_set_alone(&self, what: &str) -> Result<()> {
-        if self.has_laws() {
-            let laws = "switches, kinks or algebraic variables";
+    /// Fails for a model with laws beyond those of contacts, which `what` does not know.
+    pub(crate) fn require_contacts_alone(&self, what: &str) -> Result<()> {
+        if self.laws.iter().any(|law| !matches!(law, Law::Speed(_) | Law::Friction(_))) {
+            let laws = "switches, kinks, events or algebraic variables";
             return Err(Error::input(format!(
                 "{what} serves sets alone, and this model has {laws}"
             )));

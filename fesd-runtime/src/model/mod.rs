@@ -10,6 +10,7 @@ mod kernels;
 mod layout;
 #[doc(hidden)]
 pub mod math;
+mod mechanics;
 mod mode;
 mod once;
 mod pair;

@@ -34,7 +34,7 @@ impl Mode {
         }
     }
 
-    /// The multiplier, unless that is free.
+    /// The multiplier, unless that is free. A friction that slips has its normal force instead.
     #[inline]
     pub const fn multiplier(self) -> Option<f64> {
         match self {
@@ -60,14 +60,25 @@ pub enum Law {
     ConvexKink,
     /// The share of the side on which the gap is negative.
     Switch,
+    /// A constraint of the set with inertia, and the pair of its normal speed, whose mode it shares. Its own multiplier
+    /// moves positions, and only cancels the error of a step.
+    Impact(usize),
+    /// The normal speed of this constraint, and its force.
+    Speed(usize),
+    /// A slip speed, and the friction over its coefficient. That lies within plus and minus the multiplier of this pair.
+    Friction(usize),
+    /// Its gap is negative while its condition holds, and its mode remembers that.
+    Event,
 }
 
 impl Law {
     #[inline]
     pub(crate) const fn bounds(self) -> (f64, f64) {
         match self {
-            Self::Equation => (f64::NEG_INFINITY, f64::INFINITY),
-            Self::Switch => (0.0, 1.0),
+            Self::Equation | Self::Impact(_) | Self::Friction(_) => {
+                (f64::NEG_INFINITY, f64::INFINITY)
+            }
+            Self::Switch | Self::Event => (0.0, 1.0),
             _ => (0.0, f64::INFINITY),
         }
     }
@@ -77,23 +88,33 @@ impl Law {
         multiplier.max(self.bounds().0).min(self.bounds().1)
     }
 
+    /// Whether its gap may be negative.
+    pub(crate) const fn is_two_sided(self) -> bool {
+        matches!(self, Self::Switch | Self::Friction(_))
+    }
+
     /// Whether a plan must choose its mode.
     pub(crate) fn has_modes(self) -> bool {
-        !matches!(self, Self::Equation | Self::ConvexKink)
+        !matches!(self, Self::Equation | Self::ConvexKink | Self::Event)
     }
 
     /// Those that it can be in.
     pub(crate) const fn modes(self) -> &'static [Mode] {
         match self {
             Self::Equation => &[Mode::Between],
-            Self::Switch => &[Mode::Lower, Mode::Between, Mode::Upper],
+            Self::Switch | Self::Friction(_) => &[Mode::Lower, Mode::Between, Mode::Upper],
+            Self::Event => &[Mode::Lower, Mode::Upper],
             _ => &[Mode::Lower, Mode::Between],
         }
     }
 
     /// The mode in which its multiplier rests at the bound nearest to this value.
     pub(crate) fn resting_mode(self, multiplier: f64) -> Mode {
-        if self == Self::Switch && multiplier > 0.5 { Mode::Upper } else { Mode::Lower }
+        match self {
+            Self::Switch | Self::Event if multiplier > 0.5 => Mode::Upper,
+            Self::Friction(_) if multiplier > 0.0 => Mode::Upper,
+            _ => Mode::Lower,
+        }
     }
 
     /// The mode in which its multiplier has this value.
@@ -109,7 +130,10 @@ impl Law {
     /// What messages call it.
     pub(crate) const fn noun(self) -> &'static str {
         match self {
-            Self::Contact => "constraint",
+            Self::Contact | Self::Impact(_) => "constraint",
+            Self::Speed(_) => "contact",
+            Self::Friction(_) => "friction",
+            Self::Event => "event",
             Self::Equation | Self::Complementary => "equation",
             Self::Kink | Self::ConvexKink => "kink",
             Self::Switch => "switch",

@@ -45,6 +45,8 @@ impl Words {
 #[derive(Debug, PartialEq)]
 pub struct Template {
     pub states: usize,
+    /// The first of those, which the gap itself reads. The others only slip.
+    pub gap_states: usize,
     /// The first of its numbers, which may change along a run.
     pub swept: usize,
     pub numbers: usize,

@@ -48,7 +48,11 @@ impl<M: Model> Simulator<M> {
 impl<M: Model> IntervalMethod<M> for Formulation {
     fn start(&self, settings: &Settings) -> Result<Cross<M>> {
         M::INFO.require_unrolled("`through_ipopt`")?;
-        M::INFO.require_set_alone("`through_ipopt`")?;
+        if M::INFO.has_laws() {
+            return Err(Error::input(
+                "`through_ipopt` serves sets alone, and this model has switches, kinks, friction, jumps or algebraic variables",
+            ));
+        }
         if M::INFO.has_breaks() {
             return Err(Error::input(
                 "`through_ipopt` cannot land on a kink or a jump in time; simulate without it",

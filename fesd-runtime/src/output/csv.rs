@@ -54,7 +54,7 @@ impl<M: Model> Trajectory<M> {
                 control,
                 record.algebraic(point),
                 record.gap(point),
-                record.multiplier(point),
+                &self.multiplier_row(point),
             ]
             .concat();
             text +=

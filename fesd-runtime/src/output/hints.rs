@@ -4,7 +4,7 @@ use alloc::string::String;
 use alloc::vec::Vec;
 use alloc::{format, vec};
 
-use crate::model::{Model, Point, constant_count};
+use crate::model::{Law, Model, Point, constant_count};
 use crate::trajectory::{Direction, Switch, Trajectory};
 
 /// A contact that stops a position while its speed goes on, as that of a ball which lies on the floor and falls.
@@ -14,16 +14,15 @@ pub fn missing_impact<M: Model>(motion: &Trajectory<M>) -> Option<String> {
         return None;
     }
     let is_contact = |switch: &&Switch| {
-        switch.direction == Direction::Entering && switch.constraint < info.set_count()
+        switch.direction == Direction::Entering && info.law(switch.constraint) == Law::Contact
     };
     let (label, q, v) = motion.switches().iter().filter(is_contact).find_map(|switch| {
         let k = switch.constraint;
         info.gap_states(k).find_map(|q| Some((switch.label, q, lasting_speed(motion, k, q)?)))
     })?;
     let (position, speed) = (info.states[q], info.states[v]);
-    let advice = format!("a body with inertia needs a force in `der({speed})`");
     Some(format!(
-        "`{label}` stops `{position}` and not its speed `{speed}`, since a set has no impacts; {advice}"
+        "`{label}` stops `{position}` and not its speed `{speed}`; for a body with inertia, put it under `impacts(e) {{ .. }}`"
     ))
 }
 

@@ -54,6 +54,13 @@ enum WarningForm {
         #[serde(with = "or_infinite")]
         uncertainty: f64,
     },
+    StartRepaired {
+        depth: f64,
+    },
+    EnergyGain {
+        time: f64,
+        energy: f64,
+    },
 }
 
 // serde's `with` does not reach into an `Option` or a `Vec`.
@@ -63,7 +70,7 @@ struct StoredEvidence(#[serde(with = "EvidenceForm")] Evidence);
 
 #[derive(Serialize, Deserialize)]
 #[serde(transparent)]
-struct StoredWarning(#[serde(with = "WarningForm")] Warning);
+pub struct StoredWarning(#[serde(with = "WarningForm")] pub Warning);
 
 /// The fields of a [`StoredMotion`] stand among its own.
 #[derive(Serialize, Deserialize)]

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::agreement::{check_probes, probes, touched};
 use super::document::{Document, Format, Header, Names, Number, StoredStatistics};
 use super::motion::{StoredMotion, read_models, write_models};
+use super::stored_plan::StoredWarning;
 use crate::model::{Model, label};
 use crate::simulate::{Run, Settings, Stepping};
 use crate::trajectory::{Contacts, Record, Statistics, Trajectory};
@@ -50,6 +51,8 @@ pub struct StoredRun {
     /// An element and a pair for each point where the motion is not unique.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     forks: Vec<(usize, usize)>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    warnings: Vec<StoredWarning>,
 }
 
 impl Touching {
@@ -125,6 +128,7 @@ impl<M: Model> Document for Run<M> {
             probes: probes(self).iter().map(|probe| Number::write(probe)).collect(),
             motion: StoredMotion::of(&self.record),
             forks: self.record.forks.clone(),
+            warnings: self.warnings.iter().copied().map(StoredWarning).collect(),
             touching: self
                 .record
                 .apart
@@ -173,6 +177,7 @@ impl<M: Model> Document for Run<M> {
         let trajectory = Trajectory::new(record, models);
         let probes: Vec<_> = stored.probes.into_iter().map(Number::read).collect();
         check_probes(&trajectory, &probes)?;
-        Ok(Run { trajectory, statistics: stored.statistics, settings })
+        let warnings = stored.warnings.into_iter().map(|stored| stored.0).collect();
+        Ok(Run { trajectory, statistics: stored.statistics, settings, warnings })
     }
 }

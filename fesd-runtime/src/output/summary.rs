@@ -23,6 +23,9 @@ impl Display for Switch {
             Direction::Leaving => "leaves",
             Direction::Crossing => "crosses",
             Direction::Forking => "forks on",
+            Direction::Jumping => "jumps on",
+            Direction::Sticking => "sticks on",
+            Direction::Slipping => "slips on",
         };
         write!(f, "t = {:.6} {verb} {}", self.time, self.label)
     }
@@ -57,6 +60,8 @@ impl Display for Warning {
                  through and has time to, or give a `guess`",
                 100.0 * gain
             ),
+            Self::StartRepaired { depth } => write!(f, "the start was outside the set by {depth:.1e}, and has been moved into it"),
+            Self::EnergyGain { time, energy } => write!(f, "the impact at t = {time:.6} gains the energy {energy:.3e}, as Newton's law can; lower the restitution"),
             Self::Saddle => f.write_str("the plan is a saddle: the cost curves down, but no lower plan was found; try a `guess`"),
             Self::UnsettledCost { uncertainty: f64::INFINITY } => f.write_str(
                 "the cost is not settled: the solve stopped before `objective_tolerance` was met",
@@ -200,6 +205,7 @@ impl<M: Model> Display for Run<M> {
                 fork.time, fork.label
             )?;
         }
+        self.warnings.iter().try_for_each(|warning| writeln!(f, "  warning    {warning}"))?;
         write_hints(f, [missing_impact(self)])?;
         write!(f, "  work       {}", self.statistics())
     }

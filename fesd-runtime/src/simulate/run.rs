@@ -1,5 +1,6 @@
 //! The result of a simulation.
 
+use alloc::vec::Vec;
 use core::ops::Deref;
 
 use super::sensitivity::Sensitivities;
@@ -7,7 +8,7 @@ use super::sensitivity::differentiate;
 use super::settings::Settings;
 use crate::error::Error;
 use crate::model::Model;
-use crate::trajectory::{Statistics, Trajectory};
+use crate::trajectory::{Statistics, Trajectory, Warning};
 
 /// A finished simulation. Dereferences to its [`Trajectory`].
 #[derive(Clone, Debug)]
@@ -15,6 +16,7 @@ pub struct Run<M> {
     pub(crate) trajectory: Trajectory<M>,
     pub(crate) statistics: Statistics,
     pub(crate) settings: Settings,
+    pub(crate) warnings: Vec<Warning>,
 }
 
 impl<M: Model> Run<M> {
@@ -22,6 +24,11 @@ impl<M: Model> Run<M> {
     /// [`Simulator::timed`](crate::Simulator::timed).
     pub fn statistics(&self) -> Statistics {
         self.statistics
+    }
+
+    /// Whether its start was repaired, and whether an impact has gained energy.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
     }
 
     /// False if the run has passed a point from which the model has several motions, as on a switch that repels to both sides.

@@ -1,6 +1,6 @@
 //! All that steers the simulator: what the user sets, and the constants.
 
-use crate::model::math::sqrt;
+use crate::model::math::{floor, log10, powf, sqrt};
 use crate::tableau::Tableau;
 
 #[derive(Clone, Copy, Debug)]
@@ -47,6 +47,14 @@ impl Settings {
     /// taken for a distant origin, and only rounding grows with it. Zero has the slack of 0.3 − 0.1 − 0.2.
     pub fn initial_slack(size: f64) -> f64 {
         (1e-9 * size.clamp(1e-5, 1e3)).max(1e-12 * size)
+    }
+
+    /// How far a number that was copied from a table may be off: two units in its last decimal place, of its third to its seventh digit.
+    pub fn published_slack(x: f64) -> f64 {
+        let first = powf(10.0, floor(log10(x.abs())));
+        let is_last = |place: &f64| (x / place - floor(x / place + 0.5)).abs() < 1e-6;
+        let place = (2..7).map(|digit| first * powf(10.0, -f64::from(digit))).find(is_last);
+        if x == 0.0 { 0.0 } else { 2.0 * place.unwrap_or(1e-6 * first) }
     }
 }
 

@@ -8,7 +8,7 @@ use super::screening::Screened;
 use super::settings::Settings;
 use crate::error::Result;
 use crate::model::Model;
-use crate::trajectory::{Record, Statistics};
+use crate::trajectory::{Record, Statistics, Warning};
 
 #[expect(
     clippy::large_enum_variant,
@@ -58,8 +58,27 @@ impl<M: Model> Simulation<M> {
         }
     }
 
+    /// As [`restart`](Self::restart). With friction or inertia, a `state` that misses the set by its rounding is moved into it.
+    pub fn start(&mut self, epoch: f64, state: &mut [f64], span: f64) -> Result<Option<Warning>> {
+        let Err(error) = self.restart(epoch, state, span) else { return Ok(None) };
+        let before = on_engine!(&*self, [&] engine => engine.system.epoch());
+        on_engine!(&mut *self, [&mut] engine => engine.system.set_epoch(epoch));
+        let depth = M::INFO.is_mechanical().then(|| either!(self, whole => whole.engine.rounded_miss(0.0, state), screened => screened.rounded_miss(epoch, state)));
+        let repaired = depth.flatten().filter(|_| {
+            self.project(epoch, state).and_then(|()| self.restart(epoch, state, span)).is_ok()
+        });
+        if repaired.is_none() {
+            on_engine!(self, [&mut] engine => engine.system.set_epoch(before));
+        }
+        repaired.map(|depth| Some(Warning::StartRepaired { depth })).ok_or(error)
+    }
+
+    pub fn energy_gain(&self) -> Option<Warning> {
+        on_engine!(self, [&] engine => engine.system.energy_gain)
+    }
+
     /// Starts afresh, for a run of about the length `span`. Nothing changes if `state` is not valid.
-    pub fn restart(&mut self, epoch: f64, state: &[f64], span: f64) -> Result<()> {
+    fn restart(&mut self, epoch: f64, state: &[f64], span: f64) -> Result<()> {
         either!(self, whole => {
             let (before, engine) = (whole.engine.system.epoch(), &mut whole.engine);
             engine.system.set_epoch(epoch);
@@ -135,12 +154,25 @@ impl<M: Model> Simulation<M> {
         on_engine!(self, [&mut] engine => &mut engine.system.statistics)
     }
 
+    /// The multipliers as a user reads them, unless those are the engine's own.
+    fn forces(&self) -> Option<Vec<f64>> {
+        either!(self, whole => M::INFO.is_mechanical().then(|| {
+            let (system, position) = (&whole.engine.system, &whole.engine.position);
+            let mut forces = position.multipliers.clone();
+            system.model.write_forces(system.point(position.time, &position.state, &position.multipliers), &mut forces);
+            forces
+        }), _screened => None)
+    }
+
     /// The multiplier of each gap, by its number.
     pub fn multipliers(&self) -> impl Fn(usize) -> f64 {
         let (whole, mut some): (&[f64], Vec<_>) = either!(self, whole => (&whole.engine.position.multipliers, Vec::new()), screened => (&[], screened.working_set().gaps.iter().zip(&screened.inner.engine.position.multipliers).collect()));
         some.sort_unstable_by_key(|entry| entry.0);
+        let forces = self.forces();
         move |gap| {
-            *whole
+            *forces
+                .as_deref()
+                .unwrap_or(whole)
                 .get(gap)
                 .or_else(|| Some(some[some.binary_search_by_key(&&gap, |entry| entry.0).ok()?].1))
                 .unwrap_or(&0.0)

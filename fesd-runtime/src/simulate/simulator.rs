@@ -286,7 +286,7 @@ impl<M: Model> Simulator<M> {
     /// If a setting, a parameter or the state is not valid.
     pub fn stepper(&self, initial: impl Into<M::State>) -> Result<Stepper<M>, Error> {
         Stepper::new(
-            Simulation::new(self.model, self.settings()?, false)?,
+            self.simulation(self.model, self.settings()?, false)?,
             self.start_time,
             initial.into(),
         )
@@ -303,6 +303,22 @@ impl<M: Model> Simulator<M> {
         let mut state = to_vec(&state.into(), M::INFO.states.len());
         Simulation::new(self.model, settings, false)?.project(self.start_time, &mut state)?;
         Ok(M::State::from_slice(&state))
+    }
+
+    fn simulation(
+        &self,
+        model: M,
+        settings: Settings,
+        may_screen: bool,
+    ) -> Result<Simulation<M>, Error> {
+        if M::INFO.is_large() && M::INFO.is_mechanical() && self.switch_detection {
+            return Err(Error::input(format!(
+                "the model `{}` has {} gaps with friction or impacts, which only fixed steps can take; set `intervals` and `switch_detection(false)`",
+                M::INFO.name,
+                M::INFO.gap_count()
+            )));
+        }
+        Simulation::new(model, settings, may_screen)
     }
 
     fn interval_count(&self) -> Option<usize> {
@@ -324,7 +340,7 @@ impl<M: Model> Simulator<M> {
             && (self.intervals.is_some() || self.elements.is_some());
         let tolerance = self.tolerance.unwrap_or(Settings::DEFAULT_TOLERANCE);
         if !self.switch_detection {
-            M::INFO.require_set_alone("`switch_detection(false)`")?;
+            M::INFO.require_contacts_alone("`switch_detection(false)`")?;
         }
         let stepping = match (fixed, self.switch_detection) {
             (true, true) => Stepping::Grid(elements),
@@ -427,8 +443,8 @@ impl<M: Model> Simulator<M> {
         let may_screen = self.method.is_none();
         #[cfg(not(feature = "ipopt"))]
         let may_screen = true;
-        let mut simulation = Simulation::new(models[0], settings, may_screen)?;
-        simulation.restart(start, &to_vec(&initial, info.states.len()), horizon)?;
+        let mut simulation = self.simulation(models[0], settings, may_screen)?;
+        let repair = simulation.start(start, &mut to_vec(&initial, info.states.len()), horizon)?;
         simulation.observe(self.observer_for(horizon));
         let mut record = simulation.record(&models);
         record.reserve(elements.clamp(32, 4096));
@@ -470,6 +486,7 @@ impl<M: Model> Simulator<M> {
         }
         let mut statistics = *simulation.statistics();
         stopwatch.add_to(&mut statistics.total);
-        Ok(Run { trajectory: Trajectory::new(record, models), statistics, settings })
+        let warnings = repair.into_iter().chain(simulation.energy_gain()).collect();
+        Ok(Run { trajectory: Trajectory::new(record, models), statistics, settings, warnings })
     }
 }

@@ -6,14 +6,16 @@ use alloc::vec::Vec;
 use super::simulation::Simulation;
 use crate::error::Error;
 use crate::model::{Model, Vector, check_finite, check_positive};
+use crate::trajectory::Warning;
 
 /// Advances a state under controls that are given one at a time, and records nothing.
 ///
 /// Made by [`Simulator::stepper`](crate::Simulator::stepper). Its methods allocate only to report
-/// an error, unless the model is too large to unroll.
+/// an error, unless the model is too large to unroll, or has friction or impacts.
 pub struct Stepper<M> {
     simulation: Simulation<M>,
     buffer: Vec<f64>,
+    repair: Option<Warning>,
 }
 
 impl<M: Model> Stepper<M> {
@@ -26,7 +28,7 @@ impl<M: Model> Stepper<M> {
             whole.engine.reserve();
         }
         let (nx, nu, _) = M::INFO.sizes();
-        let mut stepper = Self { simulation, buffer: vec![0.0; nx.max(nu)] };
+        let mut stepper = Self { simulation, buffer: vec![0.0; nx.max(nu)], repair: None };
         stepper.reset(time, state)?;
         Ok(stepper)
     }
@@ -73,6 +75,11 @@ impl<M: Model> Stepper<M> {
         M::Algebraic::from_slice(self.simulation.algebraic())
     }
 
+    /// As [`Run::warnings`](crate::Run::warnings), since the last reset.
+    pub fn warnings(&self) -> impl Iterator<Item = Warning> {
+        self.repair.into_iter().chain(self.simulation.energy_gain())
+    }
+
     /// Jumps to another time and state.
     ///
     /// # Errors
@@ -81,7 +88,7 @@ impl<M: Model> Stepper<M> {
         check_finite("the setting", &["start_time"], &[time])?;
         let values = &mut self.buffer[..M::INFO.states.len()];
         state.into().write_to(values);
-        self.simulation.restart(time, values, 0.0)
+        self.simulation.start(time, values, 0.0).map(|repair| self.repair = repair)
     }
 
     /// Changes the parameters from now on.

@@ -1,6 +1,8 @@
 //! Results: trajectories, plans, and the work that they took.
 
+mod changes;
 mod contacts;
+mod jump;
 mod plan;
 mod record;
 mod report;
@@ -11,6 +13,7 @@ mod view;
 
 #[cfg(feature = "json")]
 pub(crate) use contacts::Contacts;
+pub use jump::Jump;
 pub use plan::{Plan, Residuals};
 pub(crate) use record::{Record, row, row_mut};
 pub use report::{Attempt, Curvature, Evidence, Reason, Status, Strategy, Warning};

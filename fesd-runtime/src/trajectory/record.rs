@@ -4,12 +4,14 @@ use alloc::boxed::Box;
 use alloc::vec::Vec;
 
 use super::contacts::Contacts;
-use super::switch::{Direction, Switch};
+
 use crate::error::Attachment;
-use crate::model::{Info, Law, Mode, Model, to_vec};
+use crate::model::{Info, Mode, Model, to_vec};
 use crate::tableau::Tableau;
 
 /// Point 0 is the start; element n owns the points n·s + 1 to n·s + s.
+///
+/// A jump is an element of no length. All its points have the state after it, and its multipliers are the impulses.
 #[derive(Clone, Debug)]
 pub struct Record {
     pub info: &'static Info,
@@ -170,6 +172,33 @@ impl Record {
         );
         self.times.push(end);
         self.steps.push(step);
+    }
+
+    /// Adds a jump to `state`, which has these `gaps`.
+    pub fn push_jump(
+        &mut self,
+        state: &[f64],
+        gaps: &[f64],
+        impulses: &[f64],
+        mode: impl Fn(usize) -> Mode,
+    ) {
+        self.push_times(0.0, self.end_time());
+        for _ in 0..self.tableau.stages {
+            self.states.extend_from_slice(state);
+            self.gaps.extend_from_slice(gaps);
+            self.multipliers.extend_from_slice(impulses);
+        }
+        self.modes.extend((0..self.width).map(mode));
+    }
+
+    #[inline]
+    pub fn is_jump(&self, element: usize) -> bool {
+        self.info.has_jumps() && self.steps.get(element) == Some(&0.0)
+    }
+
+    /// The last element before `element` that takes time.
+    pub fn flow_before(&self, element: usize) -> Option<usize> {
+        (0..element).rfind(|&n| !self.is_jump(n))
     }
 
     /// Adds the elements of `piece`, which starts where this ends, to the last interval.
@@ -348,7 +377,8 @@ impl Record {
     /// The same at a `time`. `None` if it has no element.
     pub fn multipliers_at(&self, time: f64, multipliers: &mut [f64]) -> Option<()> {
         let element = self.element_at(time);
-        let theta = (time - self.element_start(element)) / self.steps.get(element)?;
+        let theta = (time - self.element_start(element))
+            / self.steps.get(element).filter(|_| !self.is_jump(element))?;
         self.multipliers_in(element, theta, multipliers);
         Some(())
     }
@@ -358,54 +388,5 @@ impl Record {
         let mut state = alloc::vec![0.0; self.info.states.len()];
         self.state_at(time, &mut state);
         state
-    }
-
-    /// The changes of mode, by time; at one instant, entries come first.
-    pub fn switches(&self, label: impl Fn(usize) -> &'static str) -> Vec<Switch> {
-        let (mut switches, mut before, mut now) = (Vec::new(), Vec::new(), Vec::new());
-        for element in 0..self.steps.len() {
-            core::mem::swap(&mut before, &mut now);
-            now.clear();
-            now.extend(self.forces(element * self.tableau.stages + 1).map(|force| force.0).filter(
-                |&k| matches!(self.info.law(k), Law::Contact | Law::Complementary | Law::Switch),
-            ));
-            let time = self.epoch + self.element_start(element);
-            for (direction, own, other) in
-                [(Direction::Entering, &now, &before), (Direction::Leaving, &before, &now)]
-            {
-                let changed = own.iter().filter(|k| other.binary_search(k).is_err());
-                switches.extend(changed.map(|&k| Switch {
-                    time,
-                    label: label(k),
-                    constraint: k,
-                    direction,
-                }));
-            }
-            let crosses = |&k: &usize| {
-                element > 0
-                    && match (
-                        self.info.law(k),
-                        self.modes_of(element - 1)[k],
-                        self.modes_of(element)[k],
-                    ) {
-                        (Law::Kink, before, after) => before != after,
-                        (_, before, after) => before.side() * after.side() < 0.0,
-                    }
-            };
-            let crossings = (self.info.set_count()..self.width)
-                .filter(crosses)
-                .map(|k| (k, Direction::Crossing));
-            let forks = self.forks[self.forks.partition_point(|fork| fork.0 < element)..]
-                .iter()
-                .take_while(|fork| fork.0 == element)
-                .map(|fork| (fork.1, Direction::Forking));
-            switches.extend(crossings.chain(forks).map(|(k, direction)| Switch {
-                time,
-                label: label(k),
-                constraint: k,
-                direction,
-            }));
-        }
-        switches
     }
 }

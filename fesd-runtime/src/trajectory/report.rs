@@ -17,7 +17,7 @@ pub enum Status {
     Interrupted,
 }
 
-/// A reason to trust a plan less than its status says.
+/// A reason to trust a plan less than its status says, or to look at a run again.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Warning {
@@ -46,6 +46,20 @@ pub enum Warning {
     UnsettledCost {
         /// By how much they may differ; infinite if a limit struck first.
         uncertainty: f64,
+    },
+    /// The start was outside the set by no more than its own rounding, and has been moved into it.
+    #[non_exhaustive]
+    StartRepaired {
+        /// Of the first constraint that it missed, in that one's unit.
+        depth: f64,
+    },
+    /// An impact has gained energy, as Newton's law can with friction or with unequal restitutions.
+    #[non_exhaustive]
+    EnergyGain {
+        /// Of the first that has.
+        time: f64,
+        /// What it has gained, beyond the work of any driven body.
+        energy: f64,
     },
 }
 

@@ -12,9 +12,15 @@ pub enum Direction {
     Crossing,
     /// The motion is not unique from here on, and the run follows one of its branches.
     Forking,
+    /// The state jumps: the contact is struck, or the event fires.
+    Jumping,
+    /// A contact with friction begins to stick, or to roll.
+    Sticking,
+    /// It begins to slip, or to slip the other way.
+    Slipping,
 }
 
-/// A change of mode: of a constraint of the set, a switch, a kink or a `complementary` pair.
+/// A change of mode: of a constraint of the set, a friction, an event, a switch, a kink or a `complementary` pair.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Switch {

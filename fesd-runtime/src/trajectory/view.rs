@@ -5,11 +5,12 @@ use alloc::boxed::Box;
 use alloc::vec;
 use alloc::vec::Vec;
 
+use super::jump::Jump;
 use super::record::Record;
 use super::rows::LazyRows;
 use super::switch::Switch;
 use crate::error::Error;
-use crate::model::{Mode, Model, OnceBox, Point, Vector, all_gaps, label, of_interval};
+use crate::model::{Law, Mode, Model, OnceBox, Point, Vector, all_gaps, label, of_interval};
 
 /// States, controls and contact forces over time.
 ///
@@ -23,7 +24,7 @@ pub struct Trajectory<M> {
     switches: Vec<Switch>,
     /// The times on the user's clock, unless they are the record's.
     clock_times: Option<Vec<f64>>,
-    /// Where only contacts are stored, the rows of gaps and of multipliers that have been asked for.
+    /// Where only contacts are stored, or multipliers are not forces: the rows of gaps and of multipliers that have been asked for.
     made: Vec<[OnceBox<Vec<f64>>; 2]>,
 }
 
@@ -31,10 +32,11 @@ impl<M: Model> Trajectory<M> {
     pub(crate) fn new(record: Record, models: Vec<M>) -> Self {
         let clock_times = (record.epoch != 0.0)
             .then(|| record.times.iter().map(|time| record.epoch + time).collect());
+        let is_made = record.apart.is_some() || M::INFO.is_mechanical() || M::INFO.has_events;
         let made = record
-            .apart
+            .times
             .iter()
-            .flat_map(|_| &record.times)
+            .filter(|_| is_made)
             .map(|_| [OnceBox::new(), OnceBox::new()])
             .collect();
         Self { switches: record.switches(label::<M>), clock_times, made, record, models }
@@ -79,7 +81,27 @@ impl<M: Model> Trajectory<M> {
         rate
     }
 
-    fn multiplier_row(&self, point: usize) -> Vec<f64> {
+    /// The multipliers of a `point` as a user reads them.
+    fn forces_at(&self, point: usize) -> Vec<f64> {
+        let ((model, at), mut row) = (self.at_point(point), self.record.multiplier(point).to_vec());
+        model.write_forces(at, &mut row);
+        row
+    }
+
+    /// The point whose forces stand for those of `point`: in a jump, the last before it.
+    fn loaded_point(&self, point: usize) -> usize {
+        let (record, element) = (&self.record, self.record.element_of(point));
+        if record.is_jump(element) {
+            record.flow_before(element).map_or(0, |n| (n + 1) * record.tableau.stages)
+        } else {
+            point
+        }
+    }
+
+    pub(crate) fn multiplier_row(&self, point: usize) -> Vec<f64> {
+        if self.record.apart.is_none() {
+            return self.forces_at(self.loaded_point(point));
+        }
         let mut row = vec![0.0; M::INFO.gap_count()];
         self.record.forces(point).for_each(|(k, force)| row[k] = force);
         row
@@ -145,15 +167,34 @@ impl<M: Model> Trajectory<M> {
         &self,
     ) -> impl ExactSizeIterator<Item = impl Iterator<Item = (usize, f64)>> + DoubleEndedIterator
     {
-        (0..self.times().len()).map(|point| self.record.forces(point))
+        (0..self.times().len()).map(|point| {
+            let (record, info, loaded) = (&self.record, M::INFO, self.loaded_point(point));
+            let is_plain = !(info.is_mechanical() && info.has_laws());
+            let (element, forces) = (
+                record.element_of(loaded),
+                if is_plain { Vec::new() } else { self.forces_at(loaded) },
+            );
+            let counts = move |&(k, _): &(usize, f64)| {
+                element < record.steps.len()
+                    && !record.is_jump(element)
+                    && !matches!(info.law(k), Law::Speed(_))
+                    && record.is_contact(element, info.contact_of(k))
+            };
+            record
+                .forces(loaded)
+                .filter(move |_| is_plain)
+                .chain(forces.into_iter().enumerate().filter(counts))
+        })
     }
 
     /// The gaps c at each point, in the order of [`labels`](Self::labels). With many gaps, a row is
     /// computed when it is first asked for, and then kept.
     pub fn gaps(&self) -> impl ExactSizeIterator<Item = &[f64]> + DoubleEndedIterator {
         LazyRows(0..self.times().len(), |point: usize| match self.made.get(point) {
-            Some(made) => &made[0].get_or_init(|| Box::new(self.gap_row(point)))[..],
-            None => self.record.gap(point),
+            Some(made) if self.record.apart.is_some() => {
+                &made[0].get_or_init(|| Box::new(self.gap_row(point)))[..]
+            }
+            _ => self.record.gap(point),
         })
     }
 
@@ -195,7 +236,24 @@ impl<M: Model> Trajectory<M> {
         &self.switches
     }
 
-    /// The labels of the set's constraints; then those of the equations, one for each algebraic variable; then those of the switches and kinks.
+    /// The jumps of the state, by time. Among the points, a jump's time stands once with the state before it, and then with the state after.
+    pub fn jumps(&self) -> impl Iterator<Item = Jump<M>> {
+        let (record, stages) = (&self.record, self.record.tableau.stages);
+        (0..record.steps.len()).filter(|&element| record.is_jump(element)).map(move |element| {
+            // A coefficient goes by the state before.
+            let (end, (model, at)) =
+                ((element + 1) * stages, self.at_point((element + 1) * stages));
+            let mut impulses = record.multiplier(end).to_vec();
+            model.write_forces(Point { x: record.left_state(element), ..at }, &mut impulses);
+            (0..impulses.len()).filter(|&k| !M::INFO.is_impulse(k)).for_each(|k| impulses[k] = 0.0);
+            let [before, after] =
+                [record.left_state(element), record.state(end)].map(M::State::from_slice);
+            Jump { time: self.times()[end], before, after, impulses }
+        })
+    }
+
+    /// The labels of the set's constraints; then those of the equations, one for each algebraic variable; of the events; of the
+    /// switches and kinks; and for each contact, `label.speed` if it has inertia and `label.slip` if it has friction.
     pub fn labels(&self) -> &'static [&'static str] {
         M::INFO.set.filter(|_| M::INFO.is_large()).map_or(M::INFO.gaps, |set| M::labels().all(set))
     }
@@ -216,7 +274,7 @@ impl<M: Model> Trajectory<M> {
     }
 
     /// The state at any time, from the collocation polynomial. Before the start and after the end
-    /// it is the first or the last state.
+    /// it is the first or the last state. At a jump it is the state after.
     pub fn state_at(&self, time: f64) -> M::State {
         M::State::from_slice(&self.record.interpolated(self.elapsed(time)))
     }

@@ -8,6 +8,8 @@ pub enum Event {
     Leaves(usize),
     /// A vertex in contact reaches the end of its face.
     Slides(usize),
+    /// The state has jumped where this gap closed.
+    Jumps(usize),
 }
 
 impl Event {
@@ -18,11 +20,13 @@ impl Event {
             Self::Sinks(_) => Self::Sinks(k),
             Self::Leaves(_) => Self::Leaves(k),
             Self::Slides(_) => Self::Slides(k),
+            Self::Jumps(_) => Self::Jumps(k),
         }
     }
 
     pub fn constraint(self) -> usize {
-        let (Self::Enters(k) | Self::Sinks(k) | Self::Leaves(k) | Self::Slides(k)) = self;
+        let (Self::Enters(k) | Self::Sinks(k) | Self::Leaves(k) | Self::Slides(k) | Self::Jumps(k)) =
+            self;
         k
     }
 }

@@ -55,6 +55,8 @@ pub struct Linearisation {
     pub rate_rounding: Vec<f64>,
     /// For each state, the size of its rate's terms, with each switch thrown.
     pub speeds: Vec<f64>,
+    /// For each friction that slips, the multiplier that its own follows and the sign. Its effects count as that one's.
+    pub slips: Vec<Option<(usize, f64)>>,
     rate_slopes: Vec<f64>,
     gap_slopes: Vec<f64>,
     /// By state and pair: what a unit of the multiplier adds to the rate, and to the rate's rate.
@@ -73,6 +75,7 @@ impl Linearisation {
             derivatives: vec![Sum::default(); nc],
             rate_rounding: vec![0.0; nc],
             speeds: vec![0.0; nx],
+            slips: vec![None; nc],
             rate_slopes: vec![0.0; info.rhs_jacobian.len()],
             gap_slopes: vec![0.0; info.gaps_jacobian.len()],
             pushes: vec![[0.0; 2]; nx * nc],
@@ -101,8 +104,11 @@ impl Linearisation {
         }
         let least =
             LEAST_SHARE * multipliers.iter().fold(0.0, |largest, value| value.abs().max(largest));
-        let size_of = |k: usize| {
-            if info.law(k) == Law::Switch { 1.0 } else { multipliers[k].abs().max(least) }
+        let size_of = |k: usize| match info.law(k) {
+            Law::Switch => 1.0,
+            Law::Impact(_) => multipliers[k].abs(),
+            Law::Friction(normal) => multipliers[normal].abs(),
+            _ => multipliers[k].abs().max(least),
         };
         self.speeds.iter_mut().zip(&self.velocity).for_each(|(speed, rate)| *speed = rate.abs());
         self.pushes.fill([0.0; 2]);
@@ -115,7 +121,8 @@ impl Linearisation {
         };
         for (i, variable, slope) in entries() {
             if let Variable::Multiplier(k) = variable {
-                self.pushes[i * nc + k][0] = slope;
+                let (own, sign) = self.slips[k].unwrap_or((k, 1.0));
+                self.pushes[i * nc + own][0] += sign * slope;
                 self.speeds[i] += slope.abs() * size_of(k);
             }
         }
@@ -168,9 +175,14 @@ impl Linearisation {
         let (entries, columns) =
             (self.info.gap_rows[k]..self.info.gap_rows[k + 1], self.info.columns());
         let pattern = self.info.gaps_jacobian[entries.clone()].iter();
-        pattern
-            .zip(&self.gap_slopes[entries])
-            .map(move |(entry, &slope)| (columns.variable(entry.1), slope))
+        pattern.zip(&self.gap_slopes[entries]).map(move |(entry, &slope)| {
+            match columns.variable(entry.1) {
+                Variable::Multiplier(l) if let Some((normal, sign)) = self.slips[l] => {
+                    (Variable::Multiplier(normal), sign * slope)
+                }
+                variable => (variable, slope),
+            }
+        })
     }
 
     /// What a unit of multiplier `l` adds to gap `k` and its derivatives.
@@ -186,6 +198,16 @@ impl Linearisation {
             }
         }
         sum
+    }
+
+    /// How often gap `k` may be differentiated in search of a multiplier. Beyond that, the row of a contact with friction or inertia
+    /// follows from others, as the second of a flat contact does.
+    pub fn deepest_level(&self, k: usize) -> usize {
+        match self.info.law(k) {
+            Law::Friction(normal) => usize::from(self.info.law(normal) != Law::Contact),
+            Law::Contact | Law::Impact(_) | Law::Speed(_) if self.info.is_mechanical() => 1,
+            _ => 2,
+        }
     }
 
     /// What a unit of multiplier `k` adds to the rate of state `i`, and to that rate's rate.

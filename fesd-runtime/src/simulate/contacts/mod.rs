@@ -1,5 +1,6 @@
 //! Which mode each pair is in, and its multiplier.
 
+mod closure;
 mod event;
 mod faces;
 mod linearisation;
@@ -7,6 +8,7 @@ mod nearest;
 mod normals;
 mod pair_selector;
 mod pairs;
+mod percussion;
 mod pivoting;
 mod projection;
 mod selector;
@@ -18,5 +20,6 @@ pub use nearest::NearestState;
 pub use normals::Normals;
 pub use pair_selector::adopt;
 pub use pairs::Pairs;
+pub use percussion::Percussion;
 pub use projection::Projection;
 pub use selector::ModeSelector;

@@ -3,6 +3,7 @@
 use alloc::vec::Vec;
 use alloc::{format, vec};
 
+use super::closure::{LANDED, least_rebound, tie};
 use super::event::Event;
 use super::linearisation::Situation;
 use super::pairs::Pairs;
@@ -12,7 +13,7 @@ use crate::model::math::sqrt;
 use crate::model::{Info, Law, Mode};
 use crate::simulate::settings::Settings;
 use crate::simulate::system::{
-    Element, Equations, ErrorWeights, Position, System, find_not_finite,
+    Element, Equations, ErrorWeights, Position, System, find_not_finite, wedged,
 };
 use crate::tableau::Tableau;
 use crate::trajectory::row;
@@ -27,6 +28,8 @@ pub struct PairSelector {
     peaks: Vec<f64>,
     /// How often a gap that is held had to be differentiated.
     depth: usize,
+    /// A step up to this length shows each bounce that begins here.
+    pub longest_step: f64,
 }
 
 impl PairSelector {
@@ -39,11 +42,13 @@ impl PairSelector {
             algebraic: Vec::with_capacity(nc),
             peaks: vec![0.0; nc],
             depth: 0,
+            longest_step: f64::INFINITY,
         }
     }
 
     pub fn restart(&mut self) {
         self.peaks.fill(0.0);
+        self.longest_step = f64::INFINITY;
     }
 
     /// Chooses the mode for a `step` of about this length after an `event`, which is at the `same_point` as the last choice or not.
@@ -56,14 +61,27 @@ impl PairSelector {
         is_idle: &dyn Fn(usize) -> bool,
     ) -> Result<()> {
         self.pivoting.note(event, same_point, &position.modes);
-        self.pairs.multipliers.copy_from_slice(&position.multipliers);
-        let at = Situation { system, time: position.time, state: &position.state };
-        position.fork = self
-            .pivoting
-            .choose(&mut self.pairs, at, &mut position.modes, step, is_idle)
-            .map_err(|impasse| explain(system, position, impasse))?;
-        position.multipliers.copy_from_slice(&self.pairs.multipliers);
-        self.snap(position);
+        // To end a bounce changes the slips, whose modes must then be chosen again.
+        for _ in 0..Settings::MAX_SNAPS {
+            self.pairs.multipliers.copy_from_slice(&position.multipliers);
+            let at = Situation { system, time: position.time, state: &position.state };
+            position.fork = self
+                .pivoting
+                .choose(&mut self.pairs, at, &mut position.modes, step, is_idle)
+                .map_err(|impasse| explain(system, position, impasse))?;
+            position.multipliers.copy_from_slice(&self.pairs.multipliers);
+            let is_bounce = |k: usize| {
+                position.is_contact(k)
+                    && matches!(system.info().law(k), Law::Speed(_))
+                    && self.pairs.local.gaps[k].abs() > tie(&self.pairs, at, k)
+            };
+            let ends_bounce =
+                system.info().has_friction && (0..position.modes.len()).any(is_bounce);
+            self.snap(position);
+            if !ends_bounce {
+                break;
+            }
+        }
         self.hold(system, position)?;
         position.rate.copy_from_slice(&self.rate);
 
@@ -92,6 +110,11 @@ impl PairSelector {
         position.multipliers.copy_from_slice(&self.pairs.multipliers);
         self.rate.copy_from_slice(&self.pairs.local.velocity);
         self.depth = self.pairs.depth();
+        self.longest_step = if system.info().has_jumps() {
+            self.shortest_bounce(at, &position.modes)
+        } else {
+            f64::INFINITY
+        };
         self.algebraic.clear();
         self.algebraic.extend(
             self.pairs
@@ -101,6 +124,36 @@ impl PairSelector {
         );
         adopt(&self.pairs, system, &position.modes, &mut position.active);
         Ok(())
+    }
+
+    /// Half as long again as the shortest time in which a gap that opens from zero will close again.
+    fn shortest_bounce(&self, at: Situation, modes: &[Mode]) -> f64 {
+        let (info, derivatives) = (self.pairs.local.info, &self.pairs.local.derivatives);
+        let bounce = |k: usize| {
+            let [gap, rate, curve] = derivatives[k].values.map(|value| modes[k].side() * value);
+            let fall = match info.law(k) {
+                Law::Impact(speed) => -derivatives[speed].values[1],
+                Law::Switch => -curve,
+                _ => 0.0,
+            };
+            let is_bounce = fall > 0.0
+                && rate > 0.5 * least_rebound(&self.pairs, at, k, fall)
+                && gap <= LANDED * tie(&self.pairs, at, k);
+            is_bounce.then(|| 3.0 * rate / fall)
+        };
+        (0..modes.len()).filter_map(bounce).fold(f64::INFINITY, f64::min)
+    }
+
+    /// The `multipliers` of a moment ago: each switch that is passing its surface has the side that it comes from.
+    pub fn look_back(&self, at: Situation, multipliers: &mut [f64]) {
+        multipliers.copy_from_slice(&self.pairs.multipliers);
+        for (k, sum) in self.pairs.local.derivatives.iter().enumerate() {
+            let is_passing = sum.values[0].abs() <= tie(&self.pairs, at, k)
+                && sum.values[1].abs() > Settings::TOUCHING * sum.sizes[1];
+            if self.pairs.local.info.law(k) == Law::Switch && is_passing {
+                multipliers[k] = f64::from(sum.values[1] > 0.0);
+            }
+        }
     }
 
     /// Adds the rounding of the pairs to the error weights, for a `step` from this `time`.
@@ -136,14 +189,13 @@ impl PairSelector {
         worst
     }
 
-    /// Multiplier `k` at the end of `element`, from the state there. A stage's own is of low order.
-    pub fn exact_multiplier<M: Equations>(
+    /// The multipliers at the end of `element`, from the state there. A stage's own are of low order.
+    pub fn exact_multipliers<M: Equations>(
         &mut self,
         system: &System<M>,
         modes: &[Mode],
         element: &Element,
-        k: usize,
-    ) -> f64 {
+    ) -> &[f64] {
         let (stages, nc) = (system.tableau.stages, modes.len());
         self.pairs.multipliers.copy_from_slice(row(&element.multipliers, nc, stages));
         let at = Situation {
@@ -152,8 +204,10 @@ impl PairSelector {
             state: row(&element.states, self.rate.len(), stages),
         };
         // A second derivative is known only roughly.
-        let is_exact = self.depth < 2 && self.pairs.settle(at, modes, None);
-        if is_exact { self.pairs.multipliers[k] } else { element.multipliers[stages * nc + k] }
+        if !(self.depth < 2 && self.pairs.settle(at, modes, None)) {
+            self.pairs.multipliers.copy_from_slice(row(&element.multipliers, nc, stages));
+        }
+        &self.pairs.multipliers
     }
 }
 
@@ -175,7 +229,7 @@ pub fn adopt<M: Equations>(
 fn explain<M: Equations>(system: &System<M>, position: &Position, impasse: Impasse) -> Error {
     let (Impasse::NoSolution(k) | Impasse::Singular(k) | Impasse::Jump(k)) = impasse;
     let (info, time) = (system.info(), system.clock(position.time));
-    let (label, law) = (info.gaps[k], info.law(k));
+    let label = info.gaps[k];
     let subject = info.subject(k);
     let (kind, message) = match impasse {
         Impasse::NoSolution(_)
@@ -183,7 +237,10 @@ fn explain<M: Equations>(system: &System<M>, position: &Position, impasse: Impas
         {
             return error;
         }
-        Impasse::NoSolution(_) | Impasse::Jump(_) if law == Law::Contact => (
+        _ if info.has_friction && info.contact_of(k) < info.set_count() => {
+            return wedged(info, info.contact_of(k), time);
+        }
+        Impasse::NoSolution(_) | Impasse::Jump(_) if info.contact_of(k) < info.set_count() => (
             ErrorKind::EmptySet,
             format!("the set becomes empty at t = {time}: no motion keeps {subject}"),
         ),

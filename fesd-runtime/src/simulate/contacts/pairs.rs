@@ -113,11 +113,13 @@ impl Pairs {
     pub fn settle(&mut self, at: Situation, modes: &[Mode], look_ahead: Option<LookAhead>) -> bool {
         self.between.clear();
         for (k, mode) in modes.iter().enumerate() {
+            self.local.slips[k] = self.local.info.slip(k, modes);
             match mode.multiplier() {
-                Some(bound) => self.multipliers[k] = bound,
-                None => self.between.push(k),
+                None if self.local.slips[k].is_none() => self.between.push(k),
+                bound => self.multipliers[k] = bound.unwrap_or(0.0),
             }
         }
+        self.follow_normals();
         if !self.local.evaluate(at, &self.multipliers) {
             return false;
         }
@@ -187,13 +189,24 @@ impl Pairs {
         for (&k, change) in self.between.iter().zip(&self.newton_step) {
             self.multipliers[k] = self.before[k] - share * change;
         }
+        self.follow_normals();
+    }
+
+    fn follow_normals(&mut self) {
+        for (k, slip) in self.local.slips.iter().enumerate() {
+            slip.inspect(|&(normal, sign)| {
+                self.multipliers[k] = sign * self.multipliers[normal] + 0.0
+            });
+        }
     }
 
     fn factorise(&mut self, look_ahead: Option<LookAhead>, instant: f64) {
         let Self { shuffle, between, local, .. } = self;
         shuffle.factorise(between.len(), |row, column| {
-            let effect = local.effect(between[row], between[column]);
+            let mut effect = local.effect(between[row], between[column]);
             let Some(LookAhead { step, .. }) = look_ahead else {
+                let beyond = local.deepest_level(between[row]) + 1;
+                effect.values[beyond..].fill(0.0);
                 return effect.blurred(Settings::NOISE_MARGIN * instant);
             };
             let mut entry = Sum::default();
@@ -210,6 +223,11 @@ impl Pairs {
         for place in 0..self.between.len() {
             self.sides.push(side(self, self.between[place]));
         }
+    }
+
+    /// How multiplier `k` has changed in the last [`total_change`](Self::total_change).
+    pub fn change_of(&self, k: usize) -> f64 {
+        self.between.binary_search(&k).map_or(0.0, |place| -self.solution[place])
     }
 
     /// The change of the free multipliers that has the effect `side` on each gap that is held.
@@ -305,12 +323,10 @@ impl Pairs {
     ) -> f64 {
         self.solve(|this, l| Sum::single(0, opening(&this.local, l)));
         let through = |(variable, slope): (Variable, f64)| match variable {
-            Variable::Multiplier(l) => {
-                self.between.binary_search(&l).map_or(0.0, |place| slope * self.solution[place])
-            }
+            Variable::Multiplier(l) => slope * self.change_of(l),
             _ => 0.0,
         };
-        opening(&self.local, k) - self.local.gradient(k).map(through).sum::<f64>()
+        opening(&self.local, k) + self.local.gradient(k).map(through).sum::<f64>()
     }
 
     /// Finds how far the `rounding` of each gap moves the multipliers and the states, over a `step`.

@@ -6,16 +6,14 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
+use super::closure::{LANDED, SIMULTANEOUS, resting_speed, start_slack, tie};
 use super::event::Event;
-use super::linearisation::{Situation, ahead};
+use super::linearisation::Situation;
 use super::pairs::{LookAhead, Pairs};
 
-use crate::model::{Info, Law, Mode, Variable};
+use crate::model::{Info, Law, Mode};
 use crate::simulate::settings::Settings;
 
-/// A gap that was held, or that an element has ended on, is closed within this many times what closes any other.
-/// Newton's method leaves up to about a thousand times the rounding.
-const LANDED: f64 = 1e4;
 /// Another mode is another motion if a rate differs by this share of its terms, far more than the look ahead leaves.
 const OTHER_MOTION: f64 = 1e-4;
 /// A switch that is tried between its sides starts this far inside, which is well above that.
@@ -40,6 +38,8 @@ struct PairFacts {
     event: Option<(Event, Mode)>,
     has_sunk: bool,
     is_candidate: bool,
+    /// It has inertia, and its gap is closed.
+    touches: bool,
     /// How often its sign has changed while others settled.
     flips: usize,
 }
@@ -48,6 +48,8 @@ pub struct PrincipalPivoting {
     info: &'static Info,
     facts: Vec<PairFacts>,
     offsets: Vec<f64>,
+    /// At the last choice a contact closed at a speed, so that an impact is due.
+    pub strikes: bool,
     look_ahead: f64,
     start: Vec<f64>,
     visited: Vec<u64>,
@@ -67,6 +69,7 @@ impl PrincipalPivoting {
             info,
             facts: vec![PairFacts::default(); nc],
             offsets: vec![0.0; nc],
+            strikes: false,
             look_ahead: 0.0,
             start: vec![0.0; nc],
             visited: Vec::with_capacity(MAX_TRIALS + 2 * nc),
@@ -84,10 +87,40 @@ impl PrincipalPivoting {
             self.facts.fill(PairFacts::default());
         }
         if let Some(event) = event {
-            let facts = &mut self.facts[event.constraint()];
-            facts.event = Some((event, modes[event.constraint()]));
-            facts.has_sunk |= matches!(event, Event::Sinks(_));
+            // A gap with inertia that sinks needs a force on its speed.
+            let (k, sinks) = (event.constraint(), matches!(event, Event::Sinks(_)));
+            for k in [k, if sinks { self.info.force_of(k) } else { k }] {
+                self.facts[k].event = Some((event.on(k), modes[k]));
+                self.facts[k].has_sunk |= sinks;
+            }
         }
+    }
+
+    /// Those with inertia that were closed at the last choice.
+    pub fn touching(&self) -> impl Iterator<Item = usize> + Clone {
+        (0..self.info.set_laws.len()).filter(|&k| self.facts[k].touches)
+    }
+
+    /// Finds the contacts with inertia that are closed, unless they are idle. True if one of them closes at a speed.
+    fn find_strike(
+        &mut self,
+        pairs: &Pairs,
+        at: Situation,
+        modes: &[Mode],
+        is_idle: &dyn Fn(usize) -> bool,
+    ) -> bool {
+        let mut strikes = false;
+        for (k, facts) in self.facts.iter_mut().enumerate() {
+            let Law::Impact(speed) = self.info.law(k) else { continue };
+            let within = |is_known: bool, k: usize| {
+                tie(pairs, at, k) * if is_known { LANDED } else { SIMULTANEOUS }
+            };
+            let is_held = modes[k].is_contact();
+            facts.touches =
+                !is_idle(k) && pairs.local.gaps[k] <= within(is_held || facts.event.is_some(), k);
+            strikes |= facts.touches && pairs.local.gaps[speed] < -within(is_held, speed);
+        }
+        strikes
     }
 
     /// Whether the choice at this point already knows that gap `k` sinks.
@@ -109,6 +142,7 @@ impl PrincipalPivoting {
         self.look_ahead = (Settings::LOOK_AHEAD * step).max(at.system.weights().instant(at.time));
         self.facts.iter_mut().for_each(|facts| facts.flips = 0);
         pairs.local.evaluate(at, &pairs.multipliers);
+        self.strikes = self.find_strike(pairs, at, modes, is_idle);
         // A switch that is open goes by its sign, which may change with the other multipliers.
         for _ in 0..Settings::max_turns(modes.len()) {
             pairs.mark();
@@ -129,6 +163,7 @@ impl PrincipalPivoting {
                     !self.facts[l].is_candidate
                         && self.facts[l].flips < 2
                         && info.gap_has_multiplier(l)
+                        && info.law(l) != Law::Event
                 };
                 (0..modes.len()).any(is_held_back).then_some(()).ok_or(Impasse::NoSolution(k))?;
                 self.facts
@@ -141,6 +176,7 @@ impl PrincipalPivoting {
                 continue;
             }
             let fork = self.other_motion(pairs, at, modes);
+            info.align_modes(modes);
             self.hold(pairs, at, modes)?;
             let mut is_settled = true;
             for k in (0..modes.len()).filter(|&k| info.law(k) == Law::Switch) {
@@ -177,7 +213,10 @@ impl PrincipalPivoting {
             let ([_, speed, acceleration], early) =
                 (pairs.local.derivatives[k].sizes, 4.0 * self.look_ahead);
             *allowed = [
-                LANDED * tie(pairs, at, k) + start_slack(pairs, at, k) + early * speed,
+                LANDED * tie(pairs, at, k)
+                    + start_slack(pairs, at, k)
+                    + early * speed
+                    + resting_speed(pairs, at, k),
                 Settings::CONTRADICTION * speed + early * acceleration,
             ];
         }
@@ -186,23 +225,35 @@ impl PrincipalPivoting {
 
     /// Decides whether pair `k` takes part, and gives the mode to try first.
     fn enter(&mut self, pairs: &Pairs, at: Situation, k: usize, mode: Mode, is_idle: bool) -> Mode {
-        let (law, gap, facts) = (self.info.law(k), pairs.local.gaps[k], &mut self.facts[k]);
+        let (law, gap, resting) =
+            (self.info.law(k), pairs.local.gaps[k], resting_speed(pairs, at, k));
+        let is_idle = match law {
+            Law::Impact(_) | Law::Event => true,
+            Law::Speed(contact) => !self.facts[contact].touches,
+            Law::Friction(normal) => !self.facts[normal].is_candidate,
+            _ => is_idle,
+        };
+        let facts = &mut self.facts[k];
         let landed = if mode.is_contact() || facts.event.is_some() { LANDED } else { 1.0 };
-        let slack = if law == Law::Switch { 0.0 } else { start_slack(pairs, at, k) };
-        let is_algebraic = !self.info.is_force(k);
+        let slack = if law.is_two_sided() { 0.0 } else { start_slack(pairs, at, k) };
+        let is_speed = matches!(law, Law::Speed(_));
+        let is_algebraic = !self.info.is_force(k) && !is_speed;
         let tie = landed * tie(pairs, at, k);
-        let is_closed = gap <= tie && (gap >= -tie - slack || law == Law::Contact);
+        let is_closed =
+            gap <= tie + resting && (gap >= -tie - slack || law == Law::Contact || is_speed);
         self.offsets[k] = if is_closed { gap } else { 0.0 };
         facts.is_candidate = !is_idle
             && gap.is_finite()
-            && (is_closed || is_algebraic || facts.flips > 1 || (law != Law::Switch && gap < 0.0));
+            && !(is_speed && self.strikes)
+            && (is_closed || is_algebraic || facts.flips > 1 || (!law.is_two_sided() && gap < 0.0));
         let farthest = law.modes()[law.modes().len() - 1];
         let by_sign = if gap >= 0.0 { Mode::Lower } else { farthest };
         let across = |from: Mode| if from == Mode::Lower { farthest } else { Mode::Lower };
 
         match facts.event {
             _ if law == Law::Equation => Mode::Between,
-            _ if is_idle => Mode::Lower,
+            _ if law == Law::Event => mode,
+            _ if is_idle || (is_speed && !facts.is_candidate) => Mode::Lower,
             _ if !facts.is_candidate => by_sign,
             Some((Event::Leaves(_), _)) => {
                 facts.is_candidate = false;
@@ -223,8 +274,13 @@ impl PrincipalPivoting {
                 self.offsets[k] = 0.0;
                 by_sign
             }
+            // Friction that stops a slip holds on unless it cannot.
+            Some((Event::Enters(_), _)) if matches!(law, Law::Friction(_)) => Mode::Between,
             Some((Event::Enters(_), from)) if !from.is_contact() => across(from),
             // A switch that nothing moves off its surface is read as it is written.
+            _ if is_closed && matches!(law, Law::Friction(_)) && pairs.multipliers[k] == 0.0 => {
+                Mode::Between
+            }
             _ if mode.is_contact() || (law == Law::Switch && is_closed) => {
                 Mode::of_contact(mode.is_contact())
             }
@@ -247,7 +303,7 @@ impl PrincipalPivoting {
             Some(LookAhead { step: self.look_ahead, offsets: &self.offsets }),
         );
         (
-            is_settled && (0..modes.len()).all(|k| self.wanted(pairs, k, modes[k], true).is_none()),
+            is_settled && (0..modes.len()).all(|k| self.wanted(pairs, k, modes, true).is_none()),
             is_settled,
         )
     }
@@ -260,15 +316,18 @@ impl PrincipalPivoting {
     }
 
     /// The mode that a candidate asks for after a trial, if not its own.
-    fn wanted(&self, pairs: &Pairs, k: usize, mode: Mode, is_settled: bool) -> Option<Mode> {
+    fn wanted(&self, pairs: &Pairs, k: usize, modes: &[Mode], is_settled: bool) -> Option<Mode> {
         let (law, multiplier, gap) =
             (self.info.law(k), pairs.multipliers[k], self.gap_ahead(pairs, k));
+        let excess = match law {
+            Law::Friction(normal) if !modes[normal].is_contact() => return None,
+            Law::Friction(normal) => multiplier.abs() - pairs.multipliers[normal],
+            _ => (law.clamp(multiplier) - multiplier).abs(),
+        };
+        let mode = modes[k];
         match mode {
             _ if !self.facts[k].is_candidate || law == Law::Equation => None,
-            Mode::Between
-                if law.clamp(multiplier) != multiplier
-                    && (law.clamp(multiplier) - multiplier).abs() > pairs.blur() =>
-            {
+            Mode::Between if excess > pairs.blur() || excess.is_nan() => {
                 Some(law.resting_mode(multiplier))
             }
             Mode::Between if is_settled || gap == 0.0 => None,
@@ -289,7 +348,7 @@ impl PrincipalPivoting {
         };
         of_kind(false)
             .chain(of_kind(true))
-            .filter_map(move |k| Some((k, self.wanted(pairs, k, modes[k], is_settled)?)))
+            .filter_map(move |k| Some((k, self.wanted(pairs, k, modes, is_settled)?)))
     }
 
     /// Counts through the candidates' modes to the next that have not been tried. False if all have.
@@ -415,26 +474,6 @@ impl PrincipalPivoting {
         pairs.multipliers.copy_from_slice(&self.start);
         fork
     }
-}
-
-/// Within this, gap `k` counts as closed: its rounding, and what it changes in an instant. Switches that accumulate so come to tie.
-fn tie(pairs: &Pairs, Situation { system, time, .. }: Situation, k: usize) -> f64 {
-    let ([size, speed, acceleration], weights) =
-        (pairs.local.derivatives[k].sizes, system.weights());
-
-    ahead(
-        [weights.touching(k).max(Settings::TOUCHING * size), speed, acceleration],
-        weights.instant(time),
-    )
-}
-
-/// By how much a start may miss gap `k`.
-fn start_slack(pairs: &Pairs, at: Situation, k: usize) -> f64 {
-    let slack = |(variable, slope): (Variable, f64)| match variable {
-        Variable::State(i) => slope.abs() * Settings::initial_slack(at.state[i].abs()),
-        _ => 0.0,
-    };
-    pairs.local.gradient(k).map(slack).sum()
 }
 
 /// Of `modes` with one `change`, by Fowler, Noll and Vo's hash.

@@ -26,15 +26,28 @@ pub enum Located {
 struct MultiplierBound {
     value: f64,
     inward: f64,
+    /// The multiplier that widens its range, as a normal force does a friction's.
+    normal: Option<usize>,
 }
 
 impl MultiplierBound {
-    const LOWER: Self = Self { value: 0.0, inward: 1.0 };
-    const UPPER: Self = Self { value: 1.0, inward: -1.0 };
-
+    /// The lower and the upper bound of a multiplier that has this `law`.
     #[inline]
-    fn margin(self, multiplier: f64) -> f64 {
-        self.inward * (multiplier - self.value)
+    fn of(law: Law) -> [Option<Self>; 2] {
+        let bound = |value: f64, inward: f64, normal| Some(Self { value, inward, normal });
+        match law {
+            Law::Equation | Law::Impact(_) => [None; 2],
+            Law::Switch => [bound(0.0, 1.0, None), bound(1.0, -1.0, None)],
+            Law::Friction(normal) => [1.0, -1.0].map(|inward| bound(0.0, inward, Some(normal))),
+            _ => [bound(0.0, 1.0, None), None],
+        }
+    }
+
+    /// Of pair `k`, in a row of `multipliers`.
+    #[inline]
+    fn margin(self, k: usize, multipliers: &[f64]) -> f64 {
+        self.inward * (multipliers[k] - self.value)
+            + self.normal.map_or(0.0, |normal| multipliers[normal])
     }
 }
 
@@ -144,6 +157,7 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
                         .map(|j| basis[j] * element.multipliers[j * nc + k])
                         .sum();
                 }
+                self.system.follow_normals(now);
             }
             self.system.margins(
                 element.start + theta * element.step,
@@ -190,20 +204,16 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
 
     #[inline]
     fn suspect(&self, k: usize) -> Option<Suspect> {
-        let law = self.system.info().law(k);
-        let leaves = |bound: MultiplierBound| {
-            (self.position.is_contact(k) && law != Law::Equation)
-                .then(|| self.suspect_multiplier(k, bound))
-                .flatten()
+        let [lower, upper] = MultiplierBound::of(self.system.info().law(k));
+        let leaves = |bound: Option<MultiplierBound>| {
+            self.suspect_multiplier(k, bound.filter(|_| self.position.is_contact(k))?)
         };
-        let (lower, gap) = (
-            leaves(MultiplierBound::LOWER),
-            (!self.is_held(k)).then(|| self.suspect_gap(k)).flatten(),
-        );
+        let (lower, gap) =
+            (leaves(lower), (!self.is_held(k)).then(|| self.suspect_gap(k)).flatten());
         if !self.system.info().has_laws() {
             return lower.or(gap);
         }
-        let upper = (law == Law::Switch).then(|| leaves(MultiplierBound::UPPER)).flatten();
+        let upper = leaves(upper);
         [lower, upper, gap].into_iter().flatten().min_by(|a, b| a.crossing.total_cmp(&b.crossing))
     }
 
@@ -211,7 +221,7 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
     fn suspect_multiplier(&self, k: usize, bound: MultiplierBound) -> Option<Suspect> {
         let (tableau, nc, from) =
             (self.system.tableau, self.system.gap_count(), self.locator.cleared[k]);
-        let margin = |node: usize| bound.margin(self.element.multipliers[node * nc + k]);
+        let margin = |node: usize| bound.margin(k, &self.element.multipliers[node * nc..]);
         let sample =
             |q: usize| (0..tableau.stages + 1).map(|j| tableau.at_probes[q][j] * margin(j)).sum();
         let profile = Profile::through(core::array::from_fn(sample));
@@ -342,14 +352,13 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
         if self.system.info().has_laws()
             && let Some(selector) = &mut self.modes.pairs
         {
-            let noise = selector.pairs.noise[k];
-            return bound.margin(element.multipliers[stages * nc + k]) < 0.0
-                && bound.margin(selector.exact_multiplier(
-                    self.system,
-                    &self.position.modes,
-                    element,
+            let noise = selector.pairs.noise[k]
+                + bound.normal.map_or(0.0, |normal| selector.pairs.noise[normal]);
+            return bound.margin(k, &element.multipliers[stages * nc..]) < 0.0
+                && bound.margin(
                     k,
-                )) < -noise;
+                    selector.exact_multipliers(self.system, &self.position.modes, element),
+                ) < -noise;
         }
         let projection = &mut self.modes.projection;
         projection.evaluate(
@@ -432,8 +441,9 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
             settled,
         };
         self.land(root, |Self { element, .. }| {
-            bound.map_or(element.gaps[last], |bound| bound.margin(element.multipliers[last]))
-                - level
+            bound.map_or(element.gaps[last], |bound| {
+                bound.margin(k, &element.multipliers[last - k..])
+            }) - level
         })
     }
 

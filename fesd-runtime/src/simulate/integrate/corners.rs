@@ -11,7 +11,9 @@ impl<M: Equations> Engine<M> {
     /// Takes a Moreau step if `sign` calls for one and that helps.
     #[inline]
     pub(super) fn passes_corner(&mut self, sign: Sign, record: Option<&mut Record>) -> bool {
-        (self.system.info().has_corners() || self.corner_steps.is_near_apex)
+        (self.system.info().has_corners()
+            || self.system.info().is_mechanical()
+            || self.corner_steps.is_near_apex)
             && self.is_at_corner(sign)
             && self.take_corner_step(record)
     }
@@ -24,7 +26,7 @@ impl<M: Equations> Engine<M> {
             }
             // While a pinch lasts, no element is worth a try.
             Sign::Step(_) => self.corner_steps.have_grown(&self.system, time) && self.is_pinched(),
-            Sign::Deadlock => self.modes.faces.is_some(),
+            Sign::Deadlock => self.modes.faces.is_some() || self.system.info().is_mechanical(),
             Sign::Sinking => {
                 self.counts.add_setback(time, span);
                 self.corner_steps.count(time) > 0 || self.is_crawling()
@@ -75,7 +77,7 @@ impl<M: Equations> Engine<M> {
             &mut end_normals.values,
         );
         let has_turned = |&k: &usize| {
-            system.info().law(k) == Law::Contact
+            matches!(system.info().law(k), Law::Contact | Law::Impact(_))
                 && modes.projection.normals.alignment(end_normals, k, &system.mobility) < 0.0
         };
         let passes = position.active.iter().any(has_turned);

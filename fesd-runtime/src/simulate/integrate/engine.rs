@@ -3,11 +3,12 @@
 use core::mem::swap;
 
 use super::dead_end::DeadEnd;
+use super::jumps::Jumps;
 use super::limits::Counts;
 use super::observer::Observer;
 use crate::error::{Error, ErrorKind, Result};
 use crate::grid::move_epoch;
-use crate::model::{Law, Point};
+use crate::model::Point;
 use crate::simulate::contacts::{Event, ModeSelector, NearestState};
 use crate::simulate::events::{
     Breaks, EnclosureTest, Located, Locator, SwitchSearch, stage_outside_domain,
@@ -43,6 +44,7 @@ pub struct Engine<M> {
     pub corner_steps: CornerSteps,
     /// It is made when it is first needed.
     moreau: Option<MoreauStep>,
+    pub jumps: Option<Jumps>,
     /// At the end of an element in contact.
     pub end_normals: Gradients,
 
@@ -83,6 +85,7 @@ impl<M: Equations> Engine<M> {
             end: 0.0,
             corner_steps: CornerSteps::default(),
             moreau: None,
+            jumps: Jumps::if_needed(info),
             end_normals: Gradients::new(info),
 
             initial_size: 0.0,
@@ -121,6 +124,15 @@ impl<M: Equations> Engine<M> {
         self.system.forget_pieces();
         self.modes.is_stale = true;
         self.modes.check_state(&self.system, time, state, |_| 0.0)
+    }
+
+    /// The depth by which `state` is outside the set, if rounding to the digits that it has explains that.
+    pub fn rounded_miss(&mut self, time: f64, state: &[f64]) -> Option<f64> {
+        let depth = self.check_state(time, state).err()?.violation()?;
+        self.modes
+            .check_state(&self.system, time, state, |i| Settings::published_slack(state[i]))
+            .ok()
+            .map(|_| depth)
     }
 
     /// Moves `state` to the nearest one in the set.
@@ -182,6 +194,8 @@ impl<M: Equations> Engine<M> {
         self.position.rate.fill(0.0);
         self.system.guess(&mut self.position.multipliers, &mut self.position.modes);
         self.modes.pairs.iter_mut().for_each(|pairs| pairs.restart());
+        self.jumps.iter_mut().for_each(Jumps::restart);
+        self.system.energy_gain = None;
         (self.modes.is_stale, self.modes.pending) = (true, None);
         self.system.forget_pieces();
         self.control.restart();
@@ -213,6 +227,7 @@ impl<M: Equations> Engine<M> {
         let (epoch, time) = move_epoch(self.system.epoch(), self.position.time);
         self.system.set_epoch(epoch);
         self.corner_steps = CornerSteps::default();
+        self.jumps.iter_mut().for_each(Jumps::forget_firings);
         (self.position.time, self.modes.is_stale) = (time, true);
     }
 
@@ -254,13 +269,17 @@ impl<M: Equations> Engine<M> {
                 return Err(self.diagnose(stalls > 0));
             }
             let pending = self.modes.pending;
-            if let Err(error) = self.prepare(step) {
+            // Each of the bounces that accumulate is known more closely than the one before.
+            if let Err(error) =
+                self.prepare_after_jumps(step.min(self.longest_step()), record.as_deref_mut())
+            {
                 // Contacts that pinch a body contradict one another by rounding.
                 let passes = error.kind() == ErrorKind::EmptySet
                     && self.passes_corner(Sign::Deadlock, record);
                 return if passes { Ok(true) } else { Err(error) };
             }
-            if matches!(pending, Some(Event::Sinks(k)) if !self.position.active.contains(&k) && self.system.info().law(k) == Law::Contact)
+            step = step.min(self.longest_step());
+            if matches!(pending, Some(Event::Sinks(k)) if !self.position.active.contains(&k) && k < self.system.gap_count() - self.system.info().laws.len())
                 && self.passes_corner(Sign::Sinking, record.as_deref_mut())
             {
                 return Ok(true);

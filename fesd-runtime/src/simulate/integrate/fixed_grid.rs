@@ -4,7 +4,8 @@ use alloc::vec::Vec;
 use core::mem::swap;
 
 use super::engine::Engine;
-use crate::error::Result;
+use super::jumps::Jumps;
+use crate::error::{ErrorKind, Result};
 use crate::grid::share_elements;
 use crate::model::{Layout, Piece};
 use crate::simulate::settings::Settings;
@@ -41,7 +42,15 @@ impl FixedGrid {
     ) -> Result<()> {
         let elements = self.elements;
         let length = end - engine.position.time;
-        engine.prepare(length / elements as f64)?;
+        if let Err(error) =
+            engine.prepare_after_jumps(length / elements as f64, record.as_deref_mut())
+        {
+            // The first step may yet pass a deadlock.
+            (error.kind() == ErrorKind::EmptySet && engine.system.info().is_mechanical())
+                .then_some(())
+                .ok_or(error)?;
+        }
+        let is_stale = engine.modes.is_stale;
         self.saved.copy_from(&engine.position);
         self.saved_pieces.clone_from(&engine.system.pieces);
         let (counts, fresh, recorded) = (
@@ -75,7 +84,9 @@ impl FixedGrid {
                 engine.system.update_numbers();
             }
             (engine.counts, engine.modes.is_fresh) = (counts, fresh);
-            (engine.modes.pending, engine.modes.is_stale, engine.continues) = (None, false, false);
+            (engine.modes.pending, engine.modes.is_stale, engine.continues) =
+                (None, is_stale, false);
+            engine.jumps.iter_mut().for_each(Jumps::forget_firings);
             if let Some(record) = record.as_deref_mut() {
                 record.truncate(recorded);
             }

@@ -5,6 +5,7 @@ mod dead_end;
 mod engine;
 mod fixed_grid;
 mod integrator;
+mod jumps;
 mod limits;
 mod observer;
 mod plain_steps;

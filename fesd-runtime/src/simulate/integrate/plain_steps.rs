@@ -49,7 +49,11 @@ impl PlainSteps {
         for element in 1..=elements {
             engine.check_limits()?;
             let step = boundary(start, end - start, element, elements) - engine.position.time;
-            if M::IS_WORKING_SET || !self.collocate(engine, step)? || self.passes_through(engine) {
+            if M::IS_WORKING_SET
+                || engine.system.info().is_mechanical()
+                || !self.collocate(engine, step)?
+                || self.passes_through(engine)
+            {
                 engine.catch_up(step)?;
             }
             engine.check_domain()?;

@@ -52,7 +52,11 @@ impl BroadPhase {
             let template = &set.templates[run.template];
             let slots =
                 (0..template.states + template.swept).map(|slot| (slot, set.slot(&run, slot)));
-            let swept: Vec<_> = slots.filter(|slot| slot.1.stride != 0).collect();
+            let swept: Vec<_> = slots
+                .filter(|slot| {
+                    slot.1.stride != 0 && !(template.gap_states..template.states).contains(&slot.0)
+                })
+                .collect();
             let lone = swept.is_empty().then(|| run.indices().start);
             let family = families.entry((run.template, swept.clone(), lone)).or_insert(Family {
                 template: run.template,
@@ -64,7 +68,7 @@ impl BroadPhase {
                 ..family.indices.end.max(run.indices().end);
             family.runs.push(number);
             set.places(run, run.first_index)
-                .take(template.states)
+                .take(template.gap_states)
                 .for_each(|i| is_in_set[i] = true);
         }
         let families: Vec<_> = families.into_values().collect();

@@ -115,6 +115,14 @@ impl<M: Model> Screened<M> {
         Ok(())
     }
 
+    /// As the engine's.
+    pub fn rounded_miss(&mut self, epoch: f64, state: &[f64]) -> Option<f64> {
+        self.spanning(self.working_set().model, (epoch, 0.0), [state; 2])
+            .ok()?
+            .engine
+            .rounded_miss(0.0, state)
+    }
+
     /// Changes the parameters in the simulation of a run, unless they put the state outside the set.
     pub fn change_model(&mut self, model: M) -> Result<()> {
         let (mut handover, epoch) = (self.hand_over(), self.inner.engine.system.epoch());

@@ -154,6 +154,35 @@ impl<M: Model> WorkingSet<M> {
         Point { weights: &self.numbers[member.numbers as usize..], pieces, ..at }
     }
 
+    /// A matrix with the pattern of the gaps' Jacobian, from a kernel that gives each row by slots.
+    #[inline(always)]
+    fn write_rows(
+        &self,
+        at: Point<'_>,
+        out: &mut [f64],
+        kernel: impl Fn(&M, usize, &[u32], Point<'_>, &mut [f64]),
+    ) {
+        let mut gradient = [0.0; MAX_SLOTS + 2];
+        out[..self.gaps_jacobian.len()].fill(0.0);
+        for (&member, &end) in self.members.iter().zip(&self.gap_rows[1..]) {
+            kernel(
+                &self.model,
+                member.template as usize,
+                &self.states[member.states as usize..],
+                self.point(member, at),
+                &mut gradient,
+            );
+            let (template, slots) = self.slots(member);
+            self.entries[member.states as usize..]
+                .iter()
+                .zip(&gradient[..slots.len()])
+                .for_each(|(&entry, slope)| out[entry as usize] += slope);
+            if template.uses_time {
+                out[end - 1] = gradient[slots.len()];
+            }
+        }
+    }
+
     fn detail(&self) -> Detail {
         let (tapes, nx, columns) = (&self.info().tapes, self.info().states.len(), self.columns());
         let mut terms = self.info().dynamics_jacobian.to_vec();
@@ -234,23 +263,24 @@ impl<M: Model> Kernels for WorkingSet<M> {
     }
 
     fn write_gaps_jacobian(&self, at: Point<'_>, out: &mut [f64]) {
-        let mut gradient = [0.0; MAX_SLOTS + 1];
-        out[..self.gaps_jacobian.len()].fill(0.0);
-        for (&member, &end) in self.members.iter().zip(&self.gap_rows[1..]) {
-            self.model.write_template_gradient(
+        self.write_rows(at, out, M::write_template_gradient);
+    }
+
+    fn write_tangents(&self, at: Point<'_>, out: &mut [f64]) {
+        self.write_rows(at, out, M::write_template_tangent);
+    }
+
+    fn write_restitutions(&self, at: Point<'_>, out: &mut [f64]) {
+        let mut tangent = [0.0; MAX_SLOTS + 2];
+        for (&member, restitution) in self.members.iter().zip(out) {
+            let slots = self.slots(member).1;
+            self.model.write_template_tangent(
                 member.template as usize,
-                &self.states[member.states as usize..],
+                slots,
                 self.point(member, at),
-                &mut gradient,
+                &mut tangent,
             );
-            let (template, slots) = self.slots(member);
-            self.entries[member.states as usize..]
-                .iter()
-                .zip(&gradient[..slots.len()])
-                .for_each(|(&entry, slope)| out[entry as usize] += slope);
-            if template.uses_time {
-                out[end - 1] = gradient[slots.len()];
-            }
+            *restitution = tangent[slots.len() + 1];
         }
     }
 
@@ -364,6 +394,7 @@ impl<M: Model> Equations for WorkingSet<M> {
             gaps: &self.labels,
             gaps_jacobian: &self.gaps_jacobian,
             gap_rows: &self.gap_rows,
+            tangents: &self.gaps_jacobian,
             rhs_jacobian,
             tapes,
             ..*self.info()

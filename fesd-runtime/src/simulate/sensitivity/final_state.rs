@@ -103,24 +103,26 @@ fn across_intervals<M: Model>(run: &Trajectory<M>, settings: Settings) -> Result
     };
     let mut across = |interval: usize| {
         let mut response = identity(run.record.info);
-        for n in record.first_element(interval)..record.first_element(interval + 1) {
+        let elements = record.first_element(interval)..record.first_element(interval + 1);
+        for n in elements.filter(|&n| !record.is_jump(n)) {
             let (system, time) = (&mut variational.system, record.element_start(n));
-            let switches = n == 0 || record.modes_of(n) != record.modes_of(n - 1);
+            // The element, or the first of the jumps before it.
+            let first = record.flow_before(n).map_or(0, |before| before + 1);
+            let opens_interval = first == record.first_element(interval);
+            let switches = n == 0 || first < n || record.modes_of(n) != record.modes_of(n - 1);
             system.extends = true;
-            let step = record.steps[n].min(record.steps[n.saturating_sub(1)]);
+            let step = record.steps[n].min(record.steps[record.flow_before(n).unwrap_or(n)]);
             let delays = breaks
                 .as_mut()
-                .filter(|_| n > 0)
+                .filter(|_| first > 0)
                 .map(|breaks| delays(breaks, system, time, step))
                 .transpose()?
                 .flatten();
             let switches = switches || delays.is_some();
             let mut slides = Vec::new();
-            if n > 0
-                && (switches || n == record.first_element(interval) || !system.pieces.is_empty())
-            {
+            if first > 0 && (switches || opens_interval || !system.pieces.is_empty()) {
                 if let Some(laws) = &mut laws {
-                    incoming = laws.incoming(system, n)?;
+                    incoming = laws.incoming(system, first)?;
                 } else {
                     projection.evaluate(system, time, record.left_state(n));
                     projection.hold(&record.active(n - 1), &system.mobility);
@@ -129,23 +131,29 @@ fn across_intervals<M: Model>(run: &Trajectory<M>, settings: Settings) -> Result
                 }
             }
             let mut is_forced = delays.is_some();
-            if let Some(delays) = delays.filter(|delays| delays.iter().any(|delay| *delay != 0.0)) {
+            if let Some(delays) = delays
+                .as_ref()
+                .filter(|delays| first == n && delays.iter().any(|delay| *delay != 0.0))
+            {
                 response = chain(
                     &response,
-                    &postponed(system, record, n, &incoming, &delays, laws.as_mut())?,
+                    &postponed(system, record, n, &incoming, delays, laws.as_mut())?,
                     nx,
                 );
             }
             system.set_branch(time + 0.5 * record.steps[n]);
-            if n == record.first_element(interval) {
+            if opens_interval {
                 system.set_model(of_interval(&run.models, interval))?;
                 is_forced |= system.set_control(record.control(interval))
                     || values(interval) != values(interval.saturating_sub(1));
             }
-            let switches = faces.enter(system, record, n)? || switches;
+            let switches = faces.enter(system, record, first..n)? || switches;
             // The response starts afresh in each interval, and so must be put on its contacts.
-            if switches || n == record.first_element(interval) {
+            if switches || opens_interval {
                 let across = match &mut laws {
+                    Some(laws) if first < n => {
+                        laws.across_jumps(system, first..n, &incoming, (is_forced, delays))?
+                    }
                     Some(laws) => laws.saltation(system, n, &incoming, is_forced)?,
                     None => saltation(system, record, n, (&incoming, &slides), is_forced)?,
                 };

@@ -3,6 +3,7 @@
 mod corners;
 mod delay;
 mod final_state;
+mod jumps;
 mod response;
 mod saltation;
 mod slides;

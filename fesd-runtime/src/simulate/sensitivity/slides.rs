@@ -3,8 +3,10 @@
 
 use alloc::vec::Vec;
 use alloc::{format, vec};
+use core::ops::Range;
 
 use super::response::{Response, gaps_by_input, identity};
+use super::switches::unresolved;
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::{Model, Piece, Roundings};
 use crate::simulate::contacts::{Normals, Projection};
@@ -23,34 +25,54 @@ pub struct HeldFaces {
     roundings: Roundings,
     /// For each gap with corners, within what its features tie.
     slacks: Vec<f64>,
+    /// What each round body with inertia rests on.
+    round_pieces: Vec<Option<Piece>>,
 }
 
 impl HeldFaces {
     pub fn new<M: Model>(system: &System<M>) -> Self {
         let roundings = Roundings::new(&system.info().tapes, system.state_count());
-        Self { roundings, slacks: vec![0.0; system.pieces.len()] }
+        Self {
+            roundings,
+            slacks: vec![0.0; system.pieces.len()],
+            round_pieces: vec![None; system.pieces.len()],
+        }
     }
 
-    /// Gives the system the pieces of element `n`, which show in its middle. True if that changes one
-    /// of a contact.
+    /// Gives the system the pieces of the element after these `jumps`, which show in its middle, or at the jumps for a contact that
+    /// is only struck. True if that changes one of a contact.
     pub fn enter<M: Model>(
         &mut self,
         system: &mut System<M>,
         record: &Record,
-        n: usize,
+        jumps: Range<usize>,
     ) -> Result<bool> {
         if system.pieces.is_empty() {
             return Ok(false);
         }
+        let n = jumps.end;
         let (tape, time) =
             (&system.info().tapes.gaps, record.element_start(n) + 0.5 * record.steps[n]);
         system.load_blurred(&mut self.roundings, time, &record.interpolated(time));
         self.roundings.evaluate(tape);
         let mut has_changed = false;
         for k in 0..system.info().set_count() {
-            let Some(pair) = self.roundings.pair(tape, k).filter(|pair| pair.is_sharp()) else {
+            let Some(pair) = self.roundings.pair(tape, k) else { continue };
+            if !pair.is_sharp() {
+                let piece = (record.is_contact(n, k) && system.info().force_of(k) != k)
+                    .then(|| pair.held_piece());
+                if core::mem::replace(&mut self.round_pieces[k], piece)
+                    .zip(piece)
+                    .is_some_and(|(old, new)| old != new)
+                {
+                    let cause = format!(
+                        "the force of `{}` jumps between a face and a corner",
+                        system.info().gaps[k]
+                    );
+                    return Err(unresolved(system, record.element_start(n), &cause));
+                }
                 continue;
-            };
+            }
             let lasts = record.steps[n] > Settings::BURST * record.horizon();
             if record.is_contact(n, k) && lasts && pair.is_tied() && record.impulse(n, k) > 0.0 {
                 let (time, label) = (system.clock(record.element_start(n)), system.info().gaps[k]);
@@ -62,6 +84,20 @@ impl HeldFaces {
             let earlier = core::mem::replace(&mut system.pieces[k], pair.held_piece());
             has_changed |= record.is_contact(n, k) && earlier != system.pieces[k];
             self.slacks[k] = pair.slack;
+        }
+        if !jumps.is_empty() {
+            system.load_blurred(
+                &mut self.roundings,
+                record.element_start(n),
+                record.left_state(jumps.start),
+            );
+            self.roundings.evaluate(tape);
+            for k in (0..system.info().set_count()).filter(|&k| !record.is_contact(n, k)) {
+                self.roundings
+                    .pair(tape, k)
+                    .filter(|pair| pair.is_sharp())
+                    .inspect(|pair| system.pieces[k] = pair.held_piece());
+            }
         }
         system.update_numbers();
         Ok(has_changed)

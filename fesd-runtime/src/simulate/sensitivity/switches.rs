@@ -1,8 +1,8 @@
 //! The saltation matrix of a model with switches or algebraic variables: a switch that comes later leaves the
 //! incoming velocity more time.
 
+use alloc::format;
 use alloc::vec::Vec;
-use alloc::{format, vec};
 
 use super::response::{Response, gaps_by_input, identity};
 use super::saltation::coincidence;
@@ -17,20 +17,20 @@ use crate::trajectory::Record;
 const FADED: f64 = 1e-2;
 
 /// A gap that an element has ended on.
-struct Closing {
-    gap: usize,
+pub struct Closing {
+    pub gap: usize,
     /// For each input of a response, how much later that makes it close.
-    delays: Vec<f64>,
+    pub delays: Vec<f64>,
 }
 
 pub struct PairSaltation<'a> {
-    record: &'a Record,
-    pairs: Pairs,
-    closings: Vec<Closing>,
+    pub(super) record: &'a Record,
+    pub(super) pairs: Pairs,
+    pub(super) closings: Vec<Closing>,
 }
 
 /// How a gap changes with one of a response's inputs, which has made this `change` of the state.
-fn opening(local: &Linearisation, k: usize, input: usize, change: &[f64]) -> f64 {
+pub fn opening(local: &Linearisation, k: usize, input: usize, change: &[f64]) -> f64 {
     let term = |(variable, slope): (Variable, f64)| match variable {
         Variable::State(i) => slope * change[i],
         Variable::Control(i) if input == change.len() + i => slope,
@@ -39,7 +39,7 @@ fn opening(local: &Linearisation, k: usize, input: usize, change: &[f64]) -> f64
     local.gradient(k).map(term).sum()
 }
 
-fn unresolved<M: Model>(system: &System<M>, time: f64, cause: &str) -> Error {
+pub fn unresolved<M: Model>(system: &System<M>, time: f64, cause: &str) -> Error {
     let time = system.clock(time);
     Error::new(
         ErrorKind::NotFinite,
@@ -53,20 +53,31 @@ impl<'a> PairSaltation<'a> {
         Self { record, pairs: Pairs::new(record.info), closings: Vec::new() }
     }
 
-    /// The velocity in `modes` at a `time`, with the multipliers of a `point` for a guess.
-    fn velocity<M: Model>(
+    /// The velocity in `modes` at the start of element `n`, with the multipliers of a `point` for a guess.
+    pub(super) fn velocity<M: Model>(
         &mut self,
         system: &System<M>,
         modes: &[Mode],
-        time: f64,
+        n: usize,
+        point: usize,
+    ) -> Result<Vec<f64>> {
+        self.velocity_at(
+            system,
+            modes,
+            (self.record.element_start(n), self.record.left_state(n)),
+            point,
+        )
+    }
+
+    fn velocity_at<M: Model>(
+        &mut self,
+        system: &System<M>,
+        modes: &[Mode],
+        (time, state): (f64, &[f64]),
         point: usize,
     ) -> Result<Vec<f64>> {
         self.pairs.multipliers.copy_from_slice(self.record.multiplier(point));
-        match self.pairs.settle(
-            Situation { system, time, state: &self.record.interpolated(time) },
-            modes,
-            None,
-        ) {
+        match self.pairs.settle(Situation { system, time, state }, modes, None) {
             true => Ok(self.pairs.local.velocity.clone()),
             false => Err(unresolved(system, time, "the algebraic equations are singular")),
         }
@@ -75,12 +86,7 @@ impl<'a> PairSaltation<'a> {
     /// The velocity with which element `n` begins.
     pub fn outgoing<M: Model>(&mut self, system: &System<M>, n: usize) -> Result<Vec<f64>> {
         let record = self.record;
-        self.velocity(
-            system,
-            record.modes_of(n),
-            record.element_start(n),
-            n * record.tableau.stages + 1,
-        )
+        self.velocity(system, record.modes_of(n), n, n * record.tableau.stages + 1)
     }
 
     /// Gives the system the mode of element `n`, and lists the gaps that are held there.
@@ -88,7 +94,7 @@ impl<'a> PairSaltation<'a> {
         let (record, mut active) = (self.record, Vec::new());
         let (time, point) =
             (record.element_start(n) + 0.5 * record.steps[n], n * record.tableau.stages + 1);
-        self.velocity(system, record.modes_of(n), time, point)?;
+        self.velocity_at(system, record.modes_of(n), (time, &record.interpolated(time)), point)?;
         if self.pairs.depth() > 1 {
             return Err(unresolved(
                 system,
@@ -109,7 +115,7 @@ impl<'a> PairSaltation<'a> {
     pub fn incoming<M: Model>(&mut self, system: &System<M>, n: usize) -> Result<Vec<f64>> {
         let (record, time) = (self.record, self.record.element_start(n));
         let (info, before, after) = (record.info, record.modes_of(n - 1), record.modes_of(n));
-        let velocity = self.velocity(system, before, time, n * record.tableau.stages)?;
+        let velocity = self.velocity(system, before, n, n * record.tableau.stages)?;
         let (by_input, changes) = (
             gaps_by_input(system, time, record.left_state(n), &self.pairs.multipliers),
             identity(info),
@@ -118,6 +124,7 @@ impl<'a> PairSaltation<'a> {
             !before[k].is_contact()
                 && before[k] != after[k]
                 && !matches!(info.law(k), Law::Kink | Law::ConvexKink)
+                && !info.is_loose(k, before)
         };
         self.closings.clear();
         for gap in (0..before.len()).filter(may_jump) {
@@ -132,7 +139,13 @@ impl<'a> PairSaltation<'a> {
                         held.level > 0 && variable == Variable::Multiplier(held.multiplier)
                     })
             };
-            if is_closed && rate != 0.0 && !pairs.local.gradient(gap).any(is_force) {
+            // The second corner of a flat contact that sticks may have any mode.
+            let least = if let Law::Friction(_) = info.law(gap) {
+                Settings::CONTRADICTION * pairs.local.derivatives[gap].sizes[1]
+            } else {
+                0.0
+            };
+            if is_closed && rate.abs() > least && !pairs.local.gradient(gap).any(is_force) {
                 let delay = |(input, change)| {
                     -pairs.total_change(gap, |local, k| {
                         by_input(k, input) + opening(local, k, input, change)
@@ -171,8 +184,9 @@ impl<'a> PairSaltation<'a> {
             })
         };
         let changes = record.modes_of(n.saturating_sub(1)).iter().zip(record.modes_of(n));
-        let only_exits =
-            changes.into_iter().all(|(before, after)| before == after || before.is_contact());
+        let only_exits = changes.into_iter().enumerate().all(|(k, (before, after))| {
+            before == after || before.is_contact() || record.info.is_loose(k, record.modes_of(n))
+        });
         let mut jumps = Vec::new();
         match &closings[..] {
             _ if n == 0 || is_small(&jump) => {}
@@ -200,7 +214,7 @@ impl<'a> PairSaltation<'a> {
                     let mut modes = record.modes_of(n - 1).to_vec();
                     modes[closing.gap] = record.modes_of(n)[closing.gap];
                     let own =
-                        jump_to(self.velocity(system, &modes, time, n * record.tableau.stages)?);
+                        jump_to(self.velocity(system, &modes, n, n * record.tableau.stages)?);
                     let hurries = |other: &Closing| {
                         other.gap != closing.gap
                             && (0..nx).map(|i| other.delays[i] * own[i]).sum::<f64>().abs()
@@ -218,25 +232,36 @@ impl<'a> PairSaltation<'a> {
                 self.outgoing(system, n)?;
             }
         }
-        let (by_input, mut moved) = (
-            gaps_by_input(system, time, record.left_state(n), &self.pairs.multipliers),
-            vec![0.0; nx],
-        );
         for (input, change) in response.chunks_exact_mut(nx).enumerate() {
             for (closing, jump) in &jumps {
                 (0..nx).for_each(|i| change[i] += closing.delays[input] * jump[i]);
             }
-            moved.copy_from_slice(change);
+        }
+        self.keep_contacts(system, n, &mut response);
+        Ok(response)
+    }
+
+    /// Puts a `response` on the gaps that element `n` holds, whose mode was looked at last.
+    pub(super) fn keep_contacts<M: Model>(
+        &mut self,
+        system: &System<M>,
+        n: usize,
+        response: &mut [f64],
+    ) {
+        let state = self.record.left_state(n);
+        let by_input =
+            gaps_by_input(system, self.record.element_start(n), state, &self.pairs.multipliers);
+        for (input, change) in response.chunks_exact_mut(state.len()).enumerate() {
+            let moved = change.to_vec();
             self.pairs.cancel(
                 |local, k| [by_input(k, input) + opening(local, k, input, &moved), 0.0],
                 change,
             );
         }
-        Ok(response)
     }
 }
 
-fn agree(these: &[f64], those: &[f64]) -> bool {
+pub fn agree(these: &[f64], those: &[f64]) -> bool {
     these
         .iter()
         .zip(those)

@@ -1,6 +1,7 @@
 //! One element: how it is solved, how large its error is, and how long the next may be.
 
 mod collocation;
+mod contact_stages;
 mod control;
 mod convergence;
 mod corner_steps;

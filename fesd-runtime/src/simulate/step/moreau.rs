@@ -7,6 +7,7 @@
 use alloc::vec::Vec;
 use alloc::{format, vec};
 
+use super::contact_stages::ContactStages;
 use super::crowd::CrowdProjection;
 use super::free_flow::FreeFlow;
 use crate::error::{Error, ErrorKind, Result};
@@ -14,7 +15,7 @@ use crate::model::Mode;
 use crate::simulate::contacts::{Choice, FaceTrial, ModeSelector, Projection, margins_at};
 use crate::simulate::settings::{Settings, Stepping};
 use crate::simulate::system::{
-    Element, Equations, Gradients, Position, System, empty_set, find_not_finite, is_defined,
+    Element, Equations, Gradients, Position, System, empty_set, find_not_finite, is_defined, wedged,
 };
 use crate::trajectory::row_mut;
 
@@ -33,6 +34,7 @@ pub struct MoreauStep {
     flow: FreeFlow,
     /// For the fixed steps of a working set, where hundreds of contacts change at once.
     crowd: Option<CrowdProjection>,
+    pub contacts: Option<ContactStages>,
     /// Where the free motion ends, and its projection.
     free: Vec<f64>,
     end: Vec<f64>,
@@ -48,6 +50,7 @@ impl MoreauStep {
         Self {
             flow: FreeFlow::new(nx),
             crowd: is_crowd.then(|| CrowdProjection::new(info)),
+            contacts: info.is_mechanical().then(|| ContactStages::new(info)),
             free: vec![0.0; nx],
             end: vec![0.0; nx],
             forces: vec![0.0; nc],
@@ -72,15 +75,19 @@ impl MoreauStep {
         }
         element.multipliers.copy_within(nc..2 * nc, 0);
         // The other pairs keep their multipliers over so short a step.
-        let sets = nc - system.info().laws.len();
-        if sets < nc {
-            element
-                .multipliers
-                .chunks_exact_mut(nc)
-                .for_each(|row| row[sets..].copy_from_slice(&system.multipliers[sets..]));
-        }
-        for (k, mode) in position.modes.iter_mut().enumerate().take(sets) {
-            *mode = Mode::of_contact((1..=stages).any(|j| element.multipliers[j * nc + k] > 0.0));
+        let info = system.info();
+        for (k, mode) in position.modes.iter_mut().enumerate() {
+            if info.has_laws() && info.contact_of(k) >= info.set_count() {
+                element
+                    .multipliers
+                    .chunks_exact_mut(nc)
+                    .for_each(|row| row[k] = system.multipliers[k]);
+            } else if info.is_mechanical() {
+                *mode = info.mode_at(k, &element.multipliers[stages * nc..]);
+            } else {
+                *mode =
+                    Mode::of_contact((1..=stages).any(|j| element.multipliers[j * nc + k] > 0.0));
+            }
         }
         position.active.clear();
         Ok(())
@@ -103,7 +110,8 @@ impl MoreauStep {
             (row_mut(&mut element.states, nx, stage), row_mut(&mut element.gaps, nc, stage));
         let mean = row_mut(&mut element.multipliers, nc, stage);
         mean.fill(0.0);
-        let (Self { flow, crowd, free, end, forces }, mut done, mut share) = (self, 0.0, 1.0);
+        let (Self { flow, crowd, contacts, free, end, forces }, mut done, mut share) =
+            (self, 0.0, 1.0);
         while done < 1.0 {
             let (time, step) = (from + done * length, share * length);
             if !flow.follow(system, (time, step), tolerance, x, free) {
@@ -118,10 +126,40 @@ impl MoreauStep {
                 });
                 faces.choose(system, &mut trial, (time, x), None);
             }
+            let mut contacts = contacts.as_mut().filter(|_| system.info().is_mechanical());
+            if let Some(contacts) = &mut contacts {
+                let moved = contacts.move_positions(
+                    system,
+                    &mut trial.projection.normals,
+                    (time, step),
+                    x,
+                    trial.free,
+                    trial.gaps,
+                );
+                moved.map_err(|k| jam(system, k, time))?;
+                // What the sweeps and the curvature leave is only put back.
+                trial.forces.fill(0.0);
+            }
             match trial.project(system) {
                 Ok(()) => {
                     x.copy_from_slice(end);
-                    mean.iter_mut().zip(&*forces).for_each(|(mean, force)| *mean += share * force);
+                    if let Some(contacts) = contacts {
+                        if system.info().has_inertia() {
+                            let changed = contacts.change_speeds(
+                                system,
+                                &mut projection.normals,
+                                span,
+                                x,
+                                gaps,
+                            );
+                            changed.map_err(|k| jam(system, k, time))?;
+                        }
+                        system.info().add_forces(share, &contacts.forces, mean);
+                    } else {
+                        mean.iter_mut()
+                            .zip(&*forces)
+                            .for_each(|(mean, force)| *mean += share * force);
+                    }
                     done += share;
                 }
                 Err(_) if share > SHORTEST_SHARE => share *= 0.5,
@@ -138,7 +176,7 @@ struct CatchingUp<'a> {
     crowd: Option<&'a mut CrowdProjection>,
     span: (f64, f64),
     start: &'a [f64],
-    free: &'a [f64],
+    free: &'a mut [f64],
     end: &'a mut [f64],
     gaps: &'a mut [f64],
     forces: &'a mut [f64],
@@ -221,6 +259,11 @@ fn project<M: Equations>(
         }
     }
     broken.map_or(Ok(()), |k| Err(Some(k)))
+}
+
+fn jam<M: Equations>(system: &System<M>, k: usize, time: f64) -> Error {
+    let (info, time) = (&*system.model.layout(), system.clock(time));
+    if info.has_friction { wedged(info, k, time) } else { empty_set(info, k, &[], time) }
 }
 
 /// For the `gap` that no step could keep; none if a value is not finite.

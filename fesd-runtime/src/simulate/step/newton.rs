@@ -46,6 +46,13 @@ impl Newton {
         self.terms.resize(info.gaps.len(), 0.0);
     }
 
+    /// The column that multiplier `k` follows in the stage being assembled, and with which sign.
+    #[inline]
+    fn unknown<M: Equations>(&self, system: &System<M>, k: usize) -> Option<(usize, f64)> {
+        let (k, sign) = system.info().slip(k, &system.modes).unwrap_or((k, 1.0));
+        Some((self.unknown_of[k]?, sign))
+    }
+
     /// Factorises the Jacobian at `element`. `active` gives the contacts of a stage.
     pub fn factorise<'a, M: Equations>(
         &mut self,
@@ -118,8 +125,8 @@ impl Newton {
                 match columns.variable(column) {
                     Variable::State(j) => self.lu.add(first + i, first + j, entry),
                     Variable::Multiplier(k) => {
-                        let Some(unknown) = self.unknown_of[k] else { continue };
-                        self.lu.add(first + i, unknown, entry);
+                        let Some((unknown, sign)) = self.unknown(system, k) else { continue };
+                        self.lu.add(first + i, unknown, sign * entry);
                         self.magnitudes[unknown] =
                             self.magnitudes[unknown].min(self.magnitudes[i] / entry.abs());
                     }
@@ -132,11 +139,11 @@ impl Newton {
             {
                 let Some(row) = self.row_of[k] else { continue };
                 let (unknown, size) = match columns.variable(column) {
-                    Variable::State(j) => (Some(first + j), at.x[j]),
-                    Variable::Multiplier(l) => (self.unknown_of[l], at.lambda[l]),
+                    Variable::State(j) => (Some((first + j, 1.0)), at.x[j]),
+                    Variable::Multiplier(l) => (self.unknown(system, l), at.lambda[l]),
                     _ => continue,
                 };
-                unknown.inspect(|&unknown| self.lu.add(row, unknown, value));
+                unknown.inspect(|&(unknown, sign)| self.lu.add(row, unknown, sign * value));
                 if has_laws {
                     self.terms[k] += (value * size).abs() / tableau.stages as f64;
                 }
@@ -197,6 +204,7 @@ impl Newton {
             contacts().zip(multipliers).for_each(|(entry, change)| {
                 element.multipliers[entry - entry % nc + system.partner(entry % nc)] -= change
             });
+            system.follow_normals(&mut element.multipliers[nc..]);
             for (stage, steps) in
                 element.states[nx..].chunks_exact_mut(nx).zip(states.chunks_exact(nx))
             {

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::model::{FixedNumbers, Info, Mode, Piece, Point, Roundings, constant_count};
 use crate::simulate::settings::Settings;
 use crate::tableau::Tableau;
-use crate::trajectory::{Statistics, Stopwatch};
+use crate::trajectory::{Statistics, Stopwatch, Warning};
 
 /// Whether a gap's value means something. An infinite one does: it switches its constraint off.
 #[inline]
@@ -24,6 +24,8 @@ pub struct System<M> {
     pub mobility: Vec<f64>,
     pub scaling: ErrorWeights,
     pub statistics: Statistics,
+    /// The first impact that has gained energy.
+    pub energy_gain: Option<Warning>,
     /// Whether roots go on beyond the edge of their domain, as trial steps need them to.
     pub extends: bool,
     /// For each gap, if the set has a distance of shapes. The tapes see a change after [`Self::update_numbers`].
@@ -57,6 +59,7 @@ impl<M: Equations> System<M> {
             mobility: vec![1.0; info.states.len()],
             scaling: ErrorWeights::new(&model.layout(), settings),
             statistics: Statistics::default(),
+            energy_gain: None,
             extends: true,
             pieces: vec![
                 Piece::Nearest;
@@ -106,6 +109,7 @@ impl<M: Equations> System<M> {
     /// Takes the clock, the branch, the control and the statistics of `other`.
     pub fn follow(&mut self, other: &Self) {
         (self.epoch, self.branch, self.statistics) = (other.epoch, other.branch, other.statistics);
+
         self.control.copy_from_slice(&other.control);
         self.update_numbers();
     }
@@ -219,10 +223,20 @@ impl<M: Equations> System<M> {
             0
         }) {
             match self.modes[k] {
+                _ if self.info().is_loose(k, &self.modes) => *gap = f64::INFINITY,
                 Mode::Upper => *gap = -*gap,
                 Mode::Between if self.partners[k].is_none() => *gap = -gap.abs(),
                 _ => {}
             }
+        }
+    }
+
+    /// Gives each friction that slips its force, in each of these `rows` of multipliers.
+    #[inline]
+    pub fn follow_normals(&self, rows: &mut [f64]) {
+        if self.info().has_friction && self.info().has_laws() {
+            rows.chunks_exact_mut(self.modes.len())
+                .for_each(|row| self.info().follow_normals(&self.modes, row));
         }
     }
 

@@ -120,6 +120,7 @@ impl Element {
                 multipliers[k] =
                     (0..stages + 1).map(|j| basis[j] * source.multipliers[j * nc + k]).sum();
             }
+            system.follow_normals(multipliers);
         }
     }
 

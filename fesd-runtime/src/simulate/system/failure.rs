@@ -24,6 +24,15 @@ pub fn empty_set(info: &Layout, k: usize, others: &[usize], time: f64) -> Error 
     Error::new(ErrorKind::EmptySet, message).at(time).on(Some(label))
 }
 
+/// For contacts with friction that allow no motion, of which gap `k` is one.
+pub fn wedged(info: &Layout, k: usize, time: f64) -> Error {
+    let label = info.gaps[k];
+    let message = format!(
+        "the bodies jam at t = {time}: no forces within their cones of friction keep the constraint `{label}`"
+    );
+    Error::new(ErrorKind::EmptySet, message).at(time).on(Some(label))
+}
+
 /// For the `error` of a state that is outside the set after a break in time.
 pub fn jumped_set(error: &Error) -> Error {
     let (Some(label), Some(time), Some(depth)) =

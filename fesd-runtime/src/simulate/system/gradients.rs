@@ -16,21 +16,44 @@ pub struct Gradients {
     /// W⁻¹ Gᵀ in the order of its `pushes`, unless a `mobility` for each state says all.
     pub pushes: Vec<f64>,
     push_pattern: Pattern,
-    push_rows: &'static [usize],
+    push_rows: Vec<usize>,
 }
 
 impl Gradients {
     pub fn new(info: &Layout) -> Self {
-        let (states, pattern) = (info.states.len(), info.gaps_jacobian);
+        Self::of(
+            info,
+            (info.gaps_jacobian, info.gap_rows.into()),
+            (info.pushes, info.push_rows.into()),
+        )
+    }
+
+    /// Those of the slip speeds, each times its coefficient.
+    pub fn of_slips(info: &Layout) -> Self {
+        let starts = |pattern: &[(usize, usize)]| {
+            (0..=info.gaps.len()).map(|k| pattern.partition_point(|entry| entry.0 < k)).collect()
+        };
+        Self::of(
+            info,
+            (info.tangents, starts(info.tangents)),
+            (info.tangent_pushes, starts(info.tangent_pushes)),
+        )
+    }
+
+    fn of(
+        info: &Layout,
+        (pattern, row_starts): (&[(usize, usize)], Vec<usize>),
+        (push_pattern, push_rows): (Pattern, Vec<usize>),
+    ) -> Self {
         Self {
             columns: pattern.iter().map(|entry| entry.1 as u32).collect(),
-            states,
+            states: info.states.len(),
             time_column: info.time_column(),
-            row_starts: info.gap_rows.into(),
+            row_starts,
             values: vec![0.0; pattern.len()],
-            pushes: vec![0.0; info.pushes.len()],
-            push_pattern: info.pushes,
-            push_rows: info.push_rows,
+            pushes: vec![0.0; push_pattern.len()],
+            push_pattern,
+            push_rows,
         }
     }
 

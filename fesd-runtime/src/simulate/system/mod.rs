@@ -11,5 +11,5 @@ pub use clocked::{System, is_defined};
 pub use element::{Element, Polynomial, Position};
 pub use equations::Equations;
 pub use error_weights::{ErrorWeights, Scale};
-pub use failure::{empty_set, find_not_finite, jumped_set, not_finite_gap};
+pub use failure::{empty_set, find_not_finite, jumped_set, not_finite_gap, wedged};
 pub use gradients::Gradients;

@@ -1,0 +1,60 @@
+//! The statements of `events`.
+//!
+//! A condition is made of switches, as that of an `if` is. An event's own pair only tells whether it holds.
+
+use super::checker::Checker;
+use super::constraints::label;
+use super::value::Value;
+use super::walk::Walk;
+use crate::diagnostics::Checked;
+use crate::symbolic::{Graph, Law, Pair, Reset, Uses};
+use crate::syntax::{Line, Link, Section, Statement};
+
+impl<'a> Checker<'a> {
+    pub(super) fn event(
+        &mut self,
+        line: &'a Line,
+        resets: &'a [Statement],
+        walk: &mut Walk<'a>,
+    ) -> Checked<()> {
+        self.claim_label(line, walk);
+        walk.resets = vec![None; self.system.dynamics.len()];
+        self.statements(resets, walk);
+        let holds = self.condition(&line.left)?;
+        self.forbid(
+            &Value::scalar(holds),
+            &line.left,
+            Uses::CONTROL,
+            "the condition of an event",
+            "make the control a state, and its rate the control",
+        )?;
+        let (graph, event) = (&mut self.system.graph, walk.events.len());
+        if graph.value(holds).is_some() {
+            return self
+                .error(line.place, "this condition never changes, so the event cannot fire");
+        }
+        let half = graph.constant(0.5);
+        walk.events.push(Pair {
+            law: Law::Event,
+            lead: graph.sub(half, holds),
+            label: label(line, walk, "", ""),
+        });
+        let reset =
+            |(state, value): (usize, &Option<_>)| Some(Reset { event, state, value: (*value)? });
+        self.system.resets.extend(walk.resets.iter().enumerate().filter_map(reset));
+        Ok(())
+    }
+
+    pub(super) fn reset(&mut self, line: &'a Line, walk: &mut Walk<'a>) -> Checked<()> {
+        let (link, expr) =
+            self.assignment(line, &[Link::Assign, Link::AddAssign], "`state = ..;`")?;
+        let mut value = self.evaluate(expr).and_then(|value| {
+            self.check_history(&value, expr.place, Section::Dynamics).map(|()| value)
+        });
+        if link == Link::AddAssign {
+            let old = self.evaluate(&line.left)?;
+            value = value.and_then(|value| self.zip(&old, &value, line.place, "add", Graph::add));
+        }
+        self.assign(&line.left, (value, expr.place), &mut walk.resets, "new value")
+    }
+}
