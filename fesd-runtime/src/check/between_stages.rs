@@ -75,9 +75,9 @@ impl Scan<'_, '_> {
         [&mut self.buffers.gradient, &mut self.buffers.way]
             .into_iter()
             .for_each(|vector| vector.resize(self.ranges.len(), 0.0));
-        for element in (0..record.steps.len())
-            .filter(|&element| count > 0 && is_due(record.interval_of(element)))
-        {
+        for element in (0..record.steps.len()).filter(|&element| {
+            count > 0 && !record.is_jump(element) && is_due(record.interval_of(element))
+        }) {
             self.find_lowest(element);
             for barrier in 0..count {
                 let (theta, margin) = self.buffers.lowest[barrier];

@@ -7,8 +7,10 @@
 mod between_stages;
 mod motion;
 mod not_finite;
+mod pairs;
 mod residuals;
 mod sizes;
+mod table;
 
 pub(crate) use {
     between_stages::InterstageViolation,

@@ -144,8 +144,8 @@ impl MotionChecker {
             Err(error) if error.kind() == ErrorKind::Cancelled => return Err(error),
             simulated => simulated,
         };
-        let apart = |from: &[f64]| {
-            let differences = from.iter().zip(record.state(last)).map(|(a, b)| (a - b).abs());
+        let apart = |from: &[f64], to: usize| {
+            let differences = from.iter().zip(record.left_state(to)).map(|(a, b)| (a - b).abs());
             differences.zip(&*sizes).fold(
                 (0.0_f64, 0.0_f64),
                 |(most, share), (difference, size)| {
@@ -153,8 +153,14 @@ impl MotionChecker {
                 },
             )
         };
-        let (defect, share) =
-            if simulated.is_ok() { apart(point) } else { (f64::INFINITY, f64::INFINITY) };
+        let (defect, share) = {
+            // A jump on the interval's end may come a rounding earlier or later.
+            let end = record.first_element(interval + 1);
+            let sides = record.flow_before(end).map_or(end, |flow| flow + 1)
+                ..=(end..).find(|&n| !record.is_jump(n)).unwrap_or(end);
+            let nearest = sides.map(|to| apart(point, to)).min_by(|a, b| a.1.total_cmp(&b.1));
+            nearest.filter(|_| simulated.is_ok()).unwrap_or((f64::INFINITY, f64::INFINITY))
+        };
         result.defects[interval] = defect;
         result.motion_error = result.motion_error.max(share);
 
@@ -166,7 +172,9 @@ impl MotionChecker {
             Ok(()) => {
                 accuracy.is_automatic
                     || (touches(record, interval)
-                        && share > FALSE_SHARE * apart(record.state(first)).1)
+                        && share
+                            > FALSE_SHARE
+                                * apart(record.state(first), record.first_element(interval + 1)).1)
             }
         };
         let by_share =

@@ -3,15 +3,16 @@
 //! This is a componentwise backward error (Oettli and Prager): an equation or a constraint holds if
 //! changing each of its own variables by a billionth of that variable's size could make it hold.
 
-use super::sizes::{ROUNDING, Sizes, TOLERANCE, column};
+use super::sizes::{Sizes, TOLERANCE};
+use super::table::Table;
 use crate::error::{Error, ErrorKind};
-use crate::model::{Info, Law, Variable};
+use crate::model::{Info, Law};
 use crate::problem::vector::range;
 use crate::problem::{Discretisation, Evaluator, Instance, Order, Points, Site, Source};
-use crate::trajectory::{Record, Residuals, row, row_mut};
+use crate::trajectory::{Record, Residuals, row_mut};
 
 #[derive(Clone, Copy, PartialEq)]
-enum Subject {
+pub(super) enum Subject {
     Dynamics(usize),
     Steps,
     Rate(usize),
@@ -23,12 +24,12 @@ enum Subject {
 }
 
 #[derive(Clone, Copy)]
-struct Miss {
-    subject: Subject,
-    time: f64,
-    size: f64,
+pub(super) struct Miss {
+    pub subject: Subject,
+    pub time: f64,
+    pub size: f64,
     /// As a multiple of what is allowed.
-    excess: f64,
+    pub excess: f64,
 }
 
 #[derive(Clone)]
@@ -44,59 +45,11 @@ pub struct ResidualCheck {
     bound_outruns_control: bool,
 }
 
-/// The values of one kind of site, and by how much each may be off: a row for each point.
-struct Table {
-    pattern: Vec<(usize, usize)>,
-    width: usize,
-    values: Vec<f64>,
-    slopes: Vec<f64>,
-    allowances: Vec<f64>,
-}
-
-impl Table {
-    fn new(info: &Info, site: Site) -> Self {
-        let (pattern, width) = (info.site_pattern(site), info.value_count(site));
-        let (values, slopes) = (vec![0.0; 2 * width], vec![0.0; 2 * pattern.len()]);
-        Self { pattern, width, values, slopes, allowances: Vec::new() }
-    }
-
-    /// From the `tolerances` of the columns. At a double root, as of a square that must be zero, the slopes
-    /// vanish. There a value may be off by a share of its range, if the root of the tolerances explains that.
-    fn find_allowances(&mut self, tolerances: &[f64]) {
-        let Self { pattern, width, values, slopes, allowances } = self;
-        allowances.clear();
-        allowances.resize(values.len(), 0.0);
-        for (point, allowances) in allowances.chunks_exact_mut(*width).enumerate() {
-            let entries = pattern.iter().zip(row(slopes, pattern.len(), point));
-            for (&(index, column), slope) in entries.filter(|entry| entry.1.is_finite()) {
-                allowances[index] += slope.abs() * tolerances[column];
-            }
-        }
-        for index in 0..*width {
-            let (own, values) =
-                (TOLERANCE * range(column(values, *width, index)), column(values, *width, index));
-            for (allowance, value) in allowances.iter_mut().skip(index).step_by(*width).zip(values)
-            {
-                *allowance +=
-                    own.min(*allowance / TOLERANCE.sqrt()) + (ROUNDING * value.abs()).min(f64::MAX);
-            }
-        }
-    }
-
-    fn value(&self, point: usize, index: usize) -> f64 {
-        self.values[point * self.width + index]
-    }
-
-    fn allowance(&self, point: usize, index: usize) -> f64 {
-        self.allowances[point * self.width + index]
-    }
-}
-
 /// Checks one model's trajectories. On a grid that it has seen, it allocates nothing.
 pub struct ResidualChecker {
-    points: Points,
-    sizes: Sizes,
-    stages: Table,
+    pub(super) points: Points,
+    pub(super) sizes: Sizes,
+    pub(super) stages: Table,
     /// The terminal functions at the start, which shows their range, and at the end.
     ends: Table,
     start: Vec<f64>,
@@ -134,6 +87,9 @@ impl ResidualChecker {
         self.check_dynamics(record, &mut check);
         self.check_set(record, discretisation.detects_switches, &mut check);
         self.check_laws(record, discretisation.detects_switches, instance, &mut check);
+        if record.info.has_jumps() {
+            self.check_jumps(record, evaluator, &mut check);
+        }
         let is_outside = |&(site, point): &(Site, usize)| {
             let (interval, blur) =
                 (self.points.interval_of(point), |i: usize| self.sizes.tolerances[i]);
@@ -157,7 +113,7 @@ impl ResidualChecker {
         check
     }
 
-    /// Those at the start, and those of convex kinks.
+    /// Those at the start, and those of convex kinks and of events.
     fn settle(&mut self, record: &mut Record, unknowns: &[f64], evaluator: &dyn Evaluator) {
         let (Self { points, stages, start, .. }, info) = (self, record.info);
         let ((nx, _, nc), laws) = (info.sizes(), info.set_count()..info.gaps.len());
@@ -166,12 +122,17 @@ impl ResidualChecker {
         evaluator.settle(0, start);
         record.multipliers[laws.clone()]
             .copy_from_slice(&start[info.columns().multipliers()][laws.clone()]);
-        if info.laws.contains(&Law::ConvexKink) {
+        if info.laws.contains(&Law::ConvexKink) || info.has_events {
             points.evaluate(evaluator, Order::Values, stages.width, &mut stages.values);
             for (point, multipliers) in record.multipliers.chunks_exact_mut(nc).enumerate().skip(1)
             {
                 for k in laws.clone().filter(|&k| info.law(k) == Law::ConvexKink) {
                     multipliers[k] = (multipliers[k] - stages.value(point, nx + k)).max(0.0);
+                }
+                let element = (point - 1) / record.tableau.stages;
+                for k in info.events().filter(|_| record.steps[element] > 0.0) {
+                    multipliers[k] = f64::from(stages.value(point, nx + k) < 0.0);
+                    record.modes[element * nc + k] = Law::Event.resting_mode(multipliers[k]);
                 }
             }
         }
@@ -199,7 +160,9 @@ impl ResidualChecker {
 
     fn check_dynamics(&self, record: &Record, check: &mut ResidualCheck) {
         let (tableau, tolerances) = (record.tableau, &self.sizes.tolerances);
-        for (element, &step) in record.steps.iter().enumerate() {
+        for (element, &step) in
+            record.steps.iter().enumerate().filter(|entry| !record.is_jump(entry.0))
+        {
             let (left, start) = (element * tableau.stages, record.element_start(element));
             let miss = (start + step - record.times[left + tableau.stages]).abs().max(-step);
             check.note(Subject::Steps, start, miss, tolerances[record.info.time_column()]);
@@ -215,91 +178,6 @@ impl ResidualChecker {
                 }
             }
         }
-    }
-
-    /// No gap or force is negative, and no force acts in an element where its gap is open.
-    fn check_set(&self, record: &Record, detects_switches: bool, check: &mut ResidualCheck) {
-        let (info, s, nx) = (record.info, record.tableau.stages, record.info.states.len());
-        for point in 1..record.times.len() {
-            let (time, left) = (record.times[point], record.element_of(point) * s);
-            for (k, &force) in record.multiplier(point).iter().enumerate().take(info.set_count()) {
-                let allowance = |point: usize| self.stages.allowance(point, nx + k);
-                check.note(Subject::Set(k), time, -record.gap(point)[k], allowance(point));
-                if force == 0.0 {
-                    continue;
-                }
-                let force_excess = || force.abs() / self.negligible_force(record, point, k);
-                let subject = Subject::Complementarity(k);
-                if force < 0.0 || force.is_nan() {
-                    check.note_excess(Miss { subject, time, size: -force, excess: force_excess() });
-                }
-                for other in if detects_switches { left..=left + s } else { point..=point } {
-                    // A start that is given may be a little outside or open. The simulation tells.
-                    let (gap, is_given) =
-                        (record.gap(other)[k], other == 0 && !info.gap_has_unknown(k));
-                    let size = (if is_given { gap.max(0.0) } else { gap } * force).abs();
-                    let excess = if is_given { 0.0 } else { gap.abs() / allowance(other) };
-                    let excess = if excess > 1.0 { excess.min(force_excess()) } else { excess };
-                    check.note_excess(Miss { subject, time, size, excess });
-                }
-            }
-        }
-    }
-
-    /// Each other multiplier is within its bounds, and all through its element the gap has the sign which that allows.
-    fn check_laws(
-        &self,
-        record: &Record,
-        detects_switches: bool,
-        instance: &Instance,
-        check: &mut ResidualCheck,
-    ) {
-        let (info, s, nx) = (record.info, record.tableau.stages, record.info.states.len());
-        for (point, k) in (1..record.times.len())
-            .flat_map(|point| (info.set_count()..info.gaps.len()).map(move |k| (point, k)))
-        {
-            let (law, multiplier, left) =
-                (info.law(k), record.multiplier(point)[k], record.element_of(point) * s);
-            let side = law
-                .resting_mode(multiplier)
-                .multiplier()
-                .filter(|_| detects_switches && instance.only_crosses[k]);
-            let nearest = side.unwrap_or(law.clamp(multiplier));
-            let mut note = |size: f64, allowed: f64| {
-                check.note(Subject::Complementarity(k), record.times[point], size, allowed)
-            };
-            note(
-                (multiplier - nearest).abs(),
-                self.sizes.tolerances[info.columns().of(Variable::Multiplier(k))],
-            );
-            let is_continuous =
-                left > 0 && info.gap_is_of_state(k) && !instance.gap_jumps[k] && !info.has_breaks();
-            for other in if detects_switches && law.has_modes() {
-                left + usize::from(!is_continuous)..=left + s
-            } else {
-                point..=point
-            } {
-                let (gap, (lower, upper)) = (record.gap(other)[k], law.bounds());
-                let is_allowed =
-                    (gap > 0.0 && multiplier <= lower) || (gap < 0.0 && multiplier >= upper);
-                note(
-                    if is_allowed { 0.0 } else { gap.abs() },
-                    self.stages.allowance(other, nx + k),
-                );
-            }
-        }
-    }
-
-    /// The force at gap `k` that would move no state beyond its tolerance in the whole horizon.
-    fn negligible_force(&self, record: &Record, point: usize, k: usize) -> f64 {
-        let (Table { pattern, slopes, .. }, columns) = (&self.stages, record.info.columns());
-        let entries = pattern.iter().zip(row(slopes, pattern.len(), point));
-        entries
-            .filter(|&(&(i, column), _)| {
-                columns.states().contains(&i) && column == columns.of(Variable::Multiplier(k))
-            })
-            .map(|(&(i, _), push)| self.sizes.tolerances[i] / (push.abs() * record.horizon()))
-            .fold(f64::INFINITY, f64::min)
     }
 
     /// Checks the start, its copy among the `unknowns`, and the rates of the controls.
@@ -349,6 +227,11 @@ impl ResidualChecker {
                     discretisation.at_every_stage(info, index, self.points.interval_of(point))
                         || discretisation.is_boundary(point)
                 })
+                .filter(move |&point| {
+                    !(record.is_jump(record.element_of(point))
+                        && point > 0
+                        && info.has_control(index))
+                })
                 .map(move |point| (index, point, &self.stages, (point, info.path_value(index))))
         });
         let terminal =
@@ -394,12 +277,12 @@ impl ResidualCheck {
         bound_outruns_control: false,
     };
 
-    fn note(&mut self, subject: Subject, time: f64, size: f64, allowed: f64) {
+    pub(super) fn note(&mut self, subject: Subject, time: f64, size: f64, allowed: f64) {
         let excess = if size <= 0.0 { 0.0 } else { size / allowed };
         self.note_excess(Miss { subject, time, size, excess });
     }
 
-    fn note_excess(&mut self, mut miss: Miss) {
+    pub(super) fn note_excess(&mut self, mut miss: Miss) {
         if miss.size.is_nan() || miss.excess.is_nan() {
             (miss.size, miss.excess) = (f64::INFINITY, f64::INFINITY);
         }

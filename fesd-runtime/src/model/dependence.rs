@@ -89,6 +89,14 @@ impl Info {
         self.law(k) == Law::Switch || !self.gap_has_multiplier(k)
     }
 
+    /// Whether pair `k` is part of the condition of an event.
+    pub(crate) fn decides_event(&self, k: usize) -> bool {
+        self.events().any(|event| {
+            self.variables(self.gaps_jacobian, event)
+                .any(|variable| variable == Variable::Multiplier(k))
+        })
+    }
+
     /// Whether gap `k` may jump with a control or with another multiplier.
     pub(crate) fn gap_may_jump(&self, k: usize) -> bool {
         self.variables(self.gaps_jacobian, k).any(|variable| {

@@ -60,6 +60,11 @@ impl Layout<'_> {
         self.law(k) == Law::Event || self.contact_of(k) < self.set_count()
     }
 
+    /// Whether pair `k` has a law in an impact: it is the normal speed or the slip of a contact with inertia.
+    pub(crate) fn is_struck(&self, k: usize) -> bool {
+        k >= self.set_count() && matches!(self.law(self.contact_of(k)), Law::Impact(_))
+    }
+
     /// Whether gap `k` may have any value in these `modes`, as the speeds of an open contact may.
     #[inline]
     pub(crate) fn is_loose(&self, k: usize, modes: &[Mode]) -> bool {

@@ -2,7 +2,7 @@
 
 /// Where a pair's multiplier stands between its bounds. While no pair changes its mode, the system
 /// is smooth.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Mode {
     /// The multiplier is zero, and the gap may be open.
     #[default]

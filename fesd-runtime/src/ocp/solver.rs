@@ -109,6 +109,11 @@ impl<M: Model> Ocp<M> {
 impl<M: Model> Solver<M> {
     fn new(ocp: Ocp<M>) -> Result<Self> {
         M::INFO.require_unrolled("optimal control")?;
+        if M::INFO.has_jumps() && (!ocp.switch_detection || ocp.formulation.is_some()) {
+            return Err(Error::input(
+                "impacts and events need elements that end on them; leave out `switch_detection(false)` and `formulation`",
+            ));
+        }
         let shares = ocp.lengths.as_deref().map(boundaries).transpose()?;
         ocp.checked_horizon()?;
         check_count("intervals", ocp.intervals)?;
@@ -216,7 +221,7 @@ impl<M: Model> Solver<M> {
     }
 
     fn solve_with(&mut self, initial: M::State, guess: Option<Guess<M>>) -> Result<Plan<M>> {
-        let (started, state) = (Instant::now(), to_vec(&initial, M::INFO.states.len()));
+        let (started, mut state) = (Instant::now(), to_vec(&initial, M::INFO.states.len()));
         #[cfg(feature = "progress")]
         let supervision =
             super::progress_line::with_line(&self.ocp.supervision, self.ocp.shows_progress);
@@ -224,6 +229,8 @@ impl<M: Model> Solver<M> {
         let supervision = self.ocp.supervision.clone();
         let monitor = |statistics| Monitor::new(&supervision, started).after(statistics);
         self.models.stop_when(supervision.stop(started));
+        let start = self.set_clock(0.0);
+        let repair = self.models.repair(start, &mut state);
         let mut instance = match self.instance(&state, &self.models.unknowns(), 0.0) {
             Err(error) if error.is_interruption() => {
                 monitor(Statistics::default()).heed().and(Err(error))
@@ -256,7 +263,9 @@ impl<M: Model> Solver<M> {
             None => result?,
         };
         let statistics = workspace.monitor.totals();
-        Ok(found.plan(&self.models, statistics))
+        let mut plan = found.plan(&self.models, statistics);
+        plan.warnings.extend(repair);
+        Ok(plan)
     }
 
     /// One for solves of `instance`, and the parts of this solver that it leaves free.

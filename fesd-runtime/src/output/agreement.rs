@@ -47,18 +47,25 @@ fn check_equations<M: Model>(plan: &Plan<M>) -> Result<Vec<Vec<bool>>, String> {
     let (record, info) = (&plan.record, plan.record.info);
     let ((nx, _, nc), s, size) = (info.sizes(), record.tableau.stages, largest(&record.states));
     let (mut rate, mut gaps, mut slopes) =
-        (vec![0.0; nx], vec![0.0; nc], vec![0.0; info.gaps_jacobian.len()]);
+        (vec![0.0; nx + nc], vec![0.0; nc], vec![0.0; info.gaps_jacobian.len()]);
     let check = |point: usize| {
         let (element, (model, at)) =
             (record.element_of(point), arguments(&plan.models, record, point));
-        model.write_rhs(at, &mut rate);
+        match record.is_jump(element) {
+            true => model.write_jump(Point { x: record.left_state(element), ..at }, &mut rate),
+            false => model.write_rhs(at, &mut rate),
+        }
         model.write_gaps(at, &mut gaps);
         model.write_gaps_jacobian(at, &mut slopes);
         let follows = |&i: &usize| {
             let rows = &record.states[element * s * nx..];
             let slope = record.tableau.slope_at(point - element * s, rows, nx, i);
-            (slope - record.steps[element] * rate[i]).abs()
-                <= AGREEMENT * size + 100.0 * plan.residuals.dynamics
+            let miss = if record.is_jump(element) {
+                at.x[i] - rate[i]
+            } else {
+                slope - record.steps[element] * rate[i]
+            };
+            miss.abs() <= AGREEMENT * size + 100.0 * plan.residuals.dynamics
         };
         let gap_is = |k: usize, value: f64| {
             let row = &slopes[info.gap_rows[k]..info.gap_rows[k + 1]];
@@ -86,13 +93,13 @@ fn check_contacts(record: &Record, is_closed: &[Vec<bool>]) -> Result<(), String
         (step - first).abs() > AGREEMENT * first
     });
     let least_closed = if detects_switches { s } else { 1 };
-    for (element, stages) in is_closed.chunks(s).enumerate() {
-        for (k, label) in record
-            .info
-            .gaps
-            .iter()
-            .enumerate()
-            .filter(|entry| record.info.law(entry.0) != Law::ConvexKink)
+    for (element, stages) in
+        is_closed.chunks(s).enumerate().filter(|entry| !record.is_jump(entry.0))
+    {
+        for (k, label) in
+            record.info.gaps.iter().enumerate().filter(|entry| {
+                !matches!(record.info.law(entry.0), Law::ConvexKink | Law::Friction(_))
+            })
         {
             let resting = record.modes_of(element)[k].multiplier().unwrap_or(0.0);
             let pushes = (1..=s).any(|stage| record.multiplier(element * s + stage)[k] != resting);

@@ -50,9 +50,8 @@ impl Push<'_, '_, '_> {
         let mut change = vec![0.0; nx + geometry.info.gaps.len()];
         body.place(direction, &mut change);
         if let Some(k) = self.space.nearest().filter(|_| touches) {
-            change[nx + k] =
-                (-dot(&self.space.gradient(k), direction) / geometry.compliance(k)).max(0.0);
-            geometry.push(k).for_each(|(i, push)| change[i] += change[nx + k] * push);
+            let (motion, impulses) = change.split_at_mut(nx);
+            geometry.resist(&[k], ROUNDS.1, (&vec![0.0; nx], &|_| 0.0), motion, impulses);
         }
         change
     }
@@ -131,7 +130,7 @@ impl Push<'_, '_, '_> {
             }
             deep.any(|&barrier| barrier < nc).then_some(())?;
             near.retain(|&barrier| barrier < nc);
-            let mut impulses = vec![0.0; nc];
+            let mut impulses = vec![0.0; row.len() - nx];
             geometry.push_apart(&near, ROUNDS.1, &mut row[..nx], &mut impulses);
             row[nx..].iter_mut().zip(impulses).for_each(|(sum, impulse)| *sum += impulse);
         }

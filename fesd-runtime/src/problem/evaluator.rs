@@ -8,11 +8,12 @@ use crate::trajectory::Record;
 pub const FREE: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
 
 /// A stage gives the right-hand side, the gaps, the running cost and the path constraints; the
-/// end gives the terminal cost and constraints.
+/// end gives the terminal cost and constraints; a jump gives the state after it, and for each pair how far its law is missed.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Site {
     Stage,
     End,
+    Jump,
 }
 
 #[derive(Clone, Copy)]
@@ -52,6 +53,7 @@ impl Info {
                 (1, self.terminal_cost_jacobian),
                 (self.terminal.len(), self.terminal_jacobian),
             ],
+            Site::Jump => vec![(self.value_count(site), self.jump_jacobian)],
         }
     }
 
@@ -59,11 +61,16 @@ impl Info {
         match site {
             Site::Stage => self.states.len() + self.gaps.len() + 1 + self.path.len(),
             Site::End => 1 + self.terminal.len(),
+            Site::Jump => self.states.len() + self.gaps.len(),
         }
     }
 
     pub(crate) fn hessian_pattern(&self, site: Site) -> Pattern {
-        if site == Site::Stage { self.hessian } else { self.terminal_hessian }
+        match site {
+            Site::Stage => self.hessian,
+            Site::End => self.terminal_hessian,
+            Site::Jump => self.jump_hessian,
+        }
     }
 
     /// The Jacobian of all of a site's values.
@@ -107,6 +114,9 @@ pub trait Evaluator: Send {
         values: &mut [f64],
         slopes: &mut [f64],
     );
+    /// For each gap with friction, its slip speed by the rates of the states, times its coefficient.
+    fn write_tangents(&self, interval: usize, point: &[f64], tangents: &mut [f64]);
+
     /// How each gap would be held, were it in contact at a point.
     fn holds(&self, interval: usize, point: &[f64], holds: &mut [Hold]);
 
@@ -156,7 +166,7 @@ pub trait Evaluator: Send {
     ) -> bool;
     /// As `simulate`, and returns the way there.
     fn trace(&self, interval: usize, point: &mut [f64], end: f64) -> Result<Record>;
-    /// The same from the nearest state in the set. It fails soon where the motion jams.
+    /// The same from the nearest state in the set, and with no memory of events. It fails soon where the motion jams.
     fn trace_briefly(&self, interval: usize, point: &mut [f64], end: f64) -> Result<Record>;
 }
 

@@ -31,6 +31,7 @@ pub struct GeometryBuffers {
     pub point: Vec<f64>,
     pub values: Vec<f64>,
     slopes: Vec<f64>,
+    tangents: Vec<f64>,
     pattern: Vec<(usize, usize)>,
     row_starts: Vec<usize>,
 }
@@ -89,6 +90,7 @@ impl<'a> Geometry<'a> {
             point: [&point[..=info.time_column()], unknowns].concat(),
             values: vec![0.0; count],
             slopes: vec![0.0; pattern.len()],
+            tangents: vec![0.0; info.tangents.len()],
             row_starts: (0..=count)
                 .map(|value| pattern.partition_point(|entry| entry.0 < value))
                 .collect(),
@@ -148,8 +150,11 @@ impl<'a> Geometry<'a> {
 
     /// The derivatives alone.
     pub fn differentiate(&mut self) {
-        let GeometryBuffers { interval, point, slopes, .. } = &mut self.buffers;
+        let GeometryBuffers { interval, point, slopes, tangents, .. } = &mut self.buffers;
         self.evaluator.at(Site::Stage, Order::Jacobian, *interval, point, slopes);
+        if self.info.has_friction {
+            self.evaluator.write_tangents(*interval, point, tangents);
+        }
     }
 
     /// By how much these `values` keep a barrier. An equality holds only at the ends of intervals,
@@ -197,13 +202,18 @@ impl<'a> Geometry<'a> {
     /// The states that a unit of force at gap `k` moves, and how far.
     pub fn push(&self, k: usize) -> impl Iterator<Item = (usize, f64)> {
         let column = self.info.columns().of(Variable::Multiplier(k));
-        self.info.gap_states(k).filter_map(move |i| {
-            Some((i, self.buffers.slopes[self.info.rhs_jacobian.binary_search(&(i, column)).ok()?]))
-        })
+        self.info
+            .gap_states(if self.info.is_struck(k) { k } else { self.info.contact_of(k) })
+            .filter_map(move |i| {
+                Some((
+                    i,
+                    self.buffers.slopes[self.info.rhs_jacobian.binary_search(&(i, column)).ok()?],
+                ))
+            })
     }
 
-    /// Moves `state` so that none of these linearised `gaps` is negative, and adds their `impulses`. It is projected
-    /// Gauss-Seidel, which stops after so many `sweeps` even in a jam.
+    /// Moves `state` so that none of these linearised `gaps` is negative, against their friction, and adds their `impulses`. It
+    /// is projected Gauss-Seidel, which stops after so many `sweeps` even in a jam.
     pub fn push_apart(
         &self,
         gaps: &[usize],
@@ -211,19 +221,43 @@ impl<'a> Geometry<'a> {
         state: &mut [f64],
         impulses: &mut [f64],
     ) {
+        self.resist(gaps, sweeps, (&self.point, &|k| self.margin(k)), state, impulses);
+    }
+
+    /// The same for a `state` that has come from `origin`, where the gaps had these `margins`.
+    pub fn resist(
+        &self,
+        gaps: &[usize],
+        sweeps: usize,
+        (origin, margins): (&[f64], &dyn Fn(usize) -> f64),
+        state: &mut [f64],
+        impulses: &mut [f64],
+    ) {
         /// Impulses that change by less than this share have settled.
         const SETTLED: f64 = 1e-4;
-        let compliances: Vec<_> = gaps.iter().map(|&k| self.compliance(k)).collect();
+        let frictions = self
+            .info
+            .frictions()
+            .map(|pair| pair.0)
+            .filter(|&k| gaps.contains(&self.info.contact_of(k)));
+        let pairs: Vec<_> =
+            gaps.iter().copied().chain(frictions).map(|k| (k, self.compliance(k))).collect();
         for _ in 0..sweeps {
             let mut largest = 0.0_f64;
-            for (&k, compliance) in
-                gaps.iter().zip(&compliances).filter(|entry| entry.1.is_normal())
-            {
-                let opened: f64 =
-                    self.normal(k).map(|(i, slope)| slope * (state[i] - self.point[i])).sum();
-                let change = (-(self.margin(k) + opened) / compliance).max(-impulses[k]);
+            for &(k, compliance) in pairs.iter().filter(|entry| entry.1.is_normal()) {
+                let (contact, moved) =
+                    (self.info.contact_of(k), self.along(k, |i| state[i] - origin[i]));
+                let change = match k == contact {
+                    true => (-(margins(k) + moved) / compliance).max(-impulses[k]),
+                    false => {
+                        (impulses[k] - moved / compliance)
+                            .max(-impulses[contact])
+                            .min(impulses[contact])
+                            - impulses[k]
+                    }
+                };
                 impulses[k] += change;
-                largest = largest.max(change.abs() / impulses[k]);
+                largest = largest.max(change.abs() / impulses[contact]);
                 self.push(k).for_each(|(i, push)| state[i] += change * push);
             }
             if largest < SETTLED {
@@ -232,12 +266,22 @@ impl<'a> Geometry<'a> {
         }
     }
 
-    /// How far that opens the gap.
-    pub fn compliance(&self, k: usize) -> f64 {
-        self.push(k)
-            .map(|(i, push)| {
-                push * self.normal(k).find(|entry| entry.0 == i).map_or(0.0, |entry| entry.1)
-            })
+    /// How far a `motion` of the states opens gap `k`, or lets friction `k` slip.
+    fn along(&self, k: usize, motion: impl Fn(usize) -> f64) -> f64 {
+        let contact = self.info.contact_of(k);
+        if k == contact {
+            return self.normal(k).map(|(i, slope)| slope * motion(i)).sum();
+        }
+        let first = self.info.tangents.partition_point(|entry| entry.0 < contact);
+        let entries = self.info.tangents[first..].iter().zip(&self.tangents[first..]);
+        entries
+            .take_while(|entry| entry.0.0 == contact)
+            .map(|(entry, slope)| slope * motion(entry.1))
             .sum()
+    }
+
+    /// How far its own push does.
+    pub fn compliance(&self, k: usize) -> f64 {
+        self.along(k, |i| self.push(k).find(|entry| entry.0 == i).map_or(0.0, |entry| entry.1))
     }
 }

@@ -112,11 +112,11 @@ impl Instance {
                 record.states.extend(&row[..nx]);
                 let (sets, at_start) =
                     (self.info.set_count(), &self.point[self.info.columns().multipliers()]);
-                row[nx + sets..].copy_from_slice(&at_start[sets..]);
+                (sets..nc)
+                    .filter(|&k| self.info.contact_of(k) == k)
+                    .for_each(|k| row[nx + k] = at_start[k]);
                 record.multipliers.extend(&row[nx..]);
-                record.modes.extend(
-                    row[nx..].iter().enumerate().map(|(k, &value)| self.info.law(k).mode_at(value)),
-                );
+                record.modes.extend((0..nc).map(|k| self.info.mode_at(k, &row[nx..])));
             }
         }
         record.gaps.resize(record.times.len() * nc, 0.0);

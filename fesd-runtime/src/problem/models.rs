@@ -8,14 +8,15 @@ use std::sync::Arc;
 
 use super::evaluator::{Evaluator, FREE, Order, Site};
 use super::grid::Grid;
+use super::source::Source;
 use crate::error::{Error, Result};
 use crate::model::{
-    Enclosure, Fault, FixedNumbers, Hold, Info, Model, Piece, Point, Roundings, Row, Tape,
+    Enclosure, Fault, FixedNumbers, Hold, Info, Law, Model, Piece, Point, Roundings, Row, Tape,
     checked_constants, constant_count, is_positive, of_interval, to_vec,
 };
 use crate::simulate::{Integrator, Polynomial, Scanner, Settings, Stepping};
 use crate::tableau::{MAX_STAGES, Tableau};
-use crate::trajectory::{Record, row, row_mut};
+use crate::trajectory::{Record, Warning, row, row_mut};
 
 /// The tolerance of the simulations that plans are checked against.
 const REFERENCE_TOLERANCE: f64 = 1e-10;
@@ -206,9 +207,31 @@ impl<M: Model> Models<M> {
         self.first_integrator()?.engine.project(time, state)
     }
 
+    /// Does so if only the rounding of its digits keeps it outside.
+    pub fn repair(&mut self, time: f64, state: &mut [f64]) -> Option<Warning> {
+        (M::INFO.is_mechanical() && M::INFO.free_states.is_empty()).then_some(())?;
+        self.check_state(time, state).err()?;
+        let depth = self.integrator.get_mut().engine.rounded_miss(time, state)?;
+        self.project(time, state).ok().map(|()| Warning::StartRepaired { depth })
+    }
+
+    /// The first impact with friction in `plan` that gains energy.
+    pub fn energy_gain(&self, Source { record, unknowns, .. }: Source) -> Option<Warning> {
+        let take = || self.integrator.borrow_mut().engine.system.energy_gain.take();
+        (0..record.steps.len()).filter(|&n| M::INFO.has_friction && record.is_jump(n)).find_map(
+            |n| {
+                let (interval, mut point) = (record.interval_of(n), Vec::new());
+                record.extend_point(&mut point, record.first_point(interval), interval, unknowns);
+                take();
+                _ = self.simulate(interval, &mut point, record.interval_start(interval + 1));
+                take()
+            },
+        )
+    }
+
     fn advance(
         &self,
-        integrator: &mut Integrator<M>,
+        (integrator, remembers): (&mut Integrator<M>, bool),
         interval: usize,
         point: &mut [f64],
         end: f64,
@@ -222,10 +245,17 @@ impl<M: Model> Models<M> {
         engine.restart(start, &point[..nx], 16.0 * (end - start));
         engine.set_control(&point[nx..nx + nu]);
         // Equations may have several solutions. The model's guess picks one, which the later intervals go on with.
-        let places = M::INFO.algebraic_places();
+        // So they do with which conditions of events have held.
+        let places = M::INFO.algebraic_places().start..M::INFO.events().end;
         if interval > 0 {
             engine.position.multipliers[places.clone()]
                 .copy_from_slice(&point[nx + nu..][places.clone()]);
+            if let Some(jumps) = engine.jumps.as_mut().filter(|_| remembers) {
+                jumps.remembers = true;
+                M::INFO.events().for_each(|k| {
+                    engine.position.modes[k] = Law::Event.resting_mode(point[nx + nu + k])
+                });
+            }
         }
         integrator.advance(end, record)?;
         point[..nx].copy_from_slice(&integrator.engine.position.state);
@@ -236,7 +266,7 @@ impl<M: Model> Models<M> {
 
     fn record(
         &self,
-        integrator: &mut Integrator<M>,
+        integrator: (&mut Integrator<M>, bool),
         interval: usize,
         point: &mut [f64],
         end: f64,
@@ -348,6 +378,11 @@ impl<M: Model> Evaluator for Models<M> {
         &self.vertex_gaps
     }
 
+    fn write_tangents(&self, interval: usize, point: &[f64], tangents: &mut [f64]) {
+        self.model(interval, &point[M::INFO.columns().constants()])
+            .write_tangents(self.point(point), tangents);
+    }
+
     fn holds(&self, interval: usize, point: &[f64], holds: &mut [Hold]) {
         let tape = &M::INFO.tapes.gaps;
         _ = self.load_roundings(Site::Stage, interval, point, &|_| 0.0);
@@ -412,6 +447,11 @@ impl<M: Model> Evaluator for Models<M> {
                 }
                 (Site::End, Order::Hessian(weights)) => {
                     model.write_terminal_hessian(Point { weights, ..at }, out)
+                }
+                (Site::Jump, Order::Values) => model.write_jump(at, out),
+                (Site::Jump, Order::Jacobian) => model.write_jump_jacobian(at, out),
+                (Site::Jump, Order::Hessian(weights)) => {
+                    model.write_jump_hessian(Point { weights: row(weights, nx + nc, i), ..at }, out)
                 }
             }
         }
@@ -501,12 +541,13 @@ impl<M: Model> Evaluator for Models<M> {
         point[columns.multipliers()]
             .iter_mut()
             .zip(M::INFO.clamped(&engine.position.multipliers))
-            .skip(sets)
-            .for_each(|(own, settled)| *own = settled);
+            .enumerate()
+            .filter(|entry| M::INFO.contact_of(entry.0) >= sets)
+            .for_each(|(_, (own, settled))| *own = settled);
     }
 
     fn simulate(&self, interval: usize, point: &mut [f64], end: f64) -> Result<()> {
-        self.advance(&mut self.integrator.borrow_mut(), interval, point, end, None)
+        self.advance((&mut self.integrator.borrow_mut(), true), interval, point, end, None)
     }
 
     fn resolve(
@@ -548,7 +589,7 @@ impl<M: Model> Evaluator for Models<M> {
     }
 
     fn trace(&self, interval: usize, point: &mut [f64], end: f64) -> Result<Record> {
-        self.record(&mut self.integrator.borrow_mut(), interval, point, end)
+        self.record((&mut self.integrator.borrow_mut(), true), interval, point, end)
     }
 
     fn trace_briefly(&self, interval: usize, point: &mut [f64], end: f64) -> Result<Record> {
@@ -564,6 +605,6 @@ impl<M: Model> Evaluator for Models<M> {
         integrator.engine.system.set_epoch(self.epoch);
         integrator.engine.set_model(self.model(interval, &point[columns.constants()]))?;
         integrator.engine.project(point[columns.time()], &mut point[columns.states()])?;
-        self.record(integrator, interval, point, end)
+        self.record((integrator, false), interval, point, end)
     }
 }

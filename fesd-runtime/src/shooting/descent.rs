@@ -76,17 +76,17 @@ pub fn shoot<T>(
             .map(|boundary| instance.time() + horizon * grid.boundary(boundary))
             .collect(),
         scale: 0.0,
-        sketch_steps: Some(sketch_steps(scaling, guess, grid)),
+        sketch_steps: (!instance.info.has_jumps()).then(|| sketch_steps(scaling, guess, grid)),
         damping: FIRST_DAMPING,
     };
     let mut chain = descent.start(guess, grid)?;
     descent.scale = descent.cost_scale(&chain);
-    for (round, (clearance, weight)) in ROUNDS.into_iter().enumerate() {
+    for (clearance, weight) in ROUNDS {
         (descent.price.clearance, descent.price.weight) = (clearance, weight * descent.scale);
         chain.legs.iter_mut().for_each(|leg| leg.reprice(&mut descent.geometry, &descent.price));
         chain = descent.chain(chain.legs);
         descent.damping = descent.damping.min(FIRST_DAMPING);
-        if round == 0 {
+        if descent.sketch_steps.is_some() {
             descent.descend(&mut chain)?;
 
             // The simulator takes over from where the sketches have led.
@@ -143,9 +143,9 @@ fn most_clearances(
         let pushing: Vec<_> = (0..nc)
             .filter(|&k| (first..=last).any(|element| record.is_contact(element, k)))
             .collect();
-        Vec::from_iter(
-            (0..nc).map(|k| (!pushing.iter().any(|&l| are_alike(k, l))).then_some(most[k])),
-        )
+        Vec::from_iter((0..nc).map(|k| {
+            (!info.has_inertia() && !pushing.iter().any(|&l| are_alike(k, l))).then_some(most[k])
+        }))
     };
     (0..grid.intervals).flat_map(of_interval).collect()
 }

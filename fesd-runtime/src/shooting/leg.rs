@@ -1,16 +1,16 @@
 //! One simulated interval: its price, and how its end and its price change with its start and its control.
 
+use super::changes::{advance, jump};
 use super::price::{Price, Quadratic};
 use crate::linalg::Lu;
+use crate::problem::vector::moved;
 use crate::problem::{Geometry, Site};
-use crate::trajectory::{Record, row, row_mut};
+use crate::trajectory::{Record, row};
 
 /// An interval is sampled in at least this many pieces, since the simulator's steps ignore the path constraints.
 const PIECES: usize = 4;
 /// A step is short if it changes each open gap by less than its size and this many units.
 const NEAR: f64 = 0.1;
-/// A closed gap gives way by this share of what its force would open it, so that contacts may tie.
-const GIVE: f64 = 1e-6;
 
 pub struct Leg {
     /// A record of this interval alone.
@@ -68,11 +68,12 @@ impl Leg {
     fn stand_at(&self, geometry: &mut Geometry, element: usize, time: f64) {
         let (record, forces) = (&self.record, self.record.info.columns().multipliers());
         geometry.set_time(self.interval, time);
-        record.state_at(time, geometry.state_mut());
+        record.state_in(element, time, geometry.state_mut());
         geometry.control_mut().copy_from_slice(record.control(0));
         for (k, force) in geometry.point[forces].iter_mut().enumerate() {
             *force = record.modes_of(element)[k]
                 .multiplier()
+                .filter(|_| record.info.contact_of(k) == k)
                 .unwrap_or_else(|| record.impulse(element, k) / record.steps[element]);
         }
     }
@@ -84,16 +85,22 @@ impl Leg {
         // How the states and the controls change, as the interval goes on.
         let mut changes: Vec<_> =
             (0..width * width).map(|place| f64::from(place % (width + 1) == 0)).collect();
-        self.stand_at(geometry, 0, self.record.times[0] + 0.5 * self.record.steps[0]);
+        self.pieces()
+            .next()
+            .inspect(|&(element, middle, _)| self.stand_at(geometry, element, middle));
+        let mut passed = 0;
         let bends = price.bends(Site::Stage, self.interval, &geometry.point);
         for (element, middle, length) in self.pieces() {
+            if std::mem::replace(&mut passed, element + 1) < element {
+                self.across_jumps(element, (geometry, price), &mut changes, &mut model);
+            }
             self.stand_at(geometry, element, middle);
             geometry.linearise();
             let before = changes.clone();
             advance(
                 geometry,
                 price,
-                &self.record.active(element),
+                self.record.modes_of(element),
                 length,
                 (&mut solver, &mut changes),
             );
@@ -138,61 +145,70 @@ impl Leg {
         changes.truncate(nx * width);
         LinearLeg { transition: changes, price: model, metric }
     }
-}
 
-/// One step of the midpoint rule on the linearised motion, with the forces that keep the `closed` gaps so. Where
-/// one has just closed, that is the jump which its earlier or later entry causes.
-fn advance(
-    geometry: &Geometry,
-    price: &Price,
-    closed: &[usize],
-    length: f64,
-    (solver, changes): (&mut Lu, &mut [f64]),
-) {
-    let (nx, nu, _) = geometry.info.sizes();
-    let (size, width) = (nx + closed.len(), nx + nu);
-    let slopes = |i: usize| {
-        let entries = geometry.derivative(i).filter(|entry| entry.0 < width && entry.1.is_finite());
-        entries.map(move |(column, slope)| {
-            (column, length * slope * price.unit(column) / price.unit(i))
-        })
-    };
-    solver.clear(size);
-    for i in 0..nx {
-        solver.add(i, i, 1.0);
-        slopes(i)
-            .filter(|entry| entry.0 < nx)
-            .for_each(|(j, slope)| solver.add(i, j, -0.5 * slope));
-    }
-    for (place, &k) in (nx..).zip(closed) {
-        let (unit, compliance) = (price.scaling.gaps[k], geometry.compliance(k));
-        if compliance.is_normal() {
-            geometry.push(k).for_each(|(i, push)| {
-                solver.add(i, place, -push * unit / compliance / price.unit(i))
-            });
-            geometry
-                .normal(k)
-                .for_each(|(i, slope)| solver.add(place, i, slope * price.unit(i) / unit));
+    /// Carries the `changes` over the jumps before the element `after`, whose time moves with them, and so changes the price.
+    fn across_jumps(
+        &self,
+        after: usize,
+        (geometry, price): (&mut Geometry, &Price),
+        changes: &mut [f64],
+        model: &mut Quadratic,
+    ) {
+        let (record, info, width) = (&self.record, self.record.info, model.gradient.len());
+        let (time, before, nx) =
+            (record.element_start(after), record.flow_before(after), info.states.len());
+        let mut delays = vec![0.0; width];
+        if let Some(before) = before {
+            self.stand_at(geometry, before, time);
+            geometry.linearise();
+            let (old, new) = (record.modes_of(before), record.modes_of(before + 1));
+            let closes = |&k: &usize| {
+                !info.is_struck(k)
+                    && !old[k].is_contact()
+                    && old[k] != new[k]
+                    && info.gap_is_of_state(k)
+            };
+            if let Some(k) = (0..old.len()).find(closes) {
+                let rate = |column: usize| {
+                    if column < nx {
+                        geometry.values[column]
+                    } else {
+                        f64::from(column == info.time_column())
+                    }
+                };
+                let speed: f64 =
+                    geometry.derivative(nx + k).map(|(column, slope)| slope * rate(column)).sum();
+                for (i, slope) in
+                    geometry.derivative(nx + k).filter(|entry| entry.0 < nx && speed.is_normal())
+                {
+                    delays = moved(&delays, -slope * price.unit(i) / speed, row(changes, width, i));
+                }
+            }
         }
-        solver.add(place, place, GIVE);
-    }
-    if !solver.factorise(&vec![1.0; size]) {
-        return;
-    }
-    let mut column = vec![0.0; size];
-    for by in 0..width {
-        let change = |i: usize| changes[i * width + by];
-        let known = |i: usize| {
-            change(i)
-                + slopes(i)
-                    .map(|(j, slope)| slope * change(j) * if j < nx { 0.5 } else { 1.0 })
-                    .sum::<f64>()
+        let mut wait = |flow: usize, sign: f64, geometry: &mut Geometry, changes: &mut [f64]| {
+            self.stand_at(geometry, flow, time);
+            geometry.evaluate();
+            for (i, change) in changes.chunks_exact_mut(width).take(nx).enumerate() {
+                change.iter_mut().zip(&delays).for_each(|(change, delay)| {
+                    *change += sign * delay * geometry.values[i] / price.unit(i)
+                });
+            }
+            model.add(
+                &delays,
+                sign * price
+                    .at_stage(self.interval, &geometry.values)
+                    .map(|entry| entry.1[0])
+                    .sum::<f64>(),
+                0.0,
+            );
         };
-        column
-            .iter_mut()
-            .enumerate()
-            .for_each(|(i, entry)| *entry = if i < nx { known(i) } else { 0.0 });
-        solver.solve(&mut column);
-        (0..nx).for_each(|i| row_mut(changes, width, i)[by] = column[i]);
+        wait(before.unwrap_or(after), 1.0, geometry, changes);
+        for n in before.map_or(0, |before| before + 1)..after {
+            geometry.state_mut().copy_from_slice(record.left_state(n));
+            geometry.point[info.columns().multipliers()]
+                .copy_from_slice(record.multiplier(n * record.tableau.stages + 1));
+            jump(geometry, price, record.modes_of(n), changes);
+        }
+        wait(after, -1.0, geometry, changes);
     }
 }

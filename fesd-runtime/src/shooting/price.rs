@@ -128,7 +128,7 @@ impl Price<'_> {
             (info.path_value(index), self.penalty(index, interval, values[info.path_value(index)]))
         };
         let cost = (info.running_cost_value(), [values[info.running_cost_value()], 1.0, 0.0]);
-        (0..nc)
+        (0..info.set_count())
             .map(of_gap)
             .chain([cost])
             .chain((0..info.path.len()).map(of_path))

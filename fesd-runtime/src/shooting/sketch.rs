@@ -53,11 +53,11 @@ pub fn sketch(
         record.push_times(step, time);
         record.states.extend(state);
         record.gaps.extend(&geometry.values[nx..nx + nc]);
-        for (k, impulse) in impulses.iter().enumerate() {
-            let multiplier = impulse / step + geometry.point[columns.multipliers()][k];
-            record.multipliers.push(multiplier);
-            record.modes.push(info.law(k).mode_at(multiplier));
+        for (k, impulse) in impulses.iter_mut().enumerate() {
+            *impulse = *impulse / step + geometry.point[columns.multipliers()][k];
         }
+        record.modes.extend((0..nc).map(|k| info.mode_at(k, &impulses)));
+        record.multipliers.extend(impulses);
     }
     record.final_state().iter().all(|x| x.is_finite()).then_some(record)
 }

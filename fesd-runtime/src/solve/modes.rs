@@ -52,10 +52,7 @@ pub fn solve_sequence(
     // Where the control ends a contact, a relaxed solution can still show an exit inside the
     // interval. That asks a constant force to fade to zero, which leaves the program no interior.
     let plain = tidied(sequence, shortest_step);
-    let snapped = tidied(
-        plain.0.clone().with_exits_at_interval_ends(instance.info.set_count()),
-        shortest_step,
-    );
+    let snapped = tidied(plain.0.clone().with_exits_at_interval_ends(instance.info), shortest_step);
     let has_choice = !instance.info.controls.is_empty() && !snapped.0.has_modes_of(&plain.0);
     let (mut next, mut waiting) = if has_choice { (snapped, Some(plain)) } else { (plain, None) };
     let mut tried = Vec::new();
@@ -180,7 +177,8 @@ fn free_held_steps(
     )?;
     // A step that shrinks to nothing adds only a meaningless pair of points.
     let vanishes = |(element, step): (usize, &f64)| {
-        *step < VANISHING * setup.mean_step(element * freed.record.tableau.stages + 1)
+        !freed.record.is_jump(element)
+            && *step < VANISHING * setup.mean_step(element * freed.record.tableau.stages + 1)
     };
     Ok((freed.is_solved() && !freed.record.steps.iter().enumerate().any(vanishes)).then_some(freed))
 }

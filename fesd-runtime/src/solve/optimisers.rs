@@ -181,6 +181,7 @@ impl Transcribed {
     ) -> (&mut Transcription, &mut Prepared) {
         let transcription = &mut self.transcription;
         transcription.nlp.set_holds(&bounds.holds);
+        transcription.nlp.set_jumps(&bounds.jumps);
         self.prepared
             .take_if(|old| old.idle != bounds.idle || !old.reduction.covers(transcription, bounds));
         let prepared = self.prepared.get_or_insert_with(|| {
@@ -221,7 +222,9 @@ fn for_other_modes(
     move |Item { kind, point }| {
         let interval = discretisation.interval_of(point as usize);
         match kind {
-            Kind::Gap(k) | Kind::Multiplier(k) => point > 0 && is_near[k][interval],
+            Kind::Gap(k) | Kind::Multiplier(k) | Kind::Cone(k, _) => {
+                point > 0 && is_near[k][interval]
+            }
             Kind::Guard(k) => is_guarded && is_near[k][interval],
             Kind::Step | Kind::StepSum | Kind::EqualSteps => {
                 discretisation.detects_switches && touching.iter().any(|&k| is_near[k][interval])

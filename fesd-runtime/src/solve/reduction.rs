@@ -47,6 +47,7 @@ fn is_needed(transcription: &Transcription, bounds: &Bounds, is_row: bool, index
         Item { kind: Kind::Gap(k), point }
             if bounds.variables[transcription.gap(point as usize) + k] == FREE
                 && (k < transcription.info.set_count()
+                    || matches!(transcription.info.law(k), Law::Speed(_))
                     || is_fixed(transcription.multiplier(point as usize) + k)) =>
         {
             false

@@ -131,6 +131,10 @@ fn solve(
             return Ok(Some(solution));
         }
     }
+    // No relaxation has jumps.
+    if workspace.instance.info.has_jumps() {
+        return Ok(shot(workspace, setup, relaxed));
+    }
     // None fit the full grid, or the user has asked for a relaxation on it.
     relax_fully(workspace, &coarse, settings.formulation.unwrap_or_default()).map(Some)
 }

@@ -74,7 +74,7 @@ pub fn with_room(
     sequence.join_equal_phases();
     let roomy = setup
         .discretisation
-        .on(grid.with_counts(|interval| grid.count(interval).max(sequence.0[interval].len())));
+        .on(grid.with_counts(|interval| grid.count(interval).max(sequence.elements(interval))));
     roomy.check_size(info).ok().map(|()| (sequence, setup.on(roomy)))
 }
 

@@ -61,7 +61,13 @@ impl<'a> Savings<'a> {
 
     /// Whether it would save to move multiplier `k` off the bound of this `side`.
     fn pushing_saves(&self, point: usize, k: usize, side: Mode) -> bool {
-        self.is_closed(point, k, side)
+        let Solution { iterate, setup, record, .. } = self.solved;
+        if let Law::Friction(_) = record.info.law(k) {
+            let saving =
+                iterate.y[self.transcription.cone(point, k, side)] * setup.scaling.multipliers[k];
+            return self.is_closed(point, k, side) && saving * setup.cost.factor > SIGNIFICANT;
+        }
+        self.is_closed(point, record.info.contact_of(k), side)
             && self.saves(
                 self.transcription.multiplier(point) + k,
                 side.side() * self.solved.setup.scaling.multipliers[k],
@@ -72,10 +78,53 @@ impl<'a> Savings<'a> {
         self.saves(self.transcription.gap(point) + k, sign * self.solved.setup.scaling.gaps[k])
     }
 
+    /// Whether multiplier `k` has reached the bound of this `side`.
+    fn is_slack(&self, point: usize, k: usize, side: Mode) -> bool {
+        let multipliers = self.solved.record.multiplier(point);
+        let bound = match self.instance.info.law(k) {
+            Law::Friction(normal) => -side.side() * multipliers[normal],
+            _ => side.multiplier().unwrap_or(0.0),
+        };
+        side.side() * (multipliers[k] - bound)
+            < VANISHING * self.solved.setup.scaling.multipliers[k]
+    }
+
+    /// The modes that the jump `n` should have, unless it is better left out.
+    fn jump(&self, n: usize) -> Option<Vec<Mode>> {
+        let (Solution { record, setup, .. }, info) = (self.solved, self.instance.info);
+        let (mut modes, left) = (record.modes_of(n).to_vec(), n * record.tableau.stages);
+        let is_idle = |k: usize| {
+            let force = info.force_of(k);
+            record.multiplier(left + 1)[force]
+                < VANISHING * setup.scaling.multipliers[force] * setup.scaling.time
+                && self.opening_saves(left, k, 1.0)
+        };
+        (0..info.set_count())
+            .filter(|&k| is_idle(k))
+            .for_each(|k| modes[info.force_of(k)] = Mode::Lower);
+        info.align_modes(&mut modes);
+        (0..modes.len()).any(|k| info.is_impulse(k) && modes[k] != Mode::Lower).then_some(modes)
+    }
+
+    /// By which sign the jump that begins `interval` would rather be delayed, if it has one.
+    fn delay(&self, interval: usize) -> Option<f64> {
+        let (record, info) = (&self.solved.record, self.instance.info);
+        let (first, point) = (record.first_element(interval), record.first_point(interval));
+        let before = record.modes_of(first.checked_sub(1).filter(|_| record.is_jump(first))?);
+        let closes = |&k: &usize| {
+            !info.is_struck(k) && !before[k].is_contact() && before[k] != record.modes_of(first)[k]
+        };
+        let delay = |k: usize| {
+            [1.0, -1.0]
+                .into_iter()
+                .find(|sign| self.opening_saves(point, k, sign * before[k].side()))
+        };
+        (0..before.len()).filter(closes).find_map(delay)
+    }
+
     /// The mode that element `n` should have, in an interval that ends before the element `end`.
     fn mode(&self, n: usize, end: usize, k: usize) -> Mode {
-        let (record, scaling, law) =
-            (&self.solved.record, &self.solved.setup.scaling, self.solved.record.info.law(k));
+        let (record, law) = (&self.solved.record, self.solved.record.info.law(k));
         let (now, s) = (record.modes_of(n)[k], record.tableau.stages);
         // Where a gap closes, or a contact ends inside an interval, both are zero by design.
         let is_tied = n + 1 < record.steps.len()
@@ -83,14 +132,19 @@ impl<'a> Savings<'a> {
             && (n + 1 < end || !now.is_contact());
         let points = || n * s + 1..=n * s + s - usize::from(is_tied);
         let leaves = |point: usize| {
-            let (multiplier, side) =
-                (record.multiplier(point)[k], law.resting_mode(record.multiplier(point)[k]));
-            let is_slack = side.side() * (multiplier - side.multiplier()?)
-                < VANISHING * scaling.multipliers[k];
-            (is_slack && self.opening_saves(point, k, side.side())).then_some(side)
+            let side = law.resting_mode(record.multiplier(point)[k]);
+            let opens = |k: usize| self.opening_saves(point, k, side.side());
+            let saves =
+                if let Law::Speed(contact) = law { opens(k) || opens(contact) } else { opens(k) };
+            (self.is_slack(point, k, side) && saves).then_some(side)
         };
         match now {
+            _ if matches!(law, Law::Event | Law::Impact(_)) || record.info.decides_event(k) => now,
             _ if !law.has_modes() => law.modes()[0],
+            // Should its contact close, it slips as it does now.
+            _ if matches!(law, Law::Friction(_)) && record.info.is_loose(k, record.modes_of(n)) => {
+                law.resting_mode(-record.gap(n * s + s)[k])
+            }
             Mode::Between => points().find_map(leaves).unwrap_or(now),
             // A switch that is only touched, as at a goal, cannot be slid on.
             _ if law == Law::Switch
@@ -112,6 +166,11 @@ impl<'a> Savings<'a> {
         let [before, after] = [first.saturating_sub(1), first].map(|n| record.modes_of(n)[k]);
         let (is_later, is_earlier) = match before {
             _ if before == after
+                || record.is_jump(first)
+                || matches!(law, Law::Impact(_))
+                || [first.saturating_sub(1), first]
+                    .iter()
+                    .any(|&n| info.is_loose(k, record.modes_of(n)))
                 || !law.has_modes()
                 || (law != Law::Contact && !info.gap_varies(k)) =>
             {
@@ -120,9 +179,7 @@ impl<'a> Savings<'a> {
             Mode::Between if info.is_force(k) => (false, false),
             Mode::Between => (
                 self.pushing_saves(point, k, after),
-                self.opening_saves(point, k, 1.0)
-                    && record.multiplier(point)[k]
-                        < VANISHING * self.solved.setup.scaling.multipliers[k],
+                self.opening_saves(point, k, after.side()) && self.is_slack(point, k, after),
             ),
             _ if after.is_contact() => {
                 (self.opening_saves(point, k, before.side()), self.pushing_saves(point, k, before))
@@ -144,6 +201,9 @@ impl<'a> Savings<'a> {
 
 /// Whether [`cheaper_modes`] would change anything from the interval `first` on, or a step is held.
 pub fn shows_cheaper_modes(workspace: &mut Workspace, solved: &Solution, first: usize) -> bool {
+    if solved.record.info.is_mechanical() {
+        return !is_stationary(workspace, solved);
+    }
     let (savings, record) = (Savings::of(workspace, solved), &solved.record);
     let changes = |interval: usize, k: usize| {
         let elements = solved.setup.discretisation.grid.elements_of(interval);
@@ -167,26 +227,34 @@ pub fn cheaper_modes(workspace: &mut Workspace, solved: &Solution) -> ModeSequen
         let length: f64 = record.steps[elements.clone()].iter().sum();
         let phase = |n: usize| ModePhase {
             share: record.steps[n] / length,
+            jumps: (record.flow_before(n).map_or(0, |before| before + 1).max(elements.start)..n)
+                .filter_map(|jump| savings.jump(jump))
+                .collect(),
             modes: gaps.clone().map(|k| savings.mode(n, elements.end, k)).collect(),
         };
-        elements.clone().map(phase).collect()
+        elements.clone().filter(|&n| !record.is_jump(n)).map(phase).collect()
     };
     let mut sequence = ModeSequence((0..record.intervals()).map(phases).collect());
     for (interval, k) in
         (1..record.intervals()).flat_map(|interval| gaps.clone().map(move |k| (interval, k)))
     {
-        let mode = |element: usize| (k, record.modes_of(element)[k]);
-        match savings.onset(interval, k) {
-            Onset::Later => sequence.begin_with(
-                interval,
-                mode(record.first_element(interval) - 1),
-                OPENING_SHARE,
-            ),
-            Onset::Earlier => {
-                sequence.end_with(interval - 1, mode(record.first_element(interval)), OPENING_SHARE)
+        let (onset, info, first) =
+            (savings.onset(interval, k), record.info, record.first_element(interval));
+        // A contact takes its friction along.
+        for l in
+            gaps.clone().filter(|&l| onset != Onset::Stays && (l == k || info.contact_of(l) == k))
+        {
+            match onset {
+                Onset::Later => {
+                    sequence.begin_with(interval, (l, record.modes_of(first - 1)[l]), OPENING_SHARE)
+                }
+                _ => sequence.end_with(interval - 1, (l, record.modes_of(first)[l]), OPENING_SHARE),
             }
-            Onset::Stays => {}
         }
     }
+    for interval in 1..record.intervals() {
+        savings.delay(interval).inspect(|sign| sequence.move_jumps(interval, sign * OPENING_SHARE));
+    }
+    sequence.align(savings.instance, &solved.setup.scaling);
     sequence
 }

@@ -124,7 +124,9 @@ impl ProgramWorkingSet {
         for (k, is_near) in self.is_near.chunks_exact_mut(intervals).enumerate() {
             let is_close = |point: usize| {
                 let gap = transcription.gap(point) + k;
-                self.posed.variables[gap].1 == 0.0 || x[gap] < self.margin * setup.scaling.gaps[k]
+                transcription.info.is_mechanical()
+                    || self.posed.variables[gap].1 == 0.0
+                    || x[gap] < self.margin * setup.scaling.gaps[k]
             };
             let comes_close = |&interval: &usize| {
                 (discretisation.first_point(interval) + 1

@@ -352,9 +352,13 @@ impl Record {
 
     /// The collocation polynomial at `time`, held at its ends outside the horizon.
     pub fn state_at(&self, time: f64, state: &mut [f64]) {
-        let element = self.element_at(time);
+        self.state_in(self.element_at(time), time, state);
+    }
+
+    /// That of `element`, held at its ends.
+    pub fn state_in(&self, element: usize, time: f64, state: &mut [f64]) {
         match self.steps.get(element) {
-            Some(step) if time < self.end_time() => {
+            Some(step) if time < self.end_time() && !self.is_jump(element) => {
                 let theta = ((time - self.element_start(element)) / step).clamp(0.0, 1.0);
                 let rows = &self.states[element * self.tableau.stages * state.len()..];
                 self.tableau.interpolate(theta, rows, state);

@@ -1,5 +1,6 @@
 //! The bounds that turn a transcription into one program: relaxed, or with fixed modes.
 
+use super::friction::cone_bounds;
 use super::functions::ONE;
 use super::scaling::FAR;
 use super::setup::Setup;
@@ -10,7 +11,7 @@ use crate::problem::{Evaluator, FREE, Instance};
 use crate::trajectory::row;
 
 const NONNEGATIVE: (f64, f64) = (0.0, f64::INFINITY);
-const ZERO: (f64, f64) = (0.0, 0.0);
+pub(super) const ZERO: (f64, f64) = (0.0, 0.0);
 
 /// A relaxed step stays above this share of the mean, where its element still says something.
 const SHORTEST_RELAXED_STEP: f64 = 0.05;
@@ -34,6 +35,8 @@ pub struct Bounds {
     /// For each point and gap; none if every gap is the true distance.
     pub holds: Vec<Hold>,
 
+    /// The elements that are jumps.
+    pub jumps: Vec<usize>,
     /// With fixed modes, the least share of the mean that a step has.
     pub shortest_step: f64,
     /// How many of them were left out for being far.
@@ -63,7 +66,7 @@ impl Bounds {
             if instance.simulating { FREE } else { discretisation.limits(evaluator, index, point) }
         };
         let variable = |&Item { kind, point }: &Item| match (kind, point as usize) {
-            (Kind::Constant, _) => ZERO,
+            (Kind::Constant | Kind::IsJump | Kind::Impulse(_), _) => ZERO,
             (Kind::Multiplier(k), 0) => {
                 fixed(instance.point[info.columns().of(Variable::Multiplier(k))])
             }
@@ -93,7 +96,13 @@ impl Bounds {
             (Kind::Unknown(i), _) if instance.simulating => fixed(instance.unknowns()[i]),
             (Kind::Shortfall(i), point) if limits(i, point).0.is_infinite() => ZERO,
             (Kind::Excess(i), point) if limits(i, point).1.is_infinite() => ZERO,
-            (Kind::Gap(k), _) if info.law(k) == Law::Switch => FREE,
+            (Kind::Gap(k), _)
+                if info.law(k).is_two_sided()
+                    || matches!(info.law(k), Law::Speed(_) | Law::Event) =>
+            {
+                FREE
+            }
+            (Kind::Multiplier(k), _) if matches!(info.law(k), Law::Impact(_) | Law::Event) => ZERO,
             (Kind::Gap(k), _) if info.law(k) == Law::Equation => ZERO,
             // Where it costs nothing, the barrier alone would drive it away.
             (Kind::Multiplier(k), _) if info.law(k) == Law::ConvexKink => {
@@ -134,6 +143,7 @@ impl Bounds {
                 _,
             ) => ZERO,
             (Kind::Constraint(i), point) => limits(i, point),
+            (Kind::Cone(..), _) => NONNEGATIVE,
             (Kind::StepBound(i), point) => {
                 let (nodes, stage) =
                     (&discretisation.tableau.nodes, (point - 1) % discretisation.tableau.stages);
@@ -146,6 +156,7 @@ impl Bounds {
             _ => FREE,
         };
         self.holds.clear();
+        self.jumps.clear();
         let Self { variables, rows, .. } = self;
         variables.clear();
         variables.extend(transcription.variables.iter().map(variable));
@@ -169,7 +180,7 @@ impl Bounds {
         }
         rows.clear();
         rows.extend(transcription.rows.iter().map(row));
-        transcription.offsets.jumps.iter().for_each(|jump| rows[jump.row] = FREE);
+        transcription.offsets.break_rows.iter().for_each(|jump| rows[jump.row] = FREE);
     }
 
     /// Scholtes' relaxation: each product of a gap and a multiplier is at most `sigma` units. On fixed steps, those of
@@ -260,7 +271,24 @@ impl Bounds {
                 } else {
                     0.0
                 };
-                self.variables[gaps + k] = gap_bounds(now[k], clearance);
+                let (law, is_loose) = (info.law(k), info.is_loose(k, now));
+                self.variables[gaps + k] =
+                    if is_loose { FREE } else { gap_bounds(now[k], clearance) };
+                match (law, now[k].multiplier()) {
+                    (Law::Friction(_), _) if !is_loose => {}
+                    (Law::Impact(_), None) => self.variables[multipliers + k] = FREE,
+                    (_, bound) => {
+                        _ = bound.inspect(|&bound| self.variables[multipliers + k] = (bound, bound))
+                    }
+                }
+            }
+            for (k, _) in info.frictions() {
+                for edge in [Mode::Lower, Mode::Upper] {
+                    self.rows[transcription.cone(point, k, edge)] =
+                        cone_bounds(info, (k, edge), now);
+                }
+            }
+            for k in info.events() {
                 now[k]
                     .multiplier()
                     .inspect(|&bound| self.variables[multipliers + k] = (bound, bound));
@@ -287,6 +315,7 @@ impl Bounds {
                 after: next,
                 ends_interval: discretisation.is_boundary(point),
                 is_break: break_time.is_some(),
+                is_jump: transcription.is_jump(x, point / s),
             };
             // With no control to choose, the step can meet one equation; the others must follow.
             for tie in junction
@@ -295,17 +324,29 @@ impl Bounds {
             {
                 match tie {
                     Tie::Gap(k) => self.variables[gaps + k] = ZERO,
-                    Tie::Multiplier(k, bound) => self.variables[multipliers + k] = (bound, bound),
+                    Tie::Multiplier(k, edge) if matches!(info.law(k), Law::Friction(_)) => {
+                        self.rows[transcription.cone(point, k, edge)] = ZERO
+                    }
+                    Tie::Multiplier(k, mode) => {
+                        _ = mode
+                            .multiplier()
+                            .inspect(|&bound| self.variables[multipliers + k] = (bound, bound))
+                    }
                 }
             }
         }
         for k in (0..nc).filter(|&k| {
-            detects && !instance.simulating && info.gap_has_unknown(k) && info.gap_is_of_state(k)
+            detects
+                && !instance.simulating
+                && info.gap_has_unknown(k)
+                && info.gap_is_of_state(k)
+                && !info.is_loose(k, at(1))
+                && !(info.is_struck(k) && transcription.is_jump(x, 0))
         }) {
             self.variables[transcription.gap(0) + k] = gap_bounds(at(1)[k], 0.0);
         }
         if !instance.simulating {
-            self.bind_after_jumps(transcription, (evaluator, instance), setup, x);
+            self.bind_after_breaks(transcription, (evaluator, instance), setup, x);
         }
         if instance.has_fixed_horizon() {
             // The first step may have to close a gap of any size.
@@ -323,9 +364,17 @@ impl Bounds {
                 .filter(|(bound, item)| **bound == NONNEGATIVE && item.kind != Kind::Step);
             signed.for_each(|(bound, _)| *bound = FREE);
         }
+        let is_jump = |element: usize| transcription.is_jump(x, element);
         self.equalise_steps(transcription, instance, |element| {
-            detects && (at(element * s) != at(element * s + 1) || break_at(element * s).is_some())
+            detects
+                && (at(element * s) != at(element * s + 1)
+                    || break_at(element * s).is_some()
+                    || is_jump(element)
+                    || is_jump(element - 1))
         });
+        if info.has_jumps() {
+            self.set_jumps(transcription, (modes, x));
+        }
     }
 
     /// Leaves out each of the `vertex_gaps` that is closed in `x` because a contact is, as on a flat face. It has no
@@ -414,7 +463,11 @@ impl Bounds {
         for (item, bound) in
             transcription.rows.iter().zip(&mut self.rows).filter(|_| !holds.is_empty())
         {
-            if let Kind::Guard(k) = item.kind {
+            if let Kind::Guard(k) = item.kind
+                && !self
+                    .jumps
+                    .contains(&transcription.discretisation.element_of(item.point as usize))
+            {
                 *bound = match row(&self.holds, transcription.info.gaps.len(), item.point as usize)
                     [k]
                     .piece
@@ -454,7 +507,7 @@ impl Bounds {
     }
 }
 
-fn gap_bounds(mode: Mode, clearance: f64) -> (f64, f64) {
+pub(super) fn gap_bounds(mode: Mode, clearance: f64) -> (f64, f64) {
     match mode {
         Mode::Lower => NONNEGATIVE,
         Mode::Between => ZERO,

@@ -3,7 +3,7 @@
 use super::builder::Builder;
 use super::functions::{COST, Factor, Functions, ONE, PENALTY, ZERO};
 
-use super::transcription::{JumpRow, Kind, Offsets, Transcription};
+use super::transcription::{BreakRow, Kind, Offsets, Transcription};
 use crate::model::{Info, Law};
 use crate::problem::{CrossComplementarity, Discretisation, StepEquilibration};
 
@@ -22,6 +22,7 @@ impl Transcription {
             time: ZERO,
             stage_points: Default::default(),
             after_points: Default::default(),
+            jump_points: Default::default(),
         };
         b.start();
         let nc = info.gaps.len();
@@ -39,7 +40,7 @@ impl Transcription {
             b.variables.len(),
             b.rows.len(),
             &b.terms,
-            [b.stage_points, end, guards, b.after_points],
+            [b.stage_points, end, guards, b.after_points, b.jump_points],
         );
         Self { info, discretisation, nlp, variables: b.variables, rows: b.rows, offsets: b.offsets }
     }
@@ -70,7 +71,7 @@ impl Builder {
     }
 
     /// The variable in each column of the present point.
-    fn point_variables(&self, control: Option<u32>) -> Vec<u32> {
+    pub fn point_variables(&self, control: Option<u32>) -> Vec<u32> {
         let ((nx, nu, nc), state) = (self.info.sizes(), self.offsets.points[self.point]);
         let run = |first: Option<u32>, count: usize| {
             (0..count as u32).map(move |i| first.map_or(ZERO, |first| first + i))
@@ -108,6 +109,10 @@ impl Builder {
                 let row = self.row(Kind::Guard(k), &[]);
                 self.term(row, 1.0, ONE, Factor::Guard(self.point, nx + k));
             }
+        }
+        if self.point > 0 && self.info.has_friction {
+            self.offsets.cones.push(self.rows.len() as u32);
+            self.cones(Kind::Cone, self.multiplier(self.point, 0));
         }
     }
 
@@ -187,7 +192,8 @@ impl Builder {
                 );
             }
         }
-        self.after_jump(left, control);
+        self.after_break(left, control);
+        let jump = self.jump(left, left_time, control);
 
         for stage in 1..=s {
             self.point = left + stage;
@@ -204,6 +210,16 @@ impl Builder {
                     )
                 });
                 self.term(row, -1.0, step, Factor::Stage(self.point, i));
+                // With no step, this makes each stage the state after the jump.
+                if let Some(is_jump) = jump {
+                    self.term(
+                        row,
+                        tableau.slope[stage][0],
+                        ONE,
+                        Factor::Jump(self.offsets.steps.len() - 1, i),
+                    );
+                    self.product(row, -tableau.slope[stage][0], is_jump, left_state + i as u32);
+                }
             }
             for i in self.bounded.clone() {
                 let [before, now] =
@@ -230,7 +246,7 @@ impl Builder {
     }
 
     /// Rows for the constraints on states just after the point `left`, which are idle unless they jump there.
-    fn after_jump(&mut self, left: usize, control: u32) {
+    fn after_break(&mut self, left: usize, control: u32) {
         let (info, is_relaxed) = (self.info, self.discretisation.formulation.is_some());
         let indices = || (0..info.path.len()).filter(|&index| info.may_jump(index) && !is_relaxed);
         if indices().next().is_none() {
@@ -244,7 +260,7 @@ impl Builder {
         self.after_points.0.extend(variables);
         self.after_points.1.push(self.discretisation.interval_of(self.point) as u32);
         for index in indices() {
-            self.offsets.jumps.push(JumpRow {
+            self.offsets.break_rows.push(BreakRow {
                 row: self.rows.len(),
                 time_variable: time as usize,
                 index,
@@ -292,7 +308,11 @@ impl Builder {
     fn complementarity(&mut self, k: usize, continuous: bool) {
         let (last, s) = (self.point, self.discretisation.tableau.stages);
         let (law, left) = (self.info.law(k), last - s);
-        let Some(formulation) = self.discretisation.formulation.filter(|_| law.has_modes()) else {
+        let Some(formulation) = self
+            .discretisation
+            .formulation
+            .filter(|_| law.has_modes() && !matches!(law, Law::Speed(_)))
+        else {
             return;
         };
         if law == Law::Switch && !self.discretisation.detects_switches {
@@ -307,7 +327,7 @@ impl Builder {
                 self.info.gap_is_of_state(k) || (!self.info.gap_may_jump(k) && left > 0);
             let [first_gap, first] = [
                 is_steady,
-                is_steady && continuous && law != Law::Switch && (law == Law::Contact || left > 0),
+                is_steady && continuous && !law.is_two_sided() && (law == Law::Contact || left > 0),
             ]
             .map(|takes_part| left + usize::from(!takes_part));
             (first_gap..=last)
@@ -319,15 +339,22 @@ impl Builder {
         };
         // The products of a switch have either sign, and so cannot be summed.
         let is_summed = self.discretisation.detects_switches
-            && law != Law::Switch
+            && !law.is_two_sided()
             && formulation.cross_complementarity == CrossComplementarity::Summed;
         let summed = is_summed.then(|| self.row(Kind::Product { gap: k, pairs: pairs.len() }, &[]));
         for (i, j) in pairs {
             if !self.discretisation.detects_switches && law != Law::Contact {
                 self.point = j;
             }
-            let (gap, multiplier, single) =
-                (self.gap(i, k), self.multiplier(j, k), Kind::Product { gap: k, pairs: 1 });
+            let (gap, multiplier, single) = (
+                self.gap(i, k),
+                self.multiplier(j, self.info.force_of(k)),
+                Kind::Product { gap: k, pairs: 1 },
+            );
+            if let Law::Friction(normal) = law {
+                self.slip_products(single, gap, [self.multiplier(j, normal), multiplier]);
+                continue;
+            }
             let row = summed.unwrap_or_else(|| self.row(single, &[]));
             self.product(row, 1.0, gap, multiplier);
             if law == Law::Switch {

@@ -19,6 +19,7 @@ pub(super) struct Builder {
     pub bounded: Vec<usize>,
     pub stage_points: (Vec<u32>, Vec<u32>),
     pub after_points: (Vec<u32>, Vec<u32>),
+    pub jump_points: (Vec<u32>, Vec<u32>),
 }
 
 impl Builder {

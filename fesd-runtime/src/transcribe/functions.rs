@@ -15,6 +15,9 @@ use crate::trajectory::row;
 const GUARDS: usize = 2;
 /// And of those just after the start of each element.
 const AFTER: usize = 3;
+/// And of the jumps that the elements may be.
+const JUMPS: usize = 4;
+const KINDS: [usize; 5] = [0, 1, GUARDS, AFTER, JUMPS];
 
 /// Variables that are always 0 and 1.
 pub const ZERO: u32 = 0;
@@ -33,6 +36,8 @@ pub enum Factor {
     Guard(usize, usize),
     /// Value `.1` of a stage, just after the start of element `.0`.
     After(usize, usize),
+    /// Value `.1` of the jump that element `.0` is, or else zero.
+    Jump(usize, usize),
 }
 
 #[derive(Clone, Copy)]
@@ -103,8 +108,8 @@ pub struct Functions {
     /// Variables, row multipliers, then the kernels' values, Jacobians and Hessians.
     pool: Vec<f64>,
     variables: usize,
-    /// The stages, the end, the stages again for their guards, and the starts of the elements.
-    sites: [Sites; 4],
+    /// The stages, the end, the stages again for their guards, the starts of the elements, and their jumps.
+    sites: [Sites; 5],
     terms: Vec<Product>,
     weight_terms: Vec<Product>,
     /// A weight for each kernel value.
@@ -158,14 +163,14 @@ impl Functions {
         variables: usize,
         rows: usize,
         terms: &[Term],
-        points: [(Vec<u32>, Vec<u32>); 4],
+        points: [(Vec<u32>, Vec<u32>); 5],
     ) -> Self {
-        let kinds = [Site::Stage, Site::End, Site::Stage, Site::Stage];
+        let kinds = [Site::Stage, Site::End, Site::Stage, Site::Stage, Site::Jump];
         let patterns = kinds.map(|site| info.site_pattern(site));
         let hessian_patterns = kinds.map(|site| info.hessian_pattern(site));
         let mut length = variables + rows;
-        let mut allot = |widths: [usize; 4]| {
-            [0, 1, 2, 3].map(|kind| {
+        let mut allot = |widths: [usize; 5]| {
+            KINDS.map(|kind| {
                 let start = length;
                 length += widths[kind] * points[kind].1.len();
                 start..length
@@ -175,7 +180,7 @@ impl Functions {
         let jacobians = allot(patterns.each_ref().map(Vec::len));
         let hessians = allot(hessian_patterns.map(<[_]>::len));
         let mut points = points.into_iter();
-        let sites = [0, 1, 2, 3].map(|kind| {
+        let sites = KINDS.map(|kind| {
             let (variables, intervals) = points.next().unwrap_or_default();
             let [values, jacobians, hessians] =
                 [&values, &jacobians, &hessians].map(|ranges| ranges[kind].clone());
@@ -184,7 +189,8 @@ impl Functions {
                 points: vec![0.0; variables.len()],
                 pieces: Vec::new(),
                 live: Vec::from_iter(
-                    (kind != GUARDS && !intervals.is_empty()).then_some(0..intervals.len()),
+                    (kind != GUARDS && kind != JUMPS && !intervals.is_empty())
+                        .then_some(0..intervals.len()),
                 ),
                 variables,
                 intervals,
@@ -193,7 +199,7 @@ impl Functions {
                 hessians,
             }
         });
-        let row_starts = [0, 1, 2, 3].map(|kind| {
+        let row_starts = KINDS.map(|kind| {
             (0..=info.value_count(kinds[kind]))
                 .map(|value| patterns[kind].partition_point(|entry| entry.0 < value))
                 .collect::<Vec<_>>()
@@ -210,6 +216,7 @@ impl Functions {
                 Factor::End(value) => (1, 0, value),
                 Factor::Guard(point, value) => (GUARDS, point, value),
                 Factor::After(element, value) => (AFTER, element, value),
+                Factor::Jump(element, value) => (JUMPS, element, value),
                 Factor::Variable(other) => {
                     products.push(Product { target: row, a: variable, b: other, coefficient });
                     jacobian.add((row, variable), coefficient, other, ONE);
@@ -250,7 +257,7 @@ impl Functions {
         Self {
             pool: vec![0.0; length],
             variables,
-            weights: vec![0.0; sites[AFTER].values.end - sites[0].values.start],
+            weights: vec![0.0; sites[JUMPS].values.end - sites[0].values.start],
             sites,
             terms: products,
             weight_terms,
@@ -270,7 +277,7 @@ impl Functions {
 
     /// Takes the `holds` of each gap at each point, or none.
     pub fn set_holds(&mut self, holds: &[Hold]) {
-        let [stages, _, guards, _] = &mut self.sites;
+        let [stages, _, guards, ..] = &mut self.sites;
         if holds.is_empty() && stages.pieces.is_empty() {
             return;
         }
@@ -285,6 +292,18 @@ impl Functions {
         guards.live.clear();
         guards.live.extend(guarded.map(|(point, _)| point..point + 1));
         self.pool[guards.hessians.clone()].fill(0.0);
+    }
+
+    /// Takes the elements that are jumps.
+    pub fn set_jumps(&mut self, elements: &[usize]) {
+        let Sites { live, values, jacobians, hessians, .. } = &mut self.sites[JUMPS];
+        if !live.iter().map(|range| range.start).eq(elements.iter().copied()) {
+            (self.has_values, self.has_jacobian) = (false, false);
+            *live = elements.iter().map(|&element| element..element + 1).collect();
+            [values, jacobians, hessians]
+                .into_iter()
+                .for_each(|range| self.pool[range.clone()].fill(0.0));
+        }
     }
 
     /// The numbers of stage `point` in the kernels' layout, and its interval.

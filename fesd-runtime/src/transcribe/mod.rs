@@ -6,6 +6,8 @@ mod builder;
 mod couplings;
 mod duals;
 
+mod breaks;
+mod friction;
 mod functions;
 mod indicator;
 mod indicator_rows;

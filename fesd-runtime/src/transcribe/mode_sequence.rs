@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::scaling::Scaling;
 use super::setup::Setup;
 use crate::grid::share_elements;
-use crate::model::{Law, Mode};
+use crate::model::{Info, Law, Mode};
 use crate::problem::{Discretisation, Evaluator, Grid, Instance, Source};
 use crate::trajectory::Record;
 
@@ -21,6 +21,8 @@ pub struct ModePhase {
     /// Its share of the interval.
     pub share: f64,
     pub modes: Vec<Mode>,
+    /// The modes of the jumps with which it begins.
+    pub jumps: Vec<Vec<Mode>>,
 }
 
 /// The phases of each interval.
@@ -46,12 +48,23 @@ impl ModeSequence {
             let margin = 1e-9 * (end - start);
             let (first, last) =
                 (record.element_at(start + margin), record.element_at(end - margin));
+            let first = if record.info.has_jumps() {
+                (first..=last).find(|&n| !record.is_jump(n)).unwrap_or(first)
+            } else {
+                first
+            };
             let phase =
                 |element: usize| {
+                    let is_within =
+                        |&n: &usize| record.is_jump(n) && record.element_start(n) >= start - margin;
+                    let jumps = (0..element).rev().take_while(is_within).count();
                     let from = if element == first { start } else { record.element_start(element) };
                     let to = if element == last { end } else { record.element_start(element + 1) };
                     ModePhase {
                         share: (to - from) / (end - start),
+                        jumps: (element - jumps..element)
+                            .map(|n| record.modes_of(n).to_vec())
+                            .collect(),
                         modes: record
                             .modes_of(element)
                             .iter()
@@ -66,7 +79,7 @@ impl ModeSequence {
                             .collect(),
                     }
                 };
-            (first..=last).map(phase).collect()
+            (first..=last).filter(|&n| n == first || !record.is_jump(n)).map(phase).collect()
         };
         Self((0..intervals).map(phases).collect())
     }
@@ -87,9 +100,10 @@ impl ModeSequence {
                     !record.is_contact(before, k)
                 });
             if enters {
+                let force = record.info.force_of(k);
                 let (gap, push) = (
                     record.gap(n * s)[k].max(0.0) / scaling.gaps[k],
-                    record.impulse(n, k) / scaling.multipliers[k] / scaling.time,
+                    record.impulse(n, force) / scaling.multipliers[force] / scaling.time,
                 );
                 let interval = record.interval_of(n);
                 let (place, elements) = (
@@ -97,9 +111,9 @@ impl ModeSequence {
                     record.first_element(interval + 1) - record.first_element(interval),
                 );
                 let within = place as f64 + (gap / (gap + push + 1e-12)).clamp(0.02, 0.98);
-                sequence.free_between(
+                sequence.set_between(
                     interval,
-                    k,
+                    (force, Mode::Lower),
                     place as f64 / elements as f64,
                     within / elements as f64,
                 );
@@ -140,6 +154,7 @@ impl ModeSequence {
         scaling: &Scaling,
     ) -> Option<Self> {
         let (record, mut state) = (source.record, source.record.state(0).to_vec());
+        let mut held = record.multiplier(0)[record.info.events()].to_vec();
         let mut phases = |interval: usize| {
             let is_own = record.intervals() == grid.intervals;
             let [start, end] = [interval, interval + 1].map(|boundary| {
@@ -165,33 +180,33 @@ impl ModeSequence {
                 source.unknowns,
             ]
             .concat();
+            let events = record.info.columns().multipliers().start + record.info.events().start;
+            point[events..][..held.len()].copy_from_slice(&held);
             let way = evaluator
                 .trace(interval, &mut point, end)
                 .ok()
                 .filter(|way| !way.steps.is_empty())?;
+            held = point[events..][..held.len()].to_vec();
             state.copy_from_slice(way.final_state());
             Self::own(&way).0.pop()
         };
         (0..grid.intervals).map(&mut phases).collect::<Option<_>>().map(Self)
     }
 
-    fn free_between(&mut self, interval: usize, k: usize, from: f64, to: f64) {
+    fn set_between(&mut self, interval: usize, (k, mode): (usize, Mode), from: f64, to: f64) {
         let phases = &mut self.0[interval];
-        let mut passed = 0.0;
-        let first = phases.iter().take_while(|phase| {
-            passed += phase.share;
-            passed <= from + 1e-9
-        });
-        let first = first.count();
-        let mut rest = phases.split_off(first);
-        set_at_start(&mut rest, k, Mode::Lower, to - from);
-        phases.append(&mut rest);
+        let places = cut(phases, from)..cut(phases, to);
+        phases[places].iter_mut().for_each(|phase| phase.modes[k] = mode);
     }
 
-    /// Moves each exit from the first `sets` inside an interval to the nearer end of it, unless it is a handover.
-    pub fn with_exits_at_interval_ends(mut self, sets: usize) -> Self {
-        for phases in &mut self.0 {
-            for k in 0..sets {
+    /// Moves each exit from a contact inside an interval to the nearer end of it, unless it is a handover.
+    pub fn with_exits_at_interval_ends(mut self, info: &Info) -> Self {
+        for phases in self
+            .0
+            .iter_mut()
+            .filter(|phases| phases[1..].iter().all(|phase| phase.jumps.is_empty()))
+        {
+            for k in (0..info.set_count()).map(|k| info.force_of(k)) {
                 let held = phases.iter().take_while(|phase| phase.modes[k].is_contact()).count();
                 if held == 0
                     || held == phases.len()
@@ -206,10 +221,13 @@ impl ModeSequence {
                     .any(|(after, before)| after > before);
                 let stays =
                     phases[..held].iter().map(|phase| phase.share).sum::<f64>() > 0.5 + 1e-6;
-                phases
-                    .iter_mut()
-                    .filter(|_| !hands_over)
-                    .for_each(|phase| phase.modes[k] = Mode::of_contact(stays));
+                let own =
+                    || (0..info.gaps.len()).filter(|&l| info.contact_of(l) == info.contact_of(k));
+                let (kept, changed) =
+                    if stays { (held - 1, held..phases.len()) } else { (held, 0..held) };
+                for place in changed.filter(|_| !hands_over) {
+                    own().for_each(|l| phases[place].modes[l] = phases[kept].modes[l]);
+                }
             }
         }
         self
@@ -221,21 +239,80 @@ impl ModeSequence {
         self.0.drain(..intervals.min(length));
         self.0.resize(
             length,
-            last.map(|last| ModePhase { share: 1.0, ..last }).into_iter().collect(),
+            last.map(|last| ModePhase { share: 1.0, jumps: Vec::new(), ..last })
+                .into_iter()
+                .collect(),
         );
         self
     }
 
     /// Puts pair `k` in a `mode` for the first `share` of an interval.
     pub fn begin_with(&mut self, interval: usize, (k, mode): (usize, Mode), share: f64) {
-        set_at_start(&mut self.0[interval], k, mode, share);
+        self.set_between(interval, (k, mode), 0.0, share);
     }
 
     /// The same for the last.
     pub fn end_with(&mut self, interval: usize, pair: (usize, Mode), share: f64) {
-        self.0[interval].reverse();
-        self.begin_with(interval, pair, share);
-        self.0[interval].reverse();
+        self.set_between(interval, pair, 1.0 - share, 1.0);
+    }
+
+    /// Moves the jumps with which `interval` begins by a `share` of an interval: later, or if that is negative, earlier.
+    pub fn move_jumps(&mut self, interval: usize, share: f64) {
+        let [before, after] = &mut self.0[interval - 1..=interval] else { return };
+        let Some(last) = before.last_mut() else { return };
+        let share = share.clamp(-0.5 * last.share, 0.5 * after[0].share);
+        if share > 0.0 {
+            after[0].share -= share;
+            after.insert(0, ModePhase { share, modes: last.modes.clone(), jumps: Vec::new() });
+        } else {
+            last.share += share;
+            before.push(ModePhase {
+                share: -share,
+                modes: after[0].modes.clone(),
+                jumps: std::mem::take(&mut after[0].jumps),
+            });
+        }
+    }
+
+    /// How many elements `interval` needs at least.
+    pub fn elements(&self, interval: usize) -> usize {
+        self.0[interval].iter().map(|phase| 1 + phase.jumps.len()).sum()
+    }
+
+    /// Makes the pairs of each contact agree, and begins each contact that has inertia with an impact.
+    pub fn align(&mut self, instance: &Instance, scaling: &Scaling) {
+        let info = instance.info;
+        let closed =
+            |k: usize| [info.contact_of(k), k].iter().all(|&k| scaling.starts_closed(instance, k));
+        let mut before: Vec<_> =
+            (0..info.gaps.len()).map(|k| Mode::of_contact(closed(k))).collect();
+        for ModePhase { modes, jumps, .. } in
+            self.0.iter_mut().flatten().filter(|_| info.is_mechanical())
+        {
+            info.align_modes(modes);
+            let enters = |k: usize| {
+                matches!(info.law(k), Law::Speed(_))
+                    && modes[k].is_contact()
+                    && !before[k].is_contact()
+            };
+            if jumps.is_empty() && (0..modes.len()).any(enters) {
+                jumps.push(
+                    (0..modes.len())
+                        .map(|k| {
+                            if info.law(k) == Law::Event {
+                                Mode::Lower
+                            } else if info.is_impulse(k) {
+                                modes[k]
+                            } else {
+                                before[k]
+                            }
+                        })
+                        .collect(),
+                );
+            }
+            jumps.iter_mut().for_each(|jump| info.align_modes(jump));
+            before.copy_from_slice(modes);
+        }
     }
 
     pub fn join_equal_phases(&mut self) {
@@ -256,20 +333,26 @@ impl ModeSequence {
                 .filter(|(mode, only_crosses)| mode.is_contact() && **only_crosses);
             unheld.for_each(|(mode, _)| *mode = Mode::Lower);
         }
-        let is_wrong = |k: usize, mode: Mode| {
-            scaling.starting_mode(instance, k).filter(|right| *right != mode)
+        let info = instance.info;
+        let starts_with_jump = !self.0[0][0].jumps.is_empty();
+        let is_wrong = |k: usize, modes: &[Mode]| {
+            let counts = !(starts_with_jump || info.is_loose(k, modes));
+            scaling.starting_mode(instance, k).filter(|right| counts && *right != modes[k])
         };
         for k in 0..instance.initial_gaps.len() {
-            if let Some(mode) = is_wrong(k, self.0[0][0].modes[k]) {
+            if let Some(mode) = is_wrong(k, &self.0[0][0].modes) {
                 let distance = instance.initial_gaps[k].abs() / scaling.gaps[k];
                 self.begin_with(
                     0,
-                    (k, mode),
+                    (info.force_of(k), mode),
                     distance.clamp(1e-6, 0.5).min(0.5 * self.0[0][0].share),
                 );
             }
         }
+        self.align(instance, scaling);
+        let mut passed_on = Vec::new();
         for (interval, phases) in self.0.iter_mut().enumerate() {
+            phases[0].jumps.splice(..0, passed_on.drain(..));
             let breaks = grid.inside(&instance.breaks, interval).count();
             let (elements, shortest) = (
                 grid.count(interval).saturating_sub(breaks).max(1),
@@ -278,18 +361,29 @@ impl ModeSequence {
             loop {
                 join_equal(phases);
                 let opens = phases.get(1).is_some_and(|second| {
-                    (0..second.modes.len()).any(|k| is_wrong(k, second.modes[k]).is_some())
+                    (0..second.modes.len()).any(|k| is_wrong(k, &second.modes).is_some())
                 });
                 let removable = usize::from(interval == 0 && opens)..phases.len();
                 let least = removable.min_by(|&a, &b| phases[a].share.total_cmp(&phases[b].share));
                 let Some(least) = least.filter(|&least| {
-                    phases.len() > elements || (phases.len() > 1 && phases[least].share < shortest)
+                    let needed: usize = phases.iter().map(|phase| 1 + phase.jumps.len()).sum();
+                    phases.len() > 1 && (needed > elements || phases[least].share < shortest)
                 }) else {
                     break;
                 };
                 let removed = phases.remove(least);
                 phases[least.saturating_sub(1)].share += removed.share;
+                let next = phases.get_mut(least).map_or(&mut passed_on, |next| &mut next.jumps);
+                // A contact is struck once at one time.
+                let is_new = |jump: &Vec<Mode>| {
+                    !next.iter().any(|other| {
+                        (0..info.set_count()).any(|k| jump[k].is_contact() && other[k].is_contact())
+                    })
+                };
+                let kept: Vec<_> = removed.jumps.into_iter().filter(is_new).collect();
+                next.splice(..0, kept);
             }
+            phases[0].jumps.truncate(elements - 1);
         }
     }
 
@@ -303,14 +397,20 @@ impl ModeSequence {
         let (mut shares, mut modes) = (Vec::new(), Vec::new());
         for (interval, phases) in self.0.iter().enumerate() {
             let mut phases = Cow::Borrowed(phases);
+            let flows =
+                discretisation.grid.count(interval) + phases.len() - self.elements(interval);
             for share in discretisation.grid.inside(breaks, interval) {
-                if phases.len() < discretisation.grid.count(interval) {
+                if phases.len() < flows {
                     split_at(phases.to_mut(), share);
                 }
             }
             let mut counts: Vec<_> = phases.iter().map(|phase| (phase.share, 0)).collect();
-            share_elements(&mut counts, discretisation.grid.count(interval));
+            share_elements(&mut counts, flows);
             for (phase, (share, count)) in phases.iter().zip(counts) {
+                for jump in &phase.jumps {
+                    shares.push(0.0);
+                    (0..discretisation.tableau.stages).for_each(|_| modes.extend(jump));
+                }
                 shares.extend(std::iter::repeat_n(share / count as f64, count));
                 (0..count * discretisation.tableau.stages).for_each(|_| modes.extend(&phase.modes));
             }
@@ -321,7 +421,9 @@ impl ModeSequence {
     /// Whether both have the same order of contacts in each interval.
     pub fn has_modes_of(&self, other: &Self) -> bool {
         let same = |(a, b): (&Vec<ModePhase>, &Vec<ModePhase>)| {
-            a.iter().map(|phase| &phase.modes).eq(b.iter().map(|phase| &phase.modes))
+            a.iter()
+                .map(|phase| (&phase.modes, &phase.jumps))
+                .eq(b.iter().map(|phase| (&phase.modes, &phase.jumps)))
         };
         self.0.iter().zip(&other.0).all(same)
     }
@@ -345,6 +447,7 @@ fn split_at(phases: &mut Vec<ModePhase>, mut share: f64) {
         if excess > 0.0 {
             phases.insert(place, ModePhase { share, ..own.clone() });
             phases[place + 1].share = excess;
+            phases[place + 1].jumps.clear();
             return;
         }
         share = -excess;
@@ -353,21 +456,28 @@ fn split_at(phases: &mut Vec<ModePhase>, mut share: f64) {
 
 fn join_equal(phases: &mut Vec<ModePhase>) {
     phases.dedup_by(|later, earlier| {
-        let same = later.modes == earlier.modes;
+        let same = later.modes == earlier.modes && later.jumps.is_empty();
         earlier.share += if same { later.share } else { 0.0 };
         same
     });
 }
 
-fn set_at_start(phases: &mut Vec<ModePhase>, k: usize, mode: Mode, mut share: f64) {
+/// Makes a phase begin at this `share` of the interval, and gives its place.
+fn cut(phases: &mut Vec<ModePhase>, mut share: f64) -> usize {
     for place in 0..phases.len() {
-        if phases[place].share > share {
-            phases[place].share -= share;
-            phases.insert(place, ModePhase { share, modes: phases[place].modes.clone() });
-            phases[place].modes[k] = mode;
-            return;
+        let excess = phases[place].share - share;
+        if share <= 1e-12 {
+            return place;
         }
-        phases[place].modes[k] = mode;
-        share -= phases[place].share;
+        if excess > 1e-12 {
+            phases[place].share = share;
+            phases.insert(
+                place + 1,
+                ModePhase { share: excess, modes: phases[place].modes.clone(), jumps: Vec::new() },
+            );
+            return place + 1;
+        }
+        share = -excess;
     }
+    phases.len()
 }

@@ -5,7 +5,7 @@ use super::scaling::Scaling;
 use super::transcription::{Item, Kind, Transcription};
 use crate::model::{Law, Mode};
 use crate::problem::{Evaluator, Instance, Source};
-use crate::trajectory::{Record, row};
+use crate::trajectory::{Record, row, row_mut};
 
 /// A multiplier that leads its gap by less than this many units does not show a mode.
 const AMBIGUOUS: f64 = 0.03;
@@ -38,11 +38,32 @@ impl Transcription {
                 shares[element] * discretisation.grid.share(interval)
             });
             x[step as usize] = share * horizon;
+            if share == 0.0 && !offsets.jumps.is_empty() {
+                x[offsets.jumps[element] as usize] = 1.0;
+                let away =
+                    |n: &usize| (record.element_start(*n) - source.time(passed)).abs().to_bits();
+                if let Some(n) =
+                    (0..record.steps.len()).filter(|&n| record.is_jump(n)).min_by_key(away)
+                {
+                    x[self.impulse(element)..][..nc]
+                        .copy_from_slice(record.multiplier(n * record.tableau.stages + 1));
+                }
+            }
             for stage in 1..=tableau.stages {
                 let (point, place) =
                     (element * tableau.stages + stage, passed + share * tableau.nodes[stage]);
-                record.state_at(source.time(place), &mut x[self.state(point)..][..nx]);
                 let before = source.time(place - 1e-6 * share);
+                // Beside a jump, the time does not tell the side.
+                let side = match share {
+                    _ if !info.has_jumps() => source.time(place),
+                    0.0 => source.time(place + 1e-9),
+                    _ => before,
+                };
+                record.state_in(
+                    record.element_at(side),
+                    source.time(place),
+                    &mut x[self.state(point)..][..nx],
+                );
                 let nearest = record
                     .times
                     .partition_point(|&time| time < before)
@@ -63,6 +84,7 @@ impl Transcription {
                 .for_each(|(x, bound)| *x = x.max(bound.0).min(bound.1))
         };
         self.nlp.set_holds(&bounds.holds);
+        self.nlp.set_jumps(&bounds.jumps);
         clamp(x);
         // A gap's row is then its value, however far the old one was from that.
         for point in 0..=self.discretisation.last_point() {
@@ -134,7 +156,8 @@ impl Transcription {
             1
         };
         let lead = |point: usize, k: usize| {
-            x[self.multiplier(point) + k] / scaling.multipliers[k]
+            let force = self.info.force_of(k);
+            x[self.multiplier(point) + force] / scaling.multipliers[force]
                 - x[self.gap(point) + k] / scaling.gaps[k]
         };
         // An element of one stage that ends on a switch shows its mode only at its left end.
@@ -149,7 +172,7 @@ impl Transcription {
             (1..=together).map(|stage| lead(point - point % together + stage, k)).sum::<f64>()
         };
         let mode = |(point, k): (usize, usize)| {
-            let mean = |first: fn(&Self, usize) -> usize| {
+            let mean = |first: fn(&Self, usize) -> usize, k: usize| {
                 (1..=together)
                     .map(|stage| x[first(self, point - point % together + stage) + k])
                     .sum::<f64>()
@@ -157,10 +180,22 @@ impl Transcription {
             };
             match self.info.law(k) {
                 Law::Equation => Mode::Between,
-                Law::ConvexKink => Mode::Lower,
-                Law::Switch => {
-                    Law::Switch.mode_at(mean(Self::multiplier) - mean(Self::gap) / scaling.gaps[k])
+                Law::ConvexKink | Law::Event => Mode::Lower,
+                Law::Speed(contact) => {
+                    Mode::of_contact(stages(point, contact) + left_end(point, contact) > 0.0)
                 }
+                Law::Friction(normal) => {
+                    let room = (mean(Self::multiplier, normal) - mean(Self::multiplier, k).abs())
+                        / scaling.multipliers[k];
+                    let slip = mean(Self::gap, k) / scaling.gaps[k];
+                    if room > slip.abs() {
+                        Mode::Between
+                    } else {
+                        Law::Friction(normal).resting_mode(-slip)
+                    }
+                }
+                Law::Switch => Law::Switch
+                    .mode_at(mean(Self::multiplier, k) - mean(Self::gap, k) / scaling.gaps[k]),
                 _ => Mode::of_contact(stages(point, k) + left_end(point, k) > 0.0),
             }
         };
@@ -210,7 +245,18 @@ impl Transcription {
             for point in element * s + 1..=element * s + s {
                 record.states.extend_from_slice(&x[self.state(point)..][..nx]);
                 record.gaps.extend_from_slice(&x[self.gap(point)..][..nc]);
-                record.multipliers.extend_from_slice(&x[self.multiplier(point)..][..nc]);
+                match self.is_jump(x, element) {
+                    false => {
+                        record.multipliers.extend_from_slice(&x[self.multiplier(point)..][..nc])
+                    }
+                    true => record.multipliers.extend((0..nc).map(|k| {
+                        x[k + if info.is_impulse(k) {
+                            self.impulse(element)
+                        } else {
+                            self.multiplier(element * s)
+                        }]
+                    })),
+                }
             }
             let mode = |stage: usize, k: usize| row(modes, nc, element * s + stage)[k];
             record.modes.extend((0..nc).map(|k| {
@@ -219,6 +265,18 @@ impl Transcription {
                     .find(|mode| mode.is_contact())
                     .unwrap_or(mode(0, k))
             }));
+            if info.is_mechanical() && !self.is_jump(x, element) {
+                let Record { modes, multipliers, .. } = record;
+                info.align_modes(row_mut(modes, nc, element));
+                for stage in (1..=s).filter(|_| {
+                    discretisation.formulation.is_none() && discretisation.detects_switches
+                }) {
+                    info.follow_normals(
+                        row(modes, nc, element),
+                        row_mut(multipliers, nc, element * s + stage),
+                    );
+                }
+            }
         }
     }
 }

@@ -155,7 +155,7 @@ impl Scaling {
         };
         let gaps: Vec<_> = (nx..nx + nc).map(gap).collect();
         let multiplier = |k: usize| {
-            if info.law(k) != Law::Contact {
+            if k >= info.set_count() {
                 return of_laws[k];
             }
             let push = |i: usize| {
@@ -168,7 +168,11 @@ impl Scaling {
         let reaches = start.control_reaches().map(|(i, _, reach)| reach / states[i]);
         Self {
             reach: max_finite(reaches.filter(|reach| *reach < FAR)),
-            multipliers: (0..nc).map(multiplier).collect(),
+            multipliers: (0..nc)
+                .map(|k| {
+                    multiplier(if let Law::Friction(normal) = info.law(k) { normal } else { k })
+                })
+                .collect(),
             constraints: (0..info.path.len() + info.terminal.len()).map(constraint).collect(),
             suggested,
             states,
@@ -205,7 +209,11 @@ impl Scaling {
         self.is_closed(
             instance,
             k,
-            if instance.info.law(k) == Law::Switch { gap.abs() } else { gap },
+            if instance.info.law(k).is_two_sided() || instance.info.is_struck(k) {
+                gap.abs()
+            } else {
+                gap
+            },
         ) || instance.info.gap_starts_free(k)
     }
 
@@ -213,7 +221,11 @@ impl Scaling {
     pub fn starting_mode(&self, instance: &Instance, k: usize) -> Option<Mode> {
         let (info, gap) = (instance.info, instance.initial_gaps[k]);
         match info.law(k) {
-            Law::Contact => (!self.starts_closed(instance, k)).then_some(Mode::Lower),
+            Law::Contact | Law::Impact(_) => {
+                (!self.starts_closed(instance, k)).then_some(Mode::Lower)
+            }
+            Law::Speed(_) => (gap > 0.0 && !self.starts_closed(instance, k)).then_some(Mode::Lower),
+            Law::Friction(_) if !self.starts_closed(instance, info.contact_of(k)) => None,
             law => (info.gap_is_of_state(k)
                 && !info.gap_has_unknown(k)
                 && !self.is_closed(instance, k, gap.abs()))
@@ -232,7 +244,8 @@ fn multiplier_units(start: &Start, given: &dyn Fn(usize) -> f64) -> Vec<f64> {
     let (info, stage, time) = (start.evaluator.info(), &start.stage, start.horizon / HORIZON_UNITS);
     let (columns, nx, laws) =
         (info.columns(), info.states.len(), info.set_count()..info.gaps.len());
-    let mut units: Vec<_> = (0..laws.end).map(|k| f64::from(info.law(k) == Law::Switch)).collect();
+    let mut units: Vec<_> =
+        (0..laws.end).map(|k| f64::from(matches!(info.law(k), Law::Switch | Law::Event))).collect();
     let multiplier = |column: usize| match columns.variable(column) {
         Variable::Multiplier(k) if laws.contains(&k) => Some(k),
         _ => None,

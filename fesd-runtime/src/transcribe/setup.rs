@@ -73,10 +73,11 @@ impl Setup {
             }
             Kind::Control(i) => scaling.controls[i],
             Kind::Rate(place) => scaling.controls[info.rates[place]],
-            Kind::Gap(k) | Kind::Below(k) | Kind::Guard(k) => scaling.gaps[k],
-            Kind::Multiplier(k) => scaling.multipliers[k],
+            Kind::Gap(k) | Kind::Below(k) | Kind::Guard(k) | Kind::JumpLaw(k) => scaling.gaps[k],
+            Kind::Multiplier(k) | Kind::Cone(k, _) => scaling.multipliers[k],
+            Kind::Impulse(k) | Kind::ImpulseCone(k, _) => scaling.multipliers[k] * scaling.time,
             Kind::Product { gap, pairs } => {
-                scaling.gaps[gap] * scaling.multipliers[gap] * pairs as f64
+                scaling.gaps[gap] * scaling.multipliers[info.force_of(gap)] * pairs as f64
             }
             Kind::Constraint(i) | Kind::Shortfall(i) | Kind::Excess(i) | Kind::Overtime(i) => {
                 scaling.constraints[i]

@@ -8,8 +8,8 @@ use crate::problem::Instance;
 pub(super) enum Tie {
     /// This gap has closed.
     Gap(usize),
-    /// This multiplier has reached a bound.
-    Multiplier(usize, f64),
+    /// This multiplier has reached the bound of a mode.
+    Multiplier(usize, Mode),
 }
 
 /// The end of an element, between two modes.
@@ -20,12 +20,23 @@ pub(super) struct Junction<'a> {
     pub ends_interval: bool,
     /// The model jumps or kinks in time there.
     pub is_break: bool,
+    /// The modes after it are those of a jump.
+    pub is_jump: bool,
 }
 
 impl Junction<'_> {
     /// Whether gap `k` closes here, and so stops or turns the motion.
     fn strikes(&self, info: &Info, k: usize) -> bool {
-        !self.before[k].is_contact() && self.before[k] != self.after[k] && info.is_force(k)
+        !self.before[k].is_contact() && self.changes(info, k) && info.is_force(k)
+    }
+
+    /// A friction has a mode only while its contact holds.
+    fn changes(&self, info: &Info, k: usize) -> bool {
+        let holds = || {
+            matches!(info.law(k), Law::Speed(_))
+                || !(info.is_loose(k, self.before) || info.is_loose(k, self.after))
+        };
+        self.before[k] != self.after[k] && holds()
     }
 
     fn tie(&self, instance: &Instance, k: usize) -> Option<Tie> {
@@ -35,15 +46,22 @@ impl Junction<'_> {
         let gap_jumps = law != Law::Contact
             && (is_given_a_jump
                 || (info.gap_may_jump(k) && others().any(|l| !info.gap_has_multiplier(l))));
-        match (self.before[k].is_contact(), self.after[k].multiplier()) {
-            _ if self.before[k] == self.after[k] || gap_jumps => None,
-            (true, Some(bound)) => {
+        match self.before[k] {
+            _ if !self.changes(info, k) || gap_jumps => None,
+            // An impact begins as a gap closes, at any speed.
+            _ if self.is_jump && info.is_struck(k) => None,
+            Mode::Between
+                if matches!(law, Law::Impact(_)) || (self.is_jump && info.is_impulse(k)) =>
+            {
+                None
+            }
+            Mode::Between => {
                 let passes_on = |l: usize| {
                     law != Law::Contact || info.law(l) != Law::Contact || info.can_hand_over(k, l)
                 };
                 let jumps = info.is_force(k)
                     && (self.ends_interval || self.is_break || others().any(passes_on));
-                (!jumps).then_some(Tie::Multiplier(k, bound))
+                (!jumps).then_some(Tie::Multiplier(k, self.after[k]))
             }
             _ => Some(Tie::Gap(k)),
         }

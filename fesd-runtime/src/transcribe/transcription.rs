@@ -6,7 +6,7 @@
 use super::functions::Functions;
 use super::indicator::Indicator;
 
-use crate::model::Info;
+use crate::model::{Info, Mode};
 use crate::problem::Discretisation;
 
 /// What a variable or a row stands for. It decides the unit and the bounds.
@@ -34,6 +34,14 @@ pub enum Kind {
     Gap(usize),
     /// How far the gap of a smoothed switch is below zero.
     Below(usize),
+    /// The row by which a friction is inside its cone: from the edge that it has in this mode.
+    Cone(usize, Mode),
+    /// A fixed variable that is one if its element is a jump.
+    IsJump,
+    /// What a multiplier is in a jump, and the rows of its law and of its cone there.
+    Impulse(usize),
+    JumpLaw(usize),
+    ImpulseCone(usize, Mode),
     /// The row that keeps the contact of this gap on its piece.
     Guard(usize),
     /// Path constraint `.0`; terminal constraints follow in the numbering.
@@ -98,11 +106,15 @@ pub struct Offsets {
     /// For each point: states, then gaps, then multipliers.
     pub points: Vec<u32>,
     pub indicators: Vec<Indicator>,
-    pub jumps: Vec<JumpRow>,
+    pub break_rows: Vec<BreakRow>,
+    /// For each element that may be a jump: whether it is, and then its impulses.
+    pub jumps: Vec<u32>,
+    /// For each point with friction, its first row of a cone.
+    pub cones: Vec<u32>,
 }
 
 /// The row of path constraint `index` at the state of the point `left`, and at a time of its own.
-pub struct JumpRow {
+pub struct BreakRow {
     pub row: usize,
     pub time_variable: usize,
     pub index: usize,
@@ -117,6 +129,20 @@ impl Transcription {
             Kind::State(i) => Some((i, row.point as usize, -y)),
             _ => None,
         })
+    }
+
+    pub fn is_jump(&self, x: &[f64], element: usize) -> bool {
+        self.offsets.jumps.get(element).is_some_and(|&flag| x[flag as usize] == 1.0)
+    }
+
+    pub fn impulse(&self, element: usize) -> usize {
+        self.offsets.jumps[element] as usize + 1
+    }
+
+    /// The row of the edge that friction `k` has in this `mode`.
+    pub fn cone(&self, point: usize, k: usize, mode: Mode) -> usize {
+        let before = self.info.frictions().take_while(|friction| friction.0 < k).count();
+        self.offsets.cones[point - 1] as usize + 2 * before + usize::from(mode == Mode::Upper)
     }
 
     pub fn state(&self, point: usize) -> usize {
