@@ -262,7 +262,15 @@ impl Info {
 
     /// For each state, one that stands for all which the set's constraints connect it with.
     pub(crate) fn contact_groups(&self) -> Vec<usize> {
-        self.groups_of(0..self.gaps.len())
+        let links =
+            (0..self.gaps.len()).flat_map(|k| self.gap_states(k).zip(self.gap_states(k).skip(1)));
+        // Friction joins what slips to what presses.
+        let slips =
+            self.tangents.iter().filter_map(|&(k, i)| Some((self.gap_states(k).next()?, i)));
+        let speeds = self.frictions().filter_map(|(k, normal)| {
+            self.gap_states(k).next().zip(self.gap_states(normal).next())
+        });
+        connected(self.states.len(), links.chain(slips).chain(speeds))
     }
 
     /// The same, for these `constraints` alone.

@@ -20,15 +20,15 @@ const HALVINGS: i32 = 10;
 
 /// The interval after the last with a contact.
 fn release(record: &Record) -> Option<usize> {
-    let element =
-        (0..record.steps.len()).rfind(|&n| record.modes_of(n).contains(&Mode::Between))?;
+    let element = (0..record.steps.len())
+        .rfind(|&n| record.modes_of(n)[..record.info.set_count()].contains(&Mode::Between))?;
     Some(record.interval_of(element) + 1)
 }
 
 /// Whether the time after the last contact is worth far more than the time in it.
 pub fn lingers(workspace: &mut Workspace, solved: &Solution) -> bool {
     let record = &solved.record;
-    let Some(free) = release(record).filter(|&free| free > 1) else {
+    let Some(free) = release(record).filter(|&free| free > 1 && !record.info.has_jumps()) else {
         return false;
     };
     let mut geometry =
@@ -77,7 +77,9 @@ fn least_free_hamiltonian(geometry: &mut Geometry, solved: &Solution) -> f64 {
     geometry.point[nx..nx + nu + nc].fill(0.0);
     geometry.linearise();
     let slopes = linearise(evaluator, Site::End, interval, &geometry.point).1;
-    let (contacts, limits) = (record.active(record.steps.len() - 1), evaluator.bounds(interval));
+    let (mut contacts, limits) =
+        (record.active(record.steps.len() - 1), evaluator.bounds(interval));
+    contacts.retain(|&k| k < info.set_count());
     let hamiltonian = |geometry: &mut Geometry| {
         geometry.settle();
         let values = &geometry.values;

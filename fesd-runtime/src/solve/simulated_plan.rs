@@ -23,6 +23,7 @@ pub fn shot(workspace: &mut Workspace, setup: &Setup, guess: Source) -> Option<S
     let solution =
         shoot(problem, (&setup.scaling, &setup.discretisation.grid), guess, &mut monitor, works);
     workspace.monitor = monitor;
+
     with_variables(workspace, solution?)
 }
 

@@ -261,7 +261,9 @@ fn multiplier_units(start: &Start, given: &dyn Fn(usize) -> f64) -> Vec<f64> {
                 stage.entries.iter().filter(|entry| is_due && rows.contains(&entry.0))
             {
                 let Some(k) = multiplier(column).filter(|&k| units[k] == 0.0) else { continue };
-                let effect = if of_gaps { reaches[value] } else { given(value) / time };
+                // A contact with inertia may have to carry a weight.
+                let load = if info.is_struck(k) { stage.values[value].abs() / UNITS } else { 0.0 };
+                let effect = if of_gaps { reaches[value] } else { (given(value) / time).max(load) };
                 found[k] = found[k].min(positive_or(effect / slope.abs(), f64::INFINITY));
             }
         }
