@@ -15,7 +15,7 @@ use std::f64::consts::PI;
 
 use fesd::{Simulator, Status};
 use piecewise::Verdict;
-use support::{judge, median, number, processor_seconds, python};
+use support::{Request, judge, median, number, processor_seconds, python};
 use switched::*;
 
 /// Past the seeds of the quick tests.
@@ -25,19 +25,15 @@ const TASKS_PER_FAMILY: u64 = 20;
 const TURNS: usize = 5;
 
 fn main() {
-    let words: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with("--")).collect();
-    let seed = words.iter().find_map(|word| word.parse().ok());
-    let is_wanted = |part: &str| {
-        words.len() == usize::from(seed.is_some()) || words.iter().any(|word| word == part)
-    };
-    if is_wanted("nosnoc") {
+    let request = Request::from_arguments();
+    if request.wants("nosnoc") {
         beside_nosnoc();
     }
-    if is_wanted("systems") {
-        systems(seed.unwrap_or(FIRST_SEED));
+    if request.wants("systems") {
+        systems(request.seed.unwrap_or(FIRST_SEED));
     }
-    if is_wanted("tasks") {
-        control_tasks(seed.unwrap_or(FIRST_SEED));
+    if request.wants("tasks") {
+        control_tasks(request.seed.unwrap_or(FIRST_SEED));
     }
 }
 

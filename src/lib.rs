@@ -96,6 +96,8 @@ mod manual {
     mod shapes {}
     #[doc = include_str!("../docs/switches.md")]
     mod switches {}
+    #[doc = include_str!("../docs/friction-and-impacts.md")]
+    mod friction_and_impacts {}
     #[doc = include_str!("../docs/many-bodies.md")]
     mod many_bodies {}
     #[doc = include_str!("../docs/recipes.md")]

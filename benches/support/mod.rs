@@ -79,3 +79,22 @@ pub fn peak_megabytes() -> f64 {
     });
     kilobytes.unwrap_or(f64::NAN) / 1024.0
 }
+
+/// The parts and the first seed that a benchmark's arguments name.
+pub struct Request {
+    parts: Vec<String>,
+    pub seed: Option<u64>,
+}
+
+impl Request {
+    pub fn from_arguments() -> Self {
+        let words = std::env::args().skip(1).filter(|word| !word.starts_with("--"));
+        let (seeds, parts): (Vec<_>, _) = words.partition(|word| word.parse::<u64>().is_ok());
+        Self { parts, seed: seeds.first().and_then(|seed| seed.parse().ok()) }
+    }
+
+    /// If none is named, all are wanted.
+    pub fn wants(&self, part: &str) -> bool {
+        self.parts.is_empty() || self.parts.iter().any(|word| word == part)
+    }
+}

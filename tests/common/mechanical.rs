@@ -1,6 +1,8 @@
 //! Reference problems with friction, impacts and events. They are from nosnoc's examples and the Siconos tutorials.
 
-use fesd::fesd_problem;
+use std::f64::consts::{PI, TAU};
+
+use fesd::{Ocp, Status, fesd_problem};
 
 fesd_problem! {
     pub struct Ball;
@@ -116,11 +118,88 @@ fesd_problem! {
     }
 }
 
-/// For each of 20 intervals, the point at its end on the parabola from the start over (0.4, 1, 0, 0.1) to the goal.
-pub fn hopper_references() -> impl Iterator<Item = Hopper> {
-    (1..=20).map(|interval| {
+pub const HOPPER_START: [f64; 8] = [0.1, 0.5, 0.0, 0.5, 0.0, 0.0, 0.0, 0.0];
+
+/// Each interval has the point at its end on the parabola from the start over (0.4, 1, 0, 0.1) to the goal.
+pub fn hopper() -> Ocp<Hopper> {
+    let references = (1..=20).map(|interval| {
         let share = f64::from(interval) / 20.0;
         let arc = 4.0 * share * (1.0 - share);
         Hopper { reference: [0.1 + 0.6 * share, 0.5 + 0.5 * arc, 0.0, 0.5 - 0.4 * arc] }
-    })
+    });
+    Ocp::new(Hopper::default()).horizon(1.5).intervals(20).interval_models(references)
+}
+
+pub fn turbo_car() -> Ocp<TurboCar> {
+    Ocp::new(TurboCar::default()).free_horizon(1.0..=30.0).intervals(10)
+}
+
+pub const DISCS_START: [f64; 8] = [-1.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0];
+
+pub fn discs() -> Ocp<Discs> {
+    Ocp::new(Discs::default()).horizon(3.0).intervals(30)
+}
+
+/// Plans a seeded push, whose friction is from 0.1 to 1. It works if the box ends within 5 mm and 3 degrees of the origin, and plain
+/// steps from the start of each interval end within 0.5 mm and half a degree of the plan.
+pub fn push_to_origin(seed: u64) -> Result<Status, String> {
+    let mut random = fastrand::Rng::with_seed(seed);
+    let [mu, distance, bearing, angle, side] =
+        [(0.1, 1.0), (0.1, 0.25), (0.0, TAU), (-PI / 2.0, PI / 2.0), (0.0, TAU)]
+            .map(|(least, most)| least + (most - least) * random.f64());
+    let (x, y) = (distance * bearing.cos(), distance * bearing.sin());
+    let ocp = Ocp::new(PusherSlider { mu, ..PusherSlider::default() }).horizon(15.0).intervals(30);
+    let plan = ocp
+        .solve([x + 0.1 * side.cos(), y + 0.1 * side.sin(), x, y, angle])
+        .map_err(|error| error.to_string())?;
+    let is_near = |a: [f64; 3], b: [f64; 3], way: f64, turn: f64| {
+        (a[0] - b[0]).hypot(a[1] - b[1]) < way && (a[2] - b[2]).abs() < turn.to_radians()
+    };
+    for (interval, control) in plan.controls().enumerate() {
+        let [start, end] =
+            [interval, interval + 1].map(|boundary| plan.state_at(0.5 * boundary as f64).unwrap());
+        if !is_near(pushed(mu, start, control.v, 0.5), end.pose, 5e-4, 0.5) {
+            return Err(format!("plain steps end elsewhere in interval {interval}"));
+        }
+    }
+    let end = plan.final_state().pose;
+    is_near(end, [0.0; 3], 5e-3, 3.0).then(|| plan.status()).ok_or(format!("it ends at {end:?}"))
+}
+
+/// The box's pose by Moreau's steps, which share nothing with the library.
+fn pushed(
+    mu: f64,
+    PusherSliderState { mut finger, mut pose }: PusherSliderState,
+    v: [f64; 2],
+    duration: f64,
+) -> [f64; 3] {
+    const STEPS: usize = 5_000;
+    let way = v.map(|speed| speed * duration / STEPS as f64);
+    for _ in 0..STEPS {
+        let (sin, cos) = pose[2].sin_cos();
+        let local = |[x, y]: [f64; 2]| [cos * x + sin * y, cos * y - sin * x];
+        let ([x, y], [dx, dy]) = (local([finger[0] - pose[0], finger[1] - pose[1]]), local(way));
+        finger = [finger[0] + way[0], finger[1] + way[1]];
+        let (px, py) = (x.clamp(-0.06, 0.06), y.clamp(-0.045, 0.045));
+        let distance = (px - x).hypot(py - y);
+        let (nx, ny) = ((px - x) / distance, (py - y) / distance);
+        let (depth, slip) = (0.01 - distance + nx * dx + ny * dy, nx * dy - ny * dx);
+        // The moments of the normal and of the tangent, and the Delassus matrix.
+        let (a, b, gyration) = (px * ny - py * nx, px * nx + py * ny, 1.5665e-3);
+        let [nn, nt, tt] = [1.0 + a * a / gyration, a * b / gyration, 1.0 + b * b / gyration];
+        let sticking = [tt * depth - nt * slip, nn * slip - nt * depth];
+        let ratio = if sticking[1].abs() <= mu * sticking[0] {
+            sticking[1] / sticking[0]
+        } else {
+            mu * sticking[1].signum()
+        };
+        let normal = depth.max(0.0) / (nn + ratio * nt);
+        let (fx, fy) = (normal * (nx - ratio * ny), normal * (ny + ratio * nx));
+        pose = [
+            pose[0] + cos * fx - sin * fy,
+            pose[1] + sin * fx + cos * fy,
+            pose[2] + normal * (a + ratio * b) / gyration,
+        ];
+    }
+    pose
 }

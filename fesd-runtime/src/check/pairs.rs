@@ -40,8 +40,10 @@ impl ResidualChecker {
                 }
                 for other in if detects_switches { left..=left + s } else { point..=point } {
                     // A start that is given may be a little outside or open. The simulation tells.
-                    let (gap, is_given) =
-                        (record.gap(other)[k], other == 0 && !info.gap_has_unknown(k));
+                    let (gap, is_given) = (
+                        record.gap(other)[k],
+                        other == 0 && !info.gap_has_unknown(k) && !record.is_jump(0),
+                    );
                     let size = (if is_given { gap.max(0.0) } else { gap } * force).abs();
                     let excess = if is_given { 0.0 } else { gap.abs() / allowance(other) };
                     let excess = if excess > 1.0 { excess.min(force_excess()) } else { excess };

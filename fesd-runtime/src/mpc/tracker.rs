@@ -83,6 +83,7 @@ impl Tracker {
         let setup =
             if self.checker.is_some() { last.setup.clone() } else { refitted(workspace, last) };
         if *old == asked
+            && !workspace.instance.info.has_jumps()
             && workspace.instance.breaks.is_empty()
             && contacts_hold(workspace, last, age)
         {

@@ -334,6 +334,19 @@ impl ModeSequence {
             unheld.for_each(|(mode, _)| *mode = Mode::Lower);
         }
         let info = instance.info;
+        let first = &mut self.0[0][0];
+        // A jump waits until its gaps have closed.
+        if let Some(jump) = first.jumps.first() {
+            let is_early = |k: usize| {
+                !info.is_struck(k)
+                    && scaling.starting_mode(instance, k).is_some_and(|right| right != jump[k])
+            };
+            if (0..jump.len()).any(is_early) {
+                first.share *= 0.5;
+                let waiting = ModePhase { jumps: Vec::new(), ..first.clone() };
+                self.0[0].insert(0, waiting);
+            }
+        }
         let starts_with_jump = !self.0[0][0].jumps.is_empty();
         let is_wrong = |k: usize, modes: &[Mode]| {
             let counts = !(starts_with_jump || info.is_loose(k, modes));
@@ -342,10 +355,12 @@ impl ModeSequence {
         for k in 0..instance.initial_gaps.len() {
             if let Some(mode) = is_wrong(k, &self.0[0][0].modes) {
                 let distance = instance.initial_gaps[k].abs() / scaling.gaps[k];
+                let waits = self.0[0].get(1).is_some_and(|second| !second.jumps.is_empty());
+                let share = self.0[0][0].share;
                 self.begin_with(
                     0,
                     (info.force_of(k), mode),
-                    distance.clamp(1e-6, 0.5).min(0.5 * self.0[0][0].share),
+                    if waits { share } else { distance.clamp(1e-6, 0.5).min(0.5 * share) },
                 );
             }
         }
