@@ -157,7 +157,7 @@ pub fn push_to_origin(seed: u64) -> Result<Status, String> {
     };
     for (interval, control) in plan.controls().enumerate() {
         let [start, end] =
-            [interval, interval + 1].map(|boundary| plan.state_at(0.5 * boundary as f64).unwrap());
+            [interval, interval + 1].map(|boundary| plan.state_at(0.5 * boundary as f64));
         if !is_near(pushed(mu, start, control.v, 0.5), end.pose, 5e-4, 0.5) {
             return Err(format!("plain steps end elsewhere in interval {interval}"));
         }

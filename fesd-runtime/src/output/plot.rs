@@ -44,7 +44,13 @@ impl<M: Model> Trajectory<M> {
     /// # Errors
     /// If the file cannot be written, or its name does not end in `.svg`.
     pub fn plot(&self, path: impl AsRef<Path>) -> Result<()> {
-        let panels = panels(&self.whole());
+        let panels = {
+            let record = self.whole();
+            let rows = (0..record.times.len())
+                .filter(|_| record.width > 0)
+                .map(|point| self.multiplier_row(point));
+            panels(&record, &rows.collect::<Vec<_>>())
+        };
         let times = span(self.times().iter().copied(), 0.0);
         let marks = if M::INFO.has_laws() {
             ["a contact or a slide begins", "any other switch"]
@@ -180,10 +186,15 @@ fn sample_times(record: &Record) -> Vec<f64> {
     let between = record.times.windows(2).flat_map(|pair| {
         (0..pieces).map(move |i| pair[0] + (pair[1] - pair[0]) * i as f64 / pieces as f64)
     });
-    between.chain([record.end_time()]).collect()
+    let jumps = (1..record.steps.len())
+        .filter(|&n| record.is_jump(n))
+        .map(|n| record.element_start(n).next_down());
+    let mut times: Vec<_> = between.chain(jumps).chain([record.end_time()]).collect();
+    times.sort_by(f64::total_cmp);
+    times
 }
 
-fn panels(record: &Record) -> Vec<Panel> {
+fn panels(record: &Record, multipliers: &[Vec<f64>]) -> Vec<Panel> {
     let (info, s, times) = (record.info, record.tableau.stages, sample_times(record));
     let states: Vec<_> = times.iter().map(|&time| record.interpolated(time)).collect();
     let on_clock = |curve: Curve| {
@@ -198,10 +209,10 @@ fn panels(record: &Record) -> Vec<Panel> {
     let multiplier = |k: usize| {
         let element = |n: usize| {
             (0..=s).map(move |stage| {
-                (record.times[n * s + stage], record.multiplier(n * s + stage.max(1))[k])
+                (record.times[n * s + stage], multipliers[n * s + stage.max(1)][k])
             })
         };
-        finite((0..record.steps.len()).flat_map(element))
+        finite((0..record.steps.len()).filter(|&n| !record.is_jump(n)).flat_map(element))
     };
     let panels = [
         panel("states", info.states, &|i| {
@@ -217,14 +228,23 @@ fn panels(record: &Record) -> Vec<Panel> {
         }),
         panel("gaps", info.gaps, &|k| {
             // That of a kink or an equation tells nothing.
-            let is_shown = matches!(info.law(k), Law::Contact | Law::Complementary | Law::Switch);
+            let is_shown = matches!(
+                info.law(k),
+                Law::Contact | Law::Impact(_) | Law::Complementary | Law::Switch
+            );
             finite(
                 (0..record.times.len())
                     .filter(|_| is_shown)
                     .map(|point| (record.times[point], record.gap(point)[k])),
             )
         }),
-        panel("multipliers", &info.gaps[..info.set_count()], &multiplier),
+        panel("multipliers", info.gaps, &|k| {
+            if k < info.set_count() || matches!(info.law(k), Law::Friction(_)) {
+                multiplier(k)
+            } else {
+                Vec::new()
+            }
+        }),
     ];
     panels.into_iter().filter(|panel| !panel.names.is_empty()).collect()
 }
