@@ -178,7 +178,10 @@ fn a_plan_with_jumps_is_stored_whole() {
     assert_eq!((loaded.to_csv(), loaded.switches()), (plan.to_csv(), plan.switches()));
     let plan = turbo_car().solve([0.0; 3]).unwrap();
     assert_eq!(Plan::<TurboCar>::from_json(&plan.to_json()).unwrap().switches(), plan.switches());
-    let text = hammer(0.5).solve(HAMMER_START).unwrap().to_json().replace("[[0.5]]", "[[0.6]]");
+    let mut stored: serde_json::Value =
+        serde_json::from_str(&hammer(0.5).solve(HAMMER_START).unwrap().to_json()).unwrap();
+    stored["parameters"][0][0] = 0.6.into();
+    let text = stored.to_string();
     assert_fails(Plan::<Hammer>::from_json(&text), ErrorKind::Format, &["do not fit"]);
 }
 

@@ -63,9 +63,9 @@ def simulate(step: float) -> dict:
     simulation.insertInteractionManager(broad_phase)
     # One solve per step. Newton's loop gives the same answer.
     simulation.setNewtonOptions(sk.SICONOS_TS_LINEAR)
-    started = time.perf_counter()
+    started = time.process_time()
     simulation.run()
-    seconds = time.perf_counter() - started
+    seconds = time.process_time() - started
 
     centres = RADIUS * np.array([disc.q()[:2] for disc in discs])
     speeds = RADIUS * np.array([disc.velocity() for disc in discs])

@@ -46,9 +46,9 @@ def simulate(step: float) -> dict:
     simulation = sk.TimeStepping(
         system, sk.TimeDiscretisation(0, step), sk.MoreauJeanOSI(0.5), contacts
     )
-    started = time.perf_counter()
+    started = time.process_time()
     simulation.run()
-    return {"seconds": time.perf_counter() - started, "q": list(toy.q())}
+    return {"seconds": time.process_time() - started, "q": list(toy.q())}
 
 
 if __name__ == "__main__":

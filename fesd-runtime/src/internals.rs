@@ -33,6 +33,7 @@ impl<M: Model> Assembled<M> {
             path_checks,
             elastic,
             bounds_steps: false,
+            stretches: false,
         };
         Ok(Self {
             transcription: Transcription::new(M::INFO, discretisation),

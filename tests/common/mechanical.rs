@@ -110,6 +110,7 @@ fesd_problem! {
         thrust in -50..=50;
         q in [0, 0, -PI, 0.1]..=[0.8, 1.5, PI, 0.5];
         v in [-10, -10, -5, -5]..=[10, 10, 5, 5];
+        no_slip: multiplier(foot) * (v[0] + v[3] * sin(q[2]) + q[3] * cos(q[2]) * v[2]) in -1e-3..=1e-3;
     }
     let miss = q - reference;
     cost {

@@ -91,7 +91,8 @@ impl Cursor<'_> {
             return Err(self.expected("an event: `when a >= b { state = ..; }`"));
         }
         let left = self.expression()?;
-        let (text, place) = (spell(&all[..all.len() - self.rest.len()]), left.place);
+        let (text, place) =
+            (format!("when {}", spell(&all[1..all.len() - self.rest.len()])), left.place);
         self.is_among_events = false;
         let resets = self.statements();
         self.is_among_events = true;

@@ -57,11 +57,20 @@ impl Sizes {
         for k in 0..nc {
             let gaps = || column(&record.gaps, nc, k);
             if gaps().fold(f64::INFINITY, f64::min) <= OUT_OF_REACH * range(gaps()) + least {
-                let lengths = || info.gap_states(k).filter(|&i| !is_angle[i]);
+                let slips = || {
+                    info.tangents
+                        .iter()
+                        .filter(|entry| entry.0 == k && entry.1 < nx)
+                        .map(|entry| entry.1)
+                };
+                let lengths = || info.gap_states(k).chain(slips()).filter(|&i| !is_angle[i]);
                 let widest = max_finite(lengths().map(|i| ranges[i]));
                 lengths().for_each(|i| sizes[i] = sizes[i].max(OF_NEIGHBOUR * widest));
             }
         }
+        info.speeds.iter().for_each(|&(q, v)| {
+            sizes[v] = sizes[v].max(OF_NEIGHBOUR * sizes[q] / record.horizon())
+        });
         sizes[columns.time()] = record.horizon();
         for (i, copy) in
             (columns.constants().start + info.unknowns.len()..columns.width()).enumerate()

@@ -97,6 +97,19 @@ impl Info {
         })
     }
 
+    /// Whether a control reaches gap `k`, as it reaches no timer.
+    pub(crate) fn is_steered(&self, k: usize) -> bool {
+        let mut reached: BTreeSet<_> = self.columns().controls().collect();
+        while let Some(&(i, _)) = self
+            .rhs_jacobian
+            .iter()
+            .find(|(i, column)| reached.contains(column) && !reached.contains(i))
+        {
+            reached.insert(i);
+        }
+        columns(self.gaps_jacobian, k).any(|column| reached.contains(&column))
+    }
+
     /// Whether gap `k` may jump with a control or with another multiplier.
     pub(crate) fn gap_may_jump(&self, k: usize) -> bool {
         self.variables(self.gaps_jacobian, k).any(|variable| {
@@ -265,12 +278,12 @@ impl Info {
         let links =
             (0..self.gaps.len()).flat_map(|k| self.gap_states(k).zip(self.gap_states(k).skip(1)));
         // Friction joins what slips to what presses.
-        let slips =
-            self.tangents.iter().filter_map(|&(k, i)| Some((self.gap_states(k).next()?, i)));
-        let speeds = self.frictions().filter_map(|(k, normal)| {
-            self.gap_states(k).next().zip(self.gap_states(normal).next())
-        });
-        connected(self.states.len(), links.chain(slips).chain(speeds))
+        let slips = self
+            .tangents
+            .iter()
+            .filter(|entry| entry.1 < self.states.len())
+            .filter_map(|&(k, i)| Some((self.gap_states(k).next()?, i)));
+        connected(self.states.len(), links.chain(slips))
     }
 
     /// The same, for these `constraints` alone.

@@ -115,11 +115,15 @@ impl<M: Model> Mpc<M> {
         if let Shift::Good | Shift::Improvable = shift {
             context.kept = Some(if is_new { StepOutcome::Replanned } else { StepOutcome::Shifted });
         }
-        // No multiplier shows that a control should be on the other side of its switch, so only a new search finds that.
+        // No multiplier shows that a jump should come, or a control be on the other side of its switch. Only a new search finds that.
         let chooses_side = |k: usize| {
             instance.only_crosses[k] && !M::INFO.gap_varies(k) && M::INFO.gap_may_jump(k)
         };
-        let shift = if (0..M::INFO.gaps.len()).any(chooses_side) { Shift::NoPlan } else { shift };
+        let shift = if M::INFO.has_jumps() || (0..M::INFO.gaps.len()).any(chooses_side) {
+            Shift::NoPlan
+        } else {
+            shift
+        };
         match (budget, shift) {
             (Some(budget), _) => self.search_in_background(context, shift, budget),
             (None, Shift::Good) => Ok(context.kept.unwrap_or(StepOutcome::Shifted)),
@@ -269,6 +273,15 @@ impl<M: Model> Mpc<M> {
     fn take(&mut self, report: Report, context: StepContext) -> Result<StepOutcome> {
         self.trigger.backoff.note(report.found.as_ref().ok().and_then(|found| found.unmet_gain));
         let found = match (report.found, context.kept) {
+            (Ok(found), Some(kept))
+                if M::INFO.has_jumps()
+                    && self.last.as_ref().is_some_and(|last| {
+                        last.found.solution.objective()
+                            < found.solution.objective() - found.solution.resolution()
+                    }) =>
+            {
+                return Ok(kept);
+            }
             (Ok(found), _) => found,
             (Err(error), Some(kept)) if error.kind() != ErrorKind::Cancelled => return Ok(kept),
             (Err(error), _) => return Err(error),

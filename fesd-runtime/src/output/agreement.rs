@@ -4,7 +4,7 @@
 //! version of the macro could compute differently.
 
 use crate::model::{Info, Law, Model, Point, constant_count, of_interval};
-use crate::trajectory::{Contacts, Plan, Record, Trajectory};
+use crate::trajectory::{Contacts, Plan, Record, Status, Trajectory};
 
 /// How far the model may be from the stored numbers, as a share of their size: a hundred times what
 /// a solve leaves.
@@ -67,13 +67,25 @@ fn check_equations<M: Model>(plan: &Plan<M>) -> Result<Vec<Vec<bool>>, String> {
             };
             miss.abs() <= AGREEMENT * size + 100.0 * plan.residuals.dynamics
         };
+        let steepness = |k: usize| {
+            slopes[info.gap_rows[k]..info.gap_rows[k + 1]]
+                .iter()
+                .map(|slope| slope.abs())
+                .sum::<f64>()
+        };
         let gap_is = |k: usize, value: f64| {
-            let row = &slopes[info.gap_rows[k]..info.gap_rows[k + 1]];
-            let steepness: f64 = row.iter().map(|slope| slope.abs()).sum();
-            let slack = AGREEMENT * (gaps[k].abs() + size * steepness);
+            let slack = AGREEMENT * (gaps[k].abs() + size * steepness(k));
             gaps[k] == value || (gaps[k].is_finite() && (gaps[k] - value).abs() <= slack)
         };
-        let wrong_gap = (0..nc).find(|&k| !gap_is(k, record.gap(point)[k]));
+        // A simulated plan may end its bounces with a plastic one.
+        let breaks_law = |k: usize| {
+            let holds = plan.status == Some(Status::Optimal)
+                && record.is_jump(element)
+                && info.is_struck(k)
+                && record.is_contact(element, k);
+            holds && rate[nx + k].abs() > AGREEMENT * size * steepness(k)
+        };
+        let wrong_gap = (0..nc).find(|&k| !gap_is(k, record.gap(point)[k]) || breaks_law(k));
         let what = match (wrong_gap, (0..nx).find(|i| !follows(i))) {
             (Some(k), _) => format!("the constraint `{}`", info.gaps[k]),
             (None, Some(i)) => format!("`der({})`", info.states[i]),
@@ -216,6 +228,19 @@ pub fn probes<M: Model>(run: &Trajectory<M>) -> Vec<Vec<f64>> {
         [run.free_rate(point), named.unwrap_or(gaps)]
     };
     let mut probes: Vec<_> = [0, last / 2, last].into_iter().flat_map(probe).collect();
+    // What each pair does to the start, in a jump and by its force.
+    let (info, (model, at)) = (record.info, run.at_point(0));
+    if (info.has_jumps() || info.has_friction) && !info.is_large() {
+        let (ones, mut values) =
+            (vec![1.0; info.gaps.len()], vec![0.0; info.states.len() + info.gaps.len()]);
+        for kernel in [M::write_jump, M::write_rhs, M::write_restitutions] {
+            kernel(&model, Point { lambda: &ones, ..at }, &mut values);
+            probes.push(std::mem::replace(
+                &mut values,
+                vec![0.0; info.states.len() + info.gaps.len()],
+            ));
+        }
+    }
     probes.iter_mut().flatten().filter(|value| value.is_nan()).for_each(|nan| *nan = f64::INFINITY);
     probes
 }

@@ -24,6 +24,8 @@ pub struct Discretisation {
     /// The states in constraints move only so far from point to point. That keeps a solver from
     /// jumping over things, or using a long step to throw them.
     pub bounds_steps: bool,
+    /// Only the horizon has its length. The intervals stretch with the phases, so that a jump can move far.
+    pub stretches: bool,
 }
 
 impl Discretisation {
@@ -37,6 +39,7 @@ impl Discretisation {
             path_checks: PathChecks::default(),
             elastic: false,
             bounds_steps: false,
+            stretches: false,
         }
     }
 

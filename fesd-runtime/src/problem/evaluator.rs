@@ -117,6 +117,9 @@ pub trait Evaluator: Send {
     /// For each gap with friction, its slip speed by the rates of the states, times its coefficient.
     fn write_tangents(&self, interval: usize, point: &[f64], tangents: &mut [f64]);
 
+    /// That of gap `k` in the first interval, or zero.
+    fn restitution(&self, k: usize, point: &[f64]) -> f64;
+
     /// How each gap would be held, were it in contact at a point.
     fn holds(&self, interval: usize, point: &[f64], holds: &mut [Hold]);
 

@@ -202,14 +202,9 @@ impl<'a> Geometry<'a> {
     /// The states that a unit of force at gap `k` moves, and how far.
     pub fn push(&self, k: usize) -> impl Iterator<Item = (usize, f64)> {
         let column = self.info.columns().of(Variable::Multiplier(k));
-        self.info
-            .gap_states(if self.info.is_struck(k) { k } else { self.info.contact_of(k) })
-            .filter_map(move |i| {
-                Some((
-                    i,
-                    self.buffers.slopes[self.info.rhs_jacobian.binary_search(&(i, column)).ok()?],
-                ))
-            })
+        self.info.gap_states(self.info.contact_of(k)).filter_map(move |i| {
+            Some((i, self.buffers.slopes[self.info.rhs_jacobian.binary_search(&(i, column)).ok()?]))
+        })
     }
 
     /// Moves `state` so that none of these linearised `gaps` is negative, against their friction, and adds their `impulses`. It
@@ -275,7 +270,7 @@ impl<'a> Geometry<'a> {
         let first = self.info.tangents.partition_point(|entry| entry.0 < contact);
         let entries = self.info.tangents[first..].iter().zip(&self.tangents[first..]);
         entries
-            .take_while(|entry| entry.0.0 == contact)
+            .take_while(|entry| entry.0.0 == contact && entry.0.1 < self.info.states.len())
             .map(|(entry, slope)| slope * motion(entry.1))
             .sum()
     }

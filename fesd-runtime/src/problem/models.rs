@@ -383,6 +383,13 @@ impl<M: Model> Evaluator for Models<M> {
             .write_tangents(self.point(point), tangents);
     }
 
+    fn restitution(&self, k: usize, point: &[f64]) -> f64 {
+        let restitutions = &mut self.gaps.borrow_mut();
+        self.model(0, &point[M::INFO.columns().constants()])
+            .write_restitutions(self.point(point), restitutions);
+        restitutions[k].max(0.0)
+    }
+
     fn holds(&self, interval: usize, point: &[f64], holds: &mut [Hold]) {
         let tape = &M::INFO.tapes.gaps;
         _ = self.load_roundings(Site::Stage, interval, point, &|_| 0.0);

@@ -57,7 +57,7 @@ pub struct Coarse {
     sequence: ModeSequence,
     pub setup: Setup,
     /// What a solution with its modes should cost at most.
-    expected: f64,
+    pub expected: f64,
 }
 
 /// The solution with the guess's own modes, if it has any and they give one.
@@ -129,6 +129,7 @@ pub fn in_own_units(workspace: &mut Workspace, mut solved: Solution) -> Result<S
 fn rescale(workspace: &Workspace, setup: &mut Setup, solved: &Solution, allowed: f64) -> bool {
     let fitted =
         setup.scaling.refitted(workspace.evaluator, workspace.instance, solved.source(), allowed);
+
     fitted.map(|scaling| setup.scaling = Arc::new(scaling)).is_some()
 }
 

@@ -2,11 +2,11 @@
 
 use super::pieces::{hold_pieces, on_pieces};
 use super::solution::{SHORT_STEP, Solution, VANISHING};
-use super::stationarity::{cheaper_modes, has_held_step};
+use super::stationarity::{cheaper_modes, has_held_step, has_pinned_jump};
 use super::workspace::Workspace;
 use crate::error::Result;
-use crate::nlp::{Iterate, Tuning};
-use crate::problem::{Instance, Source};
+use crate::nlp::{Exit, Iterate, Tuning};
+use crate::problem::{Discretisation, Instance, Source};
 use crate::transcribe::{ModeSequence, Setup};
 
 /// As [`SHORT_STEP`], in a simulated sequence, whose brief phases are real.
@@ -55,9 +55,10 @@ pub fn solve_sequence(
     let snapped = tidied(plain.0.clone().with_exits_at_interval_ends(instance.info), shortest_step);
     let has_choice = !instance.info.controls.is_empty() && !snapped.0.has_modes_of(&plain.0);
     let (mut next, mut waiting) = if has_choice { (snapped, Some(plain)) } else { (plain, None) };
-    let mut tried = Vec::new();
+    let (mut tried, mut moved) = (Vec::new(), None::<Solution>);
     loop {
         let (sequence, shortest) = next;
+        let guess = &moved.as_ref().map_or(*guess, Solution::source);
         let solved = workspace.follow(setup, &sequence, guess, (Tuning::FINAL, shortest), duals)?;
         let mut solved = on_pieces(workspace, solved)?;
         if solved.is_solved() {
@@ -67,7 +68,19 @@ pub fn solve_sequence(
                 _ => Ok(solved),
             };
         }
+        let stretched = stretched(workspace, setup, &sequence, guess)?;
         tried.push(sequence);
+        if let Some(stretched) = stretched {
+            let placed = tidied(
+                ModeSequence::of(&stretched.source(), &setup.discretisation.grid),
+                BRIEF_STEP,
+            );
+            if tried.len() <= MAX_SEQUENCES && !tried.iter().any(|old| old.has_modes_of(&placed.0))
+            {
+                (next, moved) = (placed, Some(stretched));
+                continue;
+            }
+        }
         // A relaxation hides brief phases, without which the modes may have no solution.
         let simulated = || {
             let sequence = ModeSequence::simulated(
@@ -86,6 +99,31 @@ pub fn solve_sequence(
     }
 }
 
+/// The solution in which the jumps of `sequence` come when they will, whatever the intervals.
+fn stretched(
+    workspace: &mut Workspace,
+    setup: &Setup,
+    sequence: &ModeSequence,
+    guess: &Source,
+) -> Result<Option<Solution>> {
+    if workspace.instance.info.has_breaks()
+        || sequence.0.iter().flatten().all(|phase| phase.jumps.is_empty())
+    {
+        return Ok(None);
+    }
+    let setup = setup
+        .on(Discretisation { stretches: true, ..setup.discretisation.clone() })
+        .with_speed_limits(None);
+    let solved = workspace.follow(
+        &setup,
+        sequence,
+        guess,
+        (Tuning { barrier: 1e-2, ..Tuning::CHANGE }, SHORT_STEP),
+        None,
+    )?;
+    Ok(Some(solved).filter(|solved| solved.exit == Exit::Solved))
+}
+
 /// Replaces `current`, which solves `sequence`, by solutions with other modes while that pays.
 pub fn improve(
     workspace: &mut Workspace,
@@ -93,8 +131,12 @@ pub fn improve(
     sequence: ModeSequence,
     shortest_step: f64,
 ) -> Result<()> {
-    let (setup, mut seen, mut has_paid) = (current.setup.clone(), vec![sequence], true);
-    for _ in 0..MAX_CHANGES {
+    let (mut seen, mut has_paid) = (vec![sequence], true);
+    // No relaxation has placed an event, so it may have to pass each interval: into it, and to its end.
+    let passes =
+        if workspace.instance.info.has_jumps() { 2 * current.record.intervals() } else { 0 };
+    for _ in 0..MAX_CHANGES + passes {
+        let setup = current.setup.clone();
         let mut next = cheaper_modes(workspace, current);
         next.tidy(workspace.instance, &setup, 1.5 * shortest_step.max(VANISHING));
         if seen.iter().any(|earlier| earlier.has_modes_of(&next)) {
@@ -121,7 +163,35 @@ pub fn improve(
             break;
         }
     }
-    release_held_steps(workspace, current, EXACT)
+    release_held_steps(workspace, current, EXACT)?;
+    // No multiplier shows what the time of a jump is worth, where an interval's end sets it.
+    if has_pinned_jump(&current.record)
+        && let Some(free) = stretched(
+            workspace,
+            &current.setup,
+            &ModeSequence::own(&current.record),
+            &current.source(),
+        )?
+    {
+        let placed = tidied(
+            ModeSequence::of(&free.source(), &current.setup.discretisation.grid),
+            workspace.instance,
+            &current.setup,
+            BRIEF_STEP,
+        );
+        let moved = workspace.follow(
+            &current.setup,
+            &placed,
+            &free.source(),
+            (Tuning::CHANGE, BRIEF_STEP),
+            None,
+        )?;
+        if moved.cost_if_solved() < current.cost - current.resolution() {
+            *current = moved;
+            return improve(workspace, current, placed, BRIEF_STEP);
+        }
+    }
+    Ok(())
 }
 
 /// If a step of `solved` is held up by its bound, does without that bound, or else without that element.

@@ -12,6 +12,9 @@ use crate::problem::Source;
 /// Each round at least doubles the elements where they are needed, to a thousandfold in all.
 const MAX_REPAIRS: usize = 10;
 
+/// In a model with jumps, an interval is doubled only this often. What is false after that is a jump that the plan lacks.
+const MAX_DOUBLINGS_WITH_JUMPS: usize = 6;
+
 /// Goes round what a solution passed through, and adds elements where it needs them. `None` if it
 /// needs none, or too many.
 pub fn repair(
@@ -44,9 +47,11 @@ pub fn repair(
         let count = (old.grid.count(interval) as f64 * factors[interval]).ceil() as usize;
         way_round.as_ref().map_or(count, |way| count.max(way.1.count(interval)))
     }));
+    let doublings =
+        if workspace.instance.info.has_jumps() { MAX_DOUBLINGS_WITH_JUMPS } else { MAX_REPAIRS };
     if finer.check_size(workspace.instance.info).is_err()
         || (0..old.grid.intervals)
-            .any(|interval| finer.grid.count(interval) > old.grid.usual << MAX_REPAIRS)
+            .any(|interval| finer.grid.count(interval) > old.grid.usual << doublings)
     {
         return Ok(None);
     }

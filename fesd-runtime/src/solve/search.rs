@@ -12,6 +12,7 @@ use super::simulated::{follow_simulations, polygons_meet};
 use super::simulated_plan::shot;
 use super::solution::Solution;
 use super::state::{Found, SearchState};
+use super::stationarity::is_stationary;
 use super::uncontrolled::resimulated;
 use super::workspace::Workspace;
 use crate::error::Result;
@@ -111,7 +112,7 @@ fn solve(
     let sources: [ModeSource; 6] = [
         &|workspace| {
             // An elastic program has a solution with any modes, and so would not show that these are wrong.
-            let guess = (!setup.discretisation.elastic)
+            let guess = (!setup.discretisation.elastic || workspace.instance.info.has_events)
                 .then(|| resimulated(workspace, settings, setup, relaxed));
             guess.flatten().map_or(Ok(None), |guess| resume(workspace, &guess))
         },
@@ -128,7 +129,13 @@ fn solve(
         .filter(|_| settings.formulation.is_none() && setup.discretisation.detects_switches)
     {
         if let Some(solution) = source(workspace)?.filter(Solution::is_solved) {
-            return Ok(Some(solution));
+            // Fixed modes cannot lose a jump that should not be there, as a simulation can.
+            let is_doubtful = solution.record.info.has_jumps()
+                && !solution.is_simulated
+                && (solution.cost > coarse.expected || !is_stationary(workspace, &solution));
+            let simulated =
+                is_doubtful.then(|| shot(workspace, setup, solution.source())).flatten();
+            return Ok(Some(solution.or_cheaper(simulated)));
         }
     }
     // No relaxation has jumps.

@@ -213,6 +213,10 @@ impl<'a, 'w> SearchState<'a, 'w> {
     /// Where the planner has seen a way and could not make it work, other starts would take minutes to do worse. Then to do
     /// nothing is the plan in hand, and is warned of.
     pub fn stand_by(&mut self) {
+        // Its jumps may be ones that no relaxation has shown.
+        if self.workspace.instance.info.has_jumps() {
+            self.offer_rest();
+        }
         if self.is_planned()
             && self.best.is_none()
             && self.rejected.is_none()

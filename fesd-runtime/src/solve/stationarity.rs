@@ -5,6 +5,7 @@ use super::solution::{SIGNIFICANT, Solution, VANISHING};
 use super::workspace::Workspace;
 use crate::model::{Law, Mode};
 use crate::problem::Instance;
+use crate::trajectory::Record;
 use crate::transcribe::{ModePhase, ModeSequence, Transcription};
 
 /// The share of an interval that a new phase starts with: short, yet far from its bound.
@@ -18,6 +19,29 @@ pub fn is_stationary(workspace: &mut Workspace, solved: &Solution) -> bool {
     both[0].has_modes_of(&both[1])
         && !has_held_step(workspace, solved)
         && !presses_guard(workspace, solved)
+        && !shuns_jump(workspace, solved)
+        && !has_pinned_jump(&solved.record)
+}
+
+/// Whether a jump lies between two intervals.
+pub fn has_pinned_jump(record: &Record) -> bool {
+    (1..record.intervals()).any(|interval| record.is_jump(record.first_element(interval)))
+}
+
+/// Whether it stops short of an event or an impact. No multiplier tells what lies beyond.
+fn shuns_jump(workspace: &mut Workspace, solved: &Solution) -> bool {
+    let (savings, record, info) =
+        (Savings::of(workspace, solved), &solved.record, solved.record.info);
+    let presses = |k: usize, point: usize| {
+        let [now, next] = [point, (point + 1).min(record.times.len() - 1)]
+            .map(|point| record.modes_of(record.element_of(point))[k]);
+        now == next
+            && savings.is_closed(point, k, now)
+            && savings.opening_saves(point, k, -now.side())
+    };
+    let mut triggers = (0..info.gaps.len())
+        .filter(|&k| info.decides_event(k) || matches!(info.law(k), Law::Impact(_)));
+    triggers.any(|k| (1..record.times.len()).any(|point| presses(k, point)))
 }
 
 pub fn has_held_step(workspace: &mut Workspace, solved: &Solution) -> bool {

@@ -90,8 +90,8 @@ pub fn staggered(state: &mut SearchState) -> Vec<InitialGuess> {
     )
 }
 
-/// The motion with the unknowns and the start of `source`, as a guess with modes, if the model has switches and no
-/// controls. Those modes fit only a grid on which the motion is nearly the true one.
+/// The motion with the unknowns and the start of `source`, as a guess with modes, if the model has events, which no relaxation
+/// shows, or switches and no controls. Those modes fit only a grid on which the motion is nearly the true one.
 pub fn resimulated(
     workspace: &Workspace,
     settings: &SearchSettings,
@@ -99,7 +99,7 @@ pub fn resimulated(
     source: Source,
 ) -> Option<InitialGuess> {
     let (Instance { info, breaks, .. }, grid) = (workspace.instance, &setup.discretisation.grid);
-    (info.controls.is_empty() && info.has_modes()).then_some(())?;
+    (info.has_events || (info.controls.is_empty() && info.has_modes())).then_some(())?;
     let motion = rolled_out(workspace, &source, grid).ok()?;
     let count = |interval: usize| {
         let taken = (motion.first_element(interval + 1) - motion.first_element(interval))

@@ -34,12 +34,20 @@ impl<'a> Workspace<'a> {
         discretisation: &Discretisation,
         shift: f64,
     ) -> Iterate {
-        if solved.setup.discretisation == *discretisation && shift == 0.0 {
-            return solved.iterate.clone();
+        self.moved_duals(&solved.iterate, [&solved.setup.discretisation, discretisation], shift)
+    }
+
+    fn moved_duals(
+        &mut self,
+        iterate: &Iterate,
+        [from, to]: [&Discretisation; 2],
+        shift: f64,
+    ) -> Iterate {
+        if from == to && shift == 0.0 {
+            return iterate.clone();
         }
-        let densities =
-            self.transcription(&solved.setup.discretisation).export_duals(&solved.iterate);
-        self.transcription(discretisation).import_duals(&densities, shift)
+        let densities = self.transcription(from).export_duals(iterate);
+        self.transcription(to).import_duals(&densities, shift)
     }
 
     /// An iterate that follows `source`, on elements with these `shares` or on equal ones.
@@ -95,8 +103,12 @@ impl<'a> Workspace<'a> {
         (tuning, shortest_step): (Tuning, f64),
         duals: Option<&Iterate>,
     ) -> Result<Solution> {
+        let (asked, setup) =
+            (&setup.discretisation, &sequence.with_room_for_jumps(self.instance, setup));
+        let carried =
+            duals.map(|duals| self.moved_duals(duals, [asked, &setup.discretisation], 0.0));
         let (shares, modes) = sequence.lay_out(&setup.discretisation, &self.instance.breaks);
-        let iterate = self.place(&setup.discretisation, source, Some(&shares), duals.cloned());
+        let iterate = self.place(&setup.discretisation, source, Some(&shares), carried);
         self.fix(
             setup,
             &modes,
@@ -113,6 +125,7 @@ impl<'a> Workspace<'a> {
         source: &Source,
         shortest_step: f64,
     ) -> Result<Solution> {
+        let setup = &sequence.with_room_for_jumps(self.instance, setup);
         let (shares, modes) = sequence.lay_out(&setup.discretisation, &self.instance.breaks);
         let iterate = self.place(&setup.discretisation, source, Some(&shares), None);
         let mut solution = Solution::unsolved(setup, self.instance, Bounds::default(), iterate);

@@ -24,6 +24,9 @@ const ON_FACE: f64 = 1e-11;
 /// A switch that cannot slide stays this many units below zero, far more than a solve leaves. At zero the simulator takes the other side.
 const CLEAR_OF_SWITCH: f64 = 1e-7;
 
+/// Where the next control could turn the state back, an event waits until it is this many units beyond its surface: a third of what
+/// the check of the residuals allows.
+const PAST_EVENT: f64 = 3e-9;
 /// The products of a switch are this many times σ. At first it then blends over more than the characteristic length, and the program is all but linear in it.
 const SWITCH_WIDTH: f64 = 2.0;
 
@@ -123,6 +126,7 @@ impl Bounds {
                 fixed(price * discretisation.duration_of(info, instance.horizon, i, point))
             }
             (Kind::Overtime(_), _) if instance.has_fixed_horizon() => ZERO,
+            (Kind::Restitution(k), _) => fixed(evaluator.restitution(k, &instance.point)),
             (Kind::NominalHorizon, _) => fixed(instance.horizon),
             (Kind::PerStep, point) => fixed(1.0 / setup.mean_step(point)),
             (Kind::PerGap(k), _) => fixed(1.0 / scaling.gaps[k]),
@@ -266,11 +270,20 @@ impl Bounds {
                         && at(point + 1)[k] != now[k]
                         && info.gap_varies(k)
                 };
-                let clearance = if now[k] == Mode::Upper && instance.only_crosses[k] && !crosses() {
-                    CLEAR_OF_SWITCH * setup.scaling.gaps[k]
-                } else {
-                    0.0
-                };
+                let is_last = point == discretisation.last_point();
+                let clearance = setup.scaling.gaps[k]
+                    * match info.decides_event(k) {
+                        // A timer may run out with the horizon, which would leave the program no interior.
+                        true if is_last && !info.is_steered(k) => -PAST_EVENT,
+                        decides
+                            if (decides || now[k] == Mode::Upper)
+                                && instance.only_crosses[k]
+                                && !crosses() =>
+                        {
+                            CLEAR_OF_SWITCH
+                        }
+                        _ => 0.0,
+                    };
                 let (law, is_loose) = (info.law(k), info.is_loose(k, now));
                 self.variables[gaps + k] =
                     if is_loose { FREE } else { gap_bounds(now[k], clearance) };
@@ -323,7 +336,18 @@ impl Bounds {
                 .take(if instance.simulating || info.controls.is_empty() { 1 } else { nc })
             {
                 match tie {
-                    Tie::Gap(k) => self.variables[gaps + k] = ZERO,
+                    Tie::Gap(k) => {
+                        let may_turn = junction.is_jump
+                            && junction.ends_interval
+                            && info.decides_event(k)
+                            && info.is_steered(k);
+                        let beyond = if may_turn {
+                            -now[k].side() * PAST_EVENT * setup.scaling.gaps[k]
+                        } else {
+                            0.0
+                        };
+                        self.variables[gaps + k] = (beyond, beyond);
+                    }
                     Tie::Multiplier(k, edge) if matches!(info.law(k), Law::Friction(_)) => {
                         self.rows[transcription.cone(point, k, edge)] = ZERO
                     }
@@ -489,7 +513,9 @@ impl Bounds {
     ) {
         let (discretisation, grid) =
             (&transcription.discretisation, &transcription.discretisation.grid);
-        for interval in (0..grid.intervals).filter(|_| instance.has_fixed_horizon()) {
+        for interval in (0..grid.intervals)
+            .filter(|_| instance.has_fixed_horizon() && !discretisation.stretches)
+        {
             if !grid.elements_of(interval).skip(1).any(&is_free) {
                 let step = instance.horizon * grid.step_share(interval);
                 transcription.offsets.steps[grid.elements_of(interval)]
@@ -509,7 +535,7 @@ impl Bounds {
 
 pub(super) fn gap_bounds(mode: Mode, clearance: f64) -> (f64, f64) {
     match mode {
-        Mode::Lower => NONNEGATIVE,
+        Mode::Lower => (clearance, f64::INFINITY),
         Mode::Between => ZERO,
         Mode::Upper => (f64::NEG_INFINITY, -clearance),
     }

@@ -58,6 +58,9 @@ impl Builder {
             Kind::PreviousControl,
             if info.rates.is_empty() { 0 } else { info.controls.len() },
         );
+        let is_rebounding = info.has_inertia() && self.discretisation.formulation.is_some();
+        self.offsets.restitutions =
+            self.group(Kind::Restitution, if is_rebounding { info.set_count() } else { 0 });
         self.add_point(None);
         for i in (0..nx as u32).filter(|_| info.reads_start) {
             self.row(
@@ -102,6 +105,19 @@ impl Builder {
         for k in 0..nc {
             let row = self.row(Kind::Gap(k), &[(-1.0, self.gap(self.point, k))]);
             self.term(row, 1.0, ONE, Factor::Stage(self.point, nx + k));
+            // Paoli and Schatzman's scheme: a gap that counts with a share of itself two steps before rebounds by that share.
+            if self.point > 0
+                && self.discretisation.formulation.is_some()
+                && let Law::Impact(_) = self.info.law(k)
+            {
+                let before = self.point.saturating_sub(2 * self.discretisation.tableau.stages);
+                self.term(
+                    row,
+                    1.0,
+                    self.offsets.restitutions + k as u32,
+                    Factor::Stage(before, nx + k),
+                );
+            }
             if self.point > 0
                 && self.discretisation.formulation.is_none()
                 && self.info.is_distance(k)
@@ -117,7 +133,7 @@ impl Builder {
     }
 
     fn interval(&mut self, interval: usize, hands_over: &[bool]) {
-        let (info, Discretisation { grid, formulation, detects_switches, .. }) =
+        let (info, Discretisation { grid, formulation, detects_switches, stretches, .. }) =
             (self.info, self.discretisation.clone());
         let elements = grid.count(interval);
         let left = self.point;
@@ -142,7 +158,7 @@ impl Builder {
             (0..info.gaps.len())
                 .for_each(|k| self.complementarity(k, (n > 0 || left == 0) && !hands_over[k]));
             if let [.., before, step] = self.offsets.steps[..]
-                && n > 0
+                && (n > 0 || stretches)
             {
                 self.row(Kind::EqualSteps, &[(1.0, step), (-1.0, before)]);
                 match formulation
@@ -169,8 +185,13 @@ impl Builder {
                 }
             }
         }
+        let (elements, share) = match stretches {
+            false => (elements, grid.share(interval)),
+            true if interval + 1 == grid.intervals => (grid.elements(), 1.0),
+            true => return,
+        };
         let steps = self.offsets.steps.iter().rev().take(elements).map(|&step| (1.0, step));
-        let sum: Vec<_> = steps.chain([(-grid.share(interval), self.offsets.horizon)]).collect();
+        let sum: Vec<_> = steps.chain([(-share, self.offsets.horizon)]).collect();
         self.row(Kind::StepSum, &sum);
     }
 

@@ -70,7 +70,8 @@ impl<'a> Start<'a> {
         let stage = Linearised::at(evaluator, Site::Stage, 0, &point);
         let end = Linearised::at(evaluator, Site::End, evaluator.model_count() - 1, &point);
         let angles = evaluator.info().angles();
-        let measured = angles.iter().map(|is_angle| !is_angle).collect();
+        let mut measured: Vec<_> = angles.iter().map(|is_angle| !is_angle).collect();
+        evaluator.info().speeds.iter().for_each(|&(q, v)| measured[v] = measured[q]);
         Self { evaluator, point, horizon, angles, measured, stage, end }
     }
 
@@ -95,9 +96,16 @@ impl<'a> Start<'a> {
         point
     }
 
+    /// How much of a `column` stands for a length of one; zero unless it is measured. A speed with inertia covers that in a unit of time.
+    fn per_length(&self, column: usize) -> f64 {
+        let is_speed = self.evaluator.info().speeds.iter().any(|speed| speed.1 == column);
+        f64::from(self.measured.get(column) == Some(&true))
+            * if is_speed { HORIZON_UNITS / self.horizon } else { 1.0 }
+    }
+
     /// For each value, the length of its gradient by the states that are measured.
     fn slopes(&self, site: &Linearised) -> Vec<f64> {
-        site.reaches(|column| f64::from(self.measured.get(column) == Some(&true)))
+        site.reaches(|column| self.per_length(column))
     }
 
     /// How far away each gap's boundary is.
@@ -181,7 +189,9 @@ impl<'a> Start<'a> {
         let swept = max_finite(self.distances(&stage).into_iter().map(|distance| -distance));
         let cost = (Site::Stage, self.evaluator.info().running_cost_value());
         let drifts = (0..self.angles.len()).filter(|&i| self.measured[i]).map(|i| {
-            stage.values[i].abs() / (HORIZON_UNITS / self.horizon).max(stage.slope(i, i).abs())
+            stage.values[i].abs()
+                / self.per_length(i)
+                / (HORIZON_UNITS / self.horizon).max(stage.slope(i, i).abs())
         });
         let sampled = self
             .evaluator
@@ -203,9 +213,12 @@ impl<'a> Start<'a> {
         point: &[f64],
         here: &Linearised,
     ) -> f64 {
-        let slope =
-            |j: usize| if self.measured.get(j) == Some(&true) { here.slope(value, j) } else { 0.0 };
-        let gradient: Vec<_> = (0..point.len()).map(slope).collect();
+        let slope = |j: usize| {
+            Some(self.per_length(j))
+                .filter(|unit| *unit > 0.0)
+                .map_or(0.0, |unit| unit * here.slope(value, j))
+        };
+        let gradient: Vec<_> = (0..point.len()).map(|j| slope(j) * self.per_length(j)).collect();
         let pattern = self.evaluator.info().hessian_pattern(site).iter();
         let curvature: f64 = pattern
             .zip(hessian_at(self.evaluator, (site, value), interval, point))
@@ -213,7 +226,7 @@ impl<'a> Start<'a> {
                 entry * gradient[i] * gradient[j] * if i == j { 1.0 } else { 2.0 }
             })
             .sum();
-        let squared: f64 = gradient.iter().map(|slope| slope * slope).sum();
+        let squared: f64 = (0..point.len()).map(|j| slope(j).powi(2)).sum();
         let cost = |step: f64| {
             let moved: Vec<_> =
                 point.iter().zip(&gradient).map(|(x, slope)| x - step * slope).collect();

@@ -15,6 +15,9 @@ const OFF_TRACK: f64 = 0.1;
 /// An exit within this share of an interval from a break is taken to be caused by it.
 const NEAR_BREAK: f64 = 0.05;
 
+/// Jumps may add this many elements to an interval. More are bounces that accumulate, which no fixed modes follow.
+const JUMP_ELEMENTS: usize = 32;
+
 /// A part of an interval with no switch in it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct ModePhase {
@@ -154,7 +157,8 @@ impl ModeSequence {
         scaling: &Scaling,
     ) -> Option<Self> {
         let (record, mut state) = (source.record, source.record.state(0).to_vec());
-        let mut held = record.multiplier(0)[record.info.events()].to_vec();
+        let mut multipliers = record.multiplier(0).to_vec();
+
         let mut phases = |interval: usize| {
             let is_own = record.intervals() == grid.intervals;
             let [start, end] = [interval, interval + 1].map(|boundary| {
@@ -167,27 +171,31 @@ impl ModeSequence {
             // An unstable motion is put back on its track.
             let (planned, first) =
                 (record.interpolated(start), record.element_at(start) * record.tableau.stages);
-            if (0..state.len())
-                .any(|i| (state[i] - planned[i]).abs() > OFF_TRACK * scaling.states[i])
-            {
-                state = planned;
+            let is_off = (0..state.len())
+                .any(|i| (state[i] - planned[i]).abs() > OFF_TRACK * scaling.states[i]);
+            // But no relaxed state will do for that beside a jump: it floats above its floor, and knows no event.
+            if !record.info.has_jumps() {
+                multipliers.copy_from_slice(record.multiplier(first));
+                if is_off {
+                    state = planned;
+                }
             }
             let mut point = [
                 &state,
                 record.control_at(0.5 * (start + end)),
-                record.multiplier(first),
+                &multipliers,
                 &[start],
                 source.unknowns,
             ]
             .concat();
-            let events = record.info.columns().multipliers().start + record.info.events().start;
-            point[events..][..held.len()].copy_from_slice(&held);
+
             let way = evaluator
                 .trace(interval, &mut point, end)
                 .ok()
                 .filter(|way| !way.steps.is_empty())?;
-            held = point[events..][..held.len()].to_vec();
+
             state.copy_from_slice(way.final_state());
+            multipliers.copy_from_slice(&point[record.info.columns().multipliers()]);
             Self::own(&way).0.pop()
         };
         (0..grid.intervals).map(&mut phases).collect::<Option<_>>().map(Self)
@@ -279,6 +287,21 @@ impl ModeSequence {
         self.0[interval].iter().map(|phase| 1 + phase.jumps.len()).sum()
     }
 
+    /// `setup` with more elements where its jumps need them. They move from interval to interval, and each takes one.
+    pub fn with_room_for_jumps(&self, instance: &Instance, setup: &Setup) -> Setup {
+        let (discretisation, grid) = (&setup.discretisation, &setup.discretisation.grid);
+        let needed = |interval: usize| {
+            let spare = grid.usual.saturating_sub(self.0[interval].len())
+                + grid.inside(&instance.breaks, interval).count();
+            grid.count(interval).max(self.elements(interval) + spare)
+        };
+        if instance.info.has_jumps() {
+            setup.on(discretisation.on(grid.with_counts(needed)))
+        } else {
+            setup.clone()
+        }
+    }
+
     /// Makes the pairs of each contact agree, and begins each contact that has inertia with an impact.
     pub fn align(&mut self, instance: &Instance, scaling: &Scaling) {
         let info = instance.info;
@@ -290,12 +313,20 @@ impl ModeSequence {
             self.0.iter_mut().flatten().filter(|_| info.is_mechanical())
         {
             info.align_modes(modes);
-            let enters = |k: usize| {
-                matches!(info.law(k), Law::Speed(_))
-                    && modes[k].is_contact()
-                    && !before[k].is_contact()
+            let enters = |modes: &[Mode]| {
+                (0..modes.len()).any(|k| {
+                    matches!(info.law(k), Law::Speed(_))
+                        && modes[k].is_contact()
+                        && !before[k].is_contact()
+                })
             };
-            if jumps.is_empty() && (0..modes.len()).any(enters) {
+            // Contacts that hold already are struck only by something else.
+            let has_cause =
+                |jump: &Vec<Mode>| enters(jump) || jump[info.events()].contains(&Mode::Upper);
+            if !jumps.iter().any(has_cause) {
+                jumps.clear();
+            }
+            if jumps.is_empty() && enters(modes) {
                 jumps.push(
                     (0..modes.len())
                         .map(|k| {
@@ -370,7 +401,11 @@ impl ModeSequence {
             phases[0].jumps.splice(..0, passed_on.drain(..));
             let breaks = grid.inside(&instance.breaks, interval).count();
             let (elements, shortest) = (
-                grid.count(interval).saturating_sub(breaks).max(1),
+                (grid.count(interval).saturating_sub(breaks).max(1)).max(if info.has_jumps() {
+                    JUMP_ELEMENTS
+                } else {
+                    0
+                }),
                 shortest / grid.count(interval) as f64,
             );
             loop {
@@ -378,7 +413,11 @@ impl ModeSequence {
                 let opens = phases.get(1).is_some_and(|second| {
                     (0..second.modes.len()).any(|k| is_wrong(k, &second.modes).is_some())
                 });
-                let removable = usize::from(interval == 0 && opens)..phases.len();
+                // The last jump has no later phase to go to.
+                let ends_with_jump = interval + 1 == grid.intervals
+                    && phases.last().is_some_and(|last| !last.jumps.is_empty());
+                let removable =
+                    usize::from(interval == 0 && opens)..phases.len() - usize::from(ends_with_jump);
                 let least = removable.min_by(|&a, &b| phases[a].share.total_cmp(&phases[b].share));
                 let Some(least) = least.filter(|&least| {
                     let needed: usize = phases.iter().map(|phase| 1 + phase.jumps.len()).sum();

@@ -240,7 +240,11 @@ impl Transcription {
             let is_last = element + 1 == discretisation.grid.first_element(interval + 1);
             record.push_times(
                 step,
-                if is_last { interval_end } else { (record.end_time() + step).min(interval_end) },
+                match record.end_time() + step {
+                    end if discretisation.stretches => end,
+                    _ if is_last => interval_end,
+                    end => end.min(interval_end),
+                },
             );
             for point in element * s + 1..=element * s + s {
                 record.states.extend_from_slice(&x[self.state(point)..][..nx]);

@@ -114,7 +114,12 @@ pub(super) fn refitted_states(start: &Start, states: &[f64], record: &Record) ->
     let factor = |i: usize| {
         // A state that moves far less than others may yet move more. But a gap must be told from
         // zero, so a state in one needs a unit that fits closely.
-        let room = if record.info.gaps_jacobian.iter().any(|entry| entry.1 == i) {
+        let room = if record
+            .info
+            .gaps_jacobian
+            .iter()
+            .any(|entry| entry.1 == i && !record.info.is_struck(entry.0))
+        {
             1.0
         } else {
             DISPROPORTION
@@ -132,5 +137,7 @@ pub(super) fn refitted_states(start: &Start, states: &[f64], record: &Record) ->
             share => share.unwrap_or(1.0).max(1.0),
         }
     };
-    (0..nx).map(|i| states[i] * factor(i)).collect()
+    let mut units: Vec<_> = (0..nx).map(|i| states[i] * factor(i)).collect();
+    record.info.speeds.iter().for_each(|&(q, v)| units[v] = units[v].max(states[v] * factor(q)));
+    units
 }

@@ -56,6 +56,11 @@ impl Scaling {
             (0..nx)
                 .filter(|&i| start.angles[i])
                 .for_each(|i| units[i] = std::f64::consts::PI / UNITS);
+            instance
+                .info
+                .speeds
+                .iter()
+                .for_each(|&(q, v)| units[v] = units[q] * HORIZON_UNITS / instance.horizon);
             resolved(&start, units)
         };
         // Whether the approach is made, only a solve can show.

@@ -36,6 +36,8 @@ pub enum Kind {
     Below(usize),
     /// The row by which a friction is inside its cone: from the edge that it has in this mode.
     Cone(usize, Mode),
+    /// A fixed variable that holds the restitution of this gap.
+    Restitution(usize),
     /// A fixed variable that is one if its element is a jump.
     IsJump,
     /// What a multiplier is in a jump, and the rows of its law and of its cone there.
@@ -101,6 +103,7 @@ pub struct Offsets {
     /// The copies of the start follow them.
     pub unknowns: u32,
     pub previous_controls: u32,
+    pub restitutions: u32,
     pub controls: Vec<u32>,
     pub steps: Vec<u32>,
     /// For each point: states, then gaps, then multipliers.
