@@ -5,10 +5,10 @@ use std::f64::consts::{FRAC_PI_2, PI, TAU};
 use fastrand::Rng;
 
 use super::geometry::World;
-use super::scene::{Body, Cast, Floor, Part, Point, Pose, Scene, Tile, Transform};
+use super::scene::{Body, Cast, Floor, Part, Point, Pose, Scene, Surface, Tile, Transform};
 
 /// Exact in binary, and so coarse that aligned features often coincide.
-const GRID: f64 = 0.25;
+pub const GRID: f64 = 0.25;
 /// Above any terrain with a tower of five on it.
 const SKY: f64 = 12.0;
 /// Beyond what a body travels in a run, yet where a tilted floor is still below the sky.
@@ -16,7 +16,7 @@ const PARKING: f64 = 15.0;
 /// The rounding of a start that touches.
 const ROUNDING: f64 = 1e-13;
 
-type Family = (&'static str, fn(&mut Draw) -> Scene);
+pub type Family = (&'static str, fn(&mut Draw) -> Scene);
 
 pub const FAMILIES: [Family; 8] = [
     ("seams", |draw| draw.block_on(Draw::pavement)),
@@ -37,10 +37,14 @@ pub struct Case {
     pub transforms: Vec<Transform>,
 }
 
-/// Seeds take the families in turn, and every other round is aligned.
 pub fn case(seed: u64) -> Case {
-    let count = FAMILIES.len() as u64;
-    let (family, scene) = FAMILIES[(seed % count) as usize];
+    case_among(&FAMILIES, seed)
+}
+
+/// Seeds take the families in turn, and every other round is aligned.
+pub fn case_among(families: &[Family], seed: u64) -> Case {
+    let count = families.len() as u64;
+    let (family, scene) = families[(seed % count) as usize];
     let is_aligned = (seed / count).is_multiple_of(2);
     // Neighbouring seeds would begin with like numbers.
     let mut draw = Draw { random: Rng::with_seed(seed).fork(), is_aligned };
@@ -66,20 +70,20 @@ pub fn slab(left: f64, right: f64, bottom: f64, top: f64) -> Tile {
 }
 
 /// Tiles on or above a level floor, with features near x = 0 and y = 0.
-type Terrain = (Vec<Tile>, f64);
+pub type Terrain = (Vec<Tile>, f64);
 
 pub struct Draw {
     random: Rng,
-    is_aligned: bool,
+    pub is_aligned: bool,
 }
 
 impl Draw {
-    fn any(&mut self, low: f64, high: f64) -> f64 {
+    pub fn any(&mut self, low: f64, high: f64) -> f64 {
         low + (high - low) * self.random.f64()
     }
 
     /// A multiple of `step`, if the scene is aligned.
-    fn number(&mut self, low: f64, high: f64, step: f64) -> f64 {
+    pub fn number(&mut self, low: f64, high: f64, step: f64) -> f64 {
         if self.is_aligned {
             low + step * f64::from(self.random.u32(0..=((high - low) / step) as u32))
         } else {
@@ -87,11 +91,11 @@ impl Draw {
         }
     }
 
-    fn one_in(&mut self, count: u32) -> bool {
+    pub fn one_in(&mut self, count: u32) -> bool {
         self.random.u32(0..count) == 0
     }
 
-    fn pick<T: Copy>(&mut self, options: &[T]) -> T {
+    pub fn pick<T: Copy>(&mut self, options: &[T]) -> T {
         options[self.random.u32(0..options.len() as u32) as usize]
     }
 
@@ -120,11 +124,11 @@ impl Draw {
         Part { vertices: vertices.collect(), radius: 0.0 }
     }
 
-    fn block(&mut self) -> Part {
+    pub fn block(&mut self) -> Part {
         rectangle(self.number(0.5, 1.5, 0.5), self.number(0.5, 1.0, 0.5), [0.0; 2])
     }
 
-    fn quadrilateral(&mut self) -> Part {
+    pub fn quadrilateral(&mut self) -> Part {
         match (self.is_aligned, self.pick(&[0, 1, 2, 3, 4, 5, 6, 7])) {
             (true, 0) => polygon(&[[0.0, -0.5], [0.5, 0.0], [0.0, 0.5], [-0.5, 0.0]]),
             (true, 1) => polygon(&[[-0.5, -0.5], [0.5, -0.5], [0.25, 0.5], [-0.25, 0.5]]),
@@ -135,7 +139,7 @@ impl Draw {
     }
 
     /// Three tiles in a row, which abut or overlap. The last may be a step or lie across a gap.
-    fn pavement(&mut self) -> Terrain {
+    pub fn pavement(&mut self) -> Terrain {
         let (first, second) = (self.number(-1.0, 0.0, 0.5), self.number(0.5, 1.5, 0.5));
         let overlap = self.pick(&[0.0, 0.0, 0.5]);
         let (gap, step) =
@@ -179,12 +183,12 @@ impl Draw {
         (tiles, -depth - self.pick(&[0.0, 1.0]))
     }
 
-    fn terrain(&mut self) -> Terrain {
+    pub fn terrain(&mut self) -> Terrain {
         self.pick(&[Self::pavement, Self::pavement, Self::pedestals, Self::slot])(self)
     }
 
     /// A body above `x` that mostly falls, and drifts towards the middle.
-    fn body(&mut self, parts: Vec<Part>, x: f64) -> Body {
+    pub fn body(&mut self, parts: Vec<Part>, x: f64) -> Body {
         let weight = if self.one_in(3) { self.number(0.5, 3.0, 0.5) } else { 1.0 };
         let turns = !self.one_in(3);
         let angle = match (self.is_aligned, self.one_in(6)) {
@@ -221,19 +225,20 @@ impl Draw {
         body
     }
 
-    fn body_within(&mut self, parts: Vec<Part>, width: f64) -> Body {
+    pub fn body_within(&mut self, parts: Vec<Part>, width: f64) -> Body {
         let step = self.pick(&[GRID, 0.5, 0.5]);
         let x = self.number(-width, width, step);
         self.body(parts, x)
     }
 
     /// Lowers each body in turn until it touches or nearly does, and lifts some a little again.
-    fn arrange(&mut self, cast: Cast, (tiles, level): Terrain, bodies: Vec<Body>) -> Scene {
+    pub fn arrange(&mut self, cast: Cast, (tiles, level): Terrain, bodies: Vec<Body>) -> Scene {
         let mut floor = Floor { normal: [0.0, 1.0], offset: level };
         if !self.is_aligned {
             floor.normal = super::scene::turned(floor.normal, self.any(-0.2, 0.2));
         }
-        let mut scene = Scene { cast, bodies: Vec::new(), tiles, floor };
+        let mut scene =
+            Scene { cast, bodies: Vec::new(), tiles, floor, surface: Surface::default() };
         for (i, body) in bodies.into_iter().enumerate() {
             scene.bodies.push(body);
             let mut poses: Vec<Pose> = scene.start();
@@ -251,7 +256,7 @@ impl Draw {
         scene
     }
 
-    fn block_on(&mut self, terrain: fn(&mut Self) -> Terrain) -> Scene {
+    pub fn block_on(&mut self, terrain: fn(&mut Self) -> Terrain) -> Scene {
         let (terrain, part) = (terrain(self), self.quadrilateral());
         let body = self.body_within(vec![part], 1.5);
         self.arrange(Cast::Block, terrain, vec![body])
@@ -338,7 +343,7 @@ impl Draw {
 }
 
 /// Leaves the body at rest, far from the others.
-fn park(body: &mut Body, index: usize) {
+pub fn park(body: &mut Body, index: usize) {
     body.start[0] = -PARKING - 3.0 * index as f64;
     (body.wind, body.gust, body.pull) = ([0.0; 3], [0.0; 2], 0.0);
 }

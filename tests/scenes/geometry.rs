@@ -5,6 +5,8 @@ use super::scene::{Part, Point, Pose, Scene, along, dot, minus, turned};
 /// How far along a face, and how far beside it, to look for a part that covers it: far above rounding, and
 /// below any gap. A tip that only touches the face covers neither place.
 const PROBE: (f64, f64) = (1e-5, 1e-8);
+/// Ground this far to both sides of a contact is a pavement: far above a tie, and below any tile's size.
+const PAVED: f64 = 0.1;
 /// An overlap this small is a tie. It is well above what the library's tolerance leaves.
 pub const TIE: f64 = 2e-6;
 
@@ -78,6 +80,7 @@ impl Placed {
         let mut keep = |point: Point| {
             let gap = dot(minus(point, self.vertices[face]), normal) - self.radius - other.radius;
             if gap < reach {
+                let point = along(point, -other.radius, normal);
                 contacts.push(Contact { behind: self.body, ahead: other.body, point, normal, gap });
             }
         };
@@ -110,7 +113,7 @@ impl Placed {
             (is_nearest && distance > 0.0).then(|| Contact {
                 behind: self.body,
                 ahead: other.body,
-                point,
+                point: along(point, self.radius / distance, offset),
                 normal: offset.map(|value| value / distance),
                 gap: distance - self.radius - other.radius,
             })
@@ -209,10 +212,28 @@ impl<'a> World<'a> {
         choices
     }
 
+    /// Whether the ground goes on from a contact along its normal, as it does from the side of a tile at a seam.
+    pub fn is_paved_over(&self, contact: &Contact) -> bool {
+        let (probe, floor) = (along(contact.point, PAVED, contact.normal), self.scene.floor);
+        let back = along(contact.point, -PAVED, contact.normal);
+        let is_ground = |point: Point| {
+            let touches = |tile: &Placed| {
+                tile.normals
+                    .iter()
+                    .zip(&tile.vertices)
+                    .all(|(n, v)| dot(minus(point, *v), *n) < 4.0 * TIE)
+            };
+            dot(point, floor.normal) < floor.offset + 4.0 * TIE
+                || self.parts[..self.scene.tiles.len()].iter().any(touches)
+        };
+        (contact.behind.is_none() || contact.ahead.is_none()) && is_ground(probe) && is_ground(back)
+    }
+
     fn floor_separation(&self, part: &Placed, reach: f64) -> Separation {
         let normal = self.scene.floor.normal;
         let contacts = part.vertices.iter().map(|&point| {
             let gap = dot(point, normal) - self.scene.floor.offset - part.radius;
+            let point = along(point, -part.radius, normal);
             Contact { behind: None, ahead: part.body, point, normal, gap }
         });
         contacts.filter(|contact| contact.gap < reach).collect()

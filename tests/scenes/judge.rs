@@ -108,7 +108,7 @@ impl Variant {
         per_step * HORIZON / count as f64
     }
 
-    fn fault(self, verdict: Verdict, time: f64, detail: String) -> Fault {
+    pub fn fault(self, verdict: Verdict, time: f64, detail: String) -> Fault {
         Fault { verdict, variant: self, time, detail }
     }
 }

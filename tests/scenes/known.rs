@@ -9,7 +9,13 @@ use super::scene::{Body, Cast, Floor, Part, Pose, Scene, Tile};
 fn scene(part: Part, tiles: &[Tile], wind: Pose, angle_weight: f64) -> Scene {
     let body = Body { parts: vec![part], weight: 1.0, angle_weight, wind, ..Body::default() };
     let floor = Floor { normal: [0.0, 1.0], offset: -100.0 };
-    Scene { cast: Cast::Block, bodies: vec![body], tiles: tiles.to_vec(), floor }
+    Scene {
+        cast: Cast::Block,
+        bodies: vec![body],
+        tiles: tiles.to_vec(),
+        floor,
+        surface: Default::default(),
+    }
 }
 
 fn unit_box() -> Part {

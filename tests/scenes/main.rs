@@ -6,6 +6,7 @@ mod generate;
 mod geometry;
 mod judge;
 mod known;
+mod mechanics;
 mod models;
 mod projection;
 mod reference;

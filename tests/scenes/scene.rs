@@ -17,10 +17,12 @@ pub struct Part {
 }
 
 /// Its free rate is `wind + gust * sin(GUST_FREQUENCY * t) + pull * (target - position)`.
+/// With inertia, `wind` is its acceleration and it starts at `velocity`.
 #[derive(Clone, Debug, Default)]
 pub struct Body {
     pub parts: Vec<Part>,
     pub start: Pose,
+    pub velocity: Pose,
     pub weight: f64,
     pub angle_weight: f64,
     pub wind: Pose,
@@ -53,6 +55,14 @@ pub enum Cast {
     Pile,
 }
 
+/// The law of all contacts.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Surface {
+    pub friction: f64,
+    /// Bodies have inertia if there is one.
+    pub restitution: Option<f64>,
+}
+
 /// The floor and the tiles are one solid.
 #[derive(Clone, Debug)]
 pub struct Scene {
@@ -60,6 +70,7 @@ pub struct Scene {
     pub bodies: Vec<Body>,
     pub tiles: Vec<Tile>,
     pub floor: Floor,
+    pub surface: Surface,
 }
 
 impl Scene {
@@ -70,7 +81,7 @@ impl Scene {
 
 impl std::fmt::Display for Scene {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        write!(out, "{:?} on {:?}", self.cast, self.floor)?;
+        write!(out, "{:?} on {:?}, {:?}", self.cast, self.floor, self.surface)?;
         self.tiles.iter().try_for_each(|tile| write!(out, "\n  {tile:?}"))?;
         self.bodies.iter().try_for_each(|body| write!(out, "\n  {body:?}"))
     }
@@ -109,8 +120,7 @@ impl Transform {
         let mut copy = scene.clone();
         for body in &mut copy.bodies {
             body.parts.iter_mut().for_each(|part| self.reshape(part));
-            let [x, y] = self.vector([body.wind[0], body.wind[1]]);
-            body.wind = [x, y, self.handedness() * body.wind[2]];
+            (body.wind, body.velocity) = (self.rate(body.wind), self.rate(body.velocity));
             body.gust = self.vector(body.gust);
             body.target = self.point(body.target);
             body.start = self.pose(body.start);
@@ -135,16 +145,24 @@ impl Transform {
 
     /// The poses in `scene` that these poses in its copy stand for.
     pub fn undo(self, scene: &Scene, poses: &mut [Pose]) {
-        let inverse = match self {
+        poses.iter_mut().for_each(|pose| *pose = self.inverse().pose(*pose));
+        if self.reverses_bodies(scene) {
+            poses.reverse();
+        }
+    }
+
+    pub fn inverse(self) -> Self {
+        match self {
             Self::Moved([x, y]) => Self::Moved([-x, -y]),
             Self::Turned(angle) => Self::Turned(-angle),
             Self::Rescaled(scale) => Self::Rescaled(1.0 / scale),
             Self::Mirrored | Self::Relabelled(_) => self,
-        };
-        poses.iter_mut().for_each(|pose| *pose = inverse.pose(*pose));
-        if self.reverses_bodies(scene) {
-            poses.reverse();
         }
+    }
+
+    pub fn rate(self, [x, y, spin]: Pose) -> Pose {
+        let [x, y] = self.vector([x, y]);
+        [x, y, self.handedness() * spin]
     }
 
     fn reverses_bodies(self, scene: &Scene) -> bool {
