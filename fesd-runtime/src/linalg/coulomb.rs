@@ -18,12 +18,15 @@ const MAX_SWEEPS: (usize, usize) = (40, 400);
 const ACCURACY: (f64, f64) = (1e-14, 1e-4);
 /// Up to this many contacts that push, pivots cost less than the sweeps of a pile.
 const FEW: usize = 24;
-/// The share of the diagonal that is added. It leaves the pivots ten digits.
-const PROXIMAL: f64 = 1e-6;
-/// Each gains digits unless masses differ a millionfold, or there is no solution.
+/// The share of the diagonal that is added. The first leaves the pivots ten digits. It falls to the second, which leaves them
+/// five, while rounds gain little: as in a pinch, or where a load shifts between the corners of a flat face.
+const PROXIMAL: (f64, f64) = (1e-6, 1e-11);
+/// Each gains a digit or lowers that share by one, unless there is no solution.
 const MAX_ROUNDS: usize = 30;
 /// What those digits leave of a residual, as a share of the largest offset.
 const PIVOTED: f64 = 1e-9;
+/// If no round does as well, the best stands up to this. With no solution, the miss is as large as the offsets.
+const STALLED: f64 = 1e-6;
 
 #[derive(Default)]
 pub struct Coulomb {
@@ -31,6 +34,8 @@ pub struct Coulomb {
     pub rows: Inequalities,
     /// The motion under a unit of each row's impulse.
     pub pushes: Inequalities,
+    /// The share of the impulses by which the solution may be off.
+    pub accuracy: f64,
     /// The root of what that adds to its own row.
     lengths: Vec<f64>,
     /// The contacts that have pushed in any sweep.
@@ -39,6 +44,8 @@ pub struct Coulomb {
     used: Vec<usize>,
     matrix: Vec<f64>,
     unknowns: Vec<f64>,
+    /// The impulses of the round that has missed least.
+    best: Vec<f64>,
 }
 
 impl Coulomb {
@@ -70,6 +77,7 @@ impl Coulomb {
         for sweep in 1..=MAX_SWEEPS.1 {
             let change = self.sweep(motion);
             let is_few = self.is_used.iter().filter(|is_used| **is_used).count() <= FEW;
+            self.accuracy = if is_few { PIVOTED } else { ACCURACY.1 };
             if change <= if is_few { ACCURACY.0 } else { ACCURACY.1 } {
                 break;
             }
@@ -127,14 +135,16 @@ impl Coulomb {
     fn pivot(&mut self, motion: &mut [f64]) -> Result<(), usize> {
         let rows = 0..self.lengths.len();
         let counts = |this: &Self, row: usize| this.is_used[row / 2] && this.lengths[row] > 0.0;
+        // A contact that is open says nothing of the impulses' size.
         let offsets = rows
             .clone()
-            .filter(|&row| counts(self, row))
+            .filter(|&row| counts(self, row) && (row % 2 == 1 || self.rows.offsets[row] < 0.0))
             .map(|row| self.rows.offsets[row].abs() / self.lengths[row]);
         let (unit, mut worst) = (offsets.fold(f64::MIN_POSITIVE, f64::max), (0, f64::INFINITY));
+        let (mut proximal, mut least) = (PROXIMAL.0, worst);
         self.rows.forces.fill(0.0);
         for _ in 0..MAX_ROUNDS {
-            if !self.pivot_once(unit, motion) {
+            if !self.pivot_once(unit, proximal, motion) {
                 break;
             }
             self.move_by_impulses(motion);
@@ -152,17 +162,30 @@ impl Coulomb {
                 &mut worst,
                 rows.clone().map(miss).max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default(),
             );
+            if worst.1 < least.1 {
+                least = worst;
+                self.best.clone_from(&self.rows.forces);
+            }
             if worst.1 <= ACCURACY.0 || (worst.1 <= PIVOTED && worst.1 > 0.5 * last.1) {
                 break;
             }
-            self.is_used[worst.0] = true;
+            let was_used = core::mem::replace(&mut self.is_used[worst.0], true);
+            if was_used && worst.1 > 0.1 * last.1 {
+                proximal = (0.1 * proximal).max(PROXIMAL.1);
+            }
         }
-        if worst.1 <= PIVOTED { Ok(()) } else { Err(worst.0) }
+        if least.1 > STALLED {
+            return Err(least.0);
+        }
+        self.accuracy = least.1.max(PIVOTED);
+        self.rows.forces.copy_from_slice(&self.best);
+        self.move_by_impulses(motion);
+        Ok(())
     }
 
     /// Each contact has four unknowns: its normal impulse, the friction to either side, and the slip's size.
-    fn pivot_once(&mut self, unit: f64, scratch: &mut [f64]) -> bool {
-        let Self { rows, pushes, lengths, is_used, lemke, used, matrix, unknowns } = self;
+    fn pivot_once(&mut self, unit: f64, proximal: f64, scratch: &mut [f64]) -> bool {
+        let Self { rows, pushes, lengths, is_used, lemke, used, matrix, unknowns, .. } = self;
         used.clear();
         used.extend((0..lengths.len()).filter(|row| is_used[row / 2]));
         let (size, per_length) =
@@ -172,12 +195,15 @@ impl Coulomb {
             scratch.fill(0.0);
             pushes.spread(row, per_length(row), scratch);
             matrix.extend(used.iter().map(|&other| {
-                rows.dot(other, scratch) * per_length(other) + f64::from(other == row) * PROXIMAL
+                rows.dot(other, scratch) * per_length(other) + f64::from(other == row) * proximal
             }));
         }
         // The place in `used` of an unknown's row, and its sign there.
         let place = |i: usize| (i / 4 * 2 + usize::from(i % 4 > 0), [1.0, 1.0, -1.0, 0.0][i % 4]);
+        // The friction of a smooth contact would only add ties.
+        let is_void = |i: usize| i % 4 > 0 && lengths[used[place(i).0]] == 0.0;
         let entry = |i: usize, j: usize| match (i / 4 == j / 4, i % 4, j % 4) {
+            _ if is_void(i) || is_void(j) => f64::from(i == j),
             (true, 1 | 2, 3) => 1.0,
             (true, 3, 1 | 2) => -1.0,
             (true, 3, 0) => lengths[used[place(i).0]] * per_length(used[place(j).0]),
@@ -185,8 +211,11 @@ impl Coulomb {
         };
         let offset = |i: usize| {
             let row = used[place(i).0];
+            if is_void(i) {
+                return 1.0;
+            }
             place(i).1
-                * (rows.offsets[row] * per_length(row) - PROXIMAL * rows.forces[row] * lengths[row])
+                * (rows.offsets[row] * per_length(row) - proximal * rows.forces[row] * lengths[row])
                 / unit
         };
         unknowns.resize(2 * size, 0.0);

@@ -111,13 +111,13 @@ impl Percussion {
                 + tangent * slip;
             size += normal * (approach.abs() + speed.abs());
         }
-        if energy > Self::GAIN * size {
+        if energy > Self::GAIN * self.problem.accuracy * size {
             let time = system.clock(time);
             system.energy_gain.get_or_insert(Warning::EnergyGain { time, energy });
         }
         Ok(())
     }
 
-    /// An impact gains energy beyond this share of its terms, which is more than the sweeps over a pile leave.
-    const GAIN: f64 = 1e-3;
+    /// An impact gains energy beyond this many times what the error of its impulses could add.
+    const GAIN: f64 = 10.0;
 }
