@@ -98,6 +98,16 @@ impl Shuffle {
 
     /// Rows that follow from others, and as many columns, are left without a pivot.
     pub fn factorise(&mut self, size: usize, entry: impl Fn(usize, usize) -> Sum) {
+        self.factorise_keeping(size, entry, |_| false)
+    }
+
+    /// As [`factorise`](Self::factorise), but a row that `keeps_column` takes its own or none.
+    pub fn factorise_keeping(
+        &mut self,
+        size: usize,
+        entry: impl Fn(usize, usize) -> Sum,
+        keeps_column: impl Fn(usize) -> bool,
+    ) {
         let Self { entries, operations, pivots, open_rows, open_columns, .. } = self;
         self.size = size;
         entries.clear();
@@ -126,9 +136,10 @@ impl Shuffle {
                     }
                     entries[row * size + column].values[0] = 0.0;
                 }
+                let other_column = if keeps_column(row) { 0.0 } else { OWN_COLUMN };
                 let merit = |column: usize| {
                     entries[row * size + column].significant().abs()
-                        * if column == row { 1.0 } else { OWN_COLUMN }
+                        * if column == row { 1.0 } else { other_column }
                 };
                 let best = (0..open_columns.len())
                     .max_by(|&a, &b| merit(open_columns[a]).total_cmp(&merit(open_columns[b])));

@@ -14,6 +14,8 @@ use crate::simulate::system::Scale;
 const MAX_ITERATIONS: usize = 700;
 /// A step is halved until the next would be shorter, down to a billionth.
 const MAX_HALVINGS: usize = 30;
+/// The gaps of contacts are linear in their forces, so that one iteration solves them and these refine that.
+const MAX_REFINEMENTS: usize = 8;
 /// A trial's matrix gets this share of its diagonal, which makes a semidefinite one definite. It is just above what counts as
 /// cancelled, and is no part of the equations.
 const PROXIMAL: f64 = 1e-11;
@@ -124,16 +126,23 @@ impl Pairs {
             return false;
         }
         let (count, mut first) = (self.between.len(), None);
-        for _ in 0..MAX_ITERATIONS {
+        let info = self.local.info;
+        let is_linear = info.is_mechanical()
+            && self.between.iter().all(|&k| info.contact_of(k) < info.set_count());
+        for _ in 0..if is_linear { MAX_REFINEMENTS } else { MAX_ITERATIONS } {
             self.factorise(look_ahead, at.system.weights().instant(at.time));
             let whole = self.next_step(look_ahead);
             if whole == 0.0 {
                 return true;
             }
             self.newton_step[..count].copy_from_slice(&self.solution[..count]);
-            let is_rounding = whole <= Settings::COINCIDENT * *first.get_or_insert(whole);
+            // Forces that are right already show no progress.
+            let forces = if is_linear { length(&self.multipliers) } else { 0.0 };
+            let is_rounding =
+                whole <= Settings::COINCIDENT * first.get_or_insert(whole).max(forces);
             self.before.copy_from_slice(&self.multipliers);
-            match self.damped_step(at, look_ahead, whole) {
+            match self.damped_step(at, look_ahead, whole, if is_linear { 1 } else { MAX_HALVINGS })
+            {
                 // A step that gains nothing shows equations that contradict one another.
                 Some(next)
                     if next < PROGRESS * whole
@@ -162,9 +171,10 @@ impl Pairs {
         at: Situation,
         look_ahead: Option<LookAhead>,
         whole: f64,
+        tries: usize,
     ) -> Option<f64> {
         let mut share = 1.0;
-        for _ in 0..MAX_HALVINGS {
+        for _ in 0..tries {
             self.move_by(share);
             // A whole range beyond its bounds, a switch blends nothing.
             let is_wild = |&k: &usize| {
@@ -202,7 +212,12 @@ impl Pairs {
 
     fn factorise(&mut self, look_ahead: Option<LookAhead>, instant: f64) {
         let Self { shuffle, between, local, .. } = self;
-        shuffle.factorise(between.len(), |row, column| {
+        // Of a contact that follows from others, the own entry cancels to second order, and the rest only to first.
+        let is_contact = |row: usize| {
+            local.info.is_mechanical()
+                && local.info.contact_of(between[row]) < local.info.set_count()
+        };
+        let entry = |row: usize, column: usize| {
             let mut effect = local.effect(between[row], between[column]);
             let Some(LookAhead { step, .. }) = look_ahead else {
                 let beyond = local.deepest_level(between[row]) + 1;
@@ -215,7 +230,9 @@ impl Pairs {
                 entry.add(0, PROXIMAL * ahead(effect.sizes, step) + LEAST_PROXIMAL);
             }
             entry
-        });
+        };
+        shuffle
+            .factorise_keeping(between.len(), entry, |row| look_ahead.is_none() && is_contact(row));
     }
 
     fn load(&mut self, side: impl Fn(&Self, usize) -> Sum) {
