@@ -38,6 +38,15 @@ pub fn least_rebound(pairs: &Pairs, at: Situation, k: usize, acceleration: f64) 
     sqrt(2.0 * acceleration * LEAST_BOUNCE * tie(pairs, at, k))
 }
 
+/// Whether gap `k`, which closes at the rate of pair `speed`, turns round before it is violated, as under a disc that rolls
+/// up to a seam; or would stay closed for the whole run, as beside a box that falls along a wall.
+pub fn only_grazes(pairs: &Pairs, at: Situation, k: usize, speed: usize) -> bool {
+    let [rate, acceleration, _] = pairs.local.derivatives[speed].values;
+    let tie = tie(pairs, at, k);
+    rate * rate <= 2.0 * acceleration.max(0.0) * (pairs.local.gaps[k].max(0.0) + tie)
+        || -rate * at.system.weights().span <= SIMULTANEOUS * tie
+}
+
 /// Up to this, the speed of pair `k` is a bounce too small to follow.
 pub fn resting_speed(pairs: &Pairs, at: Situation, k: usize) -> f64 {
     let Law::Speed(contact) = pairs.local.info.law(k) else { return 0.0 };

@@ -3,6 +3,7 @@
 mod closure;
 mod event;
 mod faces;
+mod friction_guess;
 mod linearisation;
 mod nearest;
 mod normals;

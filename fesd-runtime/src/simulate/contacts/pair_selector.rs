@@ -10,13 +10,18 @@ use super::pairs::Pairs;
 use super::pivoting::{Impasse, PrincipalPivoting};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::math::sqrt;
-use crate::model::{Info, Law, Mode};
+use crate::model::{Info, Law, Mode, Variable};
 use crate::simulate::settings::Settings;
 use crate::simulate::system::{
     Element, Equations, ErrorWeights, Position, System, find_not_finite, wedged,
 };
 use crate::tableau::Tableau;
 use crate::trajectory::row;
+
+/// Bodies are put on their contacts by at most this many times their miss. Normals that need more count as dependent.
+const LONGEST_SNAP: f64 = 1e6;
+/// To end a bounce may change a slip by this many times its speed, as levers do. Near a wedge it would be far more.
+const JOLT: f64 = 4.0;
 
 pub struct PairSelector {
     pub pairs: Pairs,
@@ -30,6 +35,9 @@ pub struct PairSelector {
     depth: usize,
     /// A step up to this length shows each bounce that begins here.
     pub longest_step: f64,
+    /// The state and the modes before any bounce was ended here, and the state before the last snap.
+    bouncing: (Vec<f64>, Vec<Mode>),
+    unsnapped: Vec<f64>,
 }
 
 impl PairSelector {
@@ -43,6 +51,8 @@ impl PairSelector {
             peaks: vec![0.0; nc],
             depth: 0,
             longest_step: f64::INFINITY,
+            bouncing: (Vec::with_capacity(nx), Vec::with_capacity(nc)),
+            unsnapped: vec![0.0; if info.is_mechanical() { nx } else { 0 }],
         }
     }
 
@@ -61,26 +71,12 @@ impl PairSelector {
         is_idle: &dyn Fn(usize) -> bool,
     ) -> Result<()> {
         self.pivoting.note(event, same_point, &position.modes);
-        // To end a bounce changes the slips, whose modes must then be chosen again.
-        for _ in 0..Settings::MAX_SNAPS {
-            self.pairs.multipliers.copy_from_slice(&position.multipliers);
-            let at = Situation { system, time: position.time, state: &position.state };
-            position.fork = self
-                .pivoting
-                .choose(&mut self.pairs, at, &mut position.modes, step, is_idle)
+        self.pivoting.ends_bounces = system.info().has_inertia();
+        if !(self.pivoting.ends_bounces && self.end_bounces(system, position, step, is_idle)) {
+            self.pivoting.ends_bounces = false;
+            self.pivot(system, position, step, is_idle)
                 .map_err(|impasse| explain(system, position, impasse))?;
-            position.multipliers.copy_from_slice(&self.pairs.multipliers);
-            let is_bounce = |k: usize| {
-                position.is_contact(k)
-                    && matches!(system.info().law(k), Law::Speed(_))
-                    && self.pairs.local.gaps[k].abs() > tie(&self.pairs, at, k)
-            };
-            let ends_bounce =
-                system.info().has_friction && (0..position.modes.len()).any(is_bounce);
             self.snap(position);
-            if !ends_bounce {
-                break;
-            }
         }
         self.hold(system, position)?;
         position.rate.copy_from_slice(&self.rate);
@@ -88,12 +84,107 @@ impl PairSelector {
         Ok(())
     }
 
+    fn pivot<M: Equations>(
+        &mut self,
+        system: &System<M>,
+        position: &mut Position,
+        step: f64,
+        is_idle: &dyn Fn(usize) -> bool,
+    ) -> core::result::Result<(), Impasse> {
+        self.pairs.multipliers.copy_from_slice(&position.multipliers);
+        let at = Situation { system, time: position.time, state: &position.state };
+        position.fork =
+            self.pivoting.choose(&mut self.pairs, at, &mut position.modes, step, is_idle)?;
+        position.multipliers.copy_from_slice(&self.pairs.multipliers);
+        Ok(())
+    }
+
+    /// Chooses a mode in which the bounces that are too small to follow end in rest. False, and the position stays, if there is
+    /// none; or if that would strike another contact or jolt a body, as the bounce is then part of a larger motion.
+    fn end_bounces<M: Equations>(
+        &mut self,
+        system: &System<M>,
+        position: &mut Position,
+        step: f64,
+        is_idle: &dyn Fn(usize) -> bool,
+    ) -> bool {
+        self.bouncing.0.clone_from(&position.state);
+        self.bouncing.1.clone_from(&position.modes);
+        // To end a bounce changes the other speeds, whose modes must then be chosen again.
+        for round in 0..Settings::MAX_SNAPS {
+            if self.pivot(system, position, step, is_idle).is_err()
+                || (round > 0 && self.pivoting.strikes)
+            {
+                break;
+            }
+            let (info, at) =
+                (system.info(), Situation { system, time: position.time, state: &position.state });
+            let bounces = (0..position.modes.len())
+                .filter(|&k| position.is_contact(k) && matches!(info.law(k), Law::Speed(_)))
+                .map(|k| (self.pairs.local.gaps[k].abs(), tie(&self.pairs, at, k)));
+            let fastest =
+                bounces.filter(|(speed, tie)| speed > tie).fold(0.0, |most, own| own.0.max(most));
+            self.snap(position);
+            if fastest == 0.0 {
+                return true;
+            }
+            let mut slips = info
+                .frictions()
+                .filter(|&(k, normal)| position.is_contact(normal) && !position.is_contact(k));
+            if slips
+                .any(|(k, _)| self.changes(k, &position.state).sum::<f64>().abs() > JOLT * fastest)
+            {
+                break;
+            }
+            if round + 1 == Settings::MAX_SNAPS {
+                return true;
+            }
+        }
+        position.state.copy_from_slice(&self.bouncing.0);
+        position.modes.copy_from_slice(&self.bouncing.1);
+        false
+    }
+
+    /// What each state's part of the snap to `state` does to gap `k`.
+    fn changes(&self, k: usize, state: &[f64]) -> impl Iterator<Item = f64> {
+        self.pairs.local.gradient(k).map(|(variable, slope)| match variable {
+            Variable::State(i) => slope * (state[i] - self.unsnapped[i]),
+            _ => 0.0,
+        })
+    }
+
     /// Puts the state on the gaps that are held.
     pub fn snap(&mut self, position: &mut Position) {
+        let info = self.pairs.local.info;
+        if info.is_mechanical() {
+            self.unsnapped.copy_from_slice(&position.state);
+        }
         self.pairs.cancel(
             |local, k| [0, 1].map(|level| local.derivatives[k].values[level]),
             &mut position.state,
         );
+        if info.is_mechanical() && self.has_leapt(&position.state) {
+            position.state.copy_from_slice(&self.unsnapped);
+        }
+    }
+
+    /// Whether the snap to `state` is out of all proportion. Where friction all but wedges a body, its forces hardly open a gap.
+    fn has_leapt(&self, state: &[f64]) -> bool {
+        let (local, sets) = (&self.pairs.local, self.pairs.local.info.set_count());
+        let held = || self.pairs.equations().map(|held| held.gap).filter(|&k| k < sets);
+        let miss = held().fold(0.0, |most, k| local.gaps[k].abs().max(most));
+        held().any(|k| {
+            let rounding = Settings::TOUCHING * local.derivatives[k].sizes[0];
+            self.changes(k, state).map(f64::abs).sum::<f64>() > LONGEST_SNAP * miss + rounding
+        })
+    }
+
+    /// Whether no contact that touches closes faster than its acceleration can turn round in this `time`.
+    pub fn strikes_faintly(&self, time: f64) -> bool {
+        self.pivoting.touching().all(|k| {
+            let speed = self.pairs.local.derivatives[self.pairs.local.info.force_of(k)];
+            -speed.values[0] <= time * speed.sizes[1]
+        })
     }
 
     /// Finds the exact multipliers of the present mode, and which equations determine them.

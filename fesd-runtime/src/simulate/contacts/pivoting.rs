@@ -6,8 +6,9 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::closure::{LANDED, SIMULTANEOUS, resting_speed, start_slack, tie};
+use super::closure::{LANDED, SIMULTANEOUS, only_grazes, resting_speed, start_slack, tie};
 use super::event::Event;
+use super::friction_guess::FrictionGuess;
 use super::linearisation::Situation;
 use super::pairs::{LookAhead, Pairs};
 
@@ -22,6 +23,8 @@ const JOINING_SHARE: f64 = 0.05;
 const FEW_PAIRS: usize = 3;
 /// The modes that a search may try beyond two for each pair: all those of six switches.
 const MAX_TRIALS: usize = 729;
+/// Contacts with friction start from a solution, and need pivots only for its ties. These are all modes of three of them.
+const MAX_FRICTION_TRIALS: usize = 64;
 
 /// Why there is no mode, and the pair at fault.
 pub enum Impasse {
@@ -50,8 +53,11 @@ pub struct PrincipalPivoting {
     offsets: Vec<f64>,
     /// At the last choice a contact closed at a speed, so that an impact is due.
     pub strikes: bool,
+    /// Whether bounces that are too small to follow end in rest.
+    pub ends_bounces: bool,
     look_ahead: f64,
     start: Vec<f64>,
+    guess: FrictionGuess,
     visited: Vec<u64>,
     /// How far each gap that is held, and its rate, may be from zero.
     allowed: Vec<[f64; 2]>,
@@ -70,8 +76,10 @@ impl PrincipalPivoting {
             facts: vec![PairFacts::default(); nc],
             offsets: vec![0.0; nc],
             strikes: false,
+            ends_bounces: true,
             look_ahead: 0.0,
             start: vec![0.0; nc],
+            guess: FrictionGuess::default(),
             visited: Vec::with_capacity(MAX_TRIALS + 2 * nc),
             allowed: vec![[0.0; 2]; nc],
             rivals: Vec::with_capacity(nc),
@@ -118,7 +126,9 @@ impl PrincipalPivoting {
             let is_held = modes[k].is_contact();
             facts.touches =
                 !is_idle(k) && pairs.local.gaps[k] <= within(is_held || facts.event.is_some(), k);
-            strikes |= facts.touches && pairs.local.gaps[speed] < -within(is_held, speed);
+            strikes |= facts.touches
+                && pairs.local.gaps[speed] < -within(is_held, speed)
+                && (facts.has_sunk || !only_grazes(pairs, at, k, speed));
         }
         strikes
     }
@@ -220,13 +230,22 @@ impl PrincipalPivoting {
                 Settings::CONTRADICTION * speed + early * acceleration,
             ];
         }
+        // A friction that was taken to leave its cone may turn out to slip the other way.
+        let drives = |&(k, normal): &(usize, usize)| {
+            modes[normal].is_contact()
+                && !modes[k].is_contact()
+                && modes[k].side() * pairs.local.gaps[k] < -self.allowed[k][0]
+        };
+        if let Some((k, _)) = self.info.frictions().find(drives) {
+            return Err(Impasse::NoSolution(k));
+        }
         pairs.needs_jump(&self.allowed).map_or(Ok(()), |k| Err(Impasse::Jump(k)))
     }
 
     /// Decides whether pair `k` takes part, and gives the mode to try first.
     fn enter(&mut self, pairs: &Pairs, at: Situation, k: usize, mode: Mode, is_idle: bool) -> Mode {
-        let (law, gap, resting) =
-            (self.info.law(k), pairs.local.gaps[k], resting_speed(pairs, at, k));
+        let (law, gap) = (self.info.law(k), pairs.local.gaps[k]);
+        let resting = if self.ends_bounces { resting_speed(pairs, at, k) } else { 0.0 };
         let is_idle = match law {
             Law::Impact(_) | Law::Event => true,
             Law::Speed(contact) => !self.facts[contact].touches,
@@ -267,7 +286,9 @@ impl PrincipalPivoting {
                     pairs.residual(k, Some(LookAhead { step, offsets: &self.offsets })).sizes[0];
                 let unseen =
                     noise + step * step * pairs.local.derivatives[k].sizes[2] + Settings::TINY;
-                self.offsets[k] = gap + 2.0 * from.side() * unseen;
+                // A slip may have opened since, with another face or other forces.
+                let level = if matches!(law, Law::Friction(_)) { self.offsets[k] } else { gap };
+                self.offsets[k] = level + 2.0 * from.side() * unseen;
                 across(from)
             }
             Some((Event::Sinks(_), _)) => {
@@ -368,7 +389,13 @@ impl PrincipalPivoting {
     fn pivot(&mut self, pairs: &mut Pairs, at: Situation, modes: &mut [Mode]) -> Result<(), usize> {
         let mut culprit = None;
         self.visited.clear();
-        while self.visited.len() < MAX_TRIALS + 2 * modes.len() {
+        let info = self.info;
+        let mut candidates = (0..modes.len()).filter(|&k| self.facts[k].is_candidate);
+        let is_friction =
+            info.has_friction && candidates.all(|k| info.contact_of(k) < info.set_count());
+        let trials = if is_friction { MAX_FRICTION_TRIALS } else { MAX_TRIALS + 2 * modes.len() };
+        let mut may_guess = info.has_friction;
+        while self.visited.len() < trials {
             self.visited.push(fingerprint(modes, None));
             let (lasts, is_settled) = self.lasts(pairs, at, modes);
 
@@ -387,6 +414,13 @@ impl PrincipalPivoting {
                 })
             };
             culprit = culprit.or_else(unmet).or_else(|| wrong().next().map(|wish| wish.0));
+            if core::mem::take(&mut may_guess) {
+                let Self { guess, facts, offsets, start, visited, .. } = self;
+                let look_ahead = LookAhead { step: self.look_ahead, offsets };
+                guess.improve(pairs, (at, look_ahead), |k| facts[k].is_candidate, modes, start);
+                visited.clear();
+                continue;
+            }
             let or_others = |wish: (usize, Mode)| {
                 [wish]
                     .into_iter()
