@@ -5,6 +5,7 @@ use alloc::{format, vec};
 
 use super::engine::Engine;
 use crate::error::{Error, ErrorKind, Result};
+use crate::model::math::sqrt;
 use crate::model::{Layout, Mode, Point};
 use crate::simulate::contacts::{Event, Percussion, Situation};
 use crate::simulate::events::Breaks;
@@ -14,6 +15,11 @@ use crate::trajectory::Record;
 
 /// A body that fits tightly between two walls rebounds in no time. After this many impacts at one instant, the next is plastic.
 const MAX_REBOUNDS: usize = 8;
+/// Elastic bounces that are lower than the tolerance would go on by the million. After this many in one rattle, they are
+/// plastic. A restitution of 0.99 needs half as many to come to rest by itself.
+const MAX_FAINT_IMPACTS: usize = 2000;
+/// A rattle is over after this many times the length of its longest bounce.
+const RATTLE_PAUSE: f64 = 10.0;
 /// An impact with no collision changes a slip by this many times what the forces of a look ahead would.
 const TANGENTIAL: f64 = 1e3;
 
@@ -24,6 +30,8 @@ pub struct Jumps {
     pub remembers: bool,
     /// When each event fired last.
     fired: Vec<f64>,
+    /// The time of the last faint impact, and how many its rattle has had.
+    rattle: (f64, usize),
     /// The kernel's multipliers: the impulses, and one for each event that fires.
     impulses: Vec<f64>,
     values: Vec<f64>,
@@ -36,13 +44,14 @@ impl Jumps {
             percussion: Percussion::new(info),
             remembers: false,
             fired: vec![f64::NEG_INFINITY; nc],
+            rattle: (f64::NEG_INFINITY, 0),
             impulses: vec![0.0; nc],
             values: vec![0.0; nx + nc],
         })
     }
 
     pub fn restart(&mut self) {
-        self.remembers = false;
+        (self.remembers, self.rattle) = (false, (f64::NEG_INFINITY, 0));
         self.forget_firings();
     }
 
@@ -80,7 +89,8 @@ impl<M: Equations> Engine<M> {
             let jumped = match prepared {
                 Ok(()) if self.find_firings(&mut jumps) => self.fire(&mut jumps),
                 _ if strikes && impacts <= 2 * MAX_REBOUNDS => {
-                    self.strike(&mut jumps, f64::from(impacts < MAX_REBOUNDS), 0.0).map(drop)
+                    let rebounds = impacts < MAX_REBOUNDS && !self.rattles_on(&mut jumps);
+                    self.strike(&mut jumps, f64::from(rebounds), 0.0).map(drop)
                 }
                 // Painlevé's paradox: no finite forces will do.
                 Err(error)
@@ -111,6 +121,18 @@ impl<M: Equations> Engine<M> {
         };
         self.jumps = Some(jumps);
         outcome
+    }
+
+    /// Counts the impact that is due if its bounce is too low for the tolerance to show. True if there have been too many of those.
+    fn rattles_on(&self, Jumps { rattle, .. }: &mut Jumps) -> bool {
+        let (weights, time) = (&self.system.scaling, self.system.clock(self.position.time));
+        // In this time, an acceleration moves a body by the tolerance of what it would in the whole run.
+        let brief = weights.span * sqrt(weights.tolerance);
+        let is_faint = self.modes.pairs.as_ref().is_some_and(|pairs| pairs.strikes_faintly(brief));
+        if is_faint {
+            *rattle = (time, if time - rattle.0 > RATTLE_PAUSE * brief { 1 } else { rattle.1 + 1 });
+        }
+        is_faint && rattle.1 > MAX_FAINT_IMPACTS
     }
 
     /// Brings the modes of the events up to date. True if a condition has come to hold.
