@@ -13,6 +13,9 @@ use crate::simulate::system::{Element, Equations, Position, System};
 use crate::tableau::{PROBES, combine, with_stage_count};
 use crate::trajectory::{row, row_mut};
 
+/// A slip that follows from contacts which are held errs at a stage by up to this many times the tolerance of their speeds.
+const STAGE_ERROR: f64 = 100.0;
+
 pub enum Located {
     /// The element stands, and ends on this event if any.
     Ends(Option<Event>),
@@ -189,7 +192,20 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
 
     /// The gap below which constraint `k` is violated.
     fn floor(&self, k: usize) -> f64 {
-        self.element.gaps[k].min(0.0) - self.system.scaling.touching(k)
+        self.element.gaps[k].min(0.0) - self.blur(k)
+    }
+
+    /// Within this, gap `k` has no sign. A slip that is all but zero allows any force in its cone.
+    #[inline]
+    fn blur(&self, k: usize) -> f64 {
+        let (info, scaling) = (self.system.info(), &self.system.scaling);
+        match &self.modes.pairs {
+            Some(selector) if info.has_friction && matches!(info.law(k), Law::Friction(_)) => {
+                let speed = selector.pairs.local.derivatives[info.contact_of(k)].sizes[1];
+                Settings::STAGNATION * scaling.touching(k) + STAGE_ERROR * scaling.tolerance * speed
+            }
+            _ => scaling.touching(k),
+        }
     }
 
     /// Whether gap `k` is one of the element's equations.
@@ -248,7 +264,7 @@ impl<'s, M: Equations> SwitchSearch<'s, M> {
         // A gap that stays closed at every stage follows from others; only the polynomial strays.
         if profile.lower_bound() > doubt
             || self.element.gaps[last] == f64::INFINITY
-            || stages.clone().all(|gap| gap >= self.floor(k) && gap <= touching)
+            || stages.clone().all(|gap| gap >= self.floor(k) && gap <= self.blur(k))
         {
             return None;
         }

@@ -131,6 +131,24 @@ impl WeightEstimator {
                 0.0
             };
         }
+        // The tape has no speeds of contacts. Their levers round as the contact's gap does, though no slope need show that.
+        let info = system.model.info();
+        if info.is_mechanical() && !self.is_angle.is_empty() {
+            let turn = |i: usize| projection.free_rate[i].abs().max(position.rate[i].abs());
+            for k in (0..scaling.gap_floors.len())
+                .filter(|&k| info.has_laws() && info.contact_of(k) != k)
+            {
+                let contact = info.contact_of(k);
+                let angles =
+                    projection.normals.gradient(contact).chain(projection.normals.gradient(k));
+                let angles = angles.filter_map(|(i, _)| {
+                    Some(info.speeds.iter().find(|pair| pair.1 == i).map_or(i, |pair| pair.0))
+                        .filter(|&i| self.is_angle[i])
+                });
+                scaling.gap_floors[k] =
+                    scaling.gaps[contact] * angles.map(turn).fold(0.0, f64::max);
+            }
+        }
         scaling.has_gap_floors = scaling.gap_floors.iter().any(|floor| *floor > 0.0);
         Self::size_gaps(system, position, projection);
     }
@@ -252,6 +270,20 @@ impl WeightEstimator {
                     * scaling.gaps[k]
                     * position.multipliers[k].abs()
                     * system.mobility[i];
+            }
+        }
+        // With inertia, that changes the speed, and through it the angle.
+        let info = system.model.info();
+        for k in (0..info.set_laws.len())
+            .filter(|&k| !self.is_angle.is_empty() && position.is_contact(k))
+        {
+            let torque =
+                f64::EPSILON * scaling.gaps[k] * position.multipliers[info.force_of(k)].abs();
+            for (i, _) in projection.normals.gradient(k).filter(|entry| self.is_angle[entry.0]) {
+                if let Some(&(_, v)) = info.speeds.iter().find(|pair| pair.0 == i) {
+                    scaling.states[v].rate_noise += torque * system.mobility[i];
+                    scaling.states[i].rate_noise += step * torque * system.mobility[i];
+                }
             }
         }
         let couplings = system.model.layout().rhs_jacobian.iter().zip(&self.couplings);
