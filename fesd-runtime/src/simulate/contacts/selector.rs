@@ -392,6 +392,10 @@ impl<M: Equations> FaceTrial<M> for VelocityTrial<'_> {
         let (time, state) = self.point;
         system.gaps(time, state, self.gaps);
         self.projection.evaluate(system, time, state);
+        // Between bodies at rest, the speeds that they are about to gain decide.
+        let (rates, ahead) =
+            (&mut self.projection.free_rate, Settings::LOOK_AHEAD * system.scaling.span);
+        system.info().speeds.iter().for_each(|&(q, v)| rates[q] += ahead * rates[v]);
         self.candidates.clear();
         for k in 0..self.gaps.len() {
             if self.is_closed(system, slacks, k) {

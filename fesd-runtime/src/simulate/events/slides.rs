@@ -16,7 +16,7 @@ impl<M: Equations> SwitchSearch<'_, M> {
     /// Shortens an element that has no earlier switch, and ends on `event`, to its first slide.
     pub fn find_slide(&mut self, mut event: Option<Event>) -> Located {
         let holds_vertex = |&k: &usize| matches!(self.system.pieces[k], Piece::Face(_));
-        if !self.position.active.iter().any(holds_vertex) {
+        if !self.bearers().any(|k| holds_vertex(&k)) {
             return Located::Ends(event);
         }
         for _ in 0..Settings::max_turns(self.position.active.len()) {
@@ -35,6 +35,14 @@ impl<M: Equations> SwitchSearch<'_, M> {
             }
         }
         Located::Failed
+    }
+
+    /// The gaps that may bear a force. With friction or inertia, one that follows from others keeps its share of the load.
+    fn bearers(&self) -> impl Iterator<Item = usize> {
+        let (info, position) = (self.system.info(), self.position);
+        let sets = if info.is_mechanical() && info.has_laws() { info.set_count() } else { 0 };
+        let follows = |&k: &usize| position.is_contact(k) && self.system.partners[k].is_none();
+        position.active.iter().copied().chain((0..sets).filter(follows))
     }
 
     /// Notes a vertex that is at this `end` of its face in the last two stages. One that comes to rest there passes no
@@ -105,7 +113,7 @@ impl<M: Equations> SwitchSearch<'_, M> {
             };
             Some((root, end, level))
         };
-        let slides = self.position.active.iter().filter_map(slide);
+        let slides = self.bearers().filter_map(|k| slide(&k));
         let first = slides.min_by(|a, b| a.0.share.total_cmp(&b.0.share));
         if first.is_none() {
             self.note_rest(end);

@@ -29,7 +29,9 @@ impl<M: Equations> Engine<M> {
             Sign::Deadlock => self.modes.faces.is_some() || self.system.info().is_mechanical(),
             Sign::Sinking => {
                 self.counts.add_setback(time, span);
-                self.corner_steps.count(time) > 0 || self.is_crawling()
+                // With inertia, that is also how the lowest bounces land.
+                (self.corner_steps.count(time) > 0 && !self.system.info().has_inertia())
+                    || self.is_crawling()
             }
         }
     }

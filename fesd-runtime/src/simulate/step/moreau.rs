@@ -11,7 +11,7 @@ use super::contact_stages::ContactStages;
 use super::crowd::CrowdProjection;
 use super::free_flow::FreeFlow;
 use crate::error::{Error, ErrorKind, Result};
-use crate::model::Mode;
+use crate::model::{Mode, Piece};
 use crate::simulate::contacts::{Choice, FaceTrial, ModeSelector, Projection, margins_at};
 use crate::simulate::settings::{Settings, Stepping};
 use crate::simulate::system::{
@@ -125,6 +125,12 @@ impl MoreauStep {
                     trial.forces[k] > 0.0
                 });
                 faces.choose(system, &mut trial, (time, x), None);
+                // A face that only ties with another must not take a whole impact, as the side of a tile at a seam would.
+                if system.info().has_inertia() {
+                    let pieces = system.pieces.iter_mut().zip(&faces.is_idle);
+                    pieces.filter(|pair| *pair.1).for_each(|(piece, _)| *piece = Piece::Off);
+                    system.update_numbers();
+                }
             }
             let mut contacts = contacts.as_mut().filter(|_| system.info().is_mechanical());
             if let Some(contacts) = &mut contacts {
