@@ -7,6 +7,8 @@ mod geometry;
 mod judge;
 mod known;
 mod mechanics;
+#[path = "mechanics/known.rs"]
+mod mechanics_known;
 mod models;
 mod projection;
 mod reference;

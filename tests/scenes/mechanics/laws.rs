@@ -12,10 +12,11 @@ use crate::scene::{GUST_FREQUENCY, Point, Pose, Scene, dot, minus};
 
 /// A hundred times the library's tolerance, on bodies of size 1.
 const OVERLAP: f64 = 1e-6;
-/// The share of a coordinate by which bodies may bounce unseen. The library ends lower bounces in rest.
-const LEAST_BOUNCE: f64 = 1e-12;
-/// Coordinates are up to about this, in a scene at the origin.
-const EXTENT: f64 = 4.0;
+/// The library ends bounces in rest that are lower than the first, which the rounding of the time hides, plus the second
+/// share of the distance from the origin.
+const LEAST_BOUNCE: (f64, f64) = (1e-10, 1e-12);
+/// To end such bounces changes all speeds by up to this many slow ones, through levers and masses. No jump records that.
+const ENDED: f64 = 3.0;
 /// The share of a force or an impulse that may go unexplained. A polynomial's slope is far less exact than its ends.
 const SHARE: f64 = 1e-3;
 /// A shorter element may be a step of first order with an impact in it, and is judged by its impulses.
@@ -24,6 +25,8 @@ const BRIEF: f64 = 1e-4;
 const FASTEST: f64 = 100.0;
 /// After this many impacts at one instant, the library makes them plastic.
 const REBOUNDS: usize = 8;
+/// So it does after this many impacts with those that change speeds by less than this, whose bounces are below its tolerance.
+const RATTLE: (usize, f64) = (2000, 0.02);
 /// Gaps below this close at the same instant, whatever the rounding.
 const FLUSH: f64 = 1e-15;
 
@@ -70,7 +73,7 @@ fn require(holds: bool, time: f64, detail: impl Fn() -> String) -> Result<(), Br
 impl<'a> Laws<'a> {
     /// For a run this far from the `origin`.
     pub fn new(scene: &'a Scene, origin: f64) -> Self {
-        let bounce = LEAST_BOUNCE * (EXTENT + origin);
+        let bounce = LEAST_BOUNCE.0 + LEAST_BOUNCE.1 * origin;
         let world = World::new(scene, &scene.start());
         Self {
             scene,
@@ -84,7 +87,7 @@ impl<'a> Laws<'a> {
         let first = &motion.elements[0].0[0].1;
         let is_start = distance(&first.poses, &self.scene.start()) <= OVERLAP;
         require(is_start, 0.0, || "it starts elsewhere".into())?;
-        let (mut least_energy, mut rebounds) = (self.energy(first), 0);
+        let (mut least_energy, mut rebounds, mut jumps) = (self.energy(first), 0, 0);
         for element in &motion.elements {
             for (time, state) in &element.0 {
                 self.world.move_to(&state.poses);
@@ -95,10 +98,13 @@ impl<'a> Laws<'a> {
                 })?;
             }
             let (start, (end, last)) = (&element.0[0], &element.0[element.0.len() - 1]);
+            jumps += usize::from(element.is_jump());
+            let is_rattle =
+                jumps > RATTLE.0 && distance(&start.1.velocities, &last.velocities) < RATTLE.1;
             match self.scene.surface.restitution {
                 Some(e) if element.is_jump() => {
                     self.check_jump(*end, &start.1, last, e).or_else(|breach| {
-                        match rebounds < REBOUNDS {
+                        match rebounds < REBOUNDS && !is_rattle && !self.is_wedged(&last.poses) {
                             true => Err(breach),
                             false => self.check_jump(*end, &start.1, last, 0.0),
                         }
@@ -156,16 +162,22 @@ impl<'a> Laws<'a> {
         choices
     }
 
-    /// How much of a `change` of the rates no forces at these `contacts` explain. They oppose any slip at `rates` beyond `slow`.
-    fn unexplained(
+    /// The roots of the weights, by which forces and motions have one measure.
+    fn roots(&self) -> Vec<f64> {
+        let bodies = self.scene.bodies.iter();
+        bodies
+            .flat_map(|body| [body.weight, body.weight, body.angle_weight])
+            .map(f64::sqrt)
+            .collect()
+    }
+
+    /// The edges of the cones of these `contacts` that oppose any slip at `rates` beyond `slow`.
+    fn edges(
         &self,
         contacts: impl Iterator<Item = Contact>,
         (poses, rates, slow): (&[Pose], &[Pose], f64),
-        change: &[Pose],
-    ) -> f64 {
-        let roots =
-            self.scene.bodies.iter().flat_map(|body| [body.weight, body.weight, body.angle_weight]);
-        let roots: Vec<_> = roots.map(f64::sqrt).collect();
+    ) -> Vec<Vec<f64>> {
+        let roots = self.roots();
         let mut generators = Vec::new();
         for contact in contacts {
             let (normal, mu) = (contact.normal, self.scene.surface.friction);
@@ -177,11 +189,32 @@ impl<'a> Laws<'a> {
                     .push(edge.as_flattened().iter().zip(&roots).map(|(a, b)| a / b).collect());
             }
         }
+        generators
+    }
+
+    /// How much of a `change` of the rates no forces along those edges explain.
+    fn unexplained(
+        &self,
+        contacts: impl Iterator<Item = Contact>,
+        motion: (&[Pose], &[Pose], f64),
+        change: &[Pose],
+    ) -> f64 {
+        let (generators, roots) = (self.edges(contacts, motion), self.roots());
         // No force turns a body of infinite weight, so all of its turn is unexplained.
         let weighted =
             |(change, root): (&f64, &f64)| change * if root.is_finite() { *root } else { 1.0 };
         let target: Vec<_> = change.as_flattened().iter().zip(&roots).map(weighted).collect();
         cone::distance(&generators, &target)
+    }
+
+    /// Whether forces within the cones can cancel one another. Only then can Newton's law have no solution.
+    fn is_wedged(&mut self, poses: &[Pose]) -> bool {
+        let contacts = self.closed(poses, TIE + self.blur).into_iter().flatten().flatten();
+        let edges = self.edges(contacts, (poses, poses, f64::INFINITY));
+        edges.iter().any(|edge| {
+            let opposite: Vec<_> = edge.iter().map(|entry| -entry).collect();
+            cone::distance(&edges, &opposite) <= TIE * cone::length(edge)
+        })
     }
 
     /// Newton's and Coulomb's laws.
@@ -231,7 +264,7 @@ impl<'a> Laws<'a> {
             (-1.0, &before.velocities),
             (-element.length(), &drive),
         ]);
-        let allowed = self.slow + SHARE * size(&change);
+        let allowed = ENDED * self.slow + SHARE * size(&change);
         if size(&change) <= allowed {
             return Ok(());
         }
@@ -264,11 +297,11 @@ impl<'a> Laws<'a> {
             let change = combine(&[(1.0, &rates), (-1.0, &drive)]);
             (rates, change, rate_error, rate_error)
         } else {
-            require(distance(&rates, &velocities) <= rate_error, time, || {
+            require(distance(&rates, &velocities) <= rate_error + self.slow, time, || {
                 "positions stray from speeds".into()
             })?;
             let change = combine(&[(1.0, &slope(|state| &state.velocities)), (-1.0, &drive)]);
-            (velocities, change, self.slow, SHARE * GRAVITY + self.slow / length)
+            (velocities, change, self.slow, SHARE * GRAVITY + ENDED * self.slow / length)
         };
         let contacts = self.closed(&poses, TIE + self.blur).into_iter().flatten().flatten();
         let lasting = contacts.filter(|at| speed(at, at.normal, &poses, &rates).abs() <= slow);
