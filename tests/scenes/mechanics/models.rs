@@ -142,6 +142,8 @@ macro_rules! lone {
 }
 
 /// On the floor alone: each further pair of polygons would add much to the time that it takes to compile.
+/// Even so they are slow to build and to run unoptimised, and are left out then.
+#[cfg(not(debug_assertions))]
 macro_rules! trio {
     ($name:ident, $kind:ident) => {
         model! { $name, 3 bodies, 1 tiles, $kind {
@@ -160,7 +162,9 @@ macro_rules! trio {
 lone!(RubbingBlock, rubbing, polygon(outline[0]));
 lone!(BouncingBlock, bouncing, polygon(outline[0]));
 lone!(BouncingDisc, bouncing, circle(radius[0]));
+#[cfg(not(debug_assertions))]
 trio!(RubbingTrio, rubbing);
+#[cfg(not(debug_assertions))]
 trio!(BouncingTrio, bouncing);
 
 struct Runner {
@@ -173,7 +177,9 @@ fn runner(scene: &Scene) -> Runner {
         (Cast::Block, None) => RubbingBlock::RUNNER,
         (Cast::Block, Some(_)) => BouncingBlock::RUNNER,
         (Cast::Disc, Some(_)) => BouncingDisc::RUNNER,
+        #[cfg(not(debug_assertions))]
         (Cast::Mixed, None) => RubbingTrio::RUNNER,
+        #[cfg(not(debug_assertions))]
         (Cast::Mixed, Some(_)) => BouncingTrio::RUNNER,
         other => unreachable!("no family has {other:?}"),
     }
