@@ -101,7 +101,7 @@ impl Coulomb {
     #[inline]
     fn relaxed(&self, row: usize, motion: &[f64]) -> f64 {
         let (length, impulses) = (self.lengths[row], &self.rows.forces);
-        let (lower, upper) = if row % 2 == 0 {
+        let (lower, upper) = if row.is_multiple_of(2) {
             (0.0, f64::INFINITY)
         } else {
             (-impulses[row - 1], impulses[row - 1])
@@ -154,8 +154,11 @@ impl Coulomb {
                 let relaxed = (self.relaxed(row, motion) - impulse).abs() * self.lengths[row];
                 (
                     row / 2,
-                    if row % 2 == 0 && value < 0.0 { -value / self.lengths[row] } else { relaxed }
-                        / unit,
+                    if row.is_multiple_of(2) && value < 0.0 {
+                        -value / self.lengths[row]
+                    } else {
+                        relaxed
+                    } / unit,
                 )
             };
             let last = core::mem::replace(
@@ -199,9 +202,11 @@ impl Coulomb {
             }));
         }
         // The place in `used` of an unknown's row, and its sign there.
-        let place = |i: usize| (i / 4 * 2 + usize::from(i % 4 > 0), [1.0, 1.0, -1.0, 0.0][i % 4]);
+        let place = |i: usize| {
+            (i / 4 * 2 + usize::from(!i.is_multiple_of(4)), [1.0, 1.0, -1.0, 0.0][i % 4])
+        };
         // The friction of a smooth contact would only add ties.
-        let is_void = |i: usize| i % 4 > 0 && lengths[used[place(i).0]] == 0.0;
+        let is_void = |i: usize| !i.is_multiple_of(4) && lengths[used[place(i).0]] == 0.0;
         let entry = |i: usize, j: usize| match (i / 4 == j / 4, i % 4, j % 4) {
             _ if is_void(i) || is_void(j) => f64::from(i == j),
             (true, 1 | 2, 3) => 1.0,

@@ -115,10 +115,9 @@ macro_rules! model {
                     pull: from_fn(|i| bodies[i].pull),
                     target: from_fn(|i| bodies[i].target),
                 };
-                let start: [f64; $width * $bodies] = from_fn(|k| {
-                    let body = &bodies[k / 3 % $bodies];
-                    (if k < 3 * $bodies { body.start } else { body.velocity })[k % 3]
-                });
+                let poses = bodies.iter().flat_map(|body| body.start);
+                let values: Vec<_> = poses.chain(bodies.iter().flat_map(|body| body.velocity)).collect();
+                let start: [f64; $width * $bodies] = from_fn(|k| values[k]);
                 Simulator::new(model).max_steps(MAX_STEPS).run(start, HORIZON)
             }
 
