@@ -6,6 +6,9 @@ mod generate;
 mod geometry;
 mod judge;
 mod known;
+mod mechanics;
+#[path = "mechanics/known.rs"]
+mod mechanics_known;
 mod models;
 mod projection;
 mod reference;
