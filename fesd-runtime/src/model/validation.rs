@@ -34,9 +34,16 @@ pub(crate) fn checked_constants<M: Model>(
     model.write_broken_condition(Point::default(), &mut broken);
     info.check_condition(broken[0])?;
     model.write_constants(Point::default(), constants);
-    match info.states.iter().zip(&*constants).find(|(_, weight)| weight.is_nan() || **weight <= 0.0)
+    match constants
+        .iter()
+        .take(info.states.len())
+        .enumerate()
+        .find(|(_, weight)| weight.is_nan() || **weight <= 0.0)
     {
-        Some((name, weight)) => {
+        Some((i, weight)) => {
+            // A position with inertia has the weight of its speed.
+            let name = info.states
+                [info.speeds.iter().find(|speed| speed.0 == i).map_or(i, |speed| speed.1)];
             Err(Error::input(format!("the weight of `{name}` is {weight}; it must be positive")))
         }
         None => Ok(()),

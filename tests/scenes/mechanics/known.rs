@@ -9,7 +9,10 @@ fn assert_right(seeds: impl IntoIterator<Item = u64>) {
     let cases = seeds.into_iter().map(|seed| case_among(&FAMILIES, seed));
     // Only optimised builds have the models of three bodies.
     let cases = cases.filter(|case| case.scene.bodies.len() == 1 || !cfg!(debug_assertions));
-    let complaints: Vec<_> = cases.filter_map(|case| examine(&case).complaint(&case)).collect();
+    let cases: Vec<_> = cases.collect();
+    assert!(!cases.is_empty(), "all of these scenes have three bodies");
+    let complaints: Vec<_> =
+        cases.into_iter().filter_map(|case| examine(&case).complaint(&case)).collect();
     assert!(complaints.is_empty(), "{}", complaints.join("\n"));
 }
 

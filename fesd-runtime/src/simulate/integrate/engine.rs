@@ -3,7 +3,7 @@
 use core::mem::swap;
 
 use super::dead_end::DeadEnd;
-use super::jumps::Jumps;
+use super::jump_memory::JumpMemory;
 use super::limits::Counts;
 use super::observer::Observer;
 use crate::error::{Error, ErrorKind, Result};
@@ -44,7 +44,7 @@ pub struct Engine<M> {
     pub corner_steps: CornerSteps,
     /// It is made when it is first needed.
     moreau: Option<MoreauStep>,
-    pub jumps: Option<Jumps>,
+    pub jumps: Option<JumpMemory>,
     /// At the end of an element in contact.
     pub end_normals: Gradients,
 
@@ -85,7 +85,7 @@ impl<M: Equations> Engine<M> {
             end: 0.0,
             corner_steps: CornerSteps::default(),
             moreau: None,
-            jumps: Jumps::if_needed(info),
+            jumps: JumpMemory::if_needed(info),
             end_normals: Gradients::new(info),
 
             initial_size: 0.0,
@@ -194,7 +194,7 @@ impl<M: Equations> Engine<M> {
         self.position.rate.fill(0.0);
         self.system.guess(&mut self.position.multipliers, &mut self.position.modes);
         self.modes.pairs.iter_mut().for_each(|pairs| pairs.restart());
-        self.jumps.iter_mut().for_each(Jumps::restart);
+        self.jumps.iter_mut().for_each(JumpMemory::restart);
         self.system.energy_gain = None;
         (self.modes.is_stale, self.modes.pending) = (true, None);
         self.system.forget_pieces();
@@ -227,7 +227,7 @@ impl<M: Equations> Engine<M> {
         let (epoch, time) = move_epoch(self.system.epoch(), self.position.time);
         self.system.set_epoch(epoch);
         self.corner_steps = CornerSteps::default();
-        self.jumps.iter_mut().for_each(Jumps::forget_firings);
+        self.jumps.iter_mut().for_each(JumpMemory::forget_firings);
         (self.position.time, self.modes.is_stale) = (time, true);
     }
 

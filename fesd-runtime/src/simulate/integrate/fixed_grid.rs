@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 use core::mem::swap;
 
 use super::engine::Engine;
-use super::jumps::Jumps;
+use super::jump_memory::JumpMemory;
 use crate::error::{ErrorKind, Result};
 use crate::grid::share_elements;
 use crate::model::{Layout, Piece};
@@ -86,7 +86,7 @@ impl FixedGrid {
             (engine.counts, engine.modes.is_fresh) = (counts, fresh);
             (engine.modes.pending, engine.modes.is_stale, engine.continues) =
                 (None, is_stale, false);
-            engine.jumps.iter_mut().for_each(Jumps::forget_firings);
+            engine.jumps.iter_mut().for_each(JumpMemory::forget_firings);
             if let Some(record) = record.as_deref_mut() {
                 record.truncate(recorded);
             }

@@ -1,13 +1,13 @@
 //! Makes the state jump, where events fire and where contacts are struck.
 
-use alloc::vec::Vec;
-use alloc::{format, vec};
+use alloc::format;
 
 use super::engine::Engine;
+use super::jump_memory::JumpMemory;
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::math::sqrt;
-use crate::model::{Layout, Mode, Point};
-use crate::simulate::contacts::{Event, Percussion, Situation};
+use crate::model::{Mode, Point};
+use crate::simulate::contacts::{Event, Situation};
 use crate::simulate::events::Breaks;
 use crate::simulate::settings::Settings;
 use crate::simulate::system::{Equations, empty_set, wedged};
@@ -22,43 +22,6 @@ const MAX_FAINT_IMPACTS: usize = 2000;
 const RATTLE_PAUSE: f64 = 10.0;
 /// An impact with no collision changes a slip by this many times what the forces of a look ahead would.
 const TANGENTIAL: f64 = 1e3;
-
-/// Memory for the jumps of a model that has any.
-pub struct Jumps {
-    percussion: Percussion,
-    /// Whether the modes of the events tell which conditions held before.
-    pub remembers: bool,
-    /// When each event fired last.
-    fired: Vec<f64>,
-    /// The time of the last faint impact, and how many its rattle has had.
-    rattle: (f64, usize),
-    /// The kernel's multipliers: the impulses, and one for each event that fires.
-    impulses: Vec<f64>,
-    values: Vec<f64>,
-}
-
-impl Jumps {
-    pub fn if_needed(info: &Layout) -> Option<Self> {
-        let (nx, _, nc) = info.sizes();
-        (info.has_jumps() && info.has_laws()).then(|| Self {
-            percussion: Percussion::new(info),
-            remembers: false,
-            fired: vec![f64::NEG_INFINITY; nc],
-            rattle: (f64::NEG_INFINITY, 0),
-            impulses: vec![0.0; nc],
-            values: vec![0.0; nx + nc],
-        })
-    }
-
-    pub fn restart(&mut self) {
-        (self.remembers, self.rattle) = (false, (f64::NEG_INFINITY, 0));
-        self.forget_firings();
-    }
-
-    pub fn forget_firings(&mut self) {
-        self.fired.fill(f64::NEG_INFINITY);
-    }
-}
 
 impl<M: Equations> Engine<M> {
     /// As [`prepare`](Self::prepare), after any jumps that are due.
@@ -124,7 +87,7 @@ impl<M: Equations> Engine<M> {
     }
 
     /// Counts the impact that is due if its bounce is too low for the tolerance to show. True if there have been too many of those.
-    fn rattles_on(&self, Jumps { rattle, .. }: &mut Jumps) -> bool {
+    fn rattles_on(&self, JumpMemory { rattle, .. }: &mut JumpMemory) -> bool {
         let (weights, time) = (&self.system.scaling, self.system.clock(self.position.time));
         // In this time, an acceleration moves a body by the tolerance of what it would in the whole run.
         let brief = weights.span * sqrt(weights.tolerance);
@@ -136,7 +99,7 @@ impl<M: Equations> Engine<M> {
     }
 
     /// Brings the modes of the events up to date. True if a condition has come to hold.
-    fn find_firings(&mut self, jumps: &mut Jumps) -> bool {
+    fn find_firings(&mut self, jumps: &mut JumpMemory) -> bool {
         let Self { system, position, modes, .. } = self;
         let Some(selector) = modes.pairs.as_ref().filter(|_| system.info().has_events) else {
             return false;
@@ -167,14 +130,14 @@ impl<M: Equations> Engine<M> {
     }
 
     /// Those of the switches, kinks and algebraic variables, which a jump may read.
-    fn load_multipliers(&self, jumps: &mut Jumps) {
+    fn load_multipliers(&self, jumps: &mut JumpMemory) {
         let info = self.system.info();
         for (k, impulse) in jumps.impulses.iter_mut().enumerate() {
             *impulse = if info.is_impulse(k) { 0.0 } else { self.position.multipliers[k] };
         }
     }
 
-    fn fire(&mut self, jumps: &mut Jumps) -> Result<()> {
+    fn fire(&mut self, jumps: &mut JumpMemory) -> Result<()> {
         let Self { system, position, modes, .. } = self;
         let (info, time, nx) = (system.info(), position.time, position.state.len());
         let firing = || info.events().filter(|&k| jumps.impulses[k] == 1.0);
@@ -185,7 +148,7 @@ impl<M: Equations> Engine<M> {
             firing().find(|&k| time - jumps.fired[k] < Settings::BURST * system.scaling.span)
         {
             let message = format!(
-                "the event `{}` fires ever faster at t = {clock}; for a body that comes to rest, write `impacts`",
+                "the event `{}` fires twice within a millionth of the run at t = {clock}; for a body that comes to rest, write `impacts`",
                 info.gaps[k]
             );
             return Err(Error::new(ErrorKind::EndlessSwitching, message)
@@ -219,9 +182,9 @@ impl<M: Equations> Engine<M> {
 
     /// An impact with this `share` of the restitutions, against the speeds that free motion has a time `ahead`. False, and the state
     /// stays, if that only stands for the forces of that time.
-    fn strike(&mut self, jumps: &mut Jumps, share: f64, ahead: f64) -> Result<bool> {
+    fn strike(&mut self, jumps: &mut JumpMemory, share: f64, ahead: f64) -> Result<bool> {
         self.load_multipliers(jumps);
-        let (Self { system, position, modes, .. }, Jumps { percussion, impulses, values, .. }) =
+        let (Self { system, position, modes, .. }, JumpMemory { percussion, impulses, values, .. }) =
             (self, jumps);
         let (info, time, projection) = (system.info(), position.time, &mut modes.projection);
         let Some(touching) = modes.pairs.as_ref().map(|selector| selector.pivoting.touching())
@@ -265,7 +228,7 @@ impl<M: Equations> Engine<M> {
     /// Records the jump that has led to the present state.
     fn accept_jump(
         &mut self,
-        Jumps { impulses, values, .. }: &mut Jumps,
+        JumpMemory { impulses, values, .. }: &mut JumpMemory,
         record: Option<&mut Record>,
     ) {
         let Self { system, position, counts, .. } = self;

@@ -5,6 +5,7 @@ mod dead_end;
 mod engine;
 mod fixed_grid;
 mod integrator;
+mod jump_memory;
 mod jumps;
 mod limits;
 mod observer;

@@ -4,9 +4,9 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::ops::Range;
 
+use super::refusal::{coincidence, unresolved};
 use super::response::{Response, gaps_by_input, identity};
-use super::saltation::coincidence;
-use super::switches::{PairSaltation, agree, opening, unresolved};
+use super::switches::{PairSaltation, agree, opening};
 use crate::error::Result;
 use crate::linalg::{Shuffle, Sum};
 use crate::model::{Law, Model, Variable};

@@ -4,6 +4,7 @@ mod corners;
 mod delay;
 mod final_state;
 mod jumps;
+mod refusal;
 mod response;
 mod saltation;
 mod slides;

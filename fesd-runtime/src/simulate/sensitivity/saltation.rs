@@ -5,14 +5,15 @@
 //! order they come. Where one also ends, the time of the entry that ends it matters; and if there
 //! are several such entries, so does their order, and there is no derivative.
 
+use alloc::vec;
 use alloc::vec::Vec;
-use alloc::{format, vec};
 
+use super::refusal::coincidence;
 use super::response::{Response, gaps_by_input, identity};
 use super::slides::Slide;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::Result;
+use crate::model::Model;
 use crate::model::math::sqrt;
-use crate::model::{Law, Model};
 use crate::simulate::contacts::Projection;
 use crate::simulate::settings::Settings;
 use crate::simulate::system::System;
@@ -115,24 +116,4 @@ pub fn saltation<M: Model>(
         normals.cancel(opening, mobility, change, &mut forces);
     }
     Ok(response)
-}
-
-/// For a switch of gap `k` that comes with one of a `rival`, or else with the end of an interval.
-pub fn coincidence<M: Model>(
-    system: &System<M>,
-    time: f64,
-    k: usize,
-    rival: Option<usize>,
-) -> Error {
-    let (time, labels) = (system.clock(time), system.info().gaps);
-    let named = |k: usize| match system.info().law(k) {
-        Law::Contact => format!("the contact `{}`", labels[k]),
-        _ => system.info().subject(k),
-    };
-    let other = rival.map_or("the end of an interval".into(), &named);
-    let message = format!(
-        "the run has no derivative: at t = {time} {} coincides with {other}, and the outcome depends on which comes first",
-        named(k)
-    );
-    Error::new(ErrorKind::NotFinite, message).at(time).on(Some(labels[k]))
 }

@@ -5,8 +5,8 @@ use alloc::vec::Vec;
 use alloc::{format, vec};
 use core::ops::Range;
 
+use super::refusal::unresolved;
 use super::response::{Response, gaps_by_input, identity};
-use super::switches::unresolved;
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::{Model, Piece, Roundings};
 use crate::simulate::contacts::{Normals, Projection};

@@ -1,12 +1,11 @@
 //! The saltation matrix of a model with switches or algebraic variables: a switch that comes later leaves the
 //! incoming velocity more time.
 
-use alloc::format;
 use alloc::vec::Vec;
 
+use super::refusal::{coincidence, unresolved};
 use super::response::{Response, gaps_by_input, identity};
-use super::saltation::coincidence;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::Result;
 use crate::model::{Law, Mode, Model, Variable};
 use crate::simulate::contacts::{Linearisation, Pairs, Situation, adopt};
 use crate::simulate::settings::Settings;
@@ -37,15 +36,6 @@ pub fn opening(local: &Linearisation, k: usize, input: usize, change: &[f64]) ->
         _ => 0.0,
     };
     local.gradient(k).map(term).sum()
-}
-
-pub fn unresolved<M: Model>(system: &System<M>, time: f64, cause: &str) -> Error {
-    let time = system.clock(time);
-    Error::new(
-        ErrorKind::NotFinite,
-        format!("the run has no derivative that can be resolved: at t = {time} {cause}"),
-    )
-    .at(time)
 }
 
 impl<'a> PairSaltation<'a> {
