@@ -51,7 +51,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         let numbers: Vec<f64> =
             line?.split_whitespace().map(str::parse).collect::<Result<_, _>>()?;
         let measured = <[f64; 5]>::try_from(numbers).map_err(|_| "expected five numbers")?;
-        let mut status = String::new();
+        let mut status = "Held".to_owned();
         if count % HOLD == 0 {
             // Bodies there may overlap by more than a measurement's error.
             let step = mpc.step(Simulator::new(model).project(measured)?);

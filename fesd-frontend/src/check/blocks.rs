@@ -61,7 +61,9 @@ impl<'a> Checker<'a> {
             let row = Row::new("at_interval_end".into(), sampled, bounds, None);
             self.system.path.push(Row { is_cost: true, ..row });
         }
-        self.diagnostics.is_empty().then_some(()).ok_or(Reported)?;
+        if !self.diagnostics.is_empty() {
+            return Err(Reported);
+        }
         Ok([self.algebraic_pairs(&walk.equations)?, walk.events].concat())
     }
 
@@ -147,10 +149,23 @@ impl<'a> Checker<'a> {
                 walk.price = outer;
             }
             Statement::Friction(coefficient, along, body) => {
-                self.friction(coefficient, along.as_ref(), body, walk)?
+                let friction = self.friction(coefficient, along.as_ref(), walk)?;
+                let outer = std::mem::replace(&mut walk.friction, friction);
+                self.statements(body, walk);
+                walk.friction = outer;
             }
-            Statement::Impacts(restitution, body) => self.impacts(restitution, body, walk)?,
-            Statement::When(condition, resets) => self.event(condition, resets, walk)?,
+            Statement::Impacts(restitution, body) => {
+                let restitution = self.restitution(restitution, walk)?;
+                let outer = walk.restitution.replace(restitution);
+                self.statements(body, walk);
+                walk.restitution = outer;
+            }
+            Statement::When(condition, resets) => {
+                self.claim_label(condition, walk);
+                walk.resets = vec![None; self.system.dynamics.len()];
+                self.statements(resets, walk);
+                self.event(condition, walk)?
+            }
             Statement::Line(line) if self.free(line, walk.section)? => {}
             Statement::Line(line) => match walk.section {
                 Section::Dynamics => self.rate(line, walk)?,

@@ -48,7 +48,7 @@ pub struct Checker<'a> {
     pub measured: Vec<(Part, bool)>,
     pub vertex_gaps: VertexGaps,
     /// The parts that each distance is between.
-    pub meetings: FxHashMap<Id, Meeting>,
+    pub meetings: FxHashMap<Id, Vec<Meeting>>,
     pub is_in_path: bool,
     pub may_read_forces: bool,
     /// Inside an index or a length, where `/` rounds as it does on Rust's integers.

@@ -8,18 +8,11 @@ use super::value::Value;
 use super::walk::Walk;
 use crate::diagnostics::Checked;
 use crate::symbolic::{Graph, Law, Pair, Reset, Uses};
-use crate::syntax::{Line, Link, Section, Statement};
+use crate::syntax::{Line, Link, Section};
 
 impl<'a> Checker<'a> {
-    pub(super) fn event(
-        &mut self,
-        line: &'a Line,
-        resets: &'a [Statement],
-        walk: &mut Walk<'a>,
-    ) -> Checked<()> {
-        self.claim_label(line, walk);
-        walk.resets = vec![None; self.system.dynamics.len()];
-        self.statements(resets, walk);
+    /// After its resets have been read.
+    pub(super) fn event(&mut self, line: &'a Line, walk: &mut Walk<'a>) -> Checked<()> {
         let holds = self.condition(&line.left)?;
         self.forbid(
             &Value::scalar(holds),

@@ -12,6 +12,7 @@ mod equations;
 mod events;
 mod expression;
 mod history;
+mod inertia;
 mod interface;
 mod linear;
 mod operators;

@@ -6,7 +6,7 @@ use super::checker::Checker;
 use super::value::Value;
 use crate::diagnostics::{Checked, Place};
 use crate::limits;
-use crate::symbolic::{Input, Law, Node, Pair, Uses};
+use crate::symbolic::{Graph, Input, Law, Node, Pair, Uses};
 use crate::syntax::{Expr, ExprKind};
 
 impl Checker<'_> {
@@ -151,6 +151,22 @@ impl Checker<'_> {
             _ = self.require(holds, self.source.place(), &[weight], &complaint);
         }
         self.system.graph.pairs[number].law = Law::ConvexKink;
+    }
+
+    /// Appends the pairs of the normal and the slip speeds. Gives, for each gap of the set, the pair of its force.
+    fn add_speed_pairs(&mut self) -> Vec<usize> {
+        let system = &mut self.system;
+        let mut forces: Vec<_> = (0..system.contacts.len()).collect();
+        for (k, contact) in system.contacts.iter().enumerate().filter(|_| !system.is_large) {
+            let speed = contact.restitution.map(|_| (Law::Speed(k), "speed"));
+            forces[k] = if speed.is_some() { system.gaps.len() } else { k };
+            let friction = contact.friction.as_ref().map(|_| (Law::Friction(forces[k]), "slip"));
+            for (law, suffix) in speed.into_iter().chain(friction) {
+                system.gaps.push((format!("{}.{suffix}", system.gaps[k].0), Graph::ZERO));
+                system.laws.push(law);
+            }
+        }
+        forces
     }
 }
 

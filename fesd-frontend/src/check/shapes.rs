@@ -254,8 +254,12 @@ impl Checker<'_> {
             match gaps(&mut self.system.graph, &mut self.vertex_gaps, a, b) {
                 Some(gaps) => {
                     let parts = Rc::new([a.clone(), b.clone()]);
-                    let meeting = |(place, &gap)| (gap, Meeting { parts: parts.clone(), place });
-                    self.meetings.extend(gaps.iter().enumerate().map(meeting));
+                    for (place, &gap) in gaps.iter().enumerate() {
+                        self.meetings
+                            .entry(gap)
+                            .or_default()
+                            .push(Meeting { parts: parts.clone(), place });
+                    }
                     all.extend(gaps)
                 }
                 None => {

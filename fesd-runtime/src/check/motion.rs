@@ -156,7 +156,7 @@ impl MotionChecker {
         let (defect, share) = {
             // A jump on the interval's end may come a rounding earlier or later.
             let end = record.first_element(interval + 1);
-            let sides = record.flow_before(end).map_or(end, |flow| flow + 1)
+            let sides = record.jumps_before(end).start
                 ..=(end..).find(|&n| !record.is_jump(n)).unwrap_or(end);
             let nearest = sides.map(|to| apart(point, to)).min_by(|a, b| a.1.total_cmp(&b.1));
             nearest.filter(|_| simulated.is_ok()).unwrap_or((f64::INFINITY, f64::INFINITY))

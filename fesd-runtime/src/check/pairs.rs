@@ -135,8 +135,7 @@ impl ResidualChecker {
         let (info, s, nx) = (record.info, record.tableau.stages, record.info.states.len());
         let mut jump = Table::new(info, Site::Jump);
         for element in 0..record.steps.len() {
-            let (time, impulses) =
-                (record.element_start(element), record.multiplier(element * s + 1));
+            let (time, impulses) = (record.element_start(element), record.jump_impulses(element));
             if !record.is_jump(element) {
                 let Some(before) = record.flow_before(element) else { continue };
                 let holds = |n: usize, k: usize| record.modes_of(n)[k] == Mode::Upper;
@@ -174,7 +173,7 @@ impl ResidualChecker {
                     self.sizes.tolerances[i] + jump.allowance(0, i),
                 );
             }
-            for k in (0..impulses.len()).filter(|&k| info.is_struck(k)) {
+            for k in (0..impulses.len()).filter(|&k| info.has_impact_law(k)) {
                 let ((lower, upper), tolerance) = self.range_of(record, k, impulses);
                 let (miss, subject) = (jump.value(0, nx + k), Subject::Complementarity(k));
                 check.note(
@@ -185,7 +184,13 @@ impl ResidualChecker {
                 );
                 let is_allowed = match info.law(k) {
                     Law::Friction(_) => miss.signum() * impulses[k] <= lower + tolerance,
-                    _ => impulses[k] == 0.0,
+                    _ => {
+                        let (contact, left) = (info.contact_of(k), element * s);
+                        impulses[k] == 0.0
+                            && (miss >= 0.0
+                                || record.gap(left)[contact]
+                                    > self.stages.allowance(left, nx + contact))
+                    }
                 };
                 check.note(
                     subject,

@@ -34,6 +34,8 @@ pub struct Coulomb {
     pub rows: Inequalities,
     /// The motion under a unit of each row's impulse.
     pub pushes: Inequalities,
+    /// Whether many contacts are solved as well as a few, whatever that costs.
+    pub is_exact: bool,
     /// The share of the impulses by which the solution may be off.
     pub accuracy: f64,
     /// The root of what that adds to its own row.
@@ -76,7 +78,8 @@ impl Coulomb {
         self.move_by_impulses(motion);
         for sweep in 1..=MAX_SWEEPS.1 {
             let change = self.sweep(motion);
-            let is_few = self.is_used.iter().filter(|is_used| **is_used).count() <= FEW;
+            let is_few =
+                self.is_exact || self.is_used.iter().filter(|is_used| **is_used).count() <= FEW;
             self.accuracy = if is_few { PIVOTED } else { ACCURACY.1 };
             if change <= if is_few { ACCURACY.0 } else { ACCURACY.1 } {
                 break;

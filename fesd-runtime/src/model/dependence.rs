@@ -37,7 +37,7 @@ impl Info {
     }
 
     /// Whether a hard path constraint on the states may jump in time.
-    pub(crate) fn may_jump(&self, index: usize) -> bool {
+    pub(crate) fn may_break(&self, index: usize) -> bool {
         self.has_breaks()
             && self.path[index].variable.is_none()
             && !self.path[index].soft
@@ -100,12 +100,20 @@ impl Info {
     /// Whether a control reaches gap `k`, as it reaches no timer.
     pub(crate) fn is_steered(&self, k: usize) -> bool {
         let mut reached: BTreeSet<_> = self.columns().controls().collect();
-        while let Some(&(i, _)) = self
+        // A state or a pair follows what its rate, its jump or its gap reads.
+        let (nx, first) = (self.states.len(), self.columns().multipliers().start);
+        let of_pairs = self.gaps_jacobian.iter().map(|&(l, column)| (first + l, column));
+        let links = self
             .rhs_jacobian
             .iter()
-            .find(|(i, column)| reached.contains(column) && !reached.contains(i))
+            .chain(self.jump_jacobian.iter().filter(|entry| entry.0 < nx))
+            .copied()
+            .chain(of_pairs);
+        while let Some((follower, _)) = links
+            .clone()
+            .find(|(follower, column)| reached.contains(column) && !reached.contains(follower))
         {
-            reached.insert(i);
+            reached.insert(follower);
         }
         columns(self.gaps_jacobian, k).any(|column| reached.contains(&column))
     }

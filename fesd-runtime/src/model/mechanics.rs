@@ -61,13 +61,13 @@ impl Layout<'_> {
     }
 
     /// Whether pair `k` has a law in an impact: it is the normal speed or the slip of a contact with inertia.
-    pub(crate) fn is_struck(&self, k: usize) -> bool {
+    pub(crate) fn has_impact_law(&self, k: usize) -> bool {
         k >= self.set_count() && matches!(self.law(self.contact_of(k)), Law::Impact(_))
     }
 
     /// Whether gap `k` may have any value in these `modes`, as the speeds of an open contact may.
     #[inline]
-    pub(crate) fn is_loose(&self, k: usize, modes: &[Mode]) -> bool {
+    pub(crate) fn is_unconstrained(&self, k: usize, modes: &[Mode]) -> bool {
         match self.law(k) {
             Law::Speed(_) => !modes[k].is_contact(),
             Law::Friction(normal) => !modes[normal].is_contact(),

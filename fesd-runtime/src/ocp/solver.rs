@@ -230,7 +230,7 @@ impl<M: Model> Solver<M> {
         let monitor = |statistics| Monitor::new(&supervision, started).after(statistics);
         self.models.stop_when(supervision.stop(started));
         let start = self.set_clock(0.0);
-        let repair = self.models.repair(start, &mut state);
+        let repair = self.models.repair_start(start, &mut state);
         let mut instance = match self.instance(&state, &self.models.unknowns(), 0.0) {
             Err(error) if error.is_interruption() => {
                 monitor(Statistics::default()).heed().and(Err(error))

@@ -81,7 +81,7 @@ fn check_equations<M: Model>(plan: &Plan<M>) -> Result<Vec<Vec<bool>>, String> {
         let breaks_law = |k: usize| {
             let holds = plan.status == Some(Status::Optimal)
                 && record.is_jump(element)
-                && info.is_struck(k)
+                && info.has_impact_law(k)
                 && record.is_contact(element, k);
             holds && rate[nx + k].abs() > AGREEMENT * size * steepness(k)
         };

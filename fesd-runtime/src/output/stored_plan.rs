@@ -57,6 +57,9 @@ enum WarningForm {
     StartRepaired {
         depth: f64,
     },
+    PlasticImpact {
+        time: f64,
+    },
     EnergyGain {
         time: f64,
         energy: f64,

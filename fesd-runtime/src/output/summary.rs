@@ -61,6 +61,7 @@ impl Display for Warning {
                 100.0 * gain
             ),
             Self::StartRepaired { depth } => write!(f, "the start was outside the set by {depth:.1e}, and has been moved into it"),
+            Self::PlasticImpact { time } => write!(f, "the impact at t = {time:.6} is plastic, as no rebound fits its contacts"),
             Self::EnergyGain { time, energy } => write!(f, "the impact at t = {time:.6} gains the energy {energy:.3e}, as Newton's law can; lower the restitution"),
             Self::Saddle => f.write_str("the plan is a saddle: the cost curves down, but no lower plan was found; try a `guess`"),
             Self::UnsettledCost { uncertainty: f64::INFINITY } => f.write_str(

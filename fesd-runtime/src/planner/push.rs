@@ -51,7 +51,7 @@ impl Push<'_, '_, '_> {
         body.place(direction, &mut change);
         if let Some(k) = self.space.nearest().filter(|_| touches) {
             let (motion, impulses) = change.split_at_mut(nx);
-            geometry.resist(&[k], ROUNDS.1, (&vec![0.0; nx], &|_| 0.0), motion, impulses);
+            geometry.solve_contacts(&[k], ROUNDS.1, (&vec![0.0; nx], &|_| 0.0), motion, impulses);
         }
         change
     }

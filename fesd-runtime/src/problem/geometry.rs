@@ -216,11 +216,11 @@ impl<'a> Geometry<'a> {
         state: &mut [f64],
         impulses: &mut [f64],
     ) {
-        self.resist(gaps, sweeps, (&self.point, &|k| self.margin(k)), state, impulses);
+        self.solve_contacts(gaps, sweeps, (&self.point, &|k| self.margin(k)), state, impulses);
     }
 
     /// The same for a `state` that has come from `origin`, where the gaps had these `margins`.
-    pub fn resist(
+    pub fn solve_contacts(
         &self,
         gaps: &[usize],
         sweeps: usize,
@@ -275,7 +275,7 @@ impl<'a> Geometry<'a> {
             .sum()
     }
 
-    /// How far its own push does.
+    /// How far a unit of its own force opens gap `k`, or lets friction `k` slip.
     pub fn compliance(&self, k: usize) -> f64 {
         self.along(k, |i| self.push(k).find(|entry| entry.0 == i).map_or(0.0, |entry| entry.1))
     }

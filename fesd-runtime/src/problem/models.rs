@@ -207,26 +207,31 @@ impl<M: Model> Models<M> {
         self.first_integrator()?.engine.project(time, state)
     }
 
-    /// Does so if only the rounding of its digits keeps it outside.
-    pub fn repair(&mut self, time: f64, state: &mut [f64]) -> Option<Warning> {
+    /// Moves `state` into the set if only the rounding of its digits keeps it outside.
+    pub fn repair_start(&mut self, time: f64, state: &mut [f64]) -> Option<Warning> {
         (M::INFO.is_mechanical() && M::INFO.free_states.is_empty()).then_some(())?;
-        self.check_state(time, state).err()?;
-        let depth = self.integrator.get_mut().engine.rounded_miss(time, state)?;
+        let depth = self.first_integrator().ok()?.engine.rounded_miss(time, state)?;
         self.project(time, state).ok().map(|()| Warning::StartRepaired { depth })
     }
 
-    /// The first impact with friction in `plan` that gains energy.
-    pub fn energy_gain(&self, Source { record, unknowns, .. }: Source) -> Option<Warning> {
-        let take = || self.integrator.borrow_mut().engine.system.energy_gain.take();
-        (0..record.steps.len()).filter(|&n| M::INFO.has_friction && record.is_jump(n)).find_map(
-            |n| {
-                let (interval, mut point) = (record.interval_of(n), Vec::new());
-                record.extend_point(&mut point, record.first_point(interval), interval, unknowns);
-                take();
-                _ = self.simulate(interval, &mut point, record.interval_start(interval + 1));
-                take()
-            },
-        )
+    /// Those of the simulator in the first interval of a plan whose impacts have any.
+    pub fn impact_warnings(&self, Source { record, unknowns, .. }: Source) -> Vec<Warning> {
+        let has_impact = |&interval: &usize| {
+            M::INFO.has_inertia()
+                && (record.first_element(interval)..record.first_element(interval + 1))
+                    .any(|n| record.is_jump(n))
+        };
+        let warnings = |interval: usize| {
+            let mut point = Vec::new();
+            record.extend_point(&mut point, record.first_point(interval), interval, unknowns);
+            _ = self.simulate(interval, &mut point, record.interval_start(interval + 1));
+            Vec::from_iter(self.integrator.borrow().engine.system.warnings.into_iter().flatten())
+        };
+        (0..record.intervals())
+            .filter(has_impact)
+            .map(warnings)
+            .find(|all| !all.is_empty())
+            .unwrap_or_default()
     }
 
     fn advance(

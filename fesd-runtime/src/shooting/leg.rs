@@ -1,7 +1,7 @@
 //! One simulated interval: its price, and how its end and its price change with its start and its control.
 
-use super::changes::{advance, jump};
 use super::price::{Price, Quadratic};
+use super::transition::{advance, jump};
 use crate::linalg::Lu;
 use crate::problem::vector::moved;
 use crate::problem::{Geometry, Site};
@@ -163,7 +163,7 @@ impl Leg {
             geometry.linearise();
             let (old, new) = (record.modes_of(before), record.modes_of(before + 1));
             let closes = |&k: &usize| {
-                !info.is_struck(k)
+                !info.has_impact_law(k)
                     && !old[k].is_contact()
                     && old[k] != new[k]
                     && info.gap_is_of_state(k)
@@ -203,10 +203,9 @@ impl Leg {
             );
         };
         wait(before.unwrap_or(after), 1.0, geometry, changes);
-        for n in before.map_or(0, |before| before + 1)..after {
+        for n in record.jumps_before(after) {
             geometry.state_mut().copy_from_slice(record.left_state(n));
-            geometry.point[info.columns().multipliers()]
-                .copy_from_slice(record.multiplier(n * record.tableau.stages + 1));
+            geometry.point[info.columns().multipliers()].copy_from_slice(record.jump_impulses(n));
             jump(geometry, price, record.modes_of(n), changes);
         }
         wait(after, -1.0, geometry, changes);

@@ -4,12 +4,12 @@
 //! needs none. This is iterative LQR, in the form of Mastalli et al. (2020) that starts from a guess whose intervals do
 //! not join. Read `descent` first: `leg` linearises one interval, `price` is what is minimised, and `riccati` gives the step.
 
-mod changes;
 mod descent;
 mod leg;
 mod price;
 mod rates;
 mod riccati;
 mod sketch;
+mod transition;
 
 pub(crate) use descent::shoot;

@@ -50,10 +50,14 @@ impl Settings {
     }
 
     /// How far a number that was copied from a table may be off: two units in its last decimal place, of its third to its seventh digit.
-    pub fn published_slack(x: f64) -> f64 {
+    pub fn rounding_slack(x: f64) -> f64 {
         let first = powf(10.0, floor(log10(x.abs())));
         let is_last = |place: &f64| (x / place - floor(x / place + 0.5)).abs() < 1e-6;
-        let place = (2..7).map(|digit| first * powf(10.0, -f64::from(digit))).find(is_last);
+        // A rounder number was chosen, and not copied.
+        let place = (1..7)
+            .map(|digit| first * powf(10.0, -f64::from(digit)))
+            .find(is_last)
+            .filter(|place| *place < 0.05 * first);
         if x == 0.0 { 0.0 } else { 2.0 * place.unwrap_or(1e-6 * first) }
     }
 }

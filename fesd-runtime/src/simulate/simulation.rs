@@ -73,8 +73,8 @@ impl<M: Model> Simulation<M> {
         repaired.map(|depth| Some(Warning::StartRepaired { depth })).ok_or(error)
     }
 
-    pub fn energy_gain(&self) -> Option<Warning> {
-        on_engine!(self, [&] engine => engine.system.energy_gain)
+    pub fn warnings(&self) -> impl Iterator<Item = Warning> + use<M> {
+        on_engine!(self, [&] engine => engine.system.warnings).into_iter().flatten()
     }
 
     /// Starts afresh, for a run of about the length `span`. Nothing changes if `state` is not valid.

@@ -486,7 +486,7 @@ impl<M: Model> Simulator<M> {
         }
         let mut statistics = *simulation.statistics();
         stopwatch.add_to(&mut statistics.total);
-        let warnings = repair.into_iter().chain(simulation.energy_gain()).collect();
+        let warnings = repair.into_iter().chain(simulation.warnings()).collect();
         Ok(Run { trajectory: Trajectory::new(record, models), statistics, settings, warnings })
     }
 }

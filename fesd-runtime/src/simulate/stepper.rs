@@ -77,7 +77,7 @@ impl<M: Model> Stepper<M> {
 
     /// As [`Run::warnings`](crate::Run::warnings), since the last reset.
     pub fn warnings(&self) -> impl Iterator<Item = Warning> {
-        self.repair.into_iter().chain(self.simulation.energy_gain())
+        self.repair.into_iter().chain(self.simulation.warnings())
     }
 
     /// Jumps to another time and state.

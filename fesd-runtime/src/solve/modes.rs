@@ -18,6 +18,8 @@ pub const TINY_STEP: f64 = 1e-9;
 const EXACT: Tuning =
     Tuning { tolerance: 1e-9, max_iterations: 20, max_restoration_iterations: 0, ..Tuning::CHANGE };
 
+/// For a start that may be far from the minimum, as a simulated motion is.
+pub const FROM_MOTION: Tuning = Tuning { has_duals: false, barrier: 1e-2, ..Tuning::CHANGE };
 /// Two sequences that are read from a relaxation, and two that are simulated.
 const MAX_SEQUENCES: usize = 4;
 /// Each change moves a switch by one interval, and the coarse grid is seldom off by more than a few.
@@ -114,18 +116,56 @@ fn stretched(
     let setup = setup
         .on(Discretisation { stretches: true, ..setup.discretisation.clone() })
         .with_speed_limits(None);
-    let solved = workspace.follow(
-        &setup,
-        sequence,
-        guess,
-        (Tuning { barrier: 1e-2, ..Tuning::CHANGE }, SHORT_STEP),
-        None,
-    )?;
+    let solved = workspace.follow(&setup, sequence, guess, (FROM_MOTION, SHORT_STEP), None)?;
     Ok(Some(solved).filter(|solved| solved.exit == Exit::Solved))
 }
 
 /// Replaces `current`, which solves `sequence`, by solutions with other modes while that pays.
 pub fn improve(
+    workspace: &mut Workspace,
+    current: &mut Solution,
+    sequence: ModeSequence,
+    shortest_step: f64,
+) -> Result<()> {
+    change_modes(workspace, current, sequence, shortest_step)?;
+    // No multiplier shows what the time of a jump is worth, where an interval's end sets it.
+    for _ in 0..MAX_SEQUENCES {
+        if !has_pinned_jump(&current.record) {
+            break;
+        }
+        let Some(free) = stretched(
+            workspace,
+            &current.setup,
+            &ModeSequence::own(&current.record),
+            &current.source(),
+        )?
+        else {
+            break;
+        };
+        let placed = tidied(
+            ModeSequence::of(&free.source(), &current.setup.discretisation.grid),
+            workspace.instance,
+            &current.setup,
+            BRIEF_STEP,
+        );
+        let moved = workspace.follow(
+            &current.setup,
+            &placed,
+            &free.source(),
+            (Tuning::CHANGE, BRIEF_STEP),
+            None,
+        )?;
+        if moved.cost_if_solved() >= current.cost - current.resolution() {
+            break;
+        }
+        *current = moved;
+        change_modes(workspace, current, placed, BRIEF_STEP)?;
+    }
+    Ok(())
+}
+
+/// Follows the multipliers.
+fn change_modes(
     workspace: &mut Workspace,
     current: &mut Solution,
     sequence: ModeSequence,
@@ -163,35 +203,7 @@ pub fn improve(
             break;
         }
     }
-    release_held_steps(workspace, current, EXACT)?;
-    // No multiplier shows what the time of a jump is worth, where an interval's end sets it.
-    if has_pinned_jump(&current.record)
-        && let Some(free) = stretched(
-            workspace,
-            &current.setup,
-            &ModeSequence::own(&current.record),
-            &current.source(),
-        )?
-    {
-        let placed = tidied(
-            ModeSequence::of(&free.source(), &current.setup.discretisation.grid),
-            workspace.instance,
-            &current.setup,
-            BRIEF_STEP,
-        );
-        let moved = workspace.follow(
-            &current.setup,
-            &placed,
-            &free.source(),
-            (Tuning::CHANGE, BRIEF_STEP),
-            None,
-        )?;
-        if moved.cost_if_solved() < current.cost - current.resolution() {
-            *current = moved;
-            return improve(workspace, current, placed, BRIEF_STEP);
-        }
-    }
-    Ok(())
+    release_held_steps(workspace, current, EXACT)
 }
 
 /// If a step of `solved` is held up by its bound, does without that bound, or else without that element.

@@ -138,7 +138,7 @@ fn solve(
             return Ok(Some(solution.or_cheaper(simulated)));
         }
     }
-    // No relaxation has jumps.
+    // A relaxation only smears a jump over its steps.
     if workspace.instance.info.has_jumps() {
         return Ok(shot(workspace, setup, relaxed));
     }

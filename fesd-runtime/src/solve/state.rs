@@ -399,13 +399,13 @@ impl Found {
 
     pub fn plan<M: Model>(&self, models: &Models<M>, statistics: Statistics) -> Plan<M> {
         let (solution, intervals) = (&self.solution, 0..models.model_count());
-        let energy_gain = models.energy_gain(solution.source());
+        let of_impacts = models.impact_warnings(solution.source());
         let models = intervals.map(|interval| models.model(interval, &solution.unknowns));
         Plan {
             trajectory: Trajectory::new(solution.record.clone(), models.collect()),
             objective: solution.objective(),
             status: Some(self.status()),
-            warnings: self.warnings().chain(energy_gain).collect(),
+            warnings: self.warnings().chain(of_impacts).collect(),
             residuals: solution.check.residuals,
             defects: self.defects.clone(),
             statistics,

@@ -19,7 +19,7 @@ pub fn is_stationary(workspace: &mut Workspace, solved: &Solution) -> bool {
     both[0].has_modes_of(&both[1])
         && !has_held_step(workspace, solved)
         && !presses_guard(workspace, solved)
-        && !shuns_jump(workspace, solved)
+        && !stops_short_of_jump(workspace, solved)
         && !has_pinned_jump(&solved.record)
 }
 
@@ -29,7 +29,7 @@ pub fn has_pinned_jump(record: &Record) -> bool {
 }
 
 /// Whether it stops short of an event or an impact. No multiplier tells what lies beyond.
-fn shuns_jump(workspace: &mut Workspace, solved: &Solution) -> bool {
+fn stops_short_of_jump(workspace: &mut Workspace, solved: &Solution) -> bool {
     let (savings, record, info) =
         (Savings::of(workspace, solved), &solved.record, solved.record.info);
     let presses = |k: usize, point: usize| {
@@ -136,7 +136,9 @@ impl<'a> Savings<'a> {
         let (first, point) = (record.first_element(interval), record.first_point(interval));
         let before = record.modes_of(first.checked_sub(1).filter(|_| record.is_jump(first))?);
         let closes = |&k: &usize| {
-            !info.is_struck(k) && !before[k].is_contact() && before[k] != record.modes_of(first)[k]
+            !info.has_impact_law(k)
+                && !before[k].is_contact()
+                && before[k] != record.modes_of(first)[k]
         };
         let delay = |k: usize| {
             [1.0, -1.0]
@@ -166,7 +168,9 @@ impl<'a> Savings<'a> {
             _ if matches!(law, Law::Event | Law::Impact(_)) || record.info.decides_event(k) => now,
             _ if !law.has_modes() => law.modes()[0],
             // Should its contact close, it slips as it does now.
-            _ if matches!(law, Law::Friction(_)) && record.info.is_loose(k, record.modes_of(n)) => {
+            _ if matches!(law, Law::Friction(_))
+                && record.info.is_unconstrained(k, record.modes_of(n)) =>
+            {
                 law.resting_mode(-record.gap(n * s + s)[k])
             }
             Mode::Between => points().find_map(leaves).unwrap_or(now),
@@ -194,7 +198,7 @@ impl<'a> Savings<'a> {
                 || matches!(law, Law::Impact(_))
                 || [first.saturating_sub(1), first]
                     .iter()
-                    .any(|&n| info.is_loose(k, record.modes_of(n)))
+                    .any(|&n| info.is_unconstrained(k, record.modes_of(n)))
                 || !law.has_modes()
                 || (law != Law::Contact && !info.gap_varies(k)) =>
             {
@@ -251,7 +255,9 @@ pub fn cheaper_modes(workspace: &mut Workspace, solved: &Solution) -> ModeSequen
         let length: f64 = record.steps[elements.clone()].iter().sum();
         let phase = |n: usize| ModePhase {
             share: record.steps[n] / length,
-            jumps: (record.flow_before(n).map_or(0, |before| before + 1).max(elements.start)..n)
+            jumps: record
+                .jumps_before(n)
+                .filter(|jump| elements.contains(jump))
                 .filter_map(|jump| savings.jump(jump))
                 .collect(),
             modes: gaps.clone().map(|k| savings.mode(n, elements.end, k)).collect(),

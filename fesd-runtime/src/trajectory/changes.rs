@@ -57,7 +57,7 @@ impl Record {
         let [before, after] = [self.flow_before(element), Some(element)].map(|element| {
             element
                 .map(|element| self.modes_of(element))
-                .filter(|modes| !self.info.is_loose(k, modes))
+                .filter(|modes| !self.info.is_unconstrained(k, modes))
                 .map(|modes| modes[k])
         });
         match (self.info.law(k), after.filter(|_| before != after)?) {

@@ -196,6 +196,16 @@ impl Record {
         self.info.has_jumps() && self.steps.get(element) == Some(&0.0)
     }
 
+    /// The jumps that come just before `element`.
+    pub fn jumps_before(&self, element: usize) -> core::ops::Range<usize> {
+        self.flow_before(element).map_or(0, |flow| flow + 1)..element
+    }
+
+    /// The multipliers of the jump `element`.
+    pub fn jump_impulses(&self, element: usize) -> &[f64] {
+        self.multiplier(element * self.tableau.stages + 1)
+    }
+
     /// The last element before `element` that takes time.
     pub fn flow_before(&self, element: usize) -> Option<usize> {
         (0..element).rfind(|&n| !self.is_jump(n))
@@ -362,6 +372,9 @@ impl Record {
                 let theta = ((time - self.element_start(element)) / step).clamp(0.0, 1.0);
                 let rows = &self.states[element * self.tableau.stages * state.len()..];
                 self.tableau.interpolate(theta, rows, state);
+            }
+            Some(_) if time < self.element_start(element) => {
+                state.copy_from_slice(self.left_state(element))
             }
             _ => state.copy_from_slice(self.final_state()),
         }

@@ -53,6 +53,12 @@ pub enum Warning {
         /// Of the first constraint that it missed, in that one's unit.
         depth: f64,
     },
+    /// No impulses have met Newton's law, as where a body is wedged, so an impact has had no restitution.
+    #[non_exhaustive]
+    PlasticImpact {
+        /// Of the first such impact.
+        time: f64,
+    },
     /// An impact has gained energy, as Newton's law can with friction or with unequal restitutions.
     #[non_exhaustive]
     EnergyGain {

@@ -284,15 +284,14 @@ impl Bounds {
                         }
                         _ => 0.0,
                     };
-                let (law, is_loose) = (info.law(k), info.is_loose(k, now));
+                let (law, is_unconstrained) = (info.law(k), info.is_unconstrained(k, now));
                 self.variables[gaps + k] =
-                    if is_loose { FREE } else { gap_bounds(now[k], clearance) };
+                    if is_unconstrained { FREE } else { gap_bounds(now[k], clearance) };
                 match (law, now[k].multiplier()) {
-                    (Law::Friction(_), _) if !is_loose => {}
+                    (Law::Friction(_), _) if !is_unconstrained => {}
                     (Law::Impact(_), None) => self.variables[multipliers + k] = FREE,
-                    (_, bound) => {
-                        _ = bound.inspect(|&bound| self.variables[multipliers + k] = (bound, bound))
-                    }
+                    (_, Some(bound)) => self.variables[multipliers + k] = (bound, bound),
+                    _ => {}
                 }
             }
             for (k, _) in info.frictions() {
@@ -364,8 +363,8 @@ impl Bounds {
                 && !instance.simulating
                 && info.gap_has_unknown(k)
                 && info.gap_is_of_state(k)
-                && !info.is_loose(k, at(1))
-                && !(info.is_struck(k) && transcription.is_jump(x, 0))
+                && !info.is_unconstrained(k, at(1))
+                && !(info.has_impact_law(k) && transcription.is_jump(x, 0))
         }) {
             self.variables[transcription.gap(0) + k] = gap_bounds(at(1)[k], 0.0);
         }

@@ -24,7 +24,7 @@ impl Bounds {
         let (info, [numbers, values]) = (instance.info, &mut self.scratch);
         // The start is given, whatever holds just after it.
         for &BreakRow { row, time_variable, index, left } in
-            transcription.offsets.break_rows.iter().filter(|jump| jump.left > 0)
+            transcription.offsets.break_rows.iter().filter(|row| row.left > 0)
         {
             let interval = discretisation.interval_of(left + 1);
             let at = match self.variables[transcription.time(left)] {

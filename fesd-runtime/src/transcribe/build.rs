@@ -269,7 +269,7 @@ impl Builder {
     /// Rows for the constraints on states just after the point `left`, which are idle unless they jump there.
     fn after_break(&mut self, left: usize, control: u32) {
         let (info, is_relaxed) = (self.info, self.discretisation.formulation.is_some());
-        let indices = || (0..info.path.len()).filter(|&index| info.may_jump(index) && !is_relaxed);
+        let indices = || (0..info.path.len()).filter(|&index| info.may_break(index) && !is_relaxed);
         if indices().next().is_none() {
             return;
         }

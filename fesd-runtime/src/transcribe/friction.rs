@@ -33,7 +33,7 @@ impl Builder {
 /// The bounds in these `modes` of the row of an `edge` of friction `k`.
 pub(super) fn cone_bounds(info: &Info, (k, edge): (usize, Mode), modes: &[Mode]) -> (f64, f64) {
     match modes[k] {
-        _ if info.is_loose(k, modes) => FREE,
+        _ if info.is_unconstrained(k, modes) => FREE,
         Mode::Between => (0.0, f64::INFINITY),
         mode if mode == edge => (0.0, 0.0),
         _ => FREE,

@@ -22,7 +22,7 @@ impl Builder {
         variables[columns.time()] = time;
         for k in (0..info.gaps.len()).filter(|&k| info.is_impulse(k)) {
             variables[columns.multipliers().start + k] = impulses + k as u32;
-            if info.is_struck(k) {
+            if info.has_impact_law(k) {
                 let row = self.row(Kind::JumpLaw(k), &[]);
                 self.term(
                     row,
@@ -54,7 +54,10 @@ impl Bounds {
         let of_jump = |item: &Item| {
             let point = item.point as usize;
             (point > 0 && transcription.is_jump(x, discretisation.element_of(point))).then(|| {
-                (row(modes, info.gaps.len(), point - 1), point % discretisation.tableau.stages == 0)
+                (
+                    row(modes, info.gaps.len(), point - 1),
+                    point.is_multiple_of(discretisation.tableau.stages),
+                )
             })
         };
         for ((item, bound), &value) in
@@ -67,7 +70,7 @@ impl Bounds {
                 Kind::Impulse(k) if info.law(k) == Law::Event && modes[k] == Mode::Upper => {
                     (1.0, 1.0)
                 }
-                Kind::Impulse(k) if info.is_struck(k) && !info.is_loose(k, modes) => {
+                Kind::Impulse(k) if info.has_impact_law(k) && !info.is_unconstrained(k, modes) => {
                     info.law(k).bounds()
                 }
                 Kind::Multiplier(_) => (value, value),
@@ -80,8 +83,8 @@ impl Bounds {
         for (item, bound) in transcription.rows.iter().zip(&mut self.rows) {
             let Some((modes, is_last)) = of_jump(item) else { continue };
             *bound = match item.kind {
-                Kind::JumpLaw(k) if !info.is_loose(k, modes) => gap_bounds(modes[k], 0.0),
-                Kind::ImpulseCone(k, edge) if info.is_struck(k) => {
+                Kind::JumpLaw(k) if !info.is_unconstrained(k, modes) => gap_bounds(modes[k], 0.0),
+                Kind::ImpulseCone(k, edge) if info.has_impact_law(k) => {
                     cone_bounds(info, (k, edge), modes)
                 }
                 Kind::Constraint(index) if !is_last || info.has_control(index) => FREE,

@@ -18,6 +18,7 @@ mod placement;
 mod proportions;
 mod scaling;
 mod setup;
+mod tidy;
 mod ties;
 mod transcription;
 

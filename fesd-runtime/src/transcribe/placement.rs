@@ -45,15 +45,14 @@ impl Transcription {
                 if let Some(n) =
                     (0..record.steps.len()).filter(|&n| record.is_jump(n)).min_by_key(away)
                 {
-                    x[self.impulse(element)..][..nc]
-                        .copy_from_slice(record.multiplier(n * record.tableau.stages + 1));
+                    x[self.impulse(element)..][..nc].copy_from_slice(record.jump_impulses(n));
                 }
             }
             for stage in 1..=tableau.stages {
                 let (point, place) =
                     (element * tableau.stages + stage, passed + share * tableau.nodes[stage]);
                 let before = source.time(place - 1e-6 * share);
-                // Beside a jump, the time does not tell the side.
+                // Beside a jump, the time does not tell the side. Its own lies beyond the rounding of that.
                 let side = match share {
                     _ if !info.has_jumps() => source.time(place),
                     0.0 => source.time(place + 1e-9),

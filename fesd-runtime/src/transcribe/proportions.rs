@@ -118,7 +118,7 @@ pub(super) fn refitted_states(start: &Start, states: &[f64], record: &Record) ->
             .info
             .gaps_jacobian
             .iter()
-            .any(|entry| entry.1 == i && !record.info.is_struck(entry.0))
+            .any(|entry| entry.1 == i && !record.info.has_impact_law(entry.0))
         {
             1.0
         } else {

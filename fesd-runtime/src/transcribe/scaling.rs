@@ -214,7 +214,7 @@ impl Scaling {
         self.is_closed(
             instance,
             k,
-            if instance.info.law(k).is_two_sided() || instance.info.is_struck(k) {
+            if instance.info.law(k).is_two_sided() || instance.info.has_impact_law(k) {
                 gap.abs()
             } else {
                 gap
@@ -267,7 +267,8 @@ fn multiplier_units(start: &Start, given: &dyn Fn(usize) -> f64) -> Vec<f64> {
             {
                 let Some(k) = multiplier(column).filter(|&k| units[k] == 0.0) else { continue };
                 // A contact with inertia may have to carry a weight.
-                let load = if info.is_struck(k) { stage.values[value].abs() / UNITS } else { 0.0 };
+                let load =
+                    if info.has_impact_law(k) { stage.values[value].abs() / UNITS } else { 0.0 };
                 let effect = if of_gaps { reaches[value] } else { (given(value) / time).max(load) };
                 found[k] = found[k].min(positive_or(effect / slope.abs(), f64::INFINITY));
             }

@@ -34,7 +34,7 @@ impl Junction<'_> {
     fn changes(&self, info: &Info, k: usize) -> bool {
         let holds = || {
             matches!(info.law(k), Law::Speed(_))
-                || !(info.is_loose(k, self.before) || info.is_loose(k, self.after))
+                || !(info.is_unconstrained(k, self.before) || info.is_unconstrained(k, self.after))
         };
         self.before[k] != self.after[k] && holds()
     }
@@ -49,7 +49,7 @@ impl Junction<'_> {
         match self.before[k] {
             _ if !self.changes(info, k) || gap_jumps => None,
             // An impact begins as a gap closes, at any speed.
-            _ if self.is_jump && info.is_struck(k) => None,
+            _ if self.is_jump && info.has_impact_law(k) => None,
             Mode::Between
                 if matches!(law, Law::Impact(_)) || (self.is_jump && info.is_impulse(k)) =>
             {

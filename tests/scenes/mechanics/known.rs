@@ -54,41 +54,49 @@ fn a_graze_is_no_impact() {
 }
 
 #[test]
+#[cfg_attr(debug_assertions, ignore = "three bodies need --release")]
 fn a_contact_that_follows_from_others_takes_no_pivot() {
     assert_right([1270]);
 }
 
 #[test]
+#[cfg_attr(debug_assertions, ignore = "three bodies need --release")]
 fn impulses_are_found_on_stacked_flat_faces() {
     assert_right([174]);
 }
 
 #[test]
+#[cfg_attr(debug_assertions, ignore = "three bodies need --release")]
 fn a_wedged_body_does_not_leap_onto_its_contacts() {
     assert_right([737]);
 }
 
 #[test]
+#[cfg_attr(debug_assertions, ignore = "three bodies need --release")]
 fn faint_elastic_bounces_come_to_an_end() {
     assert_right([967]);
 }
 
 #[test]
+#[cfg_attr(debug_assertions, ignore = "three bodies need --release")]
 fn a_slip_has_the_rounding_of_its_lever() {
     assert_right([830]);
 }
 
 #[test]
+#[cfg_attr(debug_assertions, ignore = "three bodies need --release")]
 fn a_body_rests_in_balance_on_a_corner() {
     assert_right([4566]);
 }
 
 #[test]
+#[cfg_attr(debug_assertions, ignore = "three bodies need --release")]
 fn redundant_frictions_find_their_modes() {
     assert_right([1841, 2625]);
 }
 
 #[test]
+#[cfg_attr(debug_assertions, ignore = "three bodies need --release")]
 fn friction_never_drives_a_slip() {
     assert_right([2145]);
 }
@@ -99,6 +107,7 @@ fn a_redundant_contact_ends_with_its_face() {
 }
 
 #[test]
+#[cfg_attr(debug_assertions, ignore = "three bodies need --release")]
 fn forces_choose_the_face_between_corners_at_rest() {
     assert_right([4431]);
 }

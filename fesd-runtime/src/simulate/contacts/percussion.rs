@@ -33,6 +33,13 @@ impl Percussion {
         }
     }
 
+    /// One for a run that locates its impacts, and so has no error of a step to hide in.
+    pub fn exact(info: &Layout) -> Self {
+        let mut exact = Self::new(info);
+        exact.problem.is_exact = true;
+        exact
+    }
+
     pub fn evaluate<M: Equations>(&mut self, system: &System<M>, time: f64, state: &[f64]) {
         let at = system.point(time, state, &[]);
         system.model.write_tangents(at, &mut self.tangents.values);
@@ -99,7 +106,10 @@ impl Percussion {
                 Some([speed + share * restitution * approach, this.tangents.rate(k, rates)])
             })
         };
-        solve(self, 1.0).or_else(|_| solve(self, 0.0))?;
+        if solve(self, 1.0).is_err() {
+            solve(self, 0.0)?;
+            system.warn(Warning::PlasticImpact { time: system.clock(time) });
+        }
         system.info().speeds.iter().for_each(|&(q, v)| state[v] += self.motion[q]);
 
         // Each impulse works at the mean of the speeds before and after.
@@ -112,8 +122,7 @@ impl Percussion {
             size += normal * (approach.abs() + speed.abs());
         }
         if energy > Self::GAIN * self.problem.accuracy * size {
-            let time = system.clock(time);
-            system.energy_gain.get_or_insert(Warning::EnergyGain { time, energy });
+            system.warn(Warning::EnergyGain { time: system.clock(time), energy });
         }
         Ok(())
     }

@@ -209,10 +209,10 @@ impl PrincipalPivoting {
     fn hold(&mut self, pairs: &mut Pairs, at: Situation, modes: &[Mode]) -> Result<(), Impasse> {
         let is_settled = pairs.settle(at, modes, None);
 
-        let is_loose = |&k: &usize| {
+        let is_unconstrained = |&k: &usize| {
             self.info.law(k) == Law::Equation && pairs.equations().all(|equation| equation.gap != k)
         };
-        if let Some(k) = (0..modes.len()).find(is_loose) {
+        if let Some(k) = (0..modes.len()).find(is_unconstrained) {
             return Err(Impasse::Singular(k));
         }
         if !is_settled {

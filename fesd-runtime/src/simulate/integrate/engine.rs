@@ -130,7 +130,7 @@ impl<M: Equations> Engine<M> {
     pub fn rounded_miss(&mut self, time: f64, state: &[f64]) -> Option<f64> {
         let depth = self.check_state(time, state).err()?.violation()?;
         self.modes
-            .check_state(&self.system, time, state, |i| Settings::published_slack(state[i]))
+            .check_state(&self.system, time, state, |i| Settings::rounding_slack(state[i]))
             .ok()
             .map(|_| depth)
     }
@@ -195,7 +195,7 @@ impl<M: Equations> Engine<M> {
         self.system.guess(&mut self.position.multipliers, &mut self.position.modes);
         self.modes.pairs.iter_mut().for_each(|pairs| pairs.restart());
         self.jumps.iter_mut().for_each(JumpMemory::restart);
-        self.system.energy_gain = None;
+        self.system.warnings = [None; 2];
         (self.modes.is_stale, self.modes.pending) = (true, None);
         self.system.forget_pieces();
         self.control.restart();

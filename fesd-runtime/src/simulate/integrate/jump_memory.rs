@@ -10,8 +10,8 @@ pub struct JumpMemory {
     pub(super) percussion: Percussion,
     /// Whether the modes of the events tell which conditions held before.
     pub remembers: bool,
-    /// When each event fired last.
-    pub(super) fired: Vec<f64>,
+    /// When each event fired last, and before that.
+    pub(super) fired: Vec<[f64; 2]>,
     /// The time of the last faint impact, and how many its rattle has had.
     pub(super) rattle: (f64, usize),
     /// The kernel's multipliers: the impulses, and one for each event that fires.
@@ -23,9 +23,9 @@ impl JumpMemory {
     pub fn if_needed(info: &Layout) -> Option<Self> {
         let (nx, _, nc) = info.sizes();
         (info.has_jumps() && info.has_laws()).then(|| Self {
-            percussion: Percussion::new(info),
+            percussion: Percussion::exact(info),
             remembers: false,
-            fired: vec![f64::NEG_INFINITY; nc],
+            fired: vec![[f64::NEG_INFINITY; 2]; nc],
             rattle: (f64::NEG_INFINITY, 0),
             impulses: vec![0.0; nc],
             values: vec![0.0; nx + nc],
@@ -38,6 +38,6 @@ impl JumpMemory {
     }
 
     pub fn forget_firings(&mut self) {
-        self.fired.fill(f64::NEG_INFINITY);
+        self.fired.fill([f64::NEG_INFINITY; 2]);
     }
 }

@@ -1,17 +1,14 @@
 //! Makes the state jump, where events fire and where contacts are struck.
 
-use alloc::format;
-
 use super::engine::Engine;
 use super::jump_memory::JumpMemory;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{ErrorKind, Result};
+use crate::model::Point;
 use crate::model::math::sqrt;
-use crate::model::{Mode, Point};
-use crate::simulate::contacts::{Event, Situation};
-use crate::simulate::events::Breaks;
+use crate::simulate::contacts::Event;
 use crate::simulate::settings::Settings;
 use crate::simulate::system::{Equations, empty_set, wedged};
-use crate::trajectory::Record;
+use crate::trajectory::{Record, Warning};
 
 /// A body that fits tightly between two walls rebounds in no time. After this many impacts at one instant, the next is plastic.
 const MAX_REBOUNDS: usize = 8;
@@ -52,6 +49,11 @@ impl<M: Equations> Engine<M> {
             let jumped = match prepared {
                 Ok(()) if self.find_firings(&mut jumps) => self.fire(&mut jumps),
                 _ if strikes && impacts <= 2 * MAX_REBOUNDS => {
+                    if impacts == MAX_REBOUNDS {
+                        self.system.warn(Warning::PlasticImpact {
+                            time: self.system.clock(self.position.time),
+                        });
+                    }
                     let rebounds = impacts < MAX_REBOUNDS && !self.rattles_on(&mut jumps);
                     self.strike(&mut jumps, f64::from(rebounds), 0.0).map(drop)
                 }
@@ -96,88 +98,6 @@ impl<M: Equations> Engine<M> {
             *rattle = (time, if time - rattle.0 > RATTLE_PAUSE * brief { 1 } else { rattle.1 + 1 });
         }
         is_faint && rattle.1 > MAX_FAINT_IMPACTS
-    }
-
-    /// Brings the modes of the events up to date. True if a condition has come to hold.
-    fn find_firings(&mut self, jumps: &mut JumpMemory) -> bool {
-        let Self { system, position, modes, .. } = self;
-        let Some(selector) = modes.pairs.as_ref().filter(|_| system.info().has_events) else {
-            return false;
-        };
-        let mode = |gap: f64| if gap < 0.0 { Mode::Upper } else { Mode::Lower };
-        if !core::mem::replace(&mut jumps.remembers, true) {
-            selector.look_back(
-                Situation { system, time: position.time, state: &position.state },
-                &mut jumps.impulses,
-            );
-            let at = system.point(position.time, &position.state, &jumps.impulses);
-            system.model.write_gaps(
-                Point { lag: Breaks::spacing(system, position.time), ..at },
-                &mut jumps.values,
-            );
-            system.info().events().for_each(|k| position.modes[k] = mode(jumps.values[k]));
-        }
-        self.load_multipliers(jumps);
-        let Self { system, position, modes, .. } = self;
-        let gaps = modes.pairs.as_ref().map_or(&[][..], |selector| &selector.pairs.local.gaps);
-        for k in system.info().events() {
-            let before = core::mem::replace(&mut position.modes[k], mode(gaps[k]));
-            (system.modes[k], position.multipliers[k]) =
-                (position.modes[k], f64::from(gaps[k] < 0.0));
-            jumps.impulses[k] = f64::from(before < position.modes[k]);
-        }
-        jumps.impulses[system.info().events()].contains(&1.0)
-    }
-
-    /// Those of the switches, kinks and algebraic variables, which a jump may read.
-    fn load_multipliers(&self, jumps: &mut JumpMemory) {
-        let info = self.system.info();
-        for (k, impulse) in jumps.impulses.iter_mut().enumerate() {
-            *impulse = if info.is_impulse(k) { 0.0 } else { self.position.multipliers[k] };
-        }
-    }
-
-    fn fire(&mut self, jumps: &mut JumpMemory) -> Result<()> {
-        let Self { system, position, modes, .. } = self;
-        let (info, time, nx) = (system.info(), position.time, position.state.len());
-        let firing = || info.events().filter(|&k| jumps.impulses[k] == 1.0);
-        let (label, clock) =
-            (firing().next().map(|k| info.gaps[k]).unwrap_or_default(), system.clock(time));
-        // Beyond that point the model says nothing, and rounding would soon let the condition hold for good.
-        if let Some(k) =
-            firing().find(|&k| time - jumps.fired[k] < Settings::BURST * system.scaling.span)
-        {
-            let message = format!(
-                "the event `{}` fires twice within a millionth of the run at t = {clock}; for a body that comes to rest, write `impacts`",
-                info.gaps[k]
-            );
-            return Err(Error::new(ErrorKind::EndlessSwitching, message)
-                .at(clock)
-                .on(Some(info.gaps[k])));
-        }
-        firing().for_each(|k| jumps.fired[k] = time);
-        system
-            .model
-            .write_jump(system.point(time, &position.state, &jumps.impulses), &mut jumps.values);
-        let after = &jumps.values[..nx];
-        if let Some(i) = after.iter().position(|x| !x.is_finite()) {
-            let message = format!(
-                "the event `{label}` makes `{}` {} at t = {clock}",
-                info.states[i], after[i]
-            );
-            return Err(Error::new(ErrorKind::NotFinite, message).at(clock).on(Some(label)));
-        }
-        system.forget_pieces();
-        let outside = |error: Error| {
-            let message = format!(
-                "the event `{label}` puts the state outside the set at t = {clock}, beyond `{}`",
-                error.constraint().unwrap_or_default()
-            );
-            if error.violation().is_some() { error.reworded(message) } else { error }
-        };
-        modes.check_state(system, time, after, |_| 0.0).map_err(outside)?;
-        position.state.copy_from_slice(after);
-        Ok(())
     }
 
     /// An impact with this `share` of the restitutions, against the speeds that free motion has a time `ahead`. False, and the state

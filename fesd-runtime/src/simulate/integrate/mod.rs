@@ -10,6 +10,7 @@ mod jumps;
 mod limits;
 mod observer;
 mod plain_steps;
+mod resets;
 
 pub use integrator::Integrator;
 pub use limits::Counts;

@@ -62,7 +62,7 @@ impl<M: Equations> Integrator<M> {
         let (engine, before) = (&mut self.engine, &mut before.engine);
         engine.system.follow(&before.system);
         engine.restart(handover.time, &handover.state, before.system.scaling.span);
-        engine.system.energy_gain = before.system.energy_gain;
+        engine.system.warnings = before.system.warnings;
         (engine.observer, engine.initial_size) = (before.observer.take(), before.initial_size);
         let position = &mut engine.position;
         position.rate.copy_from_slice(&handover.rate);

@@ -71,11 +71,8 @@ impl PairSaltation<'_> {
     ) -> Result<()> {
         let (record, info, (nx, nu, nc)) =
             (self.record, self.record.info, self.record.info.sizes());
-        let (time, modes, impulses) = (
-            record.element_start(n),
-            record.modes_of(n),
-            record.multiplier(n * record.tableau.stages + 1),
-        );
+        let (time, modes, impulses) =
+            (record.element_start(n), record.modes_of(n), record.jump_impulses(n));
         let at = system.point(time, record.left_state(n), impulses);
         let [mut values, mut slopes, mut by_parameters] =
             [nx + nc, info.jump_jacobian.len(), info.jump_by_parameters.len()]

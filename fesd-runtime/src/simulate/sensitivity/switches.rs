@@ -114,7 +114,7 @@ impl<'a> PairSaltation<'a> {
             !before[k].is_contact()
                 && before[k] != after[k]
                 && !matches!(info.law(k), Law::Kink | Law::ConvexKink)
-                && !info.is_loose(k, before)
+                && !info.is_unconstrained(k, before)
         };
         self.closings.clear();
         for gap in (0..before.len()).filter(may_jump) {
@@ -175,7 +175,9 @@ impl<'a> PairSaltation<'a> {
         };
         let changes = record.modes_of(n.saturating_sub(1)).iter().zip(record.modes_of(n));
         let only_exits = changes.into_iter().enumerate().all(|(k, (before, after))| {
-            before == after || before.is_contact() || record.info.is_loose(k, record.modes_of(n))
+            before == after
+                || before.is_contact()
+                || record.info.is_unconstrained(k, record.modes_of(n))
         });
         let mut jumps = Vec::new();
         match &closings[..] {

@@ -24,8 +24,8 @@ pub struct System<M> {
     pub mobility: Vec<f64>,
     pub scaling: ErrorWeights,
     pub statistics: Statistics,
-    /// The first impact that has gained energy.
-    pub energy_gain: Option<Warning>,
+    /// The first impact that has gained energy, and the first that was made plastic.
+    pub warnings: [Option<Warning>; 2],
     /// Whether roots go on beyond the edge of their domain, as trial steps need them to.
     pub extends: bool,
     /// For each gap, if the set has a distance of shapes. The tapes see a change after [`Self::update_numbers`].
@@ -59,7 +59,7 @@ impl<M: Equations> System<M> {
             mobility: vec![1.0; info.states.len()],
             scaling: ErrorWeights::new(&model.layout(), settings),
             statistics: Statistics::default(),
-            energy_gain: None,
+            warnings: [None; 2],
             extends: true,
             pieces: vec![
                 Piece::Nearest;
@@ -223,7 +223,7 @@ impl<M: Equations> System<M> {
             0
         }) {
             match self.modes[k] {
-                _ if self.info().is_loose(k, &self.modes) => *gap = f64::INFINITY,
+                _ if self.info().is_unconstrained(k, &self.modes) => *gap = f64::INFINITY,
                 Mode::Upper => *gap = -*gap,
                 Mode::Between if self.partners[k].is_none() => *gap = -gap.abs(),
                 _ => {}
@@ -288,5 +288,10 @@ impl<M: Equations> System<M> {
     #[inline]
     pub fn stopwatch(&self) -> Stopwatch {
         Stopwatch::start(self.timed)
+    }
+
+    pub fn warn(&mut self, warning: Warning) {
+        self.warnings[usize::from(matches!(warning, Warning::PlasticImpact { .. }))]
+            .get_or_insert(warning);
     }
 }

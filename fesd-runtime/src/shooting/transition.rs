@@ -127,7 +127,8 @@ pub fn advance(
 
 /// The jump from where `geometry` stands, at a fixed time.
 pub fn jump(geometry: &Geometry, price: &Price, modes: &[Mode], changes: &mut [f64]) {
-    let mut jump = Transition::new(geometry.info, price, modes, |k| geometry.info.is_struck(k));
+    let mut jump =
+        Transition::new(geometry.info, price, modes, |k| geometry.info.has_impact_law(k));
     for (value, column, slope) in
         linearise(geometry.evaluator, Site::Jump, geometry.interval, &geometry.point).1
     {
