@@ -216,3 +216,127 @@ fn a_predictive_controller_stops_a_puck_that_it_can_only_knock() {
     assert!(run.switches().iter().any(|switch| switch.direction == Direction::Jumping));
     assert_close([run.final_state().q[1] + run.final_state().v[1]], [2.0], 0.05);
 }
+
+fesd_problem! {
+    /// It gains 1 as it passes 1.
+    struct Gift;
+    state x: f64;
+    control u: f64;
+    param goal: f64 = 3;
+    dynamics { der(x) = u; }
+    events { when x >= 1 { x += 1; } }
+    terminal { x == goal; }
+    cost { running = u * u; }
+}
+
+#[test]
+fn an_event_moves_to_its_best_time_across_intervals() {
+    fesd_problem! {
+        struct Gears;
+        state v: f64, gear: f64;
+        control u: f64;
+        dynamics { der(v) = u / (1 + gear); der(gear) = 0; }
+        events { when v >= 10 { gear = 1; } when v >= 20 { gear = 2; } }
+        path { u in 0..=5; }
+        terminal { v == 30; }
+        cost { running = 1; }
+    }
+    fesd_problem! {
+        struct Threshold;
+        state x: f64, on: f64;
+        unknown level: f64 = 1;
+        dynamics { der(x) = 1 - 2 * on; der(on) = 0; }
+        events { when x >= level { on = 1; } }
+        path { level in 0.1..=5; }
+        terminal { x == 0.7; }
+    }
+    let gift = Ocp::new(Gift::default()).horizon(1.0).solve(0.0).unwrap();
+    let gears = Ocp::new(Gears::default()).free_horizon(1.0..=30.0).solve([0.0; 2]).unwrap();
+    let level = Ocp::new(Threshold::default()).horizon(2.0).solve([0.0; 2]).unwrap().model().level;
+    assert_close([gift.objective(), gears.objective(), level], [4.0, 2.0 + 4.0 + 6.0, 1.35], 1e-6);
+}
+
+#[test]
+fn an_event_fires_although_the_next_control_turns_back() {
+    let plan = Ocp::new(Gift { goal: 1.5 }).horizon(1.0).solve(0.0).unwrap();
+    // Forward for 13 of 20 intervals, and then back.
+    assert_close([plan.objective()], [1.0 / 0.65 + 0.25 / 0.35], 1e-2);
+    let replay = Simulator::new(plan.model())
+        .controls(plan.controls().collect::<Vec<_>>())
+        .run(0.0, 1.0)
+        .unwrap();
+    assert_close([replay.final_state().x], [1.5], 1e-6);
+}
+
+#[test]
+fn a_plan_stops_short_of_an_event_that_it_must_not_fire() {
+    fesd_problem! {
+        struct Trip;
+        state x: f64, alarms: f64;
+        control u: f64;
+        dynamics { der(x) = u; der(alarms) = 0; }
+        events { when x >= 1 { alarms = 5; } }
+        path { alarms <= 2; }
+        cost { running = u * u; terminal = 10 * (x - 2).powi(2); }
+    }
+    assert_close(
+        [Ocp::new(Trip::default()).horizon(1.0).solve([0.0; 2]).unwrap().objective()],
+        [11.0],
+        1e-5,
+    );
+}
+
+#[test]
+fn a_wall_stops_a_body_at_the_very_end() {
+    fesd_problem! {
+        struct Buffer;
+        state q: f64, v: f64;
+        control u: f64;
+        dynamics { der(q) = v; der(v) = u; }
+        constraints { impacts(0) { wall: q <= 1; } }
+        path { u in -1..=1; }
+        terminal { q == 1; v == 0; }
+        cost { running = 1; }
+    }
+    let plan = Ocp::new(Buffer::default()).free_horizon(0.1..=5.0).solve([0.0; 2]).unwrap();
+    assert_close([plan.objective()], [2.0_f64.sqrt()], 1e-4);
+}
+
+#[test]
+fn a_resting_contact_on_a_belt_carries_a_bounded_force() {
+    fesd_problem! {
+        /// It is pressed onto a belt, to get as far as it can.
+        struct Belt;
+        state q: [f64; 2], v: [f64; 2];
+        control press: f64;
+        time t;
+        dynamics { der(q) = v; der(v) = [0, -10 - press]; }
+        constraints { impacts(0.5) { friction(0.5, along = q[0] - 4 * t) { belt: q[1] >= 0; } } }
+        path { press in 0..=100; multiplier(belt) <= 20; }
+        cost { terminal = -q[0]; }
+    }
+    // It gains 4 at the rate 10, and so falls behind by 0.8.
+    assert_close(
+        [Ocp::new(Belt::default()).horizon(1.0).solve([0.0; 4]).unwrap().objective()],
+        [-3.2],
+        1e-5,
+    );
+}
+
+#[test]
+fn a_predictive_controller_passes_events_that_its_last_plan_had_not() {
+    fesd_problem! {
+        struct Counter;
+        state x: f64, turns: f64;
+        control u: f64;
+        dynamics { der(x) = u; der(turns) = 0; }
+        events { when x >= 1 { x = 0; turns += 1; } }
+        cost { running = (u - 1.7).powi(2); }
+    }
+    let mut mpc = Ocp::new(Counter::default()).horizon(1.0).intervals(10).mpc().unwrap();
+    let run = Simulator::new(Counter::default())
+        .intervals(20)
+        .run_with_feedback([0.0; 2], 2.0, |_, state| mpc.step(state).control().unwrap())
+        .unwrap();
+    assert_close([run.final_state().x, run.final_state().turns], [0.4, 3.0], 1e-3);
+}

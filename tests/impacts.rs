@@ -541,3 +541,25 @@ fn a_run_with_jumps_is_stored_whole() {
         format!("{:?}", Vec::from_iter(run.jumps()))
     );
 }
+
+#[test]
+fn dense_events_go_on_unless_they_accumulate() {
+    fesd::fesd_problem! {
+        struct Burst;
+        state x: f64, count: f64;
+        dynamics { der(x) = 1; der(count) = 0; }
+        events { when x >= 1e-7 && count < 4.5 { x = 0; count += 1; } }
+    }
+    assert_eq!(
+        Simulator::new(Burst::default()).run([0.0; 2], 1.0).unwrap().final_state().count,
+        5.0
+    );
+}
+
+#[test]
+fn a_round_start_is_no_rounded_one_and_a_first_jump_has_a_side_before_it() {
+    let on = |floor: f64| Simulator::new(Ball { floor, ..Ball::default() });
+    assert_eq!(on(101.5).run([100.0, 0.0], 1.0).unwrap_err().kind(), fesd::ErrorKind::InvalidInput);
+    let run = on(0.0).run([0.0, -1.0], 0.1).unwrap();
+    assert_eq!((run.state_at(-1.0).v, run.state_at(0.0).v), (-1.0, 0.8));
+}

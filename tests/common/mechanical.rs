@@ -110,11 +110,12 @@ fesd_problem! {
         thrust in -50..=50;
         q in [0, 0, -PI, 0.1]..=[0.8, 1.5, PI, 0.5];
         v in [-10, -10, -5, -5]..=[10, 10, 5, 5];
-        no_slip: multiplier(foot) * (v[0] + v[3] * sin(q[2]) + q[3] * cos(q[2]) * v[2]) in -1e-3..=1e-3;
     }
     let miss = q - reference;
     cost {
-        running = dot([100, 100, 20, 50], component_mul(miss, miss)) + 0.1 * norm_sqr(v) + 0.01 * (torque * torque + thrust * thrust);
+        // The foot should not slip while it is loaded. As a constraint, that would leave the program no interior.
+        let rubbing = multiplier(foot) * (v[0] + v[3] * sin(q[2]) + q[3] * cos(q[2]) * v[2]);
+        running = rubbing * rubbing + dot([100, 100, 20, 50], component_mul(miss, miss)) + 0.1 * norm_sqr(v) + 0.01 * (torque * torque + thrust * thrust);
         terminal = 300 * norm_sqr(q - [0.7, 0.5, 0, 0.5]) + 0.1 * norm_sqr(v);
     }
 }

@@ -209,6 +209,19 @@ impl<'a> Checker<'a> {
         }
     }
 
+    fn reset(&mut self, line: &'a Line, walk: &mut Walk<'a>) -> Checked<()> {
+        let (link, expr) =
+            self.assignment(line, &[Link::Assign, Link::AddAssign], "`state = ..;`")?;
+        let mut value = self.evaluate(expr).and_then(|value| {
+            self.check_history(&value, expr.place, Section::Dynamics).map(|()| value)
+        });
+        if link == Link::AddAssign {
+            let old = self.evaluate(&line.left)?;
+            value = value.and_then(|value| self.zip(&old, &value, line.place, "add", Graph::add));
+        }
+        self.assign(&line.left, (value, expr.place), &mut walk.resets, "new value")
+    }
+
     fn rate(&mut self, line: &'a Line, walk: &mut Walk<'a>) -> Checked<()> {
         const FORM: &str = "`der(state) = ..;`";
         let (_, expr) = self.assignment(line, &[Link::Assign], FORM)?;

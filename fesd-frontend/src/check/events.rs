@@ -7,8 +7,8 @@ use super::constraints::label;
 use super::value::Value;
 use super::walk::Walk;
 use crate::diagnostics::Checked;
-use crate::symbolic::{Graph, Law, Pair, Reset, Uses};
-use crate::syntax::{Line, Link, Section};
+use crate::symbolic::{Law, Pair, Reset, Uses};
+use crate::syntax::Line;
 
 impl<'a> Checker<'a> {
     /// After its resets have been read.
@@ -36,18 +36,5 @@ impl<'a> Checker<'a> {
             |(state, value): (usize, &Option<_>)| Some(Reset { event, state, value: (*value)? });
         self.system.resets.extend(walk.resets.iter().enumerate().filter_map(reset));
         Ok(())
-    }
-
-    pub(super) fn reset(&mut self, line: &'a Line, walk: &mut Walk<'a>) -> Checked<()> {
-        let (link, expr) =
-            self.assignment(line, &[Link::Assign, Link::AddAssign], "`state = ..;`")?;
-        let mut value = self.evaluate(expr).and_then(|value| {
-            self.check_history(&value, expr.place, Section::Dynamics).map(|()| value)
-        });
-        if link == Link::AddAssign {
-            let old = self.evaluate(&line.left)?;
-            value = value.and_then(|value| self.zip(&old, &value, line.place, "add", Graph::add));
-        }
-        self.assign(&line.left, (value, expr.place), &mut walk.resets, "new value")
     }
 }

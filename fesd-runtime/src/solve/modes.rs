@@ -18,8 +18,6 @@ pub const TINY_STEP: f64 = 1e-9;
 const EXACT: Tuning =
     Tuning { tolerance: 1e-9, max_iterations: 20, max_restoration_iterations: 0, ..Tuning::CHANGE };
 
-/// For a start that may be far from the minimum, as a simulated motion is.
-pub const FROM_MOTION: Tuning = Tuning { has_duals: false, barrier: 1e-2, ..Tuning::CHANGE };
 /// Two sequences that are read from a relaxation, and two that are simulated.
 const MAX_SEQUENCES: usize = 4;
 /// Each change moves a switch by one interval, and the coarse grid is seldom off by more than a few.
@@ -116,7 +114,7 @@ fn stretched(
     let setup = setup
         .on(Discretisation { stretches: true, ..setup.discretisation.clone() })
         .with_speed_limits(None);
-    let solved = workspace.follow(&setup, sequence, guess, (FROM_MOTION, SHORT_STEP), None)?;
+    let solved = workspace.follow(&setup, sequence, guess, (Tuning::FINAL, SHORT_STEP), None)?;
     Ok(Some(solved).filter(|solved| solved.exit == Exit::Solved))
 }
 

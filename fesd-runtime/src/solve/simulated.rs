@@ -5,7 +5,7 @@
 //! of that motion as if its faces had no ends. That repeats until the motion stays as it is.
 
 use super::initial_guess::{Continuation, InitialGuess, OwnModes};
-use super::modes::{BRIEF_STEP, FROM_MOTION};
+use super::modes::BRIEF_STEP;
 use super::pieces::{hold_pieces, on_endless_faces};
 use super::rollout::rolled_out;
 use super::solution::Solution;
@@ -18,6 +18,9 @@ use crate::transcribe::{ModeSequence, Setup};
 
 /// A seam takes two or three. Many more show a real edge, over which the motion goes to and fro.
 const MAX_ROUNDS: usize = 6;
+/// A simulated motion is feasible, but may be far from the minimum.
+const FROM_MOTION: Tuning = Tuning { has_duals: false, barrier: 1e-2, ..Tuning::CHANGE };
+
 /// The solution that the controls of `source` lead to, if the ends of its faces do not hold it back.
 pub fn follow_simulations(
     workspace: &mut Workspace,

@@ -4,7 +4,7 @@ use super::mode_sequence::{ModePhase, ModeSequence, join_equal};
 use super::scaling::Scaling;
 use super::setup::Setup;
 use crate::model::{Law, Mode};
-use crate::problem::{Evaluator, Instance};
+use crate::problem::Instance;
 
 /// Jumps may add this many elements to an interval. More are bounces that accumulate, which no fixed modes follow.
 const JUMP_ELEMENTS: usize = 32;
