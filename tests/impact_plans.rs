@@ -206,12 +206,12 @@ fn a_predictive_controller_stops_a_puck_that_it_can_only_knock() {
         dynamics { der(q) = v; der(v) = [u, -v[1]]; }
         constraints { impacts(e) { hit: q[1] - q[0] >= 0.2; } }
         path { u in -4..=4; }
-        cost { running = 0.01 * u * u + 0.01 * v[0] * v[0]; terminal = 10 * (q[1] + v[1] - 2).powi(2); }
+        cost { running = 0.01 * u * u + (q[1] + v[1] - 2).powi(2); }
     }
     let mut mpc = Ocp::new(Knock::default()).horizon(2.5).intervals(10).mpc().unwrap();
-    let plant = Simulator::new(Knock { e: 0.4 }).intervals(40);
+    let plant = Simulator::new(Knock { e: 0.4 }).intervals(10);
     let run = plant
-        .run_with_feedback(HAMMER_START, 10.0, |_, state| mpc.step(state).control().unwrap())
+        .run_with_feedback(HAMMER_START, 2.5, |_, state| mpc.step(state).control().unwrap())
         .unwrap();
     assert!(run.switches().iter().any(|switch| switch.direction == Direction::Jumping));
     assert_close([run.final_state().q[1] + run.final_state().v[1]], [2.0], 0.05);

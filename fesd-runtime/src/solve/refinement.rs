@@ -12,8 +12,8 @@ use crate::problem::Source;
 /// Each round at least doubles the elements where they are needed, to a thousandfold in all.
 const MAX_REPAIRS: usize = 10;
 
-/// In a model with jumps, an interval is doubled only this often. What is false after that is a jump that the plan lacks.
-const MAX_DOUBLINGS_WITH_JUMPS: usize = 6;
+/// In a model with jumps, what is false after this many lacks a jump or rides on a singularity. Shooting then takes over.
+const REPAIRS_WITH_JUMPS: usize = 2;
 
 /// Goes round what a solution passed through, and adds elements where it needs them. `None` if it
 /// needs none, or too many.
@@ -26,6 +26,15 @@ pub fn repair(
     let mut factors = vec![1.0_f64; old.grid.intervals];
     if lineage.repairs >= MAX_REPAIRS || violations.is_empty() {
         return Ok(None);
+    }
+    if workspace.instance.info.has_jumps()
+        && lineage.repairs >= REPAIRS_WITH_JUMPS
+        && !motion.is_plan()
+    {
+        let setup = solution.setup.on(old.on(old.grid.with_usual(old.grid.usual)));
+        let guess = InitialGuess::new(solution.source(), setup, Continuation::TIGHT);
+        return Ok((lineage.repairs == REPAIRS_WITH_JUMPS)
+            .then_some(InitialGuess { modes: OwnModes::Planned, ..guess }));
     }
     let passage = |violation: &Violation| match (&violation.cause, violation.severity) {
         (Cause::BetweenStages(passage, _), Severity::PassesThrough) => Some(*passage),
@@ -47,11 +56,10 @@ pub fn repair(
         let count = (old.grid.count(interval) as f64 * factors[interval]).ceil() as usize;
         way_round.as_ref().map_or(count, |way| count.max(way.1.count(interval)))
     }));
-    let doublings =
-        if workspace.instance.info.has_jumps() { MAX_DOUBLINGS_WITH_JUMPS } else { MAX_REPAIRS };
+
     if finer.check_size(workspace.instance.info).is_err()
         || (0..old.grid.intervals)
-            .any(|interval| finer.grid.count(interval) > old.grid.usual << doublings)
+            .any(|interval| finer.grid.count(interval) > old.grid.usual << MAX_REPAIRS)
     {
         return Ok(None);
     }
