@@ -227,6 +227,8 @@ impl Transcription {
         let (info, discretisation, offsets) = (self.info, &self.discretisation, &self.offsets);
         let ((nx, nu, nc), s) = (info.sizes(), discretisation.tableau.stages);
         let (start, horizon) = (instance.time(), x[offsets.horizon as usize]);
+        // Its memory may be that of a simulated plan.
+        record.tableau = discretisation.tableau;
         record.restart((instance.epoch, start), &x[self.state(0)..][..nx], &x[self.gap(0)..][..nc]);
         record.reserve(offsets.steps.len());
         record.multipliers.copy_from_slice(&x[self.multiplier(1)..][..nc]);
