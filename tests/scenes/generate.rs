@@ -37,10 +37,6 @@ pub struct Case {
     pub transforms: Vec<Transform>,
 }
 
-pub fn case(seed: u64) -> Case {
-    case_among(&FAMILIES, seed)
-}
-
 /// Seeds take the families in turn, and every other round is aligned.
 pub fn case_among(families: &[Family], seed: u64) -> Case {
     let count = families.len() as u64;

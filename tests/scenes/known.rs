@@ -1,6 +1,6 @@
 //! The reference and the judge themselves, on motions that are known.
 
-use super::generate::{case, circle, rectangle, slab};
+use super::generate::{FAMILIES, case_among, circle, rectangle, slab};
 use super::geometry::World;
 use super::judge::{distance, window};
 use super::reference::advance;
@@ -79,7 +79,7 @@ fn a_box_enters_or_crosses_a_slot_that_fits_exactly() {
 
 #[test]
 fn scenes_and_their_copies_start_apart() {
-    for case in (0..super::SEEDS).map(case) {
+    for case in (0..super::SEEDS).map(|seed| case_among(&FAMILIES, seed)) {
         for copy in case.transforms.iter().map(|transform| transform.apply(&case.scene)) {
             // The rounding of a copy that is moved by 1e6.
             let clearance = World::new(&copy, &copy.start()).clearance(None);

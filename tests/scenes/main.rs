@@ -20,7 +20,7 @@ const SEEDS: u64 = 24;
 /// One `copy` of each scene keeps the test quick; the benchmark runs them all.
 fn assert_right(seeds: impl Iterator<Item = u64>, copy: fn(u64) -> usize) {
     let cases = seeds.map(|seed| {
-        let mut case = generate::case(seed);
+        let mut case = generate::case_among(&generate::FAMILIES, seed);
         case.transforms = vec![case.transforms[copy(seed) % case.transforms.len()]];
         case
     });
