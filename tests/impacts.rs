@@ -163,9 +163,6 @@ fn the_woodpecker_pecks_its_way_down() {
     assert_close([run.state_at(0.3).q[0]], [WOODPECKER_HEIGHT], 1e-5);
     let pecks: Vec<_> = run.jumps().filter(|jump| jump.impulses[0] > 0.0).collect();
     assert_close([pecks[0].time, pecks[1].time], [0.081014, 0.226855], 5e-5);
-    for p in &pecks {
-        println!("{} {}", p.time, p.after.q[0]);
-    } //DBG
     // Long and short periods still take turns.
     let [.., before, _, last] = &pecks[..] else { panic!("{run}") };
     let two = [last.time - before.time, before.after.q[0] - last.after.q[0]];
