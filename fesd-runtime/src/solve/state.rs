@@ -255,7 +255,18 @@ impl<'a, 'w> SearchState<'a, 'w> {
     fn fall_back(&mut self) {
         let optimum = self.best.as_ref().filter(|best| best.solution.is_optimal());
         let error = optimum.map_or(0.0, |best| best.motion.motion_error.max(Evidence::ACCURATE));
-        while self.cheaper_baseline(error).is_some() {
+        // An optimum that has found no way is worth nothing over doing nothing, however little more it costs.
+        let has_failed = self.best.as_ref().is_some_and(|best| {
+            self.cost_of_rest < best.solution.objective()
+                && self.planner.has_failed(self.workspace, &best.solution)
+        });
+        let is_cheaper = |state: &Self| match (&state.best, state.baselines.last()) {
+            (Some(best), Some(baseline)) if has_failed => {
+                baseline.objective() < best.solution.objective()
+            }
+            _ => state.cheaper_baseline(error).is_some(),
+        };
+        while is_cheaper(self) {
             let Some(solution) =
                 self.baselines.pop().and_then(|baseline| with_variables(self.workspace, baseline))
             else {
